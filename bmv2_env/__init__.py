@@ -1,0 +1,1 @@
+"""Switches to run the pipeline on, and labs of them in network namespaces."""

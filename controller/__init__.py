@@ -1,0 +1,1 @@
+"""The controller: configuration and routes in, P4Runtime writes out."""

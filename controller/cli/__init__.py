@@ -1,0 +1,1 @@
+"""The `p4vpls` command. Each module adds its subcommands with `register`."""

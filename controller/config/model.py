@@ -1,0 +1,97 @@
+"""A checked configuration, as frozen values. MAC addresses are 48-bit integers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from ipaddress import IPv4Address, IPv4Network, IPv6Network
+from pathlib import Path
+
+from bgp import RouteDistinguisher, RouteTarget, SpeakerConfig
+
+FIRST_LABEL = 16  # lower ones are reserved (RFC 3032)
+LAST_LABEL = 2**20 - 1
+EXPLICIT_NULLS = (0, 2)
+MAX_TUNNEL_LABELS = 3
+
+
+@dataclass(frozen=True, slots=True)
+class SwitchConfig:
+    address: str
+    target: str = "bmv2"
+    device_id: int = 1
+    election_id: int = 100
+    # The Linux interface whose carrier gives each port's state. Other ports count as up.
+    interfaces: Mapping[int, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class CorePort:
+    port: int
+    mac: int
+    mtu: int = 9000  # of the Ethernet payload, labels included
+
+
+@dataclass(frozen=True, slots=True)
+class NextHop:
+    """A neighbour on a core port, and the labels to push towards it, outermost first."""
+
+    port: int
+    mac: int
+    labels: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Tunnel:
+    to: IPv4Network | IPv6Network
+    next_hop: NextHop
+
+
+@dataclass(frozen=True, slots=True)
+class Transit:
+    """A label switched through this router: swapped, or popped when `swap` is None."""
+
+    label: int
+    swap: int | None
+    next_hop: NextHop
+
+
+@dataclass(frozen=True, slots=True)
+class Circuit:
+    """A whole port, or the frames on it with one or two service-delimiting tags."""
+
+    port: int
+    vlan: int | None = None
+    inner_vlan: int | None = None
+    tpid: int = 0x8100  # of the outer tag that we push
+
+    def __str__(self) -> str:
+        tags = ".".join(str(tag) for tag in (self.vlan, self.inner_vlan) if tag is not None)
+        return f"port {self.port} vlan {tags}" if tags else f"port {self.port}"
+
+
+@dataclass(frozen=True, slots=True)
+class VplsConfig:
+    name: str
+    rd: RouteDistinguisher
+    import_targets: frozenset[RouteTarget]
+    export_targets: frozenset[RouteTarget]
+    site_id: int
+    circuits: tuple[Circuit, ...]
+    mtu: int = 1500
+    control_word: bool = True
+    mac_aging: int = 300  # seconds; 0 turns ageing off
+    qualified_learning: bool = False  # `learning: qualified`
+    block_size: int = 8
+
+
+@dataclass(frozen=True, slots=True)
+class Config:
+    router_id: IPv4Address
+    state_dir: Path
+    switch: SwitchConfig
+    bgp: SpeakerConfig | None = None
+    labels: range = range(100_000, 200_000)
+    core_ports: Mapping[int, CorePort] = field(default_factory=dict)
+    local_tunnel_labels: frozenset[int] = frozenset()
+    tunnels: tuple[Tunnel, ...] = ()
+    transit: tuple[Transit, ...] = ()
+    services: Mapping[str, VplsConfig] = field(default_factory=dict)
