@@ -1,0 +1,122 @@
+"""A route and its parts, as immutable values that know nothing of the wire."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from ipaddress import IPv4Address, IPv6Address
+from typing import NamedTuple
+
+from bgp.identifiers import RouteDistinguisher, RouteTarget
+
+IPAddress = IPv4Address | IPv6Address
+
+VPLS_ENCAPSULATION = 19
+
+FLAG_SEQUENCED = 0x01
+FLAG_CONTROL_WORD = 0x02
+FLAG_SITE_DOWN = 0x80
+
+DEFAULT_LOCAL_PREF = 100
+
+
+class BlockKey(NamedTuple):
+    """What makes two label blocks the same route (RFC 4761 section 3.5)."""
+
+    rd: RouteDistinguisher
+    site_id: int
+    offset: int
+
+    def __str__(self) -> str:
+        return f"{self.rd} site {self.site_id} offset {self.offset}"
+
+
+class LabelBlock(NamedTuple):
+    """The labels, from `base` up, on which the sites from `offset` up reach `site_id`."""
+
+    rd: RouteDistinguisher
+    site_id: int
+    offset: int
+    size: int
+    base: int
+    tlvs: bytes = b""
+
+    @property
+    def key(self) -> BlockKey:
+        return BlockKey(self.rd, self.site_id, self.offset)
+
+    def label_for(self, site_id: int) -> int | None:
+        """The label that `site_id` sends with, or None when the block does not cover it."""
+        index = site_id - self.offset
+        return self.base + index if 0 <= index < self.size else None
+
+
+class Layer2Info(NamedTuple):
+    """The Layer2 Info extended community (RFC 4761 section 3.2.4)."""
+
+    encapsulation: int
+    flags: int
+    mtu: int
+    preference: int = 0
+
+
+class Origin(IntEnum):
+    IGP = 0
+    EGP = 1
+    INCOMPLETE = 2
+
+
+class SegmentType(IntEnum):
+    SET = 1
+    SEQUENCE = 2
+    CONFED_SEQUENCE = 3
+    CONFED_SET = 4
+
+
+class AsSegment(NamedTuple):
+    type: SegmentType
+    asns: tuple[int, ...]
+
+
+AsPath = tuple[AsSegment, ...]
+
+
+class Aggregator(NamedTuple):
+    asn: int
+    router_id: IPv4Address
+
+
+class RawAttribute(NamedTuple):
+    """A path attribute that is kept as it came, without being interpreted."""
+
+    flags: int
+    code: int
+    value: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class PathAttributes:
+    next_hop: IPAddress
+    route_targets: frozenset[RouteTarget] = frozenset()
+    layer2_info: Layer2Info | None = None
+    origin: Origin = Origin.IGP
+    as_path: AsPath = ()
+    local_pref: int | None = None
+    med: int | None = None
+    originator_id: IPv4Address | None = None
+    cluster_list: tuple[IPv4Address, ...] = ()
+    aggregator: Aggregator | None = None
+    other_extended_communities: tuple[bytes, ...] = ()
+    other_attributes: tuple[RawAttribute, ...] = ()
+
+
+class RouteSource(NamedTuple):
+    """The peer that a route came from."""
+
+    address: IPAddress
+    asn: int
+    router_id: IPv4Address
+
+
+class Route(NamedTuple):
+    block: LabelBlock
+    attributes: PathAttributes
+    source: RouteSource | None = None
