@@ -1,0 +1,88 @@
+"""Chooses between bmv2 and the embedded switch, and builds the command that starts either.
+
+`bmv2_env.netns` makes a namespace for it to run in, and `bmv2_env.veth` its interfaces.
+"""
+
+import shutil
+import subprocess
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from ipaddress import ip_address
+
+from bmv2_env.errors import LabError
+
+BMV2_PROGRAM = "simple_switch_grpc"
+DEVICE_ID = 1
+
+
+@dataclass(frozen=True, slots=True)
+class Switch:
+    """bmv2 at the path `program`, or the embedded switch when there is none."""
+
+    program: str | None = None
+
+    @property
+    def kind(self) -> str:
+        return "bmv2" if self.program else "embedded"
+
+    def __str__(self) -> str:
+        return f"bmv2 ({self.program})" if self.program else "the embedded switch"
+
+    def command(self, listen: str, ports: Mapping[int, str]) -> list[str]:
+        """Starts an empty switch that serves P4Runtime on `listen`, a loopback HOST:PORT."""
+        check_listen_address(listen)
+        if self.program:
+            return _bmv2_command(self.program, listen, ports)
+        command = [sys.executable, "-m", "bmv2_env.embedded", "--listen", listen]
+        for port, interface in ports.items():
+            command += ["--port", f"{port}={interface}"]
+        return command
+
+
+def choose_switch(choice: str = "auto") -> Switch:
+    """`auto` is bmv2 when it is on PATH, and otherwise the embedded switch."""
+    if choice not in ("auto", "bmv2", "embedded"):
+        raise LabError(f"unknown switch '{choice}': choose auto, bmv2 or embedded")
+    program = None if choice == "embedded" else shutil.which(BMV2_PROGRAM)
+    if choice == "bmv2" and program is None:
+        raise LabError(f"{BMV2_PROGRAM} is not on PATH: install bmv2, or use the embedded switch")
+    return Switch(program)
+
+
+def check_listen_address(listen: str) -> None:
+    """These switches take orders from anyone who connects, so they listen on loopback only."""
+    host, _, port = listen.rpartition(":")
+    try:
+        loopback = host == "localhost" or ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        loopback = False
+    if not (loopback and port.isdecimal() and int(port) < 2**16):
+        raise LabError(f"a lab switch listens on a loopback HOST:PORT, not on '{listen}'")
+
+
+def _bmv2_command(program: str, listen: str, ports: Mapping[int, str]) -> list[str]:
+    command = [program, "--no-p4", "--device-id", str(DEVICE_ID)]
+    command += ["--log-console", "--log-level", "warn"]
+    for port, interface in ports.items():
+        command += ["--interface", f"{port}@{interface}"]
+    # By default all switches want one Thrift port, and one socket file under /tmp.
+    # A build without Thrift or nanomsg refuses the options that change this.
+    usage = _usage(program)
+    if "--thrift-port" in usage:
+        command += ["--thrift-port", "0"]
+    if "--notifications-addr" in usage:
+        command += ["--notifications-addr", "inproc://notifications"]
+    return [*command, "--", "--grpc-server-addr", listen]
+
+
+@cache
+def _usage(program: str) -> str:
+    try:
+        result = subprocess.run([program, "--help"], capture_output=True, text=True)
+    except OSError as error:
+        raise LabError(f"{program} does not run: {error.strerror}") from error
+    if result.returncode != 0:
+        raise LabError(f"{program} does not run: {result.stderr.strip()}")
+    return result.stdout
