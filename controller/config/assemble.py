@@ -1,0 +1,73 @@
+"""Makes model values from checked keys, where the file and the model differ in shape.
+
+A key that is named as in the model passes through `**same`, and needs nothing here.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from ipaddress import IPv4Address, IPv4Network, IPv6Network
+from itertools import chain
+from typing import Any, TypeVar
+
+from bgp import RouteTarget, SpeakerConfig
+from controller.config.model import Circuit, Config, CorePort, NextHop, Transit, Tunnel, VplsConfig
+
+T = TypeVar("T")
+
+UnnamedService = Callable[[str], VplsConfig]  # a service's name is its key in the mapping above it
+
+
+def config(
+    router_id: IPv4Address,
+    asn: int | None = None,
+    bgp: Mapping[str, Any] | None = None,
+    services: Mapping[str, UnnamedService] | None = None,
+    **same: Any,
+) -> Config:
+    return Config(
+        router_id,
+        bgp=None if bgp is None or asn is None else SpeakerConfig(router_id, asn, **bgp),
+        services={name: service(name) for name, service in (services or {}).items()},
+        **same,
+    )
+
+
+def vpls(
+    route_target: RouteTarget | None = None, learning: bool = False, **same: Any
+) -> UnnamedService:
+    if route_target is not None:
+        same["import_targets"] = same["export_targets"] = frozenset({route_target})
+    return partial(VplsConfig, qualified_learning=learning, **same)
+
+
+def circuits_of_entry(vlan: tuple[range, ...] = (), **same: Any) -> list[Circuit]:
+    return [Circuit(vlan=tag, **same) for tag in flatten(vlan) or [None]]
+
+
+def tunnel(
+    to: IPv4Network | IPv6Network,
+    port: int,
+    next_hop_mac: int,
+    labels: tuple[int, ...] = (),
+    **same: Any,
+) -> Tunnel:
+    return Tunnel(to, NextHop(port, next_hop_mac, labels), **same)
+
+
+def transit(
+    port: int,
+    next_hop_mac: int,
+    swap: int | None = None,
+    push: tuple[int, ...] = (),
+    pop: bool = False,
+    **same: Any,
+) -> Transit:
+    return Transit(swap=None if pop else swap, next_hop=NextHop(port, next_hop_mac, push), **same)
+
+
+def by_port(core_ports: Iterable[CorePort]) -> dict[int, CorePort]:
+    return {core_port.port: core_port for core_port in core_ports}
+
+
+def flatten(groups: Iterable[Iterable[T]]) -> tuple[T, ...]:
+    return tuple(chain.from_iterable(groups))

@@ -1,0 +1,196 @@
+"""Reads a YAML file into a tree of untyped text with line numbers.
+
+YAML 1.1 takes `65000:10` for a base-60 number and `0100` for an octal one, so only its syntax is
+used here. The tree is built from parser events, which lets a limit stop the parse where it is hit.
+"""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import yaml
+
+from controller.config.problems import ConfigError, Problems, quote
+
+MAX_BYTES = 16 * 2**20
+MAX_DEPTH = 32
+MAX_NODES = 2_000_000  # an alias counts as everything that it stands for
+MAX_SCALAR_LENGTH = 4096
+
+_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_NULLS = frozenset({"", "~", "null", "Null", "NULL"})
+_UNDECODABLE = "\N{REPLACEMENT CHARACTER}"
+# What YAML forbids, and the line breaks that YAML 1.1 honours but editors do not show.
+_CONTROL_CHARACTER = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]")
+
+
+@dataclass(slots=True)
+class ScalarNode:
+    line: int
+    text: str
+    quoted: bool = False
+
+
+@dataclass(slots=True)
+class ListNode:
+    line: int
+    items: list["Node"]
+
+
+@dataclass(slots=True)
+class MapNode:
+    line: int
+    pairs: list[tuple[ScalarNode, "Node"]] = field(default_factory=list)
+    merged: list["MapNode"] = field(default_factory=list)  # by `<<`, strongest first
+
+
+Node = ScalarNode | ListNode | MapNode
+
+
+def is_null(node: Node) -> bool:
+    return isinstance(node, ScalarNode) and not node.quoted and node.text in _NULLS
+
+
+def read_document(path: Path, problems: Problems) -> Node:
+    text = _read_text(path, problems)
+    composer = _Composer(yaml.parse(text, Loader=_LOADER), problems)
+    try:
+        return composer.document()
+    except yaml.MarkedYAMLError as error:
+        raise problems.fatal(*_explain_syntax_error(error, text)) from None
+    except (yaml.YAMLError, ValueError, OverflowError):
+        # PyYAML lets the last two out for an escape that stands for no character.
+        raise problems.fatal(composer.line, "not valid YAML: bad escape sequence") from None
+
+
+def _read_text(path: Path, problems: Problems) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise ConfigError(f"{path}: cannot read the file: {error.strerror}") from None
+    if len(data) > MAX_BYTES:
+        raise problems.fatal(1, f"the file is larger than the limit of {MAX_BYTES // 2**20} MiB")
+    # JSON and YAML tell UTF-8, UTF-16 and UTF-32 apart by the same rules. Bytes of a legacy code
+    # page are harmless in a comment; the composer refuses them anywhere else.
+    text = data.decode(json.detect_encoding(data), errors="replace")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if control := _CONTROL_CHARACTER.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise problems.fatal(line, f"control character U+{ord(control[0]):04X} is not allowed")
+    return text
+
+
+def _explain_syntax_error(error: yaml.MarkedYAMLError, text: str) -> tuple[int, str]:
+    lines = text.removesuffix("\n").split("\n")
+    line = min(error.problem_mark.line + 1 if error.problem_mark else 1, len(lines))
+    if re.match(r" *\t", lines[line - 1]):
+        return line, "not valid YAML: indent with spaces, not tabs"
+    cause = f"not valid YAML: {error.problem}"
+    if error.context and error.context_mark:
+        cause += f" ({error.context} from line {error.context_mark.line + 1})"
+    return line, cause
+
+
+class _Anchor(NamedTuple):
+    node: Node
+    size: int
+    height: int
+
+
+class _Composer:
+    def __init__(self, events: Iterator[yaml.Event], problems: Problems) -> None:
+        self.line = 1
+        self._events = events
+        self._problems = problems
+        self._anchors: dict[str, _Anchor] = {}
+        self._size = 0
+        self._deepest = 0
+
+    def document(self) -> Node:
+        roots = (
+            self._node(next(self._events), depth=1)
+            for event in self._events
+            if isinstance(event, yaml.DocumentStartEvent)
+        )
+        documents = (root for root in roots if not is_null(root))
+        first = next(documents, None)
+        if first is None:
+            raise self._problems.fatal(1, "the file is empty")
+        if second := next(documents, None):
+            raise self._problems.fatal(second.line, "a second YAML document; a file holds only one")
+        return first
+
+    def _node(self, event: yaml.Event, depth: int) -> Node:
+        assert event.start_mark is not None
+        self.line = line = event.start_mark.line + 1
+        if isinstance(event, yaml.AliasEvent):
+            return self._alias(str(event.anchor), depth)
+        assert isinstance(event, yaml.ScalarEvent | yaml.CollectionStartEvent)
+        if event.tag is not None:
+            raise self._problems.fatal(line, f"the YAML tag {quote(event.tag)} is not supported")
+
+        size_before, deepest_before = self._size, self._deepest
+        self._deepest = depth
+        self._count(1, depth)
+        node: Node
+        if isinstance(event, yaml.ScalarEvent):
+            node = self._scalar(event)
+        elif isinstance(event, yaml.SequenceStartEvent):
+            node = ListNode(line, self._children(depth))
+        else:
+            node = self._map(line, self._children(depth))
+        if event.anchor is not None:
+            size, height = self._size - size_before, self._deepest - depth
+            self._anchors[event.anchor] = _Anchor(node, size, height)
+        self._deepest = max(self._deepest, deepest_before)
+        return node
+
+    def _children(self, depth: int) -> list[Node]:
+        children = []
+        while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
+            children.append(self._node(event, depth + 1))
+        return children
+
+    def _alias(self, name: str, depth: int) -> Node:
+        anchor = self._anchors.get(name)
+        if anchor is None:
+            raise self._problems.fatal(self.line, f"no anchor {quote(name)} ends before this alias")
+        self._count(anchor.size, depth + anchor.height)
+        return replace(anchor.node, line=self.line)
+
+    def _count(self, size: int, depth: int) -> None:
+        self._size += size
+        if self._size > MAX_NODES:
+            cause = f"more than the limit of {MAX_NODES:,} values, with aliases expanded"
+            raise self._problems.fatal(self.line, cause)
+        if depth > MAX_DEPTH:
+            raise self._problems.fatal(self.line, f"nested deeper than the limit of {MAX_DEPTH}")
+        self._deepest = max(self._deepest, depth)
+
+    def _scalar(self, event: yaml.ScalarEvent) -> ScalarNode:
+        if len(event.value) > MAX_SCALAR_LENGTH:
+            cause = f"a value is longer than the limit of {MAX_SCALAR_LENGTH:,} characters"
+            raise self._problems.fatal(self.line, cause)
+        if _UNDECODABLE in event.value:
+            cause = f"{quote(event.value)} is in an unknown encoding; save the file as UTF-8"
+            self._problems.add(self.line, cause)
+        return ScalarNode(self.line, event.value, quoted=bool(event.style))
+
+    def _map(self, line: int, children: list[Node]) -> MapNode:
+        node = MapNode(line)
+        for key, value in zip(children[::2], children[1::2], strict=True):
+            if not isinstance(key, ScalarNode):
+                self._problems.add(key.line, "a key must be text, not a list or a mapping")
+            elif key.text == "<<" and not key.quoted:
+                for source in value.items if isinstance(value, ListNode) else [value]:
+                    if isinstance(source, MapNode):
+                        node.merged.append(source)
+                    else:
+                        self._problems.add(source.line, "'<<' merges only mappings, as in *name")
+            else:
+                node.pairs.append((key, value))
+        return node

@@ -1,0 +1,246 @@
+"""The vocabulary in which a file format is declared: scalars, lists, maps and sections.
+
+A field first *reads* a node, keeping whatever is valid along with its line, so that cross-checks
+can run on a file that has other errors. Only a faultless file is then *built* into model values.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from functools import lru_cache
+from typing import Any, Generic, TypeVar
+
+from controller.config.document import ListNode, MapNode, Node, ScalarNode, is_null
+from controller.config.problems import Problems, quote
+
+T = TypeVar("T")
+
+Finding = tuple[int, str]  # a line and a cause
+
+
+@dataclass(slots=True)
+class Items:
+    """The valid items of a list, each after its line."""
+
+    located: list[tuple[int, Any]] = field(default_factory=list)
+    complete: bool = True
+
+    def __iter__(self) -> Iterator[Any]:
+        return (item for _, item in self.located)
+
+
+@dataclass(slots=True)
+class Record:
+    """A mapping as read. A key whose value was refused has a line but no value."""
+
+    line: int
+    values: dict[Any, Any] = field(default_factory=dict)
+    lines: dict[Any, int] = field(default_factory=dict)
+
+    def given(self, key: str) -> bool:
+        return key in self.lines
+
+    def refused(self, key: str) -> bool:
+        return key in self.lines and key not in self.values
+
+    def get(self, key: str) -> Any:
+        return self.values.get(key)
+
+    def list_at(self, key: str) -> Items:
+        items: Items = self.values.get(key) or Items(complete=not self.refused(key))
+        return items
+
+    def record_at(self, key: str) -> "Record":
+        record: Record = self.values.get(key) or Record(self.line)
+        return record
+
+
+Rule = Callable[[Record], Iterable[Finding]]
+
+
+class Field(ABC, Generic[T]):
+    def read(self, node: Node, name: str, problems: Problems) -> T | None:
+        """The node's value, or None once the cause has been added to `problems`."""
+        try:
+            return self.convert(node, name, problems)
+        except ValueError as error:
+            problems.add(node.line, f"{name}: {error}")
+            return None
+
+    @abstractmethod
+    def convert(self, node: Node, name: str, problems: Problems) -> T:
+        """Raises ValueError when nothing in the node is of use."""
+
+    def build(self, value: T) -> Any:
+        return value
+
+
+@dataclass(frozen=True)
+class Scalar(Field[T]):
+    """One value. `parse` raises ValueError with the cause."""
+
+    parse: Callable[[str], T]
+
+    def convert(self, node: Node, name: str, problems: Problems) -> T:
+        if not isinstance(node, ScalarNode):
+            raise ValueError(f"expected one value, found {_describe(node)}")
+        if is_null(node):
+            raise ValueError("the value is missing")
+        return self.parse(node.text.strip())
+
+
+@dataclass(frozen=True)
+class ListOf(Field[Items]):
+    """A list. A lone value stands for a list of one."""
+
+    item: Field[Any]
+    make: Callable[[Iterable[Any]], object] = tuple
+    allow_empty: bool = True
+    at_most: int | None = None
+
+    def convert(self, node: Node, name: str, problems: Problems) -> Items:
+        if isinstance(node, MapNode):
+            raise ValueError("expected a list, found a mapping; start each item with '- '")
+        nodes = node.items if isinstance(node, ListNode) else [] if is_null(node) else [node]
+        if not nodes and not self.allow_empty:
+            raise ValueError("at least one is needed")
+        if self.at_most is not None and len(nodes) > self.at_most:
+            raise ValueError(f"{len(nodes)} are given, but at most {self.at_most} fit")
+        read = [(child.line, self.item.read(child, name, problems)) for child in nodes]
+        valid = [(line, item) for line, item in read if item is not None]
+        return Items(valid, complete=len(valid) == len(nodes))
+
+    def build(self, value: Items) -> object:
+        return self.make(map(self.item.build, value))
+
+
+@dataclass(frozen=True)
+class MapOf(Field[Record]):
+    """A mapping whose keys the user chooses."""
+
+    key: Scalar[Any]
+    value: Field[Any]
+
+    def convert(self, node: Node, name: str, problems: Problems) -> Record:
+        def identify(key: ScalarNode) -> object:
+            parsed = self.key.read(key, name, problems)
+            # The file is refused already, but what is under this key still needs checking.
+            return key.text if parsed is None else parsed
+
+        record = Record(node.line)
+        for key, (line, child) in _entries(node, identify, problems).items():
+            record.lines[key] = line
+            if (value := self.value.read(child, f"{name} {quote(str(key))}", problems)) is not None:
+                record.values[key] = value
+        return record
+
+    def build(self, value: Record) -> dict[Any, Any]:
+        return {key: self.value.build(item) for key, item in value.values.items()}
+
+
+@dataclass(frozen=True)
+class Section(Field[Record]):
+    """A mapping with fixed keys, passed to `make` by name. Absent keys take `make`'s defaults."""
+
+    title: str
+    make: Callable[..., object]
+    required: Mapping[str, Field[Any]] = field(default_factory=dict)
+    optional: Mapping[str, Field[Any]] = field(default_factory=dict)
+    rules: Sequence[Rule] = ()
+
+    def convert(self, node: Node, name: str, problems: Problems) -> Record:
+        record = Record(node.line)
+        for key, (line, child) in _entries(node, _keyword, problems).items():
+            if declared := self._field(key):
+                record.lines[key] = line
+                if (value := declared.read(child, key, problems)) is not None:
+                    record.values[key] = value
+            elif not key.startswith("x-"):  # the user's own keys, such as a home for anchors
+                self._report_unknown(key, line, record, problems)
+        for key in self.required:
+            if not record.given(key):
+                problems.add(record.line, f"{self.title} needs '{key}'")
+        for rule in self.rules:
+            for line, cause in rule(record):
+                problems.add(line, cause)
+        return record
+
+    def build(self, value: Record) -> Any:
+        declared = {**self.required, **self.optional}
+        return self.make(**{key: declared[key].build(item) for key, item in value.values.items()})
+
+    def _field(self, key: str) -> Field[Any] | None:
+        return self.required.get(key) or self.optional.get(key)
+
+    def _report_unknown(self, key: str, line: int, record: Record, problems: Problems) -> None:
+        known = (*self.required, *self.optional)
+        meant = _nearest(key.partition(":")[0], known)
+        if meant is None:
+            hint = f"the keys are {', '.join(known)}"
+        else:
+            hint = "put a space after the colon" if ":" in key else f"did you mean '{meant}'?"
+            record.lines.setdefault(meant, line)  # so that it is not reported as missing too
+        problems.add(line, f"unknown key {quote(key)} in {self.title}; {hint}")
+
+
+@dataclass(frozen=True)
+class ByType(Field[Record]):
+    """One of several sections, chosen by the `type` key."""
+
+    sections: Mapping[str, Section]
+    default: str
+
+    def convert(self, node: Node, name: str, problems: Problems) -> Record:
+        kind = self.default
+        if entry := _entries(node, _keyword, problems).get("type"):
+            line, child = entry
+            kind = _keyword(child) if isinstance(child, ScalarNode) else ""
+            if kind not in self.sections:
+                choices = " or ".join(self.sections)
+                problems.add(line, f"type: expected {choices}, found {_describe(child)}")
+                return Record(node.line)
+        record = self.sections[kind].convert(node, name, problems)
+        record.values["type"] = kind
+        return record
+
+    def build(self, value: Record) -> Any:
+        values = dict(value.values)
+        return self.sections[values.pop("type")].build(Record(value.line, values))
+
+
+def _entries(
+    node: Node, identify: Callable[[ScalarNode], T], problems: Problems
+) -> dict[T, tuple[int, Node]]:
+    """Each key's line and value, with merges applied and duplicates reported."""
+    if is_null(node):
+        return {}
+    if not isinstance(node, MapNode):
+        raise ValueError(f"expected 'key: value' pairs, found {_describe(node)}")
+    entries: dict[T, tuple[int, Node]] = {}
+    for key_node, child in node.pairs:
+        key = identify(key_node)
+        if key in entries:
+            cause = f"duplicate key {quote(key_node.text)}, first on line {entries[key][0]}"
+            problems.add(key_node.line, cause)
+        else:
+            entries[key] = (key_node.line, child)
+    for source in node.merged:
+        for key, entry in _entries(source, identify, problems).items():
+            entries.setdefault(key, entry)
+    return entries
+
+
+def _keyword(node: ScalarNode) -> str:
+    return node.text.strip().lower()
+
+
+@lru_cache(maxsize=256)  # a generated file repeats one mistake thousands of times
+def _nearest(word: str, known: tuple[str, ...]) -> str | None:
+    return next(iter(get_close_matches(word, known, n=1)), None)
+
+
+def _describe(node: Node) -> str:
+    if isinstance(node, ScalarNode):
+        return quote(node.text)
+    return "a list" if isinstance(node, ListNode) else "a mapping"

@@ -1,0 +1,38 @@
+"""From a file to a checked `Config`."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from controller.config.checks import cross_check
+from controller.config.document import read_document
+from controller.config.fields import Field, Finding
+from controller.config.model import Config
+from controller.config.problems import Problems
+from controller.config.schema import CONFIG
+
+T = TypeVar("T")
+
+
+def load_config(path: Path) -> Config:
+    """Raises ConfigError with every error in the file."""
+    config: Config = load_file(path, CONFIG, "the configuration", cross_check)
+    return replace(config, state_dir=path.parent.resolve() / config.state_dir)
+
+
+def load_file(
+    path: Path,
+    declaration: Field[T],
+    name: str,
+    check: Callable[[T], Iterable[Finding]] | None = None,
+) -> Any:
+    """Reads, checks and builds a file of any declared format."""
+    problems = Problems(path)
+    value = declaration.read(read_document(path, problems), name, problems)
+    if value is not None and check is not None:
+        for line, cause in check(value):
+            problems.add(line, cause)
+    problems.raise_if_any()
+    assert value is not None
+    return declaration.build(value)

@@ -1,0 +1,78 @@
+"""A file of label blocks, standing in for what BGP peers would announce."""
+
+from pathlib import Path
+
+from bgp import (
+    FLAG_CONTROL_WORD,
+    FLAG_SEQUENCED,
+    VPLS_ENCAPSULATION,
+    IPAddress,
+    LabelBlock,
+    Layer2Info,
+    PathAttributes,
+    Route,
+    RouteDistinguisher,
+    RouteTarget,
+)
+from controller.config.fields import ListOf, Scalar, Section
+from controller.config.loader import load_file
+from controller.config.model import LAST_LABEL
+from controller.config.rules import Either
+from controller.config.scalars import Integer
+from controller.config.schema import BOOLEAN, HOST, RD, ROUTE_TARGET, SITE_ID
+
+
+def load_routes(path: Path) -> list[Route]:
+    """Raises ConfigError with every error in the file, which is YAML or JSON."""
+    routes: list[Route] = load_file(path, ListOf(ROUTE, list), "routes")
+    return routes
+
+
+def _route(
+    *,
+    rd: RouteDistinguisher,
+    site_id: int,
+    offset: int,
+    size: int,
+    base: int,
+    next_hop: IPAddress,
+    route_target: RouteTarget | None = None,
+    route_targets: frozenset[RouteTarget] = frozenset(),
+    encapsulation: int = VPLS_ENCAPSULATION,
+    mtu: int = 0,
+    control_word: bool = False,
+    sequenced: bool = False,
+) -> Route:
+    flags = (FLAG_CONTROL_WORD if control_word else 0) | (FLAG_SEQUENCED if sequenced else 0)
+    attributes = PathAttributes(
+        next_hop=next_hop,
+        route_targets=route_targets if route_target is None else frozenset({route_target}),
+        layer2_info=Layer2Info(encapsulation, flags, mtu),
+    )
+    return Route(LabelBlock(rd, site_id, offset, size, base), attributes)
+
+
+_TWO_OCTETS = Scalar(Integer(0, 0xFFFF))
+
+# Whatever fits the wire is taken, so that a file can show what a faulty peer would cause.
+ROUTE = Section(
+    "a route",
+    _route,
+    required={
+        "rd": RD,
+        "site_id": SITE_ID,
+        "offset": _TWO_OCTETS,
+        "size": _TWO_OCTETS,
+        "base": Scalar(Integer(0, LAST_LABEL)),
+        "next_hop": HOST,
+    },
+    optional={
+        "route_target": ROUTE_TARGET,
+        "route_targets": ListOf(ROUTE_TARGET, frozenset),
+        "encapsulation": Scalar(Integer(0, 0xFF)),
+        "mtu": _TWO_OCTETS,
+        "control_word": BOOLEAN,
+        "sequenced": BOOLEAN,
+    },
+    rules=[Either(("route_target",), ("route_targets",))],
+)

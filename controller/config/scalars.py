@@ -1,0 +1,220 @@
+"""Turns text into numbers, addresses and labels, in the spellings that operators use.
+
+Each parser raises ValueError with the cause.
+"""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from ipaddress import IPv4Address, IPv4Network, IPv6Network, ip_address, ip_interface
+from pathlib import Path
+from typing import Generic, TypeVar
+
+from bgp import BGP_PORT, IPAddress
+from controller.config.model import EXPLICIT_NULLS, FIRST_LABEL, LAST_LABEL
+from controller.config.problems import quote
+
+T = TypeVar("T")
+
+_AS_TRANS = 23456
+_IMPLICIT_NULL = 3
+_MAC_GROUP_BIT = 1 << 40
+_TPIDS = (0x8100, 0x88A8)
+_BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+_DECIMAL = re.compile(r"[-+]?[0-9]+(_[0-9]+)*")
+_HEXADECIMAL = re.compile(r"0[xX][0-9a-fA-F]+")
+_HOST_NAME = re.compile(r"([\w-]+\.)*[A-Za-z][\w-]*\.?", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Integer:
+    low: int
+    high: int
+
+    def __call__(self, text: str) -> int:
+        number = _whole_number(text)
+        if not self.low <= number <= self.high:
+            raise ValueError(f"{quote(text)} is out of range: use {self.low} to {self.high}")
+        return number
+
+
+@dataclass(frozen=True)
+class Span:
+    """`FIRST-LAST` with both ends included, or one number."""
+
+    member: Integer
+
+    def __call__(self, text: str) -> range:
+        match = re.fullmatch(r"(\w+)(?: *[-\N{EN DASH}] *(\w+))?", text)
+        if match is None:
+            raise ValueError(f"{quote(text)} is neither a number nor a range such as 100-199")
+        first, last = self.member(match[1]), self.member(match[2] or match[1])
+        if first > last:
+            raise ValueError(f"{quote(text)} runs backwards; write {last}-{first}")
+        return range(first, last + 1)
+
+
+@dataclass(frozen=True)
+class Keyword(Generic[T]):
+    meanings: Mapping[str, T]
+
+    def __call__(self, text: str) -> T:
+        if text.lower() not in self.meanings:
+            raise ValueError(f"expected {' or '.join(self.meanings)}, found {quote(text)}")
+        return self.meanings[text.lower()]
+
+
+tcp_port = Integer(1, 0xFFFF)
+
+
+def boolean(text: str) -> bool:
+    if text.lower() not in _BOOLEANS:
+        raise ValueError(f"expected true or false, found {quote(text)}")
+    return _BOOLEANS[text.lower()]
+
+
+def printable(text: str) -> str:
+    if not text or not text.isprintable():
+        raise ValueError(f"expected printable text, found {quote(text)}")
+    return text
+
+
+def file_path(text: str) -> Path:
+    try:
+        return Path(printable(text)).expanduser()
+    except RuntimeError:
+        raise ValueError(f"{quote(text)} names a home directory that is not known") from None
+
+
+def interface_name(text: str) -> str:
+    if len(printable(text).encode()) > 15 or re.search(r"[/: ]", text) or text in (".", ".."):
+        raise ValueError(f"{quote(text)} is not a Linux interface name: up to 15 bytes, no / or :")
+    return text
+
+
+def hold_time(text: str) -> int:
+    seconds = _whole_number(text)
+    if seconds != 0 and not 3 <= seconds <= 0xFFFF:
+        raise ValueError(f"{quote(text)} is out of range: use 3 to 65535, or 0 for no hold timer")
+    return seconds
+
+
+def interval(text: str) -> float:
+    if not re.fullmatch(r"[0-9]*\.?[0-9]+", text) or not 0.01 <= float(text) <= 0xFFFF:
+        raise ValueError(f"expected 0.01 to 65535 seconds, found {quote(text)}")
+    return float(text)
+
+
+def as_number(text: str) -> int:
+    """Plain, or dotted as in RFC 5396."""
+    if dotted := re.fullmatch(r"([0-9]+)\.([0-9]+)", text):
+        high, low = map(Integer(0, 0xFFFF), dotted.groups())
+        number = high << 16 | low
+    else:
+        number = Integer(1, 2**32 - 1)(text)
+    if number in (0, _AS_TRANS):
+        raise ValueError(f"AS {number} is reserved")
+    return number
+
+
+def tpid(text: str) -> int:
+    for known in _TPIDS:
+        if text.lower() in (f"{known:#x}", f"{known:x}", str(known)):
+            return known
+    raise ValueError(f"expected 0x8100 or 0x88a8, found {quote(text)}")
+
+
+def incoming_label(text: str) -> int:
+    label = _whole_number(text)
+    if 0 <= label < FIRST_LABEL:
+        raise ValueError(f"label {label} is reserved: use {FIRST_LABEL} to {LAST_LABEL}")
+    return Integer(FIRST_LABEL, LAST_LABEL)(text)
+
+
+def outgoing_label(text: str) -> int:
+    label = _whole_number(text)
+    if label == _IMPLICIT_NULL:
+        raise ValueError(
+            "label 3 (implicit null) is never sent: use [] to push nothing, or 'pop: true'"
+        )
+    return label if label in EXPLICIT_NULLS else incoming_label(text)
+
+
+def unicast_mac(text: str) -> int:
+    if re.fullmatch(r"[0-9a-fA-F]{1,2}([:-][0-9a-fA-F]{1,2}){5}", text):
+        digits = "".join(octet.zfill(2) for octet in re.split("[:-]", text))
+    elif re.fullmatch(r"[0-9a-fA-F]{4}([.-]?)[0-9a-fA-F]{4}\1[0-9a-fA-F]{4}", text):
+        digits = re.sub("[.-]", "", text)
+    else:
+        raise ValueError(f"{quote(text)} is not a MAC address such as 02:00:00:00:01:01")
+    mac = int(digits, 16)
+    if mac == 0 or mac & _MAC_GROUP_BIT:
+        kind = "a multicast address" if mac else "all zeros"
+        raise ValueError(f"{format_mac(mac)} is {kind}; a unicast MAC is needed")
+    return mac
+
+
+def format_mac(mac: int) -> str:
+    return mac.to_bytes(6).hex(":")
+
+
+def address(text: str) -> IPAddress:
+    with suppress(ValueError):
+        return ip_address(printable(text))
+    raise ValueError(f"{quote(text)} is not an IP address")
+
+
+def host_address(text: str) -> IPAddress:
+    host = address(text)
+    if host.is_unspecified or host.is_multicast:
+        raise ValueError(f"{host} is not the address of one host")
+    return host
+
+
+def router_id(text: str) -> IPv4Address:
+    host = host_address(text)
+    if not isinstance(host, IPv4Address):
+        raise ValueError(f"{host} is not an IPv4 address")
+    return host
+
+
+def prefix(text: str) -> IPv4Network | IPv6Network:
+    try:
+        interface = ip_interface(printable(text))
+    except ValueError:
+        raise ValueError(f"{quote(text)} is neither an IP address nor a prefix") from None
+    if interface.ip != interface.network.network_address:
+        raise ValueError(f"{quote(text)} has host bits set; did you mean {interface.network}?")
+    return interface.network
+
+
+def listen_address(text: str) -> tuple[IPAddress, int]:
+    host, port = _split_port(text)
+    return address(host), BGP_PORT if port is None else tcp_port(port)
+
+
+def grpc_address(text: str) -> str:
+    if text.startswith("unix:/"):
+        return printable(text)
+    host, port = _split_port(text)
+    if port is None:
+        raise ValueError(f"{quote(text)} has no port; write HOST:PORT, such as 127.0.0.1:9559")
+    if not _HOST_NAME.fullmatch(host):
+        host = f"[{address(host)}]" if ":" in host else str(address(host))
+    return f"{host}:{tcp_port(port)}"
+
+
+def _split_port(text: str) -> tuple[str, str | None]:
+    match = re.fullmatch(r"\[(.*)\](?::(.*))?", text) or re.fullmatch(r"([^:]*):([^:]*)", text)
+    return (match[1], match[2]) if match else (text, None)
+
+
+def _whole_number(text: str) -> int:
+    """Leading zeros do not make a number octal."""
+    if _DECIMAL.fullmatch(text):
+        return int(text)
+    if _HEXADECIMAL.fullmatch(text):
+        return int(text, 16)
+    raise ValueError(f"expected a whole number, found {quote(text)}")

@@ -1,0 +1,139 @@
+"""Every key of the configuration file, declared once. The defaults are the model's."""
+
+from bgp import PeerConfig, RouteDistinguisher, RouteTarget
+from controller.config import assemble, scalars
+from controller.config.fields import ByType, ListOf, MapOf, Scalar, Section
+from controller.config.model import (
+    FIRST_LABEL,
+    LAST_LABEL,
+    MAX_TUNNEL_LABELS,
+    CorePort,
+    SwitchConfig,
+)
+from controller.config.rules import Either, Needs
+from controller.config.scalars import Integer, Keyword, Span
+
+MAX_EXPORT_TARGETS = 256  # they all travel in one UPDATE of at most 4,096 octets
+
+_VLAN_ID = Integer(1, 4094)
+
+ASN = Scalar(scalars.as_number)
+BOOLEAN = Scalar(scalars.boolean)
+HOST = Scalar(scalars.host_address)
+INCOMING_LABEL = Scalar(scalars.incoming_label)
+OUTGOING_LABEL = Scalar(scalars.outgoing_label)
+LABEL_STACK = ListOf(OUTGOING_LABEL, at_most=MAX_TUNNEL_LABELS)
+MAC = Scalar(scalars.unicast_mac)
+PORT = Scalar(Integer(0, 510))
+RD = Scalar(RouteDistinguisher.parse)
+ROUTE_TARGET = Scalar(RouteTarget.parse)
+SITE_ID = Scalar(Integer(0, 0xFFFF))
+
+SWITCH = Section(
+    "'switch'",
+    SwitchConfig,
+    required={"address": Scalar(scalars.grpc_address)},
+    optional={
+        "target": Scalar(Keyword({"bmv2": "bmv2"})),
+        "device_id": Scalar(Integer(0, 2**64 - 1)),
+        "election_id": Scalar(Integer(1, 2**64 - 1)),
+        "interfaces": MapOf(PORT, Scalar(scalars.interface_name)),
+    },
+)
+
+PEER = Section(
+    "a peer",
+    PeerConfig,
+    required={"address": HOST, "asn": ASN},
+    optional={
+        "port": Scalar(scalars.tcp_port),
+        "passive": BOOLEAN,
+        "hold_time": Scalar(scalars.hold_time),
+        "connect_retry": Scalar(scalars.interval),
+    },
+)
+
+BGP = Section(
+    "'bgp'",
+    dict,  # finished by `assemble.config`, which has the router id and the AS
+    optional={"listen": Scalar(scalars.listen_address), "peers": ListOf(PEER)},
+)
+
+CORE_PORT = Section(
+    "a core port",
+    CorePort,
+    required={"port": PORT, "mac": MAC},
+    optional={"mtu": Scalar(Integer(68, 16_000))},
+)
+
+TUNNEL = Section(
+    "a tunnel",
+    assemble.tunnel,
+    required={"to": Scalar(scalars.prefix), "port": PORT, "next_hop_mac": MAC},
+    optional={"labels": LABEL_STACK},
+)
+
+TRANSIT = Section(
+    "a transit entry",
+    assemble.transit,
+    required={"label": INCOMING_LABEL, "port": PORT, "next_hop_mac": MAC},
+    optional={"swap": OUTGOING_LABEL, "push": LABEL_STACK, "pop": BOOLEAN},
+    rules=[Either(("swap",), ("pop",)), Needs("push", "swap")],
+)
+
+CIRCUIT = Section(
+    "a circuit",
+    assemble.circuits_of_entry,
+    required={"port": PORT},
+    optional={
+        "vlan": ListOf(Scalar(Span(_VLAN_ID)), allow_empty=False),
+        "inner_vlan": Scalar(_VLAN_ID),
+        "tpid": Scalar(scalars.tpid),
+    },
+    rules=[Needs("inner_vlan", "vlan"), Needs("tpid", "vlan")],
+)
+
+VPLS = Section(
+    "a service",
+    assemble.vpls,
+    required={
+        "rd": RD,
+        "site_id": SITE_ID,
+        "circuits": ListOf(CIRCUIT, assemble.flatten, allow_empty=False),
+    },
+    optional={
+        "type": Scalar(str),  # checked by ByType
+        "route_target": ROUTE_TARGET,
+        "import_targets": ListOf(ROUTE_TARGET, frozenset, allow_empty=False),
+        "export_targets": ListOf(
+            ROUTE_TARGET, frozenset, allow_empty=False, at_most=MAX_EXPORT_TARGETS
+        ),
+        "mtu": Scalar(Integer(68, 9216)),
+        "control_word": BOOLEAN,
+        "mac_aging": Scalar(Integer(0, 1_000_000)),
+        "learning": Scalar(Keyword({"unqualified": False, "qualified": True})),
+        "block_size": Scalar(Integer(1, 0xFFFF)),
+    },
+    rules=[Either(("route_target",), ("import_targets", "export_targets"))],
+)
+
+CONFIG = Section(
+    "the configuration",
+    assemble.config,
+    required={
+        "router_id": Scalar(scalars.router_id),
+        "state_dir": Scalar(scalars.file_path),
+        "switch": SWITCH,
+    },
+    optional={
+        "asn": ASN,
+        "bgp": BGP,
+        "labels": Scalar(Span(Integer(FIRST_LABEL, LAST_LABEL))),
+        "core_ports": ListOf(CORE_PORT, assemble.by_port),
+        "local_tunnel_labels": ListOf(INCOMING_LABEL, frozenset),
+        "tunnels": ListOf(TUNNEL),
+        "transit": ListOf(TRANSIT),
+        "services": MapOf(Scalar(scalars.printable), ByType({"vpls": VPLS}, default="vpls")),
+    },
+    rules=[Needs("bgp", "asn")],
+)
