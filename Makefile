@@ -1,0 +1,57 @@
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+SWITCH_FLAG := $(if $(SWITCH),--switch $(SWITCH))
+PIP_INSTALL := -m pip install --quiet --disable-pip-version-check
+
+# `ip` may be in an sbin directory, which an ordinary user's PATH lacks.
+export PATH := $(BIN):$(PATH):/usr/sbin:/sbin
+
+.PHONY: help demo test lint shell p4 clean lab-tools test-tools
+.NOTPARALLEL: # apt and pip each allow one installation at a time
+
+help: ## List these targets
+	@awk -F ':.*## ' '/^[a-z0-9]+:.*## / { printf "  make %-6s %s\n", $$1, $$2 }' Makefile
+
+demo: lab-tools .venv/run.stamp ## Set up, then show two customers crossing a lab (SWITCH=bmv2|embedded)
+	.venv/bin/p4vpls demo $(SWITCH_FLAG)
+
+test: test-tools .venv-shell/shell.stamp lint ## Set up, then run the linters and every test
+	.venv/bin/pytest
+
+lint: .venv/test.stamp ## Check style, formatting and types
+	.venv/bin/ruff check
+	.venv/bin/ruff format --check
+	.venv/bin/mypy
+
+shell: lab-tools .venv/run.stamp .venv-shell/shell.stamp ## Open p4runtime-shell on a lab switch
+	.venv/bin/p4vpls lab shell --python .venv-shell/bin/python
+
+p4: .venv/run.stamp ## Rebuild the bmv2 JSON and P4Info (needs p4c)
+	.venv/bin/python -m p4src.build bmv2
+
+clean: ## Remove the environments, build output and caches
+	rm -rf .venv .venv-shell build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	find . -name __pycache__ -type d -prune -exec rm -rf {} +
+
+lab-tools:
+	@bash scripts/install-tools.sh ip:iproute2 ping:iputils-ping unshare:util-linux nsenter:util-linux
+
+test-tools: lab-tools | .venv/bin/pip
+	@bash scripts/install-tools.sh git:git tshark:tshark
+	@bash scripts/unpack-gobgp.sh .venv/bin
+
+.venv/bin/pip .venv-shell/bin/pip: %/bin/pip:
+	@bash scripts/create-venv.sh "$(PYTHON)" $*
+
+.venv/run.stamp: pyproject.toml | .venv/bin/pip
+	.venv/bin/python $(PIP_INSTALL) --editable .
+	@touch $@
+
+.venv/test.stamp: pyproject.toml | .venv/bin/pip
+	.venv/bin/python $(PIP_INSTALL) --editable '.[test]'
+	@touch $@ .venv/run.stamp
+
+.venv-shell/shell.stamp: scripts/shell-requirements.txt | .venv-shell/bin/pip
+	.venv-shell/bin/python $(PIP_INSTALL) --requirement $<
+	.venv-shell/bin/python -m p4runtime_sh --help >/dev/null
+	@touch $@

@@ -1,0 +1,38 @@
+# shellcheck shell=bash
+# Functions that the set-up scripts share. Source this file.
+
+die() {
+    echo "error: $*" >&2
+    exit 1
+}
+
+# Stops, naming the packages, unless this system has apt.
+require_apt() {
+    command -v apt-get >/dev/null ||
+        die "there is no apt-get here. Install what Debian calls '$*', then run make again."
+}
+
+# Stops, naming the packages, unless apt can be run as root.
+require_root() {
+    ((EUID == 0)) || command -v sudo >/dev/null ||
+        die "there is no sudo here. As root, run 'apt-get update && apt-get install $*'."
+}
+
+apt_as_root() {
+    local command=(env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300 "$@")
+    ((EUID == 0)) || command=(sudo "${command[@]}")
+    "${command[@]}"
+}
+
+apt_update() {
+    # One unreachable third-party source fails the update, yet the lists that matter may be fine.
+    apt_as_root update || echo "warning: apt-get update failed; trying the lists at hand" >&2
+}
+
+apt_install() {
+    require_apt "$@"
+    require_root "$@"
+    echo "Installing $*"
+    apt_update
+    apt_as_root install --yes --no-install-recommends "$@" || die "apt-get could not install $*"
+}
