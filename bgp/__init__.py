@@ -22,6 +22,8 @@ from bgp.route import (
     RouteSource,
     SegmentType,
 )
+from bgp.speaker import Speaker
+from bgp.status import PeerStatus, State
 
 __all__ = [
     "BGP_PORT",
@@ -40,11 +42,14 @@ __all__ = [
     "Origin",
     "PathAttributes",
     "PeerConfig",
+    "PeerStatus",
     "RawAttribute",
     "Route",
     "RouteDistinguisher",
     "RouteSource",
     "RouteTarget",
     "SegmentType",
+    "Speaker",
     "SpeakerConfig",
+    "State",
 ]

@@ -1,0 +1,165 @@
+"""One TCP connection: whole messages in and out, the timers that guard it, and its ending."""
+
+import asyncio
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from ipaddress import ip_address
+from typing import NamedTuple, Protocol, cast
+
+from bgp.route import IPAddress
+from bgp.timers import keepalive_interval
+from bgp.wire.framing import Framer, MessageType, frame
+from bgp.wire.notification import Error, Notification, ProtocolError
+
+# asyncio reads once per turn of the loop, so this bounds how long a busy peer can hold it.
+_READ_SIZE = 16 * 1024
+_LINGER = 1.0
+
+KEEPALIVE = frame(MessageType.KEEPALIVE)
+
+
+class Ending(NamedTuple):
+    cause: str
+    notification: Notification | None = None
+    """The one that was sent or received, if any."""
+
+
+class Handler(Protocol):
+    def message_received(self, kind: MessageType, body: bytes) -> None:
+        """May raise ProtocolError, which ends the connection."""
+
+    def became_writable(self) -> None: ...
+
+    def connection_ended(self, ending: Ending) -> None: ...
+
+
+class Connection(asyncio.BufferedProtocol):
+    remote_address: IPAddress
+
+    def __init__(self, on_made: Callable[["Connection"], None]) -> None:
+        self.handler: Handler | None = None
+        self.writable = True
+        self._loop = asyncio.get_running_loop()
+        self.closed: asyncio.Future[None] = self._loop.create_future()
+        self._on_made = on_made
+        self._buffer = memoryview(bytearray(_READ_SIZE))
+        self._framer = Framer()
+        self._ended = False
+        self._hold_time = 0.0
+        self._last_heard = 0.0
+        self._timers: dict[Callable[[], None], asyncio.TimerHandle] = {}
+
+    def send(self, messages: bytes) -> None:
+        if not self._ended and not self._transport.is_closing():
+            self._transport.write(messages)
+
+    def start_timers(self, hold_time: float, *, keepalives: bool) -> None:
+        """Replaces the running timers. A hold time of zero leaves none."""
+        self._cancel_timers()
+        self._hold_time = hold_time
+        self._last_heard = self._loop.time()
+        if hold_time:
+            self._schedule(hold_time, self._check_hold_timer)
+            if keepalives:
+                self._schedule(keepalive_interval(hold_time), self._send_keepalive)
+
+    def close(self, error: Error, cause: str) -> None:
+        """Tells the peer why, and ends the connection."""
+        self._notify(Notification.of(error), cause)
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        peer_name = transport.get_extra_info("peername")
+        if peer_name is None:  # reset before we could ask
+            self._transport.abort()
+            return
+        self.remote_address = ip_address(peer_name[0])
+        self._on_made(self)
+
+    def get_buffer(self, sizehint: int) -> memoryview:
+        return self._buffer
+
+    def buffer_updated(self, nbytes: int) -> None:
+        if self._ended or self.handler is None:
+            return
+        now = self._loop.time()
+        try:
+            for kind, body in self._framer.feed(self._buffer[:nbytes]):
+                self._last_heard = now
+                if kind is MessageType.NOTIFICATION:
+                    self._notified(Notification.decode(body))
+                else:
+                    self.handler.message_received(kind, body)
+                if self._ended:
+                    break
+        except ProtocolError as error:
+            self._notify(error.notification, str(error))
+
+    def eof_received(self) -> None:
+        self._end(Ending("the peer closed the connection"))
+        self._transport.abort()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._end(Ending(f"the connection was lost: {describe(exc) if exc else 'closed'}"))
+        self._cancel_timers()
+        self.closed.set_result(None)
+
+    def pause_writing(self) -> None:
+        self.writable = False
+
+    def resume_writing(self) -> None:
+        self.writable = True
+        if self.handler is not None:
+            self.handler.became_writable()
+
+    def _notified(self, notification: Notification) -> None:
+        self._end(Ending(f"the peer sent: {notification}", notification))
+        self._transport.abort()
+
+    def _notify(self, notification: Notification, cause: str) -> None:
+        if self._ended:
+            return
+        self.send(frame(MessageType.NOTIFICATION, notification.encode()))
+        self._end(Ending(f"{cause}; we sent: {notification}", notification))
+        # Closing over unread data resets the connection, which can cost the peer the
+        # NOTIFICATION. So close our half, and give the peer a moment to close its own.
+        with suppress(OSError):
+            self._transport.write_eof()
+        self._schedule(_LINGER, self._transport.abort)
+
+    def _end(self, ending: Ending) -> None:
+        if self._ended:
+            return
+        self._ended = True
+        self._cancel_timers()
+        handler, self.handler = self.handler, None
+        if handler is not None:
+            handler.connection_ended(ending)
+
+    def _check_hold_timer(self) -> None:
+        # Looking back on expiry is far cheaper than restarting a timer for every message.
+        remaining = self._last_heard + self._hold_time - self._loop.time()
+        if remaining > 0:
+            self._schedule(remaining, self._check_hold_timer)
+        else:
+            self.close(Error.HOLD_TIMER_EXPIRED, f"nothing heard for {self._hold_time:g} seconds")
+
+    def _send_keepalive(self) -> None:
+        if self.writable:  # otherwise the peer already has plenty to read
+            self.send(KEEPALIVE)
+        self._schedule(keepalive_interval(self._hold_time), self._send_keepalive)
+
+    def _schedule(self, delay: float, action: Callable[[], None]) -> None:
+        self._timers[action] = self._loop.call_later(delay, action)
+
+    def _cancel_timers(self) -> None:
+        while self._timers:
+            self._timers.popitem()[1].cancel()
+
+
+def describe(error: Exception) -> str:
+    """A socket error in plain words, without the addresses that asyncio adds."""
+    if isinstance(error, OSError) and error.errno:
+        return os.strerror(error.errno).lower()
+    return "timed out" if isinstance(error, TimeoutError) else repr(error)

@@ -1,0 +1,82 @@
+"""The state machine of one connection, from OpenSent to Established (RFC 4271 section 8)."""
+
+from typing import Protocol
+
+from bgp.config import PeerConfig, SpeakerConfig
+from bgp.connection import KEEPALIVE, Connection, Ending
+from bgp.exchange import Exchange
+from bgp.negotiation import Terms, negotiate, our_open
+from bgp.status import State
+from bgp.wire.framing import MessageType, frame
+from bgp.wire.notification import Error, ProtocolError
+from bgp.wire.open import Open
+
+_OPEN_WAIT = 240
+
+_UNEXPECTED = {
+    State.OPENSENT: Error.UNEXPECTED_MESSAGE_IN_OPENSENT,
+    State.OPENCONFIRM: Error.UNEXPECTED_MESSAGE_IN_OPENCONFIRM,
+    State.ESTABLISHED: Error.UNEXPECTED_MESSAGE_IN_ESTABLISHED,
+}
+
+
+class SessionOwner(Protocol):
+    def resolve_collision(self, session: "Session", terms: Terms) -> None:
+        """Called on an acceptable OPEN. May close `session` or its rival."""
+
+    def session_established(self, session: "Session", terms: Terms) -> Exchange: ...
+
+    def session_ended(self, session: "Session", ending: Ending) -> None: ...
+
+
+class Session:
+    def __init__(
+        self, connection: Connection, local: SpeakerConfig, peer: PeerConfig, owner: SessionOwner
+    ) -> None:
+        self.connection = connection
+        self.state = State.OPENSENT
+        self.terms: Terms | None = None
+        self.exchange: Exchange | None = None
+        self._local = local
+        self._peer = peer
+        self._owner = owner
+        connection.handler = self
+        connection.send(frame(MessageType.OPEN, our_open(local, peer).encode()))
+        connection.start_timers(_OPEN_WAIT, keepalives=False)
+
+    def message_received(self, kind: MessageType, body: bytes) -> None:
+        if self.exchange is not None:
+            if kind is MessageType.UPDATE:
+                self.exchange.update_received(body)
+            elif kind is MessageType.ROUTE_REFRESH:
+                self.exchange.refresh_received(body)
+            elif kind is not MessageType.KEEPALIVE:
+                raise self._unexpected(kind)
+        elif self.terms is not None and kind is MessageType.KEEPALIVE:
+            self.state = State.ESTABLISHED
+            self.exchange = self._owner.session_established(self, self.terms)
+        elif self.terms is None and kind is MessageType.OPEN:
+            self._confirm(negotiate(self._local, self._peer, Open.decode(body)))
+        else:
+            raise self._unexpected(kind)
+
+    def became_writable(self) -> None:
+        if self.exchange is not None:
+            self.exchange.send_soon()
+
+    def connection_ended(self, ending: Ending) -> None:
+        self.state = State.IDLE
+        if self.exchange is not None:
+            self.exchange.stop()
+        self._owner.session_ended(self, ending)
+
+    def _confirm(self, terms: Terms) -> None:
+        self._owner.resolve_collision(self, terms)
+        if self.state is State.OPENSENT:
+            self.state, self.terms = State.OPENCONFIRM, terms
+            self.connection.send(KEEPALIVE)
+            self.connection.start_timers(terms.hold_time, keepalives=True)
+
+    def _unexpected(self, kind: MessageType) -> ProtocolError:
+        cause = f"{kind.name} arrived in state {self.state}"
+        return ProtocolError(_UNEXPECTED[self.state], cause, bytes((kind,)))

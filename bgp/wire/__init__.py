@@ -1,0 +1,1 @@
+"""Messages to bytes and back. Nothing here touches a socket or a clock."""

@@ -1,0 +1,76 @@
+"""The NLRIs of AFI 25, SAFI 65. Any mix of these can share one attribute.
+
+    label block    length (2) >= 17, RD (8), site id (2), offset (2), size (2), base (3), TLVs
+    RFC 6074       length (2) == 12, RD (8), PE address (4)
+    Cisco IOS      length (1) == 96, in bits, then as RFC 6074
+
+The label is the top 20 bits of the base.
+"""
+
+import struct
+from collections.abc import Iterator
+
+from bgp.identifiers import RouteDistinguisher
+from bgp.route import BlockKey, LabelBlock
+
+_KEY = struct.Struct("!8sHH")
+_BLOCK = struct.Struct("!8sHHHHB")
+_DISCOVERY_LENGTH = 12
+# No two-octet length starts with this octet: it would be longer than any message.
+_DISCOVERY_LENGTH_IN_BITS = 8 * _DISCOVERY_LENGTH
+# Routers differ on this bit and ignore it, but GoBGP cannot pass on a base that lacks it.
+_BOTTOM_OF_STACK = 1
+_FIELD_LIMITS = (("site_id", 0xFFFF), ("offset", 0xFFFF), ("size", 0xFFFF), ("base", 0xFFFFF))
+
+
+def encode_block(block: LabelBlock) -> bytes:
+    for field, largest in _FIELD_LIMITS:
+        if not 0 <= (value := getattr(block, field)) <= largest:
+            raise ValueError(f"a label block's {field} must be from 0 to {largest}, not {value}")
+    high, low = divmod(block.base << 4 | _BOTTOM_OF_STACK, 256)
+    fixed = _BLOCK.pack(block.rd, block.site_id, block.offset, block.size, high, low)
+    return struct.pack("!H", _BLOCK.size + len(block.tlvs)) + fixed + block.tlvs
+
+
+def decode_blocks(data: bytes) -> list[LabelBlock]:
+    """The announced label blocks. Raises ValueError when an NLRI is malformed."""
+    blocks = []
+    for nlri in _split(data):
+        if len(nlri) >= _BLOCK.size:
+            rd, site_id, offset, size, high, low = _BLOCK.unpack_from(nlri)
+            base, tlvs = high << 4 | low >> 4, nlri[_BLOCK.size :]
+            blocks.append(LabelBlock(RouteDistinguisher(rd), site_id, offset, size, base, tlvs))
+        elif len(nlri) != _DISCOVERY_LENGTH:
+            raise ValueError(f"an NLRI of {len(nlri)} octets is too short for a label block")
+    return blocks
+
+
+def decode_keys(data: bytes) -> list[BlockKey]:
+    """The withdrawn keys. Raises ValueError when an NLRI is malformed.
+
+    A withdrawal may stop after the key. It then looks just like an RFC 6074 one, which
+    therefore yields a key too, of a route that was never announced.
+    """
+    keys = []
+    for nlri in _split(data):
+        if len(nlri) < _KEY.size:
+            raise ValueError(f"an NLRI of {len(nlri)} octets is too short to name a label block")
+        rd, site_id, offset = _KEY.unpack_from(nlri)
+        keys.append(BlockKey(RouteDistinguisher(rd), site_id, offset))
+    return keys
+
+
+def _split(data: bytes) -> Iterator[bytes]:
+    """Each NLRI without its length, leaving out those of the Cisco form."""
+    start = 0
+    while start < len(data):
+        cisco = data[start] == _DISCOVERY_LENGTH_IN_BITS
+        if cisco:
+            end = start + 1 + _DISCOVERY_LENGTH
+        else:
+            end = start + 2 + int.from_bytes(data[start : start + 2])
+        if end > len(data):
+            raise ValueError("an NLRI is cut short")
+        if not cisco:
+            yield data[start + 2 : end]
+        start = end

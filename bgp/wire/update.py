@@ -1,0 +1,164 @@
+"""The UPDATE message (RFC 4271 section 4.3), with its routes in RFC 4760's two attributes.
+
+    UPDATE             length (2), IPv4 withdrawals, length (2), attributes, IPv4 routes
+    MP_REACH_NLRI      AFI (2), SAFI (1), length (1), next hop, reserved (1), NLRIs
+    MP_UNREACH_NLRI    AFI (2), SAFI (1), NLRIs
+
+Routes of other families were never negotiated, and are passed over.
+"""
+
+import struct
+from collections.abc import Sequence
+from functools import lru_cache
+from ipaddress import ip_address
+from typing import NamedTuple
+
+from bgp.route import BlockKey, IPAddress, LabelBlock, PathAttributes
+from bgp.wire.attribute_decoder import AttributeDecoder, Decoded
+from bgp.wire.attribute_types import (
+    Code,
+    has_right_flags,
+    known_attribute,
+    locate_value,
+    pack_attribute,
+)
+from bgp.wire.family import L2VPN_VPLS
+from bgp.wire.framing import MessageType, frame
+from bgp.wire.nlri import decode_blocks, decode_keys, encode_block
+from bgp.wire.notification import Error, ProtocolError
+
+_FAMILY = struct.pack("!HB", *L2VPN_VPLS)
+_REACH, _UNREACH = Code.MP_REACH_NLRI.value, Code.MP_UNREACH_NLRI.value
+_SHORTEST = {_REACH: 5, _UNREACH: 3}
+_NEXT_HOP_LENGTHS = (4, 16, 32)  # 32 is a global IPv6 address, then a link-local one
+_CACHED_ATTRIBUTE_SETS = 8192
+
+
+class Update(NamedTuple):
+    withdrawn: Sequence[BlockKey]
+    announced: Sequence[LabelBlock]
+    attributes: PathAttributes | None
+    """None when nothing is announced."""
+    end_of_rib: bool
+    problems: tuple[str, ...]
+    """What was malformed, though not so badly as to end the session."""
+
+
+def encode_announcement(block: LabelBlock, next_hop: IPAddress, attributes: bytes) -> bytes:
+    """A whole message, with one NLRI: ExaBGP resets the session when given two."""
+    address = next_hop.packed
+    reach = _FAMILY + bytes((len(address),)) + address + b"\0" + encode_block(block)
+    return _encode(Code.MP_REACH_NLRI, reach, attributes)
+
+
+def encode_withdrawal(block: LabelBlock) -> bytes:
+    """Repeats the size and base, since some peers match on more than the key."""
+    return _encode(Code.MP_UNREACH_NLRI, _FAMILY + encode_block(block._replace(tlvs=b"")))
+
+
+def encode_end_of_rib() -> bytes:
+    return _encode(Code.MP_UNREACH_NLRI, _FAMILY)
+
+
+def _encode(code: Code, value: bytes, others: bytes = b"") -> bytes:
+    # NLRIs go first, where a fault in another attribute cannot hide them (RFC 7606 section 5.1).
+    attributes = pack_attribute(known_attribute(code, value)) + others
+    return frame(MessageType.UPDATE, struct.pack("!HH", 0, len(attributes)) + attributes)
+
+
+class UpdateDecoder:
+    """Decodes one session's UPDATEs. Routes with the same attribute bytes share one value."""
+
+    def __init__(self, *, four_octet_as: bool, internal: bool) -> None:
+        decoder = AttributeDecoder(four_octet_as=four_octet_as, internal=internal)
+
+        @lru_cache(_CACHED_ATTRIBUTE_SETS)
+        def decode_attributes(data: bytes, next_hop: bytes) -> Decoded:
+            return decoder.decode(data, ip_address(next_hop[:16]) if next_hop else None)
+
+        self._decode_attributes = decode_attributes
+
+    def decode(self, body: bytes) -> Update:
+        """Raises ProtocolError when the routes that the message is about cannot be told."""
+        carriers, others = _separate_nlri_attributes(_attribute_field(body))
+        reach, unreach = carriers.get(_REACH), carriers.get(_UNREACH)
+        next_hop, announced = _decode_reach(reach) if reach else (b"", [])
+        withdrawn = _decode_unreach(unreach) if unreach else []
+        attributes, faults, discarded = self._decode_attributes(others, next_hop)
+        if faults:
+            if not reach:
+                # The fault may have swallowed an announcement (RFC 7606 section 5.2).
+                raise ProtocolError(Error.MALFORMED_ATTRIBUTE_LIST, faults[0])
+            withdrawn += (block.key for block in announced)
+            announced = []
+        end_of_rib = not reach and unreach is not None and unreach.value == _FAMILY
+        attributes = attributes if announced else None
+        return Update(withdrawn, announced, attributes, end_of_rib, faults + discarded)
+
+
+class _Carrier(NamedTuple):
+    """MP_REACH_NLRI or MP_UNREACH_NLRI."""
+
+    whole: bytes
+    value: bytes
+
+
+def _attribute_field(body: bytes) -> bytes:
+    start = 4 + int.from_bytes(body[:2])
+    end = start + int.from_bytes(body[start - 2 : start])
+    if end > len(body):
+        raise ProtocolError(Error.MALFORMED_ATTRIBUTE_LIST, "an UPDATE's lengths overrun it")
+    return body[start:end]
+
+
+def _separate_nlri_attributes(data: bytes) -> tuple[dict[int, _Carrier], bytes]:
+    """The attributes that carry NLRIs, by code, and the bytes of all the others."""
+    carriers: dict[int, _Carrier] = {}
+    others, others_start = b"", 0
+    end, last = 0, len(data) - 1
+    while (start := end) < last:
+        value_start, end = locate_value(data, start)
+        if (code := data[start + 1]) not in _SHORTEST:
+            continue
+        carrier = _Carrier(data[start:end], data[value_start:end])
+        if code in carriers:
+            raise ProtocolError(Error.MALFORMED_ATTRIBUTE_LIST, f"{Code(code).name} appears twice")
+        if end > len(data) or len(carrier.value) < _SHORTEST[code]:
+            raise _malformed(carrier, "it is cut short")
+        if not has_right_flags(code, data[start]):
+            raise _malformed(carrier, "it has the wrong flags", Error.ATTRIBUTE_FLAGS_ERROR)
+        carriers[code] = carrier
+        others += data[others_start:start]
+        others_start = end
+    return carriers, others + data[others_start:]
+
+
+def _decode_reach(reach: _Carrier) -> tuple[bytes, list[LabelBlock]]:
+    value = reach.value
+    if not value.startswith(_FAMILY):
+        return b"", []
+    length = value[3]
+    if length not in _NEXT_HOP_LENGTHS:
+        raise _malformed(reach, f"a next hop cannot be {length} octets long")
+    if len(value) < 5 + length:
+        raise _malformed(reach, "the next hop is cut short")
+    try:
+        return value[4 : 4 + length], decode_blocks(value[5 + length :])
+    except ValueError as cause:
+        raise _malformed(reach, str(cause)) from None
+
+
+def _decode_unreach(unreach: _Carrier) -> list[BlockKey]:
+    if not unreach.value.startswith(_FAMILY):
+        return []
+    try:
+        return decode_keys(unreach.value[len(_FAMILY) :])
+    except ValueError as cause:
+        raise _malformed(unreach, str(cause)) from None
+
+
+def _malformed(
+    carrier: _Carrier, cause: str, error: Error = Error.OPTIONAL_ATTRIBUTE_ERROR
+) -> ProtocolError:
+    name = Code(carrier.whole[1]).name
+    return ProtocolError(error, f"{name} is malformed: {cause}", carrier.whole)
