@@ -1,0 +1,28 @@
+"""Shows what BGP has signalled, and checks that the two ends of each pseudowire agree."""
+
+from collections.abc import Iterator
+
+from bmv2_env.demo.step import Finding
+from bmv2_env.lab import Lab
+
+
+def check_pseudowires(lab: Lab) -> Iterator[Finding | str]:
+    ends = {
+        (wire["service"], wire["local_site"], wire["remote_site"]): wire | {"router": router.name}
+        for router in lab.topology.routers.values()
+        if router.pseudowires
+        for wire in lab.show(router.name, "pseudowires")
+    }
+    for (service, local, remote), near in sorted(ends.items()):
+        far = ends.get((service, remote, local))
+        if near["state"] != "up" or far is None:
+            reason = near["reason"] or "the far end lacks it"
+            yield Finding(False, f"{service:<5} {near['router']} to site {remote}: {reason}")
+        elif local < remote:
+            agreed = (near["out_label"], near["in_label"]) == (far["in_label"], far["out_label"])
+            yield Finding(
+                agreed and near["control_word"] == far["control_word"],
+                f"{service:<5} {near['router']} <-> {far['router']}   "
+                f"label {near['out_label']} out, {far['out_label']} back, "
+                f"{'with' if near['control_word'] else 'no'} control word",
+            )

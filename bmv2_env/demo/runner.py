@@ -1,0 +1,63 @@
+"""Runs a demonstration's steps in a lab of its own, and tells the story."""
+
+import os
+import sys
+import time
+from collections.abc import Sequence
+
+from bmv2_env.demo.isolation import check_isolation
+from bmv2_env.demo.pseudowires import check_pseudowires
+from bmv2_env.demo.step import Finding, Step
+from bmv2_env.demo.traffic import check_ping, check_tcp
+from bmv2_env.lab import Lab, Topology
+from bmv2_env.lab.summary import summarise
+from bmv2_env.launch import Switch
+from bmv2_env.programs import find
+
+VPLS_STEPS = (
+    Step("The PEs find each other by BGP, and agree on labels", check_pseudowires),
+    Step("Each customer's hosts ping each other with full-size packets", check_ping),
+    Step("TCP crosses the network", check_tcp),
+    Step("The customers never see each other", check_isolation),
+)
+
+
+def run_demo(topology: Topology, switch: Switch, steps: Sequence[Step] = VPLS_STEPS) -> bool:
+    """True only if every step passed."""
+    find("ping")
+    start = time.monotonic()
+    _say(f"Starting {len(topology.routers)} routers on {switch}.\n")
+    _say(summarise(topology))
+    with Lab.up(topology, switch) as lab:
+        lab.wait_until_ready()
+        failed = [str(n) for n, step in enumerate(steps, 1) if not _run_step(lab, n, step)]
+        lab.check_processes()
+        if failed:
+            _say(f"\n{lab.logs()}\n\nThe demo FAILED at step {', '.join(failed)}.")
+            return False
+    _say(f"\nAll {len(steps)} steps passed in {time.monotonic() - start:.0f} s. The lab is gone.")
+    return True
+
+
+def _run_step(lab: Lab, number: int, step: Step) -> bool:
+    _say("\n" + _styled(f"{number}. {step.title}", "1"))
+    verdicts = []
+    for line in step.run(lab):
+        if isinstance(line, Finding):
+            verdicts.append(line.passed)
+            mark = _styled("ok  ", "32") if line.passed else _styled("FAIL", "1;31")
+            _say(f"   {mark} {line.text}")
+        else:
+            _say(f"        {line}")
+    if not verdicts:
+        _say("   FAIL this topology gives it nothing to check")
+    return bool(verdicts) and all(verdicts)
+
+
+def _styled(text: str, style: str) -> str:
+    plain = os.environ.get("NO_COLOR") or not sys.stdout.isatty()
+    return text if plain else f"\033[{style}m{text}\033[0m"
+
+
+def _say(text: str) -> None:
+    print(text, flush=True)

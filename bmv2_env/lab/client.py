@@ -1,0 +1,228 @@
+"""Brings a lab up, works in it and takes it down, from outside its namespaces."""
+
+import fcntl
+import json
+import os
+import pickle
+import secrets
+import signal
+import socket
+import struct
+import subprocess
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from bmv2_env.errors import LabError
+from bmv2_env.lab.directory import LabDirectory
+from bmv2_env.lab.namespace import enter_command
+from bmv2_env.lab.topology import End, Topology
+from bmv2_env.launch import Switch
+from bmv2_env.netns import isolated
+from bmv2_env.programs import find
+
+Process = Literal["controller", "switch"]
+
+_POLL = 0.2  # seconds; each poll starts a Python process
+_LOG_LINES = 15
+_CREDENTIALS = struct.Struct("iII")
+
+
+class NotRunningError(LabError):
+    pass
+
+
+class Lab:
+    """A running lab. `Lab.up` makes one, and `Lab(name)` finds one that is there."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.directory = LabDirectory.named(name)
+        self.topology: Topology
+        self.switch: Switch
+        self.topology, self.switch, self._node_pids = self._request("describe")
+        self._kept = False
+        with self._connect() as link:
+            credentials = link.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _CREDENTIALS.size)
+        self.pid: int = _CREDENTIALS.unpack(credentials)[0]  # the supervisor's
+
+    @classmethod
+    @contextmanager
+    def up(cls, topology: Topology, switch: Switch, name: str | None = None) -> Iterator[Self]:
+        """The lab lasts until the block or this process ends, unless `keep` is called."""
+        name = name or secrets.token_hex(4)
+        directory = LabDirectory.named(name)
+        for program in ("env", "nsenter", "setpriv"):
+            find(program)
+        command = isolated([sys.executable, "-m", "bmv2_env.lab.supervisor", str(directory.path)])
+        with ExitStack() as cleanup:
+            lock = directory.claim()
+            cleanup.callback(os.close, lock)
+            log = cleanup.enter_context(directory.supervisor_log.open("a+"))
+            supervisor = subprocess.Popen(
+                command,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                cwd="/",
+                pass_fds=[lock],
+                start_new_session=True,  # Ctrl-C is for the owner, whose end the lab follows
+            )
+            assert supervisor.stdin
+            assert supervisor.stdout
+            lab = None
+            try:
+                with suppress(BrokenPipeError):
+                    supervisor.stdin.write(pickle.dumps((topology, switch)))
+                    supervisor.stdin.flush()
+                if supervisor.stdout.readline() != b"ready\n":
+                    log.seek(0)
+                    raise LabError(f"the lab could not be built: {log.read().strip()}")
+                lab = cls(name)
+                # From here only the supervisor holds the lock, so that `down` can wait on it.
+                cleanup.close()
+                yield lab
+            finally:
+                supervisor.stdout.close()
+                with suppress(BrokenPipeError):
+                    supervisor.stdin.close()
+                if not (lab and lab._kept):
+                    supervisor.wait()
+
+    def keep(self) -> None:
+        """Lets the lab outlive this process, until `down`."""
+        self._request("keep")
+        self._kept = True
+
+    def down(self) -> None:
+        """Returns once every process of the lab has gone."""
+        lock = os.open(self.directory.path, os.O_RDONLY)
+        try:
+            with suppress(NotRunningError):  # it leaves without answering
+                self._request("down")
+            fcntl.flock(lock, fcntl.LOCK_SH)
+        finally:
+            os.close(lock)
+
+    def wait_until_ready(self, deadline: float = 90) -> None:
+        """Waits for every switch to be programmed, and the expected pseudowires to be up."""
+        end = time.monotonic() + deadline
+        for name in self.topology.routers:
+            while lack := self._lack(name):
+                self.check_processes()
+                if time.monotonic() > end:
+                    raise LabError(f"{name} is not ready: {lack}\n{self.logs(name)}")
+                time.sleep(_POLL)
+
+    def check_processes(self) -> None:
+        """Raises if a controller or a switch has ended without being asked to."""
+        for (node, process), status in self._request("crashed").items():
+            raise LabError(f"the {process} of {node} ended with status {status}\n{self.logs(node)}")
+
+    def command(self, node: str, command: Sequence[str]) -> list[str]:
+        """Wraps a command to run in a node, as its root. It ends with its wrapper or the lab."""
+        self.topology.check_node(node)
+        enter_lab = [find("nsenter"), "--target", str(self.pid), "--mount", "--pid"]
+        if not Path(f"/proc/{self.pid}/ns/user").samefile("/proc/self/ns/user"):
+            enter_lab += ["--user", "--preserve-credentials"]
+        directory = Path.cwd() if os.access(Path.cwd(), os.X_OK) else "/"
+        # The wrapper may ignore Ctrl-C, so as to leave it to the command.
+        restore = [find("env"), f"--chdir={directory}", "--default-signal=INT,QUIT"]
+        follow = [find("setpriv"), "--pdeathsig", "KILL", "--"]
+        enter_node = enter_command(self._node_pids[node])
+        return [*enter_lab, "--", *enter_node, *restore, *follow, *command]
+
+    def run(self, node: str, *command: str) -> subprocess.CompletedProcess[str]:
+        """Runs a command in a node, and collects its output."""
+        return subprocess.run(
+            self.command(node, command), stdin=subprocess.DEVNULL, capture_output=True, text=True
+        )
+
+    def open_socket(
+        self, node: str, family: int = socket.AF_INET, kind: int = socket.SOCK_STREAM
+    ) -> socket.socket:
+        """A socket that this process can use, but which belongs to a node. AF_PACKET works too."""
+        with self._connect() as link:
+            self._exchange(link, "open_socket", node, family, kind)
+            _, descriptors, _, _ = socket.recv_fds(link, 1, 1)
+        os.set_inheritable(descriptors[0], False)
+        return socket.socket(family, kind, 0, descriptors[0])
+
+    def set_link(self, node: str, port: int = 0, *, up: bool) -> None:
+        """Pulls the cable out of a port, or puts it back."""
+        self._request("set_link", End(node, port), up)
+
+    def stop(self, router: str, process: Process, number: int = signal.SIGTERM) -> int:
+        """Ends a controller or a switch with a signal, and returns its exit status."""
+        return int(self._request("stop", router, process, number))
+
+    def start(self, router: str, process: Process) -> None:
+        self._request("start", router, process)
+
+    def send_signal(self, router: str, process: Process, number: int) -> None:
+        self._request("send_signal", router, process, number)
+
+    def config(self, router: str) -> Path:
+        """The file that the controller reads: the lab's own copy."""
+        return self.directory.config(self.topology.router(router))
+
+    def show_command(self, router: str, what: str) -> list[str]:
+        config = str(self.config(router))
+        return [sys.executable, "-P", "-m", "controller", "show", "-c", config, what]
+
+    def show(self, router: str, what: str) -> Any:
+        """The controller's answer to `p4vpls show WHAT --json`."""
+        command = [*self.show_command(router, what), "--json"]
+        result = subprocess.run(command, capture_output=True, text=True)
+        if result.returncode != 0:
+            raise LabError(result.stderr.strip())
+        return json.loads(result.stdout)
+
+    def logs(self, *routers: str) -> str:
+        """The last lines of these routers' logs, or of every router's."""
+        lines = []
+        for router in routers or self.topology.routers:
+            for path in sorted(self.config(router).parent.glob("*.log")):
+                if tail := path.read_text(errors="replace").splitlines()[-_LOG_LINES:]:
+                    lines += [f"--- {router} {path.stem} ---", *tail]
+        return "\n".join(lines)
+
+    def _lack(self, name: str) -> str | None:
+        router = self.topology.routers[name]
+        try:
+            summary = self.show(name, "summary")
+        except LabError as error:
+            return str(error)
+        if router.switch_address and (summary["switch"] != "ready" or summary["pending_writes"]):
+            return "its switch is not programmed"
+        if summary["pseudowires_up"] < router.pseudowires:
+            return f"{summary['pseudowires_up']} of {router.pseudowires} pseudowires are up"
+        return None
+
+    def _connect(self) -> socket.socket:
+        link = socket.socket(socket.AF_UNIX)
+        try:
+            link.connect(str(self.directory.socket))
+        except OSError:
+            link.close()
+            raise NotRunningError(f"no lab named '{self.name}' is running") from None
+        return link
+
+    def _request(self, request: str, *arguments: object) -> Any:
+        with self._connect() as link:
+            return self._exchange(link, request, *arguments)
+
+    def _exchange(self, link: socket.socket, request: str, *arguments: object) -> Any:
+        try:
+            with Connection(os.dup(link.fileno())) as connection:
+                connection.send((request, arguments))
+                reply = connection.recv()
+        except (EOFError, OSError):
+            raise NotRunningError(f"the lab '{self.name}' has gone down") from None
+        if isinstance(reply, LabError):
+            raise reply
+        return reply

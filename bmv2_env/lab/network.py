@@ -1,0 +1,101 @@
+"""Builds a topology's namespaces and cables. Runs inside the lab's own namespaces."""
+
+import struct
+import sys
+from collections import defaultdict
+from dataclasses import dataclass
+
+from bmv2_env import veth
+from bmv2_env.errors import LabError
+from bmv2_env.lab.namespace import Namespace, start_and_wait
+from bmv2_env.lab.topology import End, Link, Topology
+from bmv2_env.programs import ip
+
+_MANAGEMENT = "mgmt"
+_ROOM_FOR_TAGS = 8
+
+
+@dataclass(frozen=True, slots=True)
+class Interface:
+    namespace: Namespace
+    name: str
+    switch_port: bool = True
+
+    def set(self, *settings: str) -> None:
+        with self.namespace.entered():
+            ip("link", "set", "dev", self.name, *settings)
+
+
+class Network:
+    def __init__(self, topology: Topology) -> None:
+        self._topology = topology
+        self.namespaces = {node: Namespace() for node in [*topology.routers, *topology.hosts]}
+        self._far_end: dict[Interface, Interface] = {}
+        trunks: dict[End, list[Link]] = defaultdict(list)
+        for link in topology.links:
+            if link.tags:
+                trunks[link.ends[1]].append(link)
+            else:
+                self._connect(*map(self._interface, link.ends), mtu=link.mtu)
+        for end, links in trunks.items():
+            self._add_trunk(end, links)
+        self._address_hosts()
+        self._add_management_network()
+
+    def set_link(self, end: End, up: bool) -> None:
+        self._topology.check_node(end.node)
+        near = self._interface(end)
+        if near not in self._far_end:
+            raise LabError(f"port {end.port} of {end.node} has no link")
+        # Shutting the far end takes the carrier away, as pulling a cable does.
+        self._far_end[near].set("up" if up else "down")
+        if up:
+            near.set("up")
+
+    def _interface(self, end: End) -> Interface:
+        is_router = end.node in self._topology.routers
+        return Interface(self.namespaces[end.node], self._topology.interface(end), is_router)
+
+    def _connect(self, one: Interface, other: Interface, *, mtu: int) -> None:
+        first = ("name", one.name, "netns", one.namespace.pid)
+        second = ("name", other.name, "netns", other.namespace.pid)
+        ip("link", "add", *first, "type", "veth", "peer", *second)
+        for interface in (one, other):
+            with interface.namespace.entered():
+                veth.bring_up(interface.name, mtu, switch_port=interface.switch_port)
+        self._far_end |= {one: other, other: one}
+
+    def _add_trunk(self, shared: End, links: list[Link]) -> None:
+        trunk = Namespace()
+        uplink = Interface(trunk, "uplink")
+        mtu = max(link.mtu for link in links) + _ROOM_FOR_TAGS
+        self._connect(uplink, self._interface(shared), mtu=mtu)
+        command = [sys.executable, "-m", "bmv2_env.lab.trunk", uplink.name]
+        for index, link in enumerate(links):
+            access = Interface(trunk, f"access{index}")
+            self._connect(access, self._interface(link.ends[0]), mtu=link.mtu)
+            tags = b"".join(struct.pack("!HH", *tag) for tag in link.tags)
+            command.append(f"{access.name}={tags.hex()}")
+        start_and_wait(trunk.command(command))
+
+    def _address_hosts(self) -> None:
+        for host in self._topology.hosts.values():
+            interface = self._interface(End(host.name))
+            if host.mac:
+                interface.set("address", host.mac)
+            if host.address:
+                with interface.namespace.entered():
+                    ip("address", "add", str(host.address), "dev", interface.name)
+
+    def _add_management_network(self) -> None:
+        ip("link", "add", "name", _MANAGEMENT, "up", "type", "bridge")
+        for index, router in enumerate(self._topology.routers.values()):
+            if router.address is None:
+                continue
+            namespace = self.namespaces[router.name]
+            near = ("name", f"router{index}", "master", _MANAGEMENT, "up")
+            far = ("name", _MANAGEMENT, "netns", namespace.pid)
+            ip("link", "add", *near, "type", "veth", "peer", *far)
+            with namespace.entered():
+                ip("address", "add", str(router.address), "dev", _MANAGEMENT)
+                ip("link", "set", "dev", _MANAGEMENT, "up")

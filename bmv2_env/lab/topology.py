@@ -1,0 +1,69 @@
+"""A checked topology, as frozen values."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from ipaddress import IPv4Interface
+from pathlib import Path
+
+from bmv2_env.errors import LabError
+
+
+@dataclass(frozen=True, slots=True)
+class Router:
+    """A controller and its switch."""
+
+    name: str
+    config: Path
+    switch_address: str | None  # None when the configuration has no switch
+    address: IPv4Interface | None = None  # on the management network, which carries BGP
+    pseudowires: int = 0  # the lab is ready once this many are up
+
+
+@dataclass(frozen=True, slots=True)
+class Host:
+    name: str
+    address: IPv4Interface | None = None
+    mac: str | None = None
+    customer: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class End:
+    """Where a link plugs in."""
+
+    node: str
+    port: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    """A cable. With `tags`, frames carry them at the second end, which other links may share."""
+
+    ends: tuple[End, End]
+    mtu: int = 1500
+    tags: tuple[tuple[int, int], ...] = ()  # (TPID, VLAN id), outermost first
+
+
+@dataclass(frozen=True, slots=True)
+class Topology:
+    routers: Mapping[str, Router]
+    hosts: Mapping[str, Host]
+    links: tuple[Link, ...]
+
+    def interface(self, end: End) -> str:
+        return f"port{end.port}" if end.node in self.routers else f"eth{end.port}"
+
+    def ports(self, node: str) -> dict[int, str]:
+        """The interface of each port that has a link."""
+        ends = (end for link in self.links for end in link.ends if end.node == node)
+        return {end.port: self.interface(end) for end in ends}
+
+    def router(self, name: str) -> Router:
+        if name not in self.routers:
+            raise LabError(f"the lab has no router '{name}': it has {', '.join(self.routers)}")
+        return self.routers[name]
+
+    def check_node(self, name: str) -> None:
+        nodes = [*self.routers, *self.hosts]
+        if name not in nodes:
+            raise LabError(f"the lab has no node '{name}': it has {', '.join(nodes)}")
