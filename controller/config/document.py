@@ -25,6 +25,8 @@ _NULLS = frozenset({"", "~", "null", "Null", "NULL"})
 _UNDECODABLE = "\N{REPLACEMENT CHARACTER}"
 # What YAML forbids, and the line breaks that YAML 1.1 honours but editors do not show.
 _CONTROL_CHARACTER = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]")
+# Text pasted from a web page has these. They look like spaces, but to YAML they are letters.
+_NO_BREAK_SPACE_BEFORE_COMMENT = re.compile("^[^#\n]*\N{NO-BREAK SPACE}", re.MULTILINE)
 
 
 @dataclass(slots=True)
@@ -78,10 +80,13 @@ def _read_text(path: Path, problems: Problems) -> str:
     # page are harmless in a comment; the composer refuses them anywhere else.
     text = data.decode(json.detect_encoding(data), errors="replace")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
-    if control := _CONTROL_CHARACTER.search(text):
-        line = text.count("\n", 0, control.start()) + 1
-        raise problems.fatal(line, f"control character U+{ord(control[0]):04X} is not allowed")
-    return text
+    if found := _CONTROL_CHARACTER.search(text):
+        cause = f"control character U+{ord(found[0]):04X} is not allowed"
+    elif found := _NO_BREAK_SPACE_BEFORE_COMMENT.search(text):
+        cause = "this line has a no-break space (U+00A0); use a plain space"
+    else:
+        return text
+    raise problems.fatal(text.count("\n", 0, found.start()) + 1, cause)
 
 
 def _explain_syntax_error(error: yaml.MarkedYAMLError, text: str) -> tuple[int, str]:

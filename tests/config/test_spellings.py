@@ -8,7 +8,7 @@ import yaml
 from controller.config import document
 from tests.config.samples import P_ROUTER, PE, edited, line_of
 
-COMMENTED = "# Zürich\n" + PE
+COMMENTED = "# Zürich\N{NO-BREAK SPACE}Süd\n" + PE
 
 
 @pytest.fixture(autouse=True, params=["default parser", "pure Python parser"])
@@ -113,6 +113,7 @@ def test_a_legacy_code_page_is_not_guessed_outside_comments(errors):
         ("[a]: 1\n", "a key must be text"),
         ("--- {asn: 1}\n", "a second YAML document"),
         ("# \x00\n", "control character U+0000"),
+        ("asn:\N{NO-BREAK SPACE}1\n", "no-break space"),
     ],
 )
 def test_bad_syntax(errors, tail, cause):
