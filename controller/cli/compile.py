@@ -1,0 +1,74 @@
+"""`p4vpls compile`."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from controller.cli.show import as_text
+from controller.cli.types import Commands
+from controller.config import load_config, load_routes
+
+if TYPE_CHECKING:
+    from controller.config.model import Config
+    from controller.edge.offline import Compilation
+
+
+def register(commands: Commands) -> None:
+    parser = commands.add_parser(
+        "compile",
+        help="print the table entries for a configuration, offline",
+        description="Prints what the controller would write to an empty switch, in order.",
+        epilog="example: p4vpls compile examples/pe.yaml --routes examples/routes.yaml",
+    )
+    parser.add_argument("config", type=Path, metavar="PE.yaml")
+    parser.add_argument("--routes", type=Path, metavar="FILE", help="other PEs' label blocks")
+    parser.add_argument(
+        "--format",
+        choices=("text", "p4runtime", "json"),
+        default="text",
+        help="text for people (the default), one P4Runtime WriteRequest in protobuf text, "
+        "or a JSON list with a WriteRequest for each batch",
+    )
+    parser.set_defaults(handler=_compile)
+
+
+def _compile(arguments: argparse.Namespace) -> int:
+    from controller.edge.offline import compile_offline
+
+    config = load_config(arguments.config)
+    compilation = compile_offline(config, load_routes(arguments.routes) if arguments.routes else [])
+    if arguments.format == "text":
+        _print_text(compilation)
+    else:
+        _print_requests(config, compilation, as_json=arguments.format == "json")
+    return 0
+
+
+def _print_text(compilation: "Compilation") -> None:
+    from controller.compiler.describe import describe
+    from controller.management.views import VIEWS
+
+    for what in ("services", "pseudowires"):
+        print(as_text(what, VIEWS[what](compilation.edge, None)), end="\n\n")
+    for batch in compilation.batches:
+        for _, slot, value in sorted(batch, key=lambda write: write.slot.table.name):
+            if value is not None:
+                print(describe(slot, value))
+
+
+def _print_requests(config: "Config", compilation: "Compilation", as_json: bool) -> None:
+    from google.protobuf import json_format, text_format
+
+    from controller.link.pipeline import load_pipeline
+
+    schema = load_pipeline().schema
+    requests = [schema.encode(batch) for batch in compilation.batches]
+    if as_json:
+        for request in requests:
+            request.device_id = config.switch.device_id
+        print(json.dumps([json_format.MessageToDict(request) for request in requests], indent=2))
+        return
+    print(f"device_id: {config.switch.device_id}")
+    for number, request in enumerate(requests, 1):
+        print(f"# batch {number}", text_format.MessageToString(request), sep="\n", end="")

@@ -1,0 +1,51 @@
+"""`p4vpls run` and `p4vpls check`."""
+
+import argparse
+import logging
+from pathlib import Path
+
+from controller.cli.types import Commands
+from controller.config import load_config
+
+
+def register(commands: Commands) -> None:
+    run = commands.add_parser(
+        "run",
+        help="run the controller in the foreground",
+        description="Runs the controller. SIGHUP reloads the file. "
+        "SIGTERM stops it and leaves the switch forwarding.",
+        epilog="example: p4vpls run pe1.yaml",
+    )
+    run.add_argument("config", type=Path, metavar="PE.yaml")
+    run.add_argument("-v", "--verbose", action="store_true", help="log debugging detail")
+    run.set_defaults(handler=_run)
+
+    check = commands.add_parser(
+        "check",
+        help="validate a configuration file",
+        description="Prints the file, line and cause of every error. Touches no switch.",
+        epilog="example: p4vpls check pe1.yaml",
+    )
+    check.add_argument("config", type=Path, metavar="PE.yaml")
+    check.set_defaults(handler=_check)
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    import asyncio
+
+    from controller.daemon.daemon import Daemon
+    from controller.link.pipeline import load_pipeline
+
+    config = load_config(arguments.config)
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+    if arguments.verbose:
+        for package in ("bgp", "controller"):
+            logging.getLogger(package).setLevel(logging.DEBUG)
+    asyncio.run(Daemon(arguments.config, config, load_pipeline()).run())
+    return 0
+
+
+def _check(arguments: argparse.Namespace) -> int:
+    load_config(arguments.config)
+    print(f"{arguments.config}: ok")
+    return 0

@@ -1,0 +1,54 @@
+"""`p4vpls show`."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+from controller.cli.tables import align, format_cell, format_table
+from controller.cli.types import Commands
+from controller.config import load_config
+from controller.management.client import ask
+
+SUBJECTS = ("peers", "routes", "services", "pseudowires", "macs", "summary")
+
+
+def register(commands: Commands) -> None:
+    show = commands.add_parser(
+        "show",
+        help="ask a running controller",
+        description="Asks the running controller that the file configures.",
+        epilog="example: p4vpls show pseudowires -c pe1.yaml",
+    )
+    show.add_argument("what", choices=SUBJECTS)
+    show.add_argument("-c", "--config", type=Path, required=True, metavar="PE.yaml")
+    show.add_argument("--json", action="store_true", help="print JSON, not a table")
+    show.set_defaults(handler=_show)
+
+
+def _show(arguments: argparse.Namespace) -> int:
+    result = ask(load_config(arguments.config).state_dir, show=arguments.what)
+    print(json.dumps(result, indent=2) if arguments.json else as_text(arguments.what, result))
+    return 0
+
+
+def as_text(what: str, result: Any) -> str:
+    if isinstance(result, dict):
+        return align([(name.replace("_", " "), format_cell(each)) for name, each in result.items()])
+    if not result:
+        return f"no {what}"
+    return format_table([_flatten(row) for row in result] if what == "services" else result)
+
+
+def _flatten(service: dict[str, Any]) -> dict[str, Any]:
+    circuits_up = sum(circuit["state"] == "up" for circuit in service["circuits"])
+    row = service | {
+        "blocks": [
+            f"{block['base']} for {block['offset']}-{block['offset'] + block['size'] - 1}"
+            for block in service["blocks"]
+        ],
+        "circuits": f"{circuits_up}/{len(service['circuits'])} up",
+        "pseudowires": f"{service['pseudowires_up']}/{service['pseudowires']} up",
+    }
+    del row["pseudowires_up"]
+    return row

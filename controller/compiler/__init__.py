@@ -1,0 +1,1 @@
+"""Pure functions from services to table entries and flood groups."""

@@ -1,0 +1,31 @@
+"""Entries as text for people."""
+
+from collections.abc import Iterable
+
+from controller.compiler.program import Action, Slot, Value
+from controller.config import format_mac
+
+_MAC_FIELDS = {"mac", "source", "destination"}
+
+
+def describe_slot(slot: Slot) -> str:
+    return f"{slot.table.name}({_fields(slot.table.keys, slot.key)})"
+
+
+def describe(slot: Slot, value: Value) -> str:
+    if isinstance(value, Action):
+        result = f"{value.type.name}({_fields(value.type.parameters, value.arguments)})"
+    else:
+        result = " ".join(f"({_fields(replica._fields, replica)})" for replica in sorted(value))
+    return f"{describe_slot(slot)} -> {result}"
+
+
+def _fields(names: Iterable[str], values: Iterable[int]) -> str:
+    pairs = zip(names, values, strict=True)
+    return ", ".join(f"{name}={_value(name, value)}" for name, value in pairs)
+
+
+def _value(name: str, value: int) -> str:
+    if name in _MAC_FIELDS:
+        return format_mac(value)
+    return f"{value:#06x}" if name == "tpid" else str(value)

@@ -1,0 +1,16 @@
+"""The entries that lead out of a logical port, whatever its kind."""
+
+from controller.compiler import pipeline as p4
+from controller.compiler.program import Action, Program
+
+NO_HORIZON = 0
+
+
+def compile_egress(
+    vsi: int, logical_port: int, port: int, horizon: int, max_bytes: int, encapsulation: Action
+) -> Program:
+    return {
+        p4.OUTPUT_PORT(logical_port): p4.TO_PORT(port),
+        p4.MEMBERSHIP(vsi, logical_port): p4.PERMIT(horizon, max_bytes),
+        p4.ENCAPSULATION(vsi, logical_port): encapsulation,
+    }

@@ -1,0 +1,65 @@
+"""The values that the compiler emits and the switch link writes."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+
+class Tier(IntEnum):
+    """Entries refer only to lower tiers, so they are added upwards and removed downwards."""
+
+    TUNNEL = 0
+    EGRESS = 1
+    FLOOD = 2
+    ADMISSION = 3
+    MAC = 4
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Table:
+    name: str
+    keys: tuple[str, ...]
+    tier: Tier
+    # Whether an entry can change in place with no risk of misdirecting a frame.
+    modifiable: bool = False
+
+    def __call__(self, *key: int) -> "Slot":
+        return Slot(self, key)
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class ActionType:
+    name: str
+    parameters: tuple[str, ...] = ()
+
+    def __call__(self, *arguments: int, idle_timeout: int = 0) -> "Action":
+        return Action(self, arguments, idle_timeout)
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+class Slot(NamedTuple):
+    """A place in the switch: a table and a key."""
+
+    table: Table
+    key: tuple[int, ...]
+
+
+class Action(NamedTuple):
+    type: ActionType
+    arguments: tuple[int, ...]
+    idle_timeout: int = 0  # seconds
+
+
+class Replica(NamedTuple):
+    port: int
+    logical_port: int
+
+
+Value = Action | frozenset[Replica]
+Program = dict[Slot, Value]
+Change = tuple[Slot, Value | None]  # None removes

@@ -1,0 +1,59 @@
+"""Port state from Linux interfaces, for switches that report none."""
+
+import asyncio
+import errno
+import fcntl
+import socket
+import struct
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+
+RTMGRP_LINK = 1
+SIOCGIFFLAGS = 0x8913
+IFF_RUNNING = 0x40
+_IFREQ = struct.Struct("16sH22x")
+
+
+class InterfaceWatcher:
+    """Calls `on_change` with the ports that are down. A missing interface is down."""
+
+    def __init__(
+        self, interfaces: Mapping[int, str], on_change: Callable[[frozenset[int]], None]
+    ) -> None:
+        self._on_change = on_change
+        self._down: frozenset[int] = frozenset()
+        self._events = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
+        self._events.bind((0, RTMGRP_LINK))
+        self._events.setblocking(False)
+        asyncio.get_running_loop().add_reader(self._events, self._on_event)
+        self.watch(interfaces)
+
+    def watch(self, interfaces: Mapping[int, str]) -> None:
+        self._interfaces = interfaces
+        self._scan()
+
+    def close(self) -> None:
+        asyncio.get_running_loop().remove_reader(self._events)
+        self._events.close()
+
+    def _on_event(self) -> None:
+        # An event only prompts a scan, so those lost to an overrun do not matter.
+        with suppress(OSError):
+            while self._events.recv(1):
+                pass
+        self._scan()
+
+    def _scan(self) -> None:
+        down = frozenset(port for port, name in self._interfaces.items() if not self._is_up(name))
+        if down != self._down:
+            self._down = down
+            self._on_change(down)
+
+    def _is_up(self, name: str) -> bool:
+        try:
+            reply = fcntl.ioctl(self._events, SIOCGIFFLAGS, _IFREQ.pack(name.encode(), 0))
+        except OSError as error:
+            if error.errno == errno.ENODEV:
+                return False
+            raise
+        return bool(_IFREQ.unpack(reply)[1] & IFF_RUNNING)

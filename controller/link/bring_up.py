@@ -1,0 +1,77 @@
+"""The steps from a new connection to a switch that takes our writes."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+
+from finsy.proto import U128, p4r, rpc_code
+
+from controller.compiler import pipeline as p4
+from controller.compiler.program import Program
+from controller.link.client import CALL_TIMEOUT, Client, LinkError
+from controller.link.pipeline import Pipeline
+from controller.link.reconciler import Kind, Write
+from controller.link.schema import NANOSECONDS, Schema
+
+log = logging.getLogger(__name__)
+
+DECODED_PER_TURN = 1000
+
+
+async def become_primary(client: Client, on_backup: Callable[[], None]) -> None:
+    async with asyncio.timeout(CALL_TIMEOUT) as limit:
+        await client.bid()
+        while True:
+            message = await client.receive()
+            if not message.HasField("arbitration"):
+                continue
+            code = message.arbitration.status.code
+            if code == rpc_code.OK:
+                return
+            if code == rpc_code.NOT_FOUND:
+                # There is no primary, but the switch remembers a higher bid than ours.
+                await client.bid(U128.decode(message.arbitration.election_id) + 1)
+            else:
+                limit.reschedule(None)
+                on_backup()
+
+
+async def install_pipeline(client: Client, pipeline: Pipeline) -> None:
+    """Pushes only if the cookie differs, since a push wipes the tables."""
+    cookie = await client.cookie()
+    if cookie == pipeline.cookie:
+        return
+    if cookie is not None:
+        await _delete_groups(client, pipeline.schema)
+    log.info("pushing the pipeline")
+    await client.push(pipeline.config)
+
+
+async def _delete_groups(client: Client, schema: Schema) -> None:
+    """A push would leave their replicas in bmv2, where no read shows them."""
+    found = [schema.decode(each) async for each in client.read(schema.wildcard(p4.FLOOD_GROUP))]
+    deletions = [Write(Kind.DELETE, slot, None) for slot, _ in found]
+    if deletions and (errors := await client.write(schema.encode(deletions))):
+        raise LinkError(f"cannot delete the old flood groups: {next(iter(errors.values()))}")
+
+
+async def read_program(client: Client, schema: Schema) -> Program:
+    program: Program = {}
+    for table in (*p4.ACTIONS, p4.FLOOD_GROUP):
+        async for entity in client.read(schema.wildcard(table)):
+            slot, value = schema.decode(entity)
+            program[slot] = value
+            if len(program) % DECODED_PER_TURN == 0:
+                await asyncio.sleep(0)  # BGP shares this loop
+    return program
+
+
+async def enable_digests(client: Client, schema: Schema) -> None:
+    # Lists of one: bmv2 sits on a part-filled list for 100 ms or more.
+    config = p4r.DigestEntry.Config(max_timeout_ns=0, max_list_size=1, ack_timeout_ns=NANOSECONDS)
+    entity = p4r.Entity(digest_entry=p4r.DigestEntry(digest_id=schema.digest_id, config=config))
+    for update_type in (p4r.Update.INSERT, p4r.Update.MODIFY):
+        update = p4r.Update(type=update_type, entity=entity)
+        if not (errors := await client.write(p4r.WriteRequest(updates=[update]))):
+            return
+    raise LinkError(f"cannot turn digests on: {errors[0]}")

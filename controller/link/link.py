@@ -1,0 +1,155 @@
+"""Keeps a connection to the switch, and the switch in step with the reconciler."""
+
+import asyncio
+import logging
+from contextlib import aclosing
+from typing import Protocol
+
+import grpc
+from finsy.proto import p4r, rpc_code
+
+from controller.compiler import pipeline as p4
+from controller.compiler.describe import describe_slot
+from controller.compiler.program import Slot
+from controller.config.model import SwitchConfig
+from controller.link import bring_up
+from controller.link.client import Client, LinkError, UpdateError
+from controller.link.pipeline import Pipeline
+from controller.link.reconciler import Kind, Reconciler, Write
+
+log = logging.getLogger(__name__)
+
+BATCH_SIZE = 1000
+PROBE_INTERVAL = 1.0
+FIRST_RETRY, LAST_RETRY = 0.05, 1.0
+
+
+class LinkEvents(Protocol):
+    def switch_changed(self, fault: str | None) -> None:
+        """The switch takes writes, or does not for this reason."""
+
+    def source_seen(self, key: tuple[int, ...]) -> None: ...
+
+    def source_idle(self, key: tuple[int, ...]) -> None: ...
+
+    def write_refused(self, slot: Slot, reason: str) -> None: ...
+
+    def batch_written(self) -> None:
+        """Called before the next batch is chosen, which can then allow for refusals."""
+
+
+class SwitchLink:
+    def __init__(
+        self, config: SwitchConfig, pipeline: Pipeline, reconciler: Reconciler, events: LinkEvents
+    ) -> None:
+        self._config = config
+        self._pipeline = pipeline
+        self._schema = pipeline.schema
+        self._reconciler = reconciler
+        self._events = events
+        self._fault: str | None = "not connected yet"
+        self._work = asyncio.Event()
+        self._unacknowledged: list[int] = []
+        self._retry_delay = FIRST_RETRY
+
+    def wake(self) -> None:
+        """Call after changing the reconciler."""
+        self._work.set()
+
+    async def run(self) -> None:
+        config = self._config
+        while True:
+            try:
+                client = Client(config.address, config.device_id, config.election_id)
+                async with aclosing(client):
+                    await self._serve(client)
+            except* (LinkError, grpc.aio.AioRpcError, TimeoutError) as errors:
+                self._set_fault(_explain(errors.exceptions[0], config.address))
+            await asyncio.sleep(self._retry_delay)
+            self._retry_delay = min(2 * self._retry_delay, LAST_RETRY)
+
+    async def _serve(self, client: Client) -> None:
+        await bring_up.become_primary(client, lambda: self._set_fault(_NOT_PRIMARY))
+        await bring_up.install_pipeline(client, self._pipeline)
+        self._unacknowledged.clear()
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._receive(client))
+            self._reconciler.adopt(await bring_up.read_program(client, self._schema))
+            await bring_up.enable_digests(client, self._schema)
+            tasks.create_task(self._probe(client))
+            await self._write(client)
+
+    async def _write(self, client: Client) -> None:
+        while True:
+            self._work.clear()
+            while batch := self._reconciler.next_batch(BATCH_SIZE):
+                self._report(batch, await client.write(self._schema.encode(batch)))
+                self._events.batch_written()
+            self._set_fault(None)
+            self._retry_delay = FIRST_RETRY
+            # Only now, or the switch would report those sources again.
+            lists, self._unacknowledged = self._unacknowledged, []
+            for list_id in lists:
+                ack = p4r.DigestListAck(digest_id=self._schema.digest_id, list_id=list_id)
+                await client.send(p4r.StreamMessageRequest(digest_ack=ack))
+            await self._work.wait()
+
+    def _report(self, batch: list[Write], errors: dict[int, UpdateError]) -> None:
+        for index, write in enumerate(batch):
+            error = errors.get(index)
+            if error is None or (write.kind is Kind.DELETE and error.code == rpc_code.NOT_FOUND):
+                self._reconciler.accepted(write)
+                continue
+            if write.kind is Kind.DELETE or error.code in _OUT_OF_STEP:
+                # Carrying on could mix an old entry with new ones. Read the switch again.
+                raise LinkError(f"cannot {write.kind.value} {describe_slot(write.slot)}: {error}")
+            reason = f"{write.slot.table.name}: {error}"
+            if self._reconciler.rejected(write, reason):
+                self._events.write_refused(write.slot, reason)
+
+    async def _receive(self, client: Client) -> None:
+        while True:
+            message = await client.receive()
+            match message.WhichOneof("update"):
+                case "digest":
+                    for sample in message.digest.data:
+                        fields = sample.struct.members
+                        self._events.source_seen(tuple(int.from_bytes(f.bitstring) for f in fields))
+                    self._unacknowledged.append(message.digest.list_id)
+                case "idle_timeout_notification":
+                    for entry in message.idle_timeout_notification.table_entry:
+                        slot = self._schema.decode_key(entry)
+                        if slot.table is p4.SOURCE_MAC:
+                            self._events.source_idle(slot.key)
+                case "arbitration" if message.arbitration.status.code != rpc_code.OK:
+                    raise LinkError(_NOT_PRIMARY)
+                case "error":
+                    log.warning("the switch reports: %s", message.error.message)
+            self.wake()
+
+    async def _probe(self, client: Client) -> None:
+        """Notices a switch that hangs or vanishes with the connection still open."""
+        while True:
+            await asyncio.sleep(PROBE_INTERVAL)
+            if await client.cookie() != self._pipeline.cookie:
+                raise LinkError("its pipeline was replaced")
+
+    def _set_fault(self, fault: str | None) -> None:
+        if fault != self._fault:
+            self._fault = fault
+            log.log(logging.WARNING if fault else logging.INFO, "switch: %s", fault or "ready")
+            self._events.switch_changed(fault)
+
+
+_NOT_PRIMARY = "another controller is its primary"
+_OUT_OF_STEP = (rpc_code.ALREADY_EXISTS, rpc_code.NOT_FOUND)
+
+
+def _explain(error: BaseException, address: str) -> str:
+    if isinstance(error, LinkError):
+        return str(error)
+    if not isinstance(error, grpc.aio.AioRpcError):
+        return f"no answer from {address}"
+    if error.code() in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.DEADLINE_EXCEEDED):
+        return f"no connection to {address}"
+    return f"{error.details()} ({error.code().name})"

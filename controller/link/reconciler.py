@@ -1,0 +1,147 @@
+"""Decides what to write next, from what is wanted and what the switch holds.
+
+Everything unwanted is removed before anything is added, and an entry that could misdirect a
+frame is replaced, never edited. So the switch always holds part of one consistent program, and
+a missing entry can lose a frame but cannot hand it to another customer.
+"""
+
+from collections.abc import Iterable, Mapping
+from enum import Enum
+from itertools import islice
+from typing import NamedTuple
+
+from controller.compiler.program import Action, ActionType, Change, Program, Slot, Tier, Value
+
+# Stands for an entry that is in the switch with contents that we cannot vouch for.
+UNKNOWN = ActionType("unknown")()
+
+
+class Kind(Enum):
+    INSERT = "insert"
+    MODIFY = "modify"
+    DELETE = "delete"
+
+
+class Write(NamedTuple):
+    kind: Kind
+    slot: Slot
+    value: Value | None
+
+
+class _Phase(NamedTuple):
+    removing: bool
+    tier: Tier
+
+
+# Stop frames at the door first. MACs come last both ways, as nothing waits for them.
+_ORDER = (
+    *(_Phase(True, tier) for tier in (Tier.ADMISSION, Tier.FLOOD, Tier.EGRESS, Tier.TUNNEL)),
+    _Phase(True, Tier.MAC),
+    *(_Phase(False, tier) for tier in Tier),
+)
+
+
+class Reconciler:
+    def __init__(self) -> None:
+        self.wanted: Program = {}
+        self.held: Program = {}
+        self.refused: dict[Slot, str] = {}
+        self._queues: dict[_Phase, dict[Slot, Write]] = {phase: {} for phase in _ORDER}
+        self._in_flight: set[Slot] = set()
+
+    @property
+    def pending(self) -> int:
+        return sum(map(len, self._queues.values())) + len(self._in_flight)
+
+    def holds(self, slot: Slot) -> bool:
+        """Whether the switch has accepted the wanted value."""
+        return slot in self.held and self.held[slot] == self.wanted.get(slot)
+
+    def apply(self, changes: Iterable[Change]) -> None:
+        for slot, value in changes:
+            if value is None:
+                self.wanted.pop(slot, None)
+            else:
+                self.wanted[slot] = value
+            self.refused.pop(slot, None)
+            self._plan(slot)
+
+    def replace(self, old: Mapping[Slot, Value], new: Mapping[Slot, Value]) -> None:
+        """Swaps one owner's program for its next. A slot may have passed to another owner."""
+        wanted = self.wanted
+        self.apply(
+            [(slot, None) for slot in old if slot not in new and wanted.get(slot) == old[slot]]
+        )
+        self.apply([(slot, value) for slot, value in new.items() if wanted.get(slot) != value])
+
+    def adopt(self, held: Program) -> None:
+        """Starts again from what a read of the switch found."""
+        self.held = held
+        self.refused.clear()
+        self._in_flight.clear()
+        for queue in self._queues.values():
+            queue.clear()
+        for slot, value in self.wanted.items():
+            if held.get(slot) != value:
+                self._plan(slot)
+        for slot in held:
+            if slot not in self.wanted:
+                self._plan(slot)
+
+    def retry_refused(self) -> None:
+        refused, self.refused = self.refused, {}
+        for slot in refused:
+            self._plan(slot)
+
+    def next_batch(self, limit: int) -> list[Write]:
+        """Writes that a server may apply in any order. Report them all before asking again."""
+        for queue in self._queues.values():
+            if queue:
+                batch = list(islice(queue.values(), limit))
+                for write in batch:
+                    del queue[write.slot]
+                    self._in_flight.add(write.slot)
+                return batch
+        return []
+
+    def accepted(self, write: Write) -> None:
+        if write.value is None:
+            self.held.pop(write.slot, None)
+        else:
+            self.held[write.slot] = write.value
+        self._in_flight.discard(write.slot)
+        self._plan(write.slot)
+
+    def rejected(self, write: Write, reason: str) -> bool:
+        """Returns whether the wanted value now stands refused."""
+        self._in_flight.discard(write.slot)
+        held = self.held.get(write.slot)
+        if held is not None and not _grows(held, write.value):
+            self.held[write.slot] = UNKNOWN  # the old value must not stay, so delete it
+        elif write.value == self.wanted.get(write.slot):
+            self.refused[write.slot] = reason
+            return True
+        self._plan(write.slot)
+        return False
+
+    def _plan(self, slot: Slot) -> None:
+        tier = slot.table.tier
+        removals, additions = self._queues[_Phase(True, tier)], self._queues[_Phase(False, tier)]
+        removals.pop(slot, None)
+        additions.pop(slot, None)
+        held, wanted = self.held.get(slot), self.wanted.get(slot)
+        if held == wanted or slot in self._in_flight:
+            return
+        if held is None:
+            additions[slot] = Write(Kind.INSERT, slot, wanted)
+        elif wanted is None or held is UNKNOWN or not slot.table.modifiable:
+            removals[slot] = Write(Kind.DELETE, slot, None)
+        elif isinstance(held, Action) or isinstance(wanted, Action) or _grows(held, wanted):
+            additions[slot] = Write(Kind.MODIFY, slot, wanted)
+        else:
+            removals[slot] = Write(Kind.MODIFY, slot, held & wanted)
+
+
+def _grows(held: Value, value: Value | None) -> bool:
+    """Whether this is a flood group that only gains replicas."""
+    return isinstance(held, frozenset) and isinstance(value, frozenset) and held <= value

@@ -1,0 +1,132 @@
+"""Translates between the compiler's values and P4Runtime messages, by way of a P4Info."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from finsy.proto import p4i, p4r
+
+from controller.compiler import pipeline as p4
+from controller.compiler.program import Action, ActionType, Replica, Slot, Table, Value
+from controller.errors import UserError
+from controller.link.reconciler import UNKNOWN, Kind, Write
+
+NANOSECONDS = 10**9
+
+_UPDATE_TYPES = {
+    Kind.INSERT: p4r.Update.INSERT,
+    Kind.MODIFY: p4r.Update.MODIFY,
+    Kind.DELETE: p4r.Update.DELETE,
+}
+
+
+class _Layout(NamedTuple):
+    """The id of a table or action, and of each of its fields in the compiler's order."""
+
+    id: int
+    fields: tuple[int, ...]
+
+
+class Schema:
+    def __init__(self, p4info: p4i.P4Info) -> None:
+        """Raises `UserError` for a P4Info that is not of the pipeline that we compile for."""
+        tables = {table.preamble.name: table for table in p4info.tables}
+        actions = {action.preamble.name: action for action in p4info.actions}
+        digests = {digest.preamble.name: digest.preamble.id for digest in p4info.digests}
+        self._tables: dict[Table, _Layout] = {}
+        self._actions: dict[ActionType, _Layout] = {}
+        self.sizes: dict[Table, int] = {}
+        for table, action_types in p4.ACTIONS.items():
+            if (info := tables.get(table.name)) is None:
+                raise _mismatch(f"it has no table {table.name}")
+            self._tables[table] = _layout(info.preamble, info.match_fields, table.keys)
+            self.sizes[table] = info.size
+            for action in action_types:
+                found = actions.get(action.name)
+                if found is None or found.preamble.id not in (ref.id for ref in info.action_refs):
+                    raise _mismatch(f"table {table.name} has no action {action.name}")
+                self._actions[action] = _layout(found.preamble, found.params, action.parameters)
+        if p4.NEW_SOURCE_DIGEST not in digests:
+            raise _mismatch(f"it has no digest {p4.NEW_SOURCE_DIGEST}")
+        self.digest_id = digests[p4.NEW_SOURCE_DIGEST]
+        self._tables_by_id = {layout.id: table for table, layout in self._tables.items()}
+        self._actions_by_id = {layout.id: action for action, layout in self._actions.items()}
+
+    def encode(self, writes: Iterable[Write]) -> p4r.WriteRequest:
+        request = p4r.WriteRequest()
+        for kind, slot, value in writes:
+            entity = request.updates.add(type=_UPDATE_TYPES[kind]).entity
+            if slot.table is p4.FLOOD_GROUP:
+                group = entity.packet_replication_engine_entry.multicast_group_entry
+                group.multicast_group_id = slot.key[0]
+                for port, logical_port in sorted(value) if isinstance(value, frozenset) else ():
+                    group.replicas.add(egress_port=port, instance=logical_port)
+            else:
+                self.encode_key(entity.table_entry, slot)
+                if isinstance(value, Action):
+                    self._encode_action(entity.table_entry, value)
+        return request
+
+    def encode_key(self, entry: p4r.TableEntry, slot: Slot) -> None:
+        entry.table_id, fields = self._tables[slot.table]
+        for field_id, value in zip(fields, slot.key, strict=True):
+            entry.match.add(field_id=field_id).exact.value = _to_bytes(value)
+
+    def _encode_action(self, entry: p4r.TableEntry, action: Action) -> None:
+        encoded = entry.action.action
+        encoded.action_id, fields = self._actions[action.type]
+        for param_id, value in zip(fields, action.arguments, strict=True):
+            encoded.params.add(param_id=param_id, value=_to_bytes(value))
+        # On a MODIFY too, which would otherwise turn ageing off.
+        entry.idle_timeout_ns = action.idle_timeout * NANOSECONDS
+
+    def wildcard(self, table: Table) -> p4r.Entity:
+        """The read that returns all of a table."""
+        entity = p4r.Entity()
+        if table is p4.FLOOD_GROUP:
+            entity.packet_replication_engine_entry.multicast_group_entry.SetInParent()
+        else:
+            entity.table_entry.table_id = self._tables[table].id
+        return entity
+
+    def decode(self, entity: p4r.Entity) -> tuple[Slot, Value]:
+        if entity.HasField("table_entry"):
+            return self.decode_key(entity.table_entry), self._decode_action(entity.table_entry)
+        group = entity.packet_replication_engine_entry.multicast_group_entry
+        replicas = (
+            Replica(replica.egress_port or int.from_bytes(replica.port), replica.instance)
+            for replica in group.replicas
+        )
+        return p4.FLOOD_GROUP(group.multicast_group_id), frozenset(replicas)
+
+    def decode_key(self, entry: p4r.TableEntry) -> Slot:
+        # As integers, since servers differ in how they pad.
+        table = self._tables_by_id[entry.table_id]
+        values = {match.field_id: int.from_bytes(match.exact.value) for match in entry.match}
+        return Slot(table, tuple(values[field_id] for field_id in self._tables[table].fields))
+
+    def _decode_action(self, entry: p4r.TableEntry) -> Action:
+        encoded = entry.action.action
+        if (action := self._actions_by_id.get(encoded.action_id)) is None:
+            return UNKNOWN
+        values = {param.param_id: int.from_bytes(param.value) for param in encoded.params}
+        arguments = tuple(values[param_id] for param_id in self._actions[action].fields)
+        return Action(action, arguments, entry.idle_timeout_ns // NANOSECONDS)
+
+
+def _layout(
+    preamble: p4i.Preamble,
+    fields: Iterable[p4i.MatchField | p4i.Action.Param],
+    names: Sequence[str],
+) -> _Layout:
+    ids = {field.name: field.id for field in fields}
+    if ids.keys() != set(names):
+        raise _mismatch(f"{preamble.name} has the fields {sorted(ids)}, not {sorted(names)}")
+    return _Layout(preamble.id, tuple(ids[name] for name in names))
+
+
+def _to_bytes(value: int) -> bytes:
+    return value.to_bytes((value.bit_length() + 7) // 8 or 1)
+
+
+def _mismatch(detail: str) -> UserError:
+    return UserError(f"the P4Info is not of this release's pipeline: {detail}")

@@ -1,0 +1,1 @@
+"""MAC learning: digests and idle notices in, changes to the switch's entries out."""

@@ -1,0 +1,57 @@
+"""Serves one request per connection: a line of JSON in, `result` or `error` out."""
+
+import asyncio
+import json
+import os
+import socket
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager, closing, suppress
+from pathlib import Path
+from typing import Any
+
+from controller.errors import UserError
+from controller.management.address import SOCKET_NAME, socket_address
+
+Handler = Callable[[dict[str, Any]], Awaitable[object]]
+
+
+@asynccontextmanager
+async def serve_management(state_dir: Path, handler: Handler) -> AsyncIterator[None]:
+    """The caller holds the directory's lock, so a socket that is already there is dead."""
+
+    async def serve(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        with closing(writer), suppress(ConnectionError):
+            writer.write(json.dumps(await _answer(reader, handler)).encode())
+            await writer.drain()
+
+    with closing(await asyncio.start_unix_server(serve, sock=_bind(state_dir))):
+        try:
+            yield
+        finally:
+            (state_dir / SOCKET_NAME).unlink(missing_ok=True)
+
+
+def _bind(state_dir: Path) -> socket.socket:
+    listener = socket.socket(socket.AF_UNIX)
+    os.fchmod(listener.fileno(), 0o600)  # the file gets this mode as it is created
+    try:
+        (state_dir / SOCKET_NAME).unlink(missing_ok=True)
+        with socket_address(state_dir) as address:
+            listener.bind(address)
+    except OSError as error:
+        listener.close()
+        raise UserError(f"cannot create {state_dir / SOCKET_NAME}: {error.strerror}") from error
+    return listener
+
+
+async def _answer(reader: asyncio.StreamReader, handler: Handler) -> dict[str, object]:
+    try:
+        request = json.loads(await reader.readline())
+    except (ValueError, RecursionError):
+        request = None
+    if not isinstance(request, dict):
+        return {"error": "a request is one line that holds a JSON object"}
+    try:
+        return {"result": await handler(request)}
+    except UserError as error:
+        return {"error": str(error)}

@@ -1,0 +1,138 @@
+"""What `show` shows, as JSON values. Field names here are a public interface."""
+
+from collections.abc import Callable
+from typing import Any
+
+from bgp import FLAG_CONTROL_WORD, FLAG_SEQUENCED, LabelBlock, Route, Speaker
+from controller.config import format_mac
+from controller.edge.edge import Edge
+from controller.edge.service import Service
+from controller.edge.status import Status
+
+Row = dict[str, Any]
+
+
+def peers(edge: Edge, speaker: Speaker | None) -> list[Row]:
+    return [
+        {
+            "address": str(peer.address),
+            "asn": peer.asn,
+            "state": peer.state,
+            "router_id": peer.router_id and str(peer.router_id),
+            "uptime": None if peer.uptime is None else int(peer.uptime),
+            "routes_received": peer.routes_received,
+            "routes_sent": peer.routes_sent,
+            "last_error": peer.last_error,
+        }
+        for peer in (speaker.peers() if speaker else ())
+    ]
+
+
+def routes(edge: Edge, speaker: Speaker | None) -> list[Row]:
+    found = sorted(speaker.routes() if speaker else (), key=lambda each: each[0].block.key)
+    return [_route(route, best) for route, best in found]
+
+
+def _route(route: Route, best: bool) -> Row:
+    attributes, info = route.attributes, route.attributes.layer2_info
+    return {
+        "rd": str(route.block.rd),
+        "site_id": route.block.site_id,
+        **_block(route.block),
+        "next_hop": str(attributes.next_hop),
+        "route_targets": [str(target) for target in sorted(attributes.route_targets)],
+        "encapsulation": info.encapsulation if info else None,
+        "mtu": info.mtu if info else None,
+        "control_word": bool(info and info.flags & FLAG_CONTROL_WORD),
+        "sequenced": bool(info and info.flags & FLAG_SEQUENCED),
+        "peer": str(route.source.address) if route.source else None,
+        "best": best,
+    }
+
+
+def _block(block: LabelBlock) -> Row:
+    return {"offset": block.offset, "size": block.size, "base": block.base}
+
+
+def services(edge: Edge, speaker: Speaker | None) -> list[Row]:
+    status = Status(edge)
+    return [_service(edge, service, status) for service in edge.services.values()]
+
+
+def _service(edge: Edge, service: Service, status: Status) -> Row:
+    config = service.config
+    faults = {name: status.fault(service, name) for name in map(str, config.circuits)}
+    fault = service.fault or (next(iter(faults.values())) if all(faults.values()) else None)
+    return {
+        "service": config.name,
+        "type": "vpls",
+        "rd": str(config.rd),
+        "site_id": config.site_id,
+        "announced": edge.is_announced(service),
+        "blocks": [_block(block) for block in service.blocks],
+        "circuits": [{"circuit": name, **_state(each)} for name, each in faults.items()],
+        "pseudowires": len(service.remotes),
+        "pseudowires_up": _count_up(service, status),
+        **_state(fault),
+    }
+
+
+def pseudowires(edge: Edge, speaker: Speaker | None) -> list[Row]:
+    status = Status(edge)
+    return [
+        {
+            "service": name,
+            "local_site": service.config.site_id,
+            "remote_site": remote.site_id,
+            "remote_pe": str(remote.pe),
+            "in_label": remote.in_label,
+            "out_label": remote.out_label,
+            "control_word": remote.control_word,
+            **_state(status.fault(service, str(remote))),
+        }
+        for name, service in edge.services.items()
+        for remote in service.remotes
+    ]
+
+
+def macs(edge: Edge, speaker: Speaker | None) -> list[Row]:
+    rows = []
+    for name, service in edge.services.items():
+        members = {port: member for member, port in service.logical_ports.items()}
+        rows += [
+            {"service": name, "vlan": vlan or None, "mac": format_mac(mac), "via": members[port]}
+            for vlan, mac, port in sorted(edge.macs.of_vsi(service.vsi_id or 0))
+        ]
+    return rows
+
+
+def summary(edge: Edge, speaker: Speaker | None) -> Row:
+    status, all_services = Status(edge), edge.services.values()
+    states = [str(peer.state) for peer in speaker.peers()] if speaker else []
+    return {
+        "router_id": str(edge.config.router_id),
+        "switch": edge.switch_fault or "ready",
+        "peers": len(states),
+        "peers_established": states.count("established"),
+        "routes": speaker.route_count if speaker else 0,
+        "services": len(all_services),
+        "pseudowires": sum(len(service.remotes) for service in all_services),
+        "pseudowires_up": sum(_count_up(service, status) for service in all_services),
+        "macs": len(edge.macs),
+        # A stale service stands for the writes that recomputing it may bring.
+        "pending_writes": edge.reconciler.pending + edge.stale_services,
+        "refused_writes": len(edge.reconciler.refused),
+    }
+
+
+def _count_up(service: Service, status: Status) -> int:
+    return sum(status.fault(service, str(remote)) is None for remote in service.remotes)
+
+
+def _state(fault: str | None) -> Row:
+    return {"state": "down" if fault else "up", "reason": fault}
+
+
+VIEWS: dict[str, Callable[[Edge, Speaker | None], Row | list[Row]]] = {
+    view.__name__: view for view in (peers, routes, services, pseudowires, macs, summary)
+}

@@ -1,0 +1,1 @@
+"""Which pseudowires exist, and why the rest do not. No sockets, no protobuf, no clock."""

@@ -1,0 +1,48 @@
+"""The label blocks that a site announces (RFC 4761 sections 3.2.1 and 3.3)."""
+
+from collections.abc import Iterable
+from ipaddress import IPv4Address
+
+from bgp import FLAG_CONTROL_WORD, VPLS_ENCAPSULATION, LabelBlock, Layer2Info, PathAttributes
+from controller.config.model import VplsConfig
+from controller.services.pool import Pool
+
+SITE_IDS = 2**16
+
+
+def span_of(site_id: int, block_size: int) -> range:
+    """The site ids that share a block with this one: 1-8, 9-16 and so on, and 0 by itself."""
+    if site_id == 0:
+        return range(1)
+    offset = site_id - (site_id - 1) % block_size
+    return range(offset, min(offset + block_size, SITE_IDS))
+
+
+def lease_blocks(
+    service: VplsConfig, remote_sites: Iterable[int], labels: Pool, now: float
+) -> dict[range, LabelBlock | None]:
+    """A block around the local site and each remote one; None where the pool has no room."""
+    spans = {span_of(site_id, service.block_size) for site_id in remote_sites}
+    own = span_of(service.site_id, service.block_size)
+    ordered = [own, *sorted(spans - {own}, key=lambda span: span.start)]
+
+    # New targets mean new labels, or the old VPN's PEs could send into the new one.
+    targets = (sorted(map(str, each)) for each in (service.import_targets, service.export_targets))
+    vpn = " / ".join(map(" ".join, targets))
+    names = {span: f"{vpn} sites {span.start}+{len(span)}" for span in ordered}
+    bases = labels.lease(service.name, {name: len(span) for span, name in names.items()}, now)
+    return {
+        span: LabelBlock(service.rd, service.site_id, span.start, len(span), bases[name])
+        if name in bases
+        else None
+        for span, name in names.items()
+    }
+
+
+def attributes_of(service: VplsConfig, router_id: IPv4Address) -> PathAttributes:
+    flags = FLAG_CONTROL_WORD if service.control_word else 0
+    return PathAttributes(
+        next_hop=router_id,
+        route_targets=service.export_targets,
+        layer2_info=Layer2Info(VPLS_ENCAPSULATION, flags, service.mtu),
+    )

@@ -1,0 +1,57 @@
+// The learning bridge of every VSI.
+
+const mac_t PAUSE_ADDRESS = 0x0180c2000001;
+
+control Bridge(in headers_t hdr, inout ingress_t md) {
+    @id(0x30) @name(".known_source")
+    action known_source() {}
+
+    @id(0x31) @name(".report_source")
+    action report_source() {
+        md.learn = true;
+    }
+
+    @id(0x32) @name(".to_logical_port")
+    action to_logical_port(logical_port_t logical_port) {
+        md.verdict.destination = logical_port;
+    }
+
+    // With the logical port in the key, a move is a miss, and an entry ages from the last
+    // time that its address was seen on that very port.
+    @id(0x30) @name(".source_mac")
+    table source_mac {
+        key = {
+            md.verdict.vsi : exact @name("vsi");
+            md.vlan : exact @name("vlan");
+            hdr.addresses.source : exact @name("mac");
+            md.verdict.source : exact @name("logical_port");
+        }
+        actions = { known_source; @defaultonly report_source; }
+        const default_action = report_source;
+        IDLE_TIMEOUT = true;
+        size = MACS;
+    }
+
+    @id(0x31) @name(".destination_mac")
+    table destination_mac {
+        key = {
+            md.verdict.vsi : exact @name("vsi");
+            md.vlan : exact @name("vlan");
+            hdr.addresses.destination : exact @name("mac");
+        }
+        actions = { to_logical_port; @defaultonly NoAction; }
+        const default_action = NoAction;
+        size = MACS;
+    }
+
+    apply {
+        if (hdr.addresses.source[40:40] == 1 || hdr.addresses.source == 0) {
+            md.drop_cause = drop_cause_t.BAD_SOURCE;
+        } else if (hdr.addresses.destination == PAUSE_ADDRESS) {
+            md.drop_cause = drop_cause_t.PAUSE;  // RFC 4448 section 4.4.5
+        } else {
+            source_mac.apply();
+            destination_mac.apply();
+        }
+    }
+}

@@ -1,0 +1,90 @@
+// Frames from customers: find the circuit, and strip its service-delimiting tags.
+
+// The controller never lets two circuits overlap, so the order of the lookups decides nothing.
+control Circuits(inout headers_t hdr, inout ingress_t md, in port_t port) {
+    @name(".port_circuit_received") DIRECT_COUNTER(port_circuit_received);
+    @name(".vlan_circuit_received") DIRECT_COUNTER(vlan_circuit_received);
+    @name(".qinq_circuit_received") DIRECT_COUNTER(qinq_circuit_received);
+
+    @id(0x01) @name(".from_port_circuit")
+    action from_port_circuit(ADMISSION_PARAMETERS) {
+        admit(md, ADMISSION_ARGUMENTS);
+        COUNT(port_circuit_received);
+    }
+
+    @id(0x02) @name(".from_vlan_circuit")
+    action from_vlan_circuit(ADMISSION_PARAMETERS) {
+        admit(md, ADMISSION_ARGUMENTS);
+        hdr.tag_0.setInvalid();
+        md.verdict.bytes_removed = TAG_BYTES;
+        COUNT(vlan_circuit_received);
+    }
+
+    @id(0x03) @name(".from_qinq_circuit")
+    action from_qinq_circuit(ADMISSION_PARAMETERS) {
+        admit(md, ADMISSION_ARGUMENTS);
+        hdr.tag_0.setInvalid();
+        hdr.tag_1.setInvalid();
+        md.verdict.bytes_removed = 2 * TAG_BYTES;
+        COUNT(qinq_circuit_received);
+    }
+
+    @id(0x01) @name(".port_circuit")
+    table port_circuit {
+        key = { port : exact @name("port"); }
+        actions = { from_port_circuit; @defaultonly NoAction; }
+        const default_action = NoAction;
+        counters = port_circuit_received;
+        size = PORTS;
+    }
+
+    @id(0x02) @name(".vlan_circuit")
+    table vlan_circuit {
+        key = {
+            port : exact @name("port");
+            hdr.tag_0.vlan : exact @name("vlan");
+        }
+        actions = { from_vlan_circuit; @defaultonly NoAction; }
+        const default_action = NoAction;
+        counters = vlan_circuit_received;
+        size = CIRCUITS;
+    }
+
+    @id(0x03) @name(".qinq_circuit")
+    table qinq_circuit {
+        key = {
+            port : exact @name("port");
+            hdr.tag_0.vlan : exact @name("vlan");
+            hdr.tag_1.vlan : exact @name("inner_vlan");
+        }
+        actions = { from_qinq_circuit; @defaultonly NoAction; }
+        const default_action = NoAction;
+        counters = qinq_circuit_received;
+        size = CIRCUITS;
+    }
+
+    apply {
+        if (port_circuit.apply().miss) {
+            if (!hdr.tag_0.isValid()) {
+                md.drop_cause = drop_cause_t.NO_CIRCUIT;
+            } else if (vlan_circuit.apply().miss) {
+                if (!hdr.tag_1.isValid()) {
+                    md.drop_cause = drop_cause_t.NO_CIRCUIT;
+                } else if (qinq_circuit.apply().miss) {
+                    md.drop_cause = drop_cause_t.NO_CIRCUIT;
+                }
+            }
+        }
+
+        // The outermost tag that is left is the customer's own.
+        if (md.qualified) {
+            if (hdr.tag_0.isValid()) {
+                md.vlan = hdr.tag_0.vlan;
+            } else if (hdr.tag_1.isValid()) {
+                md.vlan = hdr.tag_1.vlan;
+            } else if (hdr.tag_2.isValid()) {
+                md.vlan = hdr.tag_2.vlan;
+            }
+        }
+    }
+}

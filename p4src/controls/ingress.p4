@@ -1,0 +1,81 @@
+// Ingress decides where a frame goes, and leaves it bare: a customer's frame with no service
+// tags, or a label stack with no Ethernet header. The shell acts on `md`.
+
+control SharedIngress(inout headers_t hdr, inout ingress_t md, in port_t port, in bool truncated) {
+    Circuits() circuits;
+    LocalLabels() local_labels;
+    Labels() labels;
+    Bridge() bridge;
+
+    @name(".ingress_drops") DROP_COUNTER(drops);
+
+    @id(0x40) @name(".from_core")
+    action from_core() {}
+
+    @id(0x41) @name(".accept_address")
+    action accept_address() {}
+
+    @id(0x42) @name(".to_port")
+    action to_port(port_t port) {
+        md.egress_port = port;
+    }
+
+    @id(0x40) @name(".core_port")
+    table core_port {
+        key = { port : exact @name("port"); }
+        actions = { from_core; @defaultonly NoAction; }
+        const default_action = NoAction;
+        size = PORTS;
+    }
+
+    @id(0x41) @name(".core_address")
+    table core_address {
+        key = {
+            port : exact @name("port");
+            hdr.addresses.destination : exact @name("mac");
+        }
+        actions = { accept_address; @defaultonly NoAction; }
+        const default_action = NoAction;
+        size = PORTS;
+    }
+
+    // A step between MACs and ports, so that a tunnel can move without touching a MAC entry.
+    @id(0x42) @name(".output_port")
+    table output_port {
+        key = { md.verdict.destination : exact @name("logical_port"); }
+        actions = { to_port; @defaultonly NoAction; }
+        const default_action = NoAction;
+        size = LOGICAL_PORTS;
+    }
+
+    apply {
+        if (truncated && !hdr.mpls_type.isValid()) {
+            md.drop_cause = drop_cause_t.TRUNCATED;
+        } else if (core_port.apply().miss) {
+            circuits.apply(hdr, md, port);
+        } else if (core_address.apply().miss) {
+            md.drop_cause = drop_cause_t.NOT_FOR_US;
+        } else if (!hdr.mpls_type.isValid()) {
+            md.drop_cause = drop_cause_t.NOT_MPLS;
+        } else if (truncated) {
+            md.drop_cause = drop_cause_t.TRUNCATED;
+        } else {
+            local_labels.apply(hdr, md);
+            labels.apply(hdr, md);
+        }
+
+        if (md.drop_cause == drop_cause_t.NONE && md.verdict.vsi != 0) {
+            bridge.apply(hdr, md);
+        }
+
+        if (md.drop_cause == drop_cause_t.NONE && md.verdict.destination != 0) {
+            if (output_port.apply().miss) {
+                md.drop_cause = drop_cause_t.NO_EGRESS;
+            }
+        }
+
+        if (md.drop_cause != drop_cause_t.NONE) {
+            COUNT_DROP(drops, md.drop_cause);
+        }
+    }
+}

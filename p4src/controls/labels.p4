@@ -1,0 +1,118 @@
+// Acts on label_0: ends a pseudowire, or switches the frame onwards.
+
+control Labels(inout headers_t hdr, inout ingress_t md) {
+    @name(".label_received") DIRECT_COUNTER(label_received);
+
+    @id(0x20) @name(".from_pseudowire")
+    action from_pseudowire(ADMISSION_PARAMETERS) {
+        admit(md, ADMISSION_ARGUMENTS);
+        COUNT(label_received);
+    }
+
+    @id(0x21) @name(".from_pseudowire_with_control_word")
+    action from_pseudowire_with_control_word(ADMISSION_PARAMETERS) {
+        admit(md, ADMISSION_ARGUMENTS);
+        COUNT(label_received);
+    }
+
+    @id(0x22) @name(".swap")
+    action swap(label_t label, logical_port_t logical_port) {
+        hdr.label_0.label = label;
+        md.verdict.destination = logical_port;
+        COUNT(label_received);
+    }
+
+    @id(0x23) @name(".pop")
+    action pop(logical_port_t logical_port) {
+        md.verdict.destination = logical_port;
+        COUNT(label_received);
+    }
+
+    @id(0x20) @name(".label")
+    table incoming_label {
+        key = { hdr.label_0.label : exact @name("label"); }
+        actions = {
+            from_pseudowire;
+            from_pseudowire_with_control_word;
+            swap;
+            pop;
+            @defaultonly NoAction;
+        }
+        const default_action = NoAction;
+        counters = label_received;
+        size = PSEUDOWIRES + TRANSIT_LABELS;
+    }
+
+    // From here on the frame is the customer's, as if it had come from a circuit.
+    action expose_frame(mac_t destination, mac_t source, bit<16> overhead) {
+        hdr.addresses.destination = destination;
+        hdr.addresses.source = source;
+        hdr.mpls_type.setInvalid();
+        hdr.label_0.setInvalid();
+        hdr.payload_head.setInvalid();
+        md.verdict.bytes_removed = md.verdict.bytes_removed + overhead;
+    }
+
+    // Egress adds the next link's header.
+    action remove_ethernet(bit<16> overhead) {
+        hdr.addresses.setInvalid();
+        hdr.mpls_type.setInvalid();
+        md.verdict.bytes_removed = md.verdict.bytes_removed + overhead;
+    }
+
+    apply {
+        switch (incoming_label.apply().action_run) {
+            from_pseudowire: {
+                if (hdr.label_0.bottom == 0) {
+                    md.drop_cause = drop_cause_t.BAD_LABEL_STACK;
+                } else {
+                    if (md.qualified && IS_TPID(hdr.word_3.high)) {
+                        md.vlan = hdr.word_3.low[11:0];
+                    }
+                    expose_frame(hdr.payload_head.a ++ hdr.payload_head.b,
+                                 hdr.payload_head.c ++ hdr.payload_head.d,
+                                 ETHERNET_BYTES + LABEL_BYTES);
+                }
+            }
+            from_pseudowire_with_control_word: {
+                if (hdr.label_0.bottom == 0) {
+                    md.drop_cause = drop_cause_t.BAD_LABEL_STACK;
+                } else if (hdr.payload_head.a[31:28] != 0) {
+                    // Such as the associated channel of RFC 4385, which is never customer data.
+                    md.drop_cause = drop_cause_t.BAD_CONTROL_WORD;
+                } else {
+                    if (md.qualified && IS_TPID(hdr.word_4.high)) {
+                        md.vlan = hdr.word_4.low[11:0];
+                    }
+                    expose_frame(hdr.payload_head.b ++ hdr.payload_head.c,
+                                 hdr.payload_head.d ++ hdr.word_3.high ++ hdr.word_3.low,
+                                 ETHERNET_BYTES + LABEL_BYTES + CONTROL_WORD_BYTES);
+                    hdr.word_3.setInvalid();
+                }
+            }
+            swap: {
+                if (hdr.label_0.ttl < 2) {
+                    md.drop_cause = drop_cause_t.TTL_EXPIRED;
+                } else {
+                    hdr.label_0.ttl = hdr.label_0.ttl - 1;
+                    md.verdict.traffic_class = hdr.label_0.traffic_class;
+                    remove_ethernet(ETHERNET_BYTES);
+                }
+            }
+            pop: {
+                if (hdr.label_0.ttl < 2) {
+                    md.drop_cause = drop_cause_t.TTL_EXPIRED;
+                } else if (hdr.label_0.bottom == 1) {
+                    // Nothing says what the payload is, and a guess could expose a customer's frame.
+                    md.drop_cause = drop_cause_t.BAD_LABEL_STACK;
+                } else {
+                    hdr.label_0.setInvalid();
+                    remove_ethernet(ETHERNET_BYTES + LABEL_BYTES);
+                }
+            }
+            default: {
+                md.drop_cause = drop_cause_t.UNKNOWN_LABEL;
+            }
+        }
+    }
+}

@@ -1,0 +1,20 @@
+// Everything that the targets have in common. A shell first defines, for its architecture:
+//
+//   DIRECT_COUNTER(name), COUNT(name)              a table's packet and byte counter
+//   DROP_COUNTER(name), COUNT_DROP(name, cause)    a packet counter for each drop cause
+//   IDLE_TIMEOUT                                   the table property that turns ageing on
+
+#include "sizes.p4"
+#include "headers.p4"
+#include "metadata.p4"
+#include "parser.p4"
+
+#include "controls/admission.p4"
+#include "controls/circuits.p4"
+#include "controls/local_labels.p4"
+#include "controls/labels.p4"
+#include "controls/bridge.p4"
+#include "controls/ingress.p4"
+
+#include "controls/encapsulation.p4"
+#include "controls/egress.p4"

@@ -1,0 +1,28 @@
+// Every table size. Override one with -DNAME=VALUE.
+
+#ifndef MACS
+#define MACS 131072
+#endif
+
+#ifndef PSEUDOWIRES
+#define PSEUDOWIRES 32768
+#endif
+
+#ifndef CIRCUITS
+#define CIRCUITS 16384
+#endif
+
+#ifndef TUNNELS
+#define TUNNELS 4096
+#endif
+
+#ifndef TRANSIT_LABELS
+#define TRANSIT_LABELS 4096
+#endif
+
+#define PORTS 512
+#define LOCAL_LABELS 256
+#define DROP_CAUSES 32
+
+// A neighbour that transit labels lead to is a logical port too.
+#define LOGICAL_PORTS (PSEUDOWIRES + CIRCUITS + TUNNELS)

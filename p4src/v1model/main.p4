@@ -1,0 +1,67 @@
+// The shell for bmv2 and the embedded switch.
+
+#include <core.p4>
+#include <v1model.p4>
+
+#define DIRECT_COUNTER(name) direct_counter(CounterType.packets_and_bytes) name
+#define COUNT(name) name.count()
+#define DROP_COUNTER(name) counter(DROP_CAUSES, CounterType.packets) name
+#define COUNT_DROP(name, cause) name.count((bit<32>) (bit<8>) cause)
+#define IDLE_TIMEOUT support_timeout
+
+#include "../shared.p4"
+
+// v1model starts all metadata at zero, and carries it to egress.
+
+parser Parser(packet_in packet, out headers_t hdr, inout ingress_t md,
+              inout standard_metadata_t intrinsic) {
+    state start {
+        FrameParser.apply(packet, hdr);
+        transition accept;
+    }
+}
+
+control Ingress(inout headers_t hdr, inout ingress_t md, inout standard_metadata_t intrinsic) {
+    SharedIngress() shared;
+
+    apply {
+        shared.apply(hdr, md, intrinsic.ingress_port, intrinsic.parser_error != error.NoError);
+        if (md.learn) {
+            digest<new_source_t>(
+                1, {md.verdict.vsi, md.vlan, hdr.addresses.source, md.verdict.source});
+        }
+        if (md.drop_cause != drop_cause_t.NONE) {
+            mark_to_drop(intrinsic);
+        } else if (md.verdict.destination != 0) {
+            intrinsic.egress_spec = md.egress_port;
+        } else {
+            mark_to_drop(intrinsic);  // or a flood with no group would leave by port 0
+            intrinsic.mcast_grp = md.flood_group;
+        }
+    }
+}
+
+control Egress(inout headers_t hdr, inout ingress_t md, inout standard_metadata_t intrinsic) {
+    SharedEgress() shared;
+
+    apply {
+        shared.apply(hdr, md.verdict, intrinsic.egress_rid, (bit<16>) intrinsic.packet_length,
+                     md.drop_cause);
+        if (md.drop_cause != drop_cause_t.NONE) {
+            mark_to_drop(intrinsic);
+        }
+    }
+}
+
+control NoChecksum(inout headers_t hdr, inout ingress_t md) {
+    apply {}
+}
+
+control Deparser(packet_out packet, in headers_t hdr) {
+    apply {
+        packet.emit(hdr);
+    }
+}
+
+@pkginfo(name="p4vpls")
+V1Switch(Parser(), NoChecksum(), Ingress(), Egress(), NoChecksum(), Deparser()) main;
