@@ -1,0 +1,112 @@
+"""The switch's command line."""
+
+import argparse
+import signal
+import socket
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+
+from bmv2_env.embedded.device import Device
+from bmv2_env.embedded.errors import StartError
+from bmv2_env.embedded.p4runtime.server import Server
+from bmv2_env.embedded.p4runtime.service import DEVICE_ID
+from bmv2_env.embedded.ports import Port, forward
+from bmv2_env.embedded.state.multicast import MulticastLimits
+from bmv2_env.embedded.translate.primitives import DROP_PORT
+
+
+def run(argv: Sequence[str], program_name: str) -> int:
+    """Runs the switch until SIGTERM or SIGINT. Raises `StartError` if it cannot start."""
+    options = _parser(program_name).parse_args(argv)
+    _check_distinct(options.port)
+    device = Device(
+        MulticastLimits(options.max_mc_groups, options.max_l1_entries, options.max_l2_entries)
+    )
+    with ExitStack() as stack:
+        stop = stack.enter_context(_readable_on(signal.SIGTERM, signal.SIGINT))
+        # Ports open first, so that a switch that answers on gRPC misses no frame.
+        ports = {number: stack.enter_context(closing(Port(name))) for number, name in options.port}
+        server = stack.enter_context(Server(device, *options.listen))
+        print(f"device {DEVICE_ID} is listening on {server.address}", flush=True)
+        forward(device, ports, stop)
+    return 0
+
+
+def _parser(program_name: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog=program_name,
+        description=f"Runs a P4Runtime switch, device id {DEVICE_ID}, that executes p4c's bmv2 "
+        "JSON. It is empty until a pipeline is pushed.",
+    )
+    parser.add_argument(
+        "--listen",
+        required=True,
+        type=_address,
+        metavar="HOST:PORT",
+        help="where to serve P4Runtime; port 0 picks a free one",
+    )
+    parser.add_argument(
+        "--port",
+        action="append",
+        default=[],
+        type=_port,
+        metavar="N=INTERFACE",
+        help="attach a Linux interface as port N; may be repeated",
+    )
+    limits = MulticastLimits()
+    for flag, default, what in (
+        ("--max-mc-groups", limits.groups, "multicast groups"),
+        ("--max-l1-entries", limits.l1_entries, "level 1 multicast entries"),
+        ("--max-l2-entries", limits.l2_entries, "level 2 multicast entries"),
+    ):
+        parser.add_argument(
+            flag, type=_positive, default=default, metavar="N", help=f"{what} (default {default})"
+        )
+    return parser
+
+
+def _address(text: str) -> tuple[str, int]:
+    host, _, port = text.rpartition(":")
+    host = host.removeprefix("[").removesuffix("]")
+    if not host or not port.isdecimal() or int(port) >= 2**16:
+        raise argparse.ArgumentTypeError(f"{text!r} is not HOST:PORT, such as 127.0.0.1:9559")
+    return host, int(port)
+
+
+def _port(text: str) -> tuple[int, str]:
+    number, _, interface = text.partition("=")
+    if not number.isdecimal() or not interface:
+        raise argparse.ArgumentTypeError(f"{text!r} is not N=INTERFACE, such as 1=eth0")
+    if int(number) >= DROP_PORT:
+        raise argparse.ArgumentTypeError(f"port numbers end at {DROP_PORT - 1}, not {number}")
+    return int(number), interface
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) == 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
+    return int(text)
+
+
+def _check_distinct(ports: Sequence[tuple[int, str]]) -> None:
+    seen: set[int | str] = set()
+    for number, interface in ports:
+        for kind, value in (("port", number), ("interface", interface)):
+            if value in seen:
+                raise StartError(f"{kind} {value} is given twice")
+            seen.add(value)
+
+
+@contextmanager
+def _readable_on(*signals: signal.Signals) -> Iterator[socket.socket]:
+    reader, writer = socket.socketpair()
+    with reader, writer:
+        writer.setblocking(False)
+        descriptor = signal.set_wakeup_fd(writer.fileno())
+        handlers = {number: signal.signal(number, lambda *_: None) for number in signals}
+        try:
+            yield reader
+        finally:
+            signal.set_wakeup_fd(descriptor)
+            for number, handler in handlers.items():
+                signal.signal(number, handler)

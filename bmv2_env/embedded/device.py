@@ -1,0 +1,136 @@
+"""The switch without sockets or threads: requests and frames in, frames and messages out."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from itertools import islice
+
+from finsy.proto import p4r
+from grpc import StatusCode
+
+from bmv2_env.embedded.errors import (
+    BatchError,
+    InvalidArgumentError,
+    StatusError,
+    TargetError,
+    UnsupportedError,
+)
+from bmv2_env.embedded.p4runtime.pipeline import Pipeline
+from bmv2_env.embedded.state.multicast import MulticastLimits, ReplicationEngine
+from bmv2_env.embedded.translate.v1model import Output
+
+_Set = p4r.SetForwardingPipelineConfigRequest
+_Get = p4r.GetForwardingPipelineConfigRequest
+
+# A long read lets go of the lock this often, so that frames keep flowing.
+ENTITIES_PER_TURN = 256
+
+
+class Device:
+    """Any thread may call any method. Refusals are raised as `StatusError`."""
+
+    def __init__(
+        self, limits: MulticastLimits | None = None, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self.on_message: Callable[[p4r.StreamMessageResponse], None] = lambda message: None
+        """Receives digest lists and idle timeout notifications."""
+        self._clock = clock
+        self._lock = threading.RLock()
+        self._engine = ReplicationEngine(limits or MulticastLimits())
+        # The two differ between VERIFY_AND_SAVE and COMMIT.
+        self._saved: Pipeline | None = None
+        self._running: Pipeline | None = None
+
+    def process(self, port: int, frame: bytes) -> Output:
+        """Runs a frame through the pipeline, and returns the (port, frame) pairs that leave."""
+        with self._lock:
+            if self._running is None:
+                return []
+            return self._running.program.process(port, frame, self._clock())
+
+    def run_timers(self) -> None:
+        """Sends the digest lists and idle timeout notifications that the clock has made due."""
+        with self._lock:
+            if self._saved is not None:
+                self._saved.run_timers(self._clock())
+
+    def set_pipeline(self, request: p4r.SetForwardingPipelineConfigRequest) -> None:
+        with self._lock:
+            match request.action:
+                case _Set.VERIFY:
+                    self._load(request.config)
+                case _Set.VERIFY_AND_SAVE:
+                    self._save(request.config)
+                case _Set.VERIFY_AND_COMMIT:
+                    self._save(request.config)
+                    self._running = self._saved
+                case _Set.COMMIT:
+                    if self._saved is self._running:
+                        raise TargetError("no saved pipeline awaits a commit")
+                    self._running = self._saved
+                case _Set.RECONCILE_AND_COMMIT:
+                    raise UnsupportedError("RECONCILE_AND_COMMIT")
+                case _:
+                    raise InvalidArgumentError("the request has no action")
+
+    def get_pipeline(self, response_type: int = _Get.ALL) -> p4r.ForwardingPipelineConfig:
+        held = self._pipeline().config
+        if response_type not in _Get.ResponseType.values():
+            raise InvalidArgumentError(f"there is no response type {response_type}")
+        config = p4r.ForwardingPipelineConfig()
+        if held.HasField("cookie"):
+            config.cookie.CopyFrom(held.cookie)
+        if response_type in (_Get.ALL, _Get.P4INFO_AND_COOKIE):
+            config.p4info.CopyFrom(held.p4info)
+        if response_type in (_Get.ALL, _Get.DEVICE_CONFIG_AND_COOKIE):
+            config.p4_device_config = held.p4_device_config
+        return config
+
+    def write(self, request: p4r.WriteRequest) -> None:
+        """Applies every update that it can, in order, and raises `BatchError` if any failed."""
+        results: list[StatusError | None] = []
+        with self._lock:
+            pipeline = self._pipeline()
+            if request.atomicity != p4r.WriteRequest.CONTINUE_ON_ERROR:
+                raise StatusError(StatusCode.UNIMPLEMENTED, "writes cannot be atomic")
+            for update in request.updates:
+                try:
+                    pipeline.write(update)
+                except StatusError as error:
+                    results.append(error.with_traceback(None))
+                else:
+                    results.append(None)
+        if any(results):
+            raise BatchError(results)
+
+    def read(self, request: p4r.ReadRequest) -> Iterator[p4r.Entity]:
+        pipeline = self._pipeline()
+        for wanted in request.entities:
+            found = pipeline.read(wanted)
+            while True:
+                with self._lock:
+                    entities = list(islice(found, ENTITIES_PER_TURN))
+                if not entities:
+                    break
+                yield from entities
+
+    def acknowledge(self, ack: p4r.DigestListAck) -> None:
+        with self._lock:
+            if self._saved is not None:
+                self._saved.digests.acknowledge(ack)
+
+    def _load(self, config: p4r.ForwardingPipelineConfig) -> Pipeline:
+        copy = p4r.ForwardingPipelineConfig()
+        copy.CopyFrom(config)
+        return Pipeline(copy, self._engine, self._clock, lambda message: self.on_message(message))
+
+    def _save(self, config: p4r.ForwardingPipelineConfig) -> None:
+        if self._saved is not self._running:
+            raise TargetError("a saved pipeline awaits its commit")
+        self._saved = self._load(config)
+        self._engine.orphan_all()
+
+    def _pipeline(self) -> Pipeline:
+        if self._saved is None:
+            raise StatusError(StatusCode.FAILED_PRECONDITION, "no pipeline has been pushed")
+        return self._saved

@@ -1,0 +1,86 @@
+"""Digest configuration, lists and acknowledgements."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
+from functools import partial
+
+from finsy.proto import p4i, p4r
+from grpc import StatusCode
+
+from bmv2_env.embedded.errors import StatusError, TargetError, UnsupportedError
+from bmv2_env.embedded.p4runtime.wire import DELETE, INSERT, check_update_type, encode
+from bmv2_env.embedded.state.digests import DigestConfig, DigestQueue, Sample
+from bmv2_env.embedded.translate.v1model import Learner
+
+
+class Digests:
+    def __init__(
+        self,
+        p4info: p4i.P4Info,
+        learners: dict[str, Learner],
+        clock: Callable[[], float],
+        send: Callable[[p4r.StreamMessageResponse], None],
+    ) -> None:
+        self._clock = clock
+        self._send = send
+        self._queues: dict[int, DigestQueue] = {}
+        for info in p4info.digests:
+            name, number = info.preamble.name, info.preamble.id
+            if name not in learners:
+                raise TargetError(f"the device config lacks the digest {name}")
+            _check_type(p4info, info)
+            self._queues[number] = DigestQueue(partial(self._send_list, number))
+            learners[name] = self._queues[number].add
+
+    def write(self, kind: int, entry: p4r.DigestEntry) -> None:
+        queue = self._queue(entry.digest_id)
+        check_update_type(kind)
+        if kind != INSERT:
+            _config_of(queue)
+        elif queue.config:
+            raise StatusError(StatusCode.ALREADY_EXISTS, "the digest is configured")
+        given = entry.config
+        config = DigestConfig(given.max_list_size, given.max_timeout_ns, given.ack_timeout_ns)
+        queue.configure(None if kind == DELETE else config)
+
+    def read(self, wanted: p4r.DigestEntry) -> Iterator[p4r.Entity]:
+        if not wanted.digest_id:
+            raise StatusError(StatusCode.UNIMPLEMENTED, "a digest read needs an id")
+        config = p4r.DigestEntry.Config(**asdict(_config_of(self._queue(wanted.digest_id))))
+        yield p4r.Entity(digest_entry=p4r.DigestEntry(digest_id=wanted.digest_id, config=config))
+
+    def acknowledge(self, ack: p4r.DigestListAck) -> None:
+        if ack.digest_id in self._queues:
+            self._queues[ack.digest_id].acknowledge(ack.list_id)
+
+    def run_timers(self, now: float) -> None:
+        for queue in self._queues.values():
+            queue.run_timers(now)
+
+    def _queue(self, number: int) -> DigestQueue:
+        if number not in self._queues:
+            raise StatusError(StatusCode.NOT_FOUND, f"there is no digest with id {number}")
+        return self._queues[number]
+
+    def _send_list(self, number: int, list_id: int, samples: list[Sample]) -> None:
+        message = p4r.StreamMessageResponse()
+        digest = message.digest
+        digest.digest_id, digest.list_id = number, list_id
+        digest.timestamp = int(self._clock() * 1e9)
+        for sample in samples:
+            members = digest.data.add().struct.members
+            for value in sample:
+                members.add(bitstring=encode(value))
+        self._send(message)
+
+
+def _config_of(queue: DigestQueue) -> DigestConfig:
+    if queue.config is None:
+        raise StatusError(StatusCode.NOT_FOUND, "the digest is not configured")
+    return queue.config
+
+
+def _check_type(p4info: p4i.P4Info, info: p4i.Digest) -> None:
+    struct = p4info.type_info.structs.get(info.type_spec.struct.name)
+    if struct is None or not all(m.type_spec.HasField("bitstring") for m in struct.members):
+        raise UnsupportedError(f"digests other than a struct of bit strings ({info.preamble.name})")

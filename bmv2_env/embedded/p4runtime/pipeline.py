@@ -1,0 +1,118 @@
+"""A loaded pipeline: the translated program, joined to the ids of its P4Info."""
+
+from collections.abc import Callable, Iterator
+
+from finsy.proto import p4r
+from grpc import StatusCode
+
+from bmv2_env.embedded.errors import (
+    InvalidArgumentError,
+    StatusError,
+    TargetError,
+    UnsupportedError,
+)
+from bmv2_env.embedded.p4runtime.counters import Counters
+from bmv2_env.embedded.p4runtime.digests import Digests
+from bmv2_env.embedded.p4runtime.multicast import MulticastGroups
+from bmv2_env.embedded.p4runtime.tables import TableEntries
+from bmv2_env.embedded.p4runtime.wire import by_id
+from bmv2_env.embedded.state.multicast import ReplicationEngine
+from bmv2_env.embedded.translate.v1model import translate
+
+# Keeps a notification well under gRPC's default limit on a message.
+IDLE_ENTRIES_PER_MESSAGE = 10_000
+
+# No program that loads has these objects, so only a wildcard can name them.
+ABSENT_OBJECT_IDS = {
+    "action_profile_group": "action_profile_id",
+    "action_profile_member": "action_profile_id",
+    "meter_entry": "meter_id",
+}
+
+
+class Pipeline:
+    def __init__(
+        self,
+        config: p4r.ForwardingPipelineConfig,
+        engine: ReplicationEngine,
+        clock: Callable[[], float],
+        send: Callable[[p4r.StreamMessageResponse], None],
+    ) -> None:
+        p4info = config.p4info
+        if p4info.controller_packet_metadata:
+            raise UnsupportedError("packet-in and packet-out")
+        self.config = config
+        self.program = translate(config.p4_device_config, engine.copies)
+        self.digests = Digests(p4info, self.program.learners, clock, send)
+        self._send = send
+        self._counters = Counters(p4info, self.program.counters)
+        self._groups = MulticastGroups(engine)
+        self._tables: dict[int, TableEntries] = {}
+        for info in p4info.tables:
+            table = self.program.tables.get(info.preamble.name)
+            if table is None:
+                raise TargetError(f"the device config lacks the table {info.preamble.name}")
+            self._tables[info.preamble.id] = TableEntries(p4info, info, table, clock)
+
+    def write(self, update: p4r.Update) -> None:
+        kind, entity = update.type, update.entity
+        match entity.WhichOneof("entity"):
+            case "table_entry":
+                entry = entity.table_entry
+                self._table(entry).write(kind, entry)
+            case "packet_replication_engine_entry":
+                self._groups.write(kind, entity.packet_replication_engine_entry)
+            case "counter_entry":
+                self._counters.write(kind, entity.counter_entry)
+            case "direct_counter_entry":
+                counter = entity.direct_counter_entry
+                self._table(counter.table_entry).write_counter(kind, counter)
+            case "digest_entry":
+                self.digests.write(kind, entity.digest_entry)
+            case other:
+                raise _no_such_entity(other)
+
+    def read(self, wanted: p4r.Entity) -> Iterator[p4r.Entity]:
+        match wanted.WhichOneof("entity"):
+            case "table_entry":
+                entry = wanted.table_entry
+                for table in [self._table(entry)] if entry.table_id else self._tables.values():
+                    yield from table.read(entry)
+            case "packet_replication_engine_entry":
+                yield from self._groups.read(wanted.packet_replication_engine_entry)
+            case "counter_entry":
+                yield from self._counters.read(wanted.counter_entry)
+            case "direct_counter_entry":
+                entry = wanted.direct_counter_entry.table_entry
+                if wanted.direct_counter_entry.HasField("table_entry") and not entry.table_id:
+                    raise StatusError(StatusCode.UNIMPLEMENTED, "the read needs a table id")
+                yield from self._table(entry).read_counters(entry)
+            case "digest_entry":
+                yield from self.digests.read(wanted.digest_entry)
+            case str(name) if name in ABSENT_OBJECT_IDS:
+                if getattr(getattr(wanted, name), ABSENT_OBJECT_IDS[name]):
+                    raise _no_such_entity(name)
+            case "extern_entry":
+                raise TargetError("externs cannot be read")
+            case other:
+                raise _no_such_entity(other)
+
+    def run_timers(self, now: float) -> None:
+        self.digests.run_timers(now)
+        idle = [entry for table in self._tables.values() for entry in table.idle_entries(now)]
+        for start in range(0, len(idle), IDLE_ENTRIES_PER_MESSAGE):
+            notification = p4r.IdleTimeoutNotification(
+                table_entry=idle[start : start + IDLE_ENTRIES_PER_MESSAGE], timestamp=int(now * 1e9)
+            )
+            self._send(p4r.StreamMessageResponse(idle_timeout_notification=notification))
+
+    def _table(self, entry: p4r.TableEntry) -> TableEntries:
+        return by_id(self._tables, entry.table_id, "table")
+
+
+def _no_such_entity(name: str | None) -> StatusError:
+    if name is None:
+        return TargetError("the entity is empty")
+    if name in ABSENT_OBJECT_IDS or name == "direct_meter_entry":
+        return InvalidArgumentError(f"the pipeline has no object for this {name}")
+    return UnsupportedError(f"the entity {name}")

@@ -1,0 +1,202 @@
+"""Table entries, with their direct counters and idle timeouts."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+from finsy.proto import p4i, p4r
+from grpc import StatusCode
+
+from bmv2_env.embedded.errors import InvalidArgumentError, StatusError, TargetError
+from bmv2_env.embedded.p4runtime.actions import ActionCodec
+from bmv2_env.embedded.p4runtime.counters import encode_counts, updated_counts
+from bmv2_env.embedded.p4runtime.matches import MatchCodec
+from bmv2_env.embedded.p4runtime.wire import INSERT, MODIFY, check_update_type
+from bmv2_env.embedded.state.ageing import Ageing, timeout_ms
+from bmv2_env.embedded.state.tables import Entry, Table
+
+
+class TableEntries:
+    """One table, as P4Runtime sees it."""
+
+    def __init__(
+        self, p4info: p4i.P4Info, info: p4i.Table, table: Table, clock: Callable[[], float]
+    ) -> None:
+        self._id = info.preamble.id
+        self._table = table
+        self._clock = clock
+        self._matches = MatchCodec(info, table)
+        self._actions = ActionCodec(info, table, {a.preamble.id: a for a in p4info.actions})
+        self._constant_default = bool(info.const_default_action_id)
+        self._ageing = Ageing() if info.idle_timeout_behavior else None
+        self._counter_unit = next(
+            (c.spec.unit for c in p4info.direct_counters if c.direct_table_id == self._id), None
+        )
+
+    def write(self, kind: int, message: p4r.TableEntry) -> None:
+        if message.HasField("time_since_last_hit"):
+            raise InvalidArgumentError("time_since_last_hit cannot be written")
+        check_update_type(kind)
+        if message.is_default_action:
+            if kind != MODIFY:
+                raise InvalidArgumentError("a default entry can only be modified")
+            self._modify_default(message)
+        elif kind == INSERT:
+            self._insert(message)
+        elif kind == MODIFY:
+            self._modify(message)
+        else:
+            self._delete(message)
+
+    def read(self, wanted: p4r.TableEntry) -> Iterator[p4r.Entity]:
+        with_idle_time = wanted.HasField("time_since_last_hit")
+        if with_idle_time and (wanted.is_default_action or not self._ageing):
+            raise InvalidArgumentError("time_since_last_hit needs an entry that can age")
+        if wanted.is_default_action:
+            entity = self._entity(self._table.default)
+            entity.table_entry.is_default_action = True
+            yield entity
+            return
+        with_counts = wanted.HasField("counter_data") and self._counter_unit is not None
+        for entry in self._select(wanted):
+            entity = self._entity(entry)
+            if with_counts:
+                encode_counts(entry.packets, entry.octets, entity.table_entry.counter_data)
+            if with_idle_time:
+                entity.table_entry.time_since_last_hit.elapsed_ns = self._idle_ns(entry)
+            yield entity
+
+    def write_counter(self, kind: int, message: p4r.DirectCounterEntry) -> None:
+        entry = self._counted(message.table_entry)
+        counts = updated_counts(kind, self._unit(), message.data, entry.packets, entry.octets)
+        if entry is self._table.default:
+            raise TargetError("a default entry has no counter")
+        entry.packets, entry.octets = counts
+
+    def read_counters(self, wanted: p4r.TableEntry) -> Iterator[p4r.Entity]:
+        self._unit()
+        single = bool(wanted.match) or wanted.is_default_action
+        for entry in [self._counted(wanted)] if single else self._select(wanted):
+            if entry is self._table.default:
+                raise TargetError("a default entry has no counter")
+            entity = p4r.Entity()
+            counter = entity.direct_counter_entry
+            if single:
+                counter.table_entry.CopyFrom(wanted)
+            else:
+                self._identify(entry, counter.table_entry)
+            encode_counts(entry.packets, entry.octets, counter.data)
+            yield entity
+
+    def idle_entries(self, now: float) -> Iterator[p4r.TableEntry]:
+        for entry in self._ageing.sweep(now) if self._ageing else ():
+            message = p4r.TableEntry(
+                controller_metadata=entry.controller_metadata, idle_timeout_ns=entry.idle_timeout_ns
+            )
+            self._identify(entry, message)
+            yield message
+
+    def _insert(self, message: p4r.TableEntry) -> None:
+        match = self._matches.decode(message)
+        entry = Entry(match, *self._actions.decode(message))
+        self._check_resources(message)
+        if not self._table.constant and self._table.index.find(match):
+            raise StatusError(StatusCode.ALREADY_EXISTS, "the entry exists")
+        if match.priority < 0:
+            raise TargetError("the priority is negative")
+        self._table.insert(entry)
+        self._store_resources(entry, message)
+
+    def _modify(self, message: p4r.TableEntry) -> None:
+        self._matches.decode(message)
+        call = self._actions.decode(message)
+        self._check_resources(message)
+        entry = self._existing(message, StatusCode.NOT_FOUND)
+        entry.action, entry.arguments = call
+        self._store_resources(entry, message)
+
+    def _delete(self, message: p4r.TableEntry) -> None:
+        entry = self._existing(message, StatusCode.NOT_FOUND)
+        self._table.index.remove(entry)
+        if self._ageing:
+            self._ageing.forget(entry)
+
+    def _modify_default(self, message: p4r.TableEntry) -> None:
+        _check_no_key(message)
+        if self._constant_default:
+            raise StatusError(StatusCode.PERMISSION_DENIED, "the default action is constant")
+        default = self._table.initial_default
+        if message.HasField("action"):
+            default = Entry(default.match, *self._actions.decode(message))
+            default.controller_metadata = message.controller_metadata
+            default.metadata = message.metadata
+        self._check_resources(message)
+        self._table.default = default
+
+    def _check_resources(self, message: p4r.TableEntry) -> None:
+        if message.HasField("meter_config"):
+            raise InvalidArgumentError("the table has no direct meter")
+        if message.HasField("counter_data"):
+            self._unit()
+        if message.idle_timeout_ns < 0:
+            raise InvalidArgumentError("the idle timeout is negative")
+        if message.idle_timeout_ns and not self._ageing:
+            raise InvalidArgumentError("the table has no idle timeout")
+
+    def _store_resources(self, entry: Entry, message: p4r.TableEntry) -> None:
+        entry.controller_metadata = message.controller_metadata
+        entry.metadata = message.metadata
+        if message.HasField("counter_data"):
+            entry.packets, entry.octets = updated_counts(
+                MODIFY, self._unit(), message.counter_data, 0, 0
+            )
+        if self._ageing:
+            entry.idle_timeout_ns = message.idle_timeout_ns
+            self._ageing.restart(entry, self._clock())
+
+    def _unit(self) -> int:
+        if self._counter_unit is None:
+            raise InvalidArgumentError("the table has no direct counter")
+        return self._counter_unit
+
+    def _existing(self, message: p4r.TableEntry, otherwise: StatusCode) -> Entry:
+        entry = self._table.index.find(self._matches.decode(message))
+        # bmv2's agent knows only the entries that came through it.
+        if entry is None or self._table.constant:
+            raise StatusError(otherwise, "the entry does not exist")
+        return entry
+
+    def _counted(self, message: p4r.TableEntry) -> Entry:
+        if message.is_default_action:
+            _check_no_key(message)
+            return self._table.default
+        return self._existing(message, StatusCode.INVALID_ARGUMENT)
+
+    def _select(self, wanted: p4r.TableEntry) -> Iterable[Entry]:
+        """One entry by its key, or all: bmv2 ignores any other filter."""
+        if not wanted.match:
+            return list(self._table.index.entries())
+        entry = self._table.index.find(self._matches.decode(wanted))
+        return [entry] if entry else []
+
+    def _identify(self, entry: Entry, message: p4r.TableEntry) -> None:
+        message.table_id = self._id
+        self._matches.encode(entry.match, message)
+
+    def _entity(self, entry: Entry) -> p4r.Entity:
+        entity = p4r.Entity()
+        message = entity.table_entry
+        self._identify(entry, message)
+        self._actions.encode(entry, message)
+        message.controller_metadata = entry.controller_metadata
+        message.metadata = entry.metadata
+        message.idle_timeout_ns = entry.idle_timeout_ns
+        return entity
+
+    def _idle_ns(self, entry: Entry) -> int:
+        """bmv2 works this out from the time that is left, so it stops at the timeout."""
+        left_ms = max(0, timeout_ms(entry) - int(1000 * (self._clock() - entry.last_hit)))
+        return entry.idle_timeout_ns - left_ms * 1_000_000
+
+
+def _check_no_key(message: p4r.TableEntry) -> None:
+    if message.match or message.priority:
+        raise InvalidArgumentError("a default entry has no key and no priority")

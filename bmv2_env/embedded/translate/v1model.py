@@ -1,0 +1,166 @@
+"""The whole program, in the order of the v1model architecture."""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from bmv2_env.embedded.errors import TargetError, UnsupportedError
+from bmv2_env.embedded.state.counters import CounterArray
+from bmv2_env.embedded.state.digests import Sample
+from bmv2_env.embedded.state.multicast import Copy
+from bmv2_env.embedded.state.tables import Table
+from bmv2_env.embedded.translate.controls import ControlTranslator
+from bmv2_env.embedded.translate.layout import Layout, pack
+from bmv2_env.embedded.translate.parser import ParserTranslator
+from bmv2_env.embedded.translate.primitives import DROP_PORT, Scope
+from bmv2_env.embedded.translate.source import Json, Source
+from bmv2_env.embedded.translate.tables import build_table
+
+Output = list[tuple[int, bytes]]
+Learner = Callable[[Sample, float], None]
+
+REPLICATED = 5  # the instance_type of a multicast copy
+
+UNSUPPORTED_SECTIONS = {
+    "checksums": "checksums",
+    "extern_instances": "externs",
+    "header_unions": "header unions",
+    "meter_arrays": "meters",
+    "parse_vsets": "value sets",
+    "register_arrays": "registers",
+}
+
+
+@dataclass(frozen=True)
+class Program:
+    process: Callable[[int, bytes, float], Output]
+    """Takes the ingress port, the frame and the time; returns (port, frame) pairs."""
+    tables: Mapping[str, Table]
+    counters: Mapping[str, CounterArray]
+    learners: dict[str, Learner]
+    """Who takes each digest's samples. The caller fills this in."""
+    source: str
+
+
+def translate(device_config: bytes, groups: Mapping[int, Sequence[Copy]]) -> Program:
+    try:
+        return _Translator(json.loads(device_config), groups).program()
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise TargetError(f"the device config is not p4c's bmv2 JSON: {cause}") from error
+    except (RecursionError, SyntaxError) as error:
+        raise UnsupportedError("room for expressions nested this deeply") from error
+
+
+class _Translator:
+    def __init__(self, program: Json, groups: Mapping[int, Sequence[Copy]]) -> None:
+        for section, construct in UNSUPPORTED_SECTIONS.items():
+            if program.get(section):
+                raise UnsupportedError(f"{construct} ({program[section][0]['name']})")
+        self._json = program
+        self._groups = groups
+        self._source = Source()
+        self._layout = Layout(program)
+        self._actions = {action["id"]: action for action in program["actions"]}
+        self._learners: dict[str, Learner] = {}
+        self._tables = {
+            spec["name"]: build_table(spec, self._layout, self._actions)
+            for control in program["pipelines"]
+            for spec in control["tables"]
+        }
+        self._counters = {
+            spec["name"]: CounterArray(int(spec["size"]))
+            for spec in program["counter_arrays"]
+            if not spec["is_direct"]
+        }
+        self._scope = Scope(self._source, self._layout, self._counters)
+
+    def program(self) -> Program:
+        with self._source.block("def process(port, frame, now)"):
+            self._receive()
+            parser = self._named("parsers", "parser")
+            ParserTranslator(self._scope, parser, dict(self._json["errors"])).emit()
+            self._control("ingress", self._scope)
+            self._learn()
+            self._replicate()
+            self._egress()
+        process = self._source.define("process")
+        return Program(process, self._tables, self._counters, self._learners, str(self._source))
+
+    def _receive(self) -> None:
+        source = self._source
+        source.line(" = ".join([*self._layout.variables, "learn_list", "0"]))
+        # `size` stays the size on arrival, which counters use; `length` follows the headers.
+        source.line(f"size = length = {source.bind('len', len)}(frame)")
+        self._set("ingress_port", "port")
+        self._set("packet_length", "size")
+
+    def _control(self, name: str, scope: Scope) -> None:
+        ControlTranslator(scope, self._named("pipelines", name), self._tables, self._actions).emit()
+
+    def _learn(self) -> None:
+        source = self._source
+        for learn_list in self._json["learn_lists"]:
+            values = "".join(
+                f"{self._scope.expressions.value(e)}, " for e in learn_list["elements"]
+            )
+            self._learners[learn_list["name"]] = lambda sample, now: None
+            learners = source.bind("learners", self._learners)
+            name = source.bind("name", learn_list["name"])
+            with source.block(f"if learn_list == {int(learn_list['id'])}"):
+                source.line(f"{learners}[{name}](({values}), now)")
+
+    def _replicate(self) -> None:
+        source = self._source
+        group, port = self._get("mcast_grp"), self._get("egress_spec")
+        with source.block(f"if {group}"):
+            source.line(f"copies = {source.bind('groups', self._groups)}.get({group}, ())")
+            self._set("instance_type", str(REPLICATED))
+        with source.block(f"elif {port} == {DROP_PORT}"):
+            source.line("return []")
+        with source.block("else"):
+            source.line(f"copies = (({port}, {self._get('egress_rid')}),)")
+            self._set("instance_type", "0")
+
+    def _egress(self) -> None:
+        source = self._source
+        # Every copy starts from what ingress left. A trial run tells what has to be put back.
+        trial = replace(self._scope, source=Source(), written=set())
+        self._control("egress", trial)
+        changed = "".join(f"{variable}, " for variable in sorted(trial.written | {"length"}))
+        source.line("output = []")
+        source.line("payload = frame[offset:]")
+        source.line(f"after_ingress = {changed}")
+        with source.block("for port, replica_id in copies"):
+            source.line(f"{changed}= after_ingress")
+            self._set("egress_port", "port")
+            self._set("egress_rid", "replica_id")
+            self._set("egress_spec", "0")
+            self._set("packet_length", "length")
+            self._control("egress", self._scope)
+            with source.block(f"if {self._get('egress_spec')} != {DROP_PORT}"):
+                self._deparse()
+        source.line("return output")
+
+    def _deparse(self) -> None:
+        source = self._source
+        deparser = self._named("deparsers", "deparser")
+        if deparser.get("primitives"):
+            raise UnsupportedError("primitives in the deparser")
+        source.line("headers = b''")
+        for name in deparser["order"]:
+            header = self._layout.headers[name]
+            with source.block(f"if {header.valid.variable}"):
+                source.line(f"headers += ({pack(header.fields.values())}).to_bytes({header.size})")
+        source.line("output.append((port, headers + payload))")
+
+    def _get(self, standard_field: str) -> str:
+        return self._layout.standard(standard_field).variable
+
+    def _set(self, standard_field: str, code: str) -> None:
+        field = self._layout.standard(standard_field)
+        self._source.line(f"{field.variable} = {code} & {field.mask}")
+
+    def _named(self, section: str, name: str) -> Any:
+        return {item["name"]: item for item in self._json[section]}[name]
