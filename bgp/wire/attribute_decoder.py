@@ -108,9 +108,9 @@ class AttributeDecoder:
         if not has_right_flags(code, flags):
             raise ValueError(f"has the wrong flags, {flags:#04x}")
         if (length := self._fixed_lengths.get(code)) is not None and len(value) != length:
-            raise ValueError(f"is {len(value)} octets long, not {length}")
+            raise ValueError(f"has length {len(value)}, not {length}")
         if (item := _ITEM_LENGTHS.get(code)) is not None and (not value or len(value) % item):
-            raise ValueError(f"is {len(value)} octets long, not one or more items of {item}")
+            raise ValueError(f"has length {len(value)}, not a positive multiple of {item}")
         if code == Code.ORIGIN and value[0] > Origin.INCOMPLETE:
             raise ValueError(f"has the undefined value {value[0]}")
         if code in (Code.AS_PATH, Code.AS4_PATH):
