@@ -7,7 +7,7 @@ from typing import Any
 
 from controller.cli.tables import align, format_cell, format_table
 from controller.cli.types import Commands
-from controller.config import load_config
+from controller.config import load_state_dir
 from controller.management.client import ask
 
 SUBJECTS = ("peers", "routes", "services", "pseudowires", "macs", "summary")
@@ -27,7 +27,7 @@ def register(commands: Commands) -> None:
 
 
 def _show(arguments: argparse.Namespace) -> int:
-    result = ask(load_config(arguments.config).state_dir, show=arguments.what)
+    result = ask(load_state_dir(arguments.config), show=arguments.what)
     print(json.dumps(result, indent=2) if arguments.json else as_text(arguments.what, result))
     return 0
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from controller.config.checks import cross_check
-from controller.config.document import read_document
+from controller.config.document import MapNode, read_document
 from controller.config.fields import Field, Finding
 from controller.config.model import Config
 from controller.config.problems import Problems
@@ -19,6 +19,17 @@ def load_config(path: Path) -> Config:
     """Raises ConfigError with every error in the file."""
     config: Config = load_file(path, CONFIG, "the configuration", cross_check)
     return replace(config, state_dir=path.parent.resolve() / config.state_dir)
+
+
+def load_state_dir(path: Path) -> Path:
+    """That key alone, so that a running controller can be reached while its file is wrong."""
+    document = read_document(path, Problems(path))
+    if isinstance(document, MapNode):
+        pairs = [pair for pair in document.pairs if pair[0].text.strip().lower() == "state_dir"]
+        field = CONFIG.required["state_dir"]
+        if len(pairs) == 1 and (state_dir := field.read(pairs[0][1], "", Problems(path))):
+            return Path(path.parent.resolve(), state_dir)
+    return load_config(path).state_dir
 
 
 def load_file(

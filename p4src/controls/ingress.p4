@@ -1,7 +1,8 @@
 // Ingress decides where a frame goes, and leaves it bare: a customer's frame with no service
 // tags, or a label stack with no Ethernet header. The shell acts on `md`.
 
-control SharedIngress(inout headers_t hdr, inout ingress_t md, in port_t port, in bool truncated) {
+control SharedIngress(inout headers_t hdr, inout ingress_t md, in port_t ingress_port,
+                      in bool truncated) {
     Circuits() circuits;
     LocalLabels() local_labels;
     Labels() labels;
@@ -22,7 +23,7 @@ control SharedIngress(inout headers_t hdr, inout ingress_t md, in port_t port, i
 
     @id(0x40) @name(".core_port")
     table core_port {
-        key = { port : exact @name("port"); }
+        key = { ingress_port : exact @name("port"); }
         actions = { from_core; @defaultonly NoAction; }
         const default_action = NoAction;
         size = PORTS;
@@ -31,7 +32,7 @@ control SharedIngress(inout headers_t hdr, inout ingress_t md, in port_t port, i
     @id(0x41) @name(".core_address")
     table core_address {
         key = {
-            port : exact @name("port");
+            ingress_port : exact @name("port");
             hdr.addresses.destination : exact @name("mac");
         }
         actions = { accept_address; @defaultonly NoAction; }
@@ -52,7 +53,7 @@ control SharedIngress(inout headers_t hdr, inout ingress_t md, in port_t port, i
         if (truncated && !hdr.mpls_type.isValid()) {
             md.drop_cause = drop_cause_t.TRUNCATED;
         } else if (core_port.apply().miss) {
-            circuits.apply(hdr, md, port);
+            circuits.apply(hdr, md, ingress_port);
         } else if (core_address.apply().miss) {
             md.drop_cause = drop_cause_t.NOT_FOR_US;
         } else if (!hdr.mpls_type.isValid()) {
@@ -64,7 +65,8 @@ control SharedIngress(inout headers_t hdr, inout ingress_t md, in port_t port, i
             labels.apply(hdr, md);
         }
 
-        if (md.drop_cause == drop_cause_t.NONE && md.verdict.vsi != 0) {
+        // A frame in transit has no addresses by now.
+        if (md.drop_cause == drop_cause_t.NONE && hdr.addresses.isValid()) {
             bridge.apply(hdr, md);
         }
 

@@ -13,20 +13,20 @@
 
 // v1model starts all metadata at zero, and carries it to egress.
 
-parser Parser(packet_in packet, out headers_t hdr, inout ingress_t md,
-              inout standard_metadata_t intrinsic) {
+parser VplsParser(packet_in packet, out headers_t hdr, inout ingress_t md,
+                  inout standard_metadata_t intrinsic) {
     state start {
         FrameParser.apply(packet, hdr);
         transition accept;
     }
 }
 
-control Ingress(inout headers_t hdr, inout ingress_t md, inout standard_metadata_t intrinsic) {
+control VplsIngress(inout headers_t hdr, inout ingress_t md, inout standard_metadata_t intrinsic) {
     SharedIngress() shared;
 
     apply {
         shared.apply(hdr, md, intrinsic.ingress_port, intrinsic.parser_error != error.NoError);
-        if (md.learn) {
+        if (md.learn && hdr.addresses.isValid()) {
             digest<new_source_t>(
                 1, {md.verdict.vsi, md.vlan, hdr.addresses.source, md.verdict.source});
         }
@@ -41,7 +41,7 @@ control Ingress(inout headers_t hdr, inout ingress_t md, inout standard_metadata
     }
 }
 
-control Egress(inout headers_t hdr, inout ingress_t md, inout standard_metadata_t intrinsic) {
+control VplsEgress(inout headers_t hdr, inout ingress_t md, inout standard_metadata_t intrinsic) {
     SharedEgress() shared;
 
     apply {
@@ -57,11 +57,12 @@ control NoChecksum(inout headers_t hdr, inout ingress_t md) {
     apply {}
 }
 
-control Deparser(packet_out packet, in headers_t hdr) {
+control VplsDeparser(packet_out packet, in headers_t hdr) {
     apply {
         packet.emit(hdr);
     }
 }
 
 @pkginfo(name="p4vpls")
-V1Switch(Parser(), NoChecksum(), Ingress(), Egress(), NoChecksum(), Deparser()) main;
+V1Switch(VplsParser(), NoChecksum(), VplsIngress(), VplsEgress(), NoChecksum(),
+         VplsDeparser()) main;
