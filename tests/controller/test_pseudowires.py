@@ -1,0 +1,130 @@
+"""Which pseudowires come up, with which labels, and why the others do not."""
+
+import pytest
+
+from controller.compiler import pipeline as p4
+from controller.edge.status import WAITING
+from tests.support.bench import Bench
+from tests.support.pe import config, core_mac, route, tunnel, vpls
+
+
+def test_labels_follow_rfc_4761():
+    bench = Bench(config(services={"blue": vpls(site_id=3)}), [route(5, pe="192.0.2.2", offset=2)])
+    assert bench.show("pseudowires") == [
+        {
+            "service": "blue",
+            "local_site": 3,
+            "remote_site": 5,
+            "remote_pe": "192.0.2.2",
+            "in_label": 100004,
+            "out_label": 5001,
+            "control_word": True,
+            "state": "up",
+            "reason": None,
+        }
+    ]
+
+
+def test_the_block_that_covers_the_local_site_is_chosen():
+    routes = [route(2), route(2, offset=9, base=7000), route(2, offset=17, base=8000)]
+    bench = Bench(config(services={"blue": vpls(site_id=16)}), routes)
+    assert [row["out_label"] for row in bench.show("pseudowires")] == [7007]
+
+
+def test_only_imported_targets_make_pseudowires():
+    bench = Bench(config(), [route(2), route(3, vpn=20)])
+    assert bench.reasons() == {2: None}
+
+
+def test_our_own_route_is_not_a_remote_site():
+    assert Bench(config(), [route(1)]).reasons() == {}
+
+
+@pytest.mark.parametrize(
+    ("bad", "reason"),
+    [
+        (route(info=(19, 2, 9000)), "MTU mismatch: local 1500, remote 9000"),
+        (route(info=(5, 2, 1500)), "encapsulation mismatch: local 19 (VPLS), remote 5"),
+        (route(info=None), "encapsulation unknown"),
+        (route(info=(19, 3, 1500)), "flag mismatch"),
+        (route(offset=2), "out of range: the remote blocks cover sites 2-9, not site 1"),
+        (route(offset=0, size=1), "out of range: the remote blocks cover sites 0-0"),
+        (route(base=15), "invalid label: the remote block gives 15"),
+        (route(offset=0, base=2**20 - 1), "invalid label: the remote block gives 1048576"),
+        (route(pe="198.51.100.2"), "no tunnel to 198.51.100.2"),
+    ],
+)
+def test_a_fault_downs_only_its_own_pseudowire(bad, reason):
+    bench = Bench(config(), [route(3)])
+    assert bench.receive(bad) == []
+    assert bench.reasons()[2].startswith(reason)
+    assert bench.reasons()[3] is None
+
+
+def test_mtu_zero_and_unknown_flags_are_accepted():
+    assert Bench(config(), [route(info=(19, 0x42, 0))]).reasons() == {2: None}
+
+
+@pytest.mark.parametrize("local", [False, True])
+@pytest.mark.parametrize("remote", [False, True])
+def test_the_control_word_needs_both_ends(local, remote):
+    services = {"blue": vpls(control_word=local)}
+    bench = Bench(config(services=services), [route(info=(19, 2 * remote, 1500))])
+    [row] = bench.show("pseudowires")
+    assert (row["state"], row["control_word"]) == ("up", local and remote)
+
+
+@pytest.mark.parametrize(("mtu", "up"), [(1526, True), (1525, False)])
+def test_the_core_must_carry_a_full_frame(mtu, up):
+    ports = [{"port": 1, "mac": core_mac(), "mtu": mtu}]
+    reason = Bench(config(core_ports=ports), [route()]).reasons()[2]
+    assert reason is None if up else "MTU of 1499 at most" in reason
+
+
+def test_a_twin_of_the_local_site_downs_the_service():
+    twin = route(1, pe="192.0.2.3")
+    bench = Bench(config(), [route(2), twin])
+    assert set(bench.reasons().values()) == {"duplicate site id: 192.0.2.3 also announces site 1"}
+    bench.lose(twin)
+    assert bench.reasons() == {2: None}
+
+
+def test_two_remotes_with_one_site_id_are_both_down():
+    bench = Bench(config(), [route(2), route(2, pe="192.0.2.3"), route(4)])
+    states = [(row["remote_pe"], row["state"]) for row in bench.show("pseudowires")]
+    assert states == [("192.0.2.2", "down"), ("192.0.2.3", "down"), ("192.0.2.4", "up")]
+    assert bench.reasons()[2].startswith("duplicate site id")
+
+
+def test_the_longest_tunnel_prefix_wins():
+    tunnels = [tunnel("0.0.0.0/0", [20]), tunnel("192.0.2.2", [21]), tunnel("192.0.2.0/24", [22])]
+    bench = Bench(config(tunnels=tunnels), [route(2), route(3), route(4, pe="203.0.113.4")])
+    pushed = {key[0]: action.arguments[2] for key, action in bench.entries(p4.TUNNEL).items()}
+    sends = [each.arguments for each in bench.entries(p4.ENCAPSULATION).values() if each.arguments]
+    assert {label: pushed[path] for label, path in sends} == {2000: 21, 3000: 22, 4000: 20}
+
+
+def test_a_core_port_that_is_down_is_no_tunnel():
+    bench = Bench(config(), [route()])
+    bench.edge.ports_changed({1})
+    bench.run()
+    assert bench.reasons() == {2: "no tunnel to 192.0.2.2: core port 1 is down"}
+
+
+def test_up_only_once_the_switch_has_accepted_every_entry():
+    bench = Bench(config())
+    bench.edge.route_changed(route().block.key, route())
+    bench.edge.settle(0)
+    reconciler = bench.edge.reconciler
+    assert reconciler.pending == 5
+    while batch := reconciler.next_batch(1):
+        assert bench.reasons() == {2: WAITING}
+        reconciler.accepted(*batch)
+    assert bench.reasons() == {2: None}
+
+
+def test_nothing_is_up_or_announced_without_the_switch():
+    bench = Bench(config(), [route()])
+    bench.edge.switch_changed("no connection")
+    assert bench.reasons() == {2: "switch not ready: no connection"}
+    assert bench.blocks() == []

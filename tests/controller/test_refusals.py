@@ -1,0 +1,67 @@
+"""A write that the switch refuses fails one member, whole, until there is room."""
+
+import pytest
+
+from controller.compiler import pipeline as p4
+from tests.support.bench import Bench
+from tests.support.pe import config, route, tunnel
+
+
+def limit(bench, table, size):
+    def refuse(write):
+        if write.slot.table is not table or write.value is None:
+            return None
+        if table is p4.FLOOD_GROUP:
+            return len(write.value) > size and "no room"
+        return len(bench.entries(table)) >= size and "no room"
+
+    bench.refuse = refuse
+
+
+@pytest.mark.parametrize(
+    ("table", "size"),
+    [(p4.LABEL, 1), (p4.ENCAPSULATION, 2), (p4.MEMBERSHIP, 2), (p4.FLOOD_GROUP, 2)],
+)
+def test_only_the_newcomer_fails_and_it_recovers(table, size):
+    bench = Bench(config(), [route(2)])
+    limit(bench, table, size)
+    before = dict(bench.switch)
+
+    bench.receive(route(3))
+    bench.wait(40)
+    assert bench.reasons() == {2: None, 3: "refused by the switch: no room"}
+    assert bench.switch == before
+
+    bench.lose(route(2))
+    bench.wait(16)
+    assert bench.reasons() == {3: None}
+
+
+def test_members_refused_together_get_in_as_far_as_they_fit():
+    bench = Bench(config())
+    limit(bench, p4.FLOOD_GROUP, 3)
+    bench.receive(route(2), route(3), route(4))
+    bench.wait(2)
+    assert list(bench.reasons().values()).count(None) == 2
+
+
+def test_a_site_with_no_programmed_circuit_is_withdrawn():
+    bench = Bench(config(services={}), [route()])
+    limit(bench, p4.CIRCUITS[0], 0)
+    bench.reload(config())
+    assert bench.blocks() == []
+    assert bench.reasons()[2].startswith("refused by the switch")
+    limit(bench, p4.CIRCUITS[0], 1)
+    bench.wait(2)
+    assert (bench.reasons(), len(bench.blocks())) == ({2: None}, 1)
+
+
+@pytest.mark.parametrize("table", [p4.TUNNEL, p4.LOCAL_LABELS[0]])
+def test_a_refused_core_entry_downs_the_pseudowire_that_needs_it(table):
+    bench = Bench(config(tunnels=[], local_tunnel_labels=[]), [route()])
+    limit(bench, table, 0)
+    bench.reload(config(tunnels=[tunnel("192.0.2.2")]))
+    assert bench.reasons()[2].startswith(f"refused by the switch: no room, for {table.name}(")
+    limit(bench, table, 9)
+    bench.wait(1)
+    assert bench.reasons() == {2: None}

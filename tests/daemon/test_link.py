@@ -1,0 +1,171 @@
+"""The switch link, against a real P4Runtime server."""
+
+import asyncio
+import dataclasses
+import signal
+from contextlib import aclosing, asynccontextmanager
+
+import pytest
+from finsy.proto import p4r
+
+from controller.compiler import pipeline as p4
+from controller.compiler.program import Replica
+from controller.config.model import SwitchConfig
+from controller.link import bring_up
+from controller.link.client import Client
+from controller.link.link import SwitchLink
+from controller.link.pipeline import load_pipeline
+from controller.link.reconciler import Kind, Reconciler, Write
+from tests.support.switch_process import SwitchProcess
+from tests.support.waiting import eventually
+
+PIPELINE = load_pipeline()
+PROGRAM = {
+    p4.TUNNEL(1): p4.PUSH[1](0x020000000001, 0xFFFFFFFFFFFF, 0),
+    p4.SOURCE_MAC(1, 0, 0xA, 300): p4.KNOWN_SOURCE(idle_timeout=300),
+    p4.FLOOD_GROUP(1): frozenset([Replica(0, 1), Replica(0, 2), Replica(3, 65535)]),
+}
+
+
+@pytest.fixture
+def switch():
+    with SwitchProcess() as process:
+        yield process
+
+
+class Owner:
+    """Stands where the edge would."""
+
+    def __init__(self, address, program, pipeline, election_id):
+        self.fault = "not connected"
+        self.reconciler = Reconciler()
+        self.reconciler.apply(program.items())
+        self.batches = 0
+        config = SwitchConfig(address, election_id=election_id)
+        self.link = SwitchLink(config, pipeline, self.reconciler, self)
+
+    def switch_changed(self, fault):
+        self.fault = fault
+
+    def write_refused(self, slot, reason):
+        pass
+
+    def batch_written(self):
+        self.batches += 1
+
+    async def settled(self):
+        self.link.wake()
+        await eventually(lambda: not self.fault and not self.reconciler.pending, deadline=120)
+
+
+@asynccontextmanager
+async def linked(switch, program=PROGRAM, pipeline=PIPELINE, election_id=100):
+    owner = Owner(switch.address, program, pipeline, election_id)
+    task = asyncio.create_task(owner.link.run())
+    try:
+        yield owner
+    finally:
+        task.cancel()
+        with pytest.raises(asyncio.CancelledError):
+            await task
+
+
+async def contents(switch):
+    async with aclosing(Client(switch.address, 1, 1)) as client:
+        return await bring_up.read_program(client, PIPELINE.schema)
+
+
+async def test_a_second_start_writes_nothing(switch):
+    async with linked(switch) as first:
+        await first.settled()
+    async with linked(switch, election_id=101) as second:
+        await second.settled()
+    assert (first.batches, second.batches) == (3, 0)
+    assert await contents(switch) == PROGRAM
+
+
+async def test_leftovers_are_removed_and_differences_mended(switch):
+    leftovers = {
+        p4.TUNNEL(1): p4.PUSH[0](1, 2),
+        p4.LABEL(99): p4.POP(7),
+        p4.SOURCE_MAC(1, 0, 0xA, 300): p4.KNOWN_SOURCE(idle_timeout=5000),
+        p4.FLOOD_GROUP(1): frozenset([Replica(0, 1), Replica(9, 9)]),
+        p4.FLOOD_GROUP(2): frozenset([Replica(1, 1)]),
+    }
+    async with linked(switch, leftovers) as first:
+        await first.settled()
+    async with linked(switch, election_id=101) as second:
+        await second.settled()
+    assert await contents(switch) == PROGRAM
+
+
+async def test_a_new_pipeline_leaves_no_replicas_behind():
+    """With room for three replicas, any left by the old pipeline would block the new ones."""
+    config = p4r.ForwardingPipelineConfig()
+    config.CopyFrom(PIPELINE.config)
+    config.cookie.cookie = 1
+    with SwitchProcess("--max-l1-entries", "3") as switch:
+        async with linked(switch, pipeline=dataclasses.replace(PIPELINE, config=config)) as first:
+            await first.settled()
+        async with linked(switch, election_id=101) as second:
+            await second.settled()
+        assert (second.batches, second.reconciler.refused) == (3, {})
+        assert await contents(switch) == PROGRAM
+
+
+async def test_a_restarted_switch_is_programmed_again(switch):
+    async with linked(switch) as owner:
+        await owner.settled()
+        switch.kill()
+        await eventually(lambda: owner.fault == f"no connection to {switch.address}")
+        switch.start()
+        await owner.settled()
+        assert await contents(switch) == PROGRAM
+
+
+async def test_a_hung_switch_is_noticed(switch, monkeypatch):
+    monkeypatch.setattr("controller.link.client.PROBE_TIMEOUT", 1)
+    async with linked(switch) as owner:
+        await owner.settled()
+        switch.process.send_signal(signal.SIGSTOP)
+        await eventually(lambda: owner.fault)
+        switch.process.send_signal(signal.SIGCONT)
+        await owner.settled()
+
+
+async def test_the_link_yields_to_a_higher_bid_and_repairs_afterwards(switch):
+    async with linked(switch) as owner:
+        await owner.settled()
+        async with aclosing(Client(switch.address, 1, 2**64)) as rival:
+            await bring_up.become_primary(rival, pytest.fail)
+            await eventually(lambda: owner.fault == "another controller is its primary")
+            tampering = [Write(Kind.DELETE, p4.TUNNEL(1), None)]
+            assert await rival.write(PIPELINE.schema.encode(tampering)) == {}
+        await owner.settled()
+        assert await contents(switch) == PROGRAM
+
+
+async def test_each_error_of_a_large_batch_reaches_its_own_update(switch):
+    size = PIPELINE.schema.sizes[p4.LOCAL_LABELS[0]]
+    program = {p4.LOCAL_LABELS[0](label): p4.POP_LOCAL() for label in range(1000)}
+    async with linked(switch, program) as owner:
+        await owner.settled()
+        assert owner.batches == 1
+        assert len(owner.reconciler.refused) == 1000 - size
+        assert await contents(switch) == owner.reconciler.held
+
+
+async def test_a_table_larger_than_a_default_grpc_message_is_read(switch):
+    known = p4.KNOWN_SOURCE(idle_timeout=3000)
+    program = {p4.SOURCE_MAC(1000, 1000, 2**41 + mac, 1000): known for mac in range(70_000)}
+    async with linked(switch, program) as owner:
+        await owner.settled()
+        assert await contents(switch) == program
+
+
+async def test_a_wrong_device_id_is_explained(switch):
+    owner = Owner(switch.address, {}, PIPELINE, 100)
+    config = SwitchConfig(switch.address, device_id=7)
+    task = asyncio.create_task(SwitchLink(config, PIPELINE, owner.reconciler, owner).run())
+    await eventually(lambda: "device" in (owner.fault or "").lower())
+    task.cancel()
