@@ -1,0 +1,1 @@
+"""Packet tests: one PTF suite for every target."""

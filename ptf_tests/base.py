@@ -1,0 +1,152 @@
+"""What tests are written in: a programmed router, and customer frames between its members."""
+
+import time
+from typing import NamedTuple
+
+from controller.compiler.pipeline import DropCause
+from ptf_tests.frames import BROADCAST, ethernet, outer_vlan_of, source_of
+from ptf_tests.network import Circuit, Network, Pseudowire
+from ptf_tests.router import Router
+from ptf_tests.wire import WireTest
+
+
+class Station(NamedTuple):
+    """A row of the MAC table."""
+
+    mac: str
+    member: Circuit | Pseudowire
+    vlan: int = 0
+
+
+class VplsTest(WireTest):
+    """A member is a `Circuit` or a `Pseudowire`. Frames are the customer's, with no service tag."""
+
+    # The control plane. Each step returns once the switch has accepted all that follows from it.
+
+    def start(self, *vpns, unannounced=(), down=(), **settings):
+        """Programs the switch afresh. `settings` are the other fields of `Network`."""
+        self.network = Network(vpns, **settings)
+        self.router = Router(self.network.load(self.target))
+        self.addCleanup(self.router.stop)
+        announced = [each for each in self.network.pseudowires if each not in unannounced]
+        self.announce(*announced)
+        faults = {each: self.fault(each) for each in announced}
+        self.assertEqual({each for each in faults if faults[each]}, set(down), faults)
+
+    def reconfigure(self, *vpns, **settings):
+        self.network = Network(vpns, **settings)
+        config = self.network.load(self.target)
+        self.change(lambda edge: edge.reconfigure(config, time.monotonic()))
+
+    def announce(self, *pseudowires):
+        routes = [self.network.route(each) for each in pseudowires]
+        self.change(lambda edge: [edge.route_changed(each.block.key, each) for each in routes])
+
+    def withdraw(self, pseudowire):
+        key = self.network.route(pseudowire).block.key
+        self.change(lambda edge: edge.route_changed(key, None))
+
+    def set_down_ports(self, *ports):
+        self.change(lambda edge: edge.ports_changed({self.target.number(each) for each in ports}))
+
+    def change(self, event):
+        self.router.change(event)
+        self._wait_for_writes()
+
+    def _wait_for_writes(self):
+        def written():
+            summary = self.router.show("summary")
+            return summary["switch"] == "ready" and not summary["pending_writes"]
+
+        self.wait_until(written, lambda: self.router.show("summary"))
+        self.assertEqual(self.router.refusals, [])
+
+    # What the controller says.
+
+    def fault(self, pseudowire):
+        """Why `show pseudowires` has it down; None if it is up."""
+        wanted = (self._service_name(pseudowire), pseudowire.site)
+        rows = self.router.show("pseudowires")
+        (row,) = (row for row in rows if (row["service"], row["remote_site"]) == wanted)
+        return row["reason"]
+
+    def in_label(self, pseudowire):
+        """The label that the remote PE would take from our announcements (RFC 4761 3.2.3)."""
+        rd = self.network.rd(self.network.vpn_of(pseudowire))
+        (label,) = (
+            block.base + pseudowire.site - block.offset
+            for block in self.router.ask(lambda _: list(self.router.announced.values()))
+            if str(block.rd) == rd and 0 <= pseudowire.site - block.offset < block.size
+        )
+        return label
+
+    def ids(self, member):
+        """Its VSI and logical port in the switch."""
+        service = self.router.ask(lambda edge: edge.services[self._service_name(member)])
+        return service.vsi_id, service.logical_ports[member.name(self.target)]
+
+    def stations(self):
+        members = {
+            (self.network.service_name(vpn), member.name(self.target)): member
+            for vpn in self.network.vpns
+            for member in vpn.members
+        }
+        return {
+            Station(row["mac"], members[row["service"], row["via"]], row["vlan"] or 0)
+            for row in self.router.show("macs")
+        }
+
+    def wait_for_stations(self, condition):
+        self.wait_until(lambda: condition(self.stations()), lambda: f"MACs are {self.stations()}")
+        self._wait_for_writes()
+
+    def _service_name(self, member):
+        return self.network.service_name(self.network.vpn_of(member))
+
+    # A customer's frame as a (port, bytes) pair on a member's cable.
+
+    def arriving(self, member, frame, under=()):
+        """`under` gives the tunnel labels that a pseudowire's frame still has."""
+        if isinstance(member, Circuit):
+            return member.on_wire(frame)
+        payload = self.network.vpn_of(member).control_word(member) + frame
+        return member.port.arriving([*under, self.in_label(member)], payload)
+
+    def leaving(self, member, frame):
+        if isinstance(member, Circuit):
+            return member.on_wire(frame)
+        payload = self.network.vpn_of(member).control_word(member) + frame
+        return member.port.leaving([*member.tunnel, member.label], payload)
+
+    # The data plane. `wire` replaces the usual form in which the frame arrives.
+
+    def expect_unicast(self, source, frame, to, wire=None):
+        self._bridge(source, frame, [to], [], wire)
+
+    def expect_flood(self, source, frame, to, dropped=(), wire=None):
+        # A circuit is in the group that it floods to, and egress prunes its own copy.
+        own_copy = [DropCause.SAME_PORT] if isinstance(source, Circuit) else []
+        self._bridge(source, frame, to, [*own_copy, *dropped], wire)
+
+    def expect_filtered(self, source, frame, cause):
+        """The bridge learns from the frame, but sends it nowhere."""
+        self._bridge(source, frame, [], [cause], None)
+
+    def expect_rejected(self, wire, cause):
+        """A (port, bytes) pair is dropped before it reaches a bridge."""
+        self.send(wire, dropped=[cause])
+
+    def learn(self, member, mac, tags=()):
+        """Has a station broadcast. Every member of its VPN must be up."""
+        vpn = self.network.vpn_of(member)
+        reached = vpn.members if isinstance(member, Circuit) else vpn.circuits
+        others = [each for each in reached if each != member]
+        self.expect_flood(member, ethernet(mac, BROADCAST, tags), others)
+
+    def _bridge(self, source, frame, members, dropped, wire):
+        """Also waits for the source to be learned, so that the next frame's fate is certain."""
+        leaving = [self.leaving(member, frame) for member in members]
+        self.send(wire or self.arriving(source, frame), leaving, dropped)
+        qualified = self.network.vpn_of(source).options.get("learning") == "qualified"
+        station = Station(source_of(frame), source, outer_vlan_of(frame) if qualified else 0)
+        self.wait_for_stations(lambda stations: station in stations)

@@ -1,0 +1,98 @@
+"""Counters for each circuit, pseudowire and drop cause."""
+
+from collections import Counter
+
+from ptf.testutils import group
+
+from controller.compiler import pipeline as p4
+from controller.compiler.pipeline import DropCause
+from ptf_tests.base import VplsTest
+from ptf_tests.frames import ALICE, BOB, BROADCAST, CAROL, Label, ethernet
+from ptf_tests.network import Circuit, Port, Pseudowire, Transit, Vpn
+from ptf_tests.ptf_command import SOFTWARE_ONLY
+
+WHOLE_PORT = Circuit(Port.ACCESS)
+ONE_TAG, TWO_TAGS = Circuit(Port.TRUNK, 10), Circuit(Port.TRUNK, 20, 21)
+WITH_WORD, PLAIN = Pseudowire(1, 5001), Pseudowire(2, 5002, control_word=False)
+VPN = Vpn(WHOLE_PORT, ONE_TAG, TWO_TAGS, WITH_WORD, PLAIN)
+
+
+class CountingTest(VplsTest):
+    def received(self, unit):
+        counts = self.counters.of_tables(*p4.CIRCUITS, p4.LABEL)
+        return Counter({each: getattr(counts[self._way_in(each)], unit) for each in VPN.members})
+
+    def sent(self):
+        counts = self.counters.of_tables(p4.ENCAPSULATION)
+        slots = {each: p4.ENCAPSULATION(*self.ids(each)) for each in VPN.members}
+        return Counter({each: counts[slot].packet_count for each, slot in slots.items()})
+
+    def _way_in(self, member):
+        if isinstance(member, Pseudowire):
+            return p4.LABEL(self.in_label(member))
+        vlans = [vlan for vlan in (member.vlan, member.inner_vlan) if vlan]
+        return p4.CIRCUITS[len(vlans)](self.target.number(member.port), *vlans)
+
+
+class FramesOfEachMember(CountingTest):
+    def runTest(self):
+        self.start(VPN)
+        received, sent = self.received("packet_count"), self.sent()
+        broadcasts = {WHOLE_PORT: 1, ONE_TAG: 2, TWO_TAGS: 3, WITH_WORD: 4, PLAIN: 5}
+        for member, count in broadcasts.items():
+            for _ in range(count):
+                self.learn(member, BOB)
+        self.assertEqual(self.received("packet_count") - received, broadcasts)
+        copies = {WHOLE_PORT: 14, ONE_TAG: 13, TWO_TAGS: 12, WITH_WORD: 6, PLAIN: 6}
+        self.assertEqual(self.sent() - sent, copies)
+
+        sent = self.sent()
+        self.expect_unicast(ONE_TAG, ethernet(ALICE, BOB), PLAIN)
+        self.expect_filtered(WITH_WORD, ethernet(CAROL, BOB), DropCause.SPLIT_HORIZON)
+        self.assertEqual(self.sent() - sent, {PLAIN: 1})
+
+
+@group(SOFTWARE_ONLY)  # hardware counts the FCS too
+class BytesReceivedFromEachMember(CountingTest):
+    def runTest(self):
+        self.start(VPN)
+        before = self.received("byte_count")
+        for member in VPN.members:
+            self.learn(member, BOB)
+        frame = ethernet(BOB, BROADCAST)
+        sizes = {member: len(self.arriving(member, frame)[1]) for member in VPN.members}
+        self.assertEqual(self.received("byte_count") - before, sizes)
+
+
+class EveryDropCause(VplsTest):
+    """Fails when the pipeline gains a cause that has no example here."""
+
+    def runTest(self):
+        transit = [Transit(700, Port.OTHER_CORE, swap=701)]
+        self.start(VPN, transit=transit, core_mtus={Port.OTHER_CORE: 68})
+        self.learn(WITH_WORD, BOB)
+        self.learn(PLAIN, CAROL)
+        self.learn(ONE_TAG, ALICE)
+        unplugged = [(p4.OUTPUT_PORT(self.ids(ONE_TAG)[1]), None)]
+        self.change(lambda edge: edge.reconciler.apply(unplugged))
+
+        core, frame = Port.CORE, ethernet(CAROL, BROADCAST)
+        examples = {
+            DropCause.NO_CIRCUIT: (Port.TRUNK, frame),
+            DropCause.NOT_FOR_US: (core, frame),
+            DropCause.NOT_MPLS: (core, ethernet(core.neighbor_mac, core.own_mac)),
+            DropCause.UNKNOWN_LABEL: core.arriving([777], frame),
+            DropCause.BAD_LABEL_STACK: core.arriving([self.in_label(PLAIN), 777], frame),
+            DropCause.TTL_EXPIRED: core.arriving([Label(700, ttl=1)], frame),
+            DropCause.BAD_CONTROL_WORD: core.arriving([self.in_label(WITH_WORD)], frame),
+            DropCause.BAD_SOURCE: self.arriving(PLAIN, ethernet(BROADCAST, BOB)),
+            DropCause.PAUSE: self.arriving(PLAIN, ethernet(CAROL, "01:80:c2:00:00:01")),
+            DropCause.NO_EGRESS: self.arriving(PLAIN, ethernet(CAROL, ALICE)),
+            DropCause.SAME_PORT: self.arriving(PLAIN, ethernet(CAROL, CAROL)),
+            DropCause.SPLIT_HORIZON: self.arriving(PLAIN, ethernet(CAROL, BOB)),
+            DropCause.TOO_LARGE: core.arriving([700], frame),
+        }
+        # No cable carries a truncated frame to hardware, so that cause has tests of its own.
+        self.assertEqual(set(examples), set(DropCause) - {DropCause.TRUNCATED})
+        for cause, wire in examples.items():
+            self.send(wire, dropped=[cause])

@@ -1,0 +1,48 @@
+"""Reads the switch's counters, over a connection apart from the controller's."""
+
+from collections import Counter
+
+from finsy.proto import p4r, p4r_grpc
+
+from controller.compiler import pipeline as p4
+
+READ_TIMEOUT = 30
+
+
+class Counters:
+    def __init__(self, target, pipeline):
+        self._channel = target.channel()
+        self._stub = p4r_grpc.P4RuntimeStub(self._channel)
+        self._device_id = target.device_id
+        self._schema = pipeline.schema
+        ids = {each.preamble.name: each.preamble.id for each in pipeline.config.p4info.counters}
+        self._drop_counters = [ids[name] for name in p4.DROP_COUNTERS]
+
+    def close(self):
+        self._channel.close()
+
+    def drops(self):
+        """Frames dropped in ingress and copies dropped in egress, by the name of the cause."""
+        wanted = [p4r.Entity(counter_entry={"counter_id": each}) for each in self._drop_counters]
+        drops = Counter()
+        for entity in self._read(wanted):
+            if count := entity.counter_entry.data.packet_count:
+                drops[p4.DropCause(entity.counter_entry.index.index).name] += count
+        return drops
+
+    def sent(self):
+        """The copies that have left by any logical port that still exists."""
+        return sum(data.packet_count for data in self.of_tables(p4.ENCAPSULATION).values())
+
+    def of_tables(self, *tables):
+        """The packet and byte counts of every entry, by its `Slot`."""
+        wanted = [self._schema.wildcard(table) for table in tables]
+        for entity in wanted:
+            entity.table_entry.counter_data.SetInParent()
+        entries = (entity.table_entry for entity in self._read(wanted))
+        return {self._schema.decode_key(entry): entry.counter_data for entry in entries}
+
+    def _read(self, entities):
+        request = p4r.ReadRequest(device_id=self._device_id, entities=entities)
+        for response in self._stub.Read(request, timeout=READ_TIMEOUT):
+            yield from response.entities

@@ -1,0 +1,91 @@
+"""The real controller, wired as the daemon wires it, with the test standing in for BGP."""
+
+import asyncio
+import threading
+import time
+from functools import cache
+
+from controller.compiler import pipeline as p4
+from controller.edge.edge import Edge
+from controller.link.link import SwitchLink
+from controller.link.pipeline import load_pipeline
+from controller.management.views import VIEWS
+
+pipeline = cache(load_pipeline)
+
+
+class Router:
+    """The edge and the link live on a background loop. Reach them through `ask` and `change`."""
+
+    def __init__(self, config):
+        self.announced = {}  # label blocks, by key
+        self.digests = []
+        self.idle_notices = []
+        self.refusals = []
+        self._edge = Edge(config, self, pipeline().schema.sizes[p4.SOURCE_MAC], time.monotonic())
+        self._edge.settle(time.monotonic())
+        self._link = SwitchLink(config.switch, pipeline(), self._edge.reconciler, self)
+        self._task = _on_loop(lambda: asyncio.create_task(self._link.run()))
+
+    def stop(self):
+        _on_loop(self._task.cancel)
+        asyncio.run_coroutine_threadsafe(asyncio.wait([self._task]), _loop()).result()
+
+    def ask(self, question):
+        """Returns `question(edge)`."""
+        if self._task.done():
+            self._task.result()  # the link has crashed, and this raises the cause
+        return _on_loop(lambda: question(self._edge))
+
+    def change(self, event):
+        """Calls `event(edge)`, and has the link write what follows from it."""
+        self.ask(lambda edge: (event(edge), self._settle()))
+
+    def show(self, view):
+        return self.ask(lambda edge: VIEWS[view](edge, None))
+
+    def _settle(self):
+        self._edge.settle(time.monotonic())
+        self._link.wake()
+
+    # What the edge would tell BGP.
+
+    def announce(self, block, attributes):
+        self.announced[block.key] = block
+
+    def withdraw(self, key):
+        del self.announced[key]
+
+    # The switch link's events.
+
+    def switch_changed(self, fault):
+        self._edge.switch_changed(fault)
+
+    def source_seen(self, key):
+        self.digests.append(key)
+        self._edge.source_seen(key)
+
+    def source_idle(self, key):
+        self.idle_notices.append(key)
+        self._edge.source_idle(key)
+
+    def write_refused(self, slot, reason):
+        self.refusals.append(reason)
+        self._edge.write_refused(slot, reason, time.monotonic())
+
+    def batch_written(self):
+        self._settle()
+
+
+@cache
+def _loop():
+    loop = asyncio.new_event_loop()
+    threading.Thread(target=loop.run_forever, daemon=True).start()
+    return loop
+
+
+def _on_loop(function):
+    async def call():
+        return function()
+
+    return asyncio.run_coroutine_threadsafe(call(), _loop()).result()

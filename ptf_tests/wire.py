@@ -1,0 +1,101 @@
+"""The base of every test: sends one frame, and accounts for all that becomes of it."""
+
+import time
+from collections import Counter
+
+import ptf
+from ptf.base_tests import BaseTest
+from ptf.testutils import send_packet, test_param_get
+
+from ptf_tests.counters import Counters
+from ptf_tests.frames import SHORTEST
+from ptf_tests.network import Port
+from ptf_tests.ptf_command import SOFTWARE_ONLY
+from ptf_tests.router import pipeline
+from ptf_tests.target import Target
+
+DEADLINE = 15  # seconds, which only a failing test waits out
+POLL = 0.002
+
+
+class WireTest(BaseTest):
+    maxDiff = None
+
+    def shortDescription(self):  # noqa: N802
+        return None  # keeps each result on the line that names its test
+
+    def setUp(self):
+        super().setUp()
+        self.target = Target(**test_param_get("target"))
+        self.dataplane = ptf.dataplane_instance
+        self.dataplane.flush()
+        self.counters = Counters(self.target, pipeline())
+        self.addCleanup(self.counters.close)
+        self._drops = None  # what the counters should read, from the first frame on
+
+    def tearDown(self):
+        # A late copy or drop fails the next `send`. This is the one after the last.
+        if self._drops is not None:
+            self.assertEqual(self._receive(ptf.config["default_negative_timeout"]), [])
+            self.assertEqual(self.counters.drops(), self._drops)
+        super().tearDown()
+
+    def send(self, arriving, leaving=(), dropped=()):
+        """Sends a (port, frame) pair. Exactly the pairs in `leaving` must come out.
+
+        The switch must count that many copies as sent, and one drop for each cause in `dropped`.
+        With every copy accounted for, there is no need to wait out a silence.
+        """
+        port, frame = arriving
+        if SOFTWARE_ONLY not in self._groups:
+            self.assertGreaterEqual(len(frame), SHORTEST, "hardware would pad this frame")
+        drops_before = self.counters.drops() if self._drops is None else self._drops
+        sent_before = self.counters.sent()
+        self._drops = None  # after a failure, tearDown has nothing to add
+        expected = Counter(self._describe(self.target.number(to), each) for to, each in leaving)
+        expected += Counter(f"dropped: {cause.name}" for cause in dropped)
+        expected += Counter({"counted as sent": len(leaving)})
+
+        send_packet(self, self.target.number(port), frame)
+        frames = Counter()
+        deadline = time.monotonic() + DEADLINE
+        while True:
+            frames.update(self._receive(POLL))
+            drops = self.counters.drops()
+            seen = Counter({f"dropped: {name}": n for name, n in (drops - drops_before).items()})
+            seen += Counter({"counted as sent": self.counters.sent() - sent_before})
+            frames.update(self._receive(0))
+            seen += frames
+            if seen == expected or seen - expected or time.monotonic() > deadline:
+                break
+        if seen != expected:
+            sent = self._describe(self.target.number(port), frame)
+            self.fail(_report(sent, missing=expected - seen, unexpected=seen - expected))
+        self._drops = drops
+
+    def wait_until(self, condition, describe):
+        """`describe()` says what was there instead, if the deadline passes."""
+        deadline = time.monotonic() + DEADLINE
+        while not condition():
+            if time.monotonic() > deadline:
+                self.fail(f"gave up waiting: {describe()}")
+            time.sleep(POLL)
+
+    def _receive(self, timeout):
+        frames = []
+        while (result := self.dataplane.poll(timeout=0 if frames else timeout)).packet is not None:
+            frames.append(self._describe(result.port, result.packet))
+        return frames
+
+    def _describe(self, number, frame):
+        names = {self.target.number(port): port.name for port in Port}
+        if not self.target.is_software:
+            frame = frame.ljust(SHORTEST, b"\0")  # as its MAC does
+        return f"{names.get(number, number)}, {len(frame)} bytes: {frame.hex(' ', -4)}"
+
+
+def _report(sent, **differences):
+    lines = [f"after sending on {sent}"]
+    for heading, items in differences.items():
+        lines += [f"  {heading} ({count}): {item}" for item, count in items.items()]
+    return "\n".join(lines)

@@ -1,0 +1,144 @@
+"""Runs the PTF suite: on the embedded switch, or on bmv2 if P4VPLS_TEST_SWITCH says so."""
+
+import ast
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from bmv2_env.launch import Switch, choose_switch
+from bmv2_env.netns import isolated
+from ptf_tests import lab
+from ptf_tests.ptf_command import CASES, ROOT
+from tests.support.waiting import wait_until
+
+SWITCH = os.environ.get("P4VPLS_TEST_SWITCH", "embedded")
+SUITE = [sys.executable, "-m", "ptf_tests"]
+PORTS = [f"--port={port}={interface}" for port, interface in lab.TARGET.interfaces.items()]
+
+
+def run(command, scratch):
+    return subprocess.run(
+        command,
+        cwd=ROOT,
+        env=os.environ | {"TMPDIR": str(scratch)},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+
+
+def written_tests(pattern="*.py"):
+    """From the source, since PTF silently skips a file named like a module that it has loaded."""
+    return sorted(
+        f"{path.stem}.{node.name}"
+        for path in CASES.glob(pattern)
+        for node in ast.parse(path.read_text()).body
+        if isinstance(node, ast.ClassDef)
+        and any(getattr(member, "name", None) == "runTest" for member in node.body)
+    )
+
+
+def passed_tests(output):
+    return sorted(re.findall(r"^(\w+\.\w+) \.\.\. ok$", output, re.MULTILINE))
+
+
+def processes_using(scratch):
+    marker, found = f"TMPDIR={scratch}".encode(), []
+    for path in Path("/proc").glob("[0-9]*/environ"):
+        try:
+            if marker in path.read_bytes():
+                found.append(int(path.parent.name))
+        except OSError:
+            continue  # it has ended, or is not ours
+    return found
+
+
+@pytest.mark.timeout(900)
+def test_every_packet_test_runs_and_passes(tmp_path):
+    result = run([*SUITE, "--switch", SWITCH], tmp_path)
+    print(result.stdout)
+    assert f"Testing {choose_switch(SWITCH)}" in result.stdout
+    assert passed_tests(result.stdout) == written_tests() != []
+    assert result.returncode == 0
+    assert processes_using(tmp_path) == []
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_on_a_running_switch_with_the_ports_in_other_roles(tmp_path):
+    suite = [*SUITE, "--address", lab.TARGET.address, *reversed(PORTS), "flooding"]
+    result = run(lab.around(suite, choose_switch(SWITCH)), tmp_path)
+    assert passed_tests(result.stdout) == written_tests("flooding.py") != [], result.stdout
+    assert result.returncode == 0
+
+
+def test_crossed_cables_fail(tmp_path):
+    numbers, interfaces = zip(*lab.TARGET.interfaces.items(), strict=True)
+    crossed = [f"--port={n}={name}" for n, name in zip(numbers, interfaces[::-1], strict=True)]
+    suite = [*SUITE, "--address", lab.TARGET.address, *crossed, "transit.Swap"]
+    result = run(lab.around(suite, choose_switch(SWITCH)), tmp_path)
+    assert "unexpected (1): dropped: NO_CIRCUIT" in result.stdout
+    assert passed_tests(result.stdout) == []
+    assert result.returncode == 1
+
+
+def test_a_switch_that_does_not_start_is_quoted(tmp_path):
+    broken = tmp_path / "broken"
+    broken.write_text('#!/bin/sh\n[ "$1" = --help ] || { echo out of order; exit 3; }\n')
+    broken.chmod(0o755)
+    result = run(lab.around(["true"], Switch(str(broken))), tmp_path)
+    assert "did not start: it ended with status 3\nout of order" in result.stdout
+    assert result.returncode == 1
+
+
+def test_stopping_midway_leaves_nothing_behind(tmp_path):
+    with subprocess.Popen(
+        [*SUITE, "--switch", SWITCH],
+        cwd=ROOT,
+        env=os.environ | {"TMPDIR": str(tmp_path)},
+        stderr=subprocess.PIPE,
+        text=True,
+    ) as suite:
+        assert any(line.startswith("Ran 1 test") for line in suite.stderr)
+        assert len(processes_using(tmp_path)) > 1
+        suite.terminate()
+        assert suite.wait() != 0
+    wait_until(lambda: not processes_using(tmp_path), "the switch and PTF to end")
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["--address", "127.0.0.1:9559", "--switch", "embedded"], "give one"),
+        (["--port", "1=lo"], "describe the switch at --address"),
+        (["--address", "127.0.0.1:9559", "--port", "lo"], "'lo' is not N=INTERFACE"),
+        (["--address", "127.0.0.1:9559", *PORTS[:3]], "need 4 ports, and --port gives 3"),
+        (["--address", "127.0.0.1:9559", *PORTS, PORTS[0]], "an interface of its own"),
+        (["--address", "127.0.0.1:9559", *PORTS], "no interface named test128"),
+        (["--log", "missing/ptf.log"], "cannot write the log to missing/ptf.log"),
+        (["--list", "nonesuch"], "nonesuch did not match any tests"),
+    ],
+)
+def test_bad_arguments_name_their_cause(arguments, cause, tmp_path):
+    result = run(isolated([*SUITE, *arguments]), tmp_path)
+    assert cause in result.stdout
+    assert "Traceback" not in result.stdout
+    assert result.returncode != 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["--address", "127.0.0.1:1"], "no P4Runtime server answers at 127.0.0.1:1"),
+        (["--address", lab.TARGET.address, "--target", "abacus"], "abacus"),
+    ],
+)
+def test_a_wrong_switch_is_named_before_any_test_runs(arguments, cause, tmp_path):
+    result = run(lab.around([*SUITE, *arguments, *PORTS], choose_switch(SWITCH)), tmp_path)
+    assert cause in result.stdout
+    assert "Traceback" not in result.stdout
+    assert result.returncode == 2
