@@ -115,7 +115,8 @@ class Lab:
             while lack := self._lack(name):
                 self.check_processes()
                 if time.monotonic() > end:
-                    raise LabError(f"{name} is not ready: {lack}\n{self.logs(name)}")
+                    lines = [f"{name} is not ready: {lack}", *self._reasons(name), self.logs(name)]
+                    raise LabError("\n".join(lines))
                 time.sleep(_POLL)
 
     def check_processes(self) -> None:
@@ -202,6 +203,12 @@ class Lab:
         if summary["pseudowires_up"] < router.pseudowires:
             return f"{summary['pseudowires_up']} of {router.pseudowires} pseudowires are up"
         return None
+
+    def _reasons(self, router: str) -> Iterator[str]:
+        with suppress(LabError):
+            for wire in self.show(router, "pseudowires"):
+                if wire["state"] != "up":
+                    yield f"  {wire['service']} to site {wire['remote_site']}: {wire['reason']}"
 
     def _connect(self) -> socket.socket:
         link = socket.socket(socket.AF_UNIX)
