@@ -1,0 +1,41 @@
+"""Compiles the test programs: `python -m tests.embedded.programs.build`, with p4c on PATH."""
+
+import json
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+HERE = Path(__file__).parent
+COMPILER = "p4c-bm2-ss"
+
+
+def compile_program(source, *options):
+    """Returns the JSON on one line, without the source positions, which name local paths."""
+    with TemporaryDirectory() as directory:
+        output = Path(directory) / "program.json"
+        subprocess.run([COMPILER, source, "-o", output, *options], cwd=HERE, check=True)
+        program = json.loads(output.read_text(), object_hook=without_position)
+    return json.dumps(program, separators=(",", ":"))
+
+
+def without_position(node):
+    return {key: value for key, value in node.items() if key != "source_info"}
+
+
+def main():
+    if not shutil.which(COMPILER):
+        sys.exit(f"{COMPILER} is not on PATH")
+    sorter = compile_program("sorter.p4", "--p4runtime-files", "sorter.p4info.txtpb")
+    (HERE / "sorter.json").write_text(sorter + "\n")
+    macros = sorted(set(re.findall(r"defined\((\w+)\)", (HERE / "lacking.p4").read_text())))
+    variants = [
+        f'"{macro}":{compile_program("lacking.p4", "--Wdisable", f"-D{macro}")}' for macro in macros
+    ]
+    (HERE / "lacking.json").write_text("{\n" + ",\n".join(variants) + "\n}\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,95 @@
+// Each macro tested here turns on one construct that the embedded switch lacks.
+
+#include <core.p4>
+#include <v1model.p4>
+
+header word_h {
+    bit<16> value;
+    bit<16> sum;
+#if defined(SIGNED)
+    int<8> temperature;
+#elif defined(VARBIT)
+    varbit<32> options;
+#endif
+}
+
+struct headers_t {
+    word_h word;
+#if defined(STACK)
+    word_h[2] words;
+#endif
+}
+
+struct metadata_t {}
+
+parser Parse(packet_in packet, out headers_t hdr, inout metadata_t md,
+             inout standard_metadata_t intrinsic) {
+    state start {
+#if defined(STACK)
+        packet.extract(hdr.words.next);
+#elif !defined(VARBIT)
+        packet.extract(hdr.word);
+#endif
+        transition select(hdr.word.value) {
+#if defined(LOOP)
+            0: start;
+#endif
+            default: accept;
+        }
+    }
+}
+
+control In(inout headers_t hdr, inout metadata_t md, inout standard_metadata_t intrinsic) {
+#if defined(REGISTER)
+    register<bit<16>>(4) memory;
+    apply { memory.write(0, hdr.word.value); }
+#elif defined(METER)
+    meter(4, MeterType.packets) limiter;
+    apply { limiter.execute_meter(0, hdr.word.value); }
+#elif defined(HASH)
+    apply { hash(hdr.word.value, HashAlgorithm.crc16, 16w0, {hdr.word.value}, 16w64); }
+#elif defined(CLONE)
+    apply { clone(CloneType.I2E, 1); }
+#elif defined(TIMESTAMP)
+    apply { hdr.word.value = (bit<16>) intrinsic.ingress_global_timestamp; }
+#elif defined(RANGE)
+    table bands {
+        key = { hdr.word.value : range; }
+        actions = { NoAction; }
+    }
+    apply { bands.apply(); }
+#elif defined(PROFILE)
+    table shared {
+        key = { hdr.word.value : exact; }
+        actions = { NoAction; }
+        implementation = action_profile(4);
+    }
+    apply { shared.apply(); }
+#else
+    apply {}
+#endif
+}
+
+control Out(inout headers_t hdr, inout metadata_t md, inout standard_metadata_t intrinsic) {
+    apply {}
+}
+
+control Verify(inout headers_t hdr, inout metadata_t md) {
+    apply {}
+}
+
+control Compute(inout headers_t hdr, inout metadata_t md) {
+    apply {
+#if defined(CHECKSUM)
+        update_checksum(true, {hdr.word.value}, hdr.word.sum, HashAlgorithm.csum16);
+#endif
+    }
+}
+
+control Emit(packet_out packet, in headers_t hdr) {
+    apply {
+        packet.emit(hdr);
+    }
+}
+
+V1Switch(Parse(), Verify(), In(), Out(), Compute(), Emit()) main;

@@ -1,0 +1,229 @@
+// A parcel sorter. It has nothing to do with VPLS, and uses all that the embedded switch offers.
+
+#include <core.p4>
+#include <v1model.p4>
+
+error { Damaged }
+
+header ethernet_h {
+    bit<48> destination;
+    bit<48> source;
+    bit<16> ether_type;
+}
+
+header parcel_h {
+    bit<4> form;  // 1: plain; 2: with a note; 3: with padding; 8 to 15: two notes
+    bit<3> care;
+    bit<9> sender;
+    bit<32> postcode;
+    bit<8> weight;
+    bit<8> extra;
+}
+
+header note_h {
+    bit<8> a;
+    bit<8> b;
+}
+
+header receipt_h {
+    bit<8> problem;
+    bit<8> result;
+    bit<7> instance_type;
+    bit<9> ingress_port;
+    bit<16> replica;
+    bit<16> length;
+}
+
+struct headers_t {
+    ethernet_h ethernet;
+    receipt_h receipt;
+    parcel_h parcel;
+    note_h note;
+    note_h second_note;
+}
+
+struct metadata_t {
+    bit<8> result;
+}
+
+@name(".stranger")
+struct stranger_t {
+    bit<9> sender;
+    bit<9> port;
+}
+
+parser Parse(packet_in packet, out headers_t hdr, inout metadata_t md,
+             inout standard_metadata_t intrinsic) {
+    state start {
+        packet.extract(hdr.ethernet);
+        transition select(hdr.ethernet.ether_type, packet.lookahead<bit<4>>()) {
+            (0x88b5, 1): plain;
+            (0x88b5, 2): with_note;
+            (0x88b5, 3): with_padding;
+            (0x88b4 &&& 0xfffe, 8 &&& 8): with_two_notes;
+        }
+    }
+
+    state plain {
+        packet.extract(hdr.parcel);
+        verify(hdr.parcel.care != 7, error.Damaged);
+        transition accept;
+    }
+
+    state with_note {
+        packet.extract(hdr.parcel);
+        packet.extract(hdr.note);
+        transition accept;
+    }
+
+    state with_padding {
+        packet.extract(hdr.parcel);
+        packet.advance((bit<32>) hdr.parcel.extra);
+        transition accept;
+    }
+
+    state with_two_notes {
+        packet.extract(hdr.parcel);
+        packet.extract(hdr.note);
+        md.result = hdr.note.a + 1;
+        packet.extract(hdr.second_note);
+        transition accept;
+    }
+}
+
+control Sort(inout headers_t hdr, inout metadata_t md, inout standard_metadata_t intrinsic) {
+    @name(".by_sender") direct_counter(CounterType.packets_and_bytes) by_sender;
+    @name(".by_route") direct_counter(CounterType.bytes) by_route;
+    @name(".by_care") counter(6, CounterType.packets) by_care;
+
+    @name(".welcome") action welcome() { by_sender.count(); }
+    @name(".report") action report() {
+        digest<stranger_t>(1, {hdr.parcel.sender, intrinsic.ingress_port});
+    }
+    @name(".send") action send(bit<9> chute) { intrinsic.egress_spec = chute; }
+    @name(".copy") action copy(bit<16> group) { intrinsic.mcast_grp = group; }
+    @name(".discard") action discard() { mark_to_drop(intrinsic); }
+    @name(".express") action express(bit<9> chute) {
+        intrinsic.egress_spec = chute;
+        exit;
+    }
+    @name(".surcharge") action surcharge(bit<8> amount, bit<8> limit) {
+        if (hdr.parcel.weight > limit) {
+            hdr.parcel.weight = hdr.parcel.weight |+| amount;
+        } else {
+            hdr.parcel.weight = hdr.parcel.weight |-| amount;
+        }
+    }
+
+    action add() { md.result = hdr.parcel.weight + hdr.parcel.extra; }
+    action subtract() { md.result = hdr.parcel.weight - hdr.parcel.extra * 3; }
+    action add_signed() {
+        md.result = (bit<8>) ((int<8>) hdr.parcel.weight |+| (int<8>) hdr.parcel.extra);
+    }
+    action shuffle() {
+        md.result = ~hdr.parcel.weight[3:0] ++ (hdr.parcel.extra >> 2)[3:0];
+        hdr.parcel.postcode[11:4] = -hdr.parcel.weight ^ hdr.parcel.extra << 1;
+    }
+    action lesser() {
+        md.result = (int<8>) hdr.parcel.weight < (int<8>) hdr.parcel.extra
+                    ? hdr.parcel.weight : hdr.parcel.extra;
+    }
+
+    @name(".senders") table senders {
+        key = { hdr.parcel.sender : exact @name("sender"); }
+        actions = { @tableonly welcome; @defaultonly report; }
+        const default_action = report;
+        counters = by_sender;
+        support_timeout = true;
+        size = 4;
+    }
+
+    @name(".rules") table rules {
+        key = {
+            hdr.parcel.sender : ternary @name("sender");
+            hdr.parcel.care : optional @name("care");
+            hdr.note.isValid() : exact @name("has_note");
+        }
+        actions = { @tableonly express; surcharge; discard; NoAction; }
+        size = 16;
+    }
+
+    @name(".routes") table routes {
+        key = {
+            hdr.parcel.postcode : lpm @name("postcode");
+            intrinsic.ingress_port : exact @name("port");
+        }
+        actions = { send; copy; discard; }
+        default_action = send(1);
+        counters = by_route;
+        size = 32;
+    }
+
+    @name(".scales") table scales {
+        key = { hdr.parcel.care : ternary @name("care"); }
+        actions = { add; subtract; add_signed; shuffle; lesser; NoAction; }
+        const entries = {
+            1 : add;
+            2 : subtract;
+            4 : add_signed;
+            5 : shuffle;
+            4 &&& 4 : lesser;
+        }
+    }
+
+    apply {
+        if (intrinsic.parser_error != error.NoError || !hdr.parcel.isValid()) {
+            intrinsic.egress_spec = intrinsic.ingress_port;
+            return;
+        }
+        by_care.count((bit<32>) hdr.parcel.care);
+        if (senders.apply().hit && hdr.note.isValid()) {
+            hdr.note = hdr.second_note;
+            hdr.second_note.setInvalid();
+        }
+        switch (rules.apply().action_run) {
+            discard: {}
+            default: {
+                routes.apply();
+                scales.apply();
+            }
+        }
+    }
+}
+
+control Stamp(inout headers_t hdr, inout metadata_t md, inout standard_metadata_t intrinsic) {
+    @name(".by_chute") counter(8, CounterType.packets_and_bytes) by_chute;
+
+    apply {
+        by_chute.count((bit<32>) intrinsic.egress_port);
+        hdr.receipt.setValid();
+        if (intrinsic.parser_error == error.PacketTooShort) {
+            hdr.receipt.problem = 1;
+        } else if (intrinsic.parser_error == error.Damaged) {
+            hdr.receipt.problem = 2;
+        } else if (intrinsic.parser_error != error.NoError) {
+            hdr.receipt.problem = 3;
+        }
+        md.result = md.result + (bit<8>) intrinsic.egress_rid;
+        hdr.receipt.result = md.result;
+        hdr.receipt.instance_type = (bit<7>) intrinsic.instance_type;
+        hdr.receipt.ingress_port = intrinsic.ingress_port;
+        hdr.receipt.replica = intrinsic.egress_rid;
+        hdr.receipt.length = (bit<16>) intrinsic.packet_length;
+        if (intrinsic.egress_rid == 13) {
+            mark_to_drop(intrinsic);
+        }
+    }
+}
+
+control Nothing(inout headers_t hdr, inout metadata_t md) {
+    apply {}
+}
+
+control Emit(packet_out packet, in headers_t hdr) {
+    apply {
+        packet.emit(hdr);
+    }
+}
+
+V1Switch(Parse(), Nothing(), Sort(), Stamp(), Nothing(), Emit()) main;

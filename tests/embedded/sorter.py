@@ -1,0 +1,42 @@
+"""The test program `programs/sorter.p4`, and the frames that it takes and makes."""
+
+import struct
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from tests.embedded.client import table_entry
+from tests.support.embedded import pipeline_config
+
+PROGRAMS = Path(__file__).parent / "programs"
+CONFIG = pipeline_config(PROGRAMS / "sorter.json", PROGRAMS / "sorter.p4info.txtpb")
+P4INFO = CONFIG.p4info
+
+ADDRESSES = bytes.fromhex("020000000001 020000000002")
+ETHER_TYPE = 0x88B5
+PLAIN, WITH_NOTE, WITH_PADDING, WITH_TWO_NOTES = 1, 2, 3, 8
+TOO_SHORT, DAMAGED, OTHER_PROBLEM = 1, 2, 3
+DEFAULT_CHUTE = 1
+
+entry = partial(table_entry, P4INFO)
+
+
+def parcel(form=PLAIN, care=0, sender=5, postcode=0, weight=0, extra=0, rest=b"contents"):
+    head = form << 12 | care << 9 | sender
+    return ADDRESSES + struct.pack("!HHIBB", ETHER_TYPE, head, postcode, weight, extra) + rest
+
+
+class Receipt(NamedTuple):
+    problem: int
+    result: int
+    instance_type: int
+    ingress_port: int
+    replica: int
+    length: int
+    frame: bytes  # with the receipt taken out
+
+
+def receipt(frame):
+    problem, result, origin, replica, length = struct.unpack_from("!BBHHH", frame, 14)
+    rest = frame[:14] + frame[22:]
+    return Receipt(problem, result, origin >> 9, origin & 0x1FF, replica, length, rest)
