@@ -6,10 +6,9 @@ from controller.compiler import pipeline as p4
 from controller.compiler.egress import NO_HORIZON, compile_egress
 from controller.compiler.program import Program, Replica, Slot
 from controller.config.model import Circuit
-from controller.services.model import ETHERNET_BYTES, TAG_BYTES, Pseudowire, Vsi
+from controller.services.model import FRAMING_BYTES, Pseudowire, Vsi
 
 MESH_HORIZON = 1
-CUSTOMER_TAGS = 2  # that a frame may carry on top of the service's MTU
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,7 +60,7 @@ def _circuit(vsi: Vsi, logical_port: int, circuit: Circuit) -> CompiledMember:
         logical_port,
         circuit.port,
         NO_HORIZON,
-        vsi.mtu + ETHERNET_BYTES + CUSTOMER_TAGS * TAG_BYTES,
+        vsi.mtu + FRAMING_BYTES,
         p4.TO_CIRCUIT[depth](*([circuit.tpid, *tags] if tags else [])),
     )
     entries[p4.CIRCUITS[depth](circuit.port, *tags)] = p4.FROM_CIRCUIT[depth](

@@ -23,6 +23,7 @@ def cross_check(config: Record) -> Iterator[Finding]:
     yield from _check_incoming_labels(config)
     yield from _check_peers(config.record_at("bgp"))
     yield from _check_route_distinguishers(config.record_at("services"))
+    yield from _check_local_targets(config.record_at("services"))
     yield from _check_circuits(config)
 
 
@@ -89,6 +90,33 @@ def _check_route_distinguishers(services: Record) -> Iterator[Finding]:
             cause = f"service {quote(name)} has the same rd as service {quote(owner)}: {rd}"
             # A merged key's line is in the service that it came from.
             yield max(service.lines["rd"], services.lines[name]), cause
+
+
+def _targets(service: Record, key: str) -> list[Hashable]:
+    return [service.get("route_target")] if service.get("route_target") else [*service.list_at(key)]
+
+
+def _check_local_targets(services: Record) -> Iterator[Finding]:
+    exporters: dict[Hashable, dict[int, str]] = {}  # by target, then site id
+    for name, service in services.values.items():
+        if (site_id := service.get("site_id")) is None:
+            continue
+        for target in _targets(service, "export_targets"):
+            if (other := exporters.setdefault(target, {}).setdefault(site_id, name)) != name:
+                cause = (
+                    f"services {quote(other)} and {quote(name)} both export {target} as site "
+                    f"{site_id}, so other PEs could not tell their frames apart"
+                )
+                yield services.lines[name], cause
+    for name, service in services.values.items():
+        for target in _targets(service, "import_targets"):
+            others = (other for other in exporters.get(target, {}).values() if other != name)
+            if other := next(others, ""):
+                cause = (
+                    f"service {quote(name)} imports {target} from service {quote(other)}, but no "
+                    "pseudowire joins two services on one PE: put their circuits in one service"
+                )
+                yield services.lines[name], cause
 
 
 class _Claim(NamedTuple):

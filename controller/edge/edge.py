@@ -6,7 +6,9 @@ from collections.abc import Iterable, Set
 from itertools import islice
 
 from bgp import BlockKey, LabelBlock, PathAttributes, Route, RouteTarget
+from controller.compiler import pipeline as p4
 from controller.compiler.core import compile_core, compile_termination
+from controller.compiler.describe import describe_slot
 from controller.compiler.program import Program, Slot, Tier
 from controller.config.model import Config, VplsConfig
 from controller.edge.resources import Announcer, Pools
@@ -16,6 +18,8 @@ from controller.macs.table import MacTable
 from controller.services.blocks import attributes_of
 from controller.services.core import Core
 from controller.services.discovery import Discovery
+from controller.services.model import Path
+from controller.services.vpls import Address
 
 Announcements = dict[BlockKey, tuple[LabelBlock, PathAttributes]]
 
@@ -34,6 +38,7 @@ class Edge:
         self._discovery = Discovery()
         self._down_ports: frozenset[int] = frozenset()
         self._core_program: Program = {}
+        self._refused_core: dict[Slot, str] = {}
         self._importers: dict[RouteTarget, list[Service]] = {}
         self._on_port: dict[int, list[Service]] = {}
         self._owners: dict[Slot, Service] = {}
@@ -87,6 +92,9 @@ class Edge:
             for name in service.blame(slot, self.reconciler.held):
                 service.refusals.add(name, reason, now)
             self._mark([service])
+        elif slot not in self._refused_core:
+            self._refused_core[slot] = reason
+            self._mark(self.services.values())
 
     def tick(self, now: float) -> None:
         """Call about once a second, to try again whatever found no room."""
@@ -147,17 +155,18 @@ class Edge:
         self._set_announcements(service, {})
         del self._announced[service]
         self._install(service, service.compiled.program, {})
-        if service.vsi_id:
-            self.reconciler.apply(self.macs.set_ports(service.vsi_id, (), False, 0))
+        self._flush(service.vsi_id)
         service.release(now)
         for services in (self._stale, self._troubled, self._on_trial):
             services.pop(service, None)
 
     def _recompute(self, service: Service, now: float) -> None:
-        config, old = service.config, service.compiled.program
+        config, old, old_vsi = service.config, service.compiled.program, service.vsi_id
         routes = self._discovery.imported(config.import_targets)
-        service.recompute(routes, self._core, self._down_ports, now)
+        service.recompute(routes, self._path_to, self._down_ports, now)
         self._install(service, old, service.compiled.program)
+        if old_vsi != service.vsi_id:
+            self._flush(old_vsi)
         if service.vsi_id:
             ports = service.logical_ports.values()
             self.reconciler.apply(
@@ -169,6 +178,17 @@ class Edge:
         _include(self._troubled, service, service.starved or bool(service.refusals.reasons))
         _include(self._on_trial, service, service.refusals.on_trial is not None)
 
+    def _flush(self, vsi_id: int | None) -> None:
+        if vsi_id:
+            self.reconciler.apply(self.macs.set_ports(vsi_id, (), False, 0))
+
+    def _path_to(self, pe: Address) -> Path | str:
+        path = self._core.path_to(pe, self._down_ports)
+        for slot, reason in self._refused_core.items():
+            if isinstance(path, Path) and (slot == p4.TUNNEL(path.id) or slot in self.termination):
+                return f"refused by the switch: {reason}, for {describe_slot(slot)}"
+        return path
+
     def _install(self, service: Service, old: Program, new: Program) -> None:
         self.reconciler.replace(old, new)
         for slot in old.keys() - new.keys():
@@ -177,6 +197,10 @@ class Edge:
         self._owners.update(dict.fromkeys(new, service))
 
     def _judge_trials(self, now: float) -> None:
+        for slot in list(self._refused_core):
+            if self.reconciler.holds(slot) or slot not in self._core_program:
+                del self._refused_core[slot]
+                self._mark(self.services.values())
         for service in self._on_trial:
             name = service.refusals.on_trial
             if name in service.logical_ports and service.is_programmed(name, self.reconciler.held):
@@ -186,7 +210,9 @@ class Edge:
 
     def _announce(self, service: Service) -> None:
         blocks = [] if self.switch_fault or service.fault else service.blocks
-        attributes = attributes_of(service.config, self.config.router_id)
+        # With one RD, best-path selection hides a twin from the other PEs. The flag tells them.
+        down = service.twin_fault is not None
+        attributes = attributes_of(service.config, self.config.router_id, down)
         self._set_announcements(service, {block.key: (block, attributes) for block in blocks})
 
     def _set_announcements(self, service: Service, new: Announcements) -> None:

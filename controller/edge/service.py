@@ -1,7 +1,6 @@
 """One VPLS, from its routes to its entries. It is the unit of recomputation."""
 
-from collections.abc import Iterator, Sequence, Set
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence, Set
 
 from bgp import LabelBlock, Route
 from controller.compiler.program import Program, Slot
@@ -9,10 +8,9 @@ from controller.compiler.vsi import CompiledMember, CompiledVsi, compile_vsi
 from controller.config.model import Circuit, VplsConfig
 from controller.edge.refusals import Refusals
 from controller.edge.resources import Pools
-from controller.services.blocks import lease_blocks
-from controller.services.core import Core
-from controller.services.model import Pseudowire, Remote, Vsi
-from controller.services.vpls import resolve
+from controller.services.blocks import lease_blocks, vpn_of
+from controller.services.model import Path, Pseudowire, Remote, Vsi
+from controller.services.vpls import Address, resolve, twin_fault
 
 
 class Service:
@@ -21,6 +19,7 @@ class Service:
         self.refusals = Refusals()
         self.vsi_id: int | None = None
         self.fault: str | None = None  # why the whole site is down
+        self.twin_fault: str | None = None
         self.blocks: list[LabelBlock] = []
         self.remotes: list[Remote] = []
         # Circuits and remotes go by their str(). Each is in one of these two.
@@ -31,10 +30,14 @@ class Service:
         self._pools = pools
 
     def recompute(
-        self, routes: Sequence[Route], core: Core, down_ports: Set[int], now: float
+        self,
+        routes: Sequence[Route],
+        path_to: Callable[[Address], Path | str],
+        down_ports: Set[int],
+        now: float,
     ) -> None:
-        config, pools = self.config, self._pools
-        self.vsi_id = pools.vsis.lease(config.name, {"vsi": 1}, now).get("vsi")
+        config, pools, vpn = self.config, self._pools, vpn_of(self.config)
+        self.vsi_id = pools.vsis.lease(config.name, {vpn: 1}, now).get(vpn)
         blocks = lease_blocks(config, (route.block.site_id for route in routes), pools.labels, now)
         self.blocks = [block for block in blocks.values() if block]
 
@@ -47,8 +50,8 @@ class Service:
             str(circuit): circuit for circuit in config.circuits if circuit.port not in down_ports
         }
         self.fault = self._site_fault(members.keys())
-        path_to = partial(core.path_to, down_ports=down_ports)
-        self.remotes = resolve(config, routes, blocks, path_to, self.fault)
+        self.twin_fault = twin_fault(config, routes)
+        self.remotes = resolve(config, routes, blocks, path_to, self.fault or self.twin_fault)
         for remote in self.remotes:
             if remote.pseudowire:
                 members[str(remote)] = remote.pseudowire

@@ -1,7 +1,5 @@
 """Whether a circuit or pseudowire carries frames, judged by what the switch has accepted."""
 
-from controller.compiler.describe import describe_slot
-from controller.compiler.program import Slot
 from controller.edge.edge import Edge
 from controller.edge.service import Service
 
@@ -13,8 +11,7 @@ class Status:
 
     def __init__(self, edge: Edge) -> None:
         self._edge = edge
-        missing = (slot for slot in edge.termination if not edge.reconciler.holds(slot))
-        self._termination_fault = next(map(self._why_missing, missing), None)
+        self._can_receive = all(map(edge.reconciler.holds, edge.termination))
 
     def fault(self, service: Service, name: str) -> str | None:
         """Why the named member is down; None if it is up."""
@@ -26,13 +23,7 @@ class Status:
             return f"refused by the switch: {reason}"
         if not service.is_programmed(name, self._edge.reconciler.held):
             return WAITING
-        if tunnel := service.member(name).tunnel:
-            if not self._edge.reconciler.holds(tunnel):
-                return self._why_missing(tunnel)
-            return self._termination_fault
+        tunnel = service.member(name).tunnel
+        if tunnel and not (self._can_receive and self._edge.reconciler.holds(tunnel)):
+            return WAITING
         return None
-
-    def _why_missing(self, slot: Slot) -> str:
-        if reason := self._edge.reconciler.refused.get(slot):
-            return f"refused by the switch: {reason}, for {describe_slot(slot)}"
-        return WAITING

@@ -57,16 +57,29 @@ class SwitchLink:
         self._work.set()
 
     async def run(self) -> None:
-        config = self._config
         while True:
+            # A task of its own, since a TaskGroup that fails as it is cancelled swallows the
+            # cancellation, and this loop would then never end.
+            connection = asyncio.create_task(self._connect())
             try:
-                client = Client(config.address, config.device_id, config.election_id)
-                async with aclosing(client):
-                    await self._serve(client)
-            except* (LinkError, grpc.aio.AioRpcError, TimeoutError) as errors:
-                self._set_fault(_explain(errors.exceptions[0], config.address))
+                await asyncio.wait([connection])
+            finally:
+                connection.cancel()
+                await asyncio.wait([connection])
+            self._set_fault(connection.result())
             await asyncio.sleep(self._retry_delay)
             self._retry_delay = min(2 * self._retry_delay, LAST_RETRY)
+
+    async def _connect(self) -> str:
+        """Returns why the connection ended."""
+        config = self._config
+        try:
+            client = Client(config.address, config.device_id, config.election_id)
+            async with aclosing(client):
+                await self._serve(client)
+        except* (LinkError, grpc.aio.AioRpcError, TimeoutError) as errors:
+            reason = _explain(errors.exceptions[0], config.address)
+        return reason
 
     async def _serve(self, client: Client) -> None:
         await bring_up.become_primary(client, lambda: self._set_fault(_NOT_PRIMARY))
@@ -82,17 +95,23 @@ class SwitchLink:
     async def _write(self, client: Client) -> None:
         while True:
             self._work.clear()
-            while batch := self._reconciler.next_batch(BATCH_SIZE):
+            # A stream of new MACs may never end, and must not keep the PE from being ready.
+            if self._reconciler.only_macs_queued:
+                self._set_fault(None)
+                self._retry_delay = FIRST_RETRY
+            batch = self._reconciler.next_batch(BATCH_SIZE)
+            # Acknowledged any sooner, a source would be reported again.
+            covered: list[int] = []
+            if self._reconciler.pending == len(batch):
+                covered, self._unacknowledged = self._unacknowledged, []
+            if batch:
                 self._report(batch, await client.write(self._schema.encode(batch)))
                 self._events.batch_written()
-            self._set_fault(None)
-            self._retry_delay = FIRST_RETRY
-            # Only now, or the switch would report those sources again.
-            lists, self._unacknowledged = self._unacknowledged, []
-            for list_id in lists:
+            for list_id in covered:
                 ack = p4r.DigestListAck(digest_id=self._schema.digest_id, list_id=list_id)
                 await client.send(p4r.StreamMessageRequest(digest_ack=ack))
-            await self._work.wait()
+            if not batch:
+                await self._work.wait()
 
     def _report(self, batch: list[Write], errors: dict[int, UpdateError]) -> None:
         for index, write in enumerate(batch):

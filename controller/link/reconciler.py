@@ -53,6 +53,10 @@ class Reconciler:
     def pending(self) -> int:
         return sum(map(len, self._queues.values())) + len(self._in_flight)
 
+    @property
+    def only_macs_queued(self) -> bool:
+        return all(phase.tier is Tier.MAC for phase, queue in self._queues.items() if queue)
+
     def holds(self, slot: Slot) -> bool:
         """Whether the switch has accepted the wanted value."""
         return slot in self.held and self.held[slot] == self.wanted.get(slot)

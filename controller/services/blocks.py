@@ -3,7 +3,14 @@
 from collections.abc import Iterable
 from ipaddress import IPv4Address
 
-from bgp import FLAG_CONTROL_WORD, VPLS_ENCAPSULATION, LabelBlock, Layer2Info, PathAttributes
+from bgp import (
+    FLAG_CONTROL_WORD,
+    FLAG_SITE_DOWN,
+    VPLS_ENCAPSULATION,
+    LabelBlock,
+    Layer2Info,
+    PathAttributes,
+)
 from controller.config.model import VplsConfig
 from controller.services.pool import Pool
 
@@ -18,6 +25,13 @@ def span_of(site_id: int, block_size: int) -> range:
     return range(offset, min(offset + block_size, SITE_IDS))
 
 
+def vpn_of(service: VplsConfig) -> str:
+    """Part of each lease's name. New targets mean new labels and a new VSI, or the old VPN's PEs
+    could send into the new one."""
+    targets = (sorted(map(str, each)) for each in (service.import_targets, service.export_targets))
+    return " / ".join(map(" ".join, targets))
+
+
 def lease_blocks(
     service: VplsConfig, remote_sites: Iterable[int], labels: Pool, now: float
 ) -> dict[range, LabelBlock | None]:
@@ -26,9 +40,7 @@ def lease_blocks(
     own = span_of(service.site_id, service.block_size)
     ordered = [own, *sorted(spans - {own}, key=lambda span: span.start)]
 
-    # New targets mean new labels, or the old VPN's PEs could send into the new one.
-    targets = (sorted(map(str, each)) for each in (service.import_targets, service.export_targets))
-    vpn = " / ".join(map(" ".join, targets))
+    vpn = vpn_of(service)
     names = {span: f"{vpn} sites {span.start}+{len(span)}" for span in ordered}
     bases = labels.lease(service.name, {name: len(span) for span, name in names.items()}, now)
     return {
@@ -39,8 +51,8 @@ def lease_blocks(
     }
 
 
-def attributes_of(service: VplsConfig, router_id: IPv4Address) -> PathAttributes:
-    flags = FLAG_CONTROL_WORD if service.control_word else 0
+def attributes_of(service: VplsConfig, router_id: IPv4Address, down: bool) -> PathAttributes:
+    flags = FLAG_CONTROL_WORD * service.control_word | FLAG_SITE_DOWN * down
     return PathAttributes(
         next_hop=router_id,
         route_targets=service.export_targets,

@@ -5,8 +5,7 @@ from ipaddress import IPv4Address, IPv6Address
 
 from controller.config.model import Circuit, CorePort, NextHop
 
-ETHERNET_BYTES = 14
-TAG_BYTES = 4
+FRAMING_BYTES = 14 + 2 * 4  # on top of a service's MTU: the header, and two customer tags
 LABEL_BYTES = 4
 CONTROL_WORD_BYTES = 4
 

@@ -12,12 +12,22 @@ from bgp import (
     LabelBlock,
     Layer2Info,
     Route,
+    RouteDistinguisher,
 )
 from controller.config.model import FIRST_LABEL, LAST_LABEL, VplsConfig
 from controller.services.blocks import span_of
-from controller.services.model import ETHERNET_BYTES, Path, Pseudowire, Remote
+from controller.services.model import FRAMING_BYTES, Path, Pseudowire, Remote
 
 Address = IPv4Address | IPv6Address
+Claimant = tuple[Address, RouteDistinguisher]
+
+
+def twin_fault(service: VplsConfig, routes: Iterable[Route]) -> str | None:
+    """The other PEs cannot tell us from a twin, so none of them would carry our frames."""
+    twins = {r.attributes.next_hop for r in routes if r.block.site_id == service.site_id}
+    if not twins:
+        return None
+    return f"duplicate site id: {min(map(str, twins))} also announces site {service.site_id}"
 
 
 def resolve(
@@ -27,16 +37,11 @@ def resolve(
     path_to: Callable[[Address], Path | str],
     local_fault: str | None,
 ) -> list[Remote]:
-    """One `Remote` for each site id and PE among the routes."""
-    sites: defaultdict[int, defaultdict[Address, list[Route]]] = defaultdict(
-        lambda: defaultdict(list)
-    )
+    """One `Remote` for each site id, PE and RD among the routes."""
+    sites: defaultdict[int, dict[Claimant, list[Route]]] = defaultdict(dict)
     for route in sorted(routes, key=lambda route: route.block.key):
-        sites[route.block.site_id][route.attributes.next_hop].append(route)
-
-    # The other PEs cannot tell us from our twin, so none of them would carry our frames.
-    if twins := sites.get(service.site_id):
-        local_fault = f"duplicate site id: {_join(twins)} also announces site {service.site_id}"
+        claimant = (route.attributes.next_hop, route.block.rd)
+        sites[route.block.site_id].setdefault(claimant, []).append(route)
 
     remotes = []
     for site_id, pes in sorted(sites.items()):
@@ -47,7 +52,7 @@ def resolve(
         in_label = block.label_for(site_id) if block else None
         remotes += [
             _remote(service, announced, in_label, path_to(pe), fault)
-            for pe, announced in pes.items()
+            for (pe, _), announced in pes.items()
         ]
     return remotes
 
@@ -79,7 +84,7 @@ def _remote(
         fault = "label pool exhausted: no room for a block that covers this site"
     elif isinstance(path, str):
         fault = path
-    elif (carried := path.largest_frame(control_word) - ETHERNET_BYTES) < service.mtu:
+    elif (carried := path.largest_frame(control_word) - FRAMING_BYTES) < service.mtu:
         fault = (
             f"core MTU too small: port {path.core_port.port} carries a service MTU of "
             f"{carried} at most, not {service.mtu}"
@@ -113,5 +118,5 @@ def _out_of_range(site_id: int, announced: Sequence[Route]) -> str:
     return f"out of range: the remote blocks cover sites {spans or 'none'}, not site {site_id}"
 
 
-def _join(pes: Iterable[Address]) -> str:
-    return ", ".join(map(str, pes))
+def _join(claimants: Iterable[Claimant]) -> str:
+    return ", ".join(f"{pe} (RD {rd})" for pe, rd in claimants)

@@ -70,7 +70,7 @@ def test_circuits_are_refused_exactly_when_a_frame_could_match_two(load, errors,
     for n, circuit in enumerate(circuits):
         tags = zip(("vlan", "inner_vlan"), tags_of(circuit), strict=False)
         keys = f"port: {circuit.port}" + "".join(f", {key}: {tag}" for key, tag in tags)
-        text += f"  s{n}: {{rd: 1:{n}, route_target: 1:1, site_id: 1, circuits: [{{{keys}}}]}}\n"
+        text += f"  s{n}: {{rd: 1:{n}, route_target: 1:{n}, site_id: 1, circuits: [{{{keys}}}]}}\n"
     if some_frame_matches_two(circuits):
         assert all(re.search("overlaps|already a circuit", cause) for _, cause in errors(text))
     else:

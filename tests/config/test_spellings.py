@@ -84,7 +84,8 @@ def test_a_mistake_under_an_anchor_is_reported_once(errors):
 
 
 def test_an_inherited_rd_is_reported_at_the_service_that_inherits_it(errors):
-    text = edited("  blue:", "  blue: &blue") + "  green: {<<: *blue, circuits: [{port: 9}]}\n"
+    green = "  green: {<<: *blue, route_target: 1:9, circuits: [{port: 9}]}\n"
+    text = edited("  blue:", "  blue: &blue") + green
     cause = "service 'green' has the same rd as service 'blue': 65546:1"
     assert errors(text) == [(line_of("green", text), cause)]
 

@@ -70,7 +70,8 @@ def test_a_new_ageing_time_reaches_learned_macs(bench):
     assert bench.entries(p4.SOURCE_MAC)[key].idle_timeout == 7
 
 
-def test_a_change_of_learning_mode_flushes(bench):
+@pytest.mark.parametrize("change", [{"learning": "qualified"}, {"route_target": "65000:99"}])
+def test_a_change_of_learning_mode_or_vpn_flushes(bench, change):
     bench.learn(0xA, CIRCUIT)
-    bench.reload(config(services={"blue": vpls(learning="qualified")}))
+    bench.reload(config(services={"blue": vpls(**change)}))
     assert where(bench) == {}

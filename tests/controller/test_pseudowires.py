@@ -74,8 +74,8 @@ def test_the_control_word_needs_both_ends(local, remote):
     assert (row["state"], row["control_word"]) == ("up", local and remote)
 
 
-@pytest.mark.parametrize(("mtu", "up"), [(1526, True), (1525, False)])
-def test_the_core_must_carry_a_full_frame(mtu, up):
+@pytest.mark.parametrize(("mtu", "up"), [(1534, True), (1533, False)])
+def test_the_core_must_carry_a_full_frame_with_two_customer_tags(mtu, up):
     ports = [{"port": 1, "mac": core_mac(), "mtu": mtu}]
     reason = Bench(config(core_ports=ports), [route()]).reasons()[2]
     assert reason is None if up else "MTU of 1499 at most" in reason
@@ -85,6 +85,7 @@ def test_a_twin_of_the_local_site_downs_the_service():
     twin = route(1, pe="192.0.2.3")
     bench = Bench(config(), [route(2), twin])
     assert set(bench.reasons().values()) == {"duplicate site id: 192.0.2.3 also announces site 1"}
+    assert [attributes.layer2_info.flags for _, attributes in bench.announced.values()] == [0x82]
     bench.lose(twin)
     assert bench.reasons() == {2: None}
 
@@ -94,6 +95,14 @@ def test_two_remotes_with_one_site_id_are_both_down():
     states = [(row["remote_pe"], row["state"]) for row in bench.show("pseudowires")]
     assert states == [("192.0.2.2", "down"), ("192.0.2.3", "down"), ("192.0.2.4", "up")]
     assert bench.reasons()[2].startswith("duplicate site id")
+
+
+def test_two_services_of_one_pe_with_one_site_id_are_not_merged():
+    hub = vpls(import_targets=["65000:10", "65000:20"], export_targets=["65000:1"])
+    del hub["route_target"]
+    bench = Bench(config(services={"hub": hub}), [route(2, vpn=10), route(2, vpn=20, base=9000)])
+    assert bench.reasons()[2].startswith("duplicate site id")
+    assert bench.entries(p4.LABEL) == {}
 
 
 def test_the_longest_tunnel_prefix_wins():

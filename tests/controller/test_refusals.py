@@ -62,6 +62,7 @@ def test_a_refused_core_entry_downs_the_pseudowire_that_needs_it(table):
     limit(bench, table, 0)
     bench.reload(config(tunnels=[tunnel("192.0.2.2")]))
     assert bench.reasons()[2].startswith(f"refused by the switch: no room, for {table.name}(")
+    assert bench.entries(p4.LABEL) == {}
     limit(bench, table, 9)
     bench.wait(1)
     assert bench.reasons() == {2: None}

@@ -12,7 +12,7 @@ from controller.compiler import pipeline as p4
 from controller.compiler.program import Replica
 from controller.config.model import SwitchConfig
 from controller.link import bring_up
-from controller.link.client import Client
+from controller.link.client import Client, LinkError
 from controller.link.link import SwitchLink
 from controller.link.pipeline import load_pipeline
 from controller.link.reconciler import Kind, Reconciler, Write
@@ -161,6 +161,29 @@ async def test_a_table_larger_than_a_default_grpc_message_is_read(switch):
     async with linked(switch, program) as owner:
         await owner.settled()
         assert await contents(switch) == program
+
+
+async def test_endless_learning_does_not_keep_the_link_from_being_ready(switch):
+    async with linked(switch) as owner:
+
+        def learn_another():
+            owner.batches += 1
+            owner.reconciler.apply([(p4.SOURCE_MAC(1, 0, owner.batches, 1), p4.KNOWN_SOURCE())])
+
+        owner.batch_written = learn_another
+        await eventually(lambda: owner.fault is None)
+
+
+async def test_the_link_stops_when_cancelled_just_as_its_connection_fails(switch):
+    owner = Owner(switch.address, PROGRAM, PIPELINE, 100)
+    task = asyncio.create_task(owner.link.run())
+
+    def fail():
+        task.cancel()
+        raise LinkError("gone")
+
+    owner.batch_written = fail
+    await eventually(task.cancelled)
 
 
 async def test_a_wrong_device_id_is_explained(switch):
