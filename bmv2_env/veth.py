@@ -23,13 +23,17 @@ def create_pair(name: str, peer: str, mtu: int = 9000) -> None:
 def bring_up(interface: str, mtu: int, *, switch_port: bool = True) -> None:
     """Readies one end. The kernel sends nothing unasked, and on a switch port answers nothing."""
     _disable_offloads(interface)
-    ipv6 = Path("/proc/sys/net/ipv6/conf", interface, "disable_ipv6")
-    if ipv6.exists():
-        ipv6.write_text("1")
+    disable_ipv6(interface)
     if switch_port:
         # With no route through the port, this keeps customers' packets from the local IP stack.
         Path("/proc/sys/net/ipv4/conf", interface, "rp_filter").write_text("1")
     ip("link", "set", "dev", interface, "mtu", mtu, "arp", "off" if switch_port else "on", "up")
+
+
+def disable_ipv6(interface: str) -> None:
+    setting = Path("/proc/sys/net/ipv6/conf", interface, "disable_ipv6")
+    if setting.exists():
+        setting.write_text("1")
 
 
 def _disable_offloads(interface: str) -> None:

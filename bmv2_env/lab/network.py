@@ -13,6 +13,7 @@ from bmv2_env.programs import ip
 
 _MANAGEMENT = "mgmt"
 _ROOM_FOR_TAGS = 8
+_ALL_BUT_PAUSE = "0xfffd"  # the link-local groups that a bridge port will pass, such as LACP's
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,13 +31,18 @@ class Network:
     def __init__(self, topology: Topology) -> None:
         self._topology = topology
         self.namespaces = {node: Namespace() for node in [*topology.routers, *topology.hosts]}
-        self._far_end: dict[Interface, Interface] = {}
+        # What to shut so as to cut an interface's link. Never a router's own port: while one of
+        # its interfaces is shut, bmv2 receives on none. Losing the carrier does it no harm.
+        self._plugs: dict[Interface, list[Interface]] = {}
         trunks: dict[End, list[Link]] = defaultdict(list)
         for link in topology.links:
             if link.tags:
                 trunks[link.ends[1]].append(link)
+            elif all(end.node in topology.routers for end in link.ends):
+                self._add_repeater(link)
             else:
-                self._connect(*map(self._interface, link.ends), mtu=link.mtu)
+                inner, outer = sorted(link.ends, key=lambda end: end.node in topology.hosts)
+                self._connect(self._interface(outer), self._interface(inner), link.mtu)
         for end, links in trunks.items():
             self._add_trunk(end, links)
         self._address_hosts()
@@ -44,36 +50,48 @@ class Network:
 
     def set_link(self, end: End, up: bool) -> None:
         self._topology.check_node(end.node)
-        near = self._interface(end)
-        if near not in self._far_end:
+        interface = self._interface(end)
+        if interface not in self._plugs:
             raise LabError(f"port {end.port} of {end.node} has no link")
-        # Shutting the far end takes the carrier away, as pulling a cable does.
-        self._far_end[near].set("up" if up else "down")
-        if up:
-            near.set("up")
+        for plug in self._plugs[interface]:
+            plug.set("up" if up else "down")
 
     def _interface(self, end: End) -> Interface:
         is_router = end.node in self._topology.routers
         return Interface(self.namespaces[end.node], self._topology.interface(end), is_router)
 
-    def _connect(self, one: Interface, other: Interface, *, mtu: int) -> None:
-        first = ("name", one.name, "netns", one.namespace.pid)
+    def _connect(self, plug: Interface, other: Interface, mtu: int) -> None:
+        first = ("name", plug.name, "netns", plug.namespace.pid)
         second = ("name", other.name, "netns", other.namespace.pid)
         ip("link", "add", *first, "type", "veth", "peer", *second)
-        for interface in (one, other):
+        for interface in (plug, other):
             with interface.namespace.entered():
                 veth.bring_up(interface.name, mtu, switch_port=interface.switch_port)
-        self._far_end |= {one: other, other: one}
+        self._plugs[plug] = self._plugs[other] = [plug]
+
+    def _add_repeater(self, link: Link) -> None:
+        """Joins two routers through a bridge that repeats frames, so both can lose carrier."""
+        middle = Namespace()
+        with middle.entered():
+            ip("link", "add", "name", "repeater", "type", "bridge", "mcast_snooping", 0)
+            veth.disable_ipv6("repeater")
+            ip("link", "set", "dev", "repeater", "up")
+        plugs = [Interface(middle, "side0"), Interface(middle, "side1")]
+        for plug, end in zip(plugs, link.ends, strict=True):
+            self._connect(plug, self._interface(end), link.mtu)
+            plug.set("master", "repeater")
+            plug.set("type", "bridge_slave", "learning", "off", "group_fwd_mask", _ALL_BUT_PAUSE)
+            self._plugs[self._interface(end)] = plugs
 
     def _add_trunk(self, shared: End, links: list[Link]) -> None:
         trunk = Namespace()
         uplink = Interface(trunk, "uplink")
         mtu = max(link.mtu for link in links) + _ROOM_FOR_TAGS
-        self._connect(uplink, self._interface(shared), mtu=mtu)
+        self._connect(uplink, self._interface(shared), mtu)
         command = [sys.executable, "-m", "bmv2_env.lab.trunk", uplink.name]
         for index, link in enumerate(links):
             access = Interface(trunk, f"access{index}")
-            self._connect(access, self._interface(link.ends[0]), mtu=link.mtu)
+            self._connect(access, self._interface(link.ends[0]), link.mtu)
             tags = b"".join(struct.pack("!HH", *tag) for tag in link.tags)
             command.append(f"{access.name}={tags.hex()}")
         start_and_wait(trunk.command(command))

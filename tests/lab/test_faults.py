@@ -54,6 +54,8 @@ def test_traffic_returns_with_a_link(lab, end):
     wait_for_ping(lab, "red1", "10.0.0.2")
     lab.set_link(*end, up=False)
     assert not reaches(lab, "red1", "10.0.0.2")
+    assert lab.run("pe2", "cat", f"/sys/class/net/port{end[1]}/carrier").stdout == "0\n"
+    wait_for_ping(lab, "red1", "10.0.0.3")
     lab.set_link(*end, up=True)
     wait_for_ping(lab, "red1", "10.0.0.2")
 
