@@ -1,7 +1,6 @@
 """Digest configuration, lists and acknowledgements."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import asdict
 from functools import partial
 
 from finsy.proto import p4i, p4r
@@ -24,6 +23,7 @@ class Digests:
         self._clock = clock
         self._send = send
         self._queues: dict[int, DigestQueue] = {}
+        self._configured: dict[int, bytes] = {}  # as written, since a read repeats it exactly
         for info in p4info.digests:
             name, number = info.preamble.name, info.preamble.id
             if name not in learners:
@@ -33,21 +33,29 @@ class Digests:
             learners[name] = self._queues[number].add
 
     def write(self, kind: int, entry: p4r.DigestEntry) -> None:
-        queue = self._queue(entry.digest_id)
+        number = entry.digest_id
+        if number not in self._queues:
+            raise StatusError(StatusCode.NOT_FOUND, f"there is no digest with id {number}")
         check_update_type(kind)
         if kind != INSERT:
-            _config_of(queue)
-        elif queue.config:
+            self._check_configured(number)
+        elif number in self._configured:
             raise StatusError(StatusCode.ALREADY_EXISTS, "the digest is configured")
+        if kind == DELETE:
+            del self._configured[number]
+            self._queues[number].configure(None)
+            return
+        self._configured[number] = entry.SerializeToString()
         given = entry.config
         config = DigestConfig(given.max_list_size, given.max_timeout_ns, given.ack_timeout_ns)
-        queue.configure(None if kind == DELETE else config)
+        self._queues[number].configure(config)
 
     def read(self, wanted: p4r.DigestEntry) -> Iterator[p4r.Entity]:
         if not wanted.digest_id:
             raise StatusError(StatusCode.UNIMPLEMENTED, "a digest read needs an id")
-        config = p4r.DigestEntry.Config(**asdict(_config_of(self._queue(wanted.digest_id))))
-        yield p4r.Entity(digest_entry=p4r.DigestEntry(digest_id=wanted.digest_id, config=config))
+        self._check_configured(wanted.digest_id)
+        entry = p4r.DigestEntry.FromString(self._configured[wanted.digest_id])
+        yield p4r.Entity(digest_entry=entry)
 
     def acknowledge(self, ack: p4r.DigestListAck) -> None:
         if ack.digest_id in self._queues:
@@ -57,10 +65,9 @@ class Digests:
         for queue in self._queues.values():
             queue.run_timers(now)
 
-    def _queue(self, number: int) -> DigestQueue:
-        if number not in self._queues:
-            raise StatusError(StatusCode.NOT_FOUND, f"there is no digest with id {number}")
-        return self._queues[number]
+    def _check_configured(self, number: int) -> None:
+        if number not in self._configured:
+            raise StatusError(StatusCode.NOT_FOUND, f"no digest with id {number} is configured")
 
     def _send_list(self, number: int, list_id: int, samples: list[Sample]) -> None:
         message = p4r.StreamMessageResponse()
@@ -72,12 +79,6 @@ class Digests:
             for value in sample:
                 members.add(bitstring=encode(value))
         self._send(message)
-
-
-def _config_of(queue: DigestQueue) -> DigestConfig:
-    if queue.config is None:
-        raise StatusError(StatusCode.NOT_FOUND, "the digest is not configured")
-    return queue.config
 
 
 def _check_type(p4info: p4i.P4Info, info: p4i.Digest) -> None:
