@@ -6,7 +6,7 @@ import threading
 import grpc
 from finsy.proto import U128, p4i, p4r, p4r_grpc, rpc_status
 
-from tests.support.waiting import DEADLINE
+from tests.support.waiting import DEADLINE, POLL, wait_until
 
 
 def connect(address):
@@ -24,15 +24,19 @@ def update_errors(error):
 class Stream:
     def __init__(self, stub):
         self._requests = queue.SimpleQueue()
+        self._sent = threading.Event()
         self._received = queue.SimpleQueue()
-        self._call = stub.StreamChannel(iter(self._requests.get, None))
+        self._call = stub.StreamChannel(self._requests_in_turn())
         threading.Thread(target=self._listen, daemon=True).start()
 
     def bid(self, election_id, device_id=1):
         self.send(arbitration={"device_id": device_id, "election_id": U128.encode(election_id)})
 
     def send(self, **fields):
+        """Returns once the message is on the wire, or the stream has ended."""
+        self._sent.clear()
         self._requests.put(p4r.StreamMessageRequest(**fields))
+        wait_until(lambda: self._sent.wait(POLL) or self._call.done(), "the message to go")
 
     def receive(self):
         """The next message, or the status code once the stream has ended."""
@@ -40,6 +44,11 @@ class Stream:
 
     def close(self):
         self._requests.put(None)
+
+    def _requests_in_turn(self):
+        for request in iter(self._requests.get, None):
+            yield request
+            self._sent.set()  # gRPC asks for the next only when it has sent this one
 
     def _listen(self):
         try:

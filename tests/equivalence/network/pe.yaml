@@ -1,0 +1,51 @@
+# One router that uses every way through the pipeline.
+router_id: 198.51.100.1
+asn: 64512
+state_dir: state
+labels: 200000-299999
+
+switch:
+  address: 127.0.0.1:9559
+
+bgp:
+  listen: 127.0.0.1:1179
+  peers:
+    - {address: 127.0.0.10, port: 1179, asn: 64512}
+
+core_ports:
+  - {port: 1, mac: 02:00:00:01:00:01, mtu: 1600}
+  - {port: 2, mac: 02:00:00:01:00:02, mtu: 1600}
+
+local_tunnel_labels: [1001]
+
+tunnels:
+  - {to: 198.51.100.2, port: 1, next_hop_mac: 02:00:00:09:00:01, labels: []}
+  - {to: 198.51.100.3, port: 1, next_hop_mac: 02:00:00:09:00:01, labels: [1003]}
+  - {to: 198.51.100.4, port: 2, next_hop_mac: 02:00:00:09:00:02, labels: [1004, 1005]}
+  - {to: 198.51.100.5, port: 2, next_hop_mac: 02:00:00:09:00:02, labels: [1006, 1007, 1008]}
+
+transit:
+  - {label: 2001, swap: 3001, port: 2, next_hop_mac: 02:00:00:09:00:02}
+  - {label: 2002, pop: true, port: 1, next_hop_mac: 02:00:00:09:00:01}
+  - {label: 2003, swap: 3003, port: 1, next_hop_mac: 02:00:00:09:00:01, push: [1009]}
+
+services:
+  bank:
+    type: vpls
+    rd: 198.51.100.1:1
+    route_target: 64512:1
+    site_id: 1
+    circuits:
+      - {port: 3}
+      - {port: 4, vlan: 10-11}
+      - {port: 5, vlan: 20, inner_vlan: 7, tpid: 0x88a8}
+  school:
+    type: vpls
+    rd: 198.51.100.1:2
+    route_target: 64512:2
+    site_id: 1
+    learning: qualified
+    circuits:
+      - {port: 6}
+      - {port: 4, vlan: 12}
+      - {port: 5, vlan: 20, inner_vlan: 8, tpid: 0x88a8}

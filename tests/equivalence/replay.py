@@ -1,0 +1,26 @@
+"""Puts recorded questions to the embedded switch."""
+
+from contextlib import contextmanager
+
+from tests.equivalence.session import Session
+from tests.support.embedded import EmbeddedSwitch
+
+
+@contextmanager
+def embedded_session(limits=None, configs=None):
+    with (
+        EmbeddedSwitch(limits) as switch,
+        Session(switch.address, switch.inject, configs=configs) as session,
+    ):
+        yield session
+
+
+def first_difference(session, log):
+    """Describes the first answer that is not the recorded one, if there is any."""
+    for step, (call, arguments, recorded) in enumerate(log):
+        answer = getattr(session, call)(*arguments)
+        if answer != recorded:
+            return (
+                f"step {step}: {call}{tuple(arguments)}\nbmv2:     {recorded}\nembedded: {answer}"
+            )
+    return None

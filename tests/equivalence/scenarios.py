@@ -1,0 +1,217 @@
+"""What the recorder asks of bmv2. Each scenario has a fresh switch and a seed of its own."""
+
+import random
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from finsy.proto import p4r
+
+from bmv2_env.embedded import MulticastLimits
+from tests.embedded import sorter
+from tests.embedded.client import delete, digest_entry, group_entry, insert, modify
+from tests.equivalence import vpls
+from tests.equivalence.frames import sometimes_damaged
+from tests.equivalence.random_calls import HOUR, RandomCalls
+from tests.equivalence.session import PORTS, pack
+
+ALL_GROUPS = {"packet_replication_engine_entry": {"multicast_group_entry": {}}}
+
+
+def start(session, program):
+    session.become_primary()
+    assert session.set_pipeline("VERIFY_AND_COMMIT", program) == "OK"
+    return session.configs[program].p4info
+
+
+def read_everything(session, p4info):
+    session.fetch({"table_entry": {"counter_data": {}}}, ALL_GROUPS)
+    session.fetch({"table_entry": {"is_default_action": True}})
+    session.fetch({"counter_entry": {}})
+    for counter in p4info.direct_counters:
+        table = {"table_id": counter.direct_table_id}
+        session.fetch({"direct_counter_entry": {"table_entry": table}})
+
+
+def random_calls(program, session, rng):
+    p4info = start(session, program)
+    calls = RandomCalls(rng, p4info)
+    for count in range(1, 501):
+        session.apply(*(calls.update() for _ in range(rng.randint(1, 8))))
+        session.fetch(*(calls.query() for _ in range(rng.choice([1, 1, 1, 2]))))
+        if count % 100 == 0:
+            read_everything(session, p4info)
+
+
+def vpls_frames(session, rng):
+    p4info = start(session, "vpls")
+    vpls.run(session, rng)
+    read_everything(session, p4info)
+
+
+def sorter_frames(session, rng):
+    p4info = start(session, "sorter")
+    calls = RandomCalls(rng, p4info)
+    session.apply(insert(digest_entry(p4info, max_list_size=1)))
+    for group in (1, 2, 3):
+        replicas = [(rng.choice(PORTS), instance) for instance in rng.sample(range(10, 16), 4)]
+        session.apply(insert(group_entry(group, *replicas)))
+    entries = []
+    for count in range(1200):
+        if count % 10 == 0:
+            table = rng.choice([table for table in p4info.tables if not table.is_const_table])
+            entries.append(p4r.Entity(table_entry=calls.table_entry(table)))
+            stale = [entries.pop(rng.randrange(20))] if len(entries) > 20 else []
+            session.apply(insert(entries[-1]), *map(delete, stale))
+        frame = sorter.parcel(
+            form=rng.choice([1, 1, 1, 2, 2, 3, 8, 15]),
+            care=rng.randrange(8),
+            sender=calls.value(9),
+            postcode=calls.value(32),
+            weight=rng.randrange(256),
+            extra=rng.choice([8, 16, rng.randrange(256)]),
+            rest=rng.randbytes(8),
+        )
+        session.frame(rng.choice([1, 2, 3, 5]), sometimes_damaged(rng, frame).hex())
+    read_everything(session, p4info)
+
+
+def multicast_limits(session, rng):
+    """Runs with room for 3 groups and 6 nodes."""
+    start(session, "sorter")
+    flood = modify(sorter.entry("routes", {}, "copy", 1, is_default_action=True))
+
+    def step(*updates):
+        session.apply(*updates)
+        session.fetch(ALL_GROUPS)
+        session.frame(1, sorter.parcel().hex())
+
+    def nodes(group, *replica_ids):
+        return group_entry(group, *((port, each) for each in replica_ids for port in (2, 3)))
+
+    step(flood, insert(nodes(1, 1, 2)), insert(nodes(2)), insert(nodes(3, 1)), insert(nodes(4)))
+    step(modify(nodes(1, 3, 4, 5, 6)))  # fits only if the old nodes went first
+    step(modify(nodes(1, 2, 3, 4)))
+    step(delete(nodes(2)), insert(nodes(2, 1, 2, 3)), delete(nodes(3)))
+    session.set_pipeline("VERIFY_AND_COMMIT", "sorter")
+    step(flood, delete(nodes(1)))
+    step(insert(nodes(1, 7)))
+    step(modify(nodes(1, 8)))
+    step(delete(nodes(1)))
+    step(insert(nodes(1, 1, 2, 3, 4)))
+    step(insert(nodes(1, 1, 2, 3)))
+
+
+def idle_timeout(session, rng):
+    p4info = start(session, "sorter")
+    entries = [
+        sorter.entry(
+            "senders",
+            {"sender": sender},
+            "welcome",
+            idle_timeout_ns=timeout,
+            controller_metadata=7,
+            metadata=b"note",
+        )
+        for sender, timeout in enumerate([HOUR, 0, 999_999, 10**9])
+    ]
+    session.apply(*map(insert, entries))
+    session.await_idle_notice()
+    session.await_idle_notice()
+    session.fetch(sorter.entry("senders", {}, time_since_last_hit={}))
+    read_everything(session, p4info)
+
+
+def pipeline_pushes(session, rng):
+    def look():
+        for response_type in range(5):
+            session.get_pipeline(response_type)
+        session.fetch(sorter.entry("routes", {}))
+        session.frame(3, sorter.parcel().hex())
+
+    route = insert(sorter.entry("routes", {"port": 3}, "send", 2))
+    session.capabilities()
+    session.become_primary()
+    session.apply(route)
+    session.get_pipeline(0)
+    session.fetch(ALL_GROUPS)
+    session.set_pipeline("VERIFY_AND_COMMIT", "sorter", 77)
+    session.apply(route)
+    session.write(pack(p4r.WriteRequest(updates=[route], atomicity="ROLLBACK_ON_ERROR")))
+    for field in p4r.Entity.DESCRIPTOR.fields:
+        session.apply(insert({field.name: {}}))
+        session.fetch({field.name: {}})
+    for push in (
+        ("UNSPECIFIED", "sorter"),
+        ("VERIFY", "vpls", 78),
+        ("COMMIT",),
+        ("VERIFY_AND_SAVE", "sorter", 0),
+        ("VERIFY_AND_COMMIT", "sorter", 80),
+        ("COMMIT",),
+        ("VERIFY_AND_COMMIT", "vpls"),
+    ):
+        session.set_pipeline(*push)
+        look()
+    # Last, because bmv2 does not recover from it.
+    session.set_pipeline("VERIFY_AND_COMMIT", "sorter", 79, "not JSON")
+
+
+def arbitration(session, rng):
+    def try_writing(*election_ids):
+        for election_id in election_ids:
+            session.sign_as(election_id)
+            session.apply(modify(sorter.entry("routes", {}, is_default_action=True)))
+            session.set_pipeline("VERIFY", "sorter")
+
+    def bid(client, election_id, told):
+        session.bid(client, election_id)
+        for each in told:
+            session.hear(each)
+
+    def leave(client, told):
+        session.leave(client)
+        for each in client + told:
+            session.hear(each)
+
+    session.set_pipeline("VERIFY_AND_COMMIT", "sorter")
+    try_writing(None, 0, 5)
+    bid("a", 5, told="a")
+    bid("b", 3, told="b")
+    bid("c", 3, told="c")
+    try_writing(None, 3, 5, 6)
+    bid("d", 2**64, told="abd")
+    try_writing(0, 5, 2**64)
+    bid("a", 5, told="")
+    bid("a", 4, told="a")
+    bid("d", 1, told="abd")
+    try_writing(1, 4, 2**64)
+    leave("b", told="")
+    leave("a", told="d")
+    bid("d", 0, told="d")
+    try_writing(None, 0, 4)
+    for number in range(1, 17):
+        bid(f"crowd {number}", 100 - number, told=[f"crowd {number}"])
+    session.hear("d")
+    leave("d", told="")
+
+
+class Scenario(NamedTuple):
+    run: Callable
+    limits: MulticastLimits = MulticastLimits()
+
+
+SCENARIOS = {
+    "arbitration": Scenario(arbitration),
+    "idle timeout": Scenario(idle_timeout),
+    "multicast limits": Scenario(multicast_limits, MulticastLimits(3, 7, 6)),
+    "pipeline pushes": Scenario(pipeline_pushes),
+    "sorter calls": Scenario(partial(random_calls, "sorter")),
+    "sorter frames": Scenario(sorter_frames),
+    "vpls calls": Scenario(partial(random_calls, "vpls")),
+    "vpls frames": Scenario(vpls_frames),
+}
+
+
+def play(name, session, seed):
+    SCENARIOS[name].run(session, random.Random(f"{name} {seed}"))
+    return session.log

@@ -1,0 +1,123 @@
+"""The embedded switch gives the answers that bmv2 gave, to questions that go deep."""
+
+import json
+from collections import Counter
+
+import pytest
+from finsy.proto import p4r, rpc_code
+
+from controller.compiler.pipeline import DropCause
+from tests.equivalence import recording
+from tests.equivalence.replay import embedded_session, first_difference
+from tests.equivalence.scenarios import SCENARIOS, play
+from tests.equivalence.session import programs
+
+DEEP_PATHS = {
+    "from_pseudowire",
+    "from_pseudowire_with_control_word",
+    "from_qinq_circuit",
+    "known_source",
+    "pop",
+    "pop_local",
+    "push_3_labels",
+    "swap",
+    "to_logical_port",
+    "to_pseudowire",
+    "to_pseudowire_with_control_word",
+    "to_qinq_circuit",
+}
+
+
+@pytest.fixture(scope="module")
+def logs():
+    return recording.load(programs())
+
+
+def answers(log, call):
+    return [answer for name, _, answer in log if name == call]
+
+
+def entities(answer):
+    return [p4r.Entity.FromString(bytes.fromhex(entity)) for entity in answer]
+
+
+def edited(config, edit):
+    program = json.loads(config.p4_device_config)
+    edit(program)
+    return p4r.ForwardingPipelineConfig(
+        p4info=config.p4info, p4_device_config=json.dumps(program).encode()
+    )
+
+
+def counting_everything(config):
+    """The same program, with a direct counter on every table."""
+
+    def count(program):
+        for control in program["pipelines"]:
+            for table in control["tables"]:
+                table["with_counters"] = True
+
+    config = edited(config, count)
+    for table in config.p4info.tables:
+        config.p4info.direct_counters.add(direct_table_id=table.preamble.id)
+    return config
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_it_answers_as_bmv2_did(logs, name):
+    with embedded_session(SCENARIOS[name].limits) as session:
+        difference = first_difference(session, logs[name])
+    assert not difference, difference
+
+
+def test_a_switch_that_behaves_otherwise_is_caught(logs):
+    configs = programs()
+    configs["vpls"] = edited(configs["vpls"], lambda p: p["deparsers"][0]["order"].reverse())
+    with embedded_session(configs=configs) as session:
+        assert ": frame(" in first_difference(session, logs["vpls frames"])
+
+
+def test_a_changed_pipeline_makes_the_recording_stale():
+    changed = edited(programs()["vpls"], lambda program: program["actions"].pop())
+    with pytest.raises(AssertionError, match=f"vpls pipeline has changed.*{recording.RECORD}"):
+        recording.load({"vpls": changed})
+
+
+def test_the_frames_run_every_action_that_is_installed():
+    """Generates the traffic afresh, which also shows that the recorder's half still works."""
+    config = counting_everything(programs()["vpls"])
+    with embedded_session(configs={"vpls": config}) as session:
+        log = play("vpls frames", session, seed=0)
+    names = {action.preamble.id: action.preamble.name for action in config.p4info.actions}
+    hits = Counter()
+    for entry in (entity.table_entry for entity in entities(answers(log, "read")[0])):
+        action = names[entry.action.action.action_id]
+        hits[entry.table_id, action] += entry.counter_data.packet_count
+    assert {action for _, action in hits} >= DEEP_PATHS
+    assert min(hits.values()) >= 10, hits
+
+
+def test_bmv2_flooded_forwarded_learned_and_dropped_for_every_cause(logs):
+    log = logs["vpls frames"]
+    frames = answers(log, "frame")
+    copies = Counter(min(len(frame["out"]), 2) for frame in frames)
+    assert min(copies[0], copies[1], copies[2]) >= 200
+    assert sum(len(frame["digests"]) for frame in frames) >= 50
+    cells = (entity.counter_entry for answer in answers(log, "read") for entity in entities(answer))
+    assert {cell.index.index for cell in cells if cell.data.packet_count} >= set(DropCause)
+
+
+@pytest.mark.parametrize("name", ["sorter calls", "vpls calls"])
+def test_bmv2_both_took_and_refused_the_random_writes(logs, name):
+    failures = [answer for answer in answers(logs[name], "write") if answer != "OK"]
+    codes = Counter(rpc_code.Code.Name(code) for each in failures for code in each["updates"])
+    assert codes["OK"] >= 200
+    assert codes.keys() >= {
+        "ALREADY_EXISTS",
+        "INVALID_ARGUMENT",
+        "NOT_FOUND",
+        "OUT_OF_RANGE",
+        "PERMISSION_DENIED",
+        "UNIMPLEMENTED",
+        "UNKNOWN",
+    }
