@@ -31,7 +31,7 @@ struct verdict_t {
     vsi_t vsi;
     logical_port_t source;
     logical_port_t destination;  // 0 for a flood, where each replica's id names its own
-    bit<16> bytes_removed;
+    bit<16> bytes_removed;       // for a target whose egress knows only the received length
     horizon_t horizon;
     bit<3> traffic_class;
 }

@@ -1,6 +1,7 @@
 // Everything that the targets have in common. A shell first defines, for its architecture:
 //
 //   DIRECT_COUNTER(name), COUNT(name)              a table's packet and byte counter
+//   DIRECT_PACKET_COUNTER(name)                    the same, with no bytes
 //   DROP_COUNTER(name), COUNT_DROP(name, cause)    a packet counter for each drop cause
 //   IDLE_TIMEOUT                                   the table property that turns ageing on
 

@@ -3,8 +3,13 @@
 const mac_t PAUSE_ADDRESS = 0x0180c2000001;
 
 control Bridge(in headers_t hdr, inout ingress_t md) {
+    // For ageing where the server has no idle timeout.
+    @name(".source_seen") DIRECT_PACKET_COUNTER(source_seen);
+
     @id(0x30) @name(".known_source")
-    action known_source() {}
+    action known_source() {
+        COUNT(source_seen);
+    }
 
     @id(0x31) @name(".report_source")
     action report_source() {
@@ -28,6 +33,7 @@ control Bridge(in headers_t hdr, inout ingress_t md) {
         }
         actions = { known_source; @defaultonly report_source; }
         const default_action = report_source;
+        counters = source_seen;
         IDLE_TIMEOUT = true;
         size = MACS;
     }

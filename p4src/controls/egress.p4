@@ -1,7 +1,7 @@
 // Egress sees each copy of a frame. Floods and known unicast pass the same checks here.
 
 control SharedEgress(inout headers_t hdr, inout verdict_t verdict, in logical_port_t replica,
-                     in bit<16> received_bytes, out drop_cause_t drop_cause) {
+                     in bit<16> bare_bytes, out drop_cause_t drop_cause) {
     Encapsulation() encapsulation;
 
     horizon_t port_horizon = 0;
@@ -30,7 +30,6 @@ control SharedEgress(inout headers_t hdr, inout verdict_t verdict, in logical_po
 
     apply {
         drop_cause = drop_cause_t.NONE;
-        bit<16> bare_bytes = received_bytes - verdict.bytes_removed;
         if (verdict.destination == 0) {
             verdict.destination = replica;
         }

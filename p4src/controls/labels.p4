@@ -44,6 +44,7 @@ control Labels(inout headers_t hdr, inout ingress_t md) {
     }
 
     // From here on the frame is the customer's, as if it had come from a circuit.
+    @hidden
     action expose_frame(mac_t destination, mac_t source, bit<16> overhead) {
         hdr.addresses.destination = destination;
         hdr.addresses.source = source;
@@ -54,6 +55,7 @@ control Labels(inout headers_t hdr, inout ingress_t md) {
     }
 
     // Egress adds the next link's header.
+    @hidden
     action remove_ethernet(bit<16> overhead) {
         hdr.addresses.setInvalid();
         hdr.mpls_type.setInvalid();

@@ -4,6 +4,7 @@
 #include <v1model.p4>
 
 #define DIRECT_COUNTER(name) direct_counter(CounterType.packets_and_bytes) name
+#define DIRECT_PACKET_COUNTER(name) direct_counter(CounterType.packets) name
 #define COUNT(name) name.count()
 #define DROP_COUNTER(name) counter(DROP_CAUSES, CounterType.packets) name
 #define COUNT_DROP(name, cause) name.count((bit<32>) (bit<8>) cause)
@@ -45,6 +46,7 @@ control VplsEgress(inout headers_t hdr, inout ingress_t md, inout standard_metad
     SharedEgress() shared;
 
     apply {
+        // bmv2 has already taken the removed headers off packet_length.
         shared.apply(hdr, md.verdict, intrinsic.egress_rid, (bit<16>) intrinsic.packet_length,
                      md.drop_cause);
         if (md.drop_cause != drop_cause_t.NONE) {
