@@ -1,0 +1,1 @@
+"""What the data plane holds between frames, in plain integers."""
