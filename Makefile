@@ -6,7 +6,7 @@ PIP_INSTALL := -m pip install --quiet --disable-pip-version-check
 # `ip` may be in an sbin directory, which an ordinary user's PATH lacks.
 export PATH := $(BIN):$(PATH):/usr/sbin:/sbin
 
-.PHONY: help demo test lint shell p4 clean lab-tools test-tools
+.PHONY: help demo test lint shell p4 tofino clean lab-tools test-tools
 .NOTPARALLEL: # apt and pip each allow one installation at a time
 
 help: ## List these targets
@@ -28,6 +28,9 @@ shell: lab-tools .venv/run.stamp .venv-shell/shell.stamp ## Open p4runtime-shell
 
 p4: .venv/run.stamp ## Rebuild the bmv2 JSON and P4Info (needs p4c)
 	.venv/bin/python -m p4src.build bmv2
+
+tofino: .venv/run.stamp ## Build build/tofino and build/tofino2 (needs p4c's Tofino back end, or an SDE)
+	.venv/bin/python -m p4src.build tofino
 
 clean: ## Remove the environments, build output and caches
 	rm -rf .venv .venv-shell build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache

@@ -12,3 +12,7 @@ def bmv2_json() -> Path:
 
 def bmv2_p4info() -> Path:
     return COMPILED / "bmv2.p4info.txtpb"
+
+
+def tofino_p4info() -> Path:
+    return COMPILED / "tofino.p4info.txtpb"

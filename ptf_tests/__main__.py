@@ -12,6 +12,7 @@ from tempfile import TemporaryDirectory
 
 from bmv2_env.errors import LabError
 from bmv2_env.launch import choose_switch
+from controller.daemon.preflight import preflight
 from controller.errors import UserError
 from ptf_tests import lab
 from ptf_tests.network import Network, Port
@@ -24,8 +25,8 @@ def main():
     options = parser.parse_args()
     if options.address and options.switch:
         parser.error("--switch starts a switch and --address names a running one: give one")
-    if not options.address and (options.port or options.target or options.device_id is not None):
-        parser.error("--port, --target and --device-id describe the switch at --address")
+    if not options.address and (options.port or _switch_settings(options)):
+        parser.error("--port, --target and the like describe the switch at --address")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with TemporaryDirectory(prefix="p4vpls-ptf-") as scratch:
@@ -69,15 +70,15 @@ def _existing_target(options):
             socket.if_nametoindex(interface)
         except OSError:
             raise UserError(f"there is no interface named {interface}") from None
-    given = {"kind": options.target, "device_id": options.device_id}
-    target = Target(
-        options.address,
-        interfaces,
-        **{key: each for key, each in given.items() if each is not None},
-    )
-    Network().load(target)  # the loader judges the address, target and port numbers
+    target = Target(options.address, interfaces, _switch_settings(options))
+    Network().load(target, preflight)  # it judges the address, target, pipeline and port numbers
     check_answers(target)
     return target
+
+
+def _switch_settings(options):
+    given = {key: getattr(options, key) for key in ("target", "server", "pipeline", "device_id")}
+    return {key: value for key, value in given.items() if value is not None}
 
 
 def _port(text):
@@ -107,7 +108,9 @@ def _parser():
         help=f"its port N is cabled to this interface; give {len(Port)}",
     )
     add("--target", help="as switch.target in a configuration (default bmv2)")
-    add("--device-id", type=int, metavar="N", help="its P4Runtime device id (default 1)")
+    add("--server", help="as switch.server: stratum or sde")
+    add("--pipeline", type=os.path.abspath, metavar="DIR", help="such as build/tofino")
+    add("--device-id", type=int, metavar="N", help="as switch.device_id")
     return parser
 
 

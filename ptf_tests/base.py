@@ -26,7 +26,7 @@ class VplsTest(WireTest):
     def start(self, *vpns, unannounced=(), down=(), **settings):
         """Programs the switch afresh. `settings` are the other fields of `Network`."""
         self.network = Network(vpns, **settings)
-        self.router = Router(self.network.load(self.target))
+        self.router = Router(self.network.load(self.target), self.pipeline)
         self.addCleanup(self.router.stop)
         announced = [each for each in self.network.pseudowires if each not in unannounced]
         self.announce(*announced)

@@ -10,10 +10,11 @@ READ_TIMEOUT = 30
 
 
 class Counters:
-    def __init__(self, target, pipeline):
-        self._channel = target.channel()
+    def __init__(self, channel, switch, pipeline):
+        self._channel = channel
         self._stub = p4r_grpc.P4RuntimeStub(self._channel)
-        self._device_id = target.device_id
+        self._device_id = switch.device_id
+        self._server = switch.server
         self._schema = pipeline.schema
         ids = {each.preamble.name: each.preamble.id for each in pipeline.config.p4info.counters}
         self._drop_counters = [ids[name] for name in p4.DROP_COUNTERS]
@@ -39,8 +40,13 @@ class Counters:
         wanted = [self._schema.wildcard(table) for table in tables]
         for entity in wanted:
             entity.table_entry.counter_data.SetInParent()
-        entries = (entity.table_entry for entity in self._read(wanted))
-        return {self._schema.decode_key(entry): entry.counter_data for entry in entries}
+        entries = [entity.table_entry for entity in self._read(wanted)]
+        if self._server.wildcard_counters or not entries:
+            return {self._schema.decode_key(entry): entry.counter_data for entry in entries}
+        keys = ({"table_id": entry.table_id, "match": entry.match} for entry in entries)
+        found = self._read([p4r.Entity(direct_counter_entry={"table_entry": key}) for key in keys])
+        counters = (entity.direct_counter_entry for entity in found)
+        return {self._schema.decode_key(each.table_entry): each.data for each in counters}
 
     def _read(self, entities):
         request = p4r.ReadRequest(device_id=self._device_id, entities=entities)

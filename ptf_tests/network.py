@@ -151,9 +151,9 @@ class Network:
     def pseudowires(self):
         return [pseudowire for vpn in self.vpns for pseudowire in vpn.pseudowires]
 
-    def load(self, target):
+    def load(self, target, load=load_config):
         """The `Config` of the router under test."""
-        switch = {"address": target.address, "target": target.kind, "device_id": target.device_id}
+        switch = {"address": target.address, **target.settings}
         tunnels = {each.pe: each.tunnel_config(target) for each in self.pseudowires}
         document = {
             "router_id": str(IPv4Address("192.0.2.0") + LOCAL_SITE),
@@ -166,7 +166,7 @@ class Network:
             "transit": [transit.config(target) for transit in self.transit],
             "services": {self.service_name(vpn): self._service(vpn, target) for vpn in self.vpns},
         }
-        return _through_file(document, load_config)
+        return _through_file(document, load)
 
     def _core_port(self, port, target):
         mtu = {"mtu": self.core_mtus[port]} if port in self.core_mtus else {}

@@ -6,26 +6,22 @@ import time
 from functools import cache
 
 from controller.compiler import pipeline as p4
+from controller.daemon.driver import Driver
 from controller.edge.edge import Edge
-from controller.link.link import SwitchLink
-from controller.link.pipeline import load_pipeline
 from controller.management.views import VIEWS
 
-pipeline = cache(load_pipeline)
 
-
-class Router:
+class Router(Driver):
     """The edge and the link live on a background loop. Reach them through `ask` and `change`."""
 
-    def __init__(self, config):
+    def __init__(self, config, pipeline):
         self.announced = {}  # label blocks, by key
         self.digests = []
         self.idle_notices = []
         self.refusals = []
-        self._edge = Edge(config, self, pipeline().schema.sizes[p4.SOURCE_MAC], time.monotonic())
-        self._edge.settle(time.monotonic())
-        self._link = SwitchLink(config.switch, pipeline(), self._edge.reconciler, self)
-        self._task = _on_loop(lambda: asyncio.create_task(self._link.run()))
+        edge = Edge(config, self, pipeline.schema.sizes[p4.SOURCE_MAC], time.monotonic())
+        super().__init__(edge, pipeline)
+        self._task = _on_loop(lambda: asyncio.create_task(self.run()))
 
     def stop(self):
         _on_loop(self._task.cancel)
@@ -35,18 +31,14 @@ class Router:
         """Returns `question(edge)`."""
         if self._task.done():
             self._task.result()  # the link has crashed, and this raises the cause
-        return _on_loop(lambda: question(self._edge))
+        return _on_loop(lambda: question(self.edge))
 
     def change(self, event):
         """Calls `event(edge)`, and has the link write what follows from it."""
-        self.ask(lambda edge: (event(edge), self._settle()))
+        self.ask(lambda edge: (event(edge), self._settle_some()))
 
     def show(self, view):
         return self.ask(lambda edge: VIEWS[view](edge, None))
-
-    def _settle(self):
-        self._edge.settle(time.monotonic())
-        self._link.wake()
 
     # What the edge would tell BGP.
 
@@ -58,23 +50,17 @@ class Router:
 
     # The switch link's events.
 
-    def switch_changed(self, fault):
-        self._edge.switch_changed(fault)
-
     def source_seen(self, key):
         self.digests.append(key)
-        self._edge.source_seen(key)
+        super().source_seen(key)
 
     def source_idle(self, key):
         self.idle_notices.append(key)
-        self._edge.source_idle(key)
+        super().source_idle(key)
 
     def write_refused(self, slot, reason):
         self.refusals.append(reason)
-        self._edge.write_refused(slot, reason, time.monotonic())
-
-    def batch_written(self):
-        self._settle()
+        super().write_refused(slot, reason)
 
 
 @cache

@@ -1,7 +1,7 @@
 """The switch under test, and how it is cabled to this machine."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import grpc
 
@@ -14,12 +14,11 @@ CONNECT_TIMEOUT = 5
 class Target:
     address: str
     interfaces: Mapping[int, str]  # by switch port, in the order of `network.Port`
-    kind: str = "bmv2"
-    device_id: int = 1
+    settings: Mapping[str, object] = field(default_factory=dict)  # more keys for `switch`
 
     @property
     def is_software(self):
-        return self.kind == "bmv2"
+        return self.settings.get("target", "bmv2") == "bmv2"
 
     def number(self, port):
         """The switch's own number for a `network.Port`."""

@@ -2,20 +2,23 @@
 
 import time
 from collections import Counter
+from functools import cache
 
 import ptf
 from ptf.base_tests import BaseTest
 from ptf.testutils import send_packet, test_param_get
 
+from controller.link.pipeline import load_pipeline
 from ptf_tests.counters import Counters
 from ptf_tests.frames import SHORTEST
-from ptf_tests.network import Port
+from ptf_tests.network import Network, Port
 from ptf_tests.ptf_command import SOFTWARE_ONLY
-from ptf_tests.router import pipeline
 from ptf_tests.target import Target
 
 DEADLINE = 15  # seconds, which only a failing test waits out
 POLL = 0.002
+
+_load_pipeline = cache(load_pipeline)
 
 
 class WireTest(BaseTest):
@@ -29,7 +32,9 @@ class WireTest(BaseTest):
         self.target = Target(**test_param_get("target"))
         self.dataplane = ptf.dataplane_instance
         self.dataplane.flush()
-        self.counters = Counters(self.target, pipeline())
+        switch = Network().load(self.target).switch
+        self.pipeline = _load_pipeline(switch.server, switch.pipeline)
+        self.counters = Counters(self.target.channel(), switch, self.pipeline)
         self.addCleanup(self.counters.close)
         self._drops = None  # what the counters should read, from the first frame on
 

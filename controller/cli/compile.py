@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 from controller.cli.show import as_text
 from controller.cli.types import Commands
-from controller.config import load_config, load_routes
+from controller.config import load_routes
 
 if TYPE_CHECKING:
-    from controller.config.model import Config
     from controller.edge.offline import Compilation
+    from controller.link.schema import Schema
 
 
 def register(commands: Commands) -> None:
@@ -34,14 +34,15 @@ def register(commands: Commands) -> None:
 
 
 def _compile(arguments: argparse.Namespace) -> int:
+    from controller.daemon.preflight import preflight
     from controller.edge.offline import compile_offline
 
-    config = load_config(arguments.config)
+    config, pipeline = preflight(arguments.config)
     compilation = compile_offline(config, load_routes(arguments.routes) if arguments.routes else [])
     if arguments.format == "text":
         _print_text(compilation)
     else:
-        _print_requests(config, compilation, as_json=arguments.format == "json")
+        _print_requests(compilation, pipeline.schema, as_json=arguments.format == "json")
     return 0
 
 
@@ -57,12 +58,10 @@ def _print_text(compilation: "Compilation") -> None:
                 print(describe(slot, value))
 
 
-def _print_requests(config: "Config", compilation: "Compilation", as_json: bool) -> None:
+def _print_requests(compilation: "Compilation", schema: "Schema", as_json: bool) -> None:
     from google.protobuf import json_format, text_format
 
-    from controller.link.pipeline import load_pipeline
-
-    schema = load_pipeline().schema
+    config = compilation.edge.config
     requests = [schema.encode(batch) for batch in compilation.batches]
     if as_json:
         for request in requests:

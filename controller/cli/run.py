@@ -5,7 +5,6 @@ import logging
 from pathlib import Path
 
 from controller.cli.types import Commands
-from controller.config import load_config
 
 
 def register(commands: Commands) -> None:
@@ -34,18 +33,20 @@ def _run(arguments: argparse.Namespace) -> int:
     import asyncio
 
     from controller.daemon.daemon import Daemon
-    from controller.link.pipeline import load_pipeline
+    from controller.daemon.preflight import preflight
 
-    config = load_config(arguments.config)
+    config, pipeline = preflight(arguments.config)
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     if arguments.verbose:
         for package in ("bgp", "controller"):
             logging.getLogger(package).setLevel(logging.DEBUG)
-    asyncio.run(Daemon(arguments.config, config, load_pipeline()).run())
+    asyncio.run(Daemon(arguments.config, config, pipeline).run())
     return 0
 
 
 def _check(arguments: argparse.Namespace) -> int:
-    load_config(arguments.config)
+    from controller.daemon.preflight import preflight
+
+    preflight(arguments.config)
     print(f"{arguments.config}: ok")
     return 0

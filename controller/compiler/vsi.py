@@ -53,7 +53,7 @@ def _flood_groups(vsi: Vsi) -> tuple[Slot, Slot]:
 
 def _circuit(vsi: Vsi, logical_port: int, circuit: Circuit) -> CompiledMember:
     everyone, circuits = _flood_groups(vsi)
-    tags = [tag for tag in (circuit.vlan, circuit.inner_vlan) if tag is not None]
+    tags = circuit.tags
     depth = len(tags)
     entries = compile_egress(
         vsi.id,

@@ -10,7 +10,17 @@ from itertools import chain
 from typing import Any, TypeVar
 
 from bgp import RouteTarget, SpeakerConfig
-from controller.config.model import Circuit, Config, CorePort, NextHop, Transit, Tunnel, VplsConfig
+from controller.config.model import (
+    Circuit,
+    Config,
+    CorePort,
+    NextHop,
+    SwitchConfig,
+    Transit,
+    Tunnel,
+    VplsConfig,
+)
+from controller.targets import BMV2, STRATUM, Server
 
 T = TypeVar("T")
 
@@ -30,6 +40,11 @@ def config(
         services={name: service(name) for name, service in (services or {}).items()},
         **same,
     )
+
+
+def switch(target: str = "bmv2", server: Server = STRATUM, **same: Any) -> SwitchConfig:
+    server = BMV2 if target == "bmv2" else server
+    return SwitchConfig(server=server, **{"device_id": server.device_id, **same})
 
 
 def vpls(

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from controller.config.fields import Finding, Record
 from controller.config.model import Circuit, Config
 from controller.config.problems import quote
+from controller.targets import SDE
 
 MAX_CIRCUITS = 500_000  # with VLAN ranges expanded
 
@@ -17,6 +18,7 @@ _DEFAULT_POOL = next(field.default for field in fields(Config) if field.name == 
 
 
 def cross_check(config: Record) -> Iterator[Finding]:
+    yield from _check_switch(config.record_at("switch"))
     yield from _repeats("core port", _column(config.list_at("core_ports"), "port"))
     yield from _repeats("a tunnel to", _column(config.list_at("tunnels"), "to"))
     yield from _check_next_hop_ports(config)
@@ -39,6 +41,20 @@ def _repeats(what: str, located: Iterable[tuple[int, Hashable]]) -> Iterator[Fin
             yield line, f"{what} {value} is already given on line {first_lines[value]}"
         else:
             first_lines[value] = line
+
+
+def _check_switch(switch: Record) -> Iterator[Finding]:
+    if switch.get("target") != "tofino":
+        if switch.given("server") and not switch.refused("target"):
+            yield switch.lines["server"], "'server' needs 'target: tofino'"
+        return
+    if not switch.given("pipeline"):
+        yield switch.line, "'target: tofino' needs 'pipeline', a directory that `make tofino` wrote"
+    if switch.get("server") is not SDE and not switch.refused("server"):
+        if switch.given("interfaces"):
+            yield switch.lines["interfaces"], "Stratum reports port state itself: drop 'interfaces'"
+        if switch.get("device_id") == 0:
+            yield switch.lines["device_id"], "Stratum's device_id is its node id, which is never 0"
 
 
 def _core_ports(config: Record) -> set[int]:
@@ -134,8 +150,7 @@ class _CircuitClaims:
 
     def add(self, claim: _Claim) -> _Claim | None:
         """Takes the circuit, or returns the earlier claim that it clashes with."""
-        circuit = claim.circuit
-        path = tuple(n for n in (circuit.port, circuit.vlan, circuit.inner_vlan) if n is not None)
+        path = (claim.circuit.port, *claim.circuit.tags)
         prefixes = [path[:length] for length in range(1, len(path) + 1)]
         for earlier in (self._within.get(path), *map(self._exact.get, prefixes)):
             if earlier is not None:

@@ -9,16 +9,36 @@ from controller.config.checks import cross_check
 from controller.config.document import MapNode, read_document
 from controller.config.fields import Field, Finding
 from controller.config.model import Config
-from controller.config.problems import Problems
+from controller.config.problems import ConfigError, Problems
 from controller.config.schema import CONFIG
 
 T = TypeVar("T")
+
+KeyPath = tuple[str, ...]
 
 
 def load_config(path: Path) -> Config:
     """Raises ConfigError with every error in the file."""
     config: Config = load_file(path, CONFIG, "the configuration", cross_check)
-    return replace(config, state_dir=path.parent.resolve() / config.state_dir)
+    home, switch = path.parent.resolve(), config.switch
+    if switch.pipeline:
+        switch = replace(switch, pipeline=home / switch.pipeline)
+    return replace(config, state_dir=home / config.state_dir, switch=switch)
+
+
+def refuse_at(path: Path, causes: Iterable[tuple[KeyPath, str]]) -> ConfigError:
+    """The error for faults found after loading, each at the line of its key."""
+    problems = Problems(path)
+    document = read_document(path, problems)
+    for keys, cause in causes:
+        node, line = document, document.line
+        for key in keys:
+            for key_node, child in node.pairs if isinstance(node, MapNode) else ():
+                if key in (key_node.text.strip(), key_node.text.strip().lower()):
+                    node, line = child, key_node.line
+                    break
+        problems.add(line, cause)
+    return problems.error()
 
 
 def load_state_dir(path: Path) -> Path:

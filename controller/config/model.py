@@ -6,6 +6,7 @@ from ipaddress import IPv4Address, IPv4Network, IPv6Network
 from pathlib import Path
 
 from bgp import RouteDistinguisher, RouteTarget, SpeakerConfig
+from controller.targets import BMV2, Server
 
 FIRST_LABEL = 16  # lower ones are reserved (RFC 3032)
 LAST_LABEL = 2**20 - 1
@@ -16,7 +17,8 @@ MAX_TUNNEL_LABELS = 3
 @dataclass(frozen=True, slots=True)
 class SwitchConfig:
     address: str
-    target: str = "bmv2"
+    server: Server = BMV2
+    pipeline: Path | None = None  # a directory; by default, the one that ships for bmv2
     device_id: int = 1
     election_id: int = 100
     # The Linux interface whose carrier gives each port's state. Other ports count as up.
@@ -63,8 +65,12 @@ class Circuit:
     inner_vlan: int | None = None
     tpid: int = 0x8100  # of the outer tag that we push
 
+    @property
+    def tags(self) -> tuple[int, ...]:
+        return tuple(tag for tag in (self.vlan, self.inner_vlan) if tag is not None)
+
     def __str__(self) -> str:
-        tags = ".".join(str(tag) for tag in (self.vlan, self.inner_vlan) if tag is not None)
+        tags = ".".join(map(str, self.tags))
         return f"port {self.port} vlan {tags}" if tags else f"port {self.port}"
 
 

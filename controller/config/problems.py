@@ -26,13 +26,13 @@ class Problems:
     def fatal(self, line: int, cause: str) -> ConfigError:
         """The error to raise when the rest of the file cannot be read."""
         self._found[line, cause] = None
-        return self._error()
+        return self.error()
 
     def raise_if_any(self) -> None:
         if self._found:
-            raise self._error()
+            raise self.error()
 
-    def _error(self) -> ConfigError:
+    def error(self) -> ConfigError:
         by_line = sorted(self._found, key=lambda problem: problem[0])
         return ConfigError("\n".join(f"{self._path}:{line}: {cause}" for line, cause in by_line))
 

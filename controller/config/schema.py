@@ -8,10 +8,10 @@ from controller.config.model import (
     LAST_LABEL,
     MAX_TUNNEL_LABELS,
     CorePort,
-    SwitchConfig,
 )
 from controller.config.rules import Either, Needs
 from controller.config.scalars import Integer, Keyword, Span
+from controller.targets import SDE, STRATUM
 
 MAX_EXPORT_TARGETS = 256  # they all travel in one UPDATE of at most 4,096 octets
 
@@ -31,10 +31,12 @@ SITE_ID = Scalar(Integer(0, 0xFFFF))
 
 SWITCH = Section(
     "'switch'",
-    SwitchConfig,
+    assemble.switch,
     required={"address": Scalar(scalars.grpc_address)},
     optional={
-        "target": Scalar(Keyword({"bmv2": "bmv2"})),
+        "target": Scalar(Keyword({"bmv2": "bmv2", "tofino": "tofino"})),
+        "server": Scalar(Keyword({server.name: server for server in (STRATUM, SDE)})),
+        "pipeline": Scalar(scalars.file_path),
         "device_id": Scalar(Integer(0, 2**64 - 1)),
         "election_id": Scalar(Integer(1, 2**64 - 1)),
         "interfaces": MapOf(PORT, Scalar(scalars.interface_name)),

@@ -10,24 +10,20 @@ from typing import Any
 
 from bgp import BlockKey, Route, Speaker
 from controller.compiler import pipeline as p4
-from controller.compiler.program import Slot, Tier
-from controller.config import load_config
 from controller.config.model import Config
+from controller.daemon.driver import Driver
 from controller.daemon.interfaces import InterfaceWatcher
+from controller.daemon.preflight import preflight
 from controller.daemon.reload import check_reloadable
 from controller.daemon.state_dir import lock_state_dir
 from controller.edge.edge import Edge
 from controller.edge.resources import NoAnnouncer
 from controller.errors import UserError
-from controller.link.link import SwitchLink
 from controller.link.pipeline import Pipeline
 from controller.management.server import serve_management
 from controller.management.views import VIEWS
 
 log = logging.getLogger(__name__)
-
-SERVICES_PER_TURN = 200  # then BGP and the switch get the loop back
-TICK = 1.0
 
 
 class Daemon:
@@ -36,8 +32,8 @@ class Daemon:
         self._speaker = Speaker(config.bgp, self._route_changed) if config.bgp else None
         mac_capacity = pipeline.schema.sizes[p4.SOURCE_MAC]
         self._edge = Edge(config, self._speaker or NoAnnouncer(), mac_capacity, time.monotonic())
-        self._link = SwitchLink(config.switch, pipeline, self._edge.reconciler, self)
-        self._changed = asyncio.Event()
+        self._pipeline = pipeline
+        self._driver = Driver(self._edge, pipeline)
         self._reload_asked = asyncio.Event()
 
     async def run(self) -> None:
@@ -50,14 +46,13 @@ class Daemon:
             stack.enter_context(lock_state_dir(config.state_dir))
             watcher = InterfaceWatcher(config.switch.interfaces, self._ports_changed)
             self._interfaces = stack.enter_context(closing(watcher))
-            self._edge.settle(time.monotonic())
             if self._speaker:
                 await self._start_bgp(self._speaker)
                 stack.push_async_callback(self._speaker.stop)
             await stack.enter_async_context(serve_management(config.state_dir, self._answer))
             log.info("router %s is running", config.router_id)
             async with asyncio.TaskGroup() as group:
-                jobs = (self._link.run(), self._settle(), self._tick(), self._reload())
+                jobs = (self._driver.run(), self._reload())
                 tasks = [group.create_task(job) for job in jobs]
                 await stop.wait()
                 # The link stops first, so that closing BGP takes nothing out of the switch.
@@ -71,38 +66,18 @@ class Daemon:
         except OSError as error:
             raise UserError(f"cannot use bgp.listen: {error.strerror or error}") from error
 
-    async def _settle(self) -> None:
-        while True:
-            await self._changed.wait()
-            self._changed.clear()
-            self._settle_some()
-            await asyncio.sleep(0)
-
-    def _settle_some(self) -> None:
-        self._edge.settle(time.monotonic(), SERVICES_PER_TURN)
-        self._link.wake()
-        if self._edge.stale_services:
-            self._changed.set()
-
-    async def _tick(self) -> None:
-        while True:
-            await asyncio.sleep(TICK)
-            self._edge.tick(time.monotonic())
-            self._changed.set()
-
     async def _reload(self) -> None:
         while True:
             await self._reload_asked.wait()
             self._reload_asked.clear()
             try:
-                config = await asyncio.to_thread(load_config, self._path)
+                config, _ = await asyncio.to_thread(preflight, self._path, self._pipeline)
                 check_reloadable(self._edge.config, config)
             except UserError as error:
                 log.error("not reloaded; the running configuration stays:\n%s", error)
                 continue
             self._interfaces.watch(config.switch.interfaces)
-            self._edge.reconfigure(config, time.monotonic())
-            self._link.wake()
+            self._driver.reconfigure(config)
             log.info("reloaded %s", self._path)
 
     async def _answer(self, request: dict[str, Any]) -> object:
@@ -111,29 +86,8 @@ class Daemon:
         raise UserError(f"unknown request; `show` takes one of: {', '.join(VIEWS)}")
 
     def _route_changed(self, key: BlockKey, route: Route | None) -> None:
-        self._edge.route_changed(key, route)
-        self._changed.set()
+        self._driver.route_changed(key, route)
 
     def _ports_changed(self, down_ports: frozenset[int]) -> None:
         log.info("ports down: %s", ", ".join(map(str, sorted(down_ports))) or "none")
-        self._edge.ports_changed(down_ports)
-        self._changed.set()
-
-    # The switch link's events.
-
-    def switch_changed(self, fault: str | None) -> None:
-        self._edge.switch_changed(fault)
-
-    def source_seen(self, key: tuple[int, ...]) -> None:
-        self._edge.source_seen(key)
-
-    def source_idle(self, key: tuple[int, ...]) -> None:
-        self._edge.source_idle(key)
-
-    def write_refused(self, slot: Slot, reason: str) -> None:
-        level = logging.DEBUG if slot.table.tier is Tier.MAC else logging.WARNING
-        log.log(level, "refused by the switch: %s", reason)
-        self._edge.write_refused(slot, reason, time.monotonic())
-
-    def batch_written(self) -> None:
-        self._settle_some()
+        self._driver.ports_changed(down_ports)

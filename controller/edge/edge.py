@@ -34,7 +34,7 @@ class Edge:
         self.termination: Program = {}  # what every pseudowire needs in order to receive
         self._announcer = announcer
         self._announced: dict[Service, Announcements] = {}
-        self._pools = Pools.create(config.labels)
+        self._pools = Pools.create(config)
         self._discovery = Discovery()
         self._down_ports: frozenset[int] = frozenset()
         self._core_program: Program = {}

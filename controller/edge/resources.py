@@ -4,13 +4,19 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from bgp import BlockKey, LabelBlock, PathAttributes
+from controller.config.model import Config
 from controller.services.pool import Pool
+from controller.targets import Server
 
 LABEL_HOLD = 60.0  # seconds: until every other PE has heard of the withdrawal
 ID_HOLD = 5.0  # until frames and digests that carry the id have drained
 
-VSI_IDS = range(1, 2**14)  # two flood groups each, whose ids end at 32,767
 SHORT_IDS = range(1, 2**16)
+
+
+def vsi_ids(server: Server) -> range:
+    """Each takes two flood groups."""
+    return range(1, server.last_flood_group // 2 + 1)
 
 
 class Announcer(Protocol):
@@ -37,10 +43,10 @@ class Pools:
     tunnels: Pool
 
     @classmethod
-    def create(cls, labels: range) -> "Pools":
+    def create(cls, config: Config) -> "Pools":
         return cls(
-            Pool(labels, LABEL_HOLD),
-            Pool(VSI_IDS, ID_HOLD),
+            Pool(config.labels, LABEL_HOLD),
+            Pool(vsi_ids(config.switch.server), ID_HOLD),
             Pool(SHORT_IDS, ID_HOLD),
             Pool(SHORT_IDS, ID_HOLD),
         )

@@ -12,10 +12,9 @@ from controller.link.client import CALL_TIMEOUT, Client, LinkError
 from controller.link.pipeline import Pipeline
 from controller.link.reconciler import Kind, Write
 from controller.link.schema import NANOSECONDS, Schema
+from controller.targets import Server
 
 log = logging.getLogger(__name__)
-
-DECODED_PER_TURN = 1000
 
 
 async def become_primary(client: Client, on_backup: Callable[[], None]) -> None:
@@ -36,12 +35,12 @@ async def become_primary(client: Client, on_backup: Callable[[], None]) -> None:
                 on_backup()
 
 
-async def install_pipeline(client: Client, pipeline: Pipeline) -> None:
+async def install_pipeline(client: Client, pipeline: Pipeline, server: Server) -> None:
     """Pushes only if the cookie differs, since a push wipes the tables."""
     cookie = await client.cookie()
     if cookie == pipeline.cookie:
         return
-    if cookie is not None:
+    if cookie is not None and server.push_keeps_replicas:
         await _delete_groups(client, pipeline.schema)
     log.info("pushing the pipeline")
     await client.push(pipeline.config)
@@ -56,22 +55,27 @@ async def _delete_groups(client: Client, schema: Schema) -> None:
 
 
 async def read_program(client: Client, schema: Schema) -> Program:
-    program: Program = {}
-    for table in (*p4.ACTIONS, p4.FLOOD_GROUP):
-        async for entity in client.read(schema.wildcard(table)):
-            slot, value = schema.decode(entity)
-            program[slot] = value
-            if len(program) % DECODED_PER_TURN == 0:
-                await asyncio.sleep(0)  # BGP shares this loop
-    return program
+    tables = (*p4.ACTIONS, p4.FLOOD_GROUP)
+    return dict(
+        [schema.decode(e) for each in tables async for e in client.read(schema.wildcard(each))]
+    )
 
 
-async def enable_digests(client: Client, schema: Schema) -> None:
+def assume_timeouts(held: Program, wanted: Program) -> None:
+    """For a server that keeps none, where a missing timeout is no difference."""
+    for slot, value in wanted.items():
+        if slot.table is p4.SOURCE_MAC and slot in held:
+            held[slot] = value
+
+
+async def enable_digests(client: Client, schema: Schema, server: Server) -> None:
     # Lists of one: bmv2 sits on a part-filled list for 100 ms or more.
-    config = p4r.DigestEntry.Config(max_timeout_ns=0, max_list_size=1, ack_timeout_ns=NANOSECONDS)
+    config = p4r.DigestEntry.Config(
+        max_timeout_ns=server.digest_timeout_ns, max_list_size=1, ack_timeout_ns=NANOSECONDS
+    )
     entity = p4r.Entity(digest_entry=p4r.DigestEntry(digest_id=schema.digest_id, config=config))
-    for update_type in (p4r.Update.INSERT, p4r.Update.MODIFY):
-        update = p4r.Update(type=update_type, entity=entity)
-        if not (errors := await client.write(p4r.WriteRequest(updates=[update]))):
-            return
-    raise LinkError(f"cannot turn digests on: {errors[0]}")
+    update = p4r.Update(type=p4r.Update.INSERT, entity=entity)
+    error = (await client.write(p4r.WriteRequest(updates=[update]))).get(0)
+    # One that exists is ours, going by the cookie. The SDE's server cannot modify it.
+    if error and error.code != rpc_code.ALREADY_EXISTS:
+        raise LinkError(f"cannot turn digests on: {error}")

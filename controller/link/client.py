@@ -9,6 +9,7 @@ from finsy.proto import U128, p4r, p4r_grpc, rpc_code, rpc_status
 
 CALL_TIMEOUT = 30
 PROBE_TIMEOUT = 5
+ENTITIES_PER_TURN = 1000
 BULK_TIMEOUT = 300  # for pushing a pipeline, or reading a full table
 
 _CODE_NAMES: dict[int, str] = {code: name for name, code in rpc_code.Code.items()}
@@ -40,14 +41,14 @@ class UpdateError(NamedTuple):
 
 class Client:
     def __init__(self, address: str, device_id: int, election_id: int) -> None:
-        self._channel = grpc.aio.insecure_channel(address, options=_CHANNEL_OPTIONS)
-        self._stub: Any = p4r_grpc.P4RuntimeStub(self._channel)
+        self.channel = grpc.aio.insecure_channel(address, options=_CHANNEL_OPTIONS)
+        self._stub: Any = p4r_grpc.P4RuntimeStub(self.channel)
         self._stream = self._stub.StreamChannel()
         self._device_id = device_id
         self._election_id = election_id
 
     async def aclose(self) -> None:
-        await self._channel.close()
+        await self.channel.close()
 
     async def send(self, message: p4r.StreamMessageRequest) -> None:
         try:
@@ -94,8 +95,10 @@ class Client:
     async def read(self, *wanted: p4r.Entity) -> AsyncIterator[p4r.Entity]:
         request = p4r.ReadRequest(device_id=self._device_id, entities=wanted)
         async for response in self._stub.Read(request, timeout=BULK_TIMEOUT):
-            for entity in response.entities:
+            for count, entity in enumerate(response.entities, 1):
                 yield entity
+                if count % ENTITIES_PER_TURN == 0:
+                    await asyncio.sleep(0)  # BGP shares this loop
 
     async def write(self, request: p4r.WriteRequest) -> dict[int, UpdateError]:
         """Returns the errors by update index. Raises if the switch does not say which failed."""

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections.abc import AsyncIterator, Set
 from contextlib import aclosing
 from typing import Protocol
 
@@ -13,7 +14,10 @@ from controller.compiler.describe import describe_slot
 from controller.compiler.program import Slot
 from controller.config.model import SwitchConfig
 from controller.link import bring_up
-from controller.link.client import Client, LinkError, UpdateError
+from controller.link.ageing import poll_for_idle_sources
+from controller.link.client import CALL_TIMEOUT, Client, LinkError, UpdateError
+from controller.link.gnmi import watch_up_ports
+from controller.link.group_growth import write_with_room
 from controller.link.pipeline import Pipeline
 from controller.link.reconciler import Kind, Reconciler, Write
 
@@ -31,6 +35,11 @@ class LinkEvents(Protocol):
     def source_seen(self, key: tuple[int, ...]) -> None: ...
 
     def source_idle(self, key: tuple[int, ...]) -> None: ...
+
+    def shortest_aging(self) -> int | None:
+        """In seconds, over the services whose MACs age."""
+
+    def ports_changed(self, down_ports: Set[int]) -> None: ...
 
     def write_refused(self, slot: Slot, reason: str) -> None: ...
 
@@ -83,14 +92,39 @@ class SwitchLink:
 
     async def _serve(self, client: Client) -> None:
         await bring_up.become_primary(client, lambda: self._set_fault(_NOT_PRIMARY))
-        await bring_up.install_pipeline(client, self._pipeline)
+        server, wanted = self._config.server, self._reconciler.wanted
+        await bring_up.install_pipeline(client, self._pipeline, server)
         self._unacknowledged.clear()
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._receive(client))
-            self._reconciler.adopt(await bring_up.read_program(client, self._schema))
-            await bring_up.enable_digests(client, self._schema)
+            if server.gnmi:
+                states = watch_up_ports(client.channel)
+                async with asyncio.timeout(CALL_TIMEOUT):
+                    self._ports_are_up(await anext(states))
+                tasks.create_task(self._follow_ports(states))
+            held = await bring_up.read_program(client, self._schema)
+            if not server.idle_timeout:
+                bring_up.assume_timeouts(held, wanted)
+                shortest = self._events.shortest_aging
+                tasks.create_task(
+                    poll_for_idle_sources(client, self._schema, wanted, shortest, self._idle)
+                )
+            self._reconciler.adopt(held)
+            await bring_up.enable_digests(client, self._schema, server)
             tasks.create_task(self._probe(client))
             await self._write(client)
+
+    async def _follow_ports(self, states: AsyncIterator[frozenset[int]]) -> None:
+        async for up in states:
+            self._ports_are_up(up)
+
+    def _ports_are_up(self, up: frozenset[int]) -> None:
+        self._events.ports_changed(self._pipeline.chip.ports - up)
+
+    def _idle(self, slot: Slot) -> None:
+        if slot.table is p4.SOURCE_MAC:
+            self._events.source_idle(slot.key)
+            self.wake()
 
     async def _write(self, client: Client) -> None:
         while True:
@@ -105,13 +139,18 @@ class SwitchLink:
             if self._reconciler.pending == len(batch):
                 covered, self._unacknowledged = self._unacknowledged, []
             if batch:
-                self._report(batch, await client.write(self._schema.encode(batch)))
+                self._report(batch, await self._send(client, batch))
                 self._events.batch_written()
             for list_id in covered:
                 ack = p4r.DigestListAck(digest_id=self._schema.digest_id, list_id=list_id)
                 await client.send(p4r.StreamMessageRequest(digest_ack=ack))
             if not batch:
                 await self._work.wait()
+
+    async def _send(self, client: Client, batch: list[Write]) -> dict[int, UpdateError]:
+        if batch[0].slot.table is p4.FLOOD_GROUP and not self._config.server.atomic_groups:
+            return await write_with_room(client, self._schema, batch, self._reconciler.held)
+        return await client.write(self._schema.encode(batch))
 
     def _report(self, batch: list[Write], errors: dict[int, UpdateError]) -> None:
         for index, write in enumerate(batch):
@@ -134,12 +173,11 @@ class SwitchLink:
                     for sample in message.digest.data:
                         fields = sample.struct.members
                         self._events.source_seen(tuple(int.from_bytes(f.bitstring) for f in fields))
-                    self._unacknowledged.append(message.digest.list_id)
+                    if self._config.server.digest_acks:
+                        self._unacknowledged.append(message.digest.list_id)
                 case "idle_timeout_notification":
                     for entry in message.idle_timeout_notification.table_entry:
-                        slot = self._schema.decode_key(entry)
-                        if slot.table is p4.SOURCE_MAC:
-                            self._events.source_idle(slot.key)
+                        self._idle(self._schema.decode_key(entry))
                 case "arbitration" if message.arbitration.status.code != rpc_code.OK:
                     raise LinkError(_NOT_PRIMARY)
                 case "error":

@@ -1,28 +1,52 @@
-"""A compiled pipeline, ready to push."""
+"""A compiled pipeline, checked and ready to push."""
 
 import hashlib
 from dataclasses import dataclass
+from pathlib import Path
 
 from finsy.proto import p4i, p4r
 from google.protobuf import text_format
 
 import p4src
+from controller.errors import UserError
+from controller.link.device_config import check_device_config
 from controller.link.schema import Schema
+from controller.targets import BMV2, Chip, Server
 
 
 @dataclass(frozen=True, slots=True)
 class Pipeline:
     config: p4r.ForwardingPipelineConfig
     schema: Schema
+    chip: Chip
 
     @property
     def cookie(self) -> int:
         return self.config.cookie.cookie
 
 
-def load_pipeline() -> Pipeline:
-    p4info_text, device_config = p4src.bmv2_p4info().read_bytes(), p4src.bmv2_json().read_bytes()
-    p4info = text_format.Parse(p4info_text, p4i.P4Info())
+def load_pipeline(server: Server = BMV2, directory: Path | None = None) -> Pipeline:
+    """By default, the bmv2 pipeline that ships with the package."""
+    directory = directory or p4src.COMPILED
+    p4info_path, device_path = directory / server.p4info, directory / server.device_config
+    p4info_text, device_config = _read(p4info_path), _read(device_path)
+    try:
+        p4info = text_format.Parse(p4info_text, p4i.P4Info())
+        schema = Schema(p4info, server.full_width)
+    except (text_format.ParseError, ValueError) as error:
+        cause = str(error).partition("\n")[0][:200]
+        raise UserError(f"{p4info_path} is not a P4Info of this release: {cause}") from error
+    try:
+        chip = check_device_config(server, device_config, p4info)
+    except ValueError as error:
+        raise UserError(f"{device_path} cannot be pushed with {p4info_path}: {error}") from error
     config = p4r.ForwardingPipelineConfig(p4info=p4info, p4_device_config=device_config)
     config.cookie.cookie = int.from_bytes(hashlib.sha256(p4info_text + device_config).digest()[:8])
-    return Pipeline(config, Schema(p4info))
+    return Pipeline(config, schema, chip)
+
+
+def _read(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise UserError(f"cannot read {path}: {error.strerror}") from error

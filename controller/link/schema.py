@@ -7,7 +7,6 @@ from finsy.proto import p4i, p4r
 
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Action, ActionType, Replica, Slot, Table, Value
-from controller.errors import UserError
 from controller.link.reconciler import UNKNOWN, Kind, Write
 
 NANOSECONDS = 10**9
@@ -24,11 +23,12 @@ class _Layout(NamedTuple):
 
     id: int
     fields: tuple[int, ...]
+    lengths: tuple[int, ...]  # in bytes; 0 for the shortest form
 
 
 class Schema:
-    def __init__(self, p4info: p4i.P4Info) -> None:
-        """Raises `UserError` for a P4Info that is not of the pipeline that we compile for."""
+    def __init__(self, p4info: p4i.P4Info, full_width: bool) -> None:
+        """Raises ValueError for a P4Info that is not of the pipeline that we compile for."""
         tables = {table.preamble.name: table for table in p4info.tables}
         actions = {action.preamble.name: action for action in p4info.actions}
         digests = {digest.preamble.name: digest.preamble.id for digest in p4info.digests}
@@ -37,16 +37,18 @@ class Schema:
         self.sizes: dict[Table, int] = {}
         for table, action_types in p4.ACTIONS.items():
             if (info := tables.get(table.name)) is None:
-                raise _mismatch(f"it has no table {table.name}")
-            self._tables[table] = _layout(info.preamble, info.match_fields, table.keys)
+                raise ValueError(f"it has no table {table.name}")
+            self._tables[table] = _layout(info.preamble, info.match_fields, table.keys, full_width)
             self.sizes[table] = info.size
             for action in action_types:
                 found = actions.get(action.name)
                 if found is None or found.preamble.id not in (ref.id for ref in info.action_refs):
-                    raise _mismatch(f"table {table.name} has no action {action.name}")
-                self._actions[action] = _layout(found.preamble, found.params, action.parameters)
+                    raise ValueError(f"table {table.name} has no action {action.name}")
+                self._actions[action] = _layout(
+                    found.preamble, found.params, action.parameters, full_width
+                )
         if p4.NEW_SOURCE_DIGEST not in digests:
-            raise _mismatch(f"it has no digest {p4.NEW_SOURCE_DIGEST}")
+            raise ValueError(f"it has no digest {p4.NEW_SOURCE_DIGEST}")
         self.digest_id = digests[p4.NEW_SOURCE_DIGEST]
         self._tables_by_id = {layout.id: table for table, layout in self._tables.items()}
         self._actions_by_id = {layout.id: action for action, layout in self._actions.items()}
@@ -67,15 +69,15 @@ class Schema:
         return request
 
     def encode_key(self, entry: p4r.TableEntry, slot: Slot) -> None:
-        entry.table_id, fields = self._tables[slot.table]
-        for field_id, value in zip(fields, slot.key, strict=True):
-            entry.match.add(field_id=field_id).exact.value = _to_bytes(value)
+        entry.table_id, fields, lengths = self._tables[slot.table]
+        for field_id, length, value in zip(fields, lengths, slot.key, strict=True):
+            entry.match.add(field_id=field_id).exact.value = _to_bytes(value, length)
 
     def _encode_action(self, entry: p4r.TableEntry, action: Action) -> None:
         encoded = entry.action.action
-        encoded.action_id, fields = self._actions[action.type]
-        for param_id, value in zip(fields, action.arguments, strict=True):
-            encoded.params.add(param_id=param_id, value=_to_bytes(value))
+        encoded.action_id, fields, lengths = self._actions[action.type]
+        for param_id, length, value in zip(fields, lengths, action.arguments, strict=True):
+            encoded.params.add(param_id=param_id, value=_to_bytes(value, length))
         # On a MODIFY too, which would otherwise turn ageing off.
         entry.idle_timeout_ns = action.idle_timeout * NANOSECONDS
 
@@ -117,16 +119,15 @@ def _layout(
     preamble: p4i.Preamble,
     fields: Iterable[p4i.MatchField | p4i.Action.Param],
     names: Sequence[str],
+    full_width: bool,
 ) -> _Layout:
-    ids = {field.name: field.id for field in fields}
-    if ids.keys() != set(names):
-        raise _mismatch(f"{preamble.name} has the fields {sorted(ids)}, not {sorted(names)}")
-    return _Layout(preamble.id, tuple(ids[name] for name in names))
+    found = {field.name: field for field in fields}
+    if found.keys() != set(names):
+        raise ValueError(f"{preamble.name} has the fields {sorted(found)}, not {sorted(names)}")
+    ids = tuple(found[name].id for name in names)
+    lengths = tuple((found[name].bitwidth + 7) // 8 if full_width else 0 for name in names)
+    return _Layout(preamble.id, ids, lengths)
 
 
-def _to_bytes(value: int) -> bytes:
-    return value.to_bytes((value.bit_length() + 7) // 8 or 1)
-
-
-def _mismatch(detail: str) -> UserError:
-    return UserError(f"the P4Info is not of this release's pipeline: {detail}")
+def _to_bytes(value: int, length: int) -> bytes:
+    return value.to_bytes(length or (value.bit_length() + 7) // 8 or 1)

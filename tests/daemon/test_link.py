@@ -113,6 +113,24 @@ async def test_a_new_pipeline_leaves_no_replicas_behind():
         assert await contents(switch) == PROGRAM
 
 
+async def test_a_group_that_cannot_grow_stays_whole():
+    ids = (1, 50, 51, 99, 2, 3, 4, 97, 98)  # old ones on both sides of the new
+
+    def groups(*sizes):
+        return {
+            p4.FLOOD_GROUP(group): frozenset(Replica(1, number) for number in ids[:size])
+            for group, size in enumerate(sizes, 1)
+        }
+
+    with SwitchProcess("--max-l1-entries", "10") as switch:
+        async with linked(switch, groups(4, 2)) as owner:
+            for wanted, held in [((9, 3), (4, 3)), ((7, 3), (7, 3))]:
+                await owner.settled()
+                owner.reconciler.apply(groups(*wanted).items())
+                await owner.settled()
+                assert await contents(switch) == groups(*held)
+
+
 async def test_a_restarted_switch_is_programmed_again(switch):
     async with linked(switch) as owner:
         await owner.settled()

@@ -31,15 +31,18 @@ class Server:
         self._device = device
         self._workers = ThreadPoolExecutor(WORKERS)
         self._server = grpc.server(self._workers, options=OPTIONS)
-        service = Service(device)
-        p4r_grpc.add_P4RuntimeServicer_to_server(service, self._server)
         self.port = self._bind(host, port)
         self.address = _join(host, self.port)
-        device.on_message = service.send_to_primary
+        self.add_services(self._server)
         self._server.start()
         self._closing = threading.Event()
         self._ticker = threading.Thread(target=self._tick, daemon=True)
         self._ticker.start()
+
+    def add_services(self, server: grpc.Server) -> None:
+        service = Service(self._device)
+        p4r_grpc.add_P4RuntimeServicer_to_server(service, server)
+        self._device.on_message = service.send_to_primary
 
     def __enter__(self) -> Self:
         return self

@@ -1,0 +1,72 @@
+"""All that can be checked before the switch is touched."""
+
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from controller.compiler import pipeline as p4
+from controller.config import KeyPath, load_config, refuse_at
+from controller.config.model import EXPLICIT_NULLS, Config
+from controller.edge.resources import vsi_ids
+from controller.errors import UserError
+from controller.link.pipeline import Pipeline, load_pipeline
+
+Problem = tuple[KeyPath, str]
+
+
+def preflight(path: Path, running: Pipeline | None = None) -> tuple[Config, Pipeline]:
+    """Loads a configuration and its pipeline, or holds it against the running one."""
+    config = load_config(path)
+    try:
+        pipeline = running or load_pipeline(config.switch.server, config.switch.pipeline)
+    except UserError as error:
+        raise refuse_at(path, [(("switch", "pipeline"), str(error))]) from error
+    if problems := [*_wrong_ports(config, pipeline), *_excesses(config, pipeline)]:
+        raise refuse_at(path, problems)
+    return config, pipeline
+
+
+def _wrong_ports(config: Config, pipeline: Pipeline) -> Iterator[Problem]:
+    uses: list[tuple[KeyPath, int]] = [(("core_ports",), port) for port in config.core_ports]
+    for name, service in config.services.items():
+        ports = sorted({circuit.port for circuit in service.circuits})
+        uses += [(("services", name, "circuits"), port) for port in ports]
+    chip = pipeline.chip
+    for where, port in uses:
+        if port in chip.cpu_ports:
+            yield where, f"port {port} is the CPU port of {chip.name}"
+        elif port not in chip.ports:
+            yield where, f"{chip.name} has no port {port}; use the device port, not the panel's"
+
+
+def _excesses(config: Config, pipeline: Pipeline) -> Iterator[Problem]:
+    sizes = pipeline.schema.sizes
+    circuits = Counter(len(c.tags) for each in config.services.values() for c in each.circuits)
+    neighbors = len({transit.next_hop for transit in config.transit})
+    demands = [
+        ("services", "services", len(config.services), len(vsi_ids(config.switch.server))),
+        ("services", "circuits with one tag", circuits[1], sizes[p4.CIRCUITS[1]]),
+        ("services", "circuits with two tags", circuits[2], sizes[p4.CIRCUITS[2]]),
+        (
+            "services",
+            "circuits and transit next hops",
+            circuits.total() + neighbors,
+            sizes[p4.ENCAPSULATION],
+        ),
+        (
+            "local_tunnel_labels",
+            "local tunnel labels",
+            len(config.local_tunnel_labels),
+            sizes[p4.LOCAL_LABELS[0]] - len(EXPLICIT_NULLS),
+        ),
+        (
+            "tunnels" if config.tunnels else "transit",
+            "tunnels and transit next hops",
+            len(config.tunnels) + neighbors,
+            sizes[p4.TUNNEL],
+        ),
+        ("transit", "transit labels", len(config.transit), sizes[p4.LABEL]),
+    ]
+    for key, what, needed, room in demands:
+        if needed > room:
+            yield (key,), f"there are {needed:,} {what}, but the pipeline has room for {room:,}"

@@ -1,0 +1,49 @@
+"""Grows flood groups only once there is known to be room.
+
+In bmv2 and the SDE's server, a MODIFY that runs out of replicas forgets some of the group's old
+ones and leaves them forwarding, so that the next MODIFY doubles them. A failed INSERT is clean.
+"""
+
+from controller.compiler import pipeline as p4
+from controller.compiler.program import Program, Replica
+from controller.link.client import Client, LinkError, UpdateError
+from controller.link.reconciler import Kind, Write
+from controller.link.schema import Schema
+
+SPARE_GROUP = p4.FLOOD_GROUP(32_767)  # no VSI has this one
+MOST_REPLICAS = 2**16 - 1
+
+
+async def write_with_room(
+    client: Client, schema: Schema, batch: list[Write], held: Program
+) -> dict[int, UpdateError]:
+    gains = [_gain(write, held) for write in batch]
+    if not any(
+        gain and write.kind is Kind.MODIFY for gain, write in zip(gains, batch, strict=True)
+    ):
+        return await client.write(schema.encode(batch))
+    error = None
+    if sum(gains) <= MOST_REPLICAS and not (error := await _try_room(client, schema, sum(gains))):
+        return await client.write(schema.encode(batch))
+    if error and len(batch) == 1:
+        return {0: error}
+    half = len(batch) // 2
+    first = await write_with_room(client, schema, batch[:half], held)
+    second = await write_with_room(client, schema, batch[half:], held)
+    return first | {half + index: each for index, each in second.items()}
+
+
+def _gain(write: Write, held: Program) -> int:
+    if not isinstance(write.value, frozenset):
+        return 0
+    old = held.get(write.slot)
+    return len(write.value - old if isinstance(old, frozenset) else write.value)
+
+
+async def _try_room(client: Client, schema: Schema, count: int) -> UpdateError | None:
+    replicas = frozenset(Replica(0, number) for number in range(1, count + 1))
+    if errors := await client.write(schema.encode([Write(Kind.INSERT, SPARE_GROUP, replicas)])):
+        return errors[0]
+    if errors := await client.write(schema.encode([Write(Kind.DELETE, SPARE_GROUP, None)])):
+        raise LinkError(f"cannot delete the spare flood group: {errors[0]}")
+    return None

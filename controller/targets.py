@@ -1,0 +1,68 @@
+"""All that differs between the switches that the controller drives."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Server:
+    """A P4Runtime server."""
+
+    name: str
+    # The two files that it takes, in a pipeline's directory.
+    p4info: str
+    device_config: str
+    device_id: int = 1  # by default
+    full_width: bool = False  # byte strings must be padded
+    last_flood_group: int = 32_767
+    digest_timeout_ns: int = 0
+    digest_acks: bool = True
+    idle_timeout: bool = True  # else MACs age by polled counters
+    wildcard_counters: bool = True  # else direct counters are read key by key
+    gnmi: bool = False  # it reports port state; else `switch.interfaces` does
+    push_keeps_replicas: bool = False
+    atomic_groups: bool = False  # a refused change leaves a flood group as it was
+
+
+@dataclass(frozen=True, slots=True)
+class Chip:
+    name: str
+    ports: frozenset[int]
+    cpu_ports: frozenset[int] = frozenset()  # over PCIe, where no customer or neighbour is
+
+
+def _device_ports(*within_a_pipe: range) -> frozenset[int]:
+    return frozenset(pipe << 7 | n for pipe in range(4) for span in within_a_pipe for n in span)
+
+
+BMV2 = Server("bmv2", "bmv2.p4info.txtpb", "bmv2.json", push_keeps_replicas=True)
+STRATUM = Server(
+    "stratum",
+    "tofino.p4info.txtpb",
+    "stratum.bin",
+    last_flood_group=65_535,
+    digest_timeout_ns=1_000_000,
+    digest_acks=False,
+    idle_timeout=False,
+    gnmi=True,
+    atomic_groups=True,
+)
+SDE = Server(
+    "sde",
+    "tofino.p4info.txtpb",
+    "sde.bin",
+    device_id=0,
+    full_width=True,
+    digest_timeout_ns=1_000_000,  # it takes 0 to mean 50 ms
+    wildcard_counters=False,
+)
+
+# By the name that the compiler gives them.
+CHIPS = {
+    chip.name: chip
+    for chip in (
+        Chip("bmv2", frozenset(range(511))),
+        # The CPU port is 192 with two pipes, and 320 with four.
+        Chip("tofino", _device_ports(range(68)), cpu_ports=frozenset([192, 320])),
+        Chip("tofino2", _device_ports(range(2, 6), range(8, 72)), cpu_ports=frozenset([0, 128])),
+    )
+}

@@ -1,0 +1,1 @@
+"""Compiles the pipeline with p4c: `python -m p4src.build bmv2|tofino`."""

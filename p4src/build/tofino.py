@@ -1,0 +1,41 @@
+"""The pipeline for a Tofino: compiled, assembled, and packed for both servers."""
+
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+
+from p4src import tofino_p4info
+from p4src.build.fit import describe_fit
+from p4src.build.tools import find_tool, run_tool
+from p4src.device_config import PIPELINE_NAME, TofinoProgram, pack_for_sde, pack_for_stratum
+
+ARCHITECTURES = {"tofino": "tna", "tofino2": "t2na"}
+
+
+def build_tofino(chip: str, directory: Path, defines: Sequence[str]) -> str:
+    """Returns how much of the chip it takes."""
+    # p4c's `p4c` and an SDE's `bf-p4c` are drivers for these same two programs.
+    compiler = find_tool("P4C_TOFINO", ["p4c-barefoot"])
+    assembler = find_tool("BFAS", ["bfas"], beside=compiler)
+    work = directory.absolute() / "compiler"
+    shutil.rmtree(work, ignore_errors=True)
+    work.mkdir(parents=True)
+    p4info, bfrt, pipe = work / tofino_p4info().name, work / "bfrt.json", work / PIPELINE_NAME
+    run_tool(
+        compiler,
+        *("--target", chip, "--arch", ARCHITECTURES[chip], "-g", "-o", work),
+        *("--bf-rt-schema", bfrt, "--p4runtime-files", p4info, "--p4runtime-force-std-externs"),
+        *(f"-D{define}" for define in defines),
+        "tna/main.p4",
+    )
+    run_tool(assembler, "--no-warn", "--target", chip, "-o", pipe, pipe / "main.bfa")
+
+    parts = (pipe / f"{chip}.bin", pipe / "context.json", bfrt)
+    write_device_configs(directory, TofinoProgram(*(part.read_bytes() for part in parts)))
+    shutil.copy(p4info, directory)
+    return describe_fit(chip, pipe / "logs/resources.json")
+
+
+def write_device_configs(directory: Path, program: TofinoProgram) -> None:
+    (directory / "stratum.bin").write_bytes(pack_for_stratum(program))
+    (directory / "sde.bin").write_bytes(pack_for_sde(program))
