@@ -4,6 +4,7 @@ from bmv2_env.embedded.device import Device
 from bmv2_env.embedded.errors import BatchError, StartError, StatusError
 from bmv2_env.embedded.p4runtime.server import Server
 from bmv2_env.embedded.p4runtime.service import DEVICE_ID
+from bmv2_env.embedded.p4runtime.tls import Tls
 from bmv2_env.embedded.state.multicast import MulticastLimits
 
 __all__ = [
@@ -14,4 +15,5 @@ __all__ = [
     "Server",
     "StartError",
     "StatusError",
+    "Tls",
 ]

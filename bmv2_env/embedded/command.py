@@ -5,11 +5,13 @@ import signal
 import socket
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
 
 from bmv2_env.embedded.device import Device
 from bmv2_env.embedded.errors import StartError
 from bmv2_env.embedded.p4runtime.server import Server
 from bmv2_env.embedded.p4runtime.service import DEVICE_ID
+from bmv2_env.embedded.p4runtime.tls import Tls
 from bmv2_env.embedded.ports import Port, forward
 from bmv2_env.embedded.state.multicast import MulticastLimits
 from bmv2_env.embedded.translate.primitives import DROP_PORT
@@ -19,6 +21,8 @@ def run(argv: Sequence[str], program_name: str) -> int:
     """Runs the switch until SIGTERM or SIGINT. Raises `StartError` if it cannot start."""
     options = _parser(program_name).parse_args(argv)
     _check_distinct(options.port)
+    tls = _tls(options.tls_certificate, options.tls_key, options.tls_client_ca)
+    host, port = options.listen
     device = Device(
         MulticastLimits(options.max_mc_groups, options.max_l1_entries, options.max_l2_entries)
     )
@@ -26,7 +30,7 @@ def run(argv: Sequence[str], program_name: str) -> int:
         stop = stack.enter_context(_readable_on(signal.SIGTERM, signal.SIGINT))
         # Ports open first, so that a switch that answers on gRPC misses no frame.
         ports = {number: stack.enter_context(closing(Port(name))) for number, name in options.port}
-        server = stack.enter_context(Server(device, *options.listen))
+        server = stack.enter_context(Server(device, host, port, tls))
         print(f"device {DEVICE_ID} is listening on {server.address}", flush=True)
         forward(device, ports, stop)
     return 0
@@ -53,6 +57,12 @@ def _parser(program_name: str) -> argparse.ArgumentParser:
         metavar="N=INTERFACE",
         help="attach a Linux interface as port N; may be repeated",
     )
+    for flag, meaning in (
+        ("--tls-certificate", "serve TLS with this PEM certificate chain"),
+        ("--tls-key", "the certificate's private key, in PEM and not encrypted"),
+        ("--tls-client-ca", "admit only clients with a certificate from this PEM authority"),
+    ):
+        parser.add_argument(flag, type=Path, metavar="FILE", help=meaning)
     limits = MulticastLimits()
     for flag, default, what in (
         ("--max-mc-groups", limits.groups, "multicast groups"),
@@ -86,6 +96,18 @@ def _positive(text: str) -> int:
     if not text.isdecimal() or int(text) == 0:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
     return int(text)
+
+
+def _tls(certificate: Path | None, key: Path | None, client_ca: Path | None) -> Tls | None:
+    if certificate and key:
+        return Tls(certificate, key, client_ca)
+    if certificate:
+        raise StartError("--tls-certificate needs --tls-key")
+    if key:
+        raise StartError("--tls-key needs --tls-certificate")
+    if client_ca:
+        raise StartError("--tls-client-ca needs --tls-certificate and --tls-key")
+    return None
 
 
 def _check_distinct(ports: Sequence[tuple[int, str]]) -> None:

@@ -42,7 +42,8 @@ def push(device, config):
 class EmbeddedSwitch:
     """A device and its server. `push`, `write` and `read` go round arbitration."""
 
-    def __init__(self, limits=None, clock=time.monotonic, port=0):
+    def __init__(self, limits=None, clock=time.monotonic, port=0, tls=None):
+        self._tls = tls
         self._limits = limits
         self._clock = clock
         self.device = Device(limits, clock)
@@ -58,7 +59,7 @@ class EmbeddedSwitch:
 
     def start(self):
         """Listens again on the same address, with all that the device held."""
-        self._server = Server(self.device, port=self.port)
+        self._server = Server(self.device, port=self.port, tls=self._tls)
         self.port, self.address = self._server.port, self._server.address
 
     def stop(self):

@@ -12,6 +12,7 @@ from bmv2_env.embedded.device import Device
 from bmv2_env.embedded.errors import StartError
 from bmv2_env.embedded.p4runtime.arbitration import MAX_CLIENTS
 from bmv2_env.embedded.p4runtime.service import Service
+from bmv2_env.embedded.p4runtime.tls import Tls
 
 TICK_SECONDS = 0.02
 
@@ -27,11 +28,14 @@ OPTIONS = (
 class Server:
     """Listens from construction until `close`. Port 0 picks a free port; see `address`."""
 
-    def __init__(self, device: Device, host: str = "127.0.0.1", port: int = 0) -> None:
+    def __init__(
+        self, device: Device, host: str = "127.0.0.1", port: int = 0, tls: Tls | None = None
+    ) -> None:
+        credentials = tls.credentials() if tls else None
         self._device = device
         self._workers = ThreadPoolExecutor(WORKERS)
         self._server = grpc.server(self._workers, options=OPTIONS)
-        self.port = self._bind(host, port)
+        self.port = self._bind(host, port, credentials)
         self.address = _join(host, self.port)
         self.add_services(self._server)
         self._server.start()
@@ -56,13 +60,15 @@ class Server:
         self._workers.shutdown()
         self._ticker.join()
 
-    def _bind(self, host: str, port: int) -> int:
+    def _bind(self, host: str, port: int, credentials: grpc.ServerCredentials | None) -> int:
         failure = f"cannot listen on {_join(host, port)}"
         try:
             # gRPC does not say why it cannot bind, so try a plain socket first.
             with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET) as probe:
                 probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
                 probe.bind((host, port))
+            if credentials is not None:
+                return self._server.add_secure_port(_join(host, port), credentials)
             return self._server.add_insecure_port(_join(host, port))
         except OSError as error:
             raise StartError(f"{failure}: {error.strerror}") from None
