@@ -4,7 +4,10 @@ from bgp.config import BGP_PORT, PeerConfig, SpeakerConfig
 from bgp.identifiers import RouteDistinguisher, RouteTarget
 from bgp.route import (
     DEFAULT_LOCAL_PREF,
+    FLAG_ACCEPTS_FLOW_LABEL,
     FLAG_CONTROL_WORD,
+    FLAG_FORWARDER,
+    FLAG_SENDS_FLOW_LABEL,
     FLAG_SEQUENCED,
     FLAG_SITE_DOWN,
     VPLS_ENCAPSULATION,
@@ -28,7 +31,10 @@ from bgp.status import PeerStatus, State
 __all__ = [
     "BGP_PORT",
     "DEFAULT_LOCAL_PREF",
+    "FLAG_ACCEPTS_FLOW_LABEL",
     "FLAG_CONTROL_WORD",
+    "FLAG_FORWARDER",
+    "FLAG_SENDS_FLOW_LABEL",
     "FLAG_SEQUENCED",
     "FLAG_SITE_DOWN",
     "VPLS_ENCAPSULATION",

@@ -1,12 +1,16 @@
 """What a speaker is told about itself and its peers. A wrong value raises ValueError."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from ipaddress import IPv4Address
 
+from bgp.identifiers import RouteTarget
 from bgp.route import IPAddress
 
 BGP_PORT = 179
+
+_LONGEST_PASSWORD = 80  # what Linux takes
+_LONGEST_RESTART_TIME = 0xFFF
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,6 +23,19 @@ class PeerConfig:
     """Seconds; 0 turns keepalives and the hold timer off."""
     connect_retry: float = 30
     """The longest wait between attempts to connect, in seconds."""
+    route_reflector_client: bool = False
+    password: str | None = field(default=None, repr=False)
+    """The key that signs each TCP segment (RFC 2385)."""
+    ttl_security: int | None = None
+    """The most hops that the peer may be away; 1 is directly connected (RFC 5082)."""
+    route_limit: int | None = None
+    """The most routes to accept. One more ends the session."""
+    route_target_filter: frozenset[RouteTarget] | None = None
+    """The only targets that cross this session, in either direction."""
+    route_target_constraint: bool = True
+    """Whether to offer RFC 4684."""
+    graceful_restart: bool = True
+    """Whether to offer RFC 4724."""
 
     def __post_init__(self) -> None:
         _check_asn(self.asn)
@@ -28,6 +45,14 @@ class PeerConfig:
             raise ValueError(f"the hold time must be 0 or from 3 to 65535, not {self.hold_time}")
         if self.connect_retry <= 0:
             raise ValueError(f"the connect retry time must be above 0, not {self.connect_retry}")
+        if self.password is not None:
+            _check_password(self.password)
+        if self.ttl_security is not None and not 1 <= self.ttl_security <= 255:
+            raise ValueError(f"TTL security must be from 1 to 255 hops, not {self.ttl_security}")
+        if self.route_limit is not None and not 1 <= self.route_limit <= 0xFFFF_FFFF:
+            raise ValueError(
+                f"the route limit must be from 1 to 4294967295, not {self.route_limit}"
+            )
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,17 +62,61 @@ class SpeakerConfig:
     listen: tuple[IPAddress, int] | None = None
     """Where to accept connections and, unless it is a wildcard, where to make them from."""
     peers: tuple[PeerConfig, ...] = ()
+    cluster_id: IPv4Address | None = None
+    """The router id, unless given."""
+    restart_time: int = 120
+    """How many seconds peers should keep our routes for, when a session drops."""
+    convergence_time: float = 30
+    """The longest wait for the peers' first routes: RFC 4724's selection deferral timer."""
+
+    @property
+    def cluster(self) -> IPv4Address:
+        return self.router_id if self.cluster_id is None else self.cluster_id
+
+    @property
+    def is_reflector(self) -> bool:
+        return any(peer.route_reflector_client for peer in self.peers)
 
     def __post_init__(self) -> None:
         _check_asn(self.asn)
         if self.router_id.is_unspecified:
             raise ValueError("the router id must not be 0.0.0.0")
+        if not 0 <= self.restart_time <= _LONGEST_RESTART_TIME:
+            raise ValueError(
+                f"the restart time must be from 0 to {_LONGEST_RESTART_TIME},"
+                f" not {self.restart_time}"
+            )
+        if not self.convergence_time > 0:
+            raise ValueError(f"the convergence time must be above 0, not {self.convergence_time}")
         for address, count in Counter(peer.address for peer in self.peers).items():
             if count > 1:
                 raise ValueError(f"peer {address} is listed {count} times")
         for peer in self.peers:
-            if peer.passive and self.listen is None:
-                raise ValueError(f"peer {peer.address} is passive, but there is no listen address")
+            self._check_peer(peer)
+
+    def _check_peer(self, peer: PeerConfig) -> None:
+        if peer.route_reflector_client and peer.asn != self.asn:
+            raise ValueError(
+                f"peer {peer.address} is a route reflector client,"
+                f" so it must be in AS {self.asn}, not {peer.asn}"
+            )
+        if not peer.passive:
+            return
+        if self.listen is None:
+            raise ValueError(f"peer {peer.address} is passive, but there is no listen address")
+        if self.listen[0].version != peer.address.version:
+            raise ValueError(
+                f"peer {peer.address} is passive,"
+                f" but the listen address is not IPv{peer.address.version}"
+            )
+
+
+def _check_password(password: str) -> None:
+    """No message may quote the password."""
+    if not password.isprintable():
+        raise ValueError("the password must hold only printable characters")
+    if not 1 <= len(password.encode()) <= _LONGEST_PASSWORD:
+        raise ValueError(f"the password must be from 1 to {_LONGEST_PASSWORD} bytes long")
 
 
 def _check_asn(asn: int) -> None:

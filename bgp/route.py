@@ -13,9 +13,14 @@ VPLS_ENCAPSULATION = 19
 
 FLAG_SEQUENCED = 0x01
 FLAG_CONTROL_WORD = 0x02
+FLAG_ACCEPTS_FLOW_LABEL = 0x04
+FLAG_SENDS_FLOW_LABEL = 0x08
+FLAG_FORWARDER = 0x20
 FLAG_SITE_DOWN = 0x80
 
 DEFAULT_LOCAL_PREF = 100
+
+_ROUTE_ORIGIN_TYPE = b"\x01\x03"  # then an IPv4 address (4) and a number (2)
 
 
 class BlockKey(NamedTuple):
@@ -106,6 +111,16 @@ class PathAttributes:
     aggregator: Aggregator | None = None
     other_extended_communities: tuple[bytes, ...] = ()
     other_attributes: tuple[RawAttribute, ...] = ()
+    partial_codes: tuple[int, ...] = ()
+    """Which of the interpreted attributes came marked partial, and so must stay marked."""
+
+    @property
+    def route_origin(self) -> IPv4Address | None:
+        """The address in the Route Origin extended community (RFC 4360 section 5)."""
+        for community in self.other_extended_communities:
+            if community.startswith(_ROUTE_ORIGIN_TYPE):
+                return IPv4Address(community[2:6])
+        return None
 
 
 class RouteSource(NamedTuple):
@@ -114,6 +129,8 @@ class RouteSource(NamedTuple):
     address: IPAddress
     asn: int
     router_id: IPv4Address
+    client: bool = False
+    """Whether it is our route reflector client."""
 
 
 class Route(NamedTuple):

@@ -34,3 +34,14 @@ class PeerStatus:
     """Whether the peer has said, in this session, that its first routes are all sent."""
     last_error: str | None
     """Kept after the session recovers."""
+    restarting: bool = False
+    """Whether we are holding its routes as stale."""
+    routes_stale: int = 0
+    graceful_restart: bool = False
+    """Whether both ends offered it in this session."""
+    route_target_constraint: bool = False
+    """Whether both ends offered it in this session."""
+    memberships: int = 0
+    """The number of route target prefixes that the peer asks for."""
+    tlvs_withheld: bool = False
+    """Whether its label blocks go without TLVs, because it cannot read them."""
