@@ -17,10 +17,11 @@ from bmv2_env.embedded.errors import (
 )
 from bmv2_env.embedded.p4runtime.pipeline import Pipeline
 from bmv2_env.embedded.state.multicast import MulticastLimits, ReplicationEngine
-from bmv2_env.embedded.translate.v1model import Output
+from bmv2_env.embedded.translate.program import Output
 
 _Set = p4r.SetForwardingPipelineConfigRequest
 _Get = p4r.GetForwardingPipelineConfigRequest
+CONTINUE_ON_ERROR = p4r.WriteRequest.CONTINUE_ON_ERROR
 
 # A long read lets go of the lock this often, so that frames keep flowing.
 ENTITIES_PER_TURN = 256
@@ -46,7 +47,7 @@ class Device:
         with self._lock:
             if self._running is None:
                 return []
-            return self._running.program.process(port, frame, self._clock())
+            return self._running.process(port, frame, self._clock())
 
     def run_timers(self) -> None:
         """Sends the digest lists and idle timeout notifications that the clock has made due."""
@@ -74,16 +75,16 @@ class Device:
                     raise InvalidArgumentError("the request has no action")
 
     def get_pipeline(self, response_type: int = _Get.ALL) -> p4r.ForwardingPipelineConfig:
-        held = self._pipeline().config
+        held = self._pipeline()
         if response_type not in _Get.ResponseType.values():
             raise InvalidArgumentError(f"there is no response type {response_type}")
         config = p4r.ForwardingPipelineConfig()
-        if held.HasField("cookie"):
-            config.cookie.CopyFrom(held.cookie)
+        if held.cookie is not None:
+            config.cookie.cookie = held.cookie
         if response_type in (_Get.ALL, _Get.P4INFO_AND_COOKIE):
-            config.p4info.CopyFrom(held.p4info)
+            config.p4info.CopyFrom(held.blueprint.p4info)
         if response_type in (_Get.ALL, _Get.DEVICE_CONFIG_AND_COOKIE):
-            config.p4_device_config = held.p4_device_config
+            config.p4_device_config = held.blueprint.device_config
         return config
 
     def write(self, request: p4r.WriteRequest) -> None:
@@ -91,9 +92,9 @@ class Device:
         results: list[StatusError | None] = []
         with self._lock:
             pipeline = self._pipeline()
-            if request.atomicity != p4r.WriteRequest.CONTINUE_ON_ERROR:
+            if request.atomicity != CONTINUE_ON_ERROR:
                 raise StatusError(StatusCode.UNIMPLEMENTED, "writes cannot be atomic")
-            for update in request.updates:
+            for update in request.updates[:]:  # a list is quicker to walk
                 try:
                     pipeline.write(update)
                 except StatusError as error:
@@ -120,9 +121,7 @@ class Device:
                 self._saved.digests.acknowledge(ack)
 
     def _load(self, config: p4r.ForwardingPipelineConfig) -> Pipeline:
-        copy = p4r.ForwardingPipelineConfig()
-        copy.CopyFrom(config)
-        return Pipeline(copy, self._engine, self._clock, lambda message: self.on_message(message))
+        return Pipeline(config, self._engine, self._clock, lambda message: self.on_message(message))
 
     def _save(self, config: p4r.ForwardingPipelineConfig) -> None:
         if self._saved is not self._running:

@@ -103,6 +103,11 @@ def group_entry(number, *replicas):
     return p4r.Entity(packet_replication_engine_entry={"multicast_group_entry": group})
 
 
+def meter_entry(p4info, meter, index, **config):
+    entry = {"meter_id": named(p4info.meters, meter).preamble.id, "index": {"index": index}}
+    return p4r.Entity(meter_entry=entry | {"config": config or None})
+
+
 def digest_entry(p4info, **config):
     return p4r.Entity(digest_entry={"digest_id": p4info.digests[0].preamble.id, "config": config})
 

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from tests.embedded.client import table_entry
+from tests.embedded.client import meter_entry, table_entry
 from tests.support.embedded import pipeline_config
 
 PROGRAMS = Path(__file__).parent / "programs"
@@ -14,16 +14,45 @@ P4INFO = CONFIG.p4info
 
 ADDRESSES = bytes.fromhex("020000000001 020000000002")
 ETHER_TYPE = 0x88B5
-PLAIN, WITH_NOTE, WITH_PADDING, WITH_TWO_NOTES = 1, 2, 3, 8
+PLAIN, WITH_NOTE, WITH_PADDING, AUDITED, WITH_TWO_NOTES = 1, 2, 3, 5, 8
 TOO_SHORT, DAMAGED, OTHER_PROBLEM = 1, 2, 3
 DEFAULT_CHUTE = 1
 
 entry = partial(table_entry, P4INFO)
+meter = partial(meter_entry, P4INFO)
 
 
 def parcel(form=PLAIN, care=0, sender=5, postcode=0, weight=0, extra=0, rest=b"contents"):
     head = form << 12 | care << 9 | sender
     return ADDRESSES + struct.pack("!HHIBB", ETHER_TYPE, head, postcode, weight, extra) + rest
+
+
+AUDIT = struct.Struct("!BHbHBBhHIQB")
+
+
+def audited(lane=0, serial=0, drift=0, blank=0, padding=0, **fields):
+    """`blank` fills the bytes that the sorter is to write."""
+    audit = struct.pack("!BHb", lane, serial, drift).ljust(AUDIT.size, bytes([blank]))
+    return parcel(AUDITED, rest=audit + bytes(padding), **fields)
+
+
+class Audit(NamedTuple):
+    last_serial: int
+    parcel_colour: int
+    byte_colour: int
+    late: bool
+    drifting: bool
+    gap: int
+    crc16: int
+    crc32: int
+    identity: int
+    bin: int
+
+
+def audit(frame):
+    values = AUDIT.unpack_from(receipt(frame).frame, len(parcel(rest=b"")))
+    last_serial, colours, flags, *rest = values[3:]
+    return Audit(last_serial, *divmod(colours, 16), bool(flags & 0x80), bool(flags & 0x40), *rest)
 
 
 class Receipt(NamedTuple):

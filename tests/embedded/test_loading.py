@@ -16,13 +16,11 @@ LACKING = json.loads((sorter.PROGRAMS / "lacking.json").read_text())
 REFUSALS = {
     "CHECKSUM": "checksums",
     "CLONE": "clone_ingress_pkt_to_egress",
-    "HASH": "modify_field_with_hash_based_offset",
+    "DIRECT_METER": "direct meters (In.limiter)",
+    "HASH": "the hash algorithm 'xor16'",
     "LOOP": "parser loops",
-    "METER": "meters (In.limiter)",
     "PROFILE": "action profiles (on In.shared)",
     "RANGE": "range matches (in In.bands)",
-    "REGISTER": "registers (In.memory)",
-    "SIGNED": "signed fields (word.temperature)",
     "STACK": "extraction into a stack (words)",
     "TIMESTAMP": "standard_metadata.ingress_global_timestamp",
     "VARBIT": "varbit fields (word.options)",
@@ -68,6 +66,7 @@ def test_a_refused_push_leaves_the_old_pipeline_running(switch, device_config):
         (b'"routes"', "lacks the table routes"),
         (b'"express"', "differ on rules's actions"),
         (b'"by_care"', "differ on by_care"),
+        (b'"byte_rate"', "differ on byte_rate"),
         (b'"stranger"', "lacks the digest stranger"),
     ],
 )
@@ -78,10 +77,10 @@ def test_a_p4info_of_another_program_is_refused(name, cause):
 
 def test_no_name_reaches_the_generated_source():
     original = sorter.CONFIG.p4_device_config
-    names = rb'"(parcel|postcode|routes|send|by_care|stranger|with_note|chute|Damaged)"'
+    names = rb'"(parcel|postcode|routes|send|by_care|stranger|with_note|chute|Damaged|serials)"'
     renamed = re.sub(names, rb'"\1 \\"\\n)( {0}"', original)
     assert renamed != original
-    assert translate(renamed, {}).source == translate(original, {}).source
+    assert translate(renamed).source == translate(original).source
 
 
 def test_text_in_place_of_any_value_is_refused_or_left_out_of_the_source():
@@ -98,7 +97,7 @@ def test_text_in_place_of_any_value_is_refused_or_left_out_of_the_source():
             node = node[key]
         node[last] = "marker"
         try:
-            assert "marker" not in translate(json.dumps(program).encode(), {}).source
+            assert "marker" not in translate(json.dumps(program).encode()).source
         except StatusError:
             refused += 1
     assert 0 < refused < len(shapes)

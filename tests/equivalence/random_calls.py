@@ -7,6 +7,10 @@ from tests.embedded.client import field_match, shortest
 
 HOUR = 3600 * 10**9
 
+# 249 does not survive bmv2's conversion to a rate per microsecond.
+RATES = [-2, -1, 0, 1, 249, 1000, 10**9, 2**63 - 1]
+BURSTS = [-2, -1, 0, 1, 1, 100, 100, 1500, 1500, 2**32 - 2, 2**32 - 1, 2**32]
+
 # Left alone: what the embedded switch lacks, and ports beyond bmv2's range.
 NEVER_SPOILT = {"clone_session_entry", "egress_port", "backup_replicas", "metadata"}
 
@@ -85,6 +89,8 @@ class RandomCalls:
 
     def _entity(self):
         makers = [self._table_entity] * 10 + [self._group] * 3 + [self._direct_counter] * 2
+        makers += [self._meter] * 3 * bool(self._p4info.meters)
+        makers += [self._register] * bool(self._p4info.registers)
         return self._rng.choice([*makers, self._default, self._counter, self._digest])()
 
     def _known_or_new_entry(self):
@@ -131,6 +137,27 @@ class RandomCalls:
         entry = {"counter_id": counter.preamble.id, "index": index, "data": self._counts()}
         return p4r.Entity(counter_entry=entry)
 
+    def _meter(self):
+        rng = self._rng
+        meter = rng.choice(self._p4info.meters)
+        entry = p4r.MeterEntry(meter_id=meter.preamble.id)
+        entry.index.index = rng.choice([0, 0, 1, meter.size - 1, meter.size])
+        if rng.random() < 0.8:
+            config = entry.config
+            rates = rng.choices([*RATES, rng.randrange(10**4), rng.randrange(2**63)], k=2)
+            config.cir, config.pir = sorted(rates, reverse=rng.random() < 0.2)
+            config.cburst, config.pburst = rng.choices(BURSTS, k=2)
+            if rng.random() < 0.1:
+                config.cir = config.pir = config.cburst = config.pburst = -1
+        return p4r.Entity(meter_entry=entry)
+
+    def _register(self):
+        register = self._rng.choice(self._p4info.registers)
+        index = {"index": self._rng.choice([0, register.size])}
+        data = {"bitstring": shortest(self.value(8))}
+        entry = {"register_id": register.preamble.id, "index": index, "data": data}
+        return p4r.Entity(register_entry=entry)
+
     def _group(self):
         rng = self._rng
         group = p4r.MulticastGroupEntry(multicast_group_id=rng.choice([1, 2, 3, 32767, 32768]))
@@ -172,6 +199,8 @@ class RandomCalls:
             return [0, HOUR] + [-1] * (field.name == "idle_timeout_ns")
         if field.name == "action_id":
             return [0, 1, *self._actions]
+        if field.type == FieldDescriptor.TYPE_STRING:
+            return ["", "text"]
         match field.cpp_type:
             case FieldDescriptor.CPPTYPE_STRING:
                 return [b"", bytes(9) + value, b"\0" + value, b"\1" + value, b"\xff" * len(value)]

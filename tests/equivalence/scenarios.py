@@ -28,6 +28,7 @@ def read_everything(session, p4info):
     session.fetch({"table_entry": {"counter_data": {}}}, ALL_GROUPS)
     session.fetch({"table_entry": {"is_default_action": True}})
     session.fetch({"counter_entry": {}})
+    session.fetch({"meter_entry": {}})
     for counter in p4info.direct_counters:
         table = {"table_id": counter.direct_table_id}
         session.fetch({"direct_counter_entry": {"table_entry": table}})
@@ -73,6 +74,38 @@ def sorter_frames(session, rng):
             rest=rng.randbytes(8),
         )
         session.frame(rng.choice([1, 2, 3, 5]), sometimes_damaged(rng, frame).hex())
+    read_everything(session, p4info)
+
+
+def sorter_externs(session, rng):
+    """A bucket either never refills or is full for every frame, so timing plays no part."""
+    p4info = start(session, "sorter")
+    serial = 0
+    for count in range(600):
+        if count == 500:
+            session.set_pipeline("VERIFY_AND_COMMIT", "sorter")
+        if count % 5 == 0:
+            name, unit = rng.choice([("parcel_rate", 1), ("byte_rate", 70)])
+            cir, pir = rng.choice([(0, 0), (0, 0), (0, 10**12), (10**12, 10**12), (10**12, 0)])
+            cburst, pburst = rng.randrange(5 * unit), rng.randrange(9 * unit)
+            config = {"cir": cir, "cburst": cburst, "pir": pir, "pburst": pburst}
+            cell = sorter.meter(name, rng.randrange(4), **(config if rng.random() < 0.85 else {}))
+            session.apply(modify(cell))
+            session.fetch({"meter_entry": {}})
+        serial += rng.choice([0, 1, 1, -1, 2**15 - 1, 2**15, rng.randrange(2**16)])
+        frame = sorter.audited(
+            lane=rng.choice([0, 0, 1, 1, 2, 3, 4, 255]),
+            serial=serial % 2**16,
+            drift=rng.choice([-128, -3, -2, 0, 127]),
+            blank=rng.randrange(256),
+            padding=rng.randrange(40),
+            care=rng.randrange(8),
+            sender=rng.randrange(2**9),
+            postcode=rng.randrange(2**32),
+            weight=rng.randrange(256),
+            extra=rng.choice([0, 1, rng.randrange(256)]),
+        )
+        session.frame(3, sometimes_damaged(rng, frame).hex())
     read_everything(session, p4info)
 
 
@@ -206,6 +239,7 @@ SCENARIOS = {
     "multicast limits": Scenario(multicast_limits, MulticastLimits(3, 7, 6)),
     "pipeline pushes": Scenario(pipeline_pushes),
     "sorter calls": Scenario(partial(random_calls, "sorter")),
+    "sorter externs": Scenario(sorter_externs),
     "sorter frames": Scenario(sorter_frames),
     "vpls calls": Scenario(partial(random_calls, "vpls")),
     "vpls frames": Scenario(vpls_frames),

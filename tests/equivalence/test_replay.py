@@ -7,6 +7,7 @@ import pytest
 from finsy.proto import p4r, rpc_code
 
 from controller.compiler.pipeline import DropCause
+from tests.embedded import sorter
 from tests.equivalence import recording
 from tests.equivalence.replay import embedded_session, first_difference
 from tests.equivalence.scenarios import SCENARIOS, play
@@ -105,6 +106,15 @@ def test_bmv2_flooded_forwarded_learned_and_dropped_for_every_cause(logs):
     assert sum(len(frame["digests"]) for frame in frames) >= 50
     cells = (entity.counter_entry for answer in answers(log, "read") for entity in entities(answer))
     assert {cell.index.index for cell in cells if cell.data.packet_count} >= set(DropCause)
+
+
+def test_bmv2_gave_every_colour_and_both_signs(logs):
+    log = logs["sorter externs"]
+    frames = [bytes.fromhex(out) for answer in answers(log, "frame") for _, out in answer["out"]]
+    audits = [sorter.audit(frame) for frame in frames if len(frame) >= len(sorter.audited()) + 8]
+    for field, values in (("parcel_colour", 3), ("byte_colour", 3), ("late", 2), ("drifting", 2)):
+        seen = Counter(getattr(audit, field) for audit in audits)
+        assert min(seen[value] for value in range(values)) >= 30, (field, seen)
 
 
 @pytest.mark.parametrize("name", ["sorter calls", "vpls calls"])

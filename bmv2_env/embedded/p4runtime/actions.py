@@ -10,6 +10,8 @@ from bmv2_env.embedded.errors import InvalidArgumentError, StatusError, TargetEr
 from bmv2_env.embedded.p4runtime.wire import by_id, decode, encode
 from bmv2_env.embedded.state.tables import Entry, Table
 
+TABLE_ONLY, DEFAULT_ONLY = p4i.ActionRef.TABLE_ONLY, p4i.ActionRef.DEFAULT_ONLY
+
 
 class _Signature(NamedTuple):
     p4info_id: int
@@ -34,19 +36,20 @@ class ActionCodec:
             raise TargetError(f"the P4Info and the device config differ on {table.name}'s actions")
 
     def decode(self, entry: p4r.TableEntry) -> tuple[int, tuple[int, ...]]:
-        if not entry.action.HasField("action"):
+        choice = entry.action
+        if not choice.HasField("action"):
             raise InvalidArgumentError("the entry needs a direct action")
-        action = entry.action.action
+        action = choice.action
         _, json_id, scope, widths = by_id(self._by_p4info_id, action.action_id, "table action")
-        if entry.is_default_action:
-            if scope == p4i.ActionRef.TABLE_ONLY:
-                raise StatusError(StatusCode.PERMISSION_DENIED, "the action cannot be the default")
-        elif scope == p4i.ActionRef.DEFAULT_ONLY:
+        if scope == TABLE_ONLY and entry.is_default_action:
+            raise StatusError(StatusCode.PERMISSION_DENIED, "the action cannot be the default")
+        if scope == DEFAULT_ONLY and not entry.is_default_action:
             raise StatusError(StatusCode.PERMISSION_DENIED, "the action can only be the default")
-        if len(action.params) != len(widths):
+        parameters = action.params[:]  # a list is quicker to walk than protobuf's container
+        if len(parameters) != len(widths):
             raise InvalidArgumentError(f"the action takes {len(widths)} parameters")
         arguments = dict.fromkeys(widths, 0)
-        for parameter in action.params:
+        for parameter in parameters:
             number = parameter.param_id
             arguments[number] = decode(parameter.value, by_id(widths, number, "parameter"))
         return json_id, tuple(arguments.values())

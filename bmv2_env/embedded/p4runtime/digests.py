@@ -9,7 +9,7 @@ from grpc import StatusCode
 from bmv2_env.embedded.errors import StatusError, TargetError, UnsupportedError
 from bmv2_env.embedded.p4runtime.wire import DELETE, INSERT, check_update_type, encode
 from bmv2_env.embedded.state.digests import DigestConfig, DigestQueue, Sample
-from bmv2_env.embedded.translate.v1model import Learner
+from bmv2_env.embedded.state.memory import Learner
 
 
 class Digests:
@@ -83,5 +83,5 @@ class Digests:
 
 def _check_type(p4info: p4i.P4Info, info: p4i.Digest) -> None:
     struct = p4info.type_info.structs.get(info.type_spec.struct.name)
-    if struct is None or not all(m.type_spec.HasField("bitstring") for m in struct.members):
+    if struct is None or not all(m.type_spec.bitstring.HasField("bit") for m in struct.members):
         raise UnsupportedError(f"digests other than a struct of bit strings ({info.preamble.name})")

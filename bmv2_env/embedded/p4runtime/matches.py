@@ -26,11 +26,16 @@ class MatchCodec:
         }
         self._required = {number for number, f in self._fields.items() if f.kind == "exact"}
         self._ranked = any(field.kind == "ternary" for field in table.key)
+        self._all_exact = len(self._required) == len(self._fields)
+        self._full_mask = (1 << sum(field.width for field in table.key)) - 1
 
     def decode(self, entry: p4r.TableEntry) -> Match:
+        fields = entry.match[:]  # a list is quicker to walk than protobuf's container
+        if self._all_exact and not entry.priority and (match := self._decode_plain(fields)):
+            return match
         value = mask = 0
         seen = set()
-        for given in entry.match:
+        for given in fields:
             number = given.field_id
             field = self._fields.get(number)
             if field is None or number in seen:
@@ -61,6 +66,19 @@ class MatchCodec:
                 field.lpm.prefix_len = mask.bit_count()
             elif kind == "ternary":
                 field.ternary.mask = encode(mask)
+
+    def _decode_plain(self, fields: list[p4r.FieldMatch]) -> Match | None:
+        """The quick way with an exact key: None unless it is whole, in order and faultless."""
+        if len(fields) != len(self._fields):
+            return None
+        key = 0
+        for given, (number, (_, width, shift)) in zip(fields, self._fields.items(), strict=True):
+            string = given.exact.value
+            value = int.from_bytes(string)
+            if not string or value >> width or given.field_id != number:
+                return None
+            key |= value << shift
+        return Match(key, self._full_mask)
 
 
 def _decode_field(given: p4r.FieldMatch, field: KeyField) -> tuple[int, int]:

@@ -11,13 +11,14 @@ from bmv2_env.embedded.errors import (
     TargetError,
     UnsupportedError,
 )
+from bmv2_env.embedded.p4runtime.blueprint import blueprint_of
 from bmv2_env.embedded.p4runtime.counters import Counters
 from bmv2_env.embedded.p4runtime.digests import Digests
+from bmv2_env.embedded.p4runtime.meters import Meters
 from bmv2_env.embedded.p4runtime.multicast import MulticastGroups
 from bmv2_env.embedded.p4runtime.tables import TableEntries
 from bmv2_env.embedded.p4runtime.wire import by_id
 from bmv2_env.embedded.state.multicast import ReplicationEngine
-from bmv2_env.embedded.translate.v1model import translate
 
 # Keeps a notification well under gRPC's default limit on a message.
 IDLE_ENTRIES_PER_MESSAGE = 10_000
@@ -26,7 +27,6 @@ IDLE_ENTRIES_PER_MESSAGE = 10_000
 ABSENT_OBJECT_IDS = {
     "action_profile_group": "action_profile_id",
     "action_profile_member": "action_profile_id",
-    "meter_entry": "meter_id",
 }
 
 
@@ -38,32 +38,33 @@ class Pipeline:
         clock: Callable[[], float],
         send: Callable[[p4r.StreamMessageResponse], None],
     ) -> None:
-        p4info = config.p4info
-        if p4info.controller_packet_metadata:
-            raise UnsupportedError("packet-in and packet-out")
-        self.config = config
-        self.program = translate(config.p4_device_config, engine.copies)
-        self.digests = Digests(p4info, self.program.learners, clock, send)
+        self.blueprint = blueprint = blueprint_of(config)
+        self.cookie = config.cookie.cookie if config.HasField("cookie") else None
+        p4info = blueprint.p4info
+        memory = blueprint.program.new_memory(engine.copies, clock())
+        self.process = blueprint.program.link(memory)
+        self.digests = Digests(p4info, memory.learners, clock, send)
         self._send = send
-        self._counters = Counters(p4info, self.program.counters)
+        self._counters = Counters(p4info, memory.counters)
+        self._meters = Meters(p4info, memory.meters)
         self._groups = MulticastGroups(engine)
-        self._tables: dict[int, TableEntries] = {}
-        for info in p4info.tables:
-            table = self.program.tables.get(info.preamble.name)
-            if table is None:
-                raise TargetError(f"the device config lacks the table {info.preamble.name}")
-            self._tables[info.preamble.id] = TableEntries(p4info, info, table, clock)
+        self._tables = {
+            schema.id: TableEntries(schema, memory.tables[schema.name], clock)
+            for schema in blueprint.tables
+        }
 
     def write(self, update: p4r.Update) -> None:
         kind, entity = update.type, update.entity
         match entity.WhichOneof("entity"):
             case "table_entry":
                 entry = entity.table_entry
-                self._table(entry).write(kind, entry)
+                by_id(self._tables, entry.table_id, "table").write(kind, entry)
             case "packet_replication_engine_entry":
                 self._groups.write(kind, entity.packet_replication_engine_entry)
             case "counter_entry":
                 self._counters.write(kind, entity.counter_entry)
+            case "meter_entry":
+                self._meters.write(kind, entity.meter_entry)
             case "direct_counter_entry":
                 counter = entity.direct_counter_entry
                 self._table(counter.table_entry).write_counter(kind, counter)
@@ -82,6 +83,8 @@ class Pipeline:
                 yield from self._groups.read(wanted.packet_replication_engine_entry)
             case "counter_entry":
                 yield from self._counters.read(wanted.counter_entry)
+            case "meter_entry":
+                yield from self._meters.read(wanted.meter_entry)
             case "direct_counter_entry":
                 entry = wanted.direct_counter_entry.table_entry
                 if wanted.direct_counter_entry.HasField("table_entry") and not entry.table_id:
@@ -115,4 +118,6 @@ def _no_such_entity(name: str | None) -> StatusError:
         return TargetError("the entity is empty")
     if name in ABSENT_OBJECT_IDS or name == "direct_meter_entry":
         return InvalidArgumentError(f"the pipeline has no object for this {name}")
+    if name == "register_entry":
+        return StatusError(StatusCode.UNIMPLEMENTED, "as in bmv2, only frames reach registers")
     return UnsupportedError(f"the entity {name}")

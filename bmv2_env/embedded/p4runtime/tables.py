@@ -11,30 +11,40 @@ from bmv2_env.embedded.p4runtime.counters import encode_counts, updated_counts
 from bmv2_env.embedded.p4runtime.matches import MatchCodec
 from bmv2_env.embedded.p4runtime.wire import INSERT, MODIFY, check_update_type
 from bmv2_env.embedded.state.ageing import Ageing, timeout_ms
-from bmv2_env.embedded.state.tables import Entry, Table
+from bmv2_env.embedded.state.tables import Entry, Match, Table
+
+
+class TableSchema:
+    """What the P4Info says of one table, checked against the program."""
+
+    def __init__(self, p4info: p4i.P4Info, info: p4i.Table, table: Table) -> None:
+        self.id = info.preamble.id
+        self.name = table.name
+        self.matches = MatchCodec(info, table)
+        self.actions = ActionCodec(info, table, {a.preamble.id: a for a in p4info.actions})
+        self.constant_default = bool(info.const_default_action_id)
+        self.ages = bool(info.idle_timeout_behavior)
+        self.counter_unit = next(
+            (c.spec.unit for c in p4info.direct_counters if c.direct_table_id == self.id), None
+        )
 
 
 class TableEntries:
-    """One table, as P4Runtime sees it."""
+    """One table of one device, as P4Runtime sees it."""
 
-    def __init__(
-        self, p4info: p4i.P4Info, info: p4i.Table, table: Table, clock: Callable[[], float]
-    ) -> None:
-        self._id = info.preamble.id
+    def __init__(self, schema: TableSchema, table: Table, clock: Callable[[], float]) -> None:
+        self._id = schema.id
         self._table = table
         self._clock = clock
-        self._matches = MatchCodec(info, table)
-        self._actions = ActionCodec(info, table, {a.preamble.id: a for a in p4info.actions})
-        self._constant_default = bool(info.const_default_action_id)
-        self._ageing = Ageing() if info.idle_timeout_behavior else None
-        self._counter_unit = next(
-            (c.spec.unit for c in p4info.direct_counters if c.direct_table_id == self._id), None
-        )
+        self._matches = schema.matches
+        self._actions = schema.actions
+        self._constant_default = schema.constant_default
+        self._ageing = Ageing() if schema.ages else None
+        self._counter_unit = schema.counter_unit
 
     def write(self, kind: int, message: p4r.TableEntry) -> None:
         if message.HasField("time_since_last_hit"):
             raise InvalidArgumentError("time_since_last_hit cannot be written")
-        check_update_type(kind)
         if message.is_default_action:
             if kind != MODIFY:
                 raise InvalidArgumentError("a default entry can only be modified")
@@ -44,6 +54,7 @@ class TableEntries:
         elif kind == MODIFY:
             self._modify(message)
         else:
+            check_update_type(kind)
             self._delete(message)
 
     def read(self, wanted: p4r.TableEntry) -> Iterator[p4r.Entity]:
@@ -106,15 +117,15 @@ class TableEntries:
         self._store_resources(entry, message)
 
     def _modify(self, message: p4r.TableEntry) -> None:
-        self._matches.decode(message)
+        match = self._matches.decode(message)
         call = self._actions.decode(message)
         self._check_resources(message)
-        entry = self._existing(message, StatusCode.NOT_FOUND)
+        entry = self._existing(match, StatusCode.NOT_FOUND)
         entry.action, entry.arguments = call
         self._store_resources(entry, message)
 
     def _delete(self, message: p4r.TableEntry) -> None:
-        entry = self._existing(message, StatusCode.NOT_FOUND)
+        entry = self._existing(self._matches.decode(message), StatusCode.NOT_FOUND)
         self._table.index.remove(entry)
         if self._ageing:
             self._ageing.forget(entry)
@@ -136,10 +147,11 @@ class TableEntries:
             raise InvalidArgumentError("the table has no direct meter")
         if message.HasField("counter_data"):
             self._unit()
-        if message.idle_timeout_ns < 0:
-            raise InvalidArgumentError("the idle timeout is negative")
-        if message.idle_timeout_ns and not self._ageing:
-            raise InvalidArgumentError("the table has no idle timeout")
+        if timeout := message.idle_timeout_ns:
+            if timeout < 0:
+                raise InvalidArgumentError("the idle timeout is negative")
+            if not self._ageing:
+                raise InvalidArgumentError("the table has no idle timeout")
 
     def _store_resources(self, entry: Entry, message: p4r.TableEntry) -> None:
         entry.controller_metadata = message.controller_metadata
@@ -157,8 +169,8 @@ class TableEntries:
             raise InvalidArgumentError("the table has no direct counter")
         return self._counter_unit
 
-    def _existing(self, message: p4r.TableEntry, otherwise: StatusCode) -> Entry:
-        entry = self._table.index.find(self._matches.decode(message))
+    def _existing(self, match: Match, otherwise: StatusCode) -> Entry:
+        entry = self._table.index.find(match)
         # bmv2's agent knows only the entries that came through it.
         if entry is None or self._table.constant:
             raise StatusError(otherwise, "the entry does not exist")
@@ -168,7 +180,7 @@ class TableEntries:
         if message.is_default_action:
             _check_no_key(message)
             return self._table.default
-        return self._existing(message, StatusCode.INVALID_ARGUMENT)
+        return self._existing(self._matches.decode(message), StatusCode.INVALID_ARGUMENT)
 
     def _select(self, wanted: p4r.TableEntry) -> Iterable[Entry]:
         """One entry by its key, or all: bmv2 ignores any other filter."""

@@ -25,6 +25,10 @@ def encode(value: int) -> bytes:
     return value.to_bytes((value.bit_length() + 7) // 8 or 1)
 
 
+def as_int64(value: int) -> int:
+    return (value + 2**63) % 2**64 - 2**63
+
+
 def by_id(objects: Mapping[int, T], number: int, kind: str) -> T:
     if number not in objects:
         raise InvalidArgumentError(f"there is no {kind} with id {number}")

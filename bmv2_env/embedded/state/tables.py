@@ -146,6 +146,14 @@ class Table:
         width = sum(field.width for field in key)
         self.index: Index = ExactIndex(width) if exact else MaskedIndex()
 
+    def copy(self) -> "Table":
+        """A table with the same actions in its default and entries, which are its own."""
+        table = Table(self.name, self.key, self.actions, _unused(self.default), self.size)
+        for entry in self.index.entries():
+            table.index.add(_unused(entry))
+        table.constant = self.constant
+        return table
+
     def insert(self, entry: Entry) -> None:
         if self.constant:
             raise TargetError(f"{self.name} has constant entries")
@@ -154,6 +162,10 @@ class Table:
         if len(self.index) >= self.size:
             raise TargetError(f"{self.name} is full")
         self.index.add(entry)
+
+
+def _unused(entry: Entry) -> Entry:
+    return Entry(entry.match, entry.action, entry.arguments)
 
 
 def prefix_mask(length: int, width: int) -> int:

@@ -62,7 +62,7 @@ class ControlTranslator:
     def _look_up(self, spec: Json, table: Table) -> None:
         source = self._source
         key = pack(self._scope.layout.field(part["target"]) for part in spec["key"])
-        source.line(f"entry = {source.bind('lookup', table.index.lookup)}({key})")
+        source.line(f"entry = {source.fetch('tables', table.name, 'index.lookup')}({key})")
         with source.block("if entry is None"):
             self._miss(spec, table)
         with source.block("else"):
@@ -74,7 +74,7 @@ class ControlTranslator:
             self._follow(spec, HIT)
 
     def _miss(self, spec: Json, table: Table) -> None:
-        self._source.line(f"entry = {self._source.bind('table', table)}.default")
+        self._source.line(f"entry = {self._source.fetch('tables', table.name)}.default")
         self._follow(spec, MISS)
 
     def _run(self, spec: Json, action: Action) -> None:

@@ -17,11 +17,6 @@ OPERATORS = {operator: f"({{left}} {operator} {{right}})" for operator in _INFIX
 }
 
 
-def wrap_signed(value: int, width: int) -> int:
-    half = 1 << width - 1
-    return (value + half) % (2 * half) - half
-
-
 def saturate_signed(value: int, width: int) -> int:
     half = 1 << width - 1
     return max(-half, min(value, half - 1))
@@ -31,7 +26,7 @@ def saturate_unsigned(value: int, width: int) -> int:
     return max(0, min(value, (1 << width) - 1))
 
 
-CASTS = {"two_comp_mod": wrap_signed, "sat_cast": saturate_signed, "usat_cast": saturate_unsigned}
+CASTS = {"sat_cast": saturate_signed, "usat_cast": saturate_unsigned}
 
 
 class Expressions:
@@ -44,7 +39,7 @@ class Expressions:
 
     def value(self, operand: Json) -> str:
         if field := self._as_field(operand):
-            return field.variable
+            return _signed(field.variable, field.width) if field.signed else field.variable
         match operand["type"]:
             case "hexstr":
                 return f"({constant(operand)})"
@@ -61,7 +56,7 @@ class Expressions:
         if operand["type"] == "hexstr":
             return str(constant(operand) & target.mask)
         field = self._as_field(operand)
-        if field and field.width <= target.width:
+        if field and not field.signed and field.width <= target.width:
             return field.variable
         return f"{self.value(operand)} & {target.mask}"
 
@@ -80,6 +75,9 @@ class Expressions:
 
     def _operation(self, node: Json) -> str:
         operator = node["op"]
+        if operator == "two_comp_mod":
+            width = constant(node["right"])
+            return _signed(f"{self.value(node['left'])} & {(1 << width) - 1}", width)
         if operator in CASTS:
             cast = self._source.bind("cast", CASTS[operator])
             return f"{cast}({self.value(node['left'])}, {self.value(node['right'])})"
@@ -93,6 +91,11 @@ class Expressions:
             side: self.value(node[side]) for side in ("left", "right", "cond") if node.get(side)
         }
         return OPERATORS[operator].format_map(sides)
+
+
+def _signed(bits: str, width: int) -> str:
+    sign = 1 << width - 1
+    return f"(({bits} ^ {sign}) - {sign})"
 
 
 def constant(operand: Json) -> int:

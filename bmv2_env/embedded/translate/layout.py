@@ -26,6 +26,8 @@ STANDARD_FIELDS = {
 class Field:
     variable: str
     width: int
+    signed: bool = False
+    """The variable holds the bits either way; only an expression gives them a sign."""
 
     @property
     def mask(self) -> int:
@@ -78,10 +80,10 @@ class Layout:
 def _header(number: int, header: Json, members: Iterable[Sequence[str]]) -> Header:
     fields = {}
     for position, (name, width, *flags) in enumerate(members):
-        if width == "*" or any(flags):
-            kind = "varbit" if width == "*" else "signed"
+        if width == "*" or any(flags[1:]):
+            kind = "varbit" if width == "*" else "saturating"
             raise UnsupportedError(f"{kind} fields ({header['name']}.{name})")
-        fields[name] = Field(f"h{number}_f{position}", int(width))
+        fields[name] = Field(f"h{number}_f{position}", int(width), signed=any(flags))
     is_metadata = bool(header["metadata"])
     if not is_metadata and sum(field.width for field in fields.values()) % 8:
         raise ValueError(f"the header {header['name']} is not a whole number of bytes")

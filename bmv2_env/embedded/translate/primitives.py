@@ -1,11 +1,13 @@
 """The statements of an action. Each primitive is one function in `PRIMITIVES`."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from bmv2_env.embedded.errors import UnsupportedError
-from bmv2_env.embedded.state.counters import CounterArray
 from bmv2_env.embedded.translate.expressions import Expressions, constant
+from bmv2_env.embedded.translate.externs import Externs
+from bmv2_env.embedded.translate.hashes import emit_hash
 from bmv2_env.embedded.translate.layout import Field, Header, Layout
 from bmv2_env.embedded.translate.source import Json, Source
 
@@ -18,7 +20,7 @@ class Scope:
 
     source: Source
     layout: Layout
-    counters: Mapping[str, CounterArray]
+    externs: Externs
     parameters: Sequence[Field] = ()
     written: set[str] = field(default_factory=set)
 
@@ -101,12 +103,52 @@ def _mark_to_drop(scope: Scope, _metadata: Json | None = None) -> None:
     scope.store(scope.layout.standard("mcast_grp").variable, "0")
 
 
+@contextmanager
+def _cell(scope: Scope, index: Json, size: int) -> Iterator[None]:
+    """Sets `index`. Out of range, bmv2 changes neither the array nor the destination."""
+    scope.source.line(f"index = {scope.expressions.value(index)}")
+    with scope.source.block(f"if 0 <= index < {size}"):
+        yield
+
+
+def _store_result(scope: Scope, destination: Json, code: str) -> None:
+    target = scope.expressions.target(destination)
+    scope.store(target.variable, f"({code}) & {target.mask}")
+
+
 def _count(scope: Scope, array: Json, index: Json) -> None:
-    counters, source = scope.counters[array["value"]], scope.source
-    source.line(f"index = {scope.expressions.value(index)}")
-    with source.block(f"if 0 <= index < {counters.size}"):
-        source.line(f"{source.bind('packets', counters.packets)}[index] += 1")
-        source.line(f"{source.bind('octets', counters.octets)}[index] += size")
+    name, source = array["value"], scope.source
+    with _cell(scope, index, scope.externs.counters[name]):
+        source.line(f"{source.fetch('counters', name, 'packets')}[index] += 1")
+        source.line(f"{source.fetch('counters', name, 'octets')}[index] += size")
+
+
+def _execute_meter(scope: Scope, array: Json, index: Json, destination: Json) -> None:
+    meter = scope.externs.meters[array["value"]]
+    execute = scope.source.fetch("meters", array["value"], "execute")
+    cost = "size" if meter.counts_bytes else "1"
+    with _cell(scope, index, meter.size):
+        _store_result(scope, destination, f"{execute}(index, {cost}, now)")
+
+
+def _register_read(scope: Scope, destination: Json, array: Json, index: Json) -> None:
+    cells = scope.source.fetch("registers", array["value"])
+    with _cell(scope, index, scope.externs.registers[array["value"]].size):
+        _store_result(scope, destination, f"{cells}.get(index, 0)")
+
+
+def _register_write(scope: Scope, array: Json, index: Json, value: Json) -> None:
+    register = scope.externs.registers[array["value"]]
+    cell = Field(f"{scope.source.fetch('registers', array['value'])}[index]", register.width)
+    with _cell(scope, index, register.size):
+        # Not a `store`: a register keeps its value from one copy of a frame to the next.
+        scope.source.line(f"{cell.variable} = {scope.expressions.fitted(value, cell)}")
+
+
+def _hash(scope: Scope, destination: Json, base: Json, calculation: Json, size: Json) -> None:
+    code = emit_hash(scope.source, scope.layout, scope.externs.calculations[calculation["value"]])
+    value = scope.expressions.value
+    _store_result(scope, destination, f"{value(base)} + {code} % ({value(size)} or 1)")
 
 
 def _generate_digest(scope: Scope, _receiver: Json, learn_list: Json) -> None:
@@ -126,8 +168,12 @@ PRIMITIVES: dict[str, Callable[..., None]] = {
     "assign_header": _assign_header,
     "count": _count,
     "drop": _mark_to_drop,
+    "execute_meter": _execute_meter,
     "exit": _exit,
     "generate_digest": _generate_digest,
     "mark_to_drop": _mark_to_drop,
+    "modify_field_with_hash_based_offset": _hash,
+    "register_read": _register_read,
+    "register_write": _register_write,
     "remove_header": _remove_header,
 }

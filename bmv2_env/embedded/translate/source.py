@@ -1,6 +1,6 @@
 """Collects generated code, and the objects that it refers to."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
@@ -11,14 +11,18 @@ Json = Mapping[str, Any]
 
 
 class Source:
+    """The body of `link(memory)`, which joins code that is compiled once to one device."""
+
     def __init__(self) -> None:
         self._lines: list[str] = []
-        self._depth = 0
-        self._names: dict[int, str] = {}
+        self._depth = 1
+        self._names: dict[Hashable, str] = {}
+        self._fetched: dict[str, str] = {}
         self._namespace: dict[str, Any] = {"__builtins__": {}}
 
     def __str__(self) -> str:
-        return "\n".join(self._lines)
+        fetches = (f"    {name} = memory.{path}" for path, name in self._fetched.items())
+        return "\n".join(("def link(memory):", *fetches, *self._lines))
 
     def line(self, text: str) -> None:
         self._lines.append("    " * self._depth + text)
@@ -33,15 +37,22 @@ class Source:
             self.line("pass")
         self._depth -= 1
 
-    def bind(self, hint: str, value: object) -> str:
-        """Returns the name under which the generated code finds `value`."""
-        name = self._names.setdefault(id(value), f"{hint}_{len(self._names)}")
+    def bind(self, hint: str, value: Hashable) -> str:
+        """Returns the name under which the generated code finds `value`, which devices share."""
+        name = self._names.setdefault(value, f"{hint}_{len(self._names)}")
         self._namespace[name] = value
         return name
 
-    def define(self, function: str) -> Any:
+    def fetch(self, section: str, key: str | None = None, attribute: str | None = None) -> str:
+        """Returns the name of a device's own `memory.section[key].attribute`."""
+        path = section if key is None else f"{section}[{self.bind('name', key)}]"
+        if attribute:
+            path += f".{attribute}"
+        return self._fetched.setdefault(path, f"own_{section}_{len(self._fetched)}")
+
+    def define(self) -> Any:
         exec(compile(str(self), "<pipeline>", "exec"), self._namespace)
-        return self._namespace[function]
+        return self._namespace["link"]
 
 
 def number_nodes(successors: Mapping[str, Iterable[str | None]], kind: str) -> dict[str, int]:

@@ -1,24 +1,18 @@
 """The whole program, in the order of the v1model architecture."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from bmv2_env.embedded.errors import TargetError, UnsupportedError
-from bmv2_env.embedded.state.counters import CounterArray
-from bmv2_env.embedded.state.digests import Sample
-from bmv2_env.embedded.state.multicast import Copy
-from bmv2_env.embedded.state.tables import Table
 from bmv2_env.embedded.translate.controls import ControlTranslator
+from bmv2_env.embedded.translate.externs import Externs
 from bmv2_env.embedded.translate.layout import Layout, pack
 from bmv2_env.embedded.translate.parser import ParserTranslator
 from bmv2_env.embedded.translate.primitives import DROP_PORT, Scope
+from bmv2_env.embedded.translate.program import Program
 from bmv2_env.embedded.translate.source import Json, Source
 from bmv2_env.embedded.translate.tables import build_table
-
-Output = list[tuple[int, bytes]]
-Learner = Callable[[Sample, float], None]
 
 REPLICATED = 5  # the instance_type of a multicast copy
 
@@ -26,26 +20,13 @@ UNSUPPORTED_SECTIONS = {
     "checksums": "checksums",
     "extern_instances": "externs",
     "header_unions": "header unions",
-    "meter_arrays": "meters",
     "parse_vsets": "value sets",
-    "register_arrays": "registers",
 }
 
 
-@dataclass(frozen=True)
-class Program:
-    process: Callable[[int, bytes, float], Output]
-    """Takes the ingress port, the frame and the time; returns (port, frame) pairs."""
-    tables: Mapping[str, Table]
-    counters: Mapping[str, CounterArray]
-    learners: dict[str, Learner]
-    """Who takes each digest's samples. The caller fills this in."""
-    source: str
-
-
-def translate(device_config: bytes, groups: Mapping[int, Sequence[Copy]]) -> Program:
+def translate(device_config: bytes) -> Program:
     try:
-        return _Translator(json.loads(device_config), groups).program()
+        return _Translator(json.loads(device_config)).program()
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise TargetError(f"the device config is not p4c's bmv2 JSON: {cause}") from error
@@ -54,27 +35,21 @@ def translate(device_config: bytes, groups: Mapping[int, Sequence[Copy]]) -> Pro
 
 
 class _Translator:
-    def __init__(self, program: Json, groups: Mapping[int, Sequence[Copy]]) -> None:
+    def __init__(self, program: Json) -> None:
         for section, construct in UNSUPPORTED_SECTIONS.items():
             if program.get(section):
                 raise UnsupportedError(f"{construct} ({program[section][0]['name']})")
         self._json = program
-        self._groups = groups
         self._source = Source()
         self._layout = Layout(program)
         self._actions = {action["id"]: action for action in program["actions"]}
-        self._learners: dict[str, Learner] = {}
         self._tables = {
             spec["name"]: build_table(spec, self._layout, self._actions)
             for control in program["pipelines"]
             for spec in control["tables"]
         }
-        self._counters = {
-            spec["name"]: CounterArray(int(spec["size"]))
-            for spec in program["counter_arrays"]
-            if not spec["is_direct"]
-        }
-        self._scope = Scope(self._source, self._layout, self._counters)
+        self._externs = Externs(program)
+        self._scope = Scope(self._source, self._layout, self._externs)
 
     def program(self) -> Program:
         with self._source.block("def process(port, frame, now)"):
@@ -85,8 +60,10 @@ class _Translator:
             self._learn()
             self._replicate()
             self._egress()
-        process = self._source.define("process")
-        return Program(process, self._tables, self._counters, self._learners, str(self._source))
+        self._source.line("return process")
+        digests = tuple(learn_list["name"] for learn_list in self._json["learn_lists"])
+        link = self._source.define()
+        return Program(self._tables, self._externs, digests, link, str(self._source))
 
     def _receive(self) -> None:
         source = self._source
@@ -105,8 +82,7 @@ class _Translator:
             values = "".join(
                 f"{self._scope.expressions.value(e)}, " for e in learn_list["elements"]
             )
-            self._learners[learn_list["name"]] = lambda sample, now: None
-            learners = source.bind("learners", self._learners)
+            learners = source.fetch("learners")
             name = source.bind("name", learn_list["name"])
             with source.block(f"if learn_list == {int(learn_list['id'])}"):
                 source.line(f"{learners}[{name}](({values}), now)")
@@ -115,7 +91,7 @@ class _Translator:
         source = self._source
         group, port = self._get("mcast_grp"), self._get("egress_spec")
         with source.block(f"if {group}"):
-            source.line(f"copies = {source.bind('groups', self._groups)}.get({group}, ())")
+            source.line(f"copies = {source.fetch('groups')}.get({group}, ())")
             self._set("instance_type", str(REPLICATED))
         with source.block(f"elif {port} == {DROP_PORT}"):
             source.line("return []")

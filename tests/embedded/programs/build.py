@@ -1,5 +1,6 @@
 """Compiles the test programs: `python -m tests.embedded.programs.build`, with p4c on PATH."""
 
+import hashlib
 import json
 import re
 import shutil
@@ -10,6 +11,7 @@ from tempfile import TemporaryDirectory
 
 HERE = Path(__file__).parent
 COMPILER = "p4c-bm2-ss"
+CHECKSUMS = "programs.sha256"
 
 
 def compile_program(source, *options):
@@ -25,6 +27,16 @@ def without_position(node):
     return {key: value for key, value in node.items() if key != "source_info"}
 
 
+def checksums(folder=HERE):
+    """Ties the output to the source that it came from, in the format of `sha256sum`."""
+    paths = sorted(path for path in folder.iterdir() if path.suffix in (".p4", ".json", ".txtpb"))
+    return "".join(f"{hashlib.sha256(p.read_bytes()).hexdigest()}  {p.name}\n" for p in paths)
+
+
+def is_current(folder=HERE):
+    return (folder / CHECKSUMS).read_text() == checksums(folder)
+
+
 def main():
     if not shutil.which(COMPILER):
         sys.exit(f"{COMPILER} is not on PATH")
@@ -35,6 +47,7 @@ def main():
         f'"{macro}":{compile_program("lacking.p4", "--Wdisable", f"-D{macro}")}' for macro in macros
     ]
     (HERE / "lacking.json").write_text("{\n" + ",\n".join(variants) + "\n}\n")
+    (HERE / CHECKSUMS).write_text(checksums())
 
 
 if __name__ == "__main__":

@@ -6,9 +6,7 @@
 header word_h {
     bit<16> value;
     bit<16> sum;
-#if defined(SIGNED)
-    int<8> temperature;
-#elif defined(VARBIT)
+#if defined(VARBIT)
     varbit<32> options;
 #endif
 }
@@ -40,14 +38,17 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t md,
 }
 
 control In(inout headers_t hdr, inout metadata_t md, inout standard_metadata_t intrinsic) {
-#if defined(REGISTER)
-    register<bit<16>>(4) memory;
-    apply { memory.write(0, hdr.word.value); }
-#elif defined(METER)
-    meter(4, MeterType.packets) limiter;
-    apply { limiter.execute_meter(0, hdr.word.value); }
+#if defined(DIRECT_METER)
+    direct_meter<bit<16>>(MeterType.packets) limiter;
+    action limit() { limiter.read(hdr.word.sum); }
+    table limited {
+        key = { hdr.word.value : exact; }
+        actions = { limit; }
+        meters = limiter;
+    }
+    apply { limited.apply(); }
 #elif defined(HASH)
-    apply { hash(hdr.word.value, HashAlgorithm.crc16, 16w0, {hdr.word.value}, 16w64); }
+    apply { hash(hdr.word.value, HashAlgorithm.xor16, 16w0, {hdr.word.value}, 16w64); }
 #elif defined(CLONE)
     apply { clone(CloneType.I2E, 1); }
 #elif defined(TIMESTAMP)

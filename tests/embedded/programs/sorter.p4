@@ -12,7 +12,7 @@ header ethernet_h {
 }
 
 header parcel_h {
-    bit<4> form;  // 1: plain; 2: with a note; 3: with padding; 8 to 15: two notes
+    bit<4> form;  // 1: plain; 2: with a note; 3: with padding; 5: audited; 8 to 15: two notes
     bit<3> care;
     bit<9> sender;
     bit<32> postcode;
@@ -34,10 +34,29 @@ header receipt_h {
     bit<16> length;
 }
 
+header audit_h {
+    bit<8> lane;
+    bit<16> serial;
+    int<8> drift;
+    // The sorter fills in the rest, but for what a lane out of range leaves as it came.
+    bit<16> last_serial;
+    bit<4> parcel_colour;
+    bit<4> byte_colour;
+    bit<1> late;
+    bit<1> drifting;
+    bit<6> lane_total;
+    int<16> gap;
+    bit<16> crc16;
+    bit<32> crc32;
+    bit<64> identity;
+    bit<8> bin;
+}
+
 struct headers_t {
     ethernet_h ethernet;
     receipt_h receipt;
     parcel_h parcel;
+    audit_h audit;
     note_h note;
     note_h second_note;
 }
@@ -60,6 +79,7 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t md,
             (0x88b5, 1): plain;
             (0x88b5, 2): with_note;
             (0x88b5, 3): with_padding;
+            (0x88b5, 5): audited;
             (0x88b4 &&& 0xfffe, 8 &&& 8): with_two_notes;
         }
     }
@@ -82,12 +102,56 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t md,
         transition accept;
     }
 
+    state audited {
+        packet.extract(hdr.parcel);
+        packet.extract(hdr.audit);
+        transition accept;
+    }
+
     state with_two_notes {
         packet.extract(hdr.parcel);
         packet.extract(hdr.note);
         md.result = hdr.note.a + 1;
         packet.extract(hdr.second_note);
         transition accept;
+    }
+}
+
+control Audit(inout headers_t hdr) {
+    @name(".parcel_rate") meter(4, MeterType.packets) parcel_rate;
+    @name(".byte_rate") meter(3, MeterType.bytes) byte_rate;
+    @name(".serials") register<bit<16>>(4) serials;
+    @name(".totals") register<bit<6>>(1) totals;
+
+    apply {
+        bit<32> lane = (bit<32>) hdr.audit.lane;
+        parcel_rate.execute_meter(lane, hdr.audit.parcel_colour);
+        byte_rate.execute_meter(lane, hdr.audit.byte_colour);
+
+        serials.read(hdr.audit.last_serial, lane);
+        if ((int<16>) (hdr.audit.serial - hdr.audit.last_serial) < 0) {
+            hdr.audit.late = 1;
+        } else {
+            hdr.audit.late = 0;
+            serials.write(lane, hdr.audit.serial);
+        }
+        totals.read(hdr.audit.lane_total, 0);
+        totals.write(0, hdr.audit.lane_total + (bit<6>) hdr.audit.lane);
+
+        int<16> gap = (int<16>) (hdr.audit.serial - hdr.audit.last_serial);
+        hdr.audit.drifting = (bit<1>) (hdr.audit.drift <= -3 || gap > 1000);
+        hdr.audit.gap = (gap >> 2) + (int<16>) hdr.audit.drift;
+
+        // These lists end within a byte, and one is longer than the 64 bits that identity keeps.
+        hash(hdr.audit.crc16, HashAlgorithm.crc16, 16w0,
+             {hdr.parcel.sender, hdr.audit.lane, hdr.parcel.postcode}, 32w0x10000);
+        hash(hdr.audit.crc32, HashAlgorithm.crc32, 32w0,
+             {hdr.ethernet.source, 3w5, lane, hdr.audit.drift}, 64w0x100000000);
+        hash(hdr.audit.identity, HashAlgorithm.identity, 64w0,
+             {hdr.parcel.care, hdr.parcel.postcode, hdr.ethernet.source},
+             64w0xffffffffffffffff);
+        hash(hdr.audit.bin, HashAlgorithm.crc32, hdr.parcel.weight,
+             {hdr.parcel.postcode}, hdr.parcel.extra);
     }
 }
 
@@ -175,6 +239,9 @@ control Sort(inout headers_t hdr, inout metadata_t md, inout standard_metadata_t
         if (intrinsic.parser_error != error.NoError || !hdr.parcel.isValid()) {
             intrinsic.egress_spec = intrinsic.ingress_port;
             return;
+        }
+        if (hdr.audit.isValid()) {
+            Audit.apply(hdr);
         }
         by_care.count((bit<32>) hdr.parcel.care);
         if (senders.apply().hit && hdr.note.isValid()) {

@@ -1,0 +1,40 @@
+"""The part of a pipeline that never changes, shared by all devices that are pushed its config."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+from finsy.proto import p4i, p4r
+
+from bmv2_env.embedded.errors import TargetError, UnsupportedError
+from bmv2_env.embedded.p4runtime.tables import TableSchema
+from bmv2_env.embedded.translate.program import Program
+from bmv2_env.embedded.translate.v1model import translate
+
+CONFIGS_KEPT = 8
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    p4info: p4i.P4Info
+    device_config: bytes
+    program: Program
+    tables: tuple[TableSchema, ...]
+
+
+def blueprint_of(config: p4r.ForwardingPipelineConfig) -> Blueprint:
+    return _build(config.p4info.SerializeToString(deterministic=True), config.p4_device_config)
+
+
+@lru_cache(CONFIGS_KEPT)
+def _build(packed_p4info: bytes, device_config: bytes) -> Blueprint:
+    p4info = p4i.P4Info.FromString(packed_p4info)
+    if p4info.controller_packet_metadata:
+        raise UnsupportedError("packet-in and packet-out")
+    program = translate(device_config)
+    tables = []
+    for info in p4info.tables:
+        table = program.tables.get(info.preamble.name)
+        if table is None:
+            raise TargetError(f"the device config lacks the table {info.preamble.name}")
+        tables.append(TableSchema(p4info, info, table))
+    return Blueprint(p4info, device_config, program, tuple(tables))
