@@ -9,7 +9,7 @@ _SWEEP_BATCH = 256
 
 
 class AdjRibIn:
-    """Outlives a session, so that a lost session's routes can leave a batch at a time.
+    """Outlives a session, so that its routes can be held as stale, then leave a batch at a time.
 
     A route that the next session announces before the sweep reaches it never leaves.
     """
@@ -18,39 +18,62 @@ class AdjRibIn:
         self._rib = rib
         self._peer = peer
         self._current: set[BlockKey] = set()
-        self._stale: set[BlockKey] = set()
+        self._held: set[BlockKey] = set()
+        self._leaving: set[BlockKey] = set()
         self._next_batch: asyncio.Handle | None = None
 
     def __len__(self) -> int:
-        return len(self._current) + len(self._stale)
+        return len(self._current) + self.stale_count
+
+    @property
+    def current_count(self) -> int:
+        return len(self._current)
+
+    @property
+    def stale_count(self) -> int:
+        return len(self._held) + len(self._leaving)
+
+    def is_current(self, key: BlockKey) -> bool:
+        return key in self._current
+
+    def is_stale(self, key: BlockKey) -> bool:
+        return key in self._held or key in self._leaving
 
     def add(self, route: Route) -> None:
         key = route.block.key
         self._current.add(key)
-        self._stale.discard(key)
+        if self._held or self._leaving:
+            self._held.discard(key)
+            self._leaving.discard(key)
         self._rib.put(key, self._peer, route)
 
     def remove(self, key: BlockKey) -> None:
         self._current.discard(key)
-        self._stale.discard(key)
+        self._held.discard(key)
+        self._leaving.discard(key)
         self._rib.put(key, self._peer, None)
 
     def mark_stale(self) -> None:
-        self._current |= self._stale
-        self._stale, self._current = self._current, set()
+        self._current |= self._held
+        self._held, self._current = self._current, set()
 
     def sweep(self) -> None:
-        """Removes the stale routes, letting the event loop run between batches."""
-        self.pause_sweep()
-        if self._stale:
-            self._next_batch = asyncio.get_running_loop().call_soon(self._sweep_batch)
+        """Removes the stale routes, starting on the next turn of the event loop."""
+        self._held |= self._leaving
+        self._leaving, self._held = self._held, set()
+        self._sweep_soon()
 
     def pause_sweep(self) -> None:
         if self._next_batch is not None:
             self._next_batch.cancel()
             self._next_batch = None
 
+    def _sweep_soon(self) -> None:
+        self.pause_sweep()
+        if self._leaving:
+            self._next_batch = asyncio.get_running_loop().call_soon(self._sweep_batch)
+
     def _sweep_batch(self) -> None:
-        for _ in range(min(_SWEEP_BATCH, len(self._stale))):
-            self._rib.put(self._stale.pop(), self._peer, None)
-        self.sweep()
+        for _ in range(min(_SWEEP_BATCH, len(self._leaving))):
+            self._rib.put(self._leaving.pop(), self._peer, None)
+        self._sweep_soon()

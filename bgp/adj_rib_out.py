@@ -1,36 +1,40 @@
 """What one session has been told, and what it is still owed."""
 
 from collections import OrderedDict
-from collections.abc import Mapping
-from functools import lru_cache
-from itertools import product
+from collections.abc import Callable, Mapping
 
-from bgp.policy import exported
-from bgp.route import BlockKey, LabelBlock, PathAttributes, Route
-from bgp.wire.attribute_encoder import encode_attributes
-from bgp.wire.update import encode_announcement, encode_end_of_rib, encode_withdrawal
+from bgp.route import BlockKey, Route
+from bgp.wire.family import L2VPN_VPLS
+from bgp.wire.update import encode_end_of_rib, encode_withdrawal
 
-_CACHED_ATTRIBUTE_SETS = 16384
 _END_OF_RIB = None
 
 
 class AdjRibOut:
-    """Holds keys, not messages: however slowly a peer reads, it is owed one UPDATE per key."""
+    """Holds keys, not messages: however slowly a peer reads, it is owed one UPDATE per key.
+
+    `wants(route)` says whether the peer should have a route. `encode(route)` gives its UPDATE,
+    or None when it cannot have it after all.
+    """
 
     def __init__(
         self,
         routes: Mapping[BlockKey, Route],
-        local_asn: int,
-        *,
-        internal: bool,
-        four_octet_as: bool,
+        wants: Callable[[Route], bool],
+        encode: Callable[[Route], bytes | None],
     ) -> None:
+        self.own_routes_only = False
+        """While set, a received route goes out only to replace something already sent."""
         self._routes = routes
-        self._audience = (local_asn, internal, four_octet_as)
-        self._sent: dict[BlockKey, LabelBlock] = {}
-        self._owed: OrderedDict[BlockKey | None, None] = OrderedDict.fromkeys(routes)
-        self._owed[_END_OF_RIB] = None
-        self._refresh_wanted = False
+        self._wants = wants
+        self._encode = encode
+        self._sent: dict[BlockKey, Route] = {}
+        self._owed: OrderedDict[BlockKey | None, None] = OrderedDict()
+        self._scan: list[BlockKey] = []  # the next key comes last
+        self._scan_resends = False
+        self._scan_wanted = True
+        self._resend_wanted = False
+        self._end_of_rib_wanted = False
 
     def __len__(self) -> int:
         return len(self._sent)
@@ -38,7 +42,7 @@ class AdjRibOut:
     @property
     def backlog(self) -> int:
         """Above zero for as long as there is something to take."""
-        return len(self._owed) + self._refresh_wanted
+        return len(self._owed) + len(self._scan) + self._scan_wanted + self._end_of_rib_wanted
 
     def route_changed(self, key: BlockKey) -> None:
         if key in self._routes or key in self._sent:
@@ -46,44 +50,47 @@ class AdjRibOut:
         else:
             self._owed.pop(key, None)
 
+    def reconsider(self) -> None:
+        """Sends the difference that a change in `wants` makes. Many calls cost as much as one."""
+        self._scan_wanted = True
+
     def refresh(self) -> None:
-        """Sends everything again after the backlog, so that many requests cost as much as one."""
-        self._refresh_wanted = True
+        """Sends everything again."""
+        self._scan_wanted = self._resend_wanted = True
+
+    def finish(self) -> None:
+        """Sends End-of-RIB, after all that is owed by now."""
+        self._end_of_rib_wanted = True
 
     def take(self, limit: int) -> list[bytes]:
-        """Up to `limit` UPDATEs, oldest change first, which from now on count as sent."""
-        if self._refresh_wanted and not self._owed:
-            self._refresh_wanted = False
-            self._owed = OrderedDict.fromkeys(self._routes)
-        keys = [self._owed.popitem(last=False)[0] for _ in range(min(limit, len(self._owed)))]
-        return [encode_end_of_rib() if key is _END_OF_RIB else self._update(key) for key in keys]
+        """The UPDATEs for up to `limit` keys, which from now on count as sent."""
+        if self._scan_wanted and not self._scan:
+            self._scan, self._scan_resends = list(reversed(list(self._routes))), self._resend_wanted
+            self._scan_wanted = self._resend_wanted = False
+        # Changes share each batch with the scan, so that neither can hold up the other.
+        scanned = min(len(self._scan), max(limit - len(self._owed), limit // 2))
+        updates = [self._update(self._scan.pop(), self._scan_resends) for _ in range(scanned)]
+        if self._end_of_rib_wanted and not self._scan and not self._scan_wanted:
+            self._end_of_rib_wanted = False
+            self._owed[_END_OF_RIB] = None
+        for _ in range(min(limit - scanned, len(self._owed))):
+            key = self._owed.popitem(last=False)[0]
+            updates.append(
+                encode_end_of_rib(L2VPN_VPLS) if key is _END_OF_RIB else self._update(key, False)
+            )
+        return list(filter(None, updates))
 
-    def _update(self, key: BlockKey) -> bytes:
-        route = self._routes.get(key)
-        if route is None:
-            return encode_withdrawal(self._sent.pop(key))
-        self._sent[key] = route.block
-        attributes = _cached_encode_for(route.attributes, *self._audience)
-        return encode_announcement(route.block, route.attributes.next_hop, attributes)
-
-
-def check_sendable(route: Route, local_asn: int) -> None:
-    """Raises ValueError unless the route fits in an UPDATE to every kind of peer."""
-    longest = _longest_encoding(route.attributes, local_asn)
-    encode_announcement(route.block, route.attributes.next_hop, longest)
-
-
-@lru_cache(_CACHED_ATTRIBUTE_SETS)
-def _longest_encoding(attributes: PathAttributes, local_asn: int) -> bytes:
-    audiences = product((True, False), repeat=2)
-    return max((_encode_for(attributes, local_asn, *audience) for audience in audiences), key=len)
-
-
-def _encode_for(
-    attributes: PathAttributes, local_asn: int, internal: bool, four_octet_as: bool
-) -> bytes:
-    outgoing = exported(attributes, local_asn, internal=internal)
-    return encode_attributes(outgoing, four_octet_as=four_octet_as)
-
-
-_cached_encode_for = lru_cache(_CACHED_ATTRIBUTE_SETS)(_encode_for)
+    def _update(self, key: BlockKey, resend: bool) -> bytes | None:
+        route, sent = self._routes.get(key), self._sent.get(key)
+        if route is not None and self._wants(route):
+            if route is sent and not resend:
+                return None
+            if self.own_routes_only and sent is None and route.source is not None:
+                return None
+            if announcement := self._encode(route):
+                self._sent[key] = route
+                return announcement
+        if sent is None:
+            return None
+        del self._sent[key]
+        return encode_withdrawal(sent.block)

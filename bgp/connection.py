@@ -7,6 +7,7 @@ from contextlib import suppress
 from ipaddress import ip_address
 from typing import NamedTuple, Protocol, cast
 
+from bgp.protection import Socket
 from bgp.route import IPAddress
 from bgp.timers import keepalive_interval
 from bgp.wire.framing import Framer, MessageType, frame
@@ -23,6 +24,16 @@ class Ending(NamedTuple):
     cause: str
     notification: Notification | None = None
     """The one that was sent or received, if any."""
+    sent_by_us: bool = False
+
+    @property
+    def error(self) -> Error | None:
+        return self.notification.error if self.notification else None
+
+    @property
+    def peer_refused_an_update(self) -> bool:
+        received = None if self.sent_by_us else self.notification
+        return received is not None and received.code == Error.UPDATE_MESSAGE_ERROR.value[0]
 
 
 class Handler(Protocol):
@@ -35,7 +46,9 @@ class Handler(Protocol):
 
 
 class Connection(asyncio.BufferedProtocol):
+    local_address: IPAddress
     remote_address: IPAddress
+    socket: Socket
 
     def __init__(self, on_made: Callable[["Connection"], None]) -> None:
         self.handler: Handler | None = None
@@ -68,6 +81,12 @@ class Connection(asyncio.BufferedProtocol):
         """Tells the peer why, and ends the connection."""
         self._notify(Notification.of(error), cause)
 
+    def hang_up(self, cause: str) -> None:
+        """Ends the connection without a NOTIFICATION."""
+        if not self._ended:
+            self._end(Ending(cause))
+            self._linger()
+
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
         peer_name = transport.get_extra_info("peername")
@@ -75,6 +94,8 @@ class Connection(asyncio.BufferedProtocol):
             self._transport.abort()
             return
         self.remote_address = ip_address(peer_name[0])
+        self.local_address = ip_address(transport.get_extra_info("sockname")[0])
+        self.socket = transport.get_extra_info("socket")
         self._on_made(self)
 
     def get_buffer(self, sizehint: int) -> memoryview:
@@ -121,7 +142,10 @@ class Connection(asyncio.BufferedProtocol):
         if self._ended:
             return
         self.send(frame(MessageType.NOTIFICATION, notification.encode()))
-        self._end(Ending(f"{cause}; we sent: {notification}", notification))
+        self._end(Ending(f"{cause}; we sent: {notification}", notification, sent_by_us=True))
+        self._linger()
+
+    def _linger(self) -> None:
         # Closing over unread data resets the connection, which can cost the peer the
         # NOTIFICATION. So close our half, and give the peer a moment to close its own.
         with suppress(OSError):

@@ -1,39 +1,92 @@
 """The speaker's sockets: the listener, and the making of outgoing connections."""
 
 import asyncio
-from collections.abc import Callable
+import socket
+from collections.abc import Callable, Sequence
 
+from bgp import protection
+from bgp.config import PeerConfig
 from bgp.connection import Connection
 from bgp.route import IPAddress
 
 OnConnection = Callable[[Connection], None]
 
+_BACKLOG = 1024  # every client of a restarted reflector calls at once
+
 
 class Endpoint:
     def __init__(self, listen: tuple[IPAddress, int] | None) -> None:
         self._listen = listen
+        self._listener: socket.socket | None = None
+        self._passwords: dict[IPAddress, str] = {}
         self._server: asyncio.Server | None = None
         self._unclosed: set[asyncio.Future[None]] = set()
 
-    async def listen(self, on_accepted: OnConnection) -> None:
-        if self._listen is not None:
-            address, port = self._listen
+    async def listen(self, peers: Sequence[PeerConfig], on_accepted: OnConnection) -> None:
+        """Raises OSError when it cannot bind, or cannot protect a peer."""
+        if self._listen is None:
+            self.expect(peers)
+            return
+        address, port = self._listen
+        self._listener = listener = protection.tcp_socket(address)
+        try:
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, True)
+            if address.version == 6:
+                listener.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, True)
+            self.expect(peers)  # first, so that no unsigned connection gets in
+            listener.bind((str(address), port))
             self._server = await asyncio.get_running_loop().create_server(
-                lambda: self._connection(on_accepted), str(address), port
+                lambda: self._connection(on_accepted), sock=listener, backlog=_BACKLOG
             )
+        except BaseException:
+            self._stop_listening()
+            raise
 
-    async def connect(self, address: IPAddress, port: int, on_made: OnConnection) -> None:
-        await asyncio.get_running_loop().create_connection(
-            lambda: self._connection(on_made), str(address), port, local_addr=self._source(address)
-        )
+    def expect(self, peers: Sequence[PeerConfig]) -> None:
+        """Readies the listener for these peers. Raises OSError when one cannot be protected."""
+        for peer in peers:
+            protection.check_supported(peer)
+        if self._listen is None or self._listener is None:
+            return
+        version = self._listen[0].version
+        callers = [peer for peer in peers if peer.address.version == version]
+        if any(peer.ttl_security for peer in callers):
+            protection.prepare_for_ttl_security(self._listener, version)
+        passwords = {peer.address: peer.password for peer in callers if peer.password}
+        for address, password in passwords.items() - self._passwords.items():
+            protection.set_password(self._listener, address, password)
+            self._passwords[address] = password
+        for address in self._passwords.keys() - passwords.keys():
+            protection.set_password(self._listener, address, None)
+            del self._passwords[address]
+
+    async def connect(self, peer: PeerConfig, on_made: OnConnection) -> None:
+        loop = asyncio.get_running_loop()
+        sock = protection.tcp_socket(peer.address)
+        try:
+            sock.setblocking(False)
+            protection.protect(sock, peer)
+            if source := self._source(peer.address):
+                sock.bind(source)
+            await loop.sock_connect(sock, (str(peer.address), peer.port))
+        except BaseException:
+            sock.close()
+            raise
+        await loop.create_connection(lambda: self._connection(on_made), sock=sock)
 
     async def close(self) -> None:
         """Stops listening, and waits for the connections, which their owners must have ended."""
-        if self._server is not None:
-            self._server.close()
-            self._server = None
+        self._stop_listening()
         while self._unclosed:
             await asyncio.wait(self._unclosed)
+
+    def _stop_listening(self) -> None:
+        if self._server is not None:
+            self._server.close()
+        elif self._listener is not None:
+            self._listener.close()
+        self._server = self._listener = None
+        self._passwords.clear()
 
     def _source(self, destination: IPAddress) -> tuple[str, int] | None:
         """A peer knows us by our listen address, so connect from it."""

@@ -1,104 +1,138 @@
-"""The flow of routes, both ways, over an established session."""
+"""The flow of routes over an established session: those coming in, and a sender for the rest."""
 
-import asyncio
 import logging
+import struct
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Sequence
+from typing import Protocol
 
 from bgp.adj_rib_in import AdjRibIn
-from bgp.adj_rib_out import AdjRibOut
-from bgp.config import SpeakerConfig
+from bgp.config import PeerConfig
 from bgp.connection import Connection
+from bgp.context import Context
 from bgp.negotiation import Terms
-from bgp.policy import external_path_fault, has_looped
-from bgp.route import BlockKey, Route
+from bgp.policy import external_path_fault, has_looped, restricted
+from bgp.route import LabelBlock, PathAttributes, Route
+from bgp.sender import Sender
+from bgp.timers import SILENCE, Timer
 from bgp.wire.family import L2VPN_VPLS, Family
+from bgp.wire.framing import MessageType, frame
+from bgp.wire.notification import Error, ProtocolError
 from bgp.wire.update import Update, UpdateDecoder
 
 log = logging.getLogger(__name__)
 
-_SEND_BATCH = 256
+
+class ExchangeOwner(Protocol):
+    def note_error(self, cause: str) -> None: ...
+
+    def end_of_rib_received(self) -> None: ...
+
+    def first_routes_received(self) -> None:
+        """A peer whose End-of-RIB cannot be waited for has fallen silent."""
 
 
 class Exchange:
     def __init__(
         self,
         connection: Connection,
-        local: SpeakerConfig,
+        context: Context,
+        peer: PeerConfig,
         terms: Terms,
         rib_in: AdjRibIn,
-        announced: Mapping[BlockKey, Route],
-        on_problem: Callable[[str], None],
+        owner: ExchangeOwner,
     ) -> None:
         self.terms = terms
         self.started = time.monotonic()
         self.end_of_rib = False
+        self.sender = Sender(connection, context, peer, terms)
         self._connection = connection
-        self._local = local
+        self._context = context
+        self._peer = peer
         self._rib_in = rib_in
-        self._on_problem = on_problem
-        self._decoder = UpdateDecoder(internal=terms.internal, four_octet_as=terms.four_octet_as)
-        self._rib_out = AdjRibOut(
-            announced, local.asn, internal=terms.internal, four_octet_as=terms.four_octet_as
+        self._owner = owner
+        self._decoder = UpdateDecoder(
+            internal=terms.internal,
+            four_octet_as=terms.four_octet_as,
+            memberships=terms.route_target_constraint,
         )
-        self._loop = asyncio.get_running_loop()
-        self._next_batch: asyncio.Handle | None = None
-        self.send_soon()
-
-    @property
-    def routes_sent(self) -> int:
-        return len(self._rib_out)
+        self._last_update = self.started
+        self._silence = Timer(self._check_silence)
+        if not terms.sends_end_of_rib_promptly:
+            self._silence.start(SILENCE)
 
     def update_received(self, body: bytes) -> None:
         update = self._decoder.decode(body)
+        self._last_update = time.monotonic()
         if update.problems:
             self._report("; ".join(update.problems), update, body)
         for key in update.withdrawn:
             self._rib_in.remove(key)
-        if (attributes := update.attributes) is not None:
-            peer = self.terms.peer
-            fault = None if self.terms.internal else external_path_fault(attributes, peer.asn)
-            if fault:
-                self._report(fault, update, body)
-            if fault or has_looped(attributes, self._local):
-                # It still replaces whatever the peer announced before.
+        if update.attributes is not None:
+            if attributes := self._imported(update.attributes, update, body):
+                self._accept(update.announced, attributes)
+            else:  # it still replaces whatever the peer announced before
                 for block in update.announced:
                     self._rib_in.remove(block.key)
-            else:
-                for block in update.announced:
-                    self._rib_in.add(Route(block, attributes, peer))
         elif update.end_of_rib:
             self.end_of_rib = True
-            log.info("peer %s: End-of-RIB, %d routes", self.terms.peer.address, len(self._rib_in))
+            self._silence.cancel()
+            log.info("peer %s: End-of-RIB, %d routes", self._peer.address, len(self._rib_in))
+            self._owner.end_of_rib_received()
+        if update.memberships is not None:
+            self.sender.memberships_received(update.memberships)
 
     def refresh_received(self, body: bytes) -> None:
-        if Family.decode(body) == L2VPN_VPLS:
-            self._rib_out.refresh()
-            self.send_soon()
+        self.sender.refresh(Family.decode(body))
 
-    def route_changed(self, key: BlockKey) -> None:
-        self._rib_out.route_changed(key)
-        self.send_soon()
-
-    def send_soon(self) -> None:
-        if self._next_batch is None and self._connection.writable and self._rib_out.backlog:
-            self._next_batch = self._loop.call_soon(self._send_batch)
+    def cluster_changed(self) -> None:
+        """Both the CLUSTER_LIST that we send and the routes that count as looped have changed."""
+        if self.terms.internal:
+            self.sender.exporter.set_cluster_id(self._context.config.cluster)
+            self.sender.refresh(L2VPN_VPLS)
+            if self.terms.route_refresh:
+                self._connection.send(frame(MessageType.ROUTE_REFRESH, L2VPN_VPLS.encode()))
 
     def stop(self) -> None:
-        if self._next_batch is not None:
-            self._next_batch.cancel()
+        self._silence.cancel()
+        self.sender.stop()
 
-    def _send_batch(self) -> None:
-        self._next_batch = None
-        self._connection.send(b"".join(self._rib_out.take(_SEND_BATCH)))
-        self.send_soon()
+    def _imported(
+        self, attributes: PathAttributes, update: Update, body: bytes
+    ) -> PathAttributes | None:
+        if not self.terms.internal and (fault := external_path_fault(attributes, self._peer.asn)):
+            self._report(fault, update, body)
+            return None
+        if has_looped(attributes, self._context.config):
+            return None
+        if (allowed := self._peer.route_target_filter) is None:
+            return attributes
+        attributes = restricted(attributes, allowed)
+        return attributes if attributes.route_targets else None
+
+    def _accept(self, blocks: Sequence[LabelBlock], attributes: PathAttributes) -> None:
+        rib_in, limit = self._rib_in, self._peer.route_limit
+        for block in blocks:
+            if limit and rib_in.current_count >= limit and not rib_in.is_current(block.key):
+                cause = f"the peer exceeded its limit of {limit} routes"
+                family_and_limit = struct.pack("!HBI", *L2VPN_VPLS, limit)  # RFC 4486
+                raise ProtocolError(Error.TOO_MANY_PREFIXES, cause, family_and_limit)
+            rib_in.add(Route(block, attributes, self.terms.peer))
+
+    def _check_silence(self) -> None:
+        if (remaining := self._last_update + SILENCE - time.monotonic()) > 0:
+            self._silence.start(remaining)
+        # A restarting reflector is silent while it waits for its other clients. It does not
+        # wait for us, so we can wait for its End-of-RIB without deadlock.
+        elif self.terms.restart is None or not self.sender.serves_us_as_a_reflector:
+            self._owner.first_routes_received()
 
     def _report(self, problem: str, update: Update, body: bytes) -> None:
-        self._on_problem(f"malformed UPDATE: {problem}")
+        self._owner.note_error(f"malformed UPDATE: {problem}")
         keys = [*update.withdrawn, *(block.key for block in update.announced)]
         log.warning(
             "peer %s: malformed UPDATE: %s (routes: %s; message: %s)",
-            self.terms.peer.address,
+            self._peer.address,
             problem,
             ", ".join(map(str, keys)) or "none",
             body.hex(),

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 from bgp.config import PeerConfig, SpeakerConfig
 from bgp.route import RouteSource
-from bgp.wire.family import L2VPN_VPLS
+from bgp.wire.family import L2VPN_VPLS, ROUTE_TARGETS
 from bgp.wire.notification import Error, ProtocolError
-from bgp.wire.open import Open, family_capability
+from bgp.wire.open import GracefulRestart, Open, family_capability
 
 
 class Terms(NamedTuple):
@@ -14,10 +14,29 @@ class Terms(NamedTuple):
     hold_time: int
     internal: bool
     four_octet_as: bool
+    route_refresh: bool
+    route_target_constraint: bool
+    restart: GracefulRestart | None
+    """What the peer offered, if we offered it too."""
+    reads_tlvs: bool
+
+    @property
+    def sends_end_of_rib_promptly(self) -> bool:
+        """The capability promises an End-of-RIB, but a restarting peer may be waiting for ours."""
+        return self.restart is not None and not self.restart.restarting
 
 
-def our_open(local: SpeakerConfig, peer: PeerConfig) -> Open:
-    return Open(local.asn, peer.hold_time, local.router_id, frozenset({L2VPN_VPLS}))
+def our_open(
+    local: SpeakerConfig, peer: PeerConfig, *, restarting: bool, forwarding_preserved: bool
+) -> Open:
+    families = frozenset({L2VPN_VPLS})
+    if peer.route_target_constraint:
+        families |= {ROUTE_TARGETS}
+    restart = None
+    if peer.graceful_restart:
+        preserved = families if forwarding_preserved else frozenset()
+        restart = GracefulRestart(restarting, local.restart_time, families, preserved)
+    return Open(local.asn, peer.hold_time, local.router_id, families, graceful_restart=restart)
 
 
 def negotiate(local: SpeakerConfig, peer: PeerConfig, theirs: Open) -> Terms:
@@ -38,10 +57,16 @@ def negotiate(local: SpeakerConfig, peer: PeerConfig, theirs: Open) -> Terms:
         cause = "the peer does not offer the L2VPN VPLS family (AFI 25, SAFI 65)"
         raise ProtocolError(Error.UNSUPPORTED_CAPABILITY, cause, family_capability(L2VPN_VPLS))
     return Terms(
-        peer=RouteSource(peer.address, peer.asn, theirs.router_id),
+        peer=RouteSource(peer.address, peer.asn, theirs.router_id, peer.route_reflector_client),
         hold_time=min(peer.hold_time, theirs.hold_time),
         internal=internal,
         four_octet_as=theirs.four_octet_as,
+        route_refresh=theirs.route_refresh,
+        route_target_constraint=peer.route_target_constraint and ROUTE_TARGETS in theirs.families,
+        restart=theirs.graceful_restart if peer.graceful_restart else None,
+        # No capability covers TLVs. On seeing one, GoBGP silently turns the family off for the
+        # session, so it must be recognised in advance: it always sends its host name.
+        reads_tlvs=not theirs.has_hostname,
     )
 
 

@@ -3,27 +3,31 @@
 import asyncio
 import logging
 import time
-from collections.abc import Mapping
 from enum import Enum, auto
 
+from bgp import protection
 from bgp.adj_rib_in import AdjRibIn
-from bgp.config import PeerConfig, SpeakerConfig
+from bgp.config import PeerConfig
 from bgp.connection import Connection, Ending, describe
-from bgp.endpoint import Endpoint
+from bgp.context import Context
 from bgp.exchange import Exchange
-from bgp.negotiation import Terms, ours_wins_collision
-from bgp.rib import Rib
-from bgp.route import BlockKey, Route
+from bgp.negotiation import Terms, our_open, ours_wins_collision
+from bgp.restart import Retention
 from bgp.session import Session
 from bgp.status import PeerStatus, State
-from bgp.timers import Backoff
+from bgp.timers import Backoff, Timer
 from bgp.wire.notification import Error
 
 log = logging.getLogger(__name__)
 
+ROUTE_LIMIT_PENALTY = 300.0
+"""How long a peer that exceeded its route limit stays down."""
+
 _SHORTEST_CONNECT_TIMEOUT = 5
 # A session that dies younger than this does not earn quick retries, so a fault cannot spin.
 _STABLE_UPTIME = 10
+# A restarted peer waits only so long to hear from us.
+_LONGEST_RETRY_DURING_RESTART = 1.0
 
 
 class _Direction(Enum):
@@ -32,149 +36,235 @@ class _Direction(Enum):
 
 
 class Peer:
-    def __init__(
-        self,
-        local: SpeakerConfig,
-        config: PeerConfig,
-        endpoint: Endpoint,
-        rib: Rib,
-        announced: Mapping[BlockKey, Route],
-    ) -> None:
-        self._local = local
-        self._config = config
-        self._endpoint = endpoint
-        self._announced = announced
-        self._rib_in = AdjRibIn(rib, config.address)
-        self._sessions: dict[_Direction, Session] = {}
-        self._exchange: Exchange | None = None
+    def __init__(self, context: Context, config: PeerConfig, rib_in: AdjRibIn) -> None:
+        self.config = config
+        self.exchange: Exchange | None = None
+        self.heard = False
+        """Whether its first routes are in."""
+        self._context = context
+        self._rib_in = rib_in
+        self._restarted = False
+        self._has_been_up = False
+        self._failed_on_tlvs = False
+        self._retention = Retention(config.address, rib_in, context.on_peer_changed)
+        self._established: Session | None = None
+        self._opening: dict[_Direction, Session] = {}
         self._state_without_session = State.IDLE
         self._sessionless = asyncio.Event()
         self._sessionless.set()
         self._backoff = Backoff(config.connect_retry)
+        self._penalty = Timer(self._open_up)
         self._connector: asyncio.Task[None] | None = None
         self._session_error: str | None = None
         self._connect_error: str | None = None
 
-    def start(self) -> None:
-        self._state_without_session = State.ACTIVE
-        self._rib_in.sweep()
-        if not self._config.passive:
-            self._backoff.reset()
-            self._connector = asyncio.create_task(self._keep_connecting())
+    def start(self, *, restarted: bool) -> None:
+        """`restarted` says that the peer may know us from before a restart."""
+        self._restarted, self._has_been_up, self.heard = restarted, False, False
+        self._open_up()
 
-    def stop(self) -> None:
-        """Ends the sessions, and leaves their routes in the RIB until the next start."""
-        self._state_without_session = State.IDLE
-        if self._connector is not None:
-            self._connector.cancel()
-        for session in list(self._sessions.values()):
-            session.connection.close(Error.ADMINISTRATIVE_SHUTDOWN, "the speaker was stopped")
-        self._rib_in.pause_sweep()
+    def stop(self, error: Error, cause: str, *, graceful: bool = False) -> None:
+        """Ends the sessions, and starts to sweep their routes."""
+        self._penalty.cancel()
+        self._shut(error, cause, graceful=graceful)
+        was_holding = self._retention.holding
+        self._retention.drop()
+        if was_holding:
+            self._context.on_peer_changed()
 
     async def wait_stopped(self) -> None:
         if self._connector is not None:
             await asyncio.wait([self._connector])
 
     def accept(self, connection: Connection) -> None:
-        self._adopt(connection, _Direction.INCOMING)
-
-    def route_changed(self, key: BlockKey) -> None:
-        if self._exchange is not None:
-            self._exchange.route_changed(key)
+        try:
+            protection.protect(connection.socket, self.config)
+            too_far = protection.came_from_too_far(connection.socket, self.config)
+            fault = "its TTL is too low for TTL security" if too_far else None
+        except OSError as error:
+            fault = error.strerror or repr(error)
+        if fault is None:
+            self._adopt(connection, _Direction.INCOMING)
+        else:
+            connection.hang_up(fault)
+            self._note_connect_error(f"refused a connection: {fault}")
 
     def status(self) -> PeerStatus:
-        exchange = self._exchange
-        states = (session.state for session in self._sessions.values())
+        exchange = self.exchange
+        states = (session.state for session in self._sessions())
         errors = filter(None, (self._session_error, self._connect_error))
         return PeerStatus(
-            address=self._config.address,
-            asn=self._config.asn,
+            address=self.config.address,
+            asn=self.config.asn,
             state=max(states, key=list(State).index, default=self._state_without_session),
             router_id=exchange.terms.peer.router_id if exchange else None,
             uptime=time.monotonic() - exchange.started if exchange else None,
             hold_time=exchange.terms.hold_time if exchange else None,
             routes_received=len(self._rib_in),
-            routes_sent=exchange.routes_sent if exchange else 0,
+            routes_sent=len(exchange.sender.rib_out) if exchange else 0,
             end_of_rib=exchange.end_of_rib if exchange else False,
             last_error="; now ".join(errors) or None,
+            restarting=self._retention.holding,
+            routes_stale=self._rib_in.stale_count,
+            graceful_restart=exchange.terms.restart is not None if exchange else False,
+            route_target_constraint=exchange.terms.route_target_constraint if exchange else False,
+            memberships=len(exchange.sender.memberships_in) if exchange else 0,
+            tlvs_withheld=not exchange.terms.reads_tlvs if exchange else False,
         )
 
     def resolve_collision(self, session: Session, terms: Terms) -> None:
-        if any(rival.state is State.OPENCONFIRM for rival in self._sessions.values()):
-            keep_ours = ours_wins_collision(self._local, terms.peer)
-            loser = self._sessions[_Direction.INCOMING if keep_ours else _Direction.OUTGOING]
+        if any(rival.state is State.OPENCONFIRM for rival in self._opening.values()):
+            keep_ours = ours_wins_collision(self._context.config, terms.peer)
+            loser = self._opening[_Direction.INCOMING if keep_ours else _Direction.OUTGOING]
             loser.connection.close(Error.CONNECTION_COLLISION, "both ends connected at once")
 
     def session_established(self, session: Session, terms: Terms) -> Exchange:
-        for rival in list(self._sessions.values()):
+        for rival in list(self._opening.values()):
             if rival is not session:
                 rival.connection.close(Error.CONNECTION_COLLISION, "another connection came up")
-        log.info("peer %s: established, router id %s", self._config.address, terms.peer.router_id)
-        self._exchange = Exchange(
-            session.connection, self._local, terms, self._rib_in, self._announced, self._note_error
+        if self._established is not None:
+            self._established.connection.hang_up("the peer restarted")
+        log.info("peer %s: established, router id %s", self.config.address, terms.peer.router_id)
+        if self._failed_on_tlvs:
+            terms = terms._replace(reads_tlvs=False)
+        self._opening.clear()
+        self._established, self._has_been_up = session, True
+        session.state = State.ESTABLISHED
+        self.exchange = Exchange(
+            session.connection, self._context, self.config, terms, self._rib_in, self
         )
-        return self._exchange
+        self._retention.session_established(terms)
+        self._context.on_peer_changed()
+        return self.exchange
 
     def session_ended(self, session: Session, ending: Ending) -> None:
-        self._sessions = {way: kept for way, kept in self._sessions.items() if kept is not session}
-        if not self._sessions:
+        self._opening = {way: kept for way, kept in self._opening.items() if kept is not session}
+        if session is self._established:
+            self._established = self.exchange = None
+        if not self._sessions():
             self._sessionless.set()
 
-        if session.exchange is not None:
-            self._exchange = None
-            self._rib_in.mark_stale()
-            self._rib_in.sweep()
-            if time.monotonic() - session.exchange.started >= _STABLE_UPTIME:
-                self._backoff.reset()
-        elif ending.notification and ending.notification.error is Error.CONNECTION_COLLISION:
-            log.debug("peer %s: %s", self._config.address, ending.cause)
-            if not self._sessions:  # a collision is routine, as long as one connection survives
+        if session.exchange is None and ending.error is Error.CONNECTION_COLLISION:
+            log.debug("peer %s: %s", self.config.address, ending.cause)
+            if not self._sessions():  # a collision is routine, as long as one connection survives
                 self._connect_error = ending.cause
             return
 
         # Say nothing new about a peer that fails the same way on every attempt.
         news = session.exchange is not None or ending.cause != self._session_error
-        level = logging.INFO if self._stopped else logging.WARNING if news else logging.DEBUG
-        log.log(level, "peer %s: %s", self._config.address, ending.cause)
-        self._note_error(ending.cause)
+        level = logging.INFO if self._idle else logging.WARNING if news else logging.DEBUG
+        log.log(level, "peer %s: %s", self.config.address, ending.cause)
+        self.note_error(ending.cause)
+        if session.exchange is not None:
+            self._exchange_ended(session.exchange, ending)
 
-    @property
-    def _stopped(self) -> bool:
-        return self._state_without_session is State.IDLE
-
-    def _note_error(self, cause: str) -> None:
+    def note_error(self, cause: str) -> None:
         self._session_error = cause
 
+    def end_of_rib_received(self) -> None:
+        if self._retention.holding:
+            self._retention.release("its restart is over")
+        self.first_routes_received()
+
+    def first_routes_received(self) -> None:
+        self.heard = True
+        self._context.on_peer_heard()
+
+    @property
+    def _idle(self) -> bool:
+        return self._state_without_session is State.IDLE
+
+    def _sessions(self) -> list[Session]:
+        return [*self._opening.values(), *filter(None, [self._established])]
+
+    def _open_up(self) -> None:
+        self._state_without_session = State.ACTIVE
+        if not self.config.passive:
+            self._backoff.reset()
+            self._connector = asyncio.create_task(self._keep_connecting())
+
+    def _shut(self, error: Error, cause: str, *, graceful: bool = False) -> None:
+        self._state_without_session = State.IDLE
+        if self._connector is not None:
+            self._connector.cancel()
+        for session in self._sessions():
+            if graceful and session.may_be_graceful:
+                session.connection.hang_up(cause)
+            else:
+                session.connection.close(error, cause)
+
+    def _exchange_ended(self, exchange: Exchange, ending: Ending) -> None:
+        notified = ending.notification is not None
+        self._retention.session_ended(exchange.terms, notified=notified or self._idle)
+        if time.monotonic() - exchange.started >= _STABLE_UPTIME:
+            self._backoff.reset()
+        if ending.sent_by_us and ending.error is Error.TOO_MANY_PREFIXES:
+            self._shut(Error.TOO_MANY_PREFIXES, ending.cause)
+            self._penalty.start(ROUTE_LIMIT_PENALTY)
+            self.note_error(f"{ending.cause}; held down for {ROUTE_LIMIT_PENALTY:g} seconds")
+        elif ending.peer_refused_an_update and exchange.sender.exporter.has_sent_tlvs:
+            log.warning(
+                "peer %s: from now on, its label blocks go without TLVs", self.config.address
+            )
+            self._failed_on_tlvs = True
+        self._context.on_peer_changed()
+
     def _adopt(self, connection: Connection, direction: _Direction) -> None:
-        if self._stopped:
-            connection.close(Error.ADMINISTRATIVE_SHUTDOWN, "the speaker is stopped")
-        elif self._exchange is not None:
+        if self._penalty.running:
+            connection.close(Error.CONNECTION_REJECTED, "the peer is held down")
+        elif self._idle:  # a NOTIFICATION could undo a graceful stop
+            connection.hang_up("the speaker is stopped")
+        elif self.exchange is not None and not self._may_replace(self.exchange, direction):
             connection.close(Error.CONNECTION_COLLISION, "a session is already established")
         else:
-            if abandoned := self._sessions.get(direction):
+            if abandoned := self._opening.get(direction):
                 abandoned.connection.close(Error.CONNECTION_COLLISION, "the peer connected anew")
-            self._sessions[direction] = Session(connection, self._local, self._config, self)
+            self._opening[direction] = self._open_session(connection)
             self._sessionless.clear()
             self._connect_error = None
 
+    @staticmethod
+    def _may_replace(exchange: Exchange, direction: _Direction) -> bool:
+        """A peer can restart without our seeing the old connection end (RFC 4724 section 4.2)."""
+        return exchange.terms.restart is not None and direction is _Direction.INCOMING
+
+    def _open_session(self, connection: Connection) -> Session:
+        context = self._context
+        ours = our_open(
+            context.config,
+            self.config,
+            restarting=context.holds_end_of_rib or (self._restarted and not self._has_been_up),
+            forwarding_preserved=context.restart.forwarding_preserved or self._has_been_up,
+        )
+        return Session(connection, context.config, self.config, ours, self)
+
     async def _keep_connecting(self) -> None:
         while True:
-            if not self._sessions:
+            if not self._sessions():
                 await self._connect()
             await self._sessionless.wait()
-            await asyncio.sleep(self._backoff.next_wait())
+            wait = self._backoff.next_wait()
+            if self._retention.holding:
+                wait = min(wait, _LONGEST_RETRY_DURING_RESTART)
+            await asyncio.sleep(wait)
 
     async def _connect(self) -> None:
-        address, port = self._config.address, self._config.port
+        config = self.config
+        patience = 0 if self._retention.holding else config.connect_retry
         self._state_without_session = State.CONNECT
         try:
-            async with asyncio.timeout(max(self._config.connect_retry, _SHORTEST_CONNECT_TIMEOUT)):
-                await self._endpoint.connect(
-                    address, port, lambda made: self._adopt(made, _Direction.OUTGOING)
+            async with asyncio.timeout(max(patience, _SHORTEST_CONNECT_TIMEOUT)):
+                await self._context.endpoint.connect(
+                    config, lambda made: self._adopt(made, _Direction.OUTGOING)
                 )
         except OSError as error:
-            cause = f"cannot connect to port {port}: {describe(error)}"
-            if not self._sessions and cause != self._connect_error:
-                log.info("peer %s: %s", address, cause)
-                self._connect_error = cause
+            cause = f"cannot connect to port {config.port}: {describe(error)}"
+            if isinstance(error, TimeoutError) and (config.password or config.ttl_security):
+                cause += ", as it also does when the password or TTL security does not match"
+            self._note_connect_error(cause)
         self._state_without_session = State.ACTIVE
+
+    def _note_connect_error(self, cause: str) -> None:
+        if not self._sessions() and cause != self._connect_error:
+            log.info("peer %s: %s", self.config.address, cause)
+            self._connect_error = cause

@@ -1,17 +1,25 @@
 """The rules that BGP itself sets for routes coming in and going out."""
 
 from dataclasses import replace
+from functools import lru_cache
+from ipaddress import IPv4Address
 
 from bgp.as_path import first_as, passes_through, prepend, without_confederations
 from bgp.config import SpeakerConfig
-from bgp.route import DEFAULT_LOCAL_PREF, PathAttributes
+from bgp.identifiers import RouteTarget
+from bgp.route import DEFAULT_LOCAL_PREF, PathAttributes, RawAttribute, RouteSource
+from bgp.wire.attribute_types import FLAGS, OPTIONAL, PARTIAL, TRANSITIVE, Code
 
 _NON_TRANSITIVE_COMMUNITY = 0x40
+_NO_ADVERTISE = b"\xff\xff\xff\x02"
+_CACHED_ATTRIBUTE_SETS = 16384
 
 
 def has_looped(attributes: PathAttributes, local: SpeakerConfig) -> bool:
     """Whether the route has been here before. Reflectors send these in the normal course."""
     if attributes.originator_id is not None and attributes.originator_id == local.router_id:
+        return True
+    if attributes.cluster_list and local.cluster in attributes.cluster_list:
         return True
     return bool(attributes.as_path) and passes_through(attributes.as_path, local.asn)
 
@@ -25,8 +33,55 @@ def external_path_fault(attributes: PathAttributes, peer_asn: int) -> str | None
     return None
 
 
+@lru_cache(_CACHED_ATTRIBUTE_SETS)
+def restricted(attributes: PathAttributes, allowed: frozenset[RouteTarget]) -> PathAttributes:
+    """Without the forbidden targets, which could carry the route into another VPN.
+
+    IPv6 extended communities go too, since they can hold targets that no filter can name.
+    """
+    others = attributes.other_attributes
+    return replace(
+        attributes,
+        route_targets=attributes.route_targets & allowed,
+        other_attributes=tuple(a for a in others if a.code != Code.IPV6_EXTENDED_COMMUNITIES),
+    )
+
+
+def forbids_advertising(attributes: PathAttributes) -> bool:
+    """Whether the route has the community NO_ADVERTISE (RFC 1997)."""
+    return any(
+        value[start : start + 4] == _NO_ADVERTISE
+        for _, code, value in attributes.other_attributes
+        if code == Code.COMMUNITIES
+        for start in range(0, len(value), 4)
+    )
+
+
+def passed_on(
+    attributes: PathAttributes, source: RouteSource, local_asn: int, cluster_id: IPv4Address
+) -> PathAttributes:
+    """A received route's attributes, as they go on (RFC 4271 section 5, RFC 4456 section 8)."""
+    others = tuple(_relayed(a) for a in attributes.other_attributes if a.flags & TRANSITIVE)
+    if source.asn != local_asn:
+        return replace(attributes, other_attributes=others)
+    return replace(
+        attributes,
+        originator_id=attributes.originator_id or source.router_id,
+        cluster_list=(cluster_id, *attributes.cluster_list),
+        other_attributes=others,
+    )
+
+
+def _relayed(attribute: RawAttribute) -> RawAttribute:
+    if attribute.code not in FLAGS:
+        return attribute._replace(flags=attribute.flags | PARTIAL)
+    if not attribute.flags & OPTIONAL:  # a well-known one must never be partial
+        return attribute._replace(flags=attribute.flags & ~PARTIAL)
+    return attribute
+
+
 def exported(attributes: PathAttributes, local_asn: int, *, internal: bool) -> PathAttributes:
-    """The attributes of one of our own routes, as a peer should receive them."""
+    """The attributes as an internal or an external peer should receive them."""
     if internal:
         if attributes.local_pref is None:
             return replace(attributes, local_pref=DEFAULT_LOCAL_PREF)

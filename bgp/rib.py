@@ -1,18 +1,21 @@
 """Every received route, and the best one for each key."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from bgp.decision import best_route
 from bgp.route import BlockKey, IPAddress, Route
 
-OnChange = Callable[[BlockKey, Route | None], None]
+Paths = tuple[Route, ...]
+"""The received routes for one key. The best comes first."""
 
 
 class Rib:
-    def __init__(self, local_asn: int, on_change: OnChange) -> None:
+    """Calls `on_change(key, before, after)` whenever a key's paths change."""
+
+    def __init__(self, local_asn: int, on_change: Callable[[BlockKey, Paths, Paths], None]) -> None:
         self._local_asn = local_asn
         self._on_change = on_change
-        self._routes: dict[BlockKey, tuple[Route, ...]] = {}  # the best comes first
+        self._paths: dict[BlockKey, Paths] = {}
         self._count = 0
 
     def __len__(self) -> int:
@@ -20,29 +23,43 @@ class Rib:
 
     def routes(self) -> Iterator[tuple[Route, bool]]:
         """Each route and whether it is best, as they stood when this was called."""
-        snapshot = list(self._routes.values())
+        snapshot = list(self._paths.values())
         return ((route, route is rivals[0]) for rivals in snapshot for route in rivals)
 
+    def items(self) -> Iterable[tuple[BlockKey, Paths]]:
+        return self._paths.items()
+
+    def paths(self, key: BlockKey) -> Paths:
+        return self._paths.get(key, ())
+
     def best(self, key: BlockKey) -> Route | None:
-        rivals = self._routes.get(key)
+        rivals = self._paths.get(key)
         return rivals[0] if rivals else None
 
     def put(self, key: BlockKey, peer: IPAddress, route: Route | None) -> None:
         """Replaces the route that `peer` has for `key`; None removes it."""
-        before = self._routes.get(key, ())
-        after = [r for r in before if r.source and r.source.address != peer] if before else []
-        if route is not None:
-            after.append(route)
-        if len(after) > 1:
-            winner = best_route(after, self._local_asn)
-            after.sort(key=lambda rival: rival is not winner)
+        before = self._paths.get(key, ())
+        after: Paths = () if route is None else (route,)
+        if before:
+            if route in before:
+                return
+            after = self._ranked([*(r for r in before if not _is_from(r, peer)), *after])
+        if route is None and len(after) == len(before):
+            return
 
         self._count += len(after) - len(before)
         if after:
-            self._routes[key] = tuple(after)
-        elif before:
-            del self._routes[key]
+            self._paths[key] = after
+        else:
+            del self._paths[key]
+        self._on_change(key, before, after)
 
-        best = after[0] if after else None
-        if best != (before[0] if before else None):
-            self._on_change(key, best)
+    def _ranked(self, rivals: list[Route]) -> Paths:
+        if len(rivals) > 1:
+            winner = best_route(rivals, self._local_asn)
+            rivals.sort(key=lambda rival: rival is not winner)
+        return tuple(rivals)
+
+
+def _is_from(route: Route, peer: IPAddress) -> bool:
+    return route.source is not None and route.source.address == peer

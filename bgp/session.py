@@ -5,7 +5,7 @@ from typing import Protocol
 from bgp.config import PeerConfig, SpeakerConfig
 from bgp.connection import KEEPALIVE, Connection, Ending
 from bgp.exchange import Exchange
-from bgp.negotiation import Terms, negotiate, our_open
+from bgp.negotiation import Terms, negotiate
 from bgp.status import State
 from bgp.wire.framing import MessageType, frame
 from bgp.wire.notification import Error, ProtocolError
@@ -24,14 +24,20 @@ class SessionOwner(Protocol):
     def resolve_collision(self, session: "Session", terms: Terms) -> None:
         """Called on an acceptable OPEN. May close `session` or its rival."""
 
-    def session_established(self, session: "Session", terms: Terms) -> Exchange: ...
+    def session_established(self, session: "Session", terms: Terms) -> Exchange:
+        """Called on the KEEPALIVE that confirms the OPEN. Moves `session` to Established."""
 
     def session_ended(self, session: "Session", ending: Ending) -> None: ...
 
 
 class Session:
     def __init__(
-        self, connection: Connection, local: SpeakerConfig, peer: PeerConfig, owner: SessionOwner
+        self,
+        connection: Connection,
+        local: SpeakerConfig,
+        peer: PeerConfig,
+        ours: Open,
+        owner: SessionOwner,
     ) -> None:
         self.connection = connection
         self.state = State.OPENSENT
@@ -41,8 +47,13 @@ class Session:
         self._peer = peer
         self._owner = owner
         connection.handler = self
-        connection.send(frame(MessageType.OPEN, our_open(local, peer).encode()))
+        connection.send(frame(MessageType.OPEN, ours.encode()))
         connection.start_timers(_OPEN_WAIT, keepalives=False)
+
+    @property
+    def may_be_graceful(self) -> bool:
+        """Whether graceful restart is agreed, or still could be."""
+        return self._peer.graceful_restart if self.terms is None else self.terms.restart is not None
 
     def message_received(self, kind: MessageType, body: bytes) -> None:
         if self.exchange is not None:
@@ -53,7 +64,6 @@ class Session:
             elif kind is not MessageType.KEEPALIVE:
                 raise self._unexpected(kind)
         elif self.terms is not None and kind is MessageType.KEEPALIVE:
-            self.state = State.ESTABLISHED
             self.exchange = self._owner.session_established(self, self.terms)
         elif self.terms is None and kind is MessageType.OPEN:
             self._confirm(negotiate(self._local, self._peer, Open.decode(body)))
@@ -62,7 +72,7 @@ class Session:
 
     def became_writable(self) -> None:
         if self.exchange is not None:
-            self.exchange.send_soon()
+            self.exchange.sender.send_soon()
 
     def connection_ended(self, ending: Ending) -> None:
         self.state = State.IDLE

@@ -26,6 +26,7 @@ _INTERNAL_ONLY = frozenset({Code.LOCAL_PREF, Code.ORIGINATOR_ID, Code.CLUSTER_LI
 _FROM_TWO_OCTET_PEERS_ONLY = frozenset({Code.AS4_PATH, Code.AS4_AGGREGATOR})
 # A fault in one of these costs only the attribute. In any other it costs the routes.
 _DISCARDABLE = frozenset({Code.ATOMIC_AGGREGATE, Code.AGGREGATOR, *_FROM_TWO_OCTET_PEERS_ONLY})
+_MAY_BE_PARTIAL = (Code.AGGREGATOR, Code.EXTENDED_COMMUNITIES)
 
 _FIXED_LENGTHS: dict[int, int] = {
     Code.ORIGIN: 1,
@@ -128,6 +129,7 @@ def _interpret(
     def take_as(code: Code, convert: Callable[[bytes], _T]) -> _T | None:
         return convert(found.pop(code).value) if code in found else None
 
+    partial = tuple(c for c in _MAY_BE_PARTIAL if c in found and found[c].flags & PARTIAL)
     as_path = decode_as_path(take(Code.AS_PATH), four_octet=four_octet_as)
     as4_path = decode_as_path(take(Code.AS4_PATH), four_octet=True)
     aggregator = take_as(Code.AGGREGATOR, _aggregator)
@@ -160,6 +162,7 @@ def _interpret(
         aggregator=aggregator,
         other_extended_communities=tuple(other_communities),
         other_attributes=tuple(found.values()),
+        partial_codes=partial,
     )
 
 

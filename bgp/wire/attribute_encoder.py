@@ -9,6 +9,7 @@ from bgp.wire.as_path import encode_as_path, needs_as4_path, two_octet_asn
 from bgp.wire.attribute_types import (
     LAYER2_INFO,
     LAYER2_INFO_TYPE,
+    PARTIAL,
     Code,
     known_attribute,
     pack_attribute,
@@ -19,6 +20,8 @@ def encode_attributes(attributes: PathAttributes, *, four_octet_as: bool) -> byt
     """Raises ValueError when a value does not fit its field."""
     try:
         raw = [known_attribute(code, value) for code, value in _values(attributes, four_octet_as)]
+        if partial := attributes.partial_codes:
+            raw = [a._replace(flags=a.flags | PARTIAL) if a.code in partial else a for a in raw]
         raw += attributes.other_attributes
         return b"".join(map(pack_attribute, sorted(raw, key=lambda attribute: attribute.code)))
     except struct.error as cause:

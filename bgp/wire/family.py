@@ -21,3 +21,4 @@ class Family(NamedTuple):
 
 
 L2VPN_VPLS = Family(25, 65)
+ROUTE_TARGETS = Family(1, 132)

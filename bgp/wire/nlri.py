@@ -15,6 +15,7 @@ from bgp.route import BlockKey, LabelBlock
 
 _KEY = struct.Struct("!8sHH")
 _BLOCK = struct.Struct("!8sHHHHB")
+_NLRI = struct.Struct("!H8sHHHHB")
 _DISCOVERY_LENGTH = 12
 # No two-octet length starts with this octet: it would be longer than any message.
 _DISCOVERY_LENGTH_IN_BITS = 8 * _DISCOVERY_LENGTH
@@ -24,12 +25,20 @@ _FIELD_LIMITS = (("site_id", 0xFFFF), ("offset", 0xFFFF), ("size", 0xFFFF), ("ba
 
 
 def encode_block(block: LabelBlock) -> bytes:
+    """Raises ValueError when a field is out of range."""
+    rd, site_id, offset, size, base, tlvs = block
+    high, low = base >> 4, (base & 0xF) << 4 | _BOTTOM_OF_STACK
+    try:
+        return _NLRI.pack(_BLOCK.size + len(tlvs), rd, site_id, offset, size, high, low) + tlvs
+    except struct.error:
+        raise ValueError(_range_fault(block)) from None
+
+
+def _range_fault(block: LabelBlock) -> str:
     for field, largest in _FIELD_LIMITS:
         if not 0 <= (value := getattr(block, field)) <= largest:
-            raise ValueError(f"a label block's {field} must be from 0 to {largest}, not {value}")
-    high, low = divmod(block.base << 4 | _BOTTOM_OF_STACK, 256)
-    fixed = _BLOCK.pack(block.rd, block.site_id, block.offset, block.size, high, low)
-    return struct.pack("!H", _BLOCK.size + len(block.tlvs)) + fixed + block.tlvs
+            return f"a label block's {field} must be from 0 to {largest}, not {value}"
+    return f"a label block cannot have {len(block.tlvs)} octets of TLVs"
 
 
 def decode_blocks(data: bytes) -> list[LabelBlock]:

@@ -8,10 +8,10 @@ Routes of other families were never negotiated, and are passed over.
 """
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from ipaddress import ip_address
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from bgp.route import BlockKey, IPAddress, LabelBlock, PathAttributes
 from bgp.wire.attribute_decoder import AttributeDecoder, Decoded
@@ -22,16 +22,26 @@ from bgp.wire.attribute_types import (
     locate_value,
     pack_attribute,
 )
-from bgp.wire.family import L2VPN_VPLS
-from bgp.wire.framing import MessageType, frame
+from bgp.wire.family import L2VPN_VPLS, ROUTE_TARGETS, Family
+from bgp.wire.framing import MAX_MESSAGE, MessageType, frame
+from bgp.wire.membership import Membership, decode_memberships
 from bgp.wire.nlri import decode_blocks, decode_keys, encode_block
 from bgp.wire.notification import Error, ProtocolError
 
-_FAMILY = struct.pack("!HB", *L2VPN_VPLS)
+_T = TypeVar("_T")
+
+_FAMILY = struct.Struct("!HB")
+_VPLS, _TARGETS = _FAMILY.pack(*L2VPN_VPLS), _FAMILY.pack(*ROUTE_TARGETS)
 _REACH, _UNREACH = Code.MP_REACH_NLRI.value, Code.MP_UNREACH_NLRI.value
 _SHORTEST = {_REACH: 5, _UNREACH: 3}
 _NEXT_HOP_LENGTHS = (4, 16, 32)  # 32 is a global IPv6 address, then a link-local one
 _CACHED_ATTRIBUTE_SETS = 8192
+
+
+class MembershipUpdate(NamedTuple):
+    withdrawn: Sequence[Membership]
+    announced: Sequence[Membership]
+    end_of_rib: bool
 
 
 class Update(NamedTuple):
@@ -42,26 +52,57 @@ class Update(NamedTuple):
     end_of_rib: bool
     problems: tuple[str, ...]
     """What was malformed, though not so badly as to end the session."""
+    memberships: MembershipUpdate | None = None
 
 
-def encode_announcement(block: LabelBlock, next_hop: IPAddress, attributes: bytes) -> bytes:
-    """A whole message, with one NLRI: ExaBGP resets the session when given two."""
-    address = next_hop.packed
-    reach = _FAMILY + bytes((len(address),)) + address + b"\0" + encode_block(block)
-    return _encode(Code.MP_REACH_NLRI, reach, attributes)
+class AnnouncementEncoder:
+    """Makes whole messages for the label blocks that share some attributes."""
+
+    __slots__ = ("_attributes", "_head", "_next_hop", "_nlri_length")
+
+    def __init__(self, next_hop: IPAddress, attributes: bytes) -> None:
+        self._next_hop = next_hop
+        self._attributes = attributes
+        self._nlri_length = 0
+        self._head = b""  # all that precedes an NLRI of that length
+
+    def encode(self, block: LabelBlock) -> bytes:
+        """One NLRI only: ExaBGP resets the session when given two. Raises ValueError."""
+        nlri = encode_block(block)
+        if len(nlri) != self._nlri_length:
+            message = _encode_reach(_VPLS, nlri, self._next_hop, self._attributes)
+            self._head = message[: -len(nlri) - len(self._attributes)]
+            self._nlri_length = len(nlri)
+        return self._head + nlri + self._attributes
 
 
 def encode_withdrawal(block: LabelBlock) -> bytes:
     """Repeats the size and base, since some peers match on more than the key."""
-    return _encode(Code.MP_UNREACH_NLRI, _FAMILY + encode_block(block._replace(tlvs=b"")))
+    return _encode(Code.MP_UNREACH_NLRI, _VPLS + encode_block(block._replace(tlvs=b"")))
 
 
-def encode_end_of_rib() -> bytes:
-    return _encode(Code.MP_UNREACH_NLRI, _FAMILY)
+def encode_membership(membership: Membership, next_hop: IPAddress, attributes: bytes) -> bytes:
+    return _encode_reach(_TARGETS, membership.encode(), next_hop, attributes)
+
+
+def encode_membership_withdrawal(membership: Membership) -> bytes:
+    return _encode(Code.MP_UNREACH_NLRI, _TARGETS + membership.encode())
+
+
+def encode_end_of_rib(family: Family) -> bytes:
+    return _encode(Code.MP_UNREACH_NLRI, _FAMILY.pack(*family))
+
+
+def _encode_reach(family: bytes, nlri: bytes, next_hop: IPAddress, attributes: bytes) -> bytes:
+    address = next_hop.packed
+    reach = family + bytes((len(address),)) + address + b"\0" + nlri
+    return _encode(Code.MP_REACH_NLRI, reach, attributes)
 
 
 def _encode(code: Code, value: bytes, others: bytes = b"") -> bytes:
     # NLRIs go first, where a fault in another attribute cannot hide them (RFC 7606 section 5.1).
+    if (length := len(value) + len(others)) > MAX_MESSAGE:
+        raise ValueError(f"the UPDATE would take over {length} octets; BGP allows {MAX_MESSAGE}")
     attributes = pack_attribute(known_attribute(code, value)) + others
     return frame(MessageType.UPDATE, struct.pack("!HH", 0, len(attributes)) + attributes)
 
@@ -69,7 +110,8 @@ def _encode(code: Code, value: bytes, others: bytes = b"") -> bytes:
 class UpdateDecoder:
     """Decodes one session's UPDATEs. Routes with the same attribute bytes share one value."""
 
-    def __init__(self, *, four_octet_as: bool, internal: bool) -> None:
+    def __init__(self, *, four_octet_as: bool, internal: bool, memberships: bool = False) -> None:
+        self._memberships = memberships
         decoder = AttributeDecoder(four_octet_as=four_octet_as, internal=internal)
 
         @lru_cache(_CACHED_ATTRIBUTE_SETS)
@@ -82,8 +124,8 @@ class UpdateDecoder:
         """Raises ProtocolError when the routes that the message is about cannot be told."""
         carriers, others = _separate_nlri_attributes(_attribute_field(body))
         reach, unreach = carriers.get(_REACH), carriers.get(_UNREACH)
-        next_hop, announced = _decode_reach(reach) if reach else (b"", [])
-        withdrawn = _decode_unreach(unreach) if unreach else []
+        next_hop, announced = _decode_reach(reach, _VPLS, decode_blocks) if reach else (b"", [])
+        withdrawn = _decode_unreach(unreach, _VPLS, decode_keys) if unreach else []
         attributes, faults, discarded = self._decode_attributes(others, next_hop)
         if faults:
             if not reach:
@@ -91,9 +133,10 @@ class UpdateDecoder:
                 raise ProtocolError(Error.MALFORMED_ATTRIBUTE_LIST, faults[0])
             withdrawn += (block.key for block in announced)
             announced = []
-        end_of_rib = not reach and unreach is not None and unreach.value == _FAMILY
+        end_of_rib = not reach and unreach is not None and unreach.value == _VPLS
         attributes = attributes if announced else None
-        return Update(withdrawn, announced, attributes, end_of_rib, faults + discarded)
+        memberships = _membership_update(reach, unreach, faults) if self._memberships else None
+        return Update(withdrawn, announced, attributes, end_of_rib, faults + discarded, memberships)
 
 
 class _Carrier(NamedTuple):
@@ -133,9 +176,24 @@ def _separate_nlri_attributes(data: bytes) -> tuple[dict[int, _Carrier], bytes]:
     return carriers, others + data[others_start:]
 
 
-def _decode_reach(reach: _Carrier) -> tuple[bytes, list[LabelBlock]]:
+def _membership_update(
+    reach: _Carrier | None, unreach: _Carrier | None, faults: tuple[str, ...]
+) -> MembershipUpdate | None:
+    announced = _decode_reach(reach, _TARGETS, decode_memberships)[1] if reach else []
+    withdrawn = _decode_unreach(unreach, _TARGETS, decode_memberships) if unreach else []
+    end_of_rib = not reach and unreach is not None and unreach.value == _TARGETS
+    if not (announced or withdrawn or end_of_rib):
+        return None
+    if faults:
+        return MembershipUpdate(withdrawn + announced, [], end_of_rib)
+    return MembershipUpdate(withdrawn, announced, end_of_rib)
+
+
+def _decode_reach(
+    reach: _Carrier, family: bytes, decode: Callable[[bytes], list[_T]]
+) -> tuple[bytes, list[_T]]:
     value = reach.value
-    if not value.startswith(_FAMILY):
+    if not value.startswith(family):
         return b"", []
     length = value[3]
     if length not in _NEXT_HOP_LENGTHS:
@@ -143,16 +201,18 @@ def _decode_reach(reach: _Carrier) -> tuple[bytes, list[LabelBlock]]:
     if len(value) < 5 + length:
         raise _malformed(reach, "the next hop is cut short")
     try:
-        return value[4 : 4 + length], decode_blocks(value[5 + length :])
+        return value[4 : 4 + length], decode(value[5 + length :])
     except ValueError as cause:
         raise _malformed(reach, str(cause)) from None
 
 
-def _decode_unreach(unreach: _Carrier) -> list[BlockKey]:
-    if not unreach.value.startswith(_FAMILY):
+def _decode_unreach(
+    unreach: _Carrier, family: bytes, decode: Callable[[bytes], list[_T]]
+) -> list[_T]:
+    if not unreach.value.startswith(family):
         return []
     try:
-        return decode_keys(unreach.value[len(_FAMILY) :])
+        return decode(unreach.value[len(family) :])
     except ValueError as cause:
         raise _malformed(unreach, str(cause)) from None
 

@@ -53,7 +53,7 @@ def test_each_step_decides_before_the_next(winner, loser):
 
 def fill(*routes):
     changes = []
-    rib = Rib(LOCAL_AS, lambda _, best: changes.append(best))
+    rib = Rib(LOCAL_AS, lambda key, before, after: changes.append(after))
     for each in routes:
         rib.put(block().key, each.source.address, each)
     return rib, changes
@@ -64,19 +64,19 @@ def test_med_does_not_make_the_choice_depend_on_arrival_order():
     a, b, c = route(1, as_path=path(7), med=9), route(2, as_path=path(8)), route(3, as_path=path(7))
     for order in permutations((a, b, c)):
         rib, changes = fill(*order)
-        assert changes[-1] is rib.best(block().key) is b
+        assert changes[-1][0] is rib.best(block().key) is b
         rib.put(block().key, c.source.address, None)
-        assert changes[-1] is a
+        assert changes[-1][0] is a
 
 
-def test_only_a_change_of_the_best_route_is_reported():
+def test_only_a_real_change_is_reported():
     best, backup = route(1), route(2)
     rib, changes = fill(best, backup, route(1), route(2, med=5), backup)
-    assert changes == [best]
+    assert changes == [(best,), (best, backup), (best, route(2, med=5)), (best, backup)]
     assert list(rib.routes()) == [(best, True), (backup, False)]
     assert len(rib) == 2
 
     for peer in (1, 1, 2, 2):
         rib.put(block().key, ip_address(peer), None)
-    assert changes == [best, backup, None]
+    assert changes[4:] == [(backup,), ()]
     assert (len(rib), list(rib.routes()), rib.best(block().key)) == (0, [], None)

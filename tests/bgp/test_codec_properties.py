@@ -25,7 +25,7 @@ from bgp.wire.family import Family
 from bgp.wire.framing import Framer, MessageType, frame
 from bgp.wire.notification import Notification, ProtocolError
 from bgp.wire.open import Open
-from bgp.wire.update import UpdateDecoder, encode_announcement, encode_withdrawal
+from bgp.wire.update import AnnouncementEncoder, UpdateDecoder, encode_withdrawal
 from tests.support import bgp_bytes as wire
 
 quick = settings(
@@ -78,7 +78,7 @@ path_attributes = st.builds(
 @given(blocks, path_attributes, st.booleans())
 def test_announcements_round_trip(block, attributes, four_octet_as):
     encoded = encode_attributes(attributes, four_octet_as=four_octet_as)
-    message = encode_announcement(block, attributes.next_hop, encoded)
+    message = AnnouncementEncoder(attributes.next_hop, encoded).encode(block)
     update = UpdateDecoder(four_octet_as=four_octet_as, internal=True).decode(message[19:])
     assert (update.announced, update.attributes, update.problems) == ([block], attributes, ())
 

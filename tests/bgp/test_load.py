@@ -7,6 +7,7 @@ from bgp import Route, RouteSource
 from bgp.adj_rib_in import AdjRibIn
 from bgp.adj_rib_out import AdjRibOut
 from bgp.rib import Rib
+from bgp.wire.nlri import encode_block
 from tests.support import bgp_bytes as wire
 from tests.support.bgp_values import attributes, block
 from tests.support.waiting import eventually
@@ -58,7 +59,8 @@ async def test_a_peer_that_does_not_read_delays_nobody_and_catches_up(network):
 
 def test_the_backlog_does_not_grow_with_churn_or_refresh_requests():
     routes = {}
-    rib_out = AdjRibOut(routes, 65000, internal=True, four_octet_as=True)
+    rib_out = AdjRibOut(routes, lambda route: True, lambda route: encode_block(route.block))
+    rib_out.finish()
     assert rib_out.take(10) == [wire.END_OF_RIB]
     for n in range(1, 1000):
         routes.pop(block(n - 1).key, None)
@@ -68,17 +70,14 @@ def test_the_backlog_does_not_grow_with_churn_or_refresh_requests():
             rib_out.route_changed(changed.key)
         rib_out.refresh()
     assert rib_out.backlog == 3
-    first, second = rib_out.take(10)
-    assert wire.nlri(5000, base=999) in first
-    assert wire.nlri(999) in second
-    assert sorted(rib_out.take(10)) == sorted([first, second])
+    assert rib_out.take(10) == [wire.nlri(5000, base=999), wire.nlri(999)]
     assert rib_out.backlog == 0
 
 
 async def test_the_sweep_of_a_lost_session_spares_what_the_next_one_announced():
     address = attributes().next_hop
     routes = [Route(block(n), attributes(), RouteSource(address, 1, address)) for n in range(1000)]
-    rib = Rib(65000, lambda key, best: None)
+    rib = Rib(65000, lambda key, before, after: None)
     rib_in = AdjRibIn(rib, address)
     for route in routes:
         rib_in.add(route)

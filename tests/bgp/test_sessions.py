@@ -23,7 +23,13 @@ async def test_a_passive_session_goes_through_each_state(network):
     assert speaker.status.state == "active"
 
     peer = await network.connect(speaker)
-    capabilities = wire.VPLS_CAPABILITY + bytes.fromhex("0200 4104 0000fde8")
+    capabilities = bytes.fromhex(
+        "0104 0001 00 84"  # route target constraint
+        "0104 0019 00 41"  # VPLS
+        "0200"  # route refresh
+        "400a 0078 0001 84 00 0019 41 00"  # graceful restart
+        "4104 0000fde8"  # four-octet AS
+    )
     assert await peer.receive() == wire.open_message(
         router_id="192.0.2.1", hold_time=60, capabilities=capabilities
     )
