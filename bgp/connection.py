@@ -122,6 +122,8 @@ class Connection(asyncio.BufferedProtocol):
         self._transport.abort()
 
     def connection_lost(self, exc: Exception | None) -> None:
+        if exc is not None and not self._ended:
+            self._look_for_unread_notification()
         self._end(Ending(f"the connection was lost: {describe(exc) if exc else 'closed'}"))
         self._cancel_timers()
         self.closed.set_result(None)
@@ -133,6 +135,15 @@ class Connection(asyncio.BufferedProtocol):
         self.writable = True
         if self.handler is not None:
             self.handler.became_writable()
+
+    def _look_for_unread_notification(self) -> None:
+        """A write can fail before a NOTIFICATION is read. That must not pass for a restart."""
+        with suppress(OSError, ProtocolError):
+            while unread := os.read(self.socket.fileno(), _READ_SIZE):
+                for kind, body in self._framer.feed(unread):
+                    if kind is MessageType.NOTIFICATION:
+                        self._notified(Notification.decode(body))
+                        return
 
     def _notified(self, notification: Notification) -> None:
         self._end(Ending(f"the peer sent: {notification}", notification))

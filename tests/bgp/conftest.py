@@ -5,16 +5,21 @@ from ipaddress import ip_address
 import pytest
 
 from bgp import PeerConfig, Speaker, SpeakerConfig
+from tests.support.bgp_values import attributes
 from tests.support.ports import free_port
 from tests.support.scripted_peer import ScriptedPeer
 from tests.support.waiting import DEADLINE, eventually
 
 
 class WatchedSpeaker(Speaker):
-    """Records what `on_change` is told."""
+    """Records what the callbacks are told."""
 
     def __init__(self, config):
-        super().__init__(config, self._record)
+        super().__init__(
+            config, self._record, on_paths=self._record_paths, on_peers=self._record_peers
+        )
+        self.paths = {}
+        self.events = []
         self.port = config.listen[1]
         self.changes = []
         self.table = {}
@@ -26,6 +31,19 @@ class WatchedSpeaker(Speaker):
         if best is None:
             del self.table[key]
         self.react(key, best)
+
+    def _record_paths(self, key, paths):
+        self.paths[key] = paths
+        self.events.append(f"site {key.site_id}: {len(paths)} paths")
+
+    def _record_peers(self):
+        up = sum(peer.state == "established" for peer in self.peers())
+        self.events.append(f"{up} up, {sum(peer.restarting for peer in self.peers())} restarting")
+
+    @property
+    def lost(self):
+        """The site of each route that has left."""
+        return [key.site_id for key, best in self.changes if best is None]
 
     @property
     def status(self):
@@ -52,9 +70,16 @@ class Network:
         """Passive, unless it is given a port to connect to."""
         return PeerConfig(ip_address(address), asn, passive="port" not in options, **options)
 
-    def unstarted(self, *peers, address="127.0.0.1", port=None, router_id="192.0.2.1", asn=65000):
+    def client(self, address="127.0.0.2", **options):
+        return self.peer(address, route_reflector_client=True, **options)
+
+    def unstarted(
+        self, *peers, address="127.0.0.1", port=None, router_id="192.0.2.1", asn=65000, **options
+    ):
         listen = (ip_address(address), port or free_port(address))
-        config = SpeakerConfig(ip_address(router_id), asn, listen, peers or (self.peer(),))
+        config = SpeakerConfig(
+            ip_address(router_id), asn, listen, peers or (self.peer(),), **options
+        )
         speaker = WatchedSpeaker(config)
         self._cleanup.push_async_callback(speaker.stop)
         return speaker
@@ -63,6 +88,21 @@ class Network:
         speaker = self.unstarted(*peers, **options)
         await speaker.start()
         return speaker
+
+    def pe(self, number, hub, **options):
+        """An unstarted speaker at 127.0.0.`number`, which connects to a speaker or to GoBGP."""
+        address = hub.config.listen[0] if isinstance(hub, Speaker) else hub.address
+        peer = self.peer(address, port=hub.port, **{"connect_retry": 0.3} | options)
+        return self.unstarted(peer, address=f"127.0.0.{number}", router_id=f"192.0.2.{number}")
+
+    async def running_pe(self, number, hub, *blocks, imports=None, **options):
+        pe = self.pe(number, hub, **options)
+        for block in blocks:
+            pe.announce(block, attributes())
+        if imports is not None:
+            pe.set_import_targets(imports)
+        await pe.start()
+        return pe
 
     async def connect(self, speaker, source="127.0.0.2"):
         address = str(speaker.config.listen[0])

@@ -13,6 +13,22 @@ LAYER2_INFO = bytes.fromhex("800a 13 02 05dc 0000")  # VPLS, control word, MTU 1
 VPLS_CAPABILITY = bytes.fromhex("01 04 0019 00 41")
 
 
+ROUTE_TARGETS = bytes.fromhex("0001 84")
+CONSTRAINT_CAPABILITY = bytes.fromhex("01 04 0001 00 84")
+
+
+def capabilities(*more, asn=65000):
+    return VPLS_CAPABILITY + struct.pack("!BBI", 65, 4, asn) + b"".join(more)
+
+
+def restart_capability(time=120, *, restarting=False, preserved=True, family=VPLS):
+    """With no family, it offers only to help."""
+    value = (restarting << 15 | time).to_bytes(2)
+    if family:
+        value += family + bytes((preserved << 7,))
+    return bytes((64, len(value))) + value
+
+
 def message(kind, body=b""):
     return b"\xff" * 16 + struct.pack("!HB", 19 + len(body), kind) + body
 
@@ -65,12 +81,12 @@ def with_length(value):
     return len(value).to_bytes(2) + value
 
 
-def reach(nlris, next_hop=bytes((192, 0, 2, 2))):
-    return attribute(0x80, 14, VPLS + bytes((len(next_hop),)) + next_hop + b"\0" + nlris)
+def reach(nlris, next_hop=bytes((192, 0, 2, 2)), family=VPLS):
+    return attribute(0x80, 14, family + bytes((len(next_hop),)) + next_hop + b"\0" + nlris)
 
 
-def unreach(nlris):
-    return attribute(0x80, 15, VPLS + nlris)
+def unreach(nlris, family=VPLS):
+    return attribute(0x80, 15, family + nlris)
 
 
 def update_body(attributes):
@@ -89,4 +105,17 @@ def withdrawal(nlris):
     return update(unreach(nlris))
 
 
+def membership(target=TARGET, bits=96, asn=65000):
+    return bytes((bits,)) + (asn.to_bytes(4) + target)[: (bits + 7) // 8]
+
+
+def join(memberships):
+    return update(ORIGIN + as_path() + reach(memberships, family=ROUTE_TARGETS))
+
+
+def leave(memberships):
+    return update(unreach(memberships, ROUTE_TARGETS))
+
+
 END_OF_RIB = withdrawal(b"")
+END_OF_MEMBERSHIPS = leave(b"")

@@ -37,14 +37,26 @@ class ScriptedPeer:
     async def confirm(self):
         """Establishes the session, and returns the UPDATEs that come before End-of-RIB."""
         self.send(wire.message(wire.KEEPALIVE))
-        updates = []
-        while (update := await self.expect(wire.UPDATE)) != wire.END_OF_RIB:
-            updates.append(update)
-        return updates
+        return await self.updates_until(wire.END_OF_RIB)
+
+    async def come_up(self, *capabilities, **open_fields):
+        """Establishes the session without reading any UPDATE. Returns the speaker's OPEN."""
+        theirs = await self.expect(wire.OPEN)
+        ours = wire.open_message(capabilities=wire.capabilities(*capabilities), **open_fields)
+        self.send(ours, wire.message(wire.KEEPALIVE))
+        await self.expect(wire.KEEPALIVE)
+        return theirs
 
     async def establish(self, **open_fields):
         await self.exchange_opens(**open_fields)
         return await self.confirm()
+
+    async def updates_until(self, marker):
+        """The UPDATEs that come before this one."""
+        updates = []
+        while (update := await self.expect(wire.UPDATE)) != marker:
+            updates.append(update)
+        return updates
 
     async def notification(self):
         """The code, subcode and data of the NOTIFICATION with which the speaker hangs up."""
