@@ -75,6 +75,8 @@ def test_what_is_not_understood_is_kept():
     assert update.attributes == attributes(
         other_extended_communities=(route_origin,), other_attributes=(RawAttribute(0xE0, 99, b"x"),)
     )
+    assert update.attributes.route_origin == ip_address("192.0.2.2")
+    assert attributes(other_extended_communities=(b"\0\3" + bytes(6),)).route_origin is None
 
 
 def test_routes_with_the_same_attributes_share_one_value():

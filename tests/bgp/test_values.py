@@ -83,6 +83,25 @@ def test_a_block_covers_exactly_its_sites():
         (lambda: SpeakerConfig(ip_address("0.0.0.0"), 1), "router id"),
         (lambda: SpeakerConfig(ADDRESS, 1, None, (PeerConfig(ADDRESS, 1),) * 2), "listed 2 times"),
         (lambda: SpeakerConfig(ADDRESS, 1, None, (PeerConfig(ADDRESS, 1, 1, True),)), "no listen"),
+        (lambda: PeerConfig(ADDRESS, 1, password=""), "from 1 to 80 bytes"),
+        (lambda: PeerConfig(ADDRESS, 1, password="é" * 41), "from 1 to 80 bytes long$"),
+        (lambda: PeerConfig(ADDRESS, 1, password="secret\n"), "only printable characters$"),
+        (lambda: PeerConfig(ADDRESS, 1, ttl_security=0), "from 1 to 255 hops"),
+        (lambda: PeerConfig(ADDRESS, 1, route_limit=0), "route limit"),
+        (lambda: SpeakerConfig(ADDRESS, 1, restart_time=4096), "restart time"),
+        (lambda: SpeakerConfig(ADDRESS, 1, convergence_time=0), "convergence time"),
+        (
+            lambda: SpeakerConfig(
+                ADDRESS, 1, None, (PeerConfig(ADDRESS, 2, route_reflector_client=True),)
+            ),
+            "must be in AS 1, not 2",
+        ),
+        (
+            lambda: SpeakerConfig(
+                ADDRESS, 1, (ip_address("::1"), 179), (PeerConfig(ADDRESS, 1, passive=True),)
+            ),
+            "listen address is not IPv4",
+        ),
     ],
 )
 def test_bad_configuration_names_its_cause(build, cause):

@@ -1,10 +1,11 @@
-"""GoBGP as a route reflector on loopback."""
+"""GoBGP on loopback, as a route reflector or as a plain internal peer."""
 
 import json
 import socket
+import subprocess
 import tempfile
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from tests.support.ports import free_port
@@ -20,11 +21,21 @@ class GoBgp:
     address: str
     port: int
     api_port: int
+    process: subprocess.Popen | None = None
 
     def cli(self, *arguments):
         """What the `gobgp` command answers, parsed."""
         options = ("--host", _API_ADDRESS, "--port", self.api_port, "--json")
-        return json.loads(run_program("gobgp", *options, *arguments))
+        return json.loads(run_program("gobgp", *options, *arguments) or "null")
+
+    def routes_from(self, neighbor):
+        """How many VPLS routes it holds from a neighbour."""
+        families = (each["state"] for each in self.cli("neighbor", neighbor)["afi_safis"])
+        return sum(each.get("received", 0) for each in families if each["family"]["afi"] == 25)
+
+    def crash(self):
+        self.process.kill()
+        self.process.wait()
 
     def established(self):
         """The addresses of the clients whose sessions are up."""
@@ -33,8 +44,13 @@ class GoBgp:
 
 
 @contextmanager
-def gobgp_reflector(*, address, clients, port=None, asn=65000, router_id="192.0.2.254"):
-    """Runs a reflector that waits on `address` for `clients`, a list of addresses."""
+def gobgp_reflector(
+    *, address, clients, port=None, asn=65000, router_id="192.0.2.254", restarted=False, **features
+):
+    """Runs a reflector that waits on `address` for `clients`, a list of addresses.
+
+    `features` are the options of `_neighbor`.
+    """
     reflector = GoBgp(str(address), port or free_port(address), free_port(_API_ADDRESS))
     config = {
         "global": {
@@ -45,7 +61,9 @@ def gobgp_reflector(*, address, clients, port=None, asn=65000, router_id="192.0.
                 "local-address-list": [reflector.address],
             }
         },
-        "neighbors": [_client(str(client), asn, str(router_id)) for client in clients],
+        "neighbors": [
+            _neighbor(str(client), asn, str(router_id), **features) for client in clients
+        ],
     }
     with tempfile.TemporaryDirectory(prefix="gobgp-") as directory:
         path = Path(directory, "config.json")
@@ -56,6 +74,7 @@ def gobgp_reflector(*, address, clients, port=None, asn=65000, router_id="192.0.
             f"--api-hosts={_API_ADDRESS}:{reflector.api_port}",
             "--pprof-disable",
             "--log-plain",
+            *(["--graceful-restart"] if restarted else []),
         )
         with running("gobgpd", *arguments, directory=directory) as process:
 
@@ -64,17 +83,29 @@ def gobgp_reflector(*, address, clients, port=None, asn=65000, router_id="192.0.
                 return _api_is_up(reflector) and len(reflector.cli("neighbor")) == len(clients)
 
             wait_until(ready, "GoBGP to load its neighbours")
-            yield reflector
+            yield replace(reflector, process=process)
 
 
-def _client(address, asn, cluster_id):
+def gobgp_pe(*, address, reflector, **options):
+    """Runs an internal peer that waits on `address` for its reflector."""
+    return gobgp_reflector(address=address, clients=[reflector], client=False, **options)
+
+
+def _neighbor(
+    address, asn, cluster_id, *, client=True, constraint=False, graceful_restart=False, password=""
+):
+    families = ["l2vpn-vpls", *(["rtc"] if constraint else [])]
+    restart = {"config": {"enabled": graceful_restart}}
     return {
-        "config": {"neighbor-address": address, "peer-as": asn},
+        "config": {"neighbor-address": address, "peer-as": asn, "auth-password": password},
+        "graceful-restart": restart,
         "transport": {"config": {"passive-mode": True}},
         "route-reflector": {
-            "config": {"route-reflector-client": True, "route-reflector-cluster-id": cluster_id}
+            "config": {"route-reflector-client": client, "route-reflector-cluster-id": cluster_id}
         },
-        "afi-safis": [{"config": {"afi-safi-name": "l2vpn-vpls"}}],
+        "afi-safis": [
+            {"config": {"afi-safi-name": name}, "mp-graceful-restart": restart} for name in families
+        ],
     }
 
 
