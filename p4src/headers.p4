@@ -67,23 +67,18 @@ header payload_word_h {
     bit<16> low;
 }
 
-// In wire order. Ingress only removes headers and egress only adds them.
-struct headers_t {
-    // Added by egress.
-    ethernet_h core_ethernet;
-    label_h tunnel_0;
-    label_h tunnel_1;
-    label_h tunnel_2;
-    label_h pseudowire;
-    control_word_h control_word;
+// RFC 6391. The first bit keeps the label clear of the reserved ones.
+header flow_label_h {
+    bit<4> high;
+    bit<16> entropy;
+    bit<3> traffic_class;
+    bit<1> bottom;
+    bit<8> ttl;
+}
 
+// What ingress sees, and takes off.
+struct received_t {
     addresses_h addresses;
-
-    // Added by egress.
-    tag_h outer_service_tag;
-    tag_h inner_service_tag;
-
-    // As received.
     tag_h tag_0;
     tag_h tag_1;
     tag_h tag_2;
@@ -92,7 +87,22 @@ struct headers_t {
     label_h label_1;
     label_h label_2;
     label_h label_3;
+    label_h label_4;
     payload_head_h payload_head;
     payload_word_h word_3;
     payload_word_h word_4;
+}
+
+// What egress puts on, around the addresses that ingress left.
+struct added_t {
+    ethernet_h core_ethernet;
+    label_h tunnel_0;
+    label_h tunnel_1;
+    label_h tunnel_2;
+    label_h pseudowire;
+    flow_label_h flow_label;
+    control_word_h control_word;
+    addresses_h addresses;
+    tag_h outer_service_tag;
+    tag_h inner_service_tag;
 }

@@ -3,9 +3,17 @@
 typedef bit<9> port_t;
 typedef bit<16> vsi_t;           // 0 is transit traffic
 typedef bit<16> logical_port_t;  // a circuit, pseudowire or transit neighbour; 0 is none
-typedef bit<8> horizon_t;        // ports of one horizon group never reach each other; 0 is none
+typedef bit<8> horizon_t;        // a bit for each group; ports that share one never reach each other
 typedef bit<16> flood_group_t;
 typedef bit<16> tunnel_t;        // 0 is none
+typedef bit<16> meter_t;
+typedef bit<16> sequencer_t;
+
+// A register cell.
+struct pair_t {
+    bit<16> first;
+    bit<16> second;
+}
 
 // The index into ingress_drops and egress_drops.
 enum bit<8> drop_cause_t {
@@ -23,7 +31,9 @@ enum bit<8> drop_cause_t {
     NO_EGRESS = 11,
     SAME_PORT = 12,
     SPLIT_HORIZON = 13,
-    TOO_LARGE = 14
+    TOO_LARGE = 14,
+    STORM = 15,
+    OUT_OF_ORDER = 16
 }
 
 // All that egress knows of ingress.
@@ -38,6 +48,9 @@ struct verdict_t {
 
 struct ingress_t {
     verdict_t verdict;
+    bit<8> labels;  // down to the bottom of the stack, from label_0
+    bool has_flow_label;
+    bit<16> sequence;
     bool qualified;
     vlan_t vlan;  // the customer's under qualified learning, else 0
     flood_group_t flood_group;

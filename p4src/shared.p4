@@ -4,6 +4,11 @@
 //   DIRECT_PACKET_COUNTER(name)                    the same, with no bytes
 //   DROP_COUNTER(name), COUNT_DROP(name, cause)    a packet counter for each drop cause
 //   IDLE_TIMEOUT                                   the table property that turns ageing on
+//   PACKET_METER(name, size), METER(name, index, color)
+//   CRC16(name), HASH(name, result, a, b)
+//   STATE(name)                                    a register of SEQUENCERS pairs
+//   STATE_ACTION(name, state, index, result, body) an action whose body changes one `cell` of a
+//                                                  register, and sets the result as `outcome`
 
 #include "sizes.p4"
 #include "headers.p4"
@@ -15,6 +20,8 @@
 #include "controls/local_labels.p4"
 #include "controls/labels.p4"
 #include "controls/bridge.p4"
+#include "controls/sequencing.p4"
+#include "controls/storm_control.p4"
 #include "controls/ingress.p4"
 
 #include "controls/encapsulation.p4"

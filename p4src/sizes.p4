@@ -20,6 +20,18 @@
 #define TRANSIT_LABELS 4096
 #endif
 
+// Circuits with storm control.
+#ifndef METERS
+#define METERS 16384
+#endif
+
+// Pseudowires with sequencing.
+#ifndef SEQUENCERS
+#define SEQUENCERS 8192
+#endif
+
+// No table is sized by VSIs. There is room for 16,383, as each takes two of 32,767 flood groups.
+
 #define PORTS 512
 #define LOCAL_LABELS 256
 #define DROP_CAUSES 32

@@ -40,11 +40,11 @@ class VplsTest(WireTest):
 
     def announce(self, *pseudowires):
         routes = [self.network.route(each) for each in pseudowires]
-        self.change(lambda edge: [edge.route_changed(each.block.key, each) for each in routes])
+        self.change(lambda edge: [edge.routes_changed(each.block.key, [each]) for each in routes])
 
     def withdraw(self, pseudowire):
         key = self.network.route(pseudowire).block.key
-        self.change(lambda edge: edge.route_changed(key, None))
+        self.change(lambda edge: edge.routes_changed(key, []))
 
     def set_down_ports(self, *ports):
         self.change(lambda edge: edge.ports_changed({self.target.number(each) for each in ports}))

@@ -177,6 +177,7 @@ class Network:
             "rd": self.rd(vpn),
             "route_target": self.rd(vpn),
             "site_id": LOCAL_SITE,
+            "mac_flap": {"moves": 0},  # tests move one address from member to member
             "circuits": [circuit.config(target) for circuit in vpn.circuits],
         } | vpn.options
 

@@ -5,10 +5,10 @@ import threading
 import time
 from functools import cache
 
-from controller.compiler import pipeline as p4
 from controller.daemon.driver import Driver
 from controller.edge.edge import Edge
 from controller.management.views import VIEWS
+from controller.state.model import NoStore
 
 
 class Router(Driver):
@@ -19,8 +19,8 @@ class Router(Driver):
         self.digests = []
         self.idle_notices = []
         self.refusals = []
-        edge = Edge(config, self, pipeline.schema.sizes[p4.SOURCE_MAC], time.monotonic())
-        super().__init__(edge, pipeline)
+        edge = Edge(config, self, pipeline.room, NoStore(), time.monotonic())
+        super().__init__(edge, config.switch, pipeline)
         self._task = _on_loop(lambda: asyncio.create_task(self.run()))
 
     def stop(self):

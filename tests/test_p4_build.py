@@ -1,19 +1,24 @@
 """The committed output of p4c must come from the committed source."""
 
 import re
+import subprocess
+import sys
 
 import pytest
 
 from controller.compiler.pipeline import DropCause
-from p4src import COMPILED, SOURCE, build
+from p4src import COMPILED, SOURCE
+from p4src.build.checksums import SHELLS, checksum_file, checksums, sources
 
 
-def test_the_bmv2_pipeline_is_current():
-    assert (COMPILED / "bmv2.sha256").read_text() == build.bmv2_checksums(), "run `make p4`"
+@pytest.mark.parametrize(("target", "command"), [("bmv2", "make p4"), ("tofino", "make tofino")])
+def test_the_compiled_pipeline_is_current(target, command):
+    assert checksum_file(target).read_text() == checksums(target), f"run `{command}`"
 
 
-def test_every_included_file_is_checksummed():
-    listed = {path.resolve() for path in build.sources("v1model")}
+@pytest.mark.parametrize("target", SHELLS)
+def test_every_included_file_is_checksummed(target):
+    listed = {path.resolve() for path in sources(target)}
     included = {
         (path.parent / name).resolve()
         for path in listed
@@ -31,7 +36,15 @@ def test_drop_causes_match_the_p4():
     assert in_p4 == {"NONE": 0} | {cause.name: cause.value for cause in DropCause}
 
 
-def test_a_missing_compiler_is_named(monkeypatch, tmp_path):
-    monkeypatch.setenv("P4C_BMV2", "no-such-p4c")
-    with pytest.raises(build.BuildError, match="cannot find no-such-p4c"):
-        build.compile_bmv2(tmp_path / "out.json", tmp_path / "out.txtpb")
+def test_the_docs_give_the_compilers_figures():
+    page = (SOURCE.parent / "docs/tofino.md").read_text()
+    assert (COMPILED / "tofino.fit.txt").read_text() in page
+
+
+@pytest.mark.parametrize(("target", "variable"), [("bmv2", "P4C_BMV2"), ("tofino", "P4C_TOFINO")])
+def test_a_missing_compiler_is_named(monkeypatch, target, variable):
+    monkeypatch.setenv(variable, "no-such-p4c")
+    command = [sys.executable, "-m", "p4src.build", target]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert result.returncode == 1
+    assert result.stderr.startswith("cannot find no-such-p4c")

@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING
 from controller.cli.show import as_text
 from controller.cli.types import Commands
 from controller.config import load_routes
+from controller.errors import UserError
 
 if TYPE_CHECKING:
+    from finsy.proto import p4r
+
     from controller.edge.offline import Compilation
-    from controller.link.schema import Schema
 
 
 def register(commands: Commands) -> None:
@@ -38,11 +40,15 @@ def _compile(arguments: argparse.Namespace) -> int:
     from controller.edge.offline import compile_offline
 
     config, pipeline = preflight(arguments.config)
-    compilation = compile_offline(config, load_routes(arguments.routes) if arguments.routes else [])
+    if config.switch is None:
+        raise UserError(f"{arguments.config} has no switch, so there is nothing to compile")
+    routes = load_routes(arguments.routes) if arguments.routes else []
+    compilation = compile_offline(config, routes, pipeline.room)
     if arguments.format == "text":
         _print_text(compilation)
     else:
-        _print_requests(compilation, pipeline.schema, as_json=arguments.format == "json")
+        requests = [pipeline.schema.encode(batch) for batch in compilation.batches]
+        _print_requests(requests, config.switch.device_id, as_json=arguments.format == "json")
     return 0
 
 
@@ -58,16 +64,14 @@ def _print_text(compilation: "Compilation") -> None:
                 print(describe(slot, value))
 
 
-def _print_requests(compilation: "Compilation", schema: "Schema", as_json: bool) -> None:
+def _print_requests(requests: "list[p4r.WriteRequest]", device_id: int, as_json: bool) -> None:
     from google.protobuf import json_format, text_format
 
-    config = compilation.edge.config
-    requests = [schema.encode(batch) for batch in compilation.batches]
     if as_json:
         for request in requests:
-            request.device_id = config.switch.device_id
+            request.device_id = device_id
         print(json.dumps([json_format.MessageToDict(request) for request in requests], indent=2))
         return
-    print(f"device_id: {config.switch.device_id}")
+    print(f"device_id: {device_id}")
     for number, request in enumerate(requests, 1):
         print(f"# batch {number}", text_format.MessageToString(request), sep="\n", end="")

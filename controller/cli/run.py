@@ -32,7 +32,7 @@ def register(commands: Commands) -> None:
 def _run(arguments: argparse.Namespace) -> int:
     import asyncio
 
-    from controller.daemon.daemon import Daemon
+    from controller.daemon.daemon import run_daemon
     from controller.daemon.preflight import preflight
 
     config, pipeline = preflight(arguments.config)
@@ -40,7 +40,7 @@ def _run(arguments: argparse.Namespace) -> int:
     if arguments.verbose:
         for package in ("bgp", "controller"):
             logging.getLogger(package).setLevel(logging.DEBUG)
-    asyncio.run(Daemon(arguments.config, config, pipeline).run())
+    asyncio.run(run_daemon(arguments.config, config, pipeline))
     return 0
 
 

@@ -34,8 +34,8 @@ POP_LOCAL = ActionType("pop_local")
 LABEL = Table("label", ("label",), Tier.ADMISSION)
 # By whether there is a control word.
 FROM_PSEUDOWIRE = (
-    ActionType("from_pseudowire", _ADMISSION),
-    ActionType("from_pseudowire_with_control_word", _ADMISSION),
+    ActionType("from_pseudowire", (*_ADMISSION, "flow_label")),
+    ActionType("from_pseudowire_with_control_word", (*_ADMISSION, "flow_label")),
 )
 SWAP = ActionType("swap", ("label", "logical_port"))
 POP = ActionType("pop", ("logical_port",))
@@ -59,8 +59,8 @@ TO_CIRCUIT = (
     ActionType("to_qinq_circuit", ("tpid", "vlan", "inner_vlan")),
 )
 TO_PSEUDOWIRE = (
-    ActionType("to_pseudowire", ("label", "tunnel")),
-    ActionType("to_pseudowire_with_control_word", ("label", "tunnel")),
+    ActionType("to_pseudowire", ("label", "tunnel", "flow_label")),
+    ActionType("to_pseudowire_with_control_word", ("label", "tunnel", "flow_label")),
 )
 TO_NEIGHBOR = ActionType("to_neighbor", ("tunnel",))
 
@@ -72,6 +72,19 @@ PUSH = (
     ActionType("push_2_labels", (*_ADDRESSES, "label_0", "label_1")),
     ActionType("push_3_labels", (*_ADDRESSES, "label_0", "label_1", "label_2")),
 )
+
+STORM_CONTROL = Table("storm_control", ("logical_port",), Tier.EGRESS)
+POLICE = ActionType("police", ("index",))
+
+SEQUENCE_CHECK = Table("sequence_check", ("logical_port",), Tier.EGRESS)
+CHECK_SEQUENCE = ActionType("check_sequence", ("sequencer",))
+
+SEQUENCE_STAMP = Table("sequence_stamp", ("logical_port",), Tier.EGRESS)
+STAMP_SEQUENCE = ActionType("stamp_sequence", ("sequencer",))
+
+# Not a P4 table: the cells of a meter, in frames per second and frames.
+FLOOD_METER = Table("flood_meter", ("index",), Tier.TUNNEL, write_only=True)
+LIMIT = ActionType("limit", ("rate", "burst"))
 
 # Not a P4 table: the multicast groups of the replication engine.
 FLOOD_GROUP = Table("flood_group", ("id",), Tier.FLOOD, modifiable=True)
@@ -88,6 +101,9 @@ ACTIONS: dict[Table, tuple[ActionType, ...]] = {
     MEMBERSHIP: (PERMIT,),
     ENCAPSULATION: (*TO_CIRCUIT, *TO_PSEUDOWIRE, TO_NEIGHBOR),
     TUNNEL: PUSH,
+    STORM_CONTROL: (POLICE,),
+    SEQUENCE_CHECK: (CHECK_SEQUENCE,),
+    SEQUENCE_STAMP: (STAMP_SEQUENCE,),
 }
 
 NEW_SOURCE_DIGEST = "new_source"  # its fields are SOURCE_MAC's key
@@ -111,3 +127,5 @@ class DropCause(IntEnum):
     SAME_PORT = 12
     SPLIT_HORIZON = 13
     TOO_LARGE = 14
+    STORM = 15
+    OUT_OF_ORDER = 16

@@ -22,6 +22,8 @@ class Table:
     tier: Tier
     # Whether an entry can change in place with no risk of misdirecting a frame.
     modifiable: bool = False
+    # Its cells always exist and are never read back, so they are set again at each connection.
+    write_only: bool = False
 
     def __call__(self, *key: int) -> "Slot":
         return Slot(self, key)
@@ -58,6 +60,14 @@ class Action(NamedTuple):
 class Replica(NamedTuple):
     port: int
     logical_port: int
+
+
+class Room(NamedTuple):
+    """A pipeline's size, in what the controller must ration itself."""
+
+    macs: int
+    meters: int
+    sequencers: int
 
 
 Value = Action | frozenset[Replica]

@@ -19,6 +19,19 @@ class CompiledMember:
     floods_to: Slot
     tunnel: Slot | None = None
 
+    def has_replica(self, held: Program, group: Slot) -> bool:
+        replicas = held.get(group)
+        return isinstance(replicas, frozenset) and self.replica in replicas
+
+    def is_in(self, held: Program) -> bool:
+        """Whether a switch that holds this forwards for the member."""
+        readable = (each for each in self.entries.items() if not each[0].table.write_only)
+        return (
+            all(held.get(slot) == value for slot, value in readable)
+            and all(self.has_replica(held, group) for group in self.flooded_by)
+            and self.floods_to in held
+        )
+
 
 @dataclass(frozen=True, slots=True)
 class CompiledVsi:
@@ -66,23 +79,40 @@ def _circuit(vsi: Vsi, logical_port: int, circuit: Circuit) -> CompiledMember:
     entries[p4.CIRCUITS[depth](circuit.port, *tags)] = p4.FROM_CIRCUIT[depth](
         vsi.id, logical_port, NO_HORIZON, *everyone.key, int(vsi.qualified)
     )
+    for vlan, mac in circuit.static_macs:
+        entries[p4.SOURCE_MAC(vsi.id, vlan, mac, logical_port)] = p4.KNOWN_SOURCE()
+        entries[p4.DESTINATION_MAC(vsi.id, vlan, mac)] = p4.TO_LOGICAL_PORT(logical_port)
+    if limit := circuit.storm_control:
+        meter = vsi.meters[logical_port]
+        entries[p4.FLOOD_METER(meter)] = p4.LIMIT(limit.rate, limit.burst)
+        entries[p4.STORM_CONTROL(logical_port)] = p4.POLICE(meter)
     replica = Replica(circuit.port, logical_port)
     return CompiledMember(entries, replica, (everyone, circuits), floods_to=everyone)
 
 
 def _pseudowire(vsi: Vsi, logical_port: int, pseudowire: Pseudowire) -> CompiledMember:
     everyone, circuits = _flood_groups(vsi)
-    path, control_word = pseudowire.path, pseudowire.control_word
+    path, options = pseudowire.path, pseudowire.options
+    send, receive = p4.TO_PSEUDOWIRE[options.control_word], p4.FROM_PSEUDOWIRE[options.control_word]
     entries = compile_egress(
         vsi.id,
         logical_port,
         path.core_port.port,
         MESH_HORIZON,
-        path.largest_frame(control_word),
-        p4.TO_PSEUDOWIRE[control_word](pseudowire.out_label, path.id),
+        path.largest_frame(options),
+        send(pseudowire.out_label, path.id, int(options.sends_flow_label)),
     )
-    entries[p4.LABEL(pseudowire.in_label)] = p4.FROM_PSEUDOWIRE[control_word](
-        vsi.id, logical_port, MESH_HORIZON, *circuits.key, int(vsi.qualified)
+    entries[p4.LABEL(pseudowire.in_label)] = receive(
+        vsi.id,
+        logical_port,
+        MESH_HORIZON,
+        *circuits.key,
+        int(vsi.qualified),
+        int(options.expects_flow_label),
     )
+    if options.sequenced:
+        sequencer = vsi.sequencers[logical_port]
+        entries[p4.SEQUENCE_CHECK(logical_port)] = p4.CHECK_SEQUENCE(sequencer)
+        entries[p4.SEQUENCE_STAMP(logical_port)] = p4.STAMP_SEQUENCE(sequencer)
     replica = Replica(path.core_port.port, logical_port)
     return CompiledMember(entries, replica, (everyone,), circuits, p4.TUNNEL(path.id))

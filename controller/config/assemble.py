@@ -4,6 +4,7 @@ A key that is named as in the model passes through `**same`, and needs nothing h
 """
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from ipaddress import IPv4Address, IPv4Network, IPv6Network
 from itertools import chain
@@ -15,6 +16,7 @@ from controller.config.model import (
     Config,
     CorePort,
     NextHop,
+    StormControl,
     SwitchConfig,
     Transit,
     Tunnel,
@@ -48,11 +50,27 @@ def switch(target: str = "bmv2", server: Server = STRATUM, **same: Any) -> Switc
 
 
 def vpls(
-    route_target: RouteTarget | None = None, learning: bool = False, **same: Any
+    circuits: tuple[Circuit, ...],
+    route_target: RouteTarget | None = None,
+    learning: bool = False,
+    storm_control: StormControl | None = None,
+    **same: Any,
 ) -> UnnamedService:
     if route_target is not None:
         same["import_targets"] = same["export_targets"] = frozenset({route_target})
-    return partial(VplsConfig, qualified_learning=learning, **same)
+    if storm_control:
+        circuits = tuple(
+            replace(c, storm_control=c.storm_control or storm_control) for c in circuits
+        )
+    return partial(VplsConfig, circuits=circuits, qualified_learning=learning, **same)
+
+
+def storm_control(rate: int, burst: int | None = None) -> StormControl:
+    return StormControl(rate, burst or max(rate // 10, 10))
+
+
+def static_mac(mac: int, vlan: int = 0) -> tuple[int, int]:
+    return vlan, mac
 
 
 def circuits_of_entry(vlan: tuple[range, ...] = (), **same: Any) -> list[Circuit]:

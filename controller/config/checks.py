@@ -24,6 +24,7 @@ def cross_check(config: Record) -> Iterator[Finding]:
     yield from _check_next_hop_ports(config)
     yield from _check_incoming_labels(config)
     yield from _check_peers(config.record_at("bgp"))
+    yield from _check_roles(config)
     yield from _check_route_distinguishers(config.record_at("services"))
     yield from _check_local_targets(config.record_at("services"))
     yield from _check_circuits(config)
@@ -96,6 +97,18 @@ def _check_peers(bgp: Record) -> Iterator[Finding]:
         for line, peer in addresses:
             if peer.version != local.version:
                 yield line, f"peer {peer} is IPv{peer.version}, but 'listen' is IPv{local.version}"
+
+
+def _check_roles(config: Record) -> Iterator[Finding]:
+    if not (config.given("switch") or config.given("bgp")):
+        yield config.line, "the configuration needs 'switch', or 'bgp' for a route reflector"
+    for peer in config.record_at("bgp").list_at("peers"):
+        ours, theirs = config.get("asn"), peer.get("asn")
+        if peer.get("route_reflector_client") and ours and theirs and ours != theirs:
+            yield (
+                peer.lines["route_reflector_client"],
+                "a route reflector's client is in its own AS",
+            )
 
 
 def _check_route_distinguishers(services: Record) -> Iterator[Finding]:

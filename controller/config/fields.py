@@ -181,7 +181,29 @@ class Section(Field[Record]):
         else:
             hint = "put a space after the colon" if ":" in key else f"did you mean '{meant}'?"
             record.lines.setdefault(meant, line)  # so that it is not reported as missing too
-        problems.add(line, f"unknown key {quote(key)} in {self.title}; {hint}")
+        name, colon, _ = key.partition(":")  # what follows could be a password
+        problems.add(
+            line, f"unknown key {quote(name + colon + '...' * bool(colon))} in {self.title}; {hint}"
+        )
+
+
+@dataclass(frozen=True)
+class Shorthand(Field[Record]):
+    """A section that may also be written as the lone value of one of its keys."""
+
+    section: Section
+    key: str
+
+    def convert(self, node: Node, name: str, problems: Problems) -> Record:
+        if isinstance(node, ScalarNode) and not is_null(node):
+            value = {**self.section.required, **self.section.optional}[self.key].convert(
+                node, name, problems
+            )
+            return Record(node.line, {self.key: value}, {self.key: node.line})
+        return self.section.convert(node, name, problems)
+
+    def build(self, value: Record) -> Any:
+        return self.section.build(value)
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,19 @@
 """From a file to a checked `Config`."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 from controller.config.checks import cross_check
 from controller.config.document import MapNode, read_document
 from controller.config.fields import Field, Finding
-from controller.config.model import Config
+from controller.config.model import Config, SwitchConfig, TlsConfig
 from controller.config.problems import ConfigError, Problems
 from controller.config.schema import CONFIG
 
 T = TypeVar("T")
+Section = TypeVar("Section", SwitchConfig, TlsConfig)
 
 KeyPath = tuple[str, ...]
 
@@ -21,9 +22,17 @@ def load_config(path: Path) -> Config:
     """Raises ConfigError with every error in the file."""
     config: Config = load_file(path, CONFIG, "the configuration", cross_check)
     home, switch = path.parent.resolve(), config.switch
-    if switch.pipeline:
-        switch = replace(switch, pipeline=home / switch.pipeline)
+    if switch:
+        switch = replace(
+            _paths_from(home, switch), tls=switch.tls and _paths_from(home, switch.tls)
+        )
     return replace(config, state_dir=home / config.state_dir, switch=switch)
+
+
+def _paths_from(home: Path, section: Section) -> Section:
+    values = {each.name: getattr(section, each.name) for each in fields(section)}
+    paths: dict[str, Any] = {key: home / v for key, v in values.items() if isinstance(v, Path)}
+    return replace(section, **paths)
 
 
 def refuse_at(path: Path, causes: Iterable[tuple[KeyPath, str]]) -> ConfigError:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import Enum
 from ipaddress import IPv4Address, IPv4Network, IPv6Network
 from pathlib import Path
 
@@ -12,6 +13,15 @@ FIRST_LABEL = 16  # lower ones are reserved (RFC 3032)
 LAST_LABEL = 2**20 - 1
 EXPLICIT_NULLS = (0, 2)
 MAX_TUNNEL_LABELS = 3
+ETHERNET_ENCAPSULATIONS = (4, 5)  # point-to-point types, which old routers use for VPLS too
+
+
+@dataclass(frozen=True, slots=True)
+class TlsConfig:
+    ca: Path
+    certificate: Path | None = None  # with `key`, for mutual TLS
+    key: Path | None = None
+    server_name: str | None = None  # on the switch's certificate, if not its address
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,6 +31,7 @@ class SwitchConfig:
     pipeline: Path | None = None  # a directory; by default, the one that ships for bmv2
     device_id: int = 1
     election_id: int = 100
+    tls: TlsConfig | None = None
     # The Linux interface whose carrier gives each port's state. Other ports count as up.
     interfaces: Mapping[int, str] = field(default_factory=dict)
 
@@ -57,6 +68,38 @@ class Transit:
 
 
 @dataclass(frozen=True, slots=True)
+class StormControl:
+    """A limit on the frames that one circuit floods."""
+
+    rate: int  # frames per second
+    burst: int
+
+
+@dataclass(frozen=True, slots=True)
+class FlapDamping:
+    moves: int = 10  # that a MAC may make within the window; 0 turns damping off
+    window: float = 10  # seconds
+    hold: float = 30
+
+
+@dataclass(frozen=True, slots=True)
+class Multihoming:
+    preference: int = 100  # the highest forwards
+    activation_delay: float = 2  # seconds
+
+
+class FlowLabel(Enum):
+    NONE = (False, False)
+    SEND = (True, False)
+    RECEIVE = (False, True)
+    BOTH = (True, True)
+
+    def __init__(self, sends: bool, accepts: bool) -> None:
+        self.sends = sends
+        self.accepts = accepts
+
+
+@dataclass(frozen=True, slots=True)
 class Circuit:
     """A whole port, or the frames on it with one or two service-delimiting tags."""
 
@@ -64,6 +107,9 @@ class Circuit:
     vlan: int | None = None
     inner_vlan: int | None = None
     tpid: int = 0x8100  # of the outer tag that we push
+    mac_limit: int | None = None
+    static_macs: tuple[tuple[int, int], ...] = ()  # each a customer VLAN, or 0, and a MAC
+    storm_control: StormControl | None = None
 
     @property
     def tags(self) -> tuple[int, ...]:
@@ -87,13 +133,19 @@ class VplsConfig:
     mac_aging: int = 300  # seconds; 0 turns ageing off
     qualified_learning: bool = False  # `learning: qualified`
     block_size: int = 8
+    accept_encapsulations: frozenset[int] = frozenset()
+    sequencing: bool = False
+    flow_label: FlowLabel = FlowLabel.NONE
+    multihoming: Multihoming | None = None
+    mac_limit: int | None = None
+    mac_flap: FlapDamping = FlapDamping()
 
 
 @dataclass(frozen=True, slots=True)
 class Config:
     router_id: IPv4Address
     state_dir: Path
-    switch: SwitchConfig
+    switch: SwitchConfig | None = None  # a route reflector needs none
     bgp: SpeakerConfig | None = None
     labels: range = range(100_000, 200_000)
     core_ports: Mapping[int, CorePort] = field(default_factory=dict)

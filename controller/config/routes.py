@@ -3,7 +3,9 @@
 from pathlib import Path
 
 from bgp import (
+    FLAG_ACCEPTS_FLOW_LABEL,
     FLAG_CONTROL_WORD,
+    FLAG_SENDS_FLOW_LABEL,
     FLAG_SEQUENCED,
     VPLS_ENCAPSULATION,
     IPAddress,
@@ -16,10 +18,10 @@ from bgp import (
 )
 from controller.config.fields import ListOf, Scalar, Section
 from controller.config.loader import load_file
-from controller.config.model import LAST_LABEL
+from controller.config.model import LAST_LABEL, FlowLabel
 from controller.config.rules import Either
 from controller.config.scalars import Integer
-from controller.config.schema import BOOLEAN, HOST, RD, ROUTE_TARGET, SITE_ID
+from controller.config.schema import BOOLEAN, FLOW_LABEL, HOST, RD, ROUTE_TARGET, SITE_ID
 
 
 def load_routes(path: Path) -> list[Route]:
@@ -42,12 +44,15 @@ def _route(
     mtu: int = 0,
     control_word: bool = False,
     sequenced: bool = False,
+    flow_label: FlowLabel = FlowLabel.NONE,
+    preference: int = 0,
 ) -> Route:
     flags = (FLAG_CONTROL_WORD if control_word else 0) | (FLAG_SEQUENCED if sequenced else 0)
+    flags |= FLAG_SENDS_FLOW_LABEL * flow_label.sends | FLAG_ACCEPTS_FLOW_LABEL * flow_label.accepts
     attributes = PathAttributes(
         next_hop=next_hop,
         route_targets=route_targets if route_target is None else frozenset({route_target}),
-        layer2_info=Layer2Info(encapsulation, flags, mtu),
+        layer2_info=Layer2Info(encapsulation, flags, mtu, preference),
     )
     return Route(LabelBlock(rd, site_id, offset, size, base), attributes)
 
@@ -73,6 +78,8 @@ ROUTE = Section(
         "mtu": _TWO_OCTETS,
         "control_word": BOOLEAN,
         "sequenced": BOOLEAN,
+        "flow_label": FLOW_LABEL,
+        "preference": _TWO_OCTETS,
     },
     rules=[Either(("route_target",), ("route_targets",))],
 )

@@ -38,5 +38,28 @@ class Either:
         return "either " + " or ".join(groups)
 
 
+def check_sequencing(service: Record) -> Iterator[Finding]:
+    if service.get("sequencing") and service.get("control_word") is False:
+        yield service.lines["sequencing"], "'sequencing' needs the control word, which is off"
+
+
+def check_static_macs(service: Record) -> Iterator[Finding]:
+    first_lines: dict[object, int] = {}
+    for circuit in service.list_at("circuits"):
+        statics = circuit.list_at("static_macs").located
+        if statics and sum(map(len, circuit.list_at("vlan"))) > 1:
+            yield circuit.lines["static_macs"], "'static_macs' needs one circuit, not several VLANs"
+        for line, static in statics:
+            if static.given("vlan") and not (
+                service.get("learning") or service.refused("learning")
+            ):
+                yield line, "a static MAC's 'vlan' needs 'learning: qualified'"
+            station = (static.get("vlan"), static.get("mac"))
+            if station in first_lines:
+                yield line, f"this static MAC is already given on line {first_lines[station]}"
+            elif static.get("mac"):
+                first_lines[station] = line
+
+
 def _in_use(record: Record, key: str) -> bool:
     return record.given(key) and record.get(key) is not False

@@ -218,3 +218,10 @@ def _whole_number(text: str) -> int:
     if _HEXADECIMAL.fullmatch(text):
         return int(text, 16)
     raise ValueError(f"expected a whole number, found {quote(text)}")
+
+
+def password(text: str) -> str:
+    """Its errors never quote it."""
+    if not (text.isascii() and text.isprintable() and 0 < len(text) <= 80):
+        raise ValueError("expected 1 to 80 printable ASCII characters")
+    return text

@@ -2,14 +2,19 @@
 
 from bgp import PeerConfig, RouteDistinguisher, RouteTarget
 from controller.config import assemble, scalars
-from controller.config.fields import ByType, ListOf, MapOf, Scalar, Section
+from controller.config.fields import ByType, ListOf, MapOf, Scalar, Section, Shorthand
 from controller.config.model import (
+    ETHERNET_ENCAPSULATIONS,
     FIRST_LABEL,
     LAST_LABEL,
     MAX_TUNNEL_LABELS,
     CorePort,
+    FlapDamping,
+    FlowLabel,
+    Multihoming,
+    TlsConfig,
 )
-from controller.config.rules import Either, Needs
+from controller.config.rules import Either, Needs, check_sequencing, check_static_macs
 from controller.config.scalars import Integer, Keyword, Span
 from controller.targets import SDE, STRATUM
 
@@ -29,6 +34,19 @@ RD = Scalar(RouteDistinguisher.parse)
 ROUTE_TARGET = Scalar(RouteTarget.parse)
 SITE_ID = Scalar(Integer(0, 0xFFFF))
 
+FILE = Scalar(scalars.file_path)
+FLOW_LABEL = Scalar(Keyword({each.name.lower(): each for each in FlowLabel}))
+INTERVAL = Scalar(scalars.interval)
+MAC_LIMIT = Scalar(Integer(0, 10_000_000))
+
+TLS = Section(
+    "'tls'",
+    TlsConfig,
+    required={"ca": FILE},
+    optional={"certificate": FILE, "key": FILE, "server_name": Scalar(scalars.printable)},
+    rules=[Needs("certificate", "key"), Needs("key", "certificate")],
+)
+
 SWITCH = Section(
     "'switch'",
     assemble.switch,
@@ -36,7 +54,8 @@ SWITCH = Section(
     optional={
         "target": Scalar(Keyword({"bmv2": "bmv2", "tofino": "tofino"})),
         "server": Scalar(Keyword({server.name: server for server in (STRATUM, SDE)})),
-        "pipeline": Scalar(scalars.file_path),
+        "pipeline": FILE,
+        "tls": TLS,
         "device_id": Scalar(Integer(0, 2**64 - 1)),
         "election_id": Scalar(Integer(1, 2**64 - 1)),
         "interfaces": MapOf(PORT, Scalar(scalars.interface_name)),
@@ -51,14 +70,27 @@ PEER = Section(
         "port": Scalar(scalars.tcp_port),
         "passive": BOOLEAN,
         "hold_time": Scalar(scalars.hold_time),
-        "connect_retry": Scalar(scalars.interval),
+        "connect_retry": INTERVAL,
+        "route_reflector_client": BOOLEAN,
+        "password": Scalar(scalars.password),
+        "ttl_security": Scalar(Integer(1, 254)),
+        "route_limit": Scalar(Integer(1, 2**32 - 1)),
+        "route_target_filter": ListOf(ROUTE_TARGET, frozenset, allow_empty=False),
+        "route_target_constraint": BOOLEAN,
+        "graceful_restart": BOOLEAN,
     },
 )
 
 BGP = Section(
     "'bgp'",
     dict,  # finished by `assemble.config`, which has the router id and the AS
-    optional={"listen": Scalar(scalars.listen_address), "peers": ListOf(PEER)},
+    optional={
+        "listen": Scalar(scalars.listen_address),
+        "peers": ListOf(PEER),
+        "cluster_id": Scalar(scalars.router_id),
+        "restart_time": Scalar(Integer(1, 4095)),
+        "convergence_time": INTERVAL,
+    },
 )
 
 CORE_PORT = Section(
@@ -83,6 +115,29 @@ TRANSIT = Section(
     rules=[Either(("swap",), ("pop",)), Needs("push", "swap")],
 )
 
+STORM_CONTROL = Section(
+    "'storm_control'",
+    assemble.storm_control,
+    required={"rate": Scalar(Integer(1, 10**9))},
+    optional={"burst": Scalar(Integer(1, 10**9))},
+)
+
+STATIC_MAC = Section(
+    "a static MAC", assemble.static_mac, required={"mac": MAC}, optional={"vlan": Scalar(_VLAN_ID)}
+)
+
+MAC_FLAP = Section(
+    "'mac_flap'",
+    FlapDamping,
+    optional={"moves": Scalar(Integer(0, 10_000)), "window": INTERVAL, "hold": INTERVAL},
+)
+
+MULTIHOMING = Section(
+    "'multihoming'",
+    Multihoming,
+    optional={"preference": Scalar(Integer(1, 0xFFFF)), "activation_delay": INTERVAL},
+)
+
 CIRCUIT = Section(
     "a circuit",
     assemble.circuits_of_entry,
@@ -91,6 +146,9 @@ CIRCUIT = Section(
         "vlan": ListOf(Scalar(Span(_VLAN_ID)), allow_empty=False),
         "inner_vlan": Scalar(_VLAN_ID),
         "tpid": Scalar(scalars.tpid),
+        "mac_limit": MAC_LIMIT,
+        "static_macs": ListOf(Shorthand(STATIC_MAC, "mac")),
+        "storm_control": Shorthand(STORM_CONTROL, "rate"),
     },
     rules=[Needs("inner_vlan", "vlan"), Needs("tpid", "vlan")],
 )
@@ -115,8 +173,19 @@ VPLS = Section(
         "mac_aging": Scalar(Integer(0, 1_000_000)),
         "learning": Scalar(Keyword({"unqualified": False, "qualified": True})),
         "block_size": Scalar(Integer(1, 0xFFFF)),
+        "accept_encapsulations": ListOf(Scalar(Integer(*ETHERNET_ENCAPSULATIONS)), frozenset),
+        "sequencing": BOOLEAN,
+        "flow_label": FLOW_LABEL,
+        "multihoming": MULTIHOMING,
+        "mac_limit": MAC_LIMIT,
+        "mac_flap": MAC_FLAP,
+        "storm_control": Shorthand(STORM_CONTROL, "rate"),
     },
-    rules=[Either(("route_target",), ("import_targets", "export_targets"))],
+    rules=[
+        check_sequencing,
+        check_static_macs,
+        Either(("route_target",), ("import_targets", "export_targets")),
+    ],
 )
 
 CONFIG = Section(
@@ -124,10 +193,10 @@ CONFIG = Section(
     assemble.config,
     required={
         "router_id": Scalar(scalars.router_id),
-        "state_dir": Scalar(scalars.file_path),
-        "switch": SWITCH,
+        "state_dir": FILE,
     },
     optional={
+        "switch": SWITCH,
         "asn": ASN,
         "bgp": BGP,
         "labels": Scalar(Span(Integer(FIRST_LABEL, LAST_LABEL))),
@@ -137,5 +206,5 @@ CONFIG = Section(
         "transit": ListOf(TRANSIT),
         "services": MapOf(Scalar(scalars.printable), ByType({"vpls": VPLS}, default="vpls")),
     },
-    rules=[Needs("bgp", "asn")],
+    rules=[Needs("bgp", "asn"), *(Needs(key, "switch") for key in ("core_ports", "services"))],
 )

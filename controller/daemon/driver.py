@@ -3,29 +3,37 @@
 import asyncio
 import logging
 import time
-from collections.abc import Set
+from collections.abc import Iterable, Set
 
 from bgp import BlockKey, Route
-from controller.compiler.program import Slot, Tier
-from controller.config.model import Config
+from controller.compiler.program import Program, Slot, Tier
+from controller.config.model import Config, SwitchConfig
 from controller.edge.edge import Edge
+from controller.edge.restart import adopt_switch, distrust_missing
 from controller.link.link import SwitchLink
 from controller.link.pipeline import Pipeline
+from controller.services.homing import Peering
 
 log = logging.getLogger(__name__)
 
 SERVICES_PER_TURN = 200  # then BGP and the switch get the loop back
-TICK = 1.0
+TICK = 0.1
+ADOPTION_PATIENCE = 3.0  # seconds to get through to the switch, before BGP is told it is lost
 
 
 class Driver:
-    def __init__(self, edge: Edge, pipeline: Pipeline) -> None:
+    def __init__(self, edge: Edge, switch: SwitchConfig, pipeline: Pipeline) -> None:
         self.edge = edge
-        self._link = SwitchLink(edge.config.switch, pipeline, edge.reconciler, self)
+        # Whether the switch had kept forwarding. Until that is known, nothing is recomputed.
+        self._adopted: bool | None = None if edge.has_run_before else False
+        self._adoption_known = asyncio.Event()
+        self._give_up_at = time.monotonic() + ADOPTION_PATIENCE
+        self._link = SwitchLink(switch, pipeline, edge.reconciler, self)
         self._changed = asyncio.Event()
+        self._at_rest = asyncio.Event()
 
     async def run(self) -> None:
-        self.edge.settle(time.monotonic())
+        self._settle_some()
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._link.run())
             tasks.create_task(self._tick())
@@ -35,40 +43,79 @@ class Driver:
                 self._settle_some()
                 await asyncio.sleep(0)
 
+    async def adoption(self) -> bool:
+        """Whether the switch was found forwarding as the last run left it."""
+        if self._adopted is None:
+            await self._adoption_known.wait()
+        return bool(self._adopted)
+
+    def discard_restored(self) -> None:
+        self.edge.discard_restored(self.edge.discovery.restored)
+        self._changed.set()
+
+    async def announced(self) -> None:
+        """Returns once the switch is ready and BGP has been given all that follows."""
+        self._at_rest.clear()
+        await self._at_rest.wait()
+
     def reconfigure(self, config: Config) -> None:
         self.edge.reconfigure(config, time.monotonic())
-        self._link.wake()
+        self._changed.set()
 
-    def route_changed(self, key: BlockKey, route: Route | None) -> None:
-        self.edge.route_changed(key, route)
+    def routes_changed(self, key: BlockKey, paths: Iterable[Route]) -> None:
+        self.edge.routes_changed(key, paths)
+        self._changed.set()
+
+    def peering_changed(self, peering: Peering) -> None:
+        self.edge.peering_changed(peering)
         self._changed.set()
 
     async def _tick(self) -> None:
         while True:
             await asyncio.sleep(TICK)
-            self.edge.tick(time.monotonic())
+            now = time.monotonic()
+            if self._adopted is None and not self._link.is_primary and now > self._give_up_at:
+                self._conclude_adoption(False)
+            self.edge.tick(now)
             self._changed.set()
 
+    def _conclude_adoption(self, adopted: bool) -> None:
+        self._adopted = adopted
+        self._adoption_known.set()
+        log.info("the switch %s", "has kept its entries" if adopted else "is taken to be empty")
+
     def _settle_some(self) -> None:
+        if self._adopted is None:
+            return
         self.edge.settle(time.monotonic(), SERVICES_PER_TURN)
         self._link.wake()
-        if self.edge.stale_services:
+        if self.edge.has_stale_services:
             self._changed.set()
+        elif not (self.edge.unsettled or self.edge.switch_fault):
+            self._at_rest.set()
 
     # The switch link's events.
 
+    def switch_read(self, held: Program) -> None:
+        if self._adopted is None:
+            self._conclude_adoption(adopt_switch(self.edge, held, time.monotonic()))
+        else:
+            self.edge.settle(time.monotonic())
+            distrust_missing(self.edge, held, time.monotonic())
+
     def switch_changed(self, fault: str | None) -> None:
-        self.edge.switch_changed(fault)
+        self.edge.switch_changed(fault, time.monotonic())
+        self._settle_some()
 
     def ports_changed(self, down_ports: Set[int]) -> None:
         self.edge.ports_changed(down_ports)
         self._changed.set()
 
     def source_seen(self, key: tuple[int, ...]) -> None:
-        self.edge.source_seen(key)
+        self.edge.learning.source_seen(key, time.monotonic())
 
     def source_idle(self, key: tuple[int, ...]) -> None:
-        self.edge.source_idle(key)
+        self.edge.learning.source_idle(key)
 
     def shortest_aging(self) -> int | None:
         times = (service.mac_aging for service in self.edge.config.services.values())

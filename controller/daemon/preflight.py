@@ -6,10 +6,11 @@ from pathlib import Path
 
 from controller.compiler import pipeline as p4
 from controller.config import KeyPath, load_config, refuse_at
-from controller.config.model import EXPLICIT_NULLS, Config
+from controller.config.model import EXPLICIT_NULLS, Config, SwitchConfig
 from controller.edge.resources import vsi_ids
 from controller.errors import UserError
 from controller.link.pipeline import Pipeline, load_pipeline
+from controller.link.tls import check_tls
 
 Problem = tuple[KeyPath, str]
 
@@ -17,11 +18,17 @@ Problem = tuple[KeyPath, str]
 def preflight(path: Path, running: Pipeline | None = None) -> tuple[Config, Pipeline]:
     """Loads a configuration and its pipeline, or holds it against the running one."""
     config = load_config(path)
+    if (switch := config.switch) is None:
+        return config, running or load_pipeline()
     try:
-        pipeline = running or load_pipeline(config.switch.server, config.switch.pipeline)
+        pipeline = running or load_pipeline(switch.server, switch.pipeline)
     except UserError as error:
         raise refuse_at(path, [(("switch", "pipeline"), str(error))]) from error
-    if problems := [*_wrong_ports(config, pipeline), *_excesses(config, pipeline)]:
+    if problems := [
+        *_wrong_ports(config, pipeline),
+        *_excesses(config, switch, pipeline),
+        *_bad_tls(switch),
+    ]:
         raise refuse_at(path, problems)
     return config, pipeline
 
@@ -39,12 +46,24 @@ def _wrong_ports(config: Config, pipeline: Pipeline) -> Iterator[Problem]:
             yield where, f"{chip.name} has no port {port}; use the device port, not the panel's"
 
 
-def _excesses(config: Config, pipeline: Pipeline) -> Iterator[Problem]:
+def _bad_tls(switch: SwitchConfig) -> Iterator[Problem]:
+    try:
+        if switch.tls:
+            check_tls(switch.tls)
+    except UserError as error:
+        yield ("switch", "tls"), str(error)
+
+
+def _excesses(config: Config, switch: SwitchConfig, pipeline: Pipeline) -> Iterator[Problem]:
     sizes = pipeline.schema.sizes
-    circuits = Counter(len(c.tags) for each in config.services.values() for c in each.circuits)
+    every = [circuit for each in config.services.values() for circuit in each.circuits]
+    circuits = Counter(len(each.tags) for each in every)
+    policed = sum(each.storm_control is not None for each in every)
     neighbors = len({transit.next_hop for transit in config.transit})
     demands = [
-        ("services", "services", len(config.services), len(vsi_ids(config.switch.server))),
+        ("services", "services", len(config.services), len(vsi_ids(switch.server))),
+        ("services", "circuits with storm control", policed, sizes[p4.FLOOD_METER]),
+        ("services", "static MACs", sum(len(c.static_macs) for c in every), sizes[p4.SOURCE_MAC]),
         ("services", "circuits with one tag", circuits[1], sizes[p4.CIRCUITS[1]]),
         ("services", "circuits with two tags", circuits[2], sizes[p4.CIRCUITS[2]]),
         (

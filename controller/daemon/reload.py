@@ -7,7 +7,17 @@ from controller.errors import UserError
 
 
 def check_reloadable(running: Config, new: Config) -> None:
-    new = replace(new, switch=replace(new.switch, interfaces=running.switch.interfaces))
-    fixed = ("router_id", "state_dir", "labels", "switch", "bgp")
-    if changed := [key for key in fixed if getattr(running, key) != getattr(new, key)]:
+    before, after = _fixed(running), _fixed(new)
+    if changed := [key for key in before if before[key] != after[key]]:
         raise UserError(f"a change of {', '.join(changed)} needs a restart")
+
+
+def _fixed(config: Config) -> dict[str, object]:
+    return {
+        "router_id": config.router_id,
+        "state_dir": config.state_dir,
+        "labels": config.labels,
+        "switch": config.switch and replace(config.switch, interfaces={}),
+        "asn": config.bgp and config.bgp.asn,
+        "bgp.listen": config.bgp and config.bgp.listen,
+    }

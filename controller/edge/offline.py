@@ -1,13 +1,17 @@
 """The edge with no switch and no peers: routes in, the writes to an empty switch out."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from bgp import Route
+from controller.compiler.program import Room
 from controller.config.model import Config
 from controller.edge.edge import Edge
-from controller.edge.resources import NoAnnouncer
+from controller.edge.outbox import NoAnnouncer
 from controller.link.reconciler import Write
+from controller.services.homing import Peering
+from controller.state.model import NoStore
 
 
 class Compilation(NamedTuple):
@@ -15,16 +19,23 @@ class Compilation(NamedTuple):
     batches: list[list[Write]]
 
 
-def compile_offline(config: Config, routes: Iterable[Route]) -> Compilation:
-    edge = Edge(config, NoAnnouncer(), mac_capacity=0, now=0)
+def compile_offline(config: Config, routes: Iterable[Route], room: Room) -> Compilation:
+    """As it would stand once every port, peer and election had come to rest."""
+    edge = Edge(config, NoAnnouncer(), room, NoStore(), now=0)
+    edge.peering_changed(Peering.ALL)
+    edge.switch_changed(None, now=0)
     edge.settle(now=0)  # as at start-up, when no route has arrived
+    paths = defaultdict(list)
     for route in routes:
-        edge.route_changed(route.block.key, route)
+        paths[route.block.key].append(route)
+        edge.routes_changed(route.block.key, paths[route.block.key])
     edge.settle(now=0)
+    later = max((each.homing.wake_at or 0 for each in edge.services.values()), default=0)
+    edge.tick(later)
+    edge.settle(later)
     batches = []
     while batch := edge.reconciler.next_batch(len(edge.reconciler.wanted)):
         batches.append(batch)
         for write in batch:
             edge.reconciler.accepted(write)
-    edge.switch_changed(None)
     return Compilation(edge, batches)

@@ -1,15 +1,14 @@
 """What all services draw on."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple
 
-from bgp import BlockKey, LabelBlock, PathAttributes
+from controller.compiler.program import Room
 from controller.config.model import Config
 from controller.services.pool import Pool
 from controller.targets import Server
 
-LABEL_HOLD = 60.0  # seconds: until every other PE has heard of the withdrawal
-ID_HOLD = 5.0  # until frames and digests that carry the id have drained
+ID_HOLD = 5.0  # seconds, until frames and digests that carry an id have drained
+LABEL_HOLD = 60.0  # until every other PE has heard of a withdrawal
 
 SHORT_IDS = range(1, 2**16)
 
@@ -19,34 +18,35 @@ def vsi_ids(server: Server) -> range:
     return range(1, server.last_flood_group // 2 + 1)
 
 
-class Announcer(Protocol):
-    def announce(self, block: LabelBlock, attributes: PathAttributes) -> None: ...
-
-    def withdraw(self, key: BlockKey) -> None: ...
-
-
-class NoAnnouncer:
-    """For a router that speaks no BGP."""
-
-    def announce(self, block: LabelBlock, attributes: PathAttributes) -> None:
-        pass
-
-    def withdraw(self, key: BlockKey) -> None:
-        pass
+def label_hold(config: Config) -> float:
+    """A peer that cannot be told keeps our old labels until it has given us up."""
+    if config.bgp is None:
+        return LABEL_HOLD
+    hold_time = max((peer.hold_time for peer in config.bgp.peers), default=0)
+    return LABEL_HOLD + hold_time + config.bgp.restart_time
 
 
-@dataclass(frozen=True, slots=True)
-class Pools:
+class Pools(NamedTuple):
+    """The state file knows them by these names."""
+
     labels: Pool
     vsis: Pool
     logical_ports: Pool
     tunnels: Pool
+    meters: Pool
+    sequencers: Pool
 
     @classmethod
-    def create(cls, config: Config) -> "Pools":
+    def create(cls, config: Config, server: Server, room: Room) -> "Pools":
         return cls(
-            Pool(config.labels, LABEL_HOLD),
-            Pool(vsi_ids(config.switch.server), ID_HOLD),
+            Pool(config.labels, label_hold(config)),
+            Pool(vsi_ids(server), ID_HOLD),
             Pool(SHORT_IDS, ID_HOLD),
             Pool(SHORT_IDS, ID_HOLD),
+            Pool(range(room.meters), ID_HOLD),
+            # Never had back: it is a new sequencer that makes the numbering start again.
+            Pool(range(room.sequencers), hold=0),
         )
+
+    def by_name(self) -> dict[str, Pool]:
+        return self._asdict()

@@ -1,94 +1,102 @@
-"""One VPLS, from its routes to its entries. It is the unit of recomputation."""
+"""One VPLS, from its advertisements to its entries. It is the unit of recomputation."""
 
-from collections.abc import Callable, Iterator, Sequence, Set
+from collections.abc import Iterator, Mapping
+from ipaddress import IPv4Address
 
-from bgp import LabelBlock, Route
+from bgp import IPAddress, LabelBlock
 from controller.compiler.program import Program, Slot
 from controller.compiler.vsi import CompiledMember, CompiledVsi, compile_vsi
 from controller.config.model import Circuit, VplsConfig
+from controller.edge.outbox import Announcement
 from controller.edge.refusals import Refusals
 from controller.edge.resources import Pools
-from controller.services.blocks import lease_blocks, vpn_of
-from controller.services.model import Path, Pseudowire, Remote, Vsi
-from controller.services.vpls import Address, resolve, twin_fault
+from controller.edge.transport import Transport
+from controller.services.advertisement import Advertisement
+from controller.services.blocks import attributes_of, lease_blocks, vpn_of
+from controller.services.homing import Homing, Peering, rank
+from controller.services.model import Pseudowire, Remote, Vsi
+from controller.services.pool import Pool
+from controller.services.vpls import Claims, by_site, resolve
 
 
 class Service:
-    def __init__(self, config: VplsConfig, pools: Pools) -> None:
+    def __init__(self, config: VplsConfig, router_id: IPv4Address, pools: Pools) -> None:
         self.config = config
         self.refusals = Refusals()
+        self.homing = Homing()
+        self.imported: list[Advertisement] = []
         self.vsi_id: int | None = None
-        self.fault: str | None = None  # why the whole site is down
-        self.twin_fault: str | None = None
         self.blocks: list[LabelBlock] = []
         self.remotes: list[Remote] = []
+        self.fault: str | None = None  # why the site is withdrawn
+        self.standby: str | None = None  # why a multihomed site is blocked
+        self.twin_fault: str | None = None  # another PE has the id of a single-homed site
         # Circuits and remotes go by their str(). Each is in one of these two.
         self.logical_ports: dict[str, int] = {}
         self.member_faults: dict[str, str] = {}
+        self.superseded_ports: list[int] = []  # whose MACs the last recomputation put in doubt
         self.compiled = CompiledVsi({}, {})
         self.starved = False  # of labels or ids
+        self._router_id = router_id
         self._pools = pools
+        self._forwarders: dict[int, IPAddress] = {}
+
+    def reconfigure(self, config: VplsConfig) -> None:
+        if _could_lose_site(self.config, config):
+            self.homing.resign()
+        self.config = config
 
     def recompute(
-        self,
-        routes: Sequence[Route],
-        path_to: Callable[[Address], Path | str],
-        down_ports: Set[int],
-        now: float,
+        self, imported: list[Advertisement], transport: Transport, peering: Peering, now: float
     ) -> None:
-        config, pools, vpn = self.config, self._pools, vpn_of(self.config)
-        self.vsi_id = pools.vsis.lease(config.name, {vpn: 1}, now).get(vpn)
-        blocks = lease_blocks(config, (route.block.site_id for route in routes), pools.labels, now)
+        config, vpn, sites = self.config, vpn_of(self.config), by_site(imported)
+        self.imported, self.starved = imported, False
+        self.vsi_id = self._lease(self._pools.vsis, [vpn], now).get(vpn)
+        with_labels = (each.block.site_id for each in imported if each.has_labels)
+        blocks = lease_blocks(config, with_labels, self._pools.labels, now)
         self.blocks = [block for block in blocks.values() if block]
+        self.starved |= len(self.blocks) < len(blocks)
 
+        circuits = {str(circuit): circuit for circuit in config.circuits}
+        live = {
+            name: each for name, each in circuits.items() if each.port not in transport.down_ports
+        }
+        self.fault = self._site_fault(live, transport)
+        self._elect(sites.get(config.site_id, ()), peering, now)
+        if config.multihoming:
+            sites.pop(config.site_id, None)  # no pseudowire joins the PEs of one site
+        local_fault = self.fault or self.standby or self.twin_fault
+        self.remotes = resolve(config, sites, blocks, transport.path_to, local_fault)
+
+        members: dict[str, Circuit | Pseudowire] = {} if self.standby else dict(live)
         self.member_faults = {
-            str(circuit): "the port is down"
-            for circuit in config.circuits
-            if circuit.port in down_ports
+            name: self.standby if self.standby and name in live else "the port is down"
+            for name in circuits
+            if name not in members
         }
-        members: dict[str, Circuit | Pseudowire] = {
-            str(circuit): circuit for circuit in config.circuits if circuit.port not in down_ports
-        }
-        self.fault = self._site_fault(members.keys())
-        self.twin_fault = twin_fault(config, routes)
-        self.remotes = resolve(config, routes, blocks, path_to, self.fault or self.twin_fault)
         for remote in self.remotes:
             if remote.pseudowire:
                 members[str(remote)] = remote.pseudowire
             elif remote.fault:
                 self.member_faults[str(remote)] = remote.fault
+        self.refusals.keep_only(members.keys() | live.keys())
+        self.compiled = compile_vsi(self._admit(members, circuits, now))
+        self._note_forwarders(sites)
 
-        self.refusals.keep_only(members)
-        admitted = self._admit(members, now)
-        self.starved = not (self.vsi_id and all(blocks.values()) and admitted)
-        by_port = {port: members[name] for name, port in self.logical_ports.items()}
-        vsi = Vsi(self.vsi_id or 0, config.mtu, config.qualified_learning, by_port)
-        self.compiled = compile_vsi(vsi)
+    def announcements(self) -> list[Announcement]:
+        if self.fault:
+            return []
+        # With one RD, best-path selection hides a twin from the other PEs. The D flag tells them.
+        attributes = attributes_of(
+            self.config, self._router_id, self.twin_fault is not None, self.homing.forwarding
+        )
+        return [(block, attributes) for block in self.blocks]
 
-    def _site_fault(self, live_circuits: Set[str]) -> str | None:
-        if self.vsi_id is None:
-            return "no VSI is free in the switch"
-        if not live_circuits:
-            return "every local circuit is down"
-        if live_circuits <= self.refusals.reasons.keys():
-            return "refused by the switch: no local circuit could be programmed"
-        return None
-
-    def _admit(self, members: dict[str, Circuit | Pseudowire], now: float) -> bool:
-        """Gives each member a logical port or a fault. Returns whether the ports sufficed."""
-        ports = self._pools.logical_ports.lease(self.config.name, dict.fromkeys(members, 1), now)
-        self.logical_ports = {}
-        for name in members:
-            if self.vsi_id is None or name not in ports:
-                self.member_faults[name] = self.fault or "no logical port is free in the switch"
-            elif self.refusals.excludes(name):
-                self.member_faults[name] = f"refused by the switch: {self.refusals.reasons[name]}"
-            else:
-                self.logical_ports[name] = ports[name]
-        return len(ports) == len(members)
+    def needs_retry(self, now: float) -> bool:
+        return self.refusals.start_trial(now) or self.starved
 
     def release(self, now: float) -> None:
-        for pool in (self._pools.vsis, self._pools.labels, self._pools.logical_ports):
+        for pool in self._pools:
             pool.lease(self.config.name, {}, now)
 
     def member(self, name: str) -> CompiledMember:
@@ -99,19 +107,109 @@ class Service:
         for name in self.logical_ports:
             member = self.member(name)
             if slot in member.entries or (
-                slot in member.flooded_by and not _has_replica(held, slot, member)
+                slot in member.flooded_by and not member.has_replica(held, slot)
             ):
                 yield name
 
     def is_programmed(self, name: str, held: Program) -> bool:
-        member = self.member(name)
-        return (
-            all(held.get(slot) == value for slot, value in member.entries.items())
-            and all(_has_replica(held, group, member) for group in member.flooded_by)
-            and member.floods_to in held
+        return name in self.logical_ports and self.member(name).is_in(held)
+
+    def _site_fault(self, live: Mapping[str, Circuit], transport: Transport) -> str | None:
+        if self.vsi_id is None:
+            return "no VSI is free in the switch"
+        if not self.blocks:
+            return "label pool exhausted: no room for the site's first block"
+        if not live:
+            return "every local circuit is down"
+        if self.config.multihoming and transport.is_cut_off:
+            return "every core port is down"
+        # A standby cannot try its circuits, so it stands again to find out.
+        if live.keys() <= self.refusals.reasons.keys() and not (
+            self.config.multihoming and self.refusals.on_trial
+        ):
+            return "refused by the switch: no local circuit could be programmed"
+        return None
+
+    def _elect(self, rivals: Claims, peering: Peering, now: float) -> None:
+        config = self.config
+        self.standby = self.twin_fault = None
+        if config.multihoming is None:
+            if rivals:
+                twin = min(str(each.pe) for each in rivals)
+                self.twin_fault = f"duplicate site id: {twin} also announces site {config.site_id}"
+        elif self.fault:
+            self.homing.resign()
+            self.standby = self.fault
+        else:
+            pe_id = int(self._router_id)
+            self.standby = self.homing.elect(config.multihoming, pe_id, rivals, peering, now)
+
+    def _admit(
+        self,
+        members: Mapping[str, Circuit | Pseudowire],
+        circuits: Mapping[str, Circuit],
+        now: float,
+    ) -> Vsi:
+        """Gives each member its ids, or a fault."""
+        config, pools = self.config, self._pools
+        # Members that are down keep theirs, so that a restart finds them whatever it does first.
+        ports = self._lease(pools.logical_ports, [*circuits, *map(str, self.remotes)], now)
+        policed = [name for name, circuit in circuits.items() if circuit.storm_control]
+        meters = self._lease(pools.meters, policed, now)
+        # Numbering starts again whenever either end has set the pseudowire up again.
+        sequenced = {
+            str(each): f"{each} {each.in_label} {each.out_label}"
+            for each in self.remotes
+            if each.options.sequenced and each.agreed
+        }
+        leased = self._lease(pools.sequencers, list(sequenced.values()), now)
+        sequencers = {name: leased[key] for name, key in sequenced.items() if key in leased}
+
+        self.logical_ports = {}
+        for name in members:
+            if self.vsi_id is None or name not in ports:
+                self.member_faults[name] = self.fault or "no logical port is free in the switch"
+            elif name in sequenced and name not in sequencers:
+                self.member_faults[name] = "no sequencer is free in the switch"
+            elif name not in meters and name in circuits and circuits[name].storm_control:
+                self.member_faults[name] = "no meter is free in the switch"
+            elif self.refusals.excludes(name):
+                self.member_faults[name] = f"refused by the switch: {self.refusals.reasons[name]}"
+            else:
+                self.logical_ports[name] = ports[name]
+        admitted = self.logical_ports.items()
+        return Vsi(
+            self.vsi_id or 0,
+            config.mtu,
+            config.qualified_learning,
+            {port: members[name] for name, port in admitted},
+            {port: meters[name] for name, port in admitted if name in meters},
+            {port: sequencers[name] for name, port in admitted if name in sequencers},
         )
 
+    def _lease(self, pool: Pool, names: list[str], now: float) -> dict[str, int]:
+        leased = pool.lease(self.config.name, dict.fromkeys(names, 1), now)
+        self.starved |= len(leased) < len(names)
+        return leased
 
-def _has_replica(held: Program, group: Slot, member: CompiledMember) -> bool:
-    replicas = held.get(group)
-    return isinstance(replicas, frozenset) and member.replica in replicas
+    def _note_forwarders(self, sites: Mapping[int, Claims]) -> None:
+        """A site with no labels of its own is reached through its forwarder's other sites."""
+        old, self._forwarders = (
+            self._forwarders,
+            {
+                site_id: min(claims, key=rank).pe
+                for site_id, claims in sites.items()
+                if not any(each.has_labels for each in claims)
+            },
+        )
+        replaced = {pe for site_id, pe in old.items() if self._forwarders.get(site_id) != pe}
+        names = (str(remote) for remote in self.remotes if remote.pe in replaced)
+        self.superseded_ports = [self.logical_ports[n] for n in names if n in self.logical_ports]
+
+
+def _could_lose_site(old: VplsConfig, new: VplsConfig) -> bool:
+    """Whether the site's other PEs could take this change as their cue to forward."""
+    if not (old.multihoming and new.multihoming):
+        return True
+    before, after = ((c.rd, c.site_id, c.block_size, vpn_of(c)) for c in (old, new))
+    return before != after or new.multihoming.preference < old.multihoming.preference

@@ -11,7 +11,7 @@ class Status:
 
     def __init__(self, edge: Edge) -> None:
         self._edge = edge
-        self._can_receive = all(map(edge.reconciler.holds, edge.termination))
+        self._can_receive = all(map(edge.reconciler.holds, edge.transport.termination))
 
     def fault(self, service: Service, name: str) -> str | None:
         """Why the named member is down; None if it is up."""

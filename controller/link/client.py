@@ -7,6 +7,10 @@ from typing import Any, NamedTuple
 import grpc
 from finsy.proto import U128, p4r, p4r_grpc, rpc_code, rpc_status
 
+from controller.config.model import TlsConfig
+from controller.errors import UserError
+from controller.link.tls import credentials
+
 CALL_TIMEOUT = 30
 PROBE_TIMEOUT = 5
 ENTITIES_PER_TURN = 1000
@@ -40,8 +44,14 @@ class UpdateError(NamedTuple):
 
 
 class Client:
-    def __init__(self, address: str, device_id: int, election_id: int) -> None:
-        self.channel = grpc.aio.insecure_channel(address, options=_CHANNEL_OPTIONS)
+    def __init__(
+        self, address: str, device_id: int, election_id: int, tls: TlsConfig | None = None
+    ) -> None:
+        self.channel = (
+            _secure_channel(address, tls)
+            if tls
+            else grpc.aio.insecure_channel(address, _CHANNEL_OPTIONS)
+        )
         self._stub: Any = p4r_grpc.P4RuntimeStub(self.channel)
         self._stream = self._stub.StreamChannel()
         self._device_id = device_id
@@ -112,6 +122,14 @@ class Client:
                 raise
             return {index: each for index, each in enumerate(results) if each.code != rpc_code.OK}
         return {}
+
+
+def _secure_channel(address: str, tls: TlsConfig) -> grpc.aio.Channel:
+    name = [("grpc.ssl_target_name_override", tls.server_name)] if tls.server_name else []
+    try:
+        return grpc.aio.secure_channel(address, credentials(tls), [*_CHANNEL_OPTIONS, *name])
+    except UserError as error:
+        raise LinkError(str(error)) from error
 
 
 def _update_results(error: grpc.aio.AioRpcError) -> list[UpdateError]:

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import re
 from collections.abc import AsyncIterator, Set
 from contextlib import aclosing
 from typing import Protocol
@@ -11,7 +12,7 @@ from finsy.proto import p4r, rpc_code
 
 from controller.compiler import pipeline as p4
 from controller.compiler.describe import describe_slot
-from controller.compiler.program import Slot
+from controller.compiler.program import Program, Slot
 from controller.config.model import SwitchConfig
 from controller.link import bring_up
 from controller.link.ageing import poll_for_idle_sources
@@ -29,6 +30,9 @@ FIRST_RETRY, LAST_RETRY = 0.05, 1.0
 
 
 class LinkEvents(Protocol):
+    def switch_read(self, held: Program) -> None:
+        """Called at each connection, before anything is written."""
+
     def switch_changed(self, fault: str | None) -> None:
         """The switch takes writes, or does not for this reason."""
 
@@ -56,6 +60,7 @@ class SwitchLink:
         self._schema = pipeline.schema
         self._reconciler = reconciler
         self._events = events
+        self.is_primary = False
         self._fault: str | None = "not connected yet"
         self._work = asyncio.Event()
         self._unacknowledged: list[int] = []
@@ -75,6 +80,7 @@ class SwitchLink:
             finally:
                 connection.cancel()
                 await asyncio.wait([connection])
+            self.is_primary = False
             self._set_fault(connection.result())
             await asyncio.sleep(self._retry_delay)
             self._retry_delay = min(2 * self._retry_delay, LAST_RETRY)
@@ -83,7 +89,7 @@ class SwitchLink:
         """Returns why the connection ended."""
         config = self._config
         try:
-            client = Client(config.address, config.device_id, config.election_id)
+            client = Client(config.address, config.device_id, config.election_id, config.tls)
             async with aclosing(client):
                 await self._serve(client)
         except* (LinkError, grpc.aio.AioRpcError, TimeoutError) as errors:
@@ -92,6 +98,7 @@ class SwitchLink:
 
     async def _serve(self, client: Client) -> None:
         await bring_up.become_primary(client, lambda: self._set_fault(_NOT_PRIMARY))
+        self.is_primary = True
         server, wanted = self._config.server, self._reconciler.wanted
         await bring_up.install_pipeline(client, self._pipeline, server)
         self._unacknowledged.clear()
@@ -103,6 +110,7 @@ class SwitchLink:
                     self._ports_are_up(await anext(states))
                 tasks.create_task(self._follow_ports(states))
             held = await bring_up.read_program(client, self._schema)
+            self._events.switch_read(held)
             if not server.idle_timeout:
                 bring_up.assume_timeouts(held, wanted)
                 shortest = self._events.shortest_aging
@@ -208,5 +216,12 @@ def _explain(error: BaseException, address: str) -> str:
     if not isinstance(error, grpc.aio.AioRpcError):
         return f"no answer from {address}"
     if error.code() in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.DEADLINE_EXCEEDED):
-        return f"no connection to {address}"
+        failed_tls = re.search(
+            "ssl|tls|handshake|certificate", error.details() or "", re.IGNORECASE
+        )
+        return (
+            f"TLS to {address} failed: {error.details()}"
+            if failed_tls
+            else f"no connection to {address}"
+        )
     return f"{error.details()} ({error.code().name})"

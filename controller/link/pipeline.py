@@ -8,6 +8,8 @@ from finsy.proto import p4i, p4r
 from google.protobuf import text_format
 
 import p4src
+from controller.compiler import pipeline as p4
+from controller.compiler.program import Room
 from controller.errors import UserError
 from controller.link.device_config import check_device_config
 from controller.link.schema import Schema
@@ -19,6 +21,11 @@ class Pipeline:
     config: p4r.ForwardingPipelineConfig
     schema: Schema
     chip: Chip
+
+    @property
+    def room(self) -> Room:
+        sizes = self.schema.sizes
+        return Room(sizes[p4.SOURCE_MAC], sizes[p4.FLOOD_METER], sizes[p4.SEQUENCE_CHECK])
 
     @property
     def cookie(self) -> int:

@@ -47,7 +47,7 @@ class Reconciler:
         self.held: Program = {}
         self.refused: dict[Slot, str] = {}
         self._queues: dict[_Phase, dict[Slot, Write]] = {phase: {} for phase in _ORDER}
-        self._in_flight: set[Slot] = set()
+        self._in_flight: dict[Slot, Write] = {}
 
     @property
     def pending(self) -> int:
@@ -56,6 +56,16 @@ class Reconciler:
     @property
     def only_macs_queued(self) -> bool:
         return all(phase.tier is Tier.MAC for phase, queue in self._queues.items() if queue)
+
+    @property
+    def is_removing(self) -> bool:
+        """Whether the switch may still forward in a way that is no longer wanted."""
+        queued = (phase for phase, queue in self._queues.items() if queue)
+        return any(phase.removing and phase.tier is not Tier.MAC for phase in queued) or any(
+            write.value != self.wanted.get(slot) or write.kind is not Kind.INSERT
+            for slot, write in self._in_flight.items()
+            if slot.table.tier is not Tier.MAC
+        )
 
     def holds(self, slot: Slot) -> bool:
         """Whether the switch has accepted the wanted value."""
@@ -104,7 +114,7 @@ class Reconciler:
                 batch = list(islice(queue.values(), limit))
                 for write in batch:
                     del queue[write.slot]
-                    self._in_flight.add(write.slot)
+                    self._in_flight[write.slot] = write
                 return batch
         return []
 
@@ -113,12 +123,12 @@ class Reconciler:
             self.held.pop(write.slot, None)
         else:
             self.held[write.slot] = write.value
-        self._in_flight.discard(write.slot)
+        self._in_flight.pop(write.slot, None)
         self._plan(write.slot)
 
     def rejected(self, write: Write, reason: str) -> bool:
         """Returns whether the wanted value now stands refused."""
-        self._in_flight.discard(write.slot)
+        self._in_flight.pop(write.slot, None)
         held = self.held.get(write.slot)
         if held is not None and not _grows(held, write.value):
             self.held[write.slot] = UNKNOWN  # the old value must not stay, so delete it
@@ -136,7 +146,11 @@ class Reconciler:
         held, wanted = self.held.get(slot), self.wanted.get(slot)
         if held == wanted or slot in self._in_flight:
             return
-        if held is None:
+        if slot.table.write_only:
+            self.held.pop(slot, None)  # there is nothing to delete, only a setting to replace
+            if wanted is not None:
+                additions[slot] = Write(Kind.INSERT, slot, wanted)
+        elif held is None:
             additions[slot] = Write(Kind.INSERT, slot, wanted)
         elif wanted is None or held is UNKNOWN or not slot.table.modifiable:
             removals[slot] = Write(Kind.DELETE, slot, None)

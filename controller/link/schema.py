@@ -47,6 +47,10 @@ class Schema:
                 self._actions[action] = _layout(
                     found.preamble, found.params, action.parameters, full_width
                 )
+        meters = {meter.preamble.name: meter for meter in p4info.meters}
+        if (meter := meters.get(p4.FLOOD_METER.name)) is None:
+            raise ValueError(f"it has no meter {p4.FLOOD_METER.name}")
+        self._meter_id, self.sizes[p4.FLOOD_METER] = meter.preamble.id, meter.size
         if p4.NEW_SOURCE_DIGEST not in digests:
             raise ValueError(f"it has no digest {p4.NEW_SOURCE_DIGEST}")
         self.digest_id = digests[p4.NEW_SOURCE_DIGEST]
@@ -56,8 +60,15 @@ class Schema:
     def encode(self, writes: Iterable[Write]) -> p4r.WriteRequest:
         request = p4r.WriteRequest()
         for kind, slot, value in writes:
+            kind = Kind.MODIFY if slot.table.write_only else kind
             entity = request.updates.add(type=_UPDATE_TYPES[kind]).entity
-            if slot.table is p4.FLOOD_GROUP:
+            if slot.table is p4.FLOOD_METER and isinstance(value, Action):
+                meter, (rate, burst) = entity.meter_entry, value.arguments
+                meter.meter_id, meter.index.index = self._meter_id, slot.key[0]
+                meter.config.CopyFrom(
+                    p4r.MeterConfig(cir=rate, cburst=burst, pir=rate, pburst=burst)
+                )
+            elif slot.table is p4.FLOOD_GROUP:
                 group = entity.packet_replication_engine_entry.multicast_group_entry
                 group.multicast_group_id = slot.key[0]
                 for port, logical_port in sorted(value) if isinstance(value, frozenset) else ():

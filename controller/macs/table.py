@@ -1,79 +1,121 @@
 """The MAC addresses of every VSI."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Action, Change
+from controller.config.model import FlapDamping
+from controller.macs.damping import Damper
 
 Station = tuple[int, int, int]  # VSI, VLAN and MAC: the key of a destination entry
+
+# A VSI with no limit of its own may hold this many entries for each one that is still free.
+# So one that is flooded with addresses leaves a ninth of the room to the others.
+ENTRIES_PER_FREE_ONE = 8
+
+
+class Policy(NamedTuple):
+    qualified: bool = False
+    aging: int = 0
+    limit: int | None = None
+    damping: FlapDamping = FlapDamping()
+    static: frozenset[tuple[int, int]] = frozenset()  # VLANs and MACs that are never learned
 
 
 class Learned(NamedTuple):
     vlan: int
     mac: int
     logical_port: int
+    damped: bool
 
 
 @dataclass(slots=True)
 class _Port:
     logical_port: int
-    vsi: int
-    qualified: bool
-    known: Action
     forward: Action
+    limit: int | None = None
     stations: set[Station] = field(default_factory=set)
+
+
+@dataclass(slots=True)
+class _Bridge:
+    policy: Policy
+    known: Action
+    ports: dict[int, _Port] = field(default_factory=dict)
+    count: int = 0
 
 
 class MacTable:
     def __init__(self, capacity: int) -> None:
         self._capacity = capacity
-        self._ports: dict[int, dict[int, _Port]] = {}  # by VSI, then logical port
+        self._static = 0
+        self._bridges: dict[int, _Bridge] = {}
         self._stations: dict[Station, _Port] = {}
+        self.damper = Damper()
 
     def __len__(self) -> int:
+        """The learned ones."""
         return len(self._stations)
 
-    def set_ports(
-        self, vsi: int, logical_ports: Iterable[int], qualified: bool, aging: int
-    ) -> list[Change]:
-        """Says where a VSI learns from now on, and flushes the ports that are gone."""
+    def count(self, vsi: int) -> int:
+        return self._bridges[vsi].count if vsi in self._bridges else 0
+
+    def configure(self, vsi: int, policy: Policy, limits: Mapping[int, int | None]) -> list[Change]:
+        """Says how a VSI learns from now on, and on which logical ports. Flushes the others."""
+        known = p4.KNOWN_SOURCE(idle_timeout=policy.aging)
+        bridge = self._bridges.setdefault(vsi, _Bridge(Policy(policy.qualified), known))
         changes: list[Change] = []
-        known = p4.KNOWN_SOURCE(idle_timeout=aging)
-        before = self._ports.pop(vsi, {})
-        after = {}
-        for number in logical_ports:
-            if number not in before or before[number].qualified != qualified:
-                after[number] = _Port(number, vsi, qualified, known, p4.TO_LOGICAL_PORT(number))
-                continue
-            port = after[number] = before.pop(number)
-            if port.known != known:
-                port.known = known
+        for number in list(bridge.ports):
+            if number not in limits or policy.qualified != bridge.policy.qualified:
+                changes += self.flush(vsi, number)
+                del bridge.ports[number]
+        for vlan, mac in policy.static - bridge.policy.static:
+            changes += self.forget((vsi, vlan, mac))
+        for number, limit in limits.items():
+            if number not in bridge.ports:
+                bridge.ports[number] = _Port(number, p4.TO_LOGICAL_PORT(number))
+            port = bridge.ports[number]
+            port.limit = limit
+            if known != bridge.known:
                 changes += [(p4.SOURCE_MAC(*each, number), known) for each in port.stations]
-        for port in before.values():
-            for station in list(port.stations):
-                changes += self.forget(station)
-        if after:
-            self._ports[vsi] = after
+        self._static += len(policy.static) - len(bridge.policy.static)
+        bridge.policy, bridge.known = policy, known
         return changes
 
-    def learn(self, vsi: int, vlan: int, mac: int, logical_port: int) -> list[Change]:
+    def remove(self, vsi: int) -> list[Change]:
+        changes = self.configure(vsi, Policy(), {})
+        del self._bridges[vsi]
+        return changes
+
+    def learn(self, vsi: int, vlan: int, mac: int, logical_port: int, now: float) -> list[Change]:
         """Takes a digest, which may be a repeat, or older than the last change of ports."""
-        port = self._ports.get(vsi, {}).get(logical_port)
-        station = (vsi, vlan, mac)
+        bridge = self._bridges.get(vsi)
+        if bridge is None or (port := bridge.ports.get(logical_port)) is None:
+            return []
+        policy, station = bridge.policy, (vsi, vlan, mac)
         previous = self._stations.get(station)
-        if port is None or port is previous or (vlan and not port.qualified):
+        if (
+            port is previous
+            or (vlan and not policy.qualified)
+            or (vlan, mac) in policy.static
+            or (port.limit is not None and len(port.stations) >= port.limit)
+        ):
             return []
         changes: list[Change] = []
-        if previous:
+        if previous is None:
+            if not self._has_room(bridge):
+                return []
+            bridge.count += 1
+        elif self.damper.allows_move(station, policy.damping, now):
             previous.stations.remove(station)
             changes.append((p4.SOURCE_MAC(*station, previous.logical_port), None))
-        elif len(self._stations) >= self._capacity:
+        else:
             return []
         self._stations[station] = port
         port.stations.add(station)
-        changes.append((p4.SOURCE_MAC(*station, logical_port), port.known))
+        changes.append((p4.SOURCE_MAC(*station, logical_port), bridge.known))
         changes.append((p4.DESTINATION_MAC(*station), port.forward))
         return changes
 
@@ -82,17 +124,27 @@ class MacTable:
         port = self._stations.get((vsi, vlan, mac))
         return self.forget((vsi, vlan, mac)) if port and port.logical_port == logical_port else []
 
+    def flush(self, vsi: int, logical_port: int) -> list[Change]:
+        stations = list(self._bridges[vsi].ports[logical_port].stations)
+        return [change for station in stations for change in self.forget(station)]
+
     def forget(self, station: Station) -> list[Change]:
         port = self._stations.pop(station, None)
         if port is None:
             return []
         port.stations.remove(station)
+        self._bridges[station[0]].count -= 1
         return [
             (p4.SOURCE_MAC(*station, port.logical_port), None),
             (p4.DESTINATION_MAC(*station), None),
         ]
 
     def of_vsi(self, vsi: int) -> Iterator[Learned]:
-        for port in self._ports.get(vsi, {}).values():
-            for _, vlan, mac in port.stations:
-                yield Learned(vlan, mac, port.logical_port)
+        for port in self._bridges[vsi].ports.values() if vsi in self._bridges else ():
+            for station in port.stations:
+                yield Learned(*station[1:], port.logical_port, self.damper.holds(station))
+
+    def _has_room(self, bridge: _Bridge) -> bool:
+        free = self._capacity - self._static - len(self._stations)
+        limit = bridge.policy.limit
+        return free > 0 and bridge.count < (ENTRIES_PER_FREE_ONE * free if limit is None else limit)

@@ -5,11 +5,15 @@ from typing import Any
 
 from bgp import FLAG_CONTROL_WORD, FLAG_SEQUENCED, LabelBlock, Route, Speaker
 from controller.config import format_mac
+from controller.config.model import FlowLabel
 from controller.edge.edge import Edge
 from controller.edge.service import Service
 from controller.edge.status import Status
+from controller.services.model import Remote
 
 Row = dict[str, Any]
+
+_FLOW_LABELS = {each.value: each.name.lower() for each in FlowLabel}
 
 
 def peers(edge: Edge, speaker: Speaker | None) -> list[Row]:
@@ -22,6 +26,7 @@ def peers(edge: Edge, speaker: Speaker | None) -> list[Row]:
             "uptime": None if peer.uptime is None else int(peer.uptime),
             "routes_received": peer.routes_received,
             "routes_sent": peer.routes_sent,
+            "restarting": peer.restarting,
             "last_error": peer.last_error,
         }
         for peer in (speaker.peers() if speaker else ())
@@ -30,10 +35,13 @@ def peers(edge: Edge, speaker: Speaker | None) -> list[Row]:
 
 def routes(edge: Edge, speaker: Speaker | None) -> list[Row]:
     found = sorted(speaker.routes() if speaker else (), key=lambda each: each[0].block.key)
-    return [_route(route, best) for route, best in found]
+    return [
+        _route(route) | {"best": best, "stale": bool(speaker and speaker.is_stale(route))}
+        for route, best in found
+    ]
 
 
-def _route(route: Route, best: bool) -> Row:
+def _route(route: Route) -> Row:
     attributes, info = route.attributes, route.attributes.layer2_info
     return {
         "rd": str(route.block.rd),
@@ -46,7 +54,6 @@ def _route(route: Route, best: bool) -> Row:
         "control_word": bool(info and info.flags & FLAG_CONTROL_WORD),
         "sequenced": bool(info and info.flags & FLAG_SEQUENCED),
         "peer": str(route.source.address) if route.source else None,
-        "best": best,
     }
 
 
@@ -68,13 +75,21 @@ def _service(edge: Edge, service: Service, status: Status) -> Row:
         "type": "vpls",
         "rd": str(config.rd),
         "site_id": config.site_id,
-        "announced": edge.is_announced(service),
+        "announced": edge.outbox.has_announced(config.name),
+        "role": _role(service),
         "blocks": [_block(block) for block in service.blocks],
         "circuits": [{"circuit": name, **_state(each)} for name, each in faults.items()],
         "pseudowires": len(service.remotes),
         "pseudowires_up": _count_up(service, status),
+        "macs": edge.learning.table.count(service.vsi_id or 0),
         **_state(fault),
     }
+
+
+def _role(service: Service) -> str:
+    if service.config.multihoming is None:
+        return "single-homed"
+    return "forwarder" if service.homing.forwarding else "standby"
 
 
 def pseudowires(edge: Edge, speaker: Speaker | None) -> list[Row]:
@@ -87,7 +102,12 @@ def pseudowires(edge: Edge, speaker: Speaker | None) -> list[Row]:
             "remote_pe": str(remote.pe),
             "in_label": remote.in_label,
             "out_label": remote.out_label,
-            "control_word": remote.control_word,
+            "control_word": remote.options.control_word,
+            "sequenced": remote.options.sequenced,
+            "flow_label": _FLOW_LABELS[
+                remote.options.sends_flow_label, remote.options.expects_flow_label
+            ],
+            "stale": _is_stale(remote, edge, speaker),
             **_state(status.fault(service, str(remote))),
         }
         for name, service in edge.services.items()
@@ -95,13 +115,32 @@ def pseudowires(edge: Edge, speaker: Speaker | None) -> list[Row]:
     ]
 
 
+def _is_stale(remote: Remote, edge: Edge, speaker: Speaker | None) -> bool:
+    """Whether it rests on a route that is being kept through a restart, ours or a peer's."""
+    route = speaker and speaker.best(remote.advertisement.block.key)
+    held_for_peer = bool(speaker and route and speaker.is_stale(route))
+    return held_for_peer or remote.advertisement in edge.discovery.restored
+
+
 def macs(edge: Edge, speaker: Speaker | None) -> list[Row]:
     rows = []
     for name, service in edge.services.items():
         members = {port: member for member, port in service.logical_ports.items()}
+        found = [
+            (vlan, mac, members[port], "damped" if damped else "learned")
+            for vlan, mac, port, damped in edge.learning.table.of_vsi(service.vsi_id or 0)
+        ]
+        live = (each for each in service.config.circuits if str(each) in service.logical_ports)
+        found += [(*static, str(each), "static") for each in live for static in each.static_macs]
         rows += [
-            {"service": name, "vlan": vlan or None, "mac": format_mac(mac), "via": members[port]}
-            for vlan, mac, port in sorted(edge.macs.of_vsi(service.vsi_id or 0))
+            {
+                "service": name,
+                "vlan": vlan or None,
+                "mac": format_mac(mac),
+                "via": via,
+                "kind": kind,
+            }
+            for vlan, mac, via, kind in sorted(found)
         ]
     return rows
 
@@ -111,16 +150,17 @@ def summary(edge: Edge, speaker: Speaker | None) -> Row:
     states = [str(peer.state) for peer in speaker.peers()] if speaker else []
     return {
         "router_id": str(edge.config.router_id),
-        "switch": edge.switch_fault or "ready",
+        "switch": (edge.switch_fault or "ready") if edge.config.switch else "none",
         "peers": len(states),
         "peers_established": states.count("established"),
         "routes": speaker.route_count if speaker else 0,
         "services": len(all_services),
         "pseudowires": sum(len(service.remotes) for service in all_services),
         "pseudowires_up": sum(_count_up(service, status) for service in all_services),
-        "macs": len(edge.macs),
-        # A stale service stands for the writes that recomputing it may bring.
-        "pending_writes": edge.reconciler.pending + edge.stale_services,
+        "macs": len(edge.learning.table),
+        "digests_dropped": edge.learning.queue.dropped,
+        # An unsettled service or a queued digest stands for the writes that it may bring.
+        "pending_writes": edge.reconciler.pending + edge.unsettled + len(edge.learning.queue),
         "refused_writes": len(edge.reconciler.refused),
     }
 

@@ -4,7 +4,11 @@ from collections.abc import Iterable
 from ipaddress import IPv4Address
 
 from bgp import (
+    FLAG_ACCEPTS_FLOW_LABEL,
     FLAG_CONTROL_WORD,
+    FLAG_FORWARDER,
+    FLAG_SENDS_FLOW_LABEL,
+    FLAG_SEQUENCED,
     FLAG_SITE_DOWN,
     VPLS_ENCAPSULATION,
     LabelBlock,
@@ -15,6 +19,7 @@ from controller.config.model import VplsConfig
 from controller.services.pool import Pool
 
 SITE_IDS = 2**16
+ROUTE_ORIGIN = b"\x01\x03"  # the extended community, in its IPv4 form
 
 
 def span_of(site_id: int, block_size: int) -> range:
@@ -51,10 +56,26 @@ def lease_blocks(
     }
 
 
-def attributes_of(service: VplsConfig, router_id: IPv4Address, down: bool) -> PathAttributes:
-    flags = FLAG_CONTROL_WORD * service.control_word | FLAG_SITE_DOWN * down
+def attributes_of(
+    service: VplsConfig, router_id: IPv4Address, down: bool, forwarder: bool
+) -> PathAttributes:
+    flags = (
+        FLAG_CONTROL_WORD * service.control_word
+        | FLAG_SEQUENCED * service.sequencing
+        | FLAG_SENDS_FLOW_LABEL * service.flow_label.sends
+        | FLAG_ACCEPTS_FLOW_LABEL * service.flow_label.accepts
+        | FLAG_SITE_DOWN * down
+        | FLAG_FORWARDER * forwarder
+    )
+    preference = service.multihoming.preference if service.multihoming else None
     return PathAttributes(
         next_hop=router_id,
         route_targets=service.export_targets,
-        layer2_info=Layer2Info(VPLS_ENCAPSULATION, flags, service.mtu),
+        layer2_info=Layer2Info(VPLS_ENCAPSULATION, flags, service.mtu, preference or 0),
+        # The same value, so that a reflector's best path is the election's winner.
+        local_pref=preference,
+        # In another AS, only this says which PE the route is from.
+        other_extended_communities=(ROUTE_ORIGIN + router_id.packed + bytes(2),)
+        if preference
+        else (),
     )

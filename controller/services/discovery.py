@@ -1,34 +1,70 @@
-"""Auto-discovery: which received routes belong to which service."""
+"""Auto-discovery: which advertisements belong to which service."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
-from bgp import BlockKey, Route, RouteTarget
+from bgp import BlockKey, RouteTarget
+from controller.services.advertisement import Advertisement
+
+Paths = tuple[Advertisement, ...]
 
 
 class Discovery:
-    def __init__(self) -> None:
-        self._routes: dict[BlockKey, Route] = {}
-        self._by_target: defaultdict[RouteTarget, dict[BlockKey, Route]] = defaultdict(dict)
+    """Each method that changes something returns the targets that it touches."""
 
-    def update(self, key: BlockKey, route: Route | None) -> frozenset[RouteTarget]:
-        """Records a best route or its withdrawal. Returns the targets that it touches."""
-        touched: frozenset[RouteTarget] = frozenset()
-        if old := self._routes.pop(key, None):
-            touched = old.attributes.route_targets
-            for target in touched:
-                del self._by_target[target][key]
-                if not self._by_target[target]:
-                    del self._by_target[target]
-        if route:
-            self._routes[key] = route
-            for target in route.attributes.route_targets:
-                self._by_target[target][key] = route
-            touched |= route.attributes.route_targets
+    def __init__(self) -> None:
+        self._paths: dict[BlockKey, Paths] = {}  # one for each PE that announces the key
+        self._keys: defaultdict[RouteTarget, dict[BlockKey, None]] = defaultdict(dict)
+        # From before a restart. They count until their PE is heard from, or they are discarded.
+        self.restored: set[Advertisement] = set()
+
+    def __iter__(self) -> Iterator[Advertisement]:
+        return (each for paths in self._paths.values() for each in paths)
+
+    def update(self, key: BlockKey, received: Iterable[Advertisement]) -> set[RouteTarget]:
+        """Takes all of a key's paths, best first."""
+        by_pe = {each.pe: each for each in reversed(list(received))}
+        for old in self._paths.get(key, ()):
+            if old.pe in by_pe:
+                self.restored.discard(old)
+            elif old in self.restored:
+                by_pe[old.pe] = old
+        return self._set(key, tuple(by_pe.values()))
+
+    def restore(self, advertisements: Iterable[Advertisement]) -> None:
+        for each in advertisements:
+            paths = self._paths.get(each.block.key, ())
+            if all(other.pe != each.pe for other in paths):
+                self._set(each.block.key, (*paths, each))
+                self.restored.add(each)
+
+    def discard(self, restored: Iterable[Advertisement]) -> set[RouteTarget]:
+        touched: set[RouteTarget] = set()
+        for each in list(restored):
+            self.restored.remove(each)
+            key = each.block.key
+            touched |= self._set(key, tuple(other for other in self._paths[key] if other != each))
         return touched
 
-    def imported(self, targets: Iterable[RouteTarget]) -> list[Route]:
-        routes: dict[BlockKey, Route] = {}
-        for target in targets:
-            routes.update(self._by_target.get(target, {}))
-        return list(routes.values())
+    def imported(self, targets: frozenset[RouteTarget]) -> list[Advertisement]:
+        keys = {key for target in targets for key in self._keys.get(target, ())}
+        found = (each for key in keys for each in self._paths[key])
+        wanted = (each for each in found if not targets.isdisjoint(each.targets))
+        return sorted(wanted, key=lambda each: (each.block, each.pe.packed))
+
+    def _set(self, key: BlockKey, paths: Paths) -> set[RouteTarget]:
+        old = self._paths.pop(key, ())
+        before, after = _targets(old), _targets(paths)
+        if paths:
+            self._paths[key] = paths
+        for target in before - after:
+            del self._keys[target][key]
+            if not self._keys[target]:
+                del self._keys[target]
+        for target in after:
+            self._keys[target][key] = None
+        return _targets(set(old) ^ set(paths))
+
+
+def _targets(paths: Iterable[Advertisement]) -> set[RouteTarget]:
+    return {target for each in paths for target in each.targets}

@@ -1,13 +1,25 @@
 """What signalling of any kind hands to the compiler."""
 
-from dataclasses import dataclass
-from ipaddress import IPv4Address, IPv6Address
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
+from bgp import IPAddress
 from controller.config.model import Circuit, CorePort, NextHop
+from controller.services.advertisement import Advertisement
 
 FRAMING_BYTES = 14 + 2 * 4  # on top of a service's MTU: the header, and two customer tags
 LABEL_BYTES = 4
 CONTROL_WORD_BYTES = 4
+
+
+class Options(NamedTuple):
+    """What the two ends of a pseudowire have agreed."""
+
+    control_word: bool = False
+    sequenced: bool = False
+    sends_flow_label: bool = False
+    expects_flow_label: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,9 +35,10 @@ class Path:
         """The bytes that fit under the labels that this path pushes."""
         return self.core_port.mtu - LABEL_BYTES * len(self.next_hop.labels)
 
-    def largest_frame(self, control_word: bool) -> int:
+    def largest_frame(self, options: Options) -> int:
         """The longest customer frame that a pseudowire over this path carries."""
-        return self.room - LABEL_BYTES - (CONTROL_WORD_BYTES if control_word else 0)
+        labels = 1 + options.sends_flow_label
+        return self.room - LABEL_BYTES * labels - CONTROL_WORD_BYTES * options.control_word
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,21 +47,29 @@ class Pseudowire:
 
     in_label: int
     out_label: int
-    control_word: bool
+    options: Options
     path: Path
 
 
 @dataclass(frozen=True, slots=True)
 class Remote:
-    """A discovered site: the pseudowire to it, or the fault that prevents one."""
+    """A discovered site at one PE: the pseudowire to it, or the fault that prevents one."""
 
-    site_id: int
-    pe: IPv4Address | IPv6Address
+    advertisement: Advertisement
     in_label: int | None
     out_label: int | None
-    control_word: bool
+    options: Options
+    agreed: bool  # both ends have set it up, even if the way between them is at fault
     pseudowire: Pseudowire | None
     fault: str | None
+
+    @property
+    def site_id(self) -> int:
+        return self.advertisement.block.site_id
+
+    @property
+    def pe(self) -> IPAddress:
+        return self.advertisement.pe
 
     def __str__(self) -> str:
         return f"site {self.site_id} at {self.pe}"
@@ -56,9 +77,11 @@ class Remote:
 
 @dataclass(frozen=True, slots=True)
 class Vsi:
-    """One customer's bridge. Its members are keyed by logical port."""
+    """One customer's bridge. Its mappings are by logical port."""
 
     id: int
     mtu: int
     qualified: bool
-    members: dict[int, Circuit | Pseudowire]
+    members: Mapping[int, Circuit | Pseudowire]
+    meters: Mapping[int, int] = field(default_factory=dict)  # of circuits with storm control
+    sequencers: Mapping[int, int] = field(default_factory=dict)  # of sequenced pseudowires

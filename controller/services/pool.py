@@ -1,29 +1,33 @@
 """Hands out labels and ids, and holds freed ones back before anyone else gets them."""
 
 from collections import OrderedDict
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import NamedTuple
+
+Holder = tuple[str, str]  # an owner, and its name for the lease
 
 
 class Lease(NamedTuple):
     first: int
     size: int
+    freed: bool = False
 
 
 class Pool:
     """Runs of numbers, leased to owners by name.
 
     A freed run stays reserved for `hold` seconds, since frames that carry it may still be on
-    their way. Its last holder can have it back at any time.
+    their way. Until then its last holder can have it back.
     """
 
     def __init__(self, numbers: range, hold: float) -> None:
         self.numbers = numbers
-        self._hold = hold
+        self.hold = hold
         self._taken = bytearray(len(numbers))
         self._cursor = 0
         self._leases: dict[str, dict[str, Lease]] = {}
-        self._held_back: OrderedDict[tuple[str, str], tuple[Lease, float]] = OrderedDict()
+        self._held_back: OrderedDict[Holder, tuple[Lease, float]] = OrderedDict()
+        self._changes: dict[Holder, Lease | None] = {}
 
     def lease(self, owner: str, sizes: Mapping[str, int], now: float) -> dict[str, int]:
         """Makes `sizes` all that the owner holds, and returns each run's first number.
@@ -34,17 +38,52 @@ class Pool:
         before = self._leases.pop(owner, {})
         after = {}
         for name, size in sizes.items():
-            if lease := before.pop(name, None) or self._reclaim(owner, name) or self._take(size):
+            if lease := before.pop(name, None):
                 after[name] = lease
+            elif lease := self._reclaim((owner, name)) or self._take(size):
+                after[name] = self._changes[owner, name] = lease
         for name, lease in before.items():
-            self._held_back[owner, name] = (lease, now + self._hold)
+            self._hold_back((owner, name), lease, now)
         if after:
             self._leases[owner] = after
-        return {name: lease.first for name, lease in after.items()}
+        return self.leases_of(owner)
 
-    def _reclaim(self, owner: str, name: str) -> Lease | None:
-        held = self._held_back.pop((owner, name), None)
-        return held[0] if held else None
+    def leases_of(self, owner: str) -> dict[str, int]:
+        return {name: lease.first for name, lease in self._leases.get(owner, {}).items()}
+
+    def take_changes(self) -> dict[Holder, Lease | None]:
+        """Since the last call. None stands for a lease that is over, hold and all."""
+        changes, self._changes = self._changes, {}
+        return changes
+
+    def snapshot(self) -> dict[Holder, Lease | None]:
+        found: dict[Holder, Lease | None] = {key: each[0] for key, each in self._held_back.items()}
+        for owner, leases in self._leases.items():
+            found |= {(owner, name): lease for name, lease in leases.items()}
+        return found
+
+    def restore(
+        self, saved: Mapping[Holder, Lease | None], owners: Container[str], now: float
+    ) -> None:
+        """Holds start again. Leases that no longer fit the pool are dropped."""
+        for holder, lease in saved.items():
+            if not lease or not all(n in self.numbers for n in (lease.first, _last(lease))):
+                self._changes[holder] = None
+                continue
+            self._mark(lease, taken=True)
+            self._cursor = max(self._cursor, _last(lease) + 1 - self.numbers.start)
+            if lease.freed or holder[0] not in owners:
+                self._hold_back(holder, lease, now)
+            else:
+                self._leases.setdefault(holder[0], {})[holder[1]] = lease
+
+    def _hold_back(self, holder: Holder, lease: Lease, now: float) -> None:
+        self._changes[holder] = freed = lease._replace(freed=True)
+        self._held_back[holder] = (freed, now + self.hold)
+
+    def _reclaim(self, holder: Holder) -> Lease | None:
+        held = self._held_back.pop(holder, None)
+        return held[0]._replace(freed=False) if held else None
 
     def _take(self, size: int) -> Lease | None:
         # Going round the pool puts off reuse for as long as possible.
@@ -63,8 +102,13 @@ class Pool:
             if until > now:
                 return
             del self._held_back[holder]
+            self._changes[holder] = None
             self._mark(lease, taken=False)
 
     def _mark(self, lease: Lease, taken: bool) -> None:
         start = lease.first - self.numbers.start
         self._taken[start : start + lease.size] = bytes([taken]) * lease.size
+
+
+def _last(lease: Lease) -> int:
+    return lease.first + lease.size - 1

@@ -2,7 +2,7 @@
 
 const mac_t PAUSE_ADDRESS = 0x0180c2000001;
 
-control Bridge(in headers_t hdr, inout ingress_t md) {
+control Bridge(in received_t hdr, inout ingress_t md) {
     // For ageing where the server has no idle timeout.
     @name(".source_seen") DIRECT_PACKET_COUNTER(source_seen);
 
@@ -50,14 +50,21 @@ control Bridge(in headers_t hdr, inout ingress_t md) {
         size = MACS;
     }
 
+    // Tofino compares 32 bits at a time. The lookups do not wait for the outcome.
     apply {
-        if (hdr.addresses.source[40:40] == 1 || hdr.addresses.source == 0) {
+        if (hdr.addresses.source[40:40] == 1) {
             md.drop_cause = drop_cause_t.BAD_SOURCE;
-        } else if (hdr.addresses.destination == PAUSE_ADDRESS) {
-            md.drop_cause = drop_cause_t.PAUSE;  // RFC 4448 section 4.4.5
-        } else {
-            source_mac.apply();
-            destination_mac.apply();
+        } else if (hdr.addresses.source[47:16] == 0) {
+            if (hdr.addresses.source[15:0] == 0) {
+                md.drop_cause = drop_cause_t.BAD_SOURCE;
+            }
         }
+        if (hdr.addresses.destination[47:16] == PAUSE_ADDRESS[47:16]) {
+            if (hdr.addresses.destination[15:0] == PAUSE_ADDRESS[15:0]) {
+                md.drop_cause = drop_cause_t.PAUSE;  // RFC 4448 section 4.4.5
+            }
+        }
+        source_mac.apply();
+        destination_mac.apply();
     }
 }

@@ -1,7 +1,7 @@
 // Frames from customers: find the circuit, and strip its service-delimiting tags.
 
 // The controller never lets two circuits overlap, so the order of the lookups decides nothing.
-control Circuits(inout headers_t hdr, inout ingress_t md, in port_t port) {
+control Circuits(inout received_t hdr, inout ingress_t md, in port_t port) {
     @name(".port_circuit_received") DIRECT_COUNTER(port_circuit_received);
     @name(".vlan_circuit_received") DIRECT_COUNTER(vlan_circuit_received);
     @name(".qinq_circuit_received") DIRECT_COUNTER(qinq_circuit_received);
@@ -16,7 +16,7 @@ control Circuits(inout headers_t hdr, inout ingress_t md, in port_t port) {
     action from_vlan_circuit(ADMISSION_PARAMETERS) {
         admit(md, ADMISSION_ARGUMENTS);
         hdr.tag_0.setInvalid();
-        md.verdict.bytes_removed = TAG_BYTES;
+        md.verdict.bytes_removed = md.verdict.bytes_removed + TAG_BYTES;
         COUNT(vlan_circuit_received);
     }
 
@@ -25,7 +25,7 @@ control Circuits(inout headers_t hdr, inout ingress_t md, in port_t port) {
         admit(md, ADMISSION_ARGUMENTS);
         hdr.tag_0.setInvalid();
         hdr.tag_1.setInvalid();
-        md.verdict.bytes_removed = 2 * TAG_BYTES;
+        md.verdict.bytes_removed = md.verdict.bytes_removed + 2 * TAG_BYTES;
         COUNT(qinq_circuit_received);
     }
 

@@ -1,11 +1,13 @@
 // Egress sees each copy of a frame. Floods and known unicast pass the same checks here.
 
-control SharedEgress(inout headers_t hdr, inout verdict_t verdict, in logical_port_t replica,
+control SharedEgress(inout added_t hdr, inout verdict_t verdict, in logical_port_t replica,
                      in bit<16> bare_bytes, out drop_cause_t drop_cause) {
     Encapsulation() encapsulation;
 
     horizon_t port_horizon = 0;
     bit<16> port_max_bytes = 0;
+    bit<16> excess = 0;
+    horizon_t common_horizon = 0;
 
     @name(".egress_drops") DROP_COUNTER(drops);
 
@@ -28,6 +30,13 @@ control SharedEgress(inout headers_t hdr, inout verdict_t verdict, in logical_po
         size = LOGICAL_PORTS;
     }
 
+    // Tofino cannot compare two wide fields by size, but it can subtract them.
+    @hidden
+    action measure() {
+        excess = bare_bytes |-| port_max_bytes;
+        common_horizon = port_horizon & verdict.horizon;
+    }
+
     apply {
         drop_cause = drop_cause_t.NONE;
         if (verdict.destination == 0) {
@@ -37,11 +46,10 @@ control SharedEgress(inout headers_t hdr, inout verdict_t verdict, in logical_po
         if (membership.apply().miss) {
             drop_cause = drop_cause_t.NO_EGRESS;
         } else {
-            // Tofino cannot compare two wide fields by size, but it can subtract them.
-            bit<16> excess = bare_bytes |-| port_max_bytes;
+            measure();
             if (verdict.destination == verdict.source) {
                 drop_cause = drop_cause_t.SAME_PORT;
-            } else if (port_horizon != 0 && port_horizon == verdict.horizon) {
+            } else if (common_horizon != 0) {
                 drop_cause = drop_cause_t.SPLIT_HORIZON;
             } else if (excess != 0) {
                 drop_cause = drop_cause_t.TOO_LARGE;

@@ -24,8 +24,13 @@ void push_ethernet(inout ethernet_h ethernet, in mac_t source, in mac_t destinat
     ethernet.ether_type = ETHER_TYPE_MPLS;
 }
 
-control Encapsulation(inout headers_t hdr, in verdict_t verdict, inout drop_cause_t drop_cause) {
+control Encapsulation(inout added_t hdr, in verdict_t verdict, inout drop_cause_t drop_cause) {
+    SequenceStamp() sequence_stamp;
+    CRC16(flow_hash);
+
     tunnel_t tunnel_id = 0;
+    bool wants_flow_label = false;
+    bit<16> entropy = 0;
 
     @name(".sent") DIRECT_COUNTER(sent);
 
@@ -48,15 +53,17 @@ control Encapsulation(inout headers_t hdr, in verdict_t verdict, inout drop_caus
     }
 
     @id(0x63) @name(".to_pseudowire")
-    action to_pseudowire(label_t label, tunnel_t tunnel) {
+    action to_pseudowire(label_t label, tunnel_t tunnel, bit<1> flow_label) {
         push_label(hdr.pseudowire, label, 1);
+        wants_flow_label = (bool) flow_label;
         tunnel_id = tunnel;
         COUNT(sent);
     }
 
     @id(0x64) @name(".to_pseudowire_with_control_word")
-    action to_pseudowire_with_control_word(label_t label, tunnel_t tunnel) {
+    action to_pseudowire_with_control_word(label_t label, tunnel_t tunnel, bit<1> flow_label) {
         push_label(hdr.pseudowire, label, 1);
+        wants_flow_label = (bool) flow_label;
         hdr.control_word.setValid();
         hdr.control_word.flags = 0;
         hdr.control_word.sequence = 0;
@@ -131,12 +138,36 @@ control Encapsulation(inout headers_t hdr, in verdict_t verdict, inout drop_caus
         size = TUNNELS;
     }
 
+    // Of the addresses alone, as nothing deeper in a customer's frame is ever read.
+    @hidden
+    action hash_addresses() {
+        HASH(flow_hash, entropy, hdr.addresses.destination, hdr.addresses.source);
+    }
+
+    @hidden
+    action push_flow_label() {
+        hdr.pseudowire.bottom = 0;
+        hdr.flow_label.setValid();
+        hdr.flow_label.high = 8;
+        hdr.flow_label.entropy = entropy;
+        hdr.flow_label.traffic_class = 0;
+        hdr.flow_label.bottom = 1;
+        hdr.flow_label.ttl = 1;
+    }
+
     apply {
         if (encapsulation.apply().miss) {
             drop_cause = drop_cause_t.NO_EGRESS;
         } else if (tunnel_id != 0) {
             if (core_tunnel.apply().miss) {
                 drop_cause = drop_cause_t.NO_EGRESS;
+            }
+            if (hdr.control_word.isValid()) {
+                sequence_stamp.apply(hdr.control_word.sequence, verdict.destination);
+            }
+            if (wants_flow_label && hdr.pseudowire.isValid() && hdr.addresses.isValid()) {
+                hash_addresses();
+                push_flow_label();
             }
             if (hdr.tunnel_0.isValid()) {
                 hdr.tunnel_0.traffic_class = verdict.traffic_class;

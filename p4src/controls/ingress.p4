@@ -1,12 +1,14 @@
 // Ingress decides where a frame goes, and leaves it bare: a customer's frame with no service
 // tags, or a label stack with no Ethernet header. The shell acts on `md`.
 
-control SharedIngress(inout headers_t hdr, inout ingress_t md, in port_t ingress_port,
+control SharedIngress(inout received_t hdr, inout ingress_t md, in port_t ingress_port,
                       in bool truncated) {
     Circuits() circuits;
     LocalLabels() local_labels;
     Labels() labels;
     Bridge() bridge;
+    SequenceCheck() sequence_check;
+    StormControl() storm_control;
 
     @name(".ingress_drops") DROP_COUNTER(drops);
 
@@ -68,10 +70,13 @@ control SharedIngress(inout headers_t hdr, inout ingress_t md, in port_t ingress
         // A frame in transit has no addresses by now.
         if (md.drop_cause == drop_cause_t.NONE && hdr.addresses.isValid()) {
             bridge.apply(hdr, md);
+            sequence_check.apply(md);
         }
 
-        if (md.drop_cause == drop_cause_t.NONE && md.verdict.destination != 0) {
-            if (output_port.apply().miss) {
+        if (md.drop_cause == drop_cause_t.NONE) {
+            if (md.verdict.destination == 0) {
+                storm_control.apply(md);
+            } else if (output_port.apply().miss) {
                 md.drop_cause = drop_cause_t.NO_EGRESS;
             }
         }

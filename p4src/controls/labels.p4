@@ -1,17 +1,22 @@
 // Acts on label_0: ends a pseudowire, or switches the frame onwards.
 
-control Labels(inout headers_t hdr, inout ingress_t md) {
+#define PSEUDOWIRE_STACK_FITS \
+    (md.has_flow_label && md.labels == 2 || !md.has_flow_label && md.labels == 1)
+
+control Labels(inout received_t hdr, inout ingress_t md) {
     @name(".label_received") DIRECT_COUNTER(label_received);
 
     @id(0x20) @name(".from_pseudowire")
-    action from_pseudowire(ADMISSION_PARAMETERS) {
+    action from_pseudowire(ADMISSION_PARAMETERS, bit<1> flow_label) {
         admit(md, ADMISSION_ARGUMENTS);
+        md.has_flow_label = (bool) flow_label;
         COUNT(label_received);
     }
 
     @id(0x21) @name(".from_pseudowire_with_control_word")
-    action from_pseudowire_with_control_word(ADMISSION_PARAMETERS) {
+    action from_pseudowire_with_control_word(ADMISSION_PARAMETERS, bit<1> flow_label) {
         admit(md, ADMISSION_ARGUMENTS);
+        md.has_flow_label = (bool) flow_label;
         COUNT(label_received);
     }
 
@@ -50,6 +55,10 @@ control Labels(inout headers_t hdr, inout ingress_t md) {
         hdr.addresses.source = source;
         hdr.mpls_type.setInvalid();
         hdr.label_0.setInvalid();
+        hdr.label_1.setInvalid();  // a flow label is in one of these
+        hdr.label_2.setInvalid();
+        hdr.label_3.setInvalid();
+        hdr.label_4.setInvalid();
         hdr.payload_head.setInvalid();
         md.verdict.bytes_removed = md.verdict.bytes_removed + overhead;
     }
@@ -65,7 +74,7 @@ control Labels(inout headers_t hdr, inout ingress_t md) {
     apply {
         switch (incoming_label.apply().action_run) {
             from_pseudowire: {
-                if (hdr.label_0.bottom == 0) {
+                if (!PSEUDOWIRE_STACK_FITS) {
                     md.drop_cause = drop_cause_t.BAD_LABEL_STACK;
                 } else {
                     if (md.qualified && IS_TPID(hdr.word_3.high)) {
@@ -77,7 +86,7 @@ control Labels(inout headers_t hdr, inout ingress_t md) {
                 }
             }
             from_pseudowire_with_control_word: {
-                if (hdr.label_0.bottom == 0) {
+                if (!PSEUDOWIRE_STACK_FITS) {
                     md.drop_cause = drop_cause_t.BAD_LABEL_STACK;
                 } else if (hdr.payload_head.a[31:28] != 0) {
                     // Such as the associated channel of RFC 4385, which is never customer data.
@@ -86,6 +95,7 @@ control Labels(inout headers_t hdr, inout ingress_t md) {
                     if (md.qualified && IS_TPID(hdr.word_4.high)) {
                         md.vlan = hdr.word_4.low[11:0];
                     }
+                    md.sequence = hdr.payload_head.a[15:0];
                     expose_frame(hdr.payload_head.b ++ hdr.payload_head.c,
                                  hdr.payload_head.d ++ hdr.word_3.high ++ hdr.word_3.low,
                                  ETHERNET_BYTES + LABEL_BYTES + CONTROL_WORD_BYTES);
@@ -115,6 +125,9 @@ control Labels(inout headers_t hdr, inout ingress_t md) {
             default: {
                 md.drop_cause = drop_cause_t.UNKNOWN_LABEL;
             }
+        }
+        if (md.has_flow_label) {
+            md.verdict.bytes_removed = md.verdict.bytes_removed + LABEL_BYTES;
         }
     }
 }

@@ -1,7 +1,15 @@
 // Pops up to three labels that end here, so that label_0 is the one to act on.
 
+#define PROMOTE(entry, popped) \
+    hdr.label_0.label = entry.label; \
+    hdr.label_0.traffic_class = entry.traffic_class; \
+    hdr.label_0.bottom = entry.bottom; \
+    hdr.label_0.ttl = entry.ttl; \
+    md.labels = md.labels - popped; \
+    md.verdict.bytes_removed = md.verdict.bytes_removed + popped * LABEL_BYTES
+
 // A table is applied once per frame, so each depth has its own, with the same entries.
-control LocalLabels(inout headers_t hdr, inout ingress_t md) {
+control LocalLabels(inout received_t hdr, inout ingress_t md) {
     @id(0x10) @name(".pop_local")
     action pop_local() {}
 
@@ -29,39 +37,43 @@ control LocalLabels(inout headers_t hdr, inout ingress_t md) {
         size = LOCAL_LABELS;
     }
 
+    @hidden
+    action pop_1() {
+        PROMOTE(hdr.label_1, 1);
+        hdr.label_1.setInvalid();
+    }
+
+    @hidden
+    action pop_2() {
+        PROMOTE(hdr.label_2, 2);
+        hdr.label_1.setInvalid();
+        hdr.label_2.setInvalid();
+    }
+
+    @hidden
+    action pop_3() {
+        PROMOTE(hdr.label_3, 3);
+        hdr.label_1.setInvalid();
+        hdr.label_2.setInvalid();
+        hdr.label_3.setInvalid();
+    }
+
+    // Exactly one branch writes, which lets Tofino do all of this in one stage.
     apply {
-        bit<2> depth = 0;
         if (hdr.label_1.isValid()) {
             if (local_label_0.apply().hit) {
-                depth = 1;
-                if (hdr.label_2.isValid()) {
-                    if (local_label_1.apply().hit) {
-                        depth = 2;
-                        if (hdr.label_3.isValid()) {
-                            if (local_label_2.apply().hit) {
-                                depth = 3;
-                            }
-                        }
-                    }
+                if (!hdr.label_2.isValid()) {
+                    pop_1();
+                } else if (local_label_1.apply().miss) {
+                    pop_1();
+                } else if (!hdr.label_3.isValid()) {
+                    pop_2();
+                } else if (local_label_2.apply().miss) {
+                    pop_2();
+                } else {
+                    pop_3();
                 }
             }
-        }
-
-        if (depth == 1) {
-            hdr.label_0 = hdr.label_1;
-            hdr.label_1.setInvalid();
-            md.verdict.bytes_removed = LABEL_BYTES;
-        } else if (depth == 2) {
-            hdr.label_0 = hdr.label_2;
-            hdr.label_1.setInvalid();
-            hdr.label_2.setInvalid();
-            md.verdict.bytes_removed = 2 * LABEL_BYTES;
-        } else if (depth == 3) {
-            hdr.label_0 = hdr.label_3;
-            hdr.label_1.setInvalid();
-            hdr.label_2.setInvalid();
-            hdr.label_3.setInvalid();
-            md.verdict.bytes_removed = 3 * LABEL_BYTES;
         }
     }
 }

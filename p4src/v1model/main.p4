@@ -9,15 +9,35 @@
 #define DROP_COUNTER(name) counter(DROP_CAUSES, CounterType.packets) name
 #define COUNT_DROP(name, cause) name.count((bit<32>) (bit<8>) cause)
 #define IDLE_TIMEOUT support_timeout
+#define PACKET_METER(name, size) meter(size, MeterType.packets) name
+#define METER(name, index, color) name.execute_meter((bit<32>) index, color)
+#define CRC16(name) const HashAlgorithm name = HashAlgorithm.crc16
+#define HASH(name, result, a, b) hash(result, name, 16w0, {a, b}, 32w65536)
+#define STATE(name) @hidden register<bit<32>>(SEQUENCERS) name
+#define STATE_ACTION(name, state, index, result, body) \
+    @hidden action name() { \
+        bit<32> word; \
+        state.read(word, (bit<32>) index); \
+        pair_t cell = {word[31:16], word[15:0]}; \
+        bit<16> outcome; \
+        body \
+        state.write((bit<32>) index, cell.first ++ cell.second); \
+        result = outcome; \
+    }
 
 #include "../shared.p4"
+
+struct headers_t {
+    added_t added;
+    received_t received;
+}
 
 // v1model starts all metadata at zero, and carries it to egress.
 
 parser VplsParser(packet_in packet, out headers_t hdr, inout ingress_t md,
                   inout standard_metadata_t intrinsic) {
     state start {
-        FrameParser.apply(packet, hdr);
+        FrameParser.apply(packet, hdr.received, md.labels);
         transition accept;
     }
 }
@@ -26,14 +46,17 @@ control VplsIngress(inout headers_t hdr, inout ingress_t md, inout standard_meta
     SharedIngress() shared;
 
     apply {
-        shared.apply(hdr, md, intrinsic.ingress_port, intrinsic.parser_error != error.NoError);
-        if (md.learn && hdr.addresses.isValid()) {
-            digest<new_source_t>(
-                1, {md.verdict.vsi, md.vlan, hdr.addresses.source, md.verdict.source});
-        }
+        shared.apply(hdr.received, md, intrinsic.ingress_port,
+                     intrinsic.parser_error != error.NoError);
         if (md.drop_cause != drop_cause_t.NONE) {
             mark_to_drop(intrinsic);
-        } else if (md.verdict.destination != 0) {
+            return;
+        }
+        if (md.learn && hdr.received.addresses.isValid()) {
+            digest<new_source_t>(
+                1, {md.verdict.vsi, md.vlan, hdr.received.addresses.source, md.verdict.source});
+        }
+        if (md.verdict.destination != 0) {
             intrinsic.egress_spec = md.egress_port;
         } else {
             mark_to_drop(intrinsic);  // or a flood with no group would leave by port 0
@@ -46,9 +69,11 @@ control VplsEgress(inout headers_t hdr, inout ingress_t md, inout standard_metad
     SharedEgress() shared;
 
     apply {
-        // bmv2 has already taken the removed headers off packet_length.
-        shared.apply(hdr, md.verdict, intrinsic.egress_rid, (bit<16>) intrinsic.packet_length,
-                     md.drop_cause);
+        hdr.added.addresses = hdr.received.addresses;
+        hdr.received.addresses.setInvalid();
+        // bmv2 has already taken the headers that ingress removed off packet_length.
+        shared.apply(hdr.added, md.verdict, intrinsic.egress_rid,
+                     (bit<16>) intrinsic.packet_length, md.drop_cause);
         if (md.drop_cause != drop_cause_t.NONE) {
             mark_to_drop(intrinsic);
         }

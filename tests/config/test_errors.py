@@ -23,7 +23,7 @@ BAD_VALUES = [
     ("127.0.0.1:9559", "127.0.0.1", "has no port"),
     ("127.0.0.1:9559", "127.0.0.256:1", "not an IP address"),
     ("127.0.0.1:1179", "127.0.0.1:65536", "use 1 to 65535"),
-    ("target: bmv2", "target: asic", "expected bmv2, found 'asic'"),
+    ("target: bmv2", "target: asic", "expected bmv2 or tofino, found 'asic'"),
     ("target: bmv2", "interfaces: {1: sixteen-letters!}", "not a Linux interface name"),
     ("target: bmv2", "interfaces: {511: eth0}", "use 0 to 510"),
     ("passive: true", "passive: maybe", "expected true or false"),

@@ -43,11 +43,13 @@ class Network:
                 )
         tunnels = [tunnel(f"192.0.2.{pe}", stack) for pe, stack in stacks.items()]
         self.edge, self.batches = compile_offline(
-            config(services=services, tunnels=tunnels), self.routes
+            config(services=services, tunnels=tunnels), self.routes, PIPELINE.room
         )
         for name, service in self.edge.services.items():
             for remote in service.remotes:
-                frame = labelled([remote.in_label], core_mac(), NEXT_HOP_MAC, remote.control_word)
+                frame = labelled(
+                    [remote.in_label], core_mac(), NEXT_HOP_MAC, remote.options.control_word
+                )
                 self.ways_in[int(name[1:]), "site", remote.site_id] = (1, frame)
 
     def floods(self):

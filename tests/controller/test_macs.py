@@ -3,7 +3,7 @@
 import pytest
 
 from controller.compiler import pipeline as p4
-from tests.support.bench import Bench
+from tests.support.bench import ROOM, Bench
 from tests.support.pe import config, route, vpls
 
 CIRCUIT, PSEUDOWIRE = "port 2", "site 2 at 192.0.2.2"
@@ -11,7 +11,7 @@ CIRCUIT, PSEUDOWIRE = "port 2", "site 2 at 192.0.2.2"
 
 @pytest.fixture
 def bench():
-    return Bench(config(), [route()], mac_capacity=3)
+    return Bench(config(), [route()], room=ROOM._replace(macs=3))
 
 
 def where(bench):
@@ -33,7 +33,7 @@ def test_a_repeated_digest_writes_nothing(bench):
 def test_an_idle_notice_from_before_a_move_is_ignored(bench):
     old, new = bench.learn(0xA, CIRCUIT), bench.learn(0xA, PSEUDOWIRE)
     for key, expected in [(old, {0xA: PSEUDOWIRE}), (new, {}), (new, {})]:
-        bench.edge.source_idle(key)
+        bench.edge.learning.source_idle(key)
         bench.run()
         assert where(bench) == expected
 
@@ -42,7 +42,7 @@ def test_withdrawal_flushes_its_macs_and_late_digests_stay_out(bench):
     bench.learn(0xA, CIRCUIT)
     late = bench.learn(0xB, PSEUDOWIRE)
     bench.lose(route())
-    bench.edge.source_seen(late)
+    bench.edge.learning.source_seen(late, bench.now)
     bench.run()
     assert where(bench) == {0xA: CIRCUIT}
     assert bench.entries(p4.LABEL) == {}

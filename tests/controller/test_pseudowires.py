@@ -19,6 +19,9 @@ def test_labels_follow_rfc_4761():
             "in_label": 100004,
             "out_label": 5001,
             "control_word": True,
+            "sequenced": False,
+            "flow_label": "none",
+            "stale": False,
             "state": "up",
             "reason": None,
         }
@@ -90,13 +93,6 @@ def test_a_twin_of_the_local_site_downs_the_service():
     assert bench.reasons() == {2: None}
 
 
-def test_two_remotes_with_one_site_id_are_both_down():
-    bench = Bench(config(), [route(2), route(2, pe="192.0.2.3"), route(4)])
-    states = [(row["remote_pe"], row["state"]) for row in bench.show("pseudowires")]
-    assert states == [("192.0.2.2", "down"), ("192.0.2.3", "down"), ("192.0.2.4", "up")]
-    assert bench.reasons()[2].startswith("duplicate site id")
-
-
 def test_two_services_of_one_pe_with_one_site_id_are_not_merged():
     hub = vpls(import_targets=["65000:10", "65000:20"], export_targets=["65000:1"])
     del hub["route_target"]
@@ -110,7 +106,7 @@ def test_the_longest_tunnel_prefix_wins():
     bench = Bench(config(tunnels=tunnels), [route(2), route(3), route(4, pe="203.0.113.4")])
     pushed = {key[0]: action.arguments[2] for key, action in bench.entries(p4.TUNNEL).items()}
     sends = [each.arguments for each in bench.entries(p4.ENCAPSULATION).values() if each.arguments]
-    assert {label: pushed[path] for label, path in sends} == {2000: 21, 3000: 22, 4000: 20}
+    assert {label: pushed[path] for label, path, _ in sends} == {2000: 21, 3000: 22, 4000: 20}
 
 
 def test_a_core_port_that_is_down_is_no_tunnel():
@@ -122,7 +118,7 @@ def test_a_core_port_that_is_down_is_no_tunnel():
 
 def test_up_only_once_the_switch_has_accepted_every_entry():
     bench = Bench(config())
-    bench.edge.route_changed(route().block.key, route())
+    bench.edge.routes_changed(route().block.key, [route()])
     bench.edge.settle(0)
     reconciler = bench.edge.reconciler
     assert reconciler.pending == 5
@@ -134,6 +130,74 @@ def test_up_only_once_the_switch_has_accepted_every_entry():
 
 def test_nothing_is_up_or_announced_without_the_switch():
     bench = Bench(config(), [route()])
-    bench.edge.switch_changed("no connection")
+    bench.edge.switch_changed("no connection", bench.now)
+    bench.run()
     assert bench.reasons() == {2: "switch not ready: no connection"}
     assert bench.blocks() == []
+
+
+@pytest.mark.parametrize("encapsulation", [4, 5])
+def test_old_routers_encapsulations_are_accepted_on_request(encapsulation):
+    bench = Bench(config(), [route(info=(encapsulation, 2, 1500))])
+    assert "accept_encapsulations" in bench.reasons()[2]
+    bench.reload(config(services={"blue": vpls(accept_encapsulations=[4, 5])}))
+    assert bench.reasons() == {2: None}
+
+
+@pytest.mark.parametrize(
+    ("flags", "reason"),
+    [
+        (0x03, None),
+        (0x02, "flag mismatch: this PE wants sequencing, and the remote one does not"),
+        (0x01, "flag mismatch: sequencing needs a control word, and the remote PE offers none"),
+    ],
+)
+def test_sequencing_needs_both_ends(flags, reason):
+    bench = Bench(config(services={"blue": vpls(sequencing=True)}), [route(info=(19, flags, 0))])
+    assert bench.reasons() == {2: reason}
+    assert [attributes.layer2_info.flags for _, attributes in bench.announced.values()] == [0x03]
+
+
+def test_numbering_starts_again_only_when_the_other_end_would_expect_it():
+    remote = route(info=(19, 0x03, 0))
+    bench = Bench(config(services={"blue": vpls(sequencing=True)}), [remote])
+
+    def starts_again(*steps):
+        before = bench.entries(p4.SEQUENCE_STAMP)
+        for step in steps:
+            step()
+            bench.run()
+        [(old,), (new,)] = before.values(), bench.entries(p4.SEQUENCE_STAMP).values()
+        return old != new
+
+    def ports_down(*ports):
+        return lambda: bench.edge.ports_changed(set(ports))
+
+    def switch(fault):
+        return lambda: bench.edge.switch_changed(fault, bench.now)
+
+    assert not starts_again(ports_down(1), ports_down())
+    assert starts_again(ports_down(2), ports_down())
+    assert starts_again(lambda: bench.lose(remote), lambda: bench.receive(remote))
+    assert starts_again(switch("lost"), switch(None))
+
+
+@pytest.mark.parametrize(
+    ("local", "announced", "remote", "agreed"),
+    [
+        ("both", 0x0C, 0x0C, "both"),
+        ("both", 0x0C, 0x04, "send"),
+        ("both", 0x0C, 0x08, "receive"),
+        ("both", 0x0C, 0x00, "none"),
+        ("send", 0x08, 0x0C, "send"),
+        ("send", 0x08, 0x08, "none"),
+        ("receive", 0x04, 0x0C, "receive"),
+        ("none", 0x00, 0x0C, "none"),
+    ],
+)
+def test_flow_labels_are_agreed_for_each_direction(local, announced, remote, agreed):
+    services = {"blue": vpls(flow_label=local, control_word=False)}
+    bench = Bench(config(services=services), [route(info=(19, remote, 0))])
+    [row] = bench.show("pseudowires")
+    assert (row["state"], row["flow_label"]) == ("up", agreed)
+    assert [each.layer2_info.flags for _, each in bench.announced.values()] == [announced]

@@ -66,8 +66,8 @@ def test_show_prints_tables_and_json(pe, embedded):
     assert list(SUBJECTS) == list(VIEWS)
     printed = {what: p4vpls("show", what, "-c", pe.path).stdout for what in SUBJECTS}
     assert printed["macs"].splitlines() == [
-        "SERVICE  VLAN  MAC                VIA",
-        f"blue     -     {A}  port 2",
+        "SERVICE  VLAN  MAC                VIA     KIND",
+        f"blue     -     {A}  port 2  learned",
     ]
     assert printed["pseudowires"] == "no pseudowires\n"
     assert "100000 for 1-8" in printed["services"]
@@ -109,7 +109,8 @@ def test_a_busy_bgp_port_is_named(pe, tmp_path):
     second = Controller(tmp_path, pe.settings | {"state_dir": "other"})
     result = p4vpls("run", second.path)
     assert result.returncode == 1
-    assert result.stderr.startswith("cannot use bgp.listen")
+    assert result.stderr.splitlines()[-1].startswith("cannot start BGP")
+    assert "Traceback" not in result.stderr
 
 
 def test_a_deep_state_dir_and_an_absent_switch(tmp_path):

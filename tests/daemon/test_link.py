@@ -47,6 +47,9 @@ class Owner:
     def switch_changed(self, fault):
         self.fault = fault
 
+    def switch_read(self, held):
+        pass
+
     def write_refused(self, slot, reason):
         pass
 

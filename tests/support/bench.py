@@ -1,20 +1,33 @@
 """An edge whose switch and peers are dictionaries, and whose clock is a number."""
 
+from collections import defaultdict
+
+from controller.compiler.program import Room
 from controller.edge.edge import Edge
+from controller.edge.restart import adopt_switch
 from controller.management import views
+from controller.services.homing import Peering
+from controller.state.model import NoStore
+
+ROOM = Room(macs=100, meters=4, sequencers=4)
 
 
 class Bench:
-    def __init__(self, config, routes=(), mac_capacity=100):
+    def __init__(self, config, routes=(), room=ROOM, store=None, switch=None):
+        """With `switch`, it starts as a controller that finds those entries there."""
         self.now = 0.0
         self.announced = {}
         self.signalled = []  # every announcement and withdrawal
         self.writes = []
-        self.switch = {}
+        self.switch = dict(switch or {})
         self.refuse = lambda write: None
-        self.edge = Edge(config, self, mac_capacity, self.now)
+        self.paths = defaultdict(dict)
+        self.edge = Edge(config, self, room, store or NoStore(), self.now)
+        self.adopted = adopt_switch(self.edge, self.switch, self.now)
+        self.edge.reconciler.adopt(dict(self.switch))
         self.run()
-        self.edge.switch_changed(None)
+        self.edge.switch_changed(None, self.now)
+        self.edge.peering_changed(Peering.ALL)
         self.receive(*routes)
 
     def announce(self, block, attributes):
@@ -27,12 +40,16 @@ class Bench:
 
     def receive(self, *routes):
         for route in routes:
-            self.edge.route_changed(route.block.key, route)
+            paths = self.paths[route.block.key]
+            paths[route.attributes.next_hop] = route
+            self.edge.routes_changed(route.block.key, paths.values())
         return self.run()
 
     def lose(self, *routes):
         for route in routes:
-            self.edge.route_changed(route.block.key, None)
+            paths = self.paths[route.block.key]
+            del paths[route.attributes.next_hop]
+            self.edge.routes_changed(route.block.key, paths.values())
         return self.run()
 
     def reload(self, config):
@@ -50,7 +67,8 @@ class Bench:
         first, reconciler = len(self.writes), self.edge.reconciler
         while True:
             self.edge.settle(self.now)
-            if not (batch := reconciler.next_batch(1000)):
+            batch = reconciler.next_batch(1000)
+            if not (batch or self.edge.unsettled):
                 return self.writes[first:]
             for write in batch:
                 if not (reason := self.refuse(write)):
@@ -60,7 +78,8 @@ class Bench:
                     self.edge.write_refused(write.slot, reason, self.now)
 
     def _store(self, write):
-        assert (write.slot in self.switch) == (write.kind.name != "INSERT"), write
+        if not write.slot.table.write_only:
+            assert (write.slot in self.switch) == (write.kind.name != "INSERT"), write
         self.writes.append(write)
         if write.value is None:
             del self.switch[write.slot]
@@ -82,6 +101,6 @@ class Bench:
     def learn(self, mac, member, service="blue", vlan=0):
         found = self.edge.services[service]
         key = (found.vsi_id, vlan, mac, found.logical_ports[member])
-        self.edge.source_seen(key)
+        self.edge.learning.source_seen(key, self.now)
         self.run()
         return key

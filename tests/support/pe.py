@@ -53,12 +53,14 @@ def config(number=1, **keys):
         return load_config(path)
 
 
-def route(site_id=2, *, pe=None, vpn=10, offset=1, size=8, base=None, info=(19, 2, 1500)):
+def route(
+    site_id=2, *, pe=None, vpn=10, offset=1, size=8, base=None, info=(19, 2, 1500), rd=None, **path
+):
     """By default from PE `site_id`, with labels from site_id * 1000, and a control word."""
     pe = pe or f"192.0.2.{site_id}"
     return bgp.Route(
         bgp.LabelBlock(
-            bgp.RouteDistinguisher.parse(f"{pe}:{vpn}"),
+            bgp.RouteDistinguisher.parse(rd or f"{pe}:{vpn}"),
             site_id,
             offset,
             size,
@@ -68,5 +70,6 @@ def route(site_id=2, *, pe=None, vpn=10, offset=1, size=8, base=None, info=(19, 
             next_hop=ip_address(pe),
             route_targets=frozenset([bgp.RouteTarget.parse(f"65000:{vpn}")]),
             layer2_info=info and bgp.Layer2Info(*info),
+            **path,
         ),
     )

@@ -1,0 +1,35 @@
+"""`p4vpls reload`."""
+
+import argparse
+import json
+from pathlib import Path
+
+from controller.cli.types import Commands
+from controller.config import load_state_dir
+from controller.management.client import ask
+
+
+def register(commands: Commands) -> None:
+    parser = commands.add_parser(
+        "reload",
+        help="apply a changed file to the running controller",
+        description="Has the controller with this file's state_dir apply the difference. "
+        "A file with errors changes nothing.",
+        epilog="example: p4vpls reload -c pe1.yaml --dry-run",
+    )
+    files = parser.add_mutually_exclusive_group(required=True)
+    files.add_argument("file", nargs="?", type=Path, metavar="PE.yaml")
+    files.add_argument("-c", "--config", type=Path, metavar="PE.yaml", help="as for `show`")
+    parser.add_argument("--dry-run", action="store_true", help="only show what would change")
+    parser.add_argument("--json", action="store_true", help="print JSON, not text")
+    parser.set_defaults(handler=_reload)
+
+
+def _reload(arguments: argparse.Namespace) -> int:
+    path = arguments.file or arguments.config
+    result = ask(load_state_dir(path), reload=str(path.absolute()), dry_run=arguments.dry_run)
+    if arguments.json:
+        print(json.dumps(result, indent=2))
+    else:
+        print(*(result["changes"] or ["no change"]), *result.get("entries", ()), sep="\n")
+    return 0

@@ -1,0 +1,56 @@
+"""Feeds the MAC table with digests, no faster than the switch takes its entries."""
+
+from controller.compiler.program import Slot
+from controller.edge.service import Service
+from controller.link.reconciler import Reconciler
+from controller.macs.queue import DigestQueue, Source
+from controller.macs.table import MacTable, Policy
+
+BACKLOG = 2000  # writes; digests wait beyond this, where they can be served fairly
+
+
+class Learning:
+    def __init__(self, capacity: int, reconciler: Reconciler) -> None:
+        self.table = MacTable(capacity)
+        self.queue = DigestQueue()
+        self._reconciler = reconciler
+
+    def source_seen(self, source: Source, now: float) -> None:
+        self.queue.add(source)
+        self.drain(now)
+
+    def drain(self, now: float) -> None:
+        while self.queue and self._reconciler.pending < BACKLOG:
+            self.learn(self.queue.take(), now)
+
+    def learn(self, source: Source, now: float) -> None:
+        vsi, vlan, mac, logical_port = source
+        self._reconciler.apply(self.table.learn(vsi, vlan, mac, logical_port, now))
+
+    def source_idle(self, source: Source) -> None:
+        self._reconciler.apply(self.table.expire(*source))
+
+    def write_refused(self, slot: Slot) -> None:
+        vsi, vlan, mac = slot.key[:3]
+        self._reconciler.apply(self.table.forget((vsi, vlan, mac)))
+
+    def follow(self, service: Service, old_vsi: int | None) -> None:
+        """Brings the table in line with a service that has been recomputed."""
+        if old_vsi != service.vsi_id:
+            self.remove(old_vsi)
+        if service.vsi_id is None:
+            return
+        config = service.config
+        static = frozenset(each for circuit in config.circuits for each in circuit.static_macs)
+        policy = Policy(
+            config.qualified_learning, config.mac_aging, config.mac_limit, config.mac_flap, static
+        )
+        own = {str(circuit): circuit.mac_limit for circuit in config.circuits}
+        limits = {port: own.get(name) for name, port in service.logical_ports.items()}
+        self._reconciler.apply(self.table.configure(service.vsi_id, policy, limits))
+        for port in service.superseded_ports:
+            self._reconciler.apply(self.table.flush(service.vsi_id, port))
+
+    def remove(self, vsi: int | None) -> None:
+        if vsi is not None:
+            self._reconciler.apply(self.table.remove(vsi))

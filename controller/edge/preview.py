@@ -1,0 +1,55 @@
+"""What a new configuration would change, worked out on a copy of the edge."""
+
+from collections.abc import Iterator, Mapping
+from copy import deepcopy
+from dataclasses import fields
+from typing import Any
+
+from controller.compiler.describe import describe
+from controller.config.model import Config
+from controller.edge.edge import Edge
+from controller.edge.outbox import NoAnnouncer
+from controller.state.model import NoStore, State
+
+
+def preview_entries(edge: Edge, config: Config, now: float) -> list[str]:
+    """The entries that would go (-) and come (+), learned MACs aside."""
+    leases = {name: pool.snapshot() for name, pool in edge.pools.by_name().items()}
+    copy = Edge(edge.config, NoAnnouncer(), edge.room, NoStore(State(leases)), now)
+    copy.discovery.restore(edge.discovery)
+    copy.ports_changed(edge.transport.down_ports)
+    copy.peering_changed(edge.peering)
+    for name, service in edge.services.items():
+        copy.services[name].homing = deepcopy(service.homing)
+        copy.services[name].refusals = deepcopy(service.refusals)
+    copy.settle(now)
+    before = dict(copy.reconciler.wanted)
+    copy.reconfigure(config, now)
+    after = copy.reconciler.wanted
+    return [
+        *(f"- {describe(slot, old)}" for slot, old in before.items() if after.get(slot) != old),
+        *(f"+ {describe(slot, new)}" for slot, new in after.items() if before.get(slot) != new),
+    ]
+
+
+def describe_changes(old: Config, new: Config) -> list[str]:
+    """By name only, since a value may be a password."""
+    peers = [{str(p.address): p for p in (c.bgp.peers if c.bgp else ())} for c in (old, new)]
+    changes = [*_compare("service", old.services, new.services), *_compare("peer", *peers)]
+    others = [name for name in _differences(old, new) if name not in ("services", "bgp")]
+    if old.bgp and new.bgp:
+        others += [f"bgp.{name}" for name in _differences(old.bgp, new.bgp) if name != "peers"]
+    return changes + [f"change {name}" for name in others]
+
+
+def _compare(kind: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:
+    yield from (f"remove {kind} {name}" for name in old if name not in new)
+    for name, value in new.items():
+        if name not in old:
+            yield f"add {kind} {name}"
+        elif value != old[name]:
+            yield f"change {kind} {name}: {', '.join(_differences(old[name], value))}"
+
+
+def _differences(old: Any, new: Any) -> list[str]:
+    return [f.name for f in fields(old) if getattr(old, f.name) != getattr(new, f.name)]

@@ -1,0 +1,66 @@
+"""Taking over a switch that has forwarded while no controller ran.
+
+The saved labels, ids and advertisements compile to what the switch already holds, so nothing is
+rewritten. The advertisements count until BGP has had its say.
+"""
+
+from controller.compiler import pipeline as p4
+from controller.compiler.program import Action, Program
+from controller.edge.edge import Edge
+from controller.edge.service import Service
+from controller.services.homing import Peering
+
+
+def adopt_switch(edge: Edge, held: Program, now: float) -> bool:
+    """Call with the first read of the switch. Returns whether it has any member as we want it."""
+    vsis = {name: edge.pools.vsis.leases_of(name) for name in edge.services}
+    resumed = [
+        service
+        for name, service in edge.services.items()
+        if service.config.multihoming and _admits_frames(service, set(vsis[name].values()), held)
+    ]
+    for service in resumed:
+        service.homing.resume()
+    if resumed:
+        edge.peering_changed(Peering.SOME)  # they were up when we last knew
+    edge.mark(resumed)
+    edge.settle(now)
+    distrust_missing(edge, held, now)
+
+    programmed = {
+        (service.vsi_id, port)
+        for service in edge.services.values()
+        for name, port in service.logical_ports.items()
+        if service.is_programmed(name, held)
+    }
+    for table, key in held:
+        if table is p4.SOURCE_MAC and (key[0], key[3]) in programmed:
+            edge.learning.learn(key, now)
+    return bool(programmed)
+
+
+def distrust_missing(edge: Edge, held: Program, now: float) -> None:
+    """A saved advertisement may keep a pseudowire, but never make one: its PE could have given
+    those labels to another customer since."""
+    if not edge.discovery.restored:
+        return
+    kept = set()
+    for service in edge.services.values():
+        working = {
+            (r.site_id, r.pe) for r in service.remotes if service.is_programmed(str(r), held)
+        }
+        kept |= {
+            each
+            for each in service.imported
+            if each.block.site_id == service.config.site_id
+            or not each.has_labels
+            or (each.block.site_id, each.pe) in working
+        }
+    edge.discard_restored(edge.discovery.restored - kept)
+    edge.settle(now)
+
+
+def _admits_frames(service: Service, vsi_ids: set[int], held: Program) -> bool:
+    slots = (p4.CIRCUITS[len(each.tags)](each.port, *each.tags) for each in service.config.circuits)
+    found = map(held.get, slots)
+    return any(isinstance(each, Action) and vsi_ids & {*each.arguments[:1]} for each in found)

@@ -1,0 +1,37 @@
+"""Holds a MAC where it is once it has moved too often, as it does in a customer's loop."""
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+from controller.config.model import FlapDamping
+
+
+class _History(NamedTuple):
+    moves: int
+    until: float  # the end of the window, or of the hold
+    held: bool = False
+
+
+class Damper:
+    def __init__(self) -> None:
+        self._histories: dict[Hashable, _History] = {}
+
+    def allows_move(self, station: Hashable, damping: FlapDamping, now: float) -> bool:
+        if not damping.moves:
+            return True
+        history = self._histories.get(station)
+        if history is None or history.until <= now:
+            history = _History(0, now + damping.window)
+        if history.held:
+            return False
+        if history.moves >= damping.moves:
+            self._histories[station] = _History(history.moves, now + damping.hold, held=True)
+            return False
+        self._histories[station] = history._replace(moves=history.moves + 1)
+        return True
+
+    def holds(self, station: Hashable) -> bool:
+        return station in self._histories and self._histories[station].held
+
+    def expire(self, now: float) -> None:
+        self._histories = {key: each for key, each in self._histories.items() if each.until > now}

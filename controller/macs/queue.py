@@ -1,0 +1,36 @@
+"""Digests that wait for the switch to catch up: bounded, and served in turn by VSI."""
+
+from collections import OrderedDict
+
+Source = tuple[int, ...]  # the key of a source entry, VSI first
+
+SHARED_ROOM = 32_768
+RESERVED_PER_VSI = 16  # there for every VSI, even when a flood has filled the shared room
+
+
+class DigestQueue:
+    def __init__(self) -> None:
+        self.dropped = 0  # no loss: the source's next frame reports it again
+        self._waiting: OrderedDict[int, OrderedDict[Source, None]] = OrderedDict()
+        self._length = 0
+
+    def __len__(self) -> int:
+        return self._length
+
+    def add(self, source: Source) -> None:
+        sources = self._waiting.setdefault(source[0], OrderedDict())
+        if source in sources:
+            sources.move_to_end(source)  # of two ports, the later one must win
+        elif self._length < SHARED_ROOM or len(sources) < RESERVED_PER_VSI:
+            sources[source] = None
+            self._length += 1
+        else:
+            self.dropped += 1
+
+    def take(self) -> Source:
+        vsi, sources = self._waiting.popitem(last=False)
+        source, _ = sources.popitem(last=False)
+        if sources:
+            self._waiting[vsi] = sources
+        self._length -= 1
+        return source

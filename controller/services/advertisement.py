@@ -1,0 +1,36 @@
+"""The part of a received route that services act on."""
+
+from typing import NamedTuple
+
+from bgp import DEFAULT_LOCAL_PREF, IPAddress, LabelBlock, Layer2Info, Route, RouteTarget
+
+
+class Advertisement(NamedTuple):
+    block: LabelBlock
+    pe: IPAddress
+    targets: frozenset[RouteTarget]
+    info: Layer2Info | None
+    # For the multihoming election.
+    preference: int
+    pe_id: int
+
+    def has_flag(self, flag: int) -> bool:
+        return bool(self.info and self.info.flags & flag)
+
+    @property
+    def has_labels(self) -> bool:
+        """Without them it only stands for its site in the election."""
+        return bool(self.block.offset or self.block.size or self.block.base)
+
+
+def advertisement_of(route: Route) -> Advertisement:
+    path, info = route.attributes, route.attributes.layer2_info
+    stated = info.preference if info else 0
+    if path.local_pref is None:  # from another AS, where only the stated one survives
+        preference = stated or DEFAULT_LOCAL_PREF
+    else:
+        preference = min(path.local_pref, 0xFFFF) if stated in (0, path.local_pref) else 0
+    sender = route.source.router_id if route.source else path.next_hop
+    pe_id = int(path.route_origin or path.originator_id or sender)
+    block = route.block._replace(tlvs=b"")
+    return Advertisement(block, path.next_hop, path.route_targets, info, preference, pe_id)

@@ -1,0 +1,1 @@
+"""What a controller remembers across a restart."""

@@ -1,0 +1,30 @@
+-- A state file as format 1 wrote it. Every later release must open it, so never edit this.
+PRAGMA application_id = 1882486384;
+PRAGMA user_version = 1;
+BEGIN TRANSACTION;
+CREATE TABLE imported (service TEXT PRIMARY KEY, advertisements TEXT NOT NULL);
+INSERT INTO "imported" VALUES('red','[{"rd": "192.0.2.4:20", "block": [4, 1, 8, 4000], "pe": "192.0.2.4", "targets": ["65000:20"], "layer2_info": [19, 3, 0, 0], "preference": 100, "pe_id": 3221225988}]');
+INSERT INTO "imported" VALUES('blue','[{"rd": "192.0.2.2:10", "block": [2, 1, 8, 2000], "pe": "192.0.2.2", "targets": ["65000:10"], "layer2_info": [19, 2, 1500, 0], "preference": 100, "pe_id": 3221225986}, {"rd": "192.0.2.3:10", "block": [20, 1, 8, 20000], "pe": "192.0.2.3", "targets": ["65000:10"], "layer2_info": [19, 2, 1500, 0], "preference": 100, "pe_id": 3221225987}]');
+CREATE TABLE leases (
+    pool TEXT NOT NULL, owner TEXT NOT NULL, name TEXT NOT NULL,
+    first INTEGER NOT NULL, size INTEGER NOT NULL, freed INTEGER NOT NULL,
+    PRIMARY KEY (pool, owner, name)
+) WITHOUT ROWID;
+INSERT INTO "leases" VALUES('labels','blue','65000:10 / 65000:10 sites 1+8',100008,8,0);
+INSERT INTO "leases" VALUES('labels','blue','65000:10 / 65000:10 sites 17+8',100024,8,0);
+INSERT INTO "leases" VALUES('labels','gone','65000:30 / 65000:30 sites 1+8',100000,8,1);
+INSERT INTO "leases" VALUES('labels','red','65000:20 / 65000:20 sites 1+8',100016,8,0);
+INSERT INTO "leases" VALUES('logical_ports','blue','port 2',2,1,0);
+INSERT INTO "leases" VALUES('logical_ports','blue','site 2 at 192.0.2.2',5,1,0);
+INSERT INTO "leases" VALUES('logical_ports','blue','site 20 at 192.0.2.3',6,1,0);
+INSERT INTO "leases" VALUES('logical_ports','gone','port 9',1,1,1);
+INSERT INTO "leases" VALUES('logical_ports','red','port 3 vlan 7',3,1,0);
+INSERT INTO "leases" VALUES('logical_ports','red','site 4 at 192.0.2.4',4,1,0);
+INSERT INTO "leases" VALUES('sequencers','red','site 4 at 192.0.2.4 100019 4000',0,1,0);
+INSERT INTO "leases" VALUES('tunnels','','to 192.0.2.2/32',1,1,0);
+INSERT INTO "leases" VALUES('tunnels','','to 192.0.2.3/32',2,1,0);
+INSERT INTO "leases" VALUES('tunnels','','to 192.0.2.4/32',3,1,0);
+INSERT INTO "leases" VALUES('vsis','blue','65000:10 / 65000:10',2,1,0);
+INSERT INTO "leases" VALUES('vsis','gone','65000:30 / 65000:30',1,1,1);
+INSERT INTO "leases" VALUES('vsis','red','65000:20 / 65000:20',3,1,0);
+COMMIT;

@@ -1,0 +1,179 @@
+"""The election for a site that is on several PEs, seen from one of them and from afar."""
+
+from ipaddress import IPv4Address
+
+import pytest
+
+from controller.compiler import pipeline as p4
+from controller.services.homing import Peering
+from tests.support.bench import Bench
+from tests.support.pe import config, route, vpls
+
+C, F, D = 0x02, 0x20, 0x80
+
+
+def claim(pe, site_id=1, preference=0, flags=C, **keys):
+    return route(site_id, pe=f"192.0.2.{pe}", info=(19, flags, 1500, preference), **keys)
+
+
+def homed(preference=100, **keys):
+    return config(services={"blue": vpls(multihoming={"preference": preference}, **keys)})
+
+
+def forwards(bench):
+    """After checking that the switch, the F flag and `show` all say the same."""
+    admitted = bool(bench.entries(p4.CIRCUITS[0]))
+    assert bool(bench.entries(p4.LABEL)) == admitted
+    assert any(a.layer2_info.flags & F for _, a in bench.announced.values()) == admitted
+    assert bench.show("services")[0]["role"] == ("forwarder" if admitted else "standby")
+    return admitted
+
+
+@pytest.fixture
+def forwarder():
+    bench = Bench(homed(), [route(4)])
+    bench.wait(2)
+    assert forwards(bench)
+    return bench
+
+
+def test_a_winner_is_announced_at_once_and_forwards_after_the_delay():
+    bench = Bench(homed(200), [route(4)])
+    [(_, attributes)] = bench.announced.values()
+    assert (attributes.local_pref, attributes.layer2_info.preference) == (200, 200)
+    assert str(attributes.route_origin) == "192.0.2.1"
+    bench.wait(1)
+    assert not forwards(bench)
+    bench.wait(1)
+    assert forwards(bench)
+
+
+def test_it_waits_longer_while_a_peer_is_missing():
+    bench = Bench(homed(), [route(4)])
+    bench.edge.peering_changed(Peering.SOME)
+    bench.wait(9)
+    assert not forwards(bench)
+    bench.wait(1)
+    assert forwards(bench)
+
+
+def test_a_standby_takes_over_with_no_delay(forwarder):
+    rival = claim(2, preference=200, flags=C | F)
+    forwarder.receive(rival)
+    assert not forwards(forwarder)
+    assert forwarder.reasons() == {4: "standby: 192.0.2.2 forwards for this site"}
+    forwarder.lose(rival)
+    assert forwards(forwarder)
+
+
+def test_a_winner_waits_for_the_old_forwarder_to_stop():
+    bench = Bench(homed(200), [route(4), claim(2, preference=100, flags=C | F)])
+    bench.wait(30)
+    assert not forwards(bench)
+    bench.receive(claim(2, preference=100))
+    assert forwards(bench)
+
+
+@pytest.mark.parametrize("change", ["rival", "preference", "rd", "removal"])
+def test_the_switch_stops_before_bgp_says_so(forwarder, change):
+    def refuse(write):
+        if write.slot.table.tier.name != "MAC" and write.kind.name == "DELETE":
+            assert forwarder.signalled == []
+
+    forwarder.signalled, forwarder.refuse = [], refuse
+    if change == "rival":
+        forwarder.receive(claim(2, preference=200))
+    else:
+        new = {"preference": homed(50), "rd": homed(rd="1:1"), "removal": config(services={})}
+        forwarder.reload(new[change])
+    assert forwarder.entries(p4.CIRCUITS[0]) == {}
+    assert forwarder.signalled
+
+
+def test_a_higher_preference_does_not_interrupt_the_forwarder(forwarder):
+    assert forwarder.reload(homed(300)) == []
+
+
+@pytest.mark.parametrize(
+    ("fail", "mend"),
+    [
+        (lambda edge: edge.ports_changed({1}), lambda edge: edge.ports_changed(set())),
+        (lambda edge: edge.ports_changed({2}), lambda edge: edge.ports_changed(set())),
+        (lambda e: e.peering_changed(Peering.NONE), lambda e: e.peering_changed(Peering.ALL)),
+        (lambda edge: edge.switch_changed("lost", 2), lambda edge: edge.switch_changed(None, 2)),
+    ],
+    ids=["core", "circuit", "bgp", "switch"],
+)
+def test_after_an_outage_the_site_must_be_won_afresh(forwarder, fail, mend):
+    fail(forwarder.edge)
+    forwarder.wait(5)
+    assert not forwards(forwarder)
+    mend(forwarder.edge)
+    forwarder.run()
+    forwarder.wait(1)
+    assert not forwards(forwarder)
+    forwarder.wait(1)
+    assert forwards(forwarder)
+
+
+ORIGIN_1 = (b"\x01\x03" + IPv4Address("192.0.1.1").packed + bytes(2),)
+
+
+@pytest.mark.parametrize("rd", [None, "65000:10"], ids=["two RDs", "one RD"])
+@pytest.mark.parametrize(
+    ("second", "third", "winner"),
+    [
+        ({}, {}, 2),
+        ({"flags": C | D, "preference": 900}, {}, 3),
+        ({"preference": 100}, {"preference": 200}, 3),
+        ({"local_pref": 100}, {"local_pref": 200}, 3),
+        ({"local_pref": 50}, {"local_pref": 100, "preference": 200}, 2),
+        ({}, {"originator_id": IPv4Address("192.0.1.1")}, 3),
+        ({"originator_id": IPv4Address("192.0.1.2")}, {"other_extended_communities": ORIGIN_1}, 3),
+    ],
+)
+def test_a_remote_pe_elects_one(rd, second, third, winner):
+    bench = Bench(config(), [claim(2, 7, rd=rd, **second), claim(3, 7, rd=rd, **third)])
+    rows = {row["remote_pe"]: row["reason"] for row in bench.show("pseudowires")}
+    assert rows.pop(f"192.0.2.{winner}") is None
+    [reason] = rows.values()
+    assert reason.startswith(f"not the forwarder: 192.0.2.{winner} wins site 7")
+
+
+def test_a_remote_pe_flushes_when_the_forwarder_changes():
+    first = claim(2, 7)
+    bench = Bench(config(), [first, claim(3, 7), route(4)])
+    bench.learn(0xA, "site 7 at 192.0.2.2")
+    bench.learn(0xB, "site 4 at 192.0.2.4")
+    bench.lose(first)
+    assert bench.reasons() == {7: None, 4: None}
+    assert [row["via"] for row in bench.show("macs")] == ["site 4 at 192.0.2.4"]
+
+
+def test_a_winner_is_not_up_while_the_old_forwarder_still_is_one():
+    bench = Bench(config(), [claim(2, 7), claim(3, 7, flags=C | F)])
+    assert bench.show("summary")["pseudowires_up"] == 0
+
+
+def test_a_claim_with_no_labels_is_elected_but_makes_no_pseudowire():
+    bare = {"offset": 0, "size": 0, "base": 0}
+    first = claim(2, 50, **bare)
+    bench = Bench(config(), [route(2), route(3), first, claim(3, 50, **bare)])
+    assert (bench.reasons(), len(bench.blocks())) == ({2: None, 3: None}, 1)
+    bench.learn(0xA, "site 2 at 192.0.2.2")
+    bench.learn(0xB, "site 3 at 192.0.2.3")
+    bench.lose(first)
+    assert [row["via"] for row in bench.show("macs")] == ["site 3 at 192.0.2.3"]
+
+
+def test_a_claim_with_no_labels_can_win_the_local_site(forwarder):
+    forwarder.receive(claim(2, preference=200, offset=0, size=0, base=0))
+    assert not forwards(forwarder)
+
+
+def test_claims_with_no_target_in_common_are_not_one_site():
+    hub = vpls(import_targets=["65000:10", "65000:20"], export_targets=["65000:1"])
+    del hub["route_target"]
+    bench = Bench(config(services={"hub": hub}), [claim(2, 7), claim(3, 7, vpn=20)])
+    assert all(row["reason"].startswith("duplicate site id") for row in bench.show("pseudowires"))
+    assert bench.entries(p4.LABEL) == {}

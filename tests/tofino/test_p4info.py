@@ -1,0 +1,134 @@
+"""The committed Tofino P4Info, against bmv2's and against what the compiler emits."""
+
+import random
+
+import pytest
+
+import p4src
+from controller.compiler import pipeline as p4
+from controller.link.schema import Schema
+from tests.support.bench import Bench
+from tests.support.pe import NEXT_HOP_MAC, config, route, tunnel, vpls
+from tests.support.tofino_build import read_p4info
+
+TOFINO, BMV2 = read_p4info(p4src.tofino_p4info()), read_p4info(p4src.bmv2_p4info())
+
+
+def interface(p4info):
+    actions = {
+        each.preamble.id: (each.preamble.name, [(p.id, p.name, p.bitwidth) for p in each.params])
+        for each in p4info.actions
+    }
+    counted = {each.direct_table_id: each.spec.unit for each in p4info.direct_counters}
+    tables = {
+        table.preamble.name: (
+            table.preamble.id,
+            table.size,
+            table.idle_timeout_behavior,
+            counted.get(table.preamble.id),
+            [(key.id, key.name, key.bitwidth, key.match_type) for key in table.match_fields],
+            [(ref.id, ref.scope, actions[ref.id]) for ref in table.action_refs],
+        )
+        for table in p4info.tables
+    }
+    structs = p4info.type_info.structs
+    digests = {
+        each.preamble.name: list(structs[each.type_spec.struct.name].members)
+        for each in p4info.digests
+    }
+    return tables, digests, {each.preamble.name: each.size for each in (*p4info.counters, *p4info.meters)}
+
+
+def test_the_two_p4infos_agree():
+    assert interface(TOFINO) == interface(BMV2)
+    assert set(interface(TOFINO)[0]) == {table.name for table in p4.ACTIONS}
+
+
+def test_the_sizes_are_as_promised():
+    sizes = Schema(TOFINO, full_width=True).sizes
+    assert min(sizes[p4.SOURCE_MAC], sizes[p4.DESTINATION_MAC]) >= 131_072
+    assert sizes[p4.LABEL] >= 32_768
+    assert min(sizes[table] for table in p4.CIRCUITS[1:]) >= 16_384
+    assert min(sizes[t] for t in (p4.OUTPUT_PORT, p4.MEMBERSHIP, p4.ENCAPSULATION)) >= 49_152
+
+
+def test_no_name_that_stratum_finds_by_substring_is_ambiguous():
+    loose = [each.preamble.name for each in (*TOFINO.counters, *TOFINO.meters, *TOFINO.digests)]
+    names = [*loose, *(table.preamble.name for table in TOFINO.tables)]
+    assert loose
+    assert [name for name in loose if sum(name in other for other in names) != 1] == []
+
+
+def writes_of_every_kind(rng):
+    """Inserts, changes and deletes, with values at the edges of what a configuration allows."""
+
+    def label():
+        return rng.choice([16, 2**20 - 9, rng.randrange(16, 99_000)])
+
+    def vlan():
+        return rng.choice([1, 4094, rng.randint(1, 4094)])
+
+    hop = {"port": 1, "next_hop_mac": rng.choice([NEXT_HOP_MAC, "fe:ff:ff:ff:ff:ff"])}
+    circuits = [
+        {"port": 0, "storm_control": 10**9, "static_macs": ["fe:ff:ff:ff:ff:fe"]},
+        {"port": 451, "vlan": vlan(), "tpid": "0x88a8"},
+        {"port": 128, "vlan": vlan(), "inner_vlan": vlan()},
+    ]
+    keys = {
+        "core_ports": [{"port": 1, "mac": "fe:ff:ff:ff:ff:ff", "mtu": 16_000}],
+        "tunnels": [tunnel(f"192.0.2.{2 + n}", [label() for _ in range(n)]) for n in range(4)],
+        "transit": [
+            {"label": 2**20 - 1, "swap": label(), **hop},
+            {"label": 17, "pop": True, **hop},
+        ],
+        "services": {"blue": vpls(circuits=circuits, mtu=9216, learning="qualified")},
+    }
+    keys["services"]["red"] = vpls(20, circuits=[{"port": 2}], sequencing=True, flow_label="both")
+    routes = [route(site, base=label(), info=(19, 2 * (site % 2), 0)) for site in range(2, 6)]
+    bench = Bench(config(**keys), [*routes, route(2, vpn=20, info=(19, 0x0F, 0))])
+    bench.learn(2**48 - 1, "port 0", vlan=4095)
+    bench.learn(2**48 - 1, "site 2 at 192.0.2.2", vlan=4095)
+    bench.reload(config(services={}, tunnels=[]))
+    return bench.writes
+
+
+@pytest.mark.parametrize("full_width", [False, True])
+@pytest.mark.parametrize("seed", range(10))
+def test_every_write_is_valid_against_the_tofino_p4info(seed, full_width):
+    tables = {table.preamble.id: table for table in TOFINO.tables}
+    actions = {action.preamble.id: action for action in TOFINO.actions}
+
+    def check(values, fields):
+        assert [number for number, _ in values] == [field.id for field in fields]
+        for (_, value), field in zip(values, fields, strict=True):
+            assert int.from_bytes(value) < 2**field.bitwidth
+            assert len(value) == (field.bitwidth + 7) // 8 or not full_width
+
+    used = set()
+    for update in (
+        Schema(TOFINO, full_width).encode(writes_of_every_kind(random.Random(seed))).updates
+    ):
+        if update.entity.HasField("meter_entry"):
+            meter, [info] = update.entity.meter_entry, TOFINO.meters
+            assert (update.type, meter.meter_id) == (update.MODIFY, info.preamble.id)
+            assert 0 <= meter.index.index < info.size
+            continue
+        if not update.entity.HasField("table_entry"):
+            group = update.entity.packet_replication_engine_entry.multicast_group_entry
+            assert 0 < group.multicast_group_id < 2**15
+            assert all(r.egress_port < 2**9 and 0 < r.instance < 2**16 for r in group.replicas)
+            assert all(r.WhichOneof("port_kind") == "egress_port" for r in group.replicas)
+            continue
+        entry = update.entity.table_entry
+        table, action = tables[entry.table_id], entry.action.action
+        check([(key.field_id, key.exact.value) for key in entry.match], table.match_fields)
+        assert table.idle_timeout_behavior or not entry.idle_timeout_ns
+        if update.type != update.DELETE:
+            check([(p.param_id, p.value) for p in action.params], actions[action.action_id].params)
+            used.add((entry.table_id, action.action_id))
+    assert used == {
+        (table.preamble.id, ref.id)
+        for table in TOFINO.tables
+        for ref in table.action_refs
+        if ref.scope != ref.DEFAULT_ONLY
+    }

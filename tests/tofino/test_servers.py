@@ -1,0 +1,122 @@
+"""The whole controller, on the embedded switch held to each Tofino server's behaviour."""
+
+import asyncio
+import subprocess
+import sys
+from contextlib import aclosing
+
+import pytest
+
+from bmv2_env.netns import isolated
+from controller.link.bring_up import become_primary
+from controller.link.client import Client
+from ptf_tests.ptf_command import ROOT
+from tests.support.controller import controller
+from tests.support.exabgp import exabgp
+from tests.support.frames import ethernet, labelled
+from tests.support.pe import NEXT_HOP_MAC, core_mac, settings, vpls
+from tests.support.ports import free_port
+from tests.support.tofino_build import write_build
+from tests.support.tofino_servers import TofinoServer
+from tests.support.waiting import eventually, wait_until
+from tests.tofino import standing_switch
+
+A, B = "02:00:00:00:00:0a", "00:00:00:00:00:0b"
+SERVERS = ("stratum", "sde")
+
+
+def on_tofino(tmp_path, kind, address, aging=300, **keys):
+    switch = {"address": address, "target": "tofino", "server": kind, "device_id": 1}
+    switch["pipeline"] = write_build(tmp_path / "build").name
+    circuits = [{"port": 128}, {"port": 136, "vlan": 5}]
+    return settings(
+        switch=switch, services={"blue": vpls(circuits=circuits, mac_aging=aging)}, **keys
+    )
+
+
+@pytest.mark.parametrize("kind", SERVERS)
+def test_a_pseudowire_carries_frames_and_macs_age(tmp_path, kind):
+    port = free_port()
+    peer = {"address": "127.0.0.2", "asn": 65000, "passive": True}
+    bgp = {"listen": f"127.0.0.1:{port}", "peers": [peer]}
+    with (
+        TofinoServer(kind, [1, 128, 136]) as switch,
+        controller(tmp_path, on_tofino(tmp_path, kind, switch.address, 2, bgp=bgp)) as pe,
+        exabgp(
+            address="127.0.0.2", router_id="192.0.2.2", peer_address="127.0.0.1", peer_port=port
+        ) as remote,
+    ):
+        remote.announce(
+            "192.0.2.2:10", 2, 1, 8, 5000, targets=["65000:10"], l2info=(19, 2, 1500, 0)
+        )
+        wait_until(lambda: pe.settled(pseudowires_up=1, refused_writes=0))
+        arriving = labelled(ethernet(B), [100001], core_mac(), NEXT_HOP_MAC)
+        copies = [(128, ethernet(B)), (136, ethernet(B, tags=[5]))]
+        assert sorted(switch.device.process(1, arriving)) == copies
+
+        def a_talks_to_b():
+            return sorted(switch.device.process(128, ethernet(A, B)))
+
+        to_b = (1, labelled(ethernet(A, B), [16002, 5000], NEXT_HOP_MAC, core_mac()))
+        wait_until(lambda: a_talks_to_b() == [to_b], "B to be learned")
+        wait_until(lambda: pe.settled(macs=2))
+        updates = switch.device.updates
+        wait_until(lambda: len(a_talks_to_b()) == 2 and pe.settled(macs=1), "B to age out")
+        assert switch.device.updates == updates + 2, "A was talking, and must not have aged"
+        assert getattr(switch.device, "acks", 0) == 0
+
+
+@pytest.mark.parametrize("kind", SERVERS)
+def test_a_second_connection_neither_pushes_nor_rewrites(tmp_path, kind):
+    with (
+        TofinoServer(kind, [1, 128, 136]) as switch,
+        controller(tmp_path, on_tofino(tmp_path, kind, switch.address)) as pe,
+    ):
+        wait_until(pe.settled)
+        switch.device.process(128, ethernet(A))
+        wait_until(lambda: pe.settled(macs=1))
+        updates = switch.device.updates
+        asyncio.run(interrupt(switch.address, pe))
+        wait_until(pe.settled)
+        assert (switch.device.pushes, switch.device.updates) == (1, updates + 1)  # the digest's
+
+
+async def interrupt(address, pe):
+    async with aclosing(Client(address, 1, 1000)) as rival:
+        await become_primary(rival, pytest.fail)
+        await eventually(lambda: not pe.settled())
+
+
+def test_stratum_reports_port_state(tmp_path):
+    def circuits():
+        return [each["state"] for each in pe.show("services")[0]["circuits"]]
+
+    with (
+        TofinoServer("stratum", [1, 128]) as switch,
+        controller(tmp_path, on_tofino(tmp_path, "stratum", switch.address)) as pe,
+    ):
+        wait_until(pe.settled)
+        assert circuits() == ["up", "down"], "136 is not in the chassis config"
+        switch.chassis.set_state(128, "LOWER_LAYER_DOWN")
+        wait_until(lambda: not pe.show("services")[0]["announced"])
+        switch.chassis.set_state(128, "UP")
+        wait_until(lambda: circuits() == ["up", "down"])
+
+
+@pytest.mark.parametrize("kind", SERVERS)
+def test_the_packet_tests_run_unchanged(tmp_path, kind):
+    groups = ["flooding", "counting", "ageing.OnlySendingKeepsAStation"]
+    suite = [
+        sys.executable,
+        "-m",
+        "ptf_tests",
+        "--address",
+        f"127.0.0.1:{standing_switch.GRPC_PORT}",
+    ]
+    suite += ["--target", "tofino", "--server", kind, "--device-id", "1"]
+    suite += ["--pipeline", str(write_build(tmp_path / "build"))]
+    suite += [f"--port={port}=test{port}" for port in standing_switch.PORTS]
+    command = isolated([sys.executable, "-m", standing_switch.__name__, kind, *suite, *groups])
+    result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    assert "ageing.OnlySendingKeepsAStation ... ok" in result.stderr
