@@ -4,8 +4,8 @@ import time
 from typing import NamedTuple
 
 from controller.compiler.pipeline import DropCause
-from ptf_tests.frames import BROADCAST, ethernet, outer_vlan_of, source_of
-from ptf_tests.network import Circuit, Network, Pseudowire
+from ptf_tests.frames import ALICE, BROADCAST, ethernet, numbered, outer_vlan_of, source_of
+from ptf_tests.network import Circuit, Network, Port, Pseudowire, Vpn
 from ptf_tests.router import Router
 from ptf_tests.wire import WireTest
 
@@ -32,6 +32,21 @@ class VplsTest(WireTest):
         self.announce(*announced)
         faults = {each: self.fault(each) for each in announced}
         self.assertEqual({each for each in faults if faults[each]}, set(down), faults)
+
+    def forget_sequence_numbers(self):
+        """Call before `start`. Registers outlive a test, and the next one gets the same ids.
+
+        So this hands the first few cells to logical ports that no test's pseudowire has.
+        """
+        circuits = [Circuit(Port.TRUNK, vlan) for vlan in range(1, 13)]
+        home = Circuit(Port.ACCESS)
+        remotes = [Pseudowire(site, 5000 + site, sequenced=True) for site in range(4, 8)]
+        self.start(Vpn(*circuits), Vpn(home, *remotes, sequencing=True))
+        frame = ethernet(ALICE, BROADCAST)
+        wires = [self.arriving_numbered(each, 1, frame) for each in remotes]
+        for wire in [*wires, home.on_wire(frame)]:
+            self.send_unchecked(wire, copies=1 if wire in wires else 1 + len(remotes))
+        self.router.stop()
 
     def reconfigure(self, *vpns, **settings):
         self.network = Network(vpns, **settings)
@@ -117,6 +132,9 @@ class VplsTest(WireTest):
             return member.on_wire(frame)
         payload = self.network.vpn_of(member).control_word(member) + frame
         return member.port.leaving([*member.tunnel, member.label], payload)
+
+    def arriving_numbered(self, pseudowire, sequence, frame):
+        return pseudowire.port.arriving([self.in_label(pseudowire)], numbered(sequence, frame))
 
     # The data plane. `wire` replaces the usual form in which the frame arrives.
 

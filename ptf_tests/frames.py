@@ -68,6 +68,11 @@ def labelled(source, destination, labels, payload):
     return frame + payload
 
 
+def numbered(sequence, frame):
+    """Behind a control word with this sequence number."""
+    return struct.pack("!HH", 0, sequence) + frame
+
+
 def source_of(frame):
     return frame[6:ADDRESS_BYTES].hex(":")
 

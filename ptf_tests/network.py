@@ -49,6 +49,7 @@ class Circuit:
     vlan: int | None = None
     inner_vlan: int | None = None
     tpid: int = C_TAG
+    options: dict = field(default_factory=dict, compare=False)  # such as `mac_limit`
 
     def on_wire(self, frame):
         tags = (Tag(self.vlan, self.tpid), Tag(self.inner_vlan))
@@ -60,7 +61,8 @@ class Circuit:
 
     def config(self, target):
         tags = {"vlan": self.vlan, "inner_vlan": self.inner_vlan, "tpid": self.vlan and self.tpid}
-        return {"port": target.number(self.port)} | {key: tags[key] for key in tags if tags[key]}
+        present = {key: tags[key] for key in tags if tags[key]}
+        return {"port": target.number(self.port)} | present | self.options
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,10 @@ class Pseudowire:
     port: Port = Port.CORE
     tunnel: tuple[int, ...] = ()
     control_word: bool = True  # whether the remote PE offers one
-    mtu: int = 0  # that it announces
+    mtu: int = 0  # that it announces, as it does the next three
+    sequenced: bool = False
+    flow_label: str = "none"
+    preference: int = 0
 
     @property
     def pe(self):
@@ -95,6 +100,9 @@ class Pseudowire:
             "route_target": route_target,
             "control_word": self.control_word,
             "mtu": self.mtu,
+            "sequenced": self.sequenced,
+            "flow_label": self.flow_label,
+            "preference": self.preference,
         }
         return _through_file([entry], load_routes)[0]
 

@@ -78,6 +78,52 @@ class WireTest(BaseTest):
             self.fail(_report(sent, missing=expected - seen, unexpected=seen - expected))
         self._drops = drops
 
+    def send_volley(self, arriving, count, leaving, dropped, refusal):
+        """Sends one frame `count` times with no pause, and returns how many were let through.
+
+        Each of those must fare as in `send`. Each of the others must be dropped for `refusal`.
+        """
+        port, frame = arriving
+        drops_before = self.counters.drops() if self._drops is None else self._drops
+        self._drops = None
+        for _ in range(count):
+            send_packet(self, self.target.number(port), frame)
+        copies = [self._describe(self.target.number(to), each) for to, each in leaving]
+        frames, missing, unexpected = Counter(), Counter(), Counter()
+
+        def accounted_for():
+            nonlocal missing, unexpected
+            frames.update(self._receive(POLL))
+            drops = self.counters.drops() - drops_before
+            refused = drops.pop(refusal.name, 0)
+            expected = Counter([*copies, *(each.name for each in dropped)] * (count - refused))
+            missing, unexpected = expected - (frames + drops), (frames + drops) - expected
+            return not (missing or unexpected)
+
+        sent = self._describe(self.target.number(port), frame)
+        self.wait_until(
+            accounted_for, lambda: _report(sent, missing=missing, unexpected=unexpected)
+        )
+        self._drops = self.counters.drops()
+        return count - (self._drops - drops_before)[refusal.name]
+
+    def send_unchecked(self, arriving, copies):
+        """Only waits until so many copies have come out or been dropped."""
+        port, frame = arriving
+        drops_before, frames = self.counters.drops().total(), []
+        send_packet(self, self.target.number(port), frame)
+
+        def accounted_for():
+            frames.extend(self._receive(POLL))
+            self._drops = self.counters.drops()
+            return len(frames) + self._drops.total() - drops_before == copies
+
+        self.wait_until(accounted_for, lambda: f"{copies} copies were due, and out came {frames}")
+
+    def comparable(self, frame):
+        """A test may blank the bits of a received frame that each target chooses for itself."""
+        return frame
+
     def wait_until(self, condition, describe):
         """`describe()` says what was there instead, if the deadline passes."""
         deadline = time.monotonic() + DEADLINE
@@ -89,7 +135,7 @@ class WireTest(BaseTest):
     def _receive(self, timeout):
         frames = []
         while (result := self.dataplane.poll(timeout=0 if frames else timeout)).packet is not None:
-            frames.append(self._describe(result.port, result.packet))
+            frames.append(self._describe(result.port, self.comparable(result.packet)))
         return frames
 
     def _describe(self, number, frame):

@@ -69,7 +69,11 @@ class EveryDropCause(VplsTest):
 
     def runTest(self):
         transit = [Transit(700, Port.OTHER_CORE, swap=701)]
-        self.start(VPN, transit=transit, core_mtus={Port.OTHER_CORE: 68})
+        policed = Circuit(Port.TRUNK, 30, options={"storm_control": {"rate": 1, "burst": 1}})
+        ordered = Pseudowire(1, 6001, sequenced=True)
+        vpns = VPN, Vpn(policed), Vpn(Circuit(Port.TRUNK, 40), ordered, sequencing=True)
+        self.forget_sequence_numbers()
+        self.start(*vpns, transit=transit, core_mtus={Port.OTHER_CORE: 68})
         self.learn(WITH_WORD, BOB)
         self.learn(PLAIN, CAROL)
         self.learn(ONE_TAG, ALICE)
@@ -77,6 +81,8 @@ class EveryDropCause(VplsTest):
         self.change(lambda edge: edge.reconciler.apply(unplugged))
 
         core, frame = Port.CORE, ethernet(CAROL, BROADCAST)
+        repeated = self.arriving_numbered(ordered, 1, frame)
+        self.expect_flood(ordered, frame, vpns[-1].circuits, wire=repeated)
         examples = {
             DropCause.NO_CIRCUIT: (Port.TRUNK, frame),
             DropCause.NOT_FOR_US: (core, frame),
@@ -91,8 +97,15 @@ class EveryDropCause(VplsTest):
             DropCause.SAME_PORT: self.arriving(PLAIN, ethernet(CAROL, CAROL)),
             DropCause.SPLIT_HORIZON: self.arriving(PLAIN, ethernet(CAROL, BOB)),
             DropCause.TOO_LARGE: core.arriving([700], frame),
+            DropCause.OUT_OF_ORDER: repeated,
         }
         # No cable carries a truncated frame to hardware, so that cause has tests of its own.
-        self.assertEqual(set(examples), set(DropCause) - {DropCause.TRUNCATED})
+        self.assertEqual({*examples, DropCause.STORM}, set(DropCause) - {DropCause.TRUNCATED})
         for cause, wire in examples.items():
             self.send(wire, dropped=[cause])
+
+        def storm_is_cut():
+            wire = policed.on_wire(frame)
+            return self.send_volley(wire, 5, [], [DropCause.SAME_PORT], DropCause.STORM) < 5
+
+        self.wait_until(storm_is_cut, lambda: "no frame was dropped as a storm")
