@@ -12,15 +12,20 @@ from tests.equivalence import recording
 from tests.equivalence.replay import embedded_session, first_difference
 from tests.equivalence.scenarios import SCENARIOS, play
 from tests.equivalence.session import programs
+from tests.equivalence.vpls import MPLS
 
+CORE_PORTS, OUR_LABELS = (1, 2), range(200000, 300000)  # as in network/pe.yaml
 DEEP_PATHS = {
+    "check_sequence",
     "from_pseudowire",
     "from_pseudowire_with_control_word",
     "from_qinq_circuit",
     "known_source",
+    "police",
     "pop",
     "pop_local",
     "push_3_labels",
+    "stamp_sequence",
     "swap",
     "to_logical_port",
     "to_pseudowire",
@@ -40,6 +45,17 @@ def answers(log, call):
 
 def entities(answer):
     return [p4r.Entity.FromString(bytes.fromhex(entity)) for entity in answer]
+
+
+def label_stack(port, frame):
+    """The labels of a frame on a core port, and what is under them."""
+    frame, labels = bytes.fromhex(frame), []
+    if port in CORE_PORTS and frame[12:14] == MPLS:
+        for end in range(18, len(frame) + 1, 4):
+            labels.append(int.from_bytes(frame[end - 4 : end]) >> 12)
+            if frame[end - 2] & 1:
+                return labels, frame[end:]
+    return [], b""
 
 
 def edited(config, edit):
@@ -106,6 +122,24 @@ def test_bmv2_flooded_forwarded_learned_and_dropped_for_every_cause(logs):
     assert sum(len(frame["digests"]) for frame in frames) >= 50
     cells = (entity.counter_entry for answer in answers(log, "read") for entity in entities(answer))
     assert {cell.index.index for cell in cells if cell.data.packet_count} >= set(DropCause)
+
+
+def test_bmv2_numbered_frames_and_both_took_and_gave_flow_labels(logs):
+    # The labels that the remote PEs of network/routes.yaml give to our site.
+    sequenced, flow_aware = {203000, 503000}, {202000, 402000, 502000}
+    numbers, flow_labels, taken = set(), set(), 0
+    for _, (port, frame), answer in (step for step in logs["vpls frames"] if step[0] == "frame"):
+        labels, _ = label_stack(port, frame)
+        if labels[-2:-1] and labels[-2] in OUR_LABELS:
+            taken += bool(answer["out"])
+        for labels, payload in (label_stack(*each) for each in answer["out"]):
+            if sequenced.intersection(labels[-1:]):
+                numbers.add(int.from_bytes(payload[2:4]))
+            if flow_aware.intersection(labels[-2:-1]):
+                flow_labels.add(labels[-1])
+    assert numbers >= set(range(1, 30))
+    assert len(flow_labels) >= 20
+    assert taken >= 30
 
 
 def test_bmv2_gave_every_colour_and_both_signs(logs):

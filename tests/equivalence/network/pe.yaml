@@ -36,8 +36,8 @@ services:
     route_target: 64512:1
     site_id: 1
     circuits:
-      - {port: 3}
-      - {port: 4, vlan: 10-11}
+      - {port: 3, static_macs: 62:00:00:c0:ff:ee}
+      - {port: 4, vlan: 10-11, storm_control: {rate: 1, burst: 20}}
       - {port: 5, vlan: 20, inner_vlan: 7, tpid: 0x88a8}
   school:
     type: vpls
@@ -45,7 +45,17 @@ services:
     route_target: 64512:2
     site_id: 1
     learning: qualified
+    flow_label: both
     circuits:
       - {port: 6}
       - {port: 4, vlan: 12}
       - {port: 5, vlan: 20, inner_vlan: 8, tpid: 0x88a8}
+  studio:
+    type: vpls
+    rd: 198.51.100.1:3
+    route_target: 64512:3
+    site_id: 1
+    sequencing: true
+    circuits:
+      - {port: 4, vlan: 13}
+      - {port: 5, vlan: 20, inner_vlan: 9, tpid: 0x88a8}

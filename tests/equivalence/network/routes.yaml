@@ -8,10 +8,14 @@
 - {rd: "198.51.100.5:1", site_id: 5, offset: 1, size: 8, base: 501000,
    next_hop: 198.51.100.5, route_target: "64512:1", control_word: true}
 - {rd: "198.51.100.2:2", site_id: 2, offset: 1, size: 8, base: 202000,
-   next_hop: 198.51.100.2, route_target: "64512:2", control_word: true}
+   next_hop: 198.51.100.2, route_target: "64512:2", control_word: true, flow_label: both}
 - {rd: "198.51.100.3:2", site_id: 3, offset: 1, size: 8, base: 302000,
-   next_hop: 198.51.100.3, route_target: "64512:2", control_word: false}
+   next_hop: 198.51.100.3, route_target: "64512:2", control_word: false, flow_label: send}
 - {rd: "198.51.100.4:2", site_id: 4, offset: 1, size: 8, base: 402000,
-   next_hop: 198.51.100.4, route_target: "64512:2", control_word: true}
+   next_hop: 198.51.100.4, route_target: "64512:2", control_word: true, flow_label: receive}
 - {rd: "198.51.100.5:2", site_id: 5, offset: 1, size: 8, base: 502000,
-   next_hop: 198.51.100.5, route_target: "64512:2", control_word: false}
+   next_hop: 198.51.100.5, route_target: "64512:2", control_word: false, flow_label: both}
+- {rd: "198.51.100.2:3", site_id: 2, offset: 1, size: 8, base: 203000,
+   next_hop: 198.51.100.2, route_target: "64512:3", control_word: true, sequenced: true}
+- {rd: "198.51.100.5:3", site_id: 5, offset: 1, size: 8, base: 503000,
+   next_hop: 198.51.100.5, route_target: "64512:3", control_word: true, sequenced: true}
