@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from controller.config.fields import Finding, Record
+from controller.config.model import FlowLabel
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,9 @@ class Either:
 def check_sequencing(service: Record) -> Iterator[Finding]:
     if service.get("sequencing") and service.get("control_word") is False:
         yield service.lines["sequencing"], "'sequencing' needs the control word, which is off"
+    if service.get("sequencing") and service.get("flow_label") not in (None, FlowLabel.NONE):
+        cause = "'flow_label' lets the core reorder frames, which 'sequencing' would then drop"
+        yield service.lines["flow_label"], cause
 
 
 def check_static_macs(service: Record) -> Iterator[Finding]:

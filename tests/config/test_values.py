@@ -70,7 +70,9 @@ def test_optional_keys(load):
     service_keys = "mtu: 9000\n    control_word: false\n    mac_aging: 0\n    block_size: 16"
     config = load(edited("learning: qualified", service_keys, text))
 
-    assert config.switch == SwitchConfig("127.0.0.1:9559", device_id=0, election_id=7, interfaces={2: "eth2"})
+    assert config.switch == SwitchConfig(
+        "127.0.0.1:9559", device_id=0, election_id=7, interfaces={2: "eth2"}
+    )
     assert config.bgp.peers == (PeerConfig(ip_address("127.0.0.2"), 65001, 1790, False, 0, 0.5),)
     assert config.core_ports[1].mtu == 1600
     blue = config.services["blue"]

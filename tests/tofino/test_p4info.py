@@ -36,7 +36,11 @@ def interface(p4info):
         each.preamble.name: list(structs[each.type_spec.struct.name].members)
         for each in p4info.digests
     }
-    return tables, digests, {each.preamble.name: each.size for each in (*p4info.counters, *p4info.meters)}
+    return (
+        tables,
+        digests,
+        {each.preamble.name: each.size for each in (*p4info.counters, *p4info.meters)},
+    )
 
 
 def test_the_two_p4infos_agree():
@@ -81,10 +85,14 @@ def writes_of_every_kind(rng):
             {"label": 2**20 - 1, "swap": label(), **hop},
             {"label": 17, "pop": True, **hop},
         ],
-        "services": {"blue": vpls(circuits=circuits, mtu=9216, learning="qualified")},
+        "services": {
+            "blue": vpls(circuits=circuits, mtu=9216, learning="qualified", flow_label="both")
+        },
     }
-    keys["services"]["red"] = vpls(20, circuits=[{"port": 2}], sequencing=True, flow_label="both")
-    routes = [route(site, base=label(), info=(19, 2 * (site % 2), 0)) for site in range(2, 6)]
+    keys["services"]["red"] = vpls(20, circuits=[{"port": 2}], sequencing=True)
+    routes = [
+        route(site, base=label(), info=(19, 0x0C | 2 * (site % 2), 0)) for site in range(2, 6)
+    ]
     bench = Bench(config(**keys), [*routes, route(2, vpn=20, info=(19, 0x0F, 0))])
     bench.learn(2**48 - 1, "port 0", vlan=4095)
     bench.learn(2**48 - 1, "site 2 at 192.0.2.2", vlan=4095)
