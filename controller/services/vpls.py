@@ -1,7 +1,8 @@
 """Turns a VPLS's advertisements into pseudowires (RFC 4761 section 3.2.3, RFC 8614)."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from bgp import (
     FLAG_ACCEPTS_FLOW_LABEL,
@@ -49,7 +50,22 @@ def resolve(
         for pe in sorted(by_pe, key=lambda pe: pe.packed):
             fault = local_fault or _election_fault(pe, claims)
             remotes.append(_remote(service, by_pe[pe], in_label, path_to(pe), fault))
-    return remotes
+    return list(_one_per_label(remotes))
+
+
+def _one_per_label(remotes: Iterable[Remote]) -> Iterator[Remote]:
+    """A PE that renumbers a site has its labels under both ids for a while. Two pseudowires with
+    one label would deliver every flood twice."""
+    sites: dict[tuple[IPAddress, int | None], int] = {}
+    for remote in remotes:
+        if remote.pseudowire:
+            first = sites.setdefault((remote.pe, remote.out_label), remote.site_id)
+            if first != remote.site_id:
+                fault = (
+                    f"duplicate label: {remote.pe} also gives {remote.out_label} for site {first}"
+                )
+                remote = replace(remote, agreed=False, pseudowire=None, fault=fault)
+        yield remote
 
 
 def _election_fault(pe: IPAddress, claims: Claims) -> str | None:

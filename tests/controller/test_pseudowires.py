@@ -201,3 +201,11 @@ def test_flow_labels_are_agreed_for_each_direction(local, announced, remote, agr
     [row] = bench.show("pseudowires")
     assert (row["state"], row["flow_label"]) == ("up", agreed)
     assert [each.layer2_info.flags for _, each in bench.announced.values()] == [announced]
+
+
+def test_a_renumbered_site_gets_one_pseudowire_while_it_has_both_ids():
+    old, new = (route(site, pe="192.0.2.2", base=2000) for site in (2, 3))
+    bench = Bench(config(), [old, new])
+    assert bench.reasons() == {2: None, 3: "duplicate label: 192.0.2.2 also gives 2000 for site 2"}
+    bench.lose(old)
+    assert bench.reasons() == {3: None}
