@@ -79,7 +79,11 @@ class Edge:
     def peering_changed(self, peering: Peering) -> None:
         if peering is not self.peering:
             self.peering = peering
-            self.mark(each for each in self.services.values() if each.config.multihoming)
+            multihomed = [each for each in self.services.values() if each.config.multihoming]
+            self.mark(multihomed)
+            if peering is Peering.ALL:  # the time before the last peer came up told it nothing
+                for service in multihomed:
+                    service.homing.wait_again()
 
     def ports_changed(self, down_ports: Set[int]) -> None:
         changed, self.transport.down_ports = self.transport.down_ports ^ down_ports, down_ports

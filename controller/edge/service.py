@@ -44,6 +44,9 @@ class Service:
     def reconfigure(self, config: VplsConfig) -> None:
         if _could_lose_site(self.config, config):
             self.homing.resign()
+        elif self.config.multihoming != config.multihoming:
+            # With one RD, a better route hides the forwarder's before the forwarder has stopped.
+            self.homing.wait_again()
         self.config = config
 
     def recompute(

@@ -48,6 +48,11 @@ class Homing:
         """The other PEs may take the site as withdrawn, so it must be won afresh."""
         self.forwarding, self.wake_at, self._candidate_since = False, None, None
 
+    def wait_again(self) -> None:
+        """Some PE has yet to hear what this one now announces. A forwarder carries on."""
+        if not self.forwarding:
+            self.resign()
+
     def resume(self) -> None:
         """The switch has forwarded for the site all through a restart."""
         self.forwarding, self._candidate_since = True, float("-inf")

@@ -57,6 +57,29 @@ def test_it_waits_longer_while_a_peer_is_missing():
     assert forwards(bench)
 
 
+def test_the_delay_runs_from_when_the_last_peer_came_up():
+    bench = Bench(homed(), [route(4)])
+    bench.edge.peering_changed(Peering.SOME)
+    bench.wait(5)
+    bench.edge.peering_changed(Peering.ALL)
+    bench.run()
+    bench.wait(1)
+    assert not forwards(bench)
+    bench.wait(1)
+    assert forwards(bench)
+
+
+def test_a_standby_that_raises_its_preference_waits_though_the_forwarder_is_hidden(forwarder):
+    rival = claim(2, preference=200, flags=C | F, rd="192.0.2.1:10")
+    forwarder.receive(rival)
+    forwarder.reload(homed(300))
+    forwarder.lose(rival)  # the reflector's best path is now ours
+    forwarder.wait(1)
+    assert not forwards(forwarder)
+    forwarder.wait(1)
+    assert forwards(forwarder)
+
+
 def test_a_standby_takes_over_with_no_delay(forwarder):
     rival = claim(2, preference=200, flags=C | F)
     forwarder.receive(rival)
