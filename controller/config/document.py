@@ -27,6 +27,8 @@ _UNDECODABLE = "\N{REPLACEMENT CHARACTER}"
 _CONTROL_CHARACTER = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]")
 # Text pasted from a web page has these. They look like spaces, but to YAML they are letters.
 _NO_BREAK_SPACE_BEFORE_COMMENT = re.compile("^[^#\n]*\N{NO-BREAK SPACE}", re.MULTILINE)
+_PASSWORD_KEY = re.compile(r"pas+w", re.IGNORECASE)
+_QUOTE_THE_PASSWORD = "put the password in quotes, since YAML gives a meaning to some of its signs"
 
 
 @dataclass(slots=True)
@@ -100,6 +102,15 @@ def _explain_syntax_error(error: yaml.MarkedYAMLError, text: str) -> tuple[int, 
     return line, cause
 
 
+def _is_password_key(node: Node) -> bool:
+    return isinstance(node, ScalarNode) and bool(_PASSWORD_KEY.match(node.text))
+
+
+def _is_rest_of_password(previous: tuple[ScalarNode, Node], key: ScalarNode, value: Node) -> bool:
+    """In `{password: one,two}`, YAML takes `two` for a key with no value."""
+    return _is_password_key(previous[0]) and key.line == previous[1].line and is_null(value)
+
+
 class _Anchor(NamedTuple):
     node: Node
     size: int
@@ -114,6 +125,7 @@ class _Composer:
         self._anchors: dict[str, _Anchor] = {}
         self._size = 0
         self._deepest = 0
+        self._in_password = False  # whose text no message may quote
 
     def document(self) -> Node:
         roots = (
@@ -136,7 +148,7 @@ class _Composer:
             return self._alias(str(event.anchor), depth)
         assert isinstance(event, yaml.ScalarEvent | yaml.CollectionStartEvent)
         if event.tag is not None:
-            raise self._problems.fatal(line, f"the YAML tag {quote(event.tag)} is not supported")
+            raise self._bad_sign(f"the YAML tag {quote(event.tag)} is not supported")
 
         size_before, deepest_before = self._size, self._deepest
         self._deepest = depth
@@ -145,25 +157,32 @@ class _Composer:
         if isinstance(event, yaml.ScalarEvent):
             node = self._scalar(event)
         elif isinstance(event, yaml.SequenceStartEvent):
-            node = ListNode(line, self._children(depth))
+            node = ListNode(line, self._children(depth, in_pairs=False))
         else:
-            node = self._map(line, self._children(depth))
+            node = self._map(line, self._children(depth, in_pairs=True))
         if event.anchor is not None:
             size, height = self._size - size_before, self._deepest - depth
             self._anchors[event.anchor] = _Anchor(node, size, height)
         self._deepest = max(self._deepest, deepest_before)
         return node
 
-    def _children(self, depth: int) -> list[Node]:
-        children = []
+    def _children(self, depth: int, in_pairs: bool) -> list[Node]:
+        children: list[Node] = []
+        inherited = self._in_password
         while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
+            is_value = in_pairs and len(children) % 2 == 1
+            self._in_password = inherited or (is_value and _is_password_key(children[-1]))
             children.append(self._node(event, depth + 1))
+        self._in_password = inherited
         return children
+
+    def _bad_sign(self, cause: str) -> ConfigError:
+        return self._problems.fatal(self.line, _QUOTE_THE_PASSWORD if self._in_password else cause)
 
     def _alias(self, name: str, depth: int) -> Node:
         anchor = self._anchors.get(name)
         if anchor is None:
-            raise self._problems.fatal(self.line, f"no anchor {quote(name)} ends before this alias")
+            raise self._bad_sign(f"no anchor {quote(name)} ends before this alias")
         self._count(anchor.size, depth + anchor.height)
         return replace(anchor.node, line=self.line)
 
@@ -181,7 +200,8 @@ class _Composer:
             cause = f"a value is longer than the limit of {MAX_SCALAR_LENGTH:,} characters"
             raise self._problems.fatal(self.line, cause)
         if _UNDECODABLE in event.value:
-            cause = f"{quote(event.value)} is in an unknown encoding; save the file as UTF-8"
+            text = "the password" if self._in_password else quote(event.value)
+            cause = f"{text} is in an unknown encoding; save the file as UTF-8"
             self._problems.add(self.line, cause)
         return ScalarNode(self.line, event.value, quoted=bool(event.style))
 
@@ -190,6 +210,8 @@ class _Composer:
         for key, value in zip(children[::2], children[1::2], strict=True):
             if not isinstance(key, ScalarNode):
                 self._problems.add(key.line, "a key must be text, not a list or a mapping")
+            elif node.pairs and _is_rest_of_password(node.pairs[-1], key, value):
+                self._problems.add(key.line, _QUOTE_THE_PASSWORD)
             elif key.text == "<<" and not key.quoted:
                 for source in value.items if isinstance(value, ListNode) else [value]:
                     if isinstance(source, MapNode):

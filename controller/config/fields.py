@@ -4,6 +4,7 @@ A field first *reads* a node, keeping whatever is valid along with its line, so 
 can run on a file that has other errors. Only a faultless file is then *built* into model values.
 """
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -175,16 +176,15 @@ class Section(Field[Record]):
 
     def _report_unknown(self, key: str, line: int, record: Record, problems: Problems) -> None:
         known = (*self.required, *self.optional)
-        meant = _nearest(key.partition(":")[0], known)
+        name = re.split(r"[:=\s]", key)[0]  # what follows could be a password
+        meant = _nearest(name, known)
         if meant is None:
             hint = f"the keys are {', '.join(known)}"
         else:
             hint = "put a space after the colon" if ":" in key else f"did you mean '{meant}'?"
             record.lines.setdefault(meant, line)  # so that it is not reported as missing too
-        name, colon, _ = key.partition(":")  # what follows could be a password
-        problems.add(
-            line, f"unknown key {quote(name + colon + '...' * bool(colon))} in {self.title}; {hint}"
-        )
+        shown = key if key == name else f"{key[: len(name) + 1]}..."
+        problems.add(line, f"unknown key {quote(shown)} in {self.title}; {hint}")
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,14 @@
 """Collects what is wrong with a file, so that one run reports all of it."""
 
+import re
 from pathlib import Path
 
 from controller.errors import UserError
 
 MAX_PROBLEMS = 10_000
 _MAX_QUOTED = 60
+# A mistyped line can leave a key and its password inside some other value.
+_PASSWORD = re.compile(r"(pas+w(?:or)?d[\s:=]+)\S.*", re.IGNORECASE | re.DOTALL)
 
 
 class ConfigError(UserError):
@@ -39,4 +42,5 @@ class Problems:
 
 def quote(text: str) -> str:
     """The user's text, escaped and cut short to fit one line of a message."""
+    text = _PASSWORD.sub(r"\1...", text)
     return repr(text if len(text) <= _MAX_QUOTED else text[:_MAX_QUOTED] + "...")
