@@ -1,6 +1,7 @@
 """Port state from Linux interfaces, for switches that report none."""
 
 import asyncio
+import ctypes
 import errno
 import fcntl
 import socket
@@ -11,7 +12,12 @@ from contextlib import suppress
 RTMGRP_LINK = 1
 SIOCGIFFLAGS = 0x8913
 IFF_RUNNING = 0x40
+SIOCETHTOOL = 0x8946
+ETHTOOL_GLINK = 0xA
+# Linux reports most changes of carrier only once a second, by event and by IFF_RUNNING alike.
+CARRIER_POLL = 0.05
 _IFREQ = struct.Struct("16sH22x")
+_IFREQ_WITH_POINTER = struct.Struct("16sP16x")
 
 
 class InterfaceWatcher:
@@ -26,6 +32,7 @@ class InterfaceWatcher:
         self._events.bind((0, RTMGRP_LINK))
         self._events.setblocking(False)
         asyncio.get_running_loop().add_reader(self._events, self._on_event)
+        self._poll: asyncio.TimerHandle | None = None
         self.watch(interfaces)
 
     def watch(self, interfaces: Mapping[int, str]) -> None:
@@ -33,6 +40,7 @@ class InterfaceWatcher:
         self._scan()
 
     def close(self) -> None:
+        self._stop_polling()
         asyncio.get_running_loop().remove_reader(self._events)
         self._events.close()
 
@@ -43,7 +51,14 @@ class InterfaceWatcher:
                 pass
         self._scan()
 
+    def _stop_polling(self) -> None:
+        if self._poll:
+            self._poll.cancel()
+
     def _scan(self) -> None:
+        self._stop_polling()
+        if self._interfaces:
+            self._poll = asyncio.get_running_loop().call_later(CARRIER_POLL, self._scan)
         down = frozenset(port for port, name in self._interfaces.items() if not self._is_up(name))
         if down != self._down:
             self._down = down
@@ -56,4 +71,11 @@ class InterfaceWatcher:
             if error.errno == errno.ENODEV:
                 return False
             raise
-        return bool(_IFREQ.unpack(reply)[1] & IFF_RUNNING)
+        return bool(_IFREQ.unpack(reply)[1] & IFF_RUNNING) and self._has_carrier(name)
+
+    def _has_carrier(self, name: str) -> bool:
+        command_and_answer = (ctypes.c_uint32 * 2)(ETHTOOL_GLINK, 1)
+        request = _IFREQ_WITH_POINTER.pack(name.encode(), ctypes.addressof(command_and_answer))
+        with suppress(OSError):  # a driver that cannot say leaves it to IFF_RUNNING
+            fcntl.ioctl(self._events, SIOCETHTOOL, request)
+        return bool(command_and_answer[1])

@@ -1,0 +1,33 @@
+"""Port state from Linux, in a network namespace."""
+
+import subprocess
+import sys
+
+from bmv2_env.netns import isolated
+from tests.support.waiting import DEADLINE
+
+WATCH_WITHOUT_EVENTS = """
+import asyncio
+from bmv2_env import veth
+from bmv2_env.programs import ip
+from controller.daemon import interfaces
+
+async def main():
+    interfaces.RTMGRP_LINK = 0
+    veth.create_pair("near", "far")
+    changes = asyncio.Queue()
+    watcher = interfaces.InterfaceWatcher({1: "near", 2: "absent"}, changes.put_nowait)
+    while await changes.get() != {2}:
+        pass
+    for state in ("down", "up"):
+        ip("link", "set", "dev", "far", state)
+        print(watcher._has_carrier("near"), sorted(await changes.get()))
+
+asyncio.run(main())
+"""
+
+
+def test_a_change_of_carrier_is_seen_without_waiting_for_its_event():
+    command = isolated([sys.executable, "-c", WATCH_WITHOUT_EVENTS])
+    result = subprocess.run(command, capture_output=True, text=True, timeout=DEADLINE)
+    assert result.stdout.splitlines() == ["False [1, 2]", "True [2]"], result.stderr
