@@ -45,6 +45,7 @@ class Exchange:
         self.terms = terms
         self.started = time.monotonic()
         self.end_of_rib = False
+        self.heard = False
         self.sender = Sender(connection, context, peer, terms)
         self._connection = connection
         self._context = context
@@ -75,7 +76,7 @@ class Exchange:
                 for block in update.announced:
                     self._rib_in.remove(block.key)
         elif update.end_of_rib:
-            self.end_of_rib = True
+            self.end_of_rib = self.heard = True
             self._silence.cancel()
             log.info("peer %s: End-of-RIB, %d routes", self._peer.address, len(self._rib_in))
             self._owner.end_of_rib_received()
@@ -125,6 +126,7 @@ class Exchange:
         # A restarting reflector is silent while it waits for its other clients. It does not
         # wait for us, so we can wait for its End-of-RIB without deadlock.
         elif self.terms.restart is None or not self.sender.serves_us_as_a_reflector:
+            self.heard = True
             self._owner.first_routes_received()
 
     def _report(self, problem: str, update: Update, body: bytes) -> None:

@@ -100,6 +100,7 @@ class Peer:
             router_id=exchange.terms.peer.router_id if exchange else None,
             uptime=time.monotonic() - exchange.started if exchange else None,
             hold_time=exchange.terms.hold_time if exchange else None,
+            heard=bool(exchange and exchange.heard),
             routes_received=len(self._rib_in),
             routes_sent=len(exchange.sender.rib_out) if exchange else 0,
             end_of_rib=exchange.end_of_rib if exchange else False,

@@ -34,6 +34,7 @@ class Speaker:
     - `on_paths(key, paths)`: any received route changed; the best comes first.
     - `on_peers()`: a peer became, or stopped being, established or restarting. It comes before
       the changes to routes that follow from that.
+    - `on_heard()`: a peer's first routes are in.
     """
 
     def __init__(
@@ -43,10 +44,12 @@ class Speaker:
         *,
         on_paths: Callable[[BlockKey, tuple[Route, ...]], None] | None = None,
         on_peers: Callable[[], None] | None = None,
+        on_heard: Callable[[], None] | None = None,
     ) -> None:
         self._on_change = on_change
         self._on_paths = on_paths
         self._on_peers = on_peers
+        self._on_heard = on_heard
         self._rib = Rib(config.asn, self._paths_changed)
         self._loc_rib = LocRib(config, self._rib, self._tell_peers)
         self._endpoint = Endpoint(config.listen)
@@ -57,7 +60,7 @@ class Speaker:
             self._loc_rib,
             self._restart,
             on_peer_changed=self._peer_changed,
-            on_peer_heard=self._check_convergence,
+            on_peer_heard=self._peer_heard,
         )
         # These outlive a peer that is removed or reset, until its routes have been swept.
         self._ribs_in: dict[IPAddress, AdjRibIn] = {}
@@ -227,6 +230,14 @@ class Speaker:
                 self._on_peers()
             except Exception:
                 log.exception("on_peers failed")
+
+    def _peer_heard(self) -> None:
+        self._check_convergence()
+        if self._on_heard is not None:
+            try:
+                self._on_heard()
+            except Exception:
+                log.exception("on_heard failed")
 
     def _paths_changed(self, key: BlockKey, before: Paths, after: Paths) -> None:
         self._loc_rib.paths_changed(key, after)

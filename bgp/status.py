@@ -36,6 +36,8 @@ class PeerStatus:
     """Kept after the session recovers."""
     restarting: bool = False
     """Whether we are holding its routes as stale."""
+    heard: bool = False
+    """Whether this session's first routes are in, going by End-of-RIB or by silence."""
     routes_stale: int = 0
     graceful_restart: bool = False
     """Whether both ends offered it in this session."""

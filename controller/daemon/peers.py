@@ -4,7 +4,7 @@ import asyncio
 import logging
 from contextlib import suppress
 
-from bgp import BlockKey, Route, Speaker, SpeakerConfig, State
+from bgp import BlockKey, Route, Speaker, SpeakerConfig
 from controller.config.model import Config
 from controller.daemon.driver import Driver
 from controller.errors import UserError
@@ -15,7 +15,8 @@ log = logging.getLogger(__name__)
 
 class Peers:
     def __init__(self, config: SpeakerConfig) -> None:
-        self.speaker = Speaker(config, on_paths=self._on_paths, on_peers=self._report_peering)
+        report = self._report_peering
+        self.speaker = Speaker(config, on_paths=self._on_paths, on_peers=report, on_heard=report)
         self._driver: Driver | None = None
         self._resuming = False
 
@@ -71,9 +72,11 @@ class Peers:
         if not self._driver:
             return
         peers = self.speaker.peers()
-        if peers and all(each.state is State.ESTABLISHED for each in peers):
+        # An established session is not enough. A reflector that has just started passes nothing
+        # on while it waits for other clients, and each PE of a site would think itself alone.
+        if peers and all(p.end_of_rib if p.graceful_restart else p.heard for p in peers):
             self._driver.peering_changed(Peering.ALL)
-        elif self._resuming or any(p.state is State.ESTABLISHED or p.restarting for p in peers):
+        elif self._resuming or any(p.heard or p.restarting for p in peers):
             self._driver.peering_changed(Peering.SOME)
         else:
             self._driver.peering_changed(Peering.NONE)
