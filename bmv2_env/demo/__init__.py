@@ -2,4 +2,9 @@
 
 from pathlib import Path
 
-DEFAULT_TOPOLOGY = Path(__file__).parent / "vpls" / "topology.yaml"
+
+def topology_of(demo: str) -> Path:
+    return Path(__file__).parent / demo / "topology.yaml"
+
+
+DEFAULT_TOPOLOGY = topology_of("vpls")

@@ -3,16 +3,21 @@
 import os
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 
+from bmv2_env.demo.failover import multihoming_steps
 from bmv2_env.demo.isolation import check_isolation
 from bmv2_env.demo.pseudowires import check_pseudowires
 from bmv2_env.demo.step import Finding, Step
 from bmv2_env.demo.traffic import check_ping, check_tcp
+from bmv2_env.errors import LabError
 from bmv2_env.lab import Lab, Topology
 from bmv2_env.lab.summary import summarise
 from bmv2_env.launch import Switch
 from bmv2_env.programs import find
+
+Story = Callable[[Lab], AbstractContextManager[Sequence[Step]]]
 
 VPLS_STEPS = (
     Step("The PEs find each other by BGP, and agree on labels", check_pseudowires),
@@ -22,13 +27,28 @@ VPLS_STEPS = (
 )
 
 
-def run_demo(topology: Topology, switch: Switch, steps: Sequence[Step] = VPLS_STEPS) -> bool:
-    """True only if every step passed."""
+@contextmanager
+def vpls_steps(lab: Lab) -> Iterator[Sequence[Step]]:
     find("ping")
+    yield VPLS_STEPS
+
+
+STORIES: dict[str, Story] = {"vpls": vpls_steps, "multihoming": multihoming_steps}
+
+
+def story_named(name: str) -> Story:
+    if name not in STORIES:
+        raise LabError(f"there is no demo named '{name}': choose {' or '.join(STORIES)}")
+    return STORIES[name]
+
+
+def run_demo(topology: Topology, switch: Switch, story: Story) -> bool:
+    """True only if every step passed."""
     start = time.monotonic()
     _say(f"Starting {len(topology.routers)} routers on {switch}.\n")
     _say(summarise(topology))
-    with Lab.up(topology, switch) as lab:
+    with Lab.up(topology, switch, idle=True) as lab, story(lab) as steps:
+        lab.start_routers()
         lab.wait_until_ready()
         failed = [str(n) for n, step in enumerate(steps, 1) if not _run_step(lab, n, step)]
         lab.check_processes()
@@ -42,7 +62,7 @@ def run_demo(topology: Topology, switch: Switch, steps: Sequence[Step] = VPLS_ST
 def _run_step(lab: Lab, number: int, step: Step) -> bool:
     _say("\n" + _styled(f"{number}. {step.title}", "1"))
     verdicts = []
-    for line in step.run(lab):
+    for line in _lines(lab, step):
         if isinstance(line, Finding):
             verdicts.append(line.passed)
             mark = _styled("ok  ", "32") if line.passed else _styled("FAIL", "1;31")
@@ -52,6 +72,13 @@ def _run_step(lab: Lab, number: int, step: Step) -> bool:
     if not verdicts:
         _say("   FAIL this topology gives it nothing to check")
     return bool(verdicts) and all(verdicts)
+
+
+def _lines(lab: Lab, step: Step) -> Iterator[Finding | str]:
+    try:
+        yield from step.run(lab)
+    except LabError as error:
+        yield Finding(False, str(error))
 
 
 def _styled(text: str, style: str) -> str:

@@ -52,8 +52,13 @@ class Lab:
 
     @classmethod
     @contextmanager
-    def up(cls, topology: Topology, switch: Switch, name: str | None = None) -> Iterator[Self]:
-        """The lab lasts until the block or this process ends, unless `keep` is called."""
+    def up(
+        cls, topology: Topology, switch: Switch, name: str | None = None, *, idle: bool = False
+    ) -> Iterator[Self]:
+        """The lab lasts until the block or this process ends, unless `keep` is called.
+
+        An `idle` lab has its cables, and leaves starting the routers to the caller.
+        """
         name = name or secrets.token_hex(4)
         directory = LabDirectory.named(name)
         for program in ("env", "nsenter", "setpriv"):
@@ -85,6 +90,8 @@ class Lab:
                 lab = cls(name)
                 # From here only the supervisor holds the lock, so that `down` can wait on it.
                 cleanup.close()
+                if not idle:
+                    lab.start_routers()
                 yield lab
             finally:
                 supervisor.stdout.close()
@@ -161,8 +168,15 @@ class Lab:
         """Ends a controller or a switch with a signal, and returns its exit status."""
         return int(self._request("stop", router, process, number))
 
-    def start(self, router: str, process: Process) -> None:
-        self._request("start", router, process)
+    def start(self, router: str, process: Process, *options: str) -> None:
+        """The options go at the end of the process's command line."""
+        self._request("start", router, process, *options)
+
+    def start_routers(self) -> None:
+        for router in self.topology.routers.values():
+            if router.switch_address:
+                self.start(router.name, "switch")
+            self.start(router.name, "controller")
 
     def send_signal(self, router: str, process: Process, number: int) -> None:
         self._request("send_signal", router, process, number)

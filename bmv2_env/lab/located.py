@@ -4,6 +4,7 @@ Scalars stay text until a type is asked for, so that YAML 1.1 cannot take 10:20:
 a base-60 number, or 0100 for an octal one.
 """
 
+import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
@@ -82,7 +83,9 @@ def read(path: Path) -> Value:
         raise LabError(f"{path}: {error.strerror}") from None
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise LabError(f"{path}:{line}: {error.problem}") from None
+        # What YAML took for an alias or a tag may be a password.
+        problem = re.sub(r"(undefined alias|tag handle) .*", r"\1", str(error.problem))
+        raise LabError(f"{path}:{line}: {problem}") from None
     except yaml.YAMLError:
         raise LabError(f"{path}: not a text file") from None
     if node is None:

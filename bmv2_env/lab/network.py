@@ -30,7 +30,7 @@ class Interface:
 class Network:
     def __init__(self, topology: Topology) -> None:
         self._topology = topology
-        self.namespaces = {node: Namespace() for node in [*topology.routers, *topology.hosts]}
+        self.namespaces = {node: Namespace() for node in topology.nodes}
         # What to shut so as to cut an interface's link. Never a router's own port: while one of
         # its interfaces is shut, bmv2 receives on none. Losing the carrier does it no harm.
         self._plugs: dict[Interface, list[Interface]] = {}
@@ -41,10 +41,12 @@ class Network:
             elif all(end.node in topology.routers for end in link.ends):
                 self._add_repeater(link)
             else:
-                inner, outer = sorted(link.ends, key=lambda end: end.node in topology.hosts)
+                inner, outer = sorted(link.ends, key=lambda end: end.node not in topology.routers)
                 self._connect(self._interface(outer), self._interface(inner), link.mtu)
         for end, links in trunks.items():
             self._add_trunk(end, links)
+        for bridge in topology.bridges:
+            self._add_bridge(bridge)
         self._address_hosts()
         self._add_management_network()
 
@@ -57,8 +59,8 @@ class Network:
             plug.set("up" if up else "down")
 
     def _interface(self, end: End) -> Interface:
-        is_router = end.node in self._topology.routers
-        return Interface(self.namespaces[end.node], self._topology.interface(end), is_router)
+        switch_port = end.node not in self._topology.hosts
+        return Interface(self.namespaces[end.node], self._topology.interface(end), switch_port)
 
     def _connect(self, plug: Interface, other: Interface, mtu: int) -> None:
         first = ("name", plug.name, "netns", plug.namespace.pid)
@@ -72,16 +74,18 @@ class Network:
     def _add_repeater(self, link: Link) -> None:
         """Joins two routers through a bridge that repeats frames, so both can lose carrier."""
         middle = Namespace()
-        with middle.entered():
-            ip("link", "add", "name", "repeater", "type", "bridge", "mcast_snooping", 0)
-            veth.disable_ipv6("repeater")
-            ip("link", "set", "dev", "repeater", "up")
+        _create_bridge(middle, "repeater")
         plugs = [Interface(middle, "side0"), Interface(middle, "side1")]
         for plug, end in zip(plugs, link.ends, strict=True):
             self._connect(plug, self._interface(end), link.mtu)
             plug.set("master", "repeater")
             plug.set("type", "bridge_slave", "learning", "off", "group_fwd_mask", _ALL_BUT_PAUSE)
             self._plugs[self._interface(end)] = plugs
+
+    def _add_bridge(self, node: str) -> None:
+        _create_bridge(self.namespaces[node], "bridge0")
+        for port in self._topology.ports(node):
+            self._interface(End(node, port)).set("master", "bridge0")
 
     def _add_trunk(self, shared: End, links: list[Link]) -> None:
         trunk = Namespace()
@@ -115,5 +119,14 @@ class Network:
             far = ("name", _MANAGEMENT, "netns", namespace.pid)
             ip("link", "add", *near, "type", "veth", "peer", *far)
             with namespace.entered():
-                ip("address", "add", str(router.address), "dev", _MANAGEMENT)
+                # Until duplicate detection was over, BGP could not bind an IPv6 address.
+                at_once = ["nodad"] if router.address.version == 6 else []
+                ip("address", "add", str(router.address), "dev", _MANAGEMENT, *at_once)
                 ip("link", "set", "dev", _MANAGEMENT, "up")
+
+
+def _create_bridge(namespace: Namespace, name: str) -> None:
+    with namespace.entered():
+        ip("link", "add", "name", name, "type", "bridge", "mcast_snooping", 0)
+        veth.disable_ipv6(name)
+        ip("link", "set", "dev", name, "up")

@@ -4,7 +4,7 @@ from bmv2_env.lab.topology import End, Link, Topology
 
 
 def summarise(topology: Topology) -> str:
-    core = [link for link in topology.links if all(e.node in topology.routers for e in link.ends)]
+    core = [link for link in topology.links if all(e.node not in topology.hosts for e in link.ends)]
     lines = [f"   {_port(link.ends[0])} --- {_port(link.ends[1])}{_tags(link)}" for link in core]
     if core and topology.hosts:
         lines.append("")

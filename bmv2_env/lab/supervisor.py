@@ -35,9 +35,6 @@ class Supervisor:
         for router in topology.routers.values():
             directory.config(router).parent.mkdir()
             shutil.copyfile(router.config, directory.config(router))
-            if router.switch_address:
-                self.start(router.name, "switch")
-            self.start(router.name, "controller")
 
     def describe(self) -> tuple[Topology, Switch, dict[str, int]]:
         pids = {node: namespace.pid for node, namespace in self._network.namespaces.items()}
@@ -57,8 +54,8 @@ class Supervisor:
         with self._network.namespaces[node].entered():
             return socket.socket(family, kind)
 
-    def start(self, node: str, process: str) -> None:
-        command = self._command(node, process)
+    def start(self, node: str, process: str, *options: str) -> None:
+        command = [*self._command(node, process), *options]
         if self._running(node, process):
             raise LabError(f"the {process} of {node} is already running")
         with self._directory.log(node, process).open("ab") as log:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from ipaddress import IPv4Interface
+from ipaddress import IPv4Interface, IPv6Interface
 from pathlib import Path
 
 from bmv2_env.errors import LabError
@@ -15,7 +15,7 @@ class Router:
     name: str
     config: Path
     switch_address: str | None  # None when the configuration has no switch
-    address: IPv4Interface | None = None  # on the management network, which carries BGP
+    address: IPv4Interface | IPv6Interface | None = None  # on the management network, for BGP
     pseudowires: int = 0  # the lab is ready once this many are up
 
 
@@ -49,6 +49,11 @@ class Topology:
     routers: Mapping[str, Router]
     hosts: Mapping[str, Host]
     links: tuple[Link, ...]
+    bridges: tuple[str, ...] = ()  # customers' Ethernet switches, with no spanning tree
+
+    @property
+    def nodes(self) -> list[str]:
+        return [*self.routers, *self.hosts, *self.bridges]
 
     def interface(self, end: End) -> str:
         return f"port{end.port}" if end.node in self.routers else f"eth{end.port}"
@@ -64,6 +69,5 @@ class Topology:
         return self.routers[name]
 
     def check_node(self, name: str) -> None:
-        nodes = [*self.routers, *self.hosts]
-        if name not in nodes:
-            raise LabError(f"the lab has no node '{name}': it has {', '.join(nodes)}")
+        if name not in self.nodes:
+            raise LabError(f"the lab has no node '{name}': it has {', '.join(self.nodes)}")

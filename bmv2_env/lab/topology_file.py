@@ -1,14 +1,17 @@
 """Reads a topology file. A mistake is reported as file:line: cause."""
 
 import re
-from collections.abc import Mapping
-from ipaddress import IPv4Interface
+from collections.abc import Callable, Collection, Mapping
+from ipaddress import IPv4Interface, IPv6Interface, ip_interface
 from pathlib import Path
+from typing import TypeVar
 
 from bmv2_env.errors import LabError
 from bmv2_env.lab.located import Value, read
 from bmv2_env.lab.topology import End, Host, Link, Router, Topology
 from bmv2_env.launch import check_listen_address
+
+Address = TypeVar("Address", bound=IPv4Interface | IPv6Interface)
 
 LAST_PORT = 510  # bmv2 drops what is sent to 511
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,15}")
@@ -17,7 +20,7 @@ _DOT1Q = 0x8100
 
 
 def load_topology(path: Path) -> Topology:
-    fields = read(path).fields(required=["routers"], optional=["hosts", "links"])
+    fields = read(path).fields(required=["routers"], optional=["hosts", "bridges", "links"])
     routers: dict[str, Router] = {}
     for key, value in fields["routers"].pairs():
         routers[key.text()] = _router(_name(key), value, routers)
@@ -26,12 +29,17 @@ def load_topology(path: Path) -> Topology:
         if key.text() in routers:
             raise key.error(f"'{key.text()}' is already a router")
         hosts[key.text()] = _host(_name(key), value)
+    bridges: list[str] = []
+    for value in fields["bridges"].items() if "bridges" in fields else []:
+        if value.text() in (*routers, *hosts, *bridges):
+            raise value.error(f"'{value.text()}' is already the name of a node")
+        bridges.append(_name(value))
     links: list[Link] = []
     for value in fields["links"].items() if "links" in fields else []:
-        link = _link(value, routers, hosts)
+        link = _link(value, [*routers, *bridges], hosts)
         _check_ends_are_free(value, link, links)
         links.append(link)
-    topology = Topology(routers, hosts, tuple(links))
+    topology = Topology(routers, hosts, tuple(links), tuple(bridges))
     for key, _ in fields["hosts"].pairs() if hosts else []:
         if 0 not in topology.ports(key.text()):
             raise key.error(f"no link reaches host '{key.text()}'")
@@ -46,11 +54,11 @@ def _name(key: Value) -> str:
     return key.text()
 
 
-def _address(value: Value | None) -> IPv4Interface | None:
-    def with_prefix(text: str) -> IPv4Interface:
+def _address(value: Value | None, parse: Callable[[str], Address]) -> Address | None:
+    def with_prefix(text: str) -> Address:
         if "/" not in text:
             raise ValueError(text)
-        return IPv4Interface(text)
+        return parse(text)
 
     return value.parse(with_prefix, "an address such as 10.0.0.1/24") if value else None
 
@@ -60,7 +68,7 @@ def _router(name: str, value: Value, earlier: Mapping[str, Router]) -> Router:
     config = value.path.parent / fields["config"].text()
     if not config.is_file():
         raise fields["config"].error(f"there is no file {config}")
-    address = _address(fields.get("address"))
+    address = _address(fields.get("address"), ip_interface)
     for other in earlier.values():
         if address and other.address and address.ip == other.address.ip:
             raise fields["address"].error(f"{address.ip} already belongs to {other.name}")
@@ -87,12 +95,12 @@ def _host(name: str, value: Value) -> Host:
     if mac and not _UNICAST_MAC.fullmatch(mac):
         raise fields["mac"].error(f"expected a unicast MAC such as 02:00:00:00:00:01, not '{mac}'")
     customer = fields["customer"].text() if "customer" in fields else None
-    return Host(name, _address(fields.get("address")), mac, customer)
+    return Host(name, _address(fields.get("address"), IPv4Interface), mac, customer)
 
 
-def _link(value: Value, routers: Mapping[str, Router], hosts: Mapping[str, Host]) -> Link:
+def _link(value: Value, switches: Collection[str], hosts: Mapping[str, Host]) -> Link:
     fields = value.fields(required=["ends"], optional=["mtu", "vlan", "inner_vlan", "tpid"])
-    ends = [_end(end, routers, hosts) for end in fields["ends"].items()]
+    ends = [_end(end, switches, hosts) for end in fields["ends"].items()]
     if len(ends) != 2 or ends[0] == ends[1]:
         raise fields["ends"].error("a link has two different ends, such as [blue1, pe1:2]")
     tags = []
@@ -108,9 +116,9 @@ def _link(value: Value, routers: Mapping[str, Router], hosts: Mapping[str, Host]
     return Link((ends[0], ends[1]), mtu, tuple(tags))
 
 
-def _end(value: Value, routers: Mapping[str, Router], hosts: Mapping[str, Host]) -> End:
+def _end(value: Value, switches: Collection[str], hosts: Mapping[str, Host]) -> End:
     node, colon, port = value.text().partition(":")
-    if node not in routers and node not in hosts:
+    if node not in switches and node not in hosts:
         raise value.error(f"there is no router or host named '{node}'")
     if node in hosts and not colon:
         return End(node)

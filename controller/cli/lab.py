@@ -26,6 +26,7 @@ DEFAULT_NAME = "default"
 
 def register(commands: Commands) -> None:
     demo = _add(commands, "demo", _demo, "show customer traffic crossing a lab, then remove it")
+    demo.add_argument("demo", nargs="?", default="vpls", help="vpls (the default) or multihoming")
     demo.add_argument("--topology", type=Path, metavar="FILE", help="check this lab instead")
     _add_switch_option(demo)
 
@@ -91,10 +92,13 @@ def _topology(path: Path | None) -> "Topology":
 
 
 def _demo(arguments: argparse.Namespace) -> int:
-    from bmv2_env.demo.runner import run_demo
+    from bmv2_env.demo import topology_of
+    from bmv2_env.demo.runner import run_demo, story_named
     from bmv2_env.launch import choose_switch
 
-    return 0 if run_demo(_topology(arguments.topology), choose_switch(arguments.switch)) else 1
+    story = story_named(arguments.demo)
+    topology = _topology(arguments.topology or topology_of(arguments.demo))
+    return 0 if run_demo(topology, choose_switch(arguments.switch), story) else 1
 
 
 def _up(arguments: argparse.Namespace) -> int:

@@ -4,10 +4,12 @@ import os
 import shutil
 import subprocess
 import sys
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from bmv2_env.demo import DEFAULT_TOPOLOGY
+from bmv2_env.demo import topology_of
+from controller.errors import UserError
+from controller.management.client import ask
 
 SWITCH = os.environ.get("P4VPLS_TEST_SWITCH", "embedded")
 
@@ -23,15 +25,36 @@ links:
 """
 
 
-def copy_demo(directory):
-    shutil.copytree(DEFAULT_TOPOLOGY.parent, directory, dirs_exist_ok=True)
-    return directory / DEFAULT_TOPOLOGY.name
+def copy_demo(directory, name="vpls"):
+    shutil.copytree(topology_of(name).parent, directory, dirs_exist_ok=True)
+    return directory / topology_of(name).name
 
 
 def edit(path, old, new):
     text = path.read_text()
     assert text.count(old) == 1
     path.write_text(text.replace(old, new))
+
+
+def show(lab, router, what):
+    """As `lab.show`, but with no process to start. Nothing while the controller is away."""
+    try:
+        return ask(lab.config(router).with_name("state"), show=what)
+    except UserError:
+        return {}
+
+
+def controller_log(lab, router):
+    return lab.directory.log(router, "controller").read_text()
+
+
+@contextmanager
+def lossless(*streams):
+    """Every frame that is sent during the block must arrive, once and only where it should."""
+    starts = [stream.wait_for_flow() for stream in streams]
+    yield
+    for stream, start in zip(streams, starts, strict=True):
+        assert (stream.lost(start, stream.wait_for_flow()), stream.faults) == (0, {})
 
 
 class Terminal:

@@ -14,6 +14,7 @@ MISTAKES = [
     ("p: {config: p.yaml}", "p: {config: p.yaml]", "expected ',' or '}'"),
     ("192.0.2.2/24", "192.0.2.1/24", "192.0.2.1 already belongs to pe1"),
     ("192.0.2.2/24", "192.0.2.2", "expected an address such as"),
+    ("links:", "bridges: [red1]\nlinks:", "'red1' is already the name of a node"),
     ("red3: {", "pe3: {", "'pe3' is already a router"),
     ("red, mac: 02:00:00:00:00:03", "red, mac: 01:00:00:00:00:03", "expected a unicast MAC"),
     ("  red3: {", "  lone: {}\n  red3: {", "no link reaches host 'lone'"),
@@ -59,6 +60,12 @@ def test_numbers_are_neither_octal_nor_base_60(demo_topology):
 def test_a_switch_must_listen_on_loopback(demo_topology):
     edit(demo_topology.with_name("p.yaml"), "127.0.0.1:9559", "0.0.0.0:9559")
     with pytest.raises(LabError, match=r"p\.yaml:6: a lab switch listens on a loopback"):
+        load_topology(demo_topology)
+
+
+def test_a_password_that_yaml_misreads_is_not_quoted(demo_topology):
+    edit(demo_topology.with_name("pe1.yaml"), "192.0.2.2, asn", "192.0.2.2, password: *abc, asn")
+    with pytest.raises(LabError, match=r"pe1\.yaml:14: found undefined alias$"):
         load_topology(demo_topology)
 
 
