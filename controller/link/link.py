@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import re
 from collections.abc import AsyncIterator, Set
 from contextlib import aclosing
 from typing import Protocol
@@ -21,6 +20,7 @@ from controller.link.gnmi import watch_up_ports
 from controller.link.group_growth import write_with_room
 from controller.link.pipeline import Pipeline
 from controller.link.reconciler import Kind, Reconciler, Write
+from controller.link.tls import explain_failure
 
 log = logging.getLogger(__name__)
 
@@ -93,7 +93,7 @@ class SwitchLink:
             async with aclosing(client):
                 await self._serve(client)
         except* (LinkError, grpc.aio.AioRpcError, TimeoutError) as errors:
-            reason = _explain(errors.exceptions[0], config.address)
+            reason = _explain(errors.exceptions[0], config)
         return reason
 
     async def _serve(self, client: Client) -> None:
@@ -210,18 +210,11 @@ _NOT_PRIMARY = "another controller is its primary"
 _OUT_OF_STEP = (rpc_code.ALREADY_EXISTS, rpc_code.NOT_FOUND)
 
 
-def _explain(error: BaseException, address: str) -> str:
+def _explain(error: BaseException, config: SwitchConfig) -> str:
     if isinstance(error, LinkError):
         return str(error)
     if not isinstance(error, grpc.aio.AioRpcError):
-        return f"no answer from {address}"
+        return f"no answer from {config.address}"
     if error.code() in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.DEADLINE_EXCEEDED):
-        failed_tls = re.search(
-            "ssl|tls|handshake|certificate", error.details() or "", re.IGNORECASE
-        )
-        return (
-            f"TLS to {address} failed: {error.details()}"
-            if failed_tls
-            else f"no connection to {address}"
-        )
+        return explain_failure(config.address, config.tls, error.details() or "")
     return f"{error.details()} ({error.code().name})"
