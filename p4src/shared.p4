@@ -7,8 +7,8 @@
 //   PACKET_METER(name, size), METER(name, index, color)
 //   CRC16(name), HASH(name, result, a, b)
 //   STATE(name)                                    a register of SEQUENCERS pairs
-//   STATE_ACTION(name, state, index, result, body) an action whose body changes one `cell` of a
-//                                                  register, and sets the result as `outcome`
+//   STEP(name, state, body)                        declares a change to one `cell` of a register
+//   RUN(name, state, body, index, result)          makes it; the body's `outcome` is the result
 
 #include "sizes.p4"
 #include "headers.p4"

@@ -73,12 +73,11 @@ control SharedIngress(inout received_t hdr, inout ingress_t md, in port_t ingres
             sequence_check.apply(md);
         }
 
-        if (md.drop_cause == drop_cause_t.NONE) {
-            if (md.verdict.destination == 0) {
-                storm_control.apply(md);
-            } else if (output_port.apply().miss) {
-                md.drop_cause = drop_cause_t.NO_EGRESS;
-            }
+        // Also for a frame that is already dropped, as waiting to know would cost Tofino stages.
+        if (md.verdict.destination == 0) {
+            storm_control.apply(md);
+        } else if (output_port.apply().miss) {
+            md.drop_cause = drop_cause_t.NO_EGRESS;
         }
 
         if (md.drop_cause != drop_cause_t.NONE) {

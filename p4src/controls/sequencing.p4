@@ -6,38 +6,62 @@
 // A sender that has started again without our knowing would lose up to 32,768 frames.
 const bit<16> MOST_LATE_FRAMES = 32;
 
+#define CLAIM \
+    outcome = cell.first; \
+    cell.first = md.verdict.source;
+
+#define OPEN_WINDOW \
+    cell.first = md.sequence; \
+    cell.second = 0; \
+    outcome = cell.second;
+
+#define ADVANCE_WINDOW \
+    if ((int<16>) (cell.first - md.sequence) < 0 || cell.second == MOST_LATE_FRAMES) { \
+        cell.first = md.sequence; \
+        cell.second = 0; \
+    } else { \
+        cell.second = cell.second + 1; \
+    } \
+    outcome = cell.second;
+
+#define NEXT_NUMBER \
+    if (cell.second != logical_port || cell.first == 0xffff) { \
+        cell.first = 1; \
+    } else { \
+        cell.first = cell.first + 1; \
+    } \
+    cell.second = logical_port; \
+    outcome = cell.first;
+
 control SequenceCheck(inout ingress_t md) {
+    bool checked = false;
     sequencer_t cell_index = 0;
     bit<16> last_owner = 0;
     bit<16> late_frames = 0;
 
-    STATE(owners);
-    STATE(windows);  // the highest number so far, and how many frames in a row were behind it
+    @name(".sequence_owners") STATE(owners);
+    // The highest number so far, and how many frames in a row were behind it.
+    @name(".sequence_windows") STATE(windows);
 
-    STATE_ACTION(claim, owners, cell_index, last_owner,
-        outcome = cell.first;
-        cell.first = md.verdict.source;
-    )
+    STEP(claim, owners, CLAIM)
+    STEP(open, windows, OPEN_WINDOW)
+    STEP(advance, windows, ADVANCE_WINDOW)
 
-    STATE_ACTION(open_window, windows, cell_index, late_frames,
-        cell.first = md.sequence;
-        cell.second = 0;
-        outcome = cell.second;
-    )
+    @hidden
+    action open_window() {
+        RUN(open, windows, OPEN_WINDOW, cell_index, late_frames);
+    }
 
-    STATE_ACTION(advance_window, windows, cell_index, late_frames,
-        if ((int<16>) (cell.first - md.sequence) < 0 || cell.second == MOST_LATE_FRAMES) {
-            cell.first = md.sequence;
-            cell.second = 0;
-        } else {
-            cell.second = cell.second + 1;
-        }
-        outcome = cell.second;
-    )
+    @hidden
+    action advance_window() {
+        RUN(advance, windows, ADVANCE_WINDOW, cell_index, late_frames);
+    }
 
     @id(0x80) @name(".check_sequence")
     action check_sequence(sequencer_t sequencer) {
+        checked = true;
         cell_index = sequencer;
+        RUN(claim, owners, CLAIM, sequencer, last_owner);
     }
 
     @id(0x80) @name(".sequence_check")
@@ -48,42 +72,34 @@ control SequenceCheck(inout ingress_t md) {
         size = SEQUENCERS;
     }
 
+    // Three flat steps, since Tofino cannot run the MAC lookups beside one long branch.
     apply {
         // 0 is a frame that has no number, and is always in order.
         if (md.sequence != 0) {
-            if (sequence_check.apply().hit) {
-                claim();
-                if (last_owner == md.verdict.source) {
-                    advance_window();
-                } else {
-                    open_window();
-                }
-                if (late_frames != 0) {
-                    md.drop_cause = drop_cause_t.OUT_OF_ORDER;
-                }
+            sequence_check.apply();
+        }
+        if (checked) {
+            if (last_owner == md.verdict.source) {
+                advance_window();
+            } else {
+                open_window();
             }
+        }
+        if (late_frames != 0) {
+            md.drop_cause = drop_cause_t.OUT_OF_ORDER;
         }
     }
 }
 
 control SequenceStamp(inout bit<16> sequence, in logical_port_t logical_port) {
-    sequencer_t cell_index = 0;
+    // The last number sent, and its logical port.
+    @name(".sequence_counts") STATE(counts);
 
-    STATE(counts);  // the last number sent, and its logical port
-
-    STATE_ACTION(next_number, counts, cell_index, sequence,
-        if (cell.second != logical_port || cell.first == 0xffff) {
-            cell.first = 1;
-        } else {
-            cell.first = cell.first + 1;
-        }
-        cell.second = logical_port;
-        outcome = cell.first;
-    )
+    STEP(next_number, counts, NEXT_NUMBER)
 
     @id(0x81) @name(".stamp_sequence")
     action stamp_sequence(sequencer_t sequencer) {
-        cell_index = sequencer;
+        RUN(next_number, counts, NEXT_NUMBER, sequencer, sequence);
     }
 
     @id(0x81) @name(".sequence_stamp")
@@ -95,8 +111,6 @@ control SequenceStamp(inout bit<16> sequence, in logical_port_t logical_port) {
     }
 
     apply {
-        if (sequence_stamp.apply().hit) {
-            next_number();
-        }
+        sequence_stamp.apply();
     }
 }

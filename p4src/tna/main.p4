@@ -18,12 +18,12 @@
 #define METER(name, index, color) color = name.execute(index)
 #define CRC16(name) Hash<bit<16>>(HashAlgorithm_t.CRC16) name
 #define HASH(name, result, a, b) result = name.get({a, b})
-#define STATE(name) @hidden Register<pair_t, sequencer_t>(SEQUENCERS) name
-#define STATE_ACTION(name, state, index, result, body) \
-    RegisterAction<pair_t, sequencer_t, bit<16>>(state) name##_step = { \
+#define STATE(name) Register<pair_t, sequencer_t>(SEQUENCERS) name
+#define STEP(name, state, body) \
+    RegisterAction<pair_t, sequencer_t, bit<16>>(state) name = { \
         void apply(inout pair_t cell, out bit<16> outcome) { body } \
-    }; \
-    @hidden action name() { result = name##_step.execute(index); }
+    };
+#define RUN(name, state, body, index, result) result = name.execute(index)
 
 #include "../shared.p4"
 

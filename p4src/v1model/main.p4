@@ -13,17 +13,16 @@
 #define METER(name, index, color) name.execute_meter((bit<32>) index, color)
 #define CRC16(name) const HashAlgorithm name = HashAlgorithm.crc16
 #define HASH(name, result, a, b) hash(result, name, 16w0, {a, b}, 32w65536)
-#define STATE(name) @hidden register<bit<32>>(SEQUENCERS) name
-#define STATE_ACTION(name, state, index, result, body) \
-    @hidden action name() { \
-        bit<32> word; \
-        state.read(word, (bit<32>) index); \
-        pair_t cell = {word[31:16], word[15:0]}; \
-        bit<16> outcome; \
-        body \
-        state.write((bit<32>) index, cell.first ++ cell.second); \
-        result = outcome; \
-    }
+#define STATE(name) register<bit<32>>(SEQUENCERS) name
+#define STEP(name, state, body)
+#define RUN(name, state, body, index, result) \
+    bit<32> word; \
+    state.read(word, (bit<32>) index); \
+    pair_t cell = {word[31:16], word[15:0]}; \
+    bit<16> outcome; \
+    body \
+    state.write((bit<32>) index, cell.first ++ cell.second); \
+    result = outcome
 
 #include "../shared.p4"
 
