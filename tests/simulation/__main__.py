@@ -1,0 +1,53 @@
+"""Runs many seeds: python -m tests.simulation --seeds 10000 --jobs 2"""
+
+import argparse
+import gc
+import sys
+import time
+from collections import Counter
+from multiprocessing import Pool
+
+from tests.simulation.network import simulate
+
+
+def run(seed):
+    started = time.process_time()
+    outcome = simulate(seed)
+    return seed, outcome.totals, outcome.failure, time.process_time() - started
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m tests.simulation")
+    parser.add_argument("--seeds", type=int, default=100, help="how many to run")
+    parser.add_argument("--first", type=int, default=0, help="the first one")
+    parser.add_argument("--jobs", type=int, default=1, help="processes to run them in")
+    parser.add_argument("--most-failures", type=int, default=20, help="stop after this many")
+    parser.add_argument("--trace", type=int, metavar="SEED", help="print all that one seed does")
+    options = parser.parse_args()
+    if options.trace is not None:
+        outcome = simulate(options.trace)
+        print(outcome.report())
+        return bool(outcome.failure)
+
+    gc.freeze()  # collecting would otherwise take a tenth of the time
+    gc.set_threshold(50_000)
+    totals, failed, cpu = Counter(), [], 0
+    seeds = range(options.first, options.first + options.seeds)
+    with Pool(options.jobs) as pool:
+        for seed, counts, failure, seconds in pool.imap(run, seeds, chunksize=5):
+            totals.update(counts, seeds=1)
+            cpu += seconds
+            if failure:
+                failed.append(seed)
+                print(f"seed {seed}: {failure}", flush=True)
+                if len(failed) == options.most_failures:
+                    break
+    for name, count in sorted(totals.items()):
+        print(f"{name}: {count:,}")
+    print(f"CPU per seed: {1000 * cpu / max(totals['seeds'], 1):.0f} ms")
+    print(f"failed: {failed}; --trace SEED shows how" if failed else "failed: none")
+    return bool(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,36 @@
+"""What survives a controller: its state, in memory or in the real file."""
+
+from controller.state.model import State
+from controller.state.sqlite import SqliteStore
+
+
+class MemoryDisk:
+    def __init__(self):
+        self._leases, self._imported = {}, {}
+
+    def open(self):
+        return self
+
+    def close(self):
+        pass
+
+    def load(self):
+        leases = {
+            pool: {holder: lease for holder, lease in sorted(found.items()) if lease}
+            for pool, found in self._leases.items()
+        }
+        return State(leases, {name: list(each) for name, each in self._imported.items() if each})
+
+    def save(self, changes):
+        for pool, found in changes.leases.items():
+            self._leases.setdefault(pool, {}).update(found)
+        self._imported |= changes.imported
+
+
+class SqliteDisk:
+    def __init__(self, directory):
+        directory.mkdir()
+        self._directory = directory
+
+    def open(self):
+        return SqliteStore(self._directory)

@@ -1,0 +1,105 @@
+"""The real pipeline on an embedded device, and the ways in which a switch lets one down."""
+
+from contextlib import contextmanager
+
+from finsy.proto import p4r
+
+from bmv2_env.embedded import BatchError, Device
+from controller.compiler import pipeline as p4
+from controller.link.pipeline import load_pipeline
+from controller.link.reconciler import Kind
+from tests.simulation.clock import Violation
+from tests.simulation.plan import CORE_PORT
+
+PIPELINE = load_pipeline()
+_PUSH = p4r.SetForwardingPipelineConfigRequest(action="VERIFY_AND_COMMIT", config=PIPELINE.config)
+_READ = p4r.ReadRequest(entities=map(PIPELINE.schema.wildcard, (*p4.ACTIONS, p4.FLOOD_GROUP)))
+_DIGESTS = {"digest_id": PIPELINE.schema.digest_id, "config": {"max_list_size": 1}}
+_DIGESTS_ON, _DIGESTS_OFF = (
+    p4r.WriteRequest(updates=[{"type": kind, "entity": {"digest_entry": _DIGESTS}}])
+    for kind in ("INSERT", "DELETE")
+)
+
+
+class Switch:
+    def __init__(self, clock, totals):
+        self.down_ports = frozenset()
+        self.unreachable = 0  # the outages that are under way
+        # The longest that a batch takes. On a slow switch, routes overtake writes.
+        self.latency = clock.rng.choice((0.005, 0.005, 0.02, 0.2))
+        self.refusal_rate = 0
+        self.capacities = {}  # of tables that are short of room
+        self._clock = clock
+        self._totals = totals
+        self._answers = {}
+        self.wipe()
+
+    def wipe(self):
+        self._device = Device(clock=lambda: self._clock.now)
+        self._device.set_pipeline(_PUSH)
+        self.slots = set()
+
+    def count(self, table):
+        return sum(slot.table is table for slot in self.slots)
+
+    def read(self):
+        return dict(map(PIPELINE.schema.decode, self._device.read(_READ)))
+
+    def write(self, write):
+        """Returns why it is refused, if it is."""
+        table = write.slot.table
+        capacity = self.capacities.get(table)
+        if write.kind is Kind.INSERT and capacity is not None and self.count(table) >= capacity:
+            return "the table is full"
+        rate = self.refusal_rate / (10 if write.kind is Kind.DELETE else 1)
+        if rate and self._clock.rng.random() < rate:
+            return "an internal error"
+        try:
+            self._device.write(PIPELINE.schema.encode([write]))
+        except BatchError as error:
+            raise Violation(f"out of step: {write}: {error}") from error
+        (self.slots.discard if write.kind is Kind.DELETE else self.slots.add)(write.slot)
+        return None
+
+    def forward(self, port, frame):
+        self._totals["frames through a pipeline"] += 1
+        return self._device.process(port, frame)
+
+    def probe(self, port, frame):
+        """As `forward`, but remembered. Sequence numbers become 0, which is always in order."""
+        if (answer := self._answers.get((port, frame))) is None:
+            raw = self.forward(port, frame)
+            answer = [(out, _unnumbered(each) if out == CORE_PORT else each) for out, each in raw]
+            self._answers[port, frame] = answer
+        return answer
+
+    def probe_again(self):
+        """Returns whether any remembered answer has changed."""
+        before, self._answers = self._answers, {}
+        for question in before:
+            self.probe(*question)
+        return before != self._answers
+
+    def forget_probes(self):
+        self._answers = {}
+
+    @contextmanager
+    def reporting_sources(self, report):
+        """Digests are off at other times, so that probes teach nothing."""
+
+        def on_message(message):
+            for sample in message.digest.data:
+                report(tuple(int.from_bytes(each.bitstring) for each in sample.struct.members))
+
+        self._device.on_message = on_message
+        self._device.write(_DIGESTS_ON)
+        yield
+        self._device.write(_DIGESTS_OFF)
+
+
+def _unnumbered(frame):
+    end = 18
+    while not frame[end - 2] & 1:  # the bottom of the label stack
+        end += 4
+    # No host's address starts with two zeros, so that is a control word.
+    return frame[:end] + bytes(4) + frame[end + 4 :] if frame[end : end + 2] == b"\0\0" else frame

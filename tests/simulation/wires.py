@@ -1,0 +1,80 @@
+"""Carries a frame from a LAN through the switches and the core, to wherever it ends up."""
+
+from functools import cache
+from typing import NamedTuple
+
+from controller.compiler import pipeline as p4
+from tests.simulation.clock import Violation
+from tests.simulation.plan import CORE_MAC, CORE_PORT, Lan
+from tests.support import frames
+
+MOST_HOPS = 40
+PROBER = 0xFE  # a host that is never learned
+
+
+class Delivery(NamedTuple):
+    lan: Lan
+    first_pe: int
+    last_pe: int
+    frame: bytes  # without its service tags
+
+
+@cache
+def frame_of(source, destination=None):
+    """Between hosts, which go by number. With no destination, a broadcast."""
+    source, destination = (n and f"02:00:00:00:00:{n:02x}" for n in (source, destination))
+    return frames.ethernet(source, destination or frames.BROADCAST)
+
+
+class Wires:
+    def __init__(self, lans, switches):
+        self._switches = switches
+        self._plugs = {lan: [] for lan in lans}
+        self._on_port = {}
+        for lan in lans:
+            for pe, circuit in lan.circuits.items():
+                tags = b"".join(b"\x81\x00" + tag.to_bytes(2) for tag in circuit.tags)
+                self._plugs[lan].append((pe, circuit.port, tags))
+                self._on_port.setdefault((pe, circuit.port), []).append((lan, tags))
+
+    def send(self, source, frame, through):
+        """A LAN hands what it gets from one PE on to its other one, as a bridge would."""
+        deliveries = []
+        hops = self._leaving(source, frame, None, None)
+        for count, (first_pe, pe, port, arriving) in enumerate(hops):  # it grows as we go
+            if count > MOST_HOPS:
+                break  # a loop, which the deliveries so far show
+            switch = self._switches[pe]
+            if port in switch.down_ports:
+                continue
+            for out, leaving in through(switch, port, arriving):
+                if out in switch.down_ports:
+                    continue
+                if out == CORE_PORT:
+                    hops.append((first_pe, int.from_bytes(leaving[:6]) - CORE_MAC, out, leaving))
+                    continue
+                lan, bare = self._arriving(pe, out, leaving)
+                deliveries.append(Delivery(lan, first_pe, pe, bare))
+                if lan.site_id:
+                    hops += self._leaving(lan, bare, pe, first_pe)
+        return deliveries
+
+    def is_bridged(self, lan, pe):
+        """Whether the switch admits the LAN's frames."""
+        circuit = lan.circuits[pe]
+        return (
+            p4.CIRCUITS[len(circuit.tags)](circuit.port, *circuit.tags) in self._switches[pe].slots
+        )
+
+    def _leaving(self, lan, frame, came_from, first_pe):
+        return [
+            (first_pe or pe, pe, port, frame[:12] + tags + frame[12:])
+            for pe, port, tags in self._plugs[lan]
+            if pe != came_from
+        ]
+
+    def _arriving(self, pe, port, frame):
+        for lan, tags in self._on_port.get((pe, port), ()):
+            if frame.startswith(tags, 12):
+                return lan, frame[:12] + frame[12 + len(tags) :]
+        raise Violation(f"leak: pe{pe} sends {frame.hex()} on port {port}, to no circuit")
