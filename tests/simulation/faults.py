@@ -35,7 +35,7 @@ class Faults:
     def reload(self, router, relabel=False):
         plan = self._network.plan
         router.note(*(plan.change(router.pe, relabel) for _ in range(self._rng.choice((1, 1, 2)))))
-        router.note("is configured with", list(plan.services[router.pe].values()))
+        router.note("is configured with", plan.describe(router.pe))
         router.reload()
 
     def churn_labels(self, router):

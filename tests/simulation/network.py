@@ -39,7 +39,7 @@ class Network:
         rng, faults, rest = self.clock.rng, Faults(self), Rest(self)
         self.safety.start_afresh()
         for pe, router in self.routers.items():
-            router.note("is configured with", list(self.plan.services[pe].values()))
+            router.note("is configured with", self.plan.describe(pe))
             self.clock.after(rng.choice((0.1, 3)) * rng.random(), router.start)
         for burst in range(rng.choice(BURSTS) + 1):
             if burst:

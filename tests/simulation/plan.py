@@ -39,6 +39,14 @@ def vpn_of(service):
     return next(vpn for vpn, target in TARGETS.items() if target in service.export_targets)
 
 
+def _describe(service):
+    parts = [service.name, f"rd {service.rd}", *sorted(map(str, service.export_targets))]
+    parts += [f"site {service.site_id}", *service.circuits, service.flow_label]
+    parts += [option for option in ("control_word", "sequencing") if getattr(service, option)]
+    parts += [f"preference {service.multihoming.preference}"] if service.multihoming else []
+    return ", ".join(map(str, parts))
+
+
 @dataclass(eq=False)
 class Lan:
     """One host, on a segment that is cabled to one PE, or to two if it has a `site_id`."""
@@ -90,6 +98,9 @@ class Plan:
             tunnels=tuple(tunnel(to) for to in self.pes if to != pe),
             services=dict(self.services[pe]),
         )
+
+    def describe(self, pe):
+        return "; ".join(map(_describe, self.services[pe].values())) or "no service"
 
     def service_on(self, pe, circuit):
         return next((each for each in self.services[pe].values() if circuit in each.circuits), None)
