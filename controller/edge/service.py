@@ -124,8 +124,8 @@ class Service:
             return "label pool exhausted: no room for the site's first block"
         if not live:
             return "every local circuit is down"
-        if self.config.multihoming and transport.is_cut_off:
-            return "every core port is down"
+        if transport.is_cut_off:
+            return "no tunnel: every core port is down"
         # A standby cannot try its circuits, so it stands again to find out.
         if live.keys() <= self.refusals.reasons.keys() and not (
             self.config.multihoming and self.refusals.on_trial

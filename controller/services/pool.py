@@ -7,6 +7,10 @@ from typing import NamedTuple
 Holder = tuple[str, str]  # an owner, and its name for the lease
 
 
+# Saved as a lease of no numbers, so that a restart does not bring reuse forward.
+CURSOR: Holder = ("", "cursor")
+
+
 class Lease(NamedTuple):
     first: int
     size: int
@@ -60,22 +64,27 @@ class Pool:
         found: dict[Holder, Lease | None] = {key: each[0] for key, each in self._held_back.items()}
         for owner, leases in self._leases.items():
             found |= {(owner, name): lease for name, lease in leases.items()}
-        return found
+        return found | {CURSOR: self._cursor_lease()}
 
     def restore(
         self, saved: Mapping[Holder, Lease | None], owners: Container[str], now: float
     ) -> None:
         """Holds start again. Leases that no longer fit the pool are dropped."""
         for holder, lease in saved.items():
+            if lease and holder == CURSOR:
+                self._cursor = max(lease.first - self.numbers.start, 0)
+                continue
             if not lease or not all(n in self.numbers for n in (lease.first, _last(lease))):
                 self._changes[holder] = None
                 continue
             self._mark(lease, taken=True)
-            self._cursor = max(self._cursor, _last(lease) + 1 - self.numbers.start)
             if lease.freed or holder[0] not in owners:
                 self._hold_back(holder, lease, now)
             else:
                 self._leases.setdefault(holder[0], {})[holder[1]] = lease
+
+    def _cursor_lease(self) -> Lease:
+        return Lease(self.numbers.start + self._cursor, 0)
 
     def _hold_back(self, holder: Holder, lease: Lease, now: float) -> None:
         self._changes[holder] = freed = lease._replace(freed=True)
@@ -92,6 +101,7 @@ class Pool:
         if start < 0 and (start := self._taken.find(free)) < 0:
             return None
         self._cursor = start + size
+        self._changes[CURSOR] = self._cursor_lease()
         lease = Lease(self.numbers[start], size)
         self._mark(lease, taken=True)
         return lease

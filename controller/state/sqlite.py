@@ -113,7 +113,7 @@ class SqliteStore:
             )
         if (verdict := pragma("integrity_check")) != "ok":
             raise ValueError(verdict.splitlines()[-1])
-        rows = database.execute("SELECT * FROM leases ORDER BY pool, first").fetchall()
+        rows = database.execute("SELECT * FROM leases ORDER BY pool, first, size").fetchall()
         if any(a[0] == b[0] and a[3] + a[4] > b[3] for a, b in pairwise(rows)):
             raise ValueError("two leases overlap")
         state = State()

@@ -10,20 +10,25 @@ CREATE TABLE leases (
     first INTEGER NOT NULL, size INTEGER NOT NULL, freed INTEGER NOT NULL,
     PRIMARY KEY (pool, owner, name)
 ) WITHOUT ROWID;
+INSERT INTO "leases" VALUES('labels','','cursor',100032,0,0);
 INSERT INTO "leases" VALUES('labels','blue','65000:10 / 65000:10 sites 1+8',100008,8,0);
 INSERT INTO "leases" VALUES('labels','blue','65000:10 / 65000:10 sites 17+8',100024,8,0);
 INSERT INTO "leases" VALUES('labels','gone','65000:30 / 65000:30 sites 1+8',100000,8,1);
 INSERT INTO "leases" VALUES('labels','red','65000:20 / 65000:20 sites 1+8',100016,8,0);
+INSERT INTO "leases" VALUES('logical_ports','','cursor',7,0,0);
 INSERT INTO "leases" VALUES('logical_ports','blue','port 2',2,1,0);
 INSERT INTO "leases" VALUES('logical_ports','blue','site 2 at 192.0.2.2',5,1,0);
 INSERT INTO "leases" VALUES('logical_ports','blue','site 20 at 192.0.2.3',6,1,0);
 INSERT INTO "leases" VALUES('logical_ports','gone','port 9',1,1,1);
 INSERT INTO "leases" VALUES('logical_ports','red','port 3 vlan 7',3,1,0);
 INSERT INTO "leases" VALUES('logical_ports','red','site 4 at 192.0.2.4',4,1,0);
+INSERT INTO "leases" VALUES('sequencers','','cursor',1,0,0);
 INSERT INTO "leases" VALUES('sequencers','red','site 4 at 192.0.2.4 100019 4000',0,1,0);
+INSERT INTO "leases" VALUES('tunnels','','cursor',4,0,0);
 INSERT INTO "leases" VALUES('tunnels','','to 192.0.2.2/32',1,1,0);
 INSERT INTO "leases" VALUES('tunnels','','to 192.0.2.3/32',2,1,0);
 INSERT INTO "leases" VALUES('tunnels','','to 192.0.2.4/32',3,1,0);
+INSERT INTO "leases" VALUES('vsis','','cursor',4,0,0);
 INSERT INTO "leases" VALUES('vsis','blue','65000:10 / 65000:10',2,1,0);
 INSERT INTO "leases" VALUES('vsis','gone','65000:30 / 65000:30',1,1,1);
 INSERT INTO "leases" VALUES('vsis','red','65000:20 / 65000:20',3,1,0);

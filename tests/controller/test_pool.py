@@ -38,3 +38,13 @@ def test_the_whole_pool_can_be_used_again():
     assert pool.lease("a", {"x": 8, "y": 8, "z": 1}, 0) == {"x": 16, "y": 24}
     pool.lease("a", {}, 0)
     assert pool.lease("b", {"x": 16}, HOLD) == {"x": 16}
+
+
+def test_a_restart_does_not_bring_reuse_forward():
+    pool = Pool(range(16, 32), HOLD)
+    pool.lease("a", {"x": 4}, 0)
+    pool.lease("a", {}, 0)
+    pool.lease("a", {}, HOLD)
+    restarted = Pool(range(16, 32), HOLD)
+    restarted.restore(pool.take_changes(), {"a"}, 0)
+    assert restarted.lease("b", {"x": 4}, 2 * HOLD) == {"x": 20}

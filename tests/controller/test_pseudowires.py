@@ -7,6 +7,8 @@ from controller.edge.status import WAITING
 from tests.support.bench import Bench
 from tests.support.pe import config, core_mac, route, tunnel, vpls
 
+TWO_CORE_PORTS = [{"port": port, "mac": core_mac()} for port in (1, 9)]
+
 
 def test_labels_follow_rfc_4761():
     bench = Bench(config(services={"blue": vpls(site_id=3)}), [route(5, pe="192.0.2.2", offset=2)])
@@ -109,11 +111,15 @@ def test_the_longest_tunnel_prefix_wins():
     assert {label: pushed[path] for label, path, _ in sends} == {2000: 21, 3000: 22, 4000: 20}
 
 
-def test_a_core_port_that_is_down_is_no_tunnel():
-    bench = Bench(config(), [route()])
+def test_a_core_port_that_is_down_is_no_tunnel_and_the_last_one_withdraws_the_site():
+    bench = Bench(config(core_ports=TWO_CORE_PORTS), [route()])
     bench.edge.ports_changed({1})
     bench.run()
     assert bench.reasons() == {2: "no tunnel to 192.0.2.2: core port 1 is down"}
+    assert bench.blocks()
+    bench.edge.ports_changed({1, 9})
+    bench.run()
+    assert (bench.reasons(), bench.blocks()) == ({2: "no tunnel: every core port is down"}, [])
 
 
 def test_up_only_once_the_switch_has_accepted_every_entry():
@@ -160,7 +166,9 @@ def test_sequencing_needs_both_ends(flags, reason):
 
 def test_numbering_starts_again_only_when_the_other_end_would_expect_it():
     remote = route(info=(19, 0x03, 0))
-    bench = Bench(config(services={"blue": vpls(sequencing=True)}), [remote])
+    bench = Bench(
+        config(services={"blue": vpls(sequencing=True)}, core_ports=TWO_CORE_PORTS), [remote]
+    )
 
     def starts_again(*steps):
         before = bench.entries(p4.SEQUENCE_STAMP)

@@ -51,7 +51,7 @@ class Faults:
         port = self._rng.choice([*ports, *sorted(router.switch.down_ports)])
         up = port in router.switch.down_ports
         router.set_port(port, up)
-        # Nothing tells the other PEs of a dead core link, so no network rests with one.
+        # The checks at rest expect a full mesh, so no network rests with a dead core link.
         if not up and (port == CORE_PORT or self._rng.random() < 0.7):
             self._later(router.set_port, port, True)
 
