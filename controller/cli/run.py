@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import signal
 from pathlib import Path
 
 from controller.cli.types import Commands
@@ -30,6 +31,9 @@ def register(commands: Commands) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> int:
+    # Kept until the daemon can act on it, so that an early reload does not end the process.
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
+
     import asyncio
 
     from controller.daemon.daemon import run_daemon

@@ -57,6 +57,7 @@ class _Daemon:
         loop.add_signal_handler(signal.SIGTERM, stop.set)
         loop.add_signal_handler(signal.SIGINT, stop.set)
         loop.add_signal_handler(signal.SIGHUP, hangup.set)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])
         async with AsyncExitStack() as stack:
             if config.switch:
                 watcher = InterfaceWatcher(config.switch.interfaces, self._ports_changed)

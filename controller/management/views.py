@@ -159,10 +159,14 @@ def summary(edge: Edge, speaker: Speaker | None) -> Row:
         "pseudowires_up": sum(_count_up(service, status) for service in all_services),
         "macs": len(edge.learning.table),
         "digests_dropped": edge.learning.queue.dropped,
-        # An unsettled service or a queued digest stands for the writes that it may bring.
-        "pending_writes": edge.reconciler.pending + edge.unsettled + len(edge.learning.queue),
+        "pending_writes": _pending_writes(edge) if edge.config.switch else 0,
         "refused_writes": len(edge.reconciler.refused),
     }
+
+
+def _pending_writes(edge: Edge) -> int:
+    """An unsettled service or a queued digest stands for the writes that it may bring."""
+    return edge.reconciler.pending + edge.unsettled + len(edge.learning.queue)
 
 
 def _count_up(service: Service, status: Status) -> int:

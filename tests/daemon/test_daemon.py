@@ -1,16 +1,18 @@
 """`run` and `show`, as processes."""
 
 import json
+import os
 import signal
 import socket
 import stat
+import subprocess
 
 import pytest
 
 from controller.cli.show import SUBJECTS
 from controller.management.address import SOCKET_NAME, socket_address
 from controller.management.views import VIEWS
-from tests.support.controller import Controller, controller, p4vpls
+from tests.support.controller import P4VPLS, Controller, controller, p4vpls
 from tests.support.frames import ethernet
 from tests.support.pe import settings, vpls
 from tests.support.ports import free_port
@@ -18,6 +20,7 @@ from tests.support.waiting import wait_until
 
 A, B = "02:00:00:00:00:0a", "02:00:00:00:00:0b"
 THREE_PORTS = {"blue": vpls(circuits=[{"port": 2}, {"port": 3}, {"port": 4}], mac_aging=1)}
+REFLECTOR = {"router_id": "192.0.2.9", "asn": 65000, "state_dir": "rr", "bgp": {}}
 
 
 def reload(pe, expected_line, **changes):
@@ -111,6 +114,26 @@ def test_a_busy_bgp_port_is_named(pe, tmp_path):
     assert result.returncode == 1
     assert result.stderr.splitlines()[-1].startswith("cannot start BGP")
     assert "Traceback" not in result.stderr
+
+
+def test_a_router_with_no_switch_has_nothing_to_write(tmp_path):
+    with controller(tmp_path, REFLECTOR) as reflector:
+        assert reflector.settled(switch="none")
+
+
+def test_a_sighup_during_start_up_is_kept_until_it_can_be_obeyed(tmp_path):
+    path, text = tmp_path / "rr.yaml", json.dumps(REFLECTOR)
+    os.mkfifo(path)  # which holds the controller at the reading of its file
+    with subprocess.Popen([*P4VPLS, "run", path], stderr=subprocess.PIPE, text=True) as process:
+        try:
+            with path.open("w") as pipe:
+                path.unlink()
+                path.write_text(text)
+                process.send_signal(signal.SIGHUP)
+                pipe.write(text)
+            assert any("reloaded" in line for line in process.stderr)
+        finally:
+            process.kill()
 
 
 def test_a_deep_state_dir_and_an_absent_switch(tmp_path):
