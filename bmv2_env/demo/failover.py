@@ -123,7 +123,7 @@ def multihoming_steps(lab: Lab) -> Iterator[Sequence[Step]]:
         for customer, hosts in customers(lab.topology).items():
             if len(hosts) != 2:
                 raise LabError(f"this demo needs two hosts of {customer}, not {len(hosts)}")
-            stream = Stream(lab, hosts[0].name, hosts[1].name, _INTERVAL)
+            stream = Stream(lab, hosts[0].name, hosts[1].name, _INTERVAL, _INTERVAL)
             streams[customer] = stack.enter_context(stream)
         story = Failover(lab, streams)
         yield (

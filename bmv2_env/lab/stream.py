@@ -7,7 +7,6 @@ import struct
 import threading
 import time
 from collections import Counter
-from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from typing import NamedTuple, Self
 
@@ -19,6 +18,7 @@ PATIENCE = 30  # seconds
 _ETHERTYPE = 0x88B6  # set aside by the IEEE for experiments
 _BROADCAST = b"\xff" * 6
 _HEADER = 14
+_WINDOW = 2  # numbers that may be on their way before a flow counts as stalled
 _PAYLOAD = struct.Struct("!8s16s?I17x")  # stream, sender, is broadcast, number
 
 
@@ -28,13 +28,25 @@ class Flow(NamedTuple):
 
 
 class Stream:
-    """While it is entered, each host sends the other a unicast and a broadcast every interval."""
+    """While it is entered, each host sends the other a unicast and a broadcast every interval.
 
-    def __init__(self, lab: Lab, first: str, second: str, interval: float = 0.02) -> None:
+    bmv2 has small buffers, and drops frames if it is kept off the CPU for long. So while nothing
+    arrives, the interval is `stalled_interval`.
+    """
+
+    def __init__(
+        self,
+        lab: Lab,
+        first: str,
+        second: str,
+        interval: float = 0.02,
+        stalled_interval: float = 0.5,
+    ) -> None:
         self.sent = 0  # by each flow, and so the next number
         self._lab = lab
         self._hosts = (first, second)
         self._interval = interval
+        self._stalled_interval = stalled_interval
         self._id = secrets.token_bytes(8)
         self._arrivals: dict[Flow, dict[int, float]] = {
             Flow(host, broadcast): {} for host in self._hosts for broadcast in (False, True)
@@ -64,24 +76,25 @@ class Stream:
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
 
-    def wait_for_flow(self, patience: float = PATIENCE) -> int:
+    def wait_for_flow(self) -> int:
         """Waits for a number that is not yet sent to arrive in every flow, and returns it.
 
         Raises at once after any fault, since a loop can keep unicast from ever arriving.
         """
-        start, hosts = self.sent + 1, " and ".join(self._hosts)
+        hosts = " and ".join(self._hosts)
 
-        def complete() -> Iterator[int]:
+        def complete() -> list[int]:
             flows = self._arrivals.values()
-            return (n for n in range(start, self.sent) if all(n in flow for flow in flows))
+            return [n for n in range(start, self.sent) if all(n in flow for flow in flows)]
 
         with self._progress:
-            if not self._progress.wait_for(lambda: self._faults or any(complete()), patience):
+            start = self.sent
+            if not self._progress.wait_for(lambda: self._faults or complete(), PATIENCE):
                 raise LabError(f"frames do not flow both ways between {hosts}")
             if self._faults:
                 counts = (f"{count} {kind.upper()}" for kind, count in sorted(self._faults.items()))
                 raise LabError(f"of the frames between {hosts}: {', '.join(counts)}")
-            return next(complete())
+            return complete()[0]
 
     def lost(self, first: int, last: int) -> int:
         """Of the frames between two numbers that `wait_for_flow` gave."""
@@ -89,12 +102,17 @@ class Stream:
             return sum(n not in f for f in self._arrivals.values() for n in range(first, last))
 
     def outage(self, first: int, last: int) -> float:
-        """Seconds from the arrival before a flow's first loss to that after its last, at worst."""
+        """Seconds from the arrival before a flow's first loss to that after its last, at worst.
+
+        With no loss it is the longest wait for a frame, which a brief outage could have hidden in.
+        """
         longest = 0.0
         with self._progress:
             for flow in self._arrivals.values():
                 if lost := [n for n in range(first, last) if n not in flow]:
                     longest = max(longest, flow[lost[-1] + 1] - flow[lost[0] - 1])
+                else:
+                    longest = max(longest, *(flow[n + 1] - flow[n] for n in range(first, last)))
         return longest
 
     @property
@@ -109,18 +127,23 @@ class Stream:
             return dict(self._faults)
 
     def _run(self) -> None:
-        due = time.monotonic()
+        last_sent = time.monotonic()
         while not self._stopping.is_set():
-            wait = max(0, due - time.monotonic())
-            readable = select.select(self._taps.values(), [], [], wait)[0]
+            wait = max(0, last_sent + self._pause() - time.monotonic())
+            readable = select.select(self._taps.values(), [], [], min(wait, self._interval))[0]
             with self._progress:
                 for host, tap in self._taps.items():
                     if tap in readable:
                         self._receive(host, tap)
-                if time.monotonic() >= due:
-                    due = time.monotonic() + self._interval
+                if time.monotonic() >= last_sent + self._pause():
+                    last_sent = time.monotonic()
                     self._send()
                 self._progress.notify_all()
+
+    def _pause(self) -> float:
+        recent = range(self.sent - _WINDOW, self.sent)
+        moving = all(any(n in flow for n in recent) for flow in self._arrivals.values())
+        return self._interval if moving else self._stalled_interval
 
     def _send(self) -> None:
         for sender, broadcast in self._arrivals:

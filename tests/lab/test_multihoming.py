@@ -27,8 +27,8 @@ def test_the_demo_passes_and_leaves_nothing(terminal):
     print(output)
     assert "blue  pe1 forwards and pe2 blocks, with different RDs" in output
     assert "red   pe1 forwards and pe2 blocks, with the same RD" in output
-    assert len(re.findall(r"down: pe2 forwards, and traffic is back after \d+ ms", output)) == 2
-    assert len(re.findall(r"up: pe1 forwards, and traffic is back after \d+ ms", output)) == 2
+    assert len(re.findall(r"down: pe2 forwards, .* back after [1-9]\d* ms", output)) == 2
+    assert len(re.findall(r"up: pe1 forwards, .* back after [1-9]\d* ms", output)) == 2
     assert output.count("none looped, duplicated or leaked") == 6
     assert (terminal.processes(), terminal.labs()) == ({}, [])
 
@@ -68,7 +68,8 @@ def test_the_demo_s_checks_fail_when_both_pes_forward(tmp_path):
 def lab():
     with Lab.up(load_topology(topology_of("multihoming")), choose_switch(SWITCH), idle=True) as lab:
         yield lab
-        assert not any("Traceback" in controller_log(lab, each) for each in lab.topology.routers)
+        print(lab.logs())
+        assert not any("Traceback" in log.read_text() for log in lab.directory.path.glob("*/*.log"))
 
 
 @pytest.fixture(scope="module")
@@ -83,7 +84,11 @@ def roles_before_reflection(lab):
     def uptime():
         return show(lab, "pe1", "peers")[0]["uptime"]
 
-    wait_until(lambda: show(lab, "rr", "summary").get("routes") == 4, "both PEs to announce")
+    def both_have_announced():
+        lab.check_processes()
+        return show(lab, "rr", "summary").get("routes") == 4
+
+    wait_until(both_have_announced, "both PEs to announce")
     delay = load_config(lab.config("pe1")).services["blue"].multihoming.activation_delay
     due = uptime() + delay
     wait_until(lambda: uptime() > due, "the activation delay to pass")
