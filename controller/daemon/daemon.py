@@ -74,6 +74,8 @@ class _Daemon:
                     tasks.append(group.create_task(bgp))
                 log.info("router %s is running", config.router_id)
                 await stop.wait()
+                if self._peers:
+                    await self._peers.hand_over()
                 for task in tasks:
                     task.cancel()
         log.info("stopped; the switch keeps its entries")

@@ -70,6 +70,10 @@ class Driver:
         self.edge.peering_changed(peering)
         self._changed.set()
 
+    def peer_lost(self) -> None:
+        self.edge.peer_lost()
+        self._changed.set()
+
     async def _tick(self) -> None:
         while True:
             await asyncio.sleep(TICK)

@@ -4,13 +4,16 @@ import asyncio
 import logging
 from contextlib import suppress
 
-from bgp import BlockKey, Route, Speaker, SpeakerConfig
+from bgp import BlockKey, IPAddress, PeerStatus, Route, Speaker, SpeakerConfig, State
 from controller.config.model import Config
 from controller.daemon.driver import Driver
 from controller.errors import UserError
 from controller.services.homing import Peering
 
 log = logging.getLogger(__name__)
+
+SAFE_SHARE = 0.8  # of our restart time, for which a peer surely keeps our routes
+HANDOVER_TIMEOUT = 2.0
 
 
 class Peers:
@@ -19,6 +22,9 @@ class Peers:
         self.speaker = Speaker(config, on_paths=self._on_paths, on_peers=report, on_heard=report)
         self._driver: Driver | None = None
         self._resuming = False
+        self._leaving = False
+        self._reachable: set[IPAddress] = set()
+        self._kept_until: dict[IPAddress, float] = {}  # by restarting peer
 
     async def run(self, config: Config, driver: Driver | None, restarting: bool) -> None:
         """Returns when start-up is over. The speaker runs on until it is stopped."""
@@ -46,6 +52,20 @@ class Peers:
         self.speaker.finish_restart()
         log.info("BGP has converged")
 
+    async def hand_over(self) -> None:
+        """Before a stop. If a peer will drop our routes, a standby will start, so we must block."""
+        dropped = (
+            p.state is State.ESTABLISHED and not p.graceful_restart for p in self.speaker.peers()
+        )
+        if not (self._driver and any(dropped)):
+            return
+        if any(each.homing.forwarding for each in self._driver.edge.services.values()):
+            self._leaving = True
+            self._report_peering()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(HANDOVER_TIMEOUT):
+                    await self._driver.announced()
+
     async def stop(self) -> None:
         """Gracefully, since the switch goes on forwarding."""
         self._driver = None
@@ -72,11 +92,31 @@ class Peers:
         if not self._driver:
             return
         peers = self.speaker.peers()
+        reachable = {each.address for each in peers if each.heard or each.restarting}
+        if self._reachable - reachable:
+            self._driver.peer_lost()
+        self._reachable = reachable
+        self._driver.peering_changed(self._peering(peers))
+
+    def _peering(self, peers: list[PeerStatus]) -> Peering:
+        kept = self._keeps_our_routes(peers)
+        if self._leaving:
+            return Peering.NONE
         # An established session is not enough. A reflector that has just started passes nothing
         # on while it waits for other clients, and each PE of a site would think itself alone.
         if peers and all(p.end_of_rib if p.graceful_restart else p.heard for p in peers):
-            self._driver.peering_changed(Peering.ALL)
-        elif self._resuming or any(p.heard or p.restarting for p in peers):
-            self._driver.peering_changed(Peering.SOME)
-        else:
-            self._driver.peering_changed(Peering.NONE)
+            return Peering.ALL
+        if any(each.heard for each in peers):
+            return Peering.SOME
+        return Peering.PRESUMED if self._resuming or kept else Peering.NONE
+
+    def _keeps_our_routes(self, peers: list[PeerStatus]) -> bool:
+        """We keep a lost peer's routes for its restart time, but it keeps ours for ours."""
+        loop, before = asyncio.get_running_loop(), self._kept_until
+        until = loop.time() + SAFE_SHARE * self.speaker.config.restart_time
+        self._kept_until = {p.address: before.get(p.address, until) for p in peers if p.restarting}
+        if self._kept_until.keys() - before.keys():
+            loop.call_at(until + 0.01, self._report_peering)
+        # One that is back, and has yet to send its routes again, has us again too.
+        back = any(p.restarting and p.state is State.ESTABLISHED for p in peers)
+        return back or any(loop.time() < each for each in self._kept_until.values())

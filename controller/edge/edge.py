@@ -40,7 +40,7 @@ class Edge:
         self.pools = Pools.create(config, config.switch.server if config.switch else BMV2, room)
         self.transport = Transport(self.pools, self.reconciler)
         self._store = store
-        self._unsaved: dict[str, list[Advertisement]] = {}
+        self._unsaved = State()
         self._importers: dict[RouteTarget, list[Service]] = {}
         self._on_port: dict[int, list[Service]] = {}
         self._owners: dict[Slot, Service] = {}
@@ -84,6 +84,13 @@ class Edge:
             if peering is Peering.ALL:  # the time before the last peer came up told it nothing
                 for service in multihomed:
                     service.homing.wait_again()
+
+    def peer_lost(self) -> None:
+        """Call before its routes go: a forwarder among them has not said that it has stopped."""
+        for service in self.services.values():
+            if service.config.multihoming:
+                service.homing.wait_again()
+                self.mark([service])
 
     def ports_changed(self, down_ports: Set[int]) -> None:
         changed, self.transport.down_ports = self.transport.down_ports ^ down_ports, down_ports
@@ -154,13 +161,15 @@ class Edge:
             if name in self.services:
                 self.services[name].imported = imported
             else:
-                self._unsaved[name] = []
+                self._unsaved.imported[name] = []
 
     def _save(self) -> None:
-        leases = {name: pool.take_changes() for name, pool in self.pools.by_name().items()}
-        if changes := State(leases, self._unsaved):
-            self._store.save(changes)
-            self._unsaved = {}
+        """What fails to be saved is kept, so that no later `settle` gets past this without it."""
+        for name, pool in self.pools.by_name().items():
+            self._unsaved.leases.setdefault(name, {}).update(pool.take_changes())
+        if self._unsaved:
+            self._store.save(self._unsaved)
+            self._unsaved = State()
 
     def _configure(self, config: Config, now: float) -> None:
         self.config, previous, self.services = config, self.services, {}
@@ -186,7 +195,7 @@ class Edge:
 
     def _remove(self, service: Service, now: float) -> None:
         self.outbox.set(service.config.name, [])
-        self._unsaved[service.config.name] = []
+        self._unsaved.imported[service.config.name] = []
         self.learning.remove(service.vsi_id)
         self._install(service, service.compiled.program, {})
         service.release(now)
@@ -197,7 +206,7 @@ class Edge:
         old_program, old_vsi = service.compiled.program, service.vsi_id
         imported = self.discovery.imported(service.config.import_targets)
         if imported != service.imported:
-            self._unsaved[service.config.name] = imported
+            self._unsaved.imported[service.config.name] = imported
         service.recompute(imported, self.transport, self.peering, now)
         self.learning.follow(service, old_vsi)
         self._install(service, old_program, service.compiled.program)
@@ -233,7 +242,7 @@ class Edge:
             and service.config.multihoming
             and not service.homing.is_candidate
             and self.outbox.has_announced(name)
-            and self.peering is not Peering.NONE
+            and self.peering in (Peering.SOME, Peering.ALL)
         ):
             service.homing.stand(now)
             self.mark([service])

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from bgp.restart import STALE_TIME
 from controller.compiler.program import Room
 from controller.config.model import Config
 from controller.services.pool import Pool
@@ -23,7 +24,7 @@ def label_hold(config: Config) -> float:
     if config.bgp is None:
         return LABEL_HOLD
     hold_time = max((peer.hold_time for peer in config.bgp.peers), default=0)
-    return LABEL_HOLD + hold_time + config.bgp.restart_time
+    return LABEL_HOLD + hold_time + config.bgp.restart_time + STALE_TIME
 
 
 class Pools(NamedTuple):

@@ -12,7 +12,7 @@ from controller.services.homing import Peering
 
 
 def adopt_switch(edge: Edge, held: Program, now: float) -> bool:
-    """Call with the first read of the switch. Returns whether it has any member as we want it."""
+    """Call with the first read of the switch. Returns whether it is as the last run left it."""
     vsis = {name: edge.pools.vsis.leases_of(name) for name in edge.services}
     resumed = [
         service
@@ -22,7 +22,7 @@ def adopt_switch(edge: Edge, held: Program, now: float) -> bool:
     for service in resumed:
         service.homing.resume()
     if resumed:
-        edge.peering_changed(Peering.SOME)  # they were up when we last knew
+        edge.peering_changed(Peering.PRESUMED)
     edge.mark(resumed)
     edge.settle(now)
     distrust_missing(edge, held, now)
@@ -36,7 +36,9 @@ def adopt_switch(edge: Edge, held: Program, now: float) -> bool:
     for table, key in held:
         if table is p4.SOURCE_MAC and (key[0], key[3]) in programmed:
             edge.learning.learn(key, now)
-    return bool(programmed)
+    # A PE that only stands by has no member programmed, and has lost nothing.
+    wanted = edge.reconciler.wanted
+    return bool(programmed) or (bool(wanted) and wanted == held)
 
 
 def distrust_missing(edge: Edge, held: Program, now: float) -> None:

@@ -61,10 +61,7 @@ class Client:
         await self.channel.close()
 
     async def send(self, message: p4r.StreamMessageRequest) -> None:
-        try:
-            await self._stream.write(message)
-        except (grpc.aio.InternalError, asyncio.InvalidStateError) as error:
-            raise LinkError(await self._stream.details() or "the stream has ended") from error
+        await write_to(self._stream, message)
 
     async def receive(self) -> p4r.StreamMessageResponse:
         message = await self._stream.read()
@@ -122,6 +119,13 @@ class Client:
                 raise
             return {index: each for index, each in enumerate(results) if each.code != rpc_code.OK}
         return {}
+
+
+async def write_to(stream: Any, message: object) -> None:
+    try:
+        await stream.write(message)
+    except (grpc.aio.InternalError, asyncio.InvalidStateError) as error:
+        raise LinkError(await stream.details() or "the stream has ended") from error
 
 
 def _secure_channel(address: str, tls: TlsConfig) -> grpc.aio.Channel:

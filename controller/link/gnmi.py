@@ -1,17 +1,34 @@
 """Port state from Stratum, which serves gNMI beside P4Runtime."""
 
-from collections.abc import AsyncIterator
+import asyncio
+from collections.abc import AsyncIterator, Iterable
 from typing import Any
 
 import grpc
 from finsy.proto import gnmi, gnmi_grpc
 
-from controller.link.client import CALL_TIMEOUT, LinkError
+from controller.link.client import CALL_TIMEOUT, LinkError, write_to
+
+RELIST_INTERVAL = 5.0  # seconds; no subscription reports a port added to the chassis config
 
 
 async def watch_up_ports(channel: grpc.aio.Channel) -> AsyncIterator[frozenset[int]]:
     """The device ports that are up: at first, and after each change."""
     stub: Any = gnmi_grpc.gNMIStub(channel)
+    while True:
+        ports, stream = await _list_ports(stub), stub.Subscribe()
+        await _subscribe(stream, ports)
+        up: set[str] = set()
+        synchronised = False
+        while response := await _next_response(stub, stream, ports):
+            for update in response.update.update:
+                (up.add if update.val.string_val == "UP" else up.discard)(_interface_of(update))
+            synchronised = synchronised or response.sync_response
+            if synchronised:
+                yield frozenset(ports[name] for name in up if name in ports)
+
+
+async def _list_ports(stub: Any) -> dict[str, int]:
     # Stratum takes a wildcard name for ifindex, which is the device port, but not for oper-status.
     request = gnmi.GetRequest(path=[_state_path("*", "ifindex")], encoding=gnmi.PROTO)
     ports = {
@@ -21,23 +38,34 @@ async def watch_up_ports(channel: grpc.aio.Channel) -> AsyncIterator[frozenset[i
     }
     if not ports:
         raise LinkError("gNMI lists no ports: add them to Stratum's chassis config")
-    subscriptions = gnmi.SubscriptionList(mode=gnmi.SubscriptionList.STREAM, encoding=gnmi.PROTO)
-    for name in ports:
-        subscriptions.subscription.add(path=_state_path(name, "oper-status"), mode=gnmi.ON_CHANGE)
-    stream = stub.Subscribe()
-    await stream.write(gnmi.SubscribeRequest(subscribe=subscriptions))
+    return ports
 
-    up: set[str] = set()
-    synchronised = False
-    async for response in stream:
-        if response.HasField("error"):
-            raise LinkError(f"gNMI: {response.error.message}")
-        for update in response.update.update:
-            (up.add if update.val.string_val == "UP" else up.discard)(_interface_of(update))
-        synchronised = synchronised or response.sync_response
-        if synchronised:
-            yield frozenset(ports[name] for name in up if name in ports)
-    raise LinkError("gNMI: the subscription has ended")
+
+async def _subscribe(stream: Any, names: Iterable[str]) -> None:
+    subscriptions = gnmi.SubscriptionList(mode=gnmi.SubscriptionList.STREAM, encoding=gnmi.PROTO)
+    for name in names:
+        subscriptions.subscription.add(path=_state_path(name, "oper-status"), mode=gnmi.ON_CHANGE)
+    await write_to(stream, gnmi.SubscribeRequest(subscribe=subscriptions))
+
+
+async def _next_response(
+    stub: Any, stream: Any, ports: dict[str, int]
+) -> gnmi.SubscribeResponse | None:
+    """None, with the stream cancelled, once the chassis has other ports than these."""
+    reading = asyncio.ensure_future(stream.read())
+    try:
+        while not (await asyncio.wait([reading], timeout=RELIST_INTERVAL))[0]:
+            if await _list_ports(stub) != ports:
+                stream.cancel()
+                return None
+    finally:
+        reading.cancel()
+    response = reading.result()
+    if not isinstance(response, gnmi.SubscribeResponse):
+        raise LinkError("gNMI: the subscription has ended")
+    if response.HasField("error"):
+        raise LinkError(f"gNMI: {response.error.message}")
+    return response
 
 
 def _state_path(interface: str, leaf: str) -> gnmi.Path:

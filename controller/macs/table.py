@@ -96,23 +96,20 @@ class MacTable:
             return []
         policy, station = bridge.policy, (vsi, vlan, mac)
         previous = self._stations.get(station)
-        if (
-            port is previous
-            or (vlan and not policy.qualified)
-            or (vlan, mac) in policy.static
-            or (port.limit is not None and len(port.stations) >= port.limit)
-        ):
+        if port is previous or (vlan and not policy.qualified) or (vlan, mac) in policy.static:
             return []
+        if previous and not self.damper.allows_move(station, policy.damping, now):
+            return []
+        if port.limit is not None and len(port.stations) >= port.limit:
+            return self.forget(station)  # wherever it was, it is no longer there
         changes: list[Change] = []
         if previous is None:
             if not self._has_room(bridge):
                 return []
             bridge.count += 1
-        elif self.damper.allows_move(station, policy.damping, now):
+        else:
             previous.stations.remove(station)
             changes.append((p4.SOURCE_MAC(*station, previous.logical_port), None))
-        else:
-            return []
         self._stations[station] = port
         port.stations.add(station)
         changes.append((p4.SOURCE_MAC(*station, logical_port), bridge.known))

@@ -18,6 +18,7 @@ class Peering(Enum):
     """How many of the BGP peers are up."""
 
     NONE = "none"
+    PRESUMED = "presumed"  # none, but our routes are being kept through a restart
     SOME = "some"
     ALL = "all"
 
@@ -76,6 +77,9 @@ class Homing:
             return f"standby: {best.pe} forwards for this site"
         if self.forwarding:
             return None
+        if peering is Peering.PRESUMED:
+            self.resign()
+            return "standby: waiting for BGP to come back"
         if active := next((each for each in rivals if _forwards(each)), None):
             return f"standby: waiting for {active.pe} to stop forwarding"
         if self._candidate_since is not None:

@@ -200,3 +200,24 @@ def test_claims_with_no_target_in_common_are_not_one_site():
     bench = Bench(config(services={"hub": hub}), [claim(2, 7), claim(3, 7, vpn=20)])
     assert all(row["reason"].startswith("duplicate site id") for row in bench.show("pseudowires"))
     assert bench.entries(p4.LABEL) == {}
+
+
+def test_a_forwarders_route_lost_with_its_session_is_no_word_that_it_has_stopped():
+    rival = claim(2, preference=200, flags=C | F)
+    bench = Bench(homed(), [route(4), rival])
+    bench.wait(60)
+    bench.edge.peer_lost()
+    bench.edge.peering_changed(Peering.SOME)
+    bench.lose(rival)
+    bench.wait(9)
+    assert not forwards(bench)
+    bench.wait(1)
+    assert forwards(bench)
+
+
+def test_while_bgp_restarts_a_forwarder_carries_on_and_no_standby_starts(forwarder):
+    standby = Bench(homed(), [route(4)])
+    for bench in (forwarder, standby):
+        bench.edge.peering_changed(Peering.PRESUMED)
+        bench.wait(60)
+    assert (forwards(forwarder), forwards(standby)) == (True, False)

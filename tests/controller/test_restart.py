@@ -151,3 +151,20 @@ def test_a_damaged_file_is_reported_and_kept(tmp_path, damage, cause):
     with pytest.raises(UserError, match=cause):
         SqliteStore(tmp_path)
     assert path.read_bytes() == content
+
+
+def test_a_pe_that_only_stands_by_has_lost_nothing(start):
+    services = {"blue": vpls(multihoming={})}
+    old = start(services, [route(1, pe="192.0.2.2", info=(19, 0x22, 1500, 200))])
+    new = start(services, switch=old.switch)
+    assert (new.adopted, new.writes) == (True, [])
+
+
+def test_a_label_that_could_not_be_saved_is_never_announced(tmp_path):
+    with closing(SqliteStore(tmp_path)) as store:
+        bench = Bench(config(), store=store)
+        run_sql("ALTER TABLE leases RENAME TO elsewhere")(tmp_path / FILE_NAME)
+        for attempt in (lambda: bench.reload(config(services=SERVICES)), bench.run):
+            with pytest.raises(UserError, match="cannot write"):
+                attempt()
+        assert len(bench.blocks()) == 1

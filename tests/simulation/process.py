@@ -111,7 +111,7 @@ class Process:
         if self._adopted is None:
             self._adopted = adopted
             self._router.note("finds its switch", "as it was" if adopted else "empty")
-            self._life.after(0, self._set_peering, Peering.SOME if adopted else Peering.NONE)
+            self._life.after(0, self._set_peering, Peering.PRESUMED if adopted else Peering.NONE)
             self._life.after(
                 self._rng.choice((0.1, 0.5, 4)) * self._rng.uniform(0.1, 1), self._open_session
             )

@@ -177,6 +177,10 @@ class Chassis(gnmi_grpc.gNMIServicer):
         self._states = dict.fromkeys(self._ports, "UP")
         self._subscribers = []
 
+    def add(self, port):
+        self._states[f"{port}/1"] = "UP"
+        self._ports = self._ports | {f"{port}/1": port}
+
     def set_state(self, port, state):
         [name] = [name for name, each in self._ports.items() if each == port]
         self._states[name] = state

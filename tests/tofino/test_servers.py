@@ -101,6 +101,9 @@ def test_stratum_reports_port_state(tmp_path):
         wait_until(lambda: not pe.show("services")[0]["announced"])
         switch.chassis.set_state(128, "UP")
         wait_until(lambda: circuits() == ["up", "down"])
+        switch.chassis.add(136)
+        wait_until(lambda: circuits() == ["up", "up"])
+        assert pe.log().count("switch: ready") == 1
 
 
 @pytest.mark.parametrize("kind", SERVERS)
