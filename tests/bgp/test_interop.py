@@ -164,7 +164,7 @@ async def test_tshark_reads_a_whole_session_as_we_meant_it(network):
         assert complaints(packet) == []
 
 
-def test_tshark_helper_follows_decode_as_and_passes_on_complaints():
+def test_tshark_follows_decode_as_and_passes_on_complaints():
     label = (100_001 << 12 | 0x1FF).to_bytes(4)
     customer = bytes.fromhex("420000000002 020000000001 88b5") + bytes(46)
     frame = bytes.fromhex("020000000201 020000000101 8847") + label + customer
