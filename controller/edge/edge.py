@@ -17,7 +17,7 @@ from controller.link.reconciler import Reconciler
 from controller.services.advertisement import Advertisement, advertisement_of
 from controller.services.core import OWNER as CORE
 from controller.services.discovery import Discovery
-from controller.services.homing import Peering
+from controller.services.homing import Peering, standing_of
 from controller.state.model import State, Store
 from controller.targets import BMV2
 
@@ -52,6 +52,7 @@ class Edge:
         self._next_retry = now
         state = store.load()
         self.has_run_before = bool(state)
+        self._standings = dict(state.standings)
         self._restore(state, now)
 
     @property
@@ -137,11 +138,18 @@ class Edge:
             del self._stale[service]
             self._recompute(service, now)
         self.learning.drain(now)
-        self._save()
         # Another PE may start to forward on our word, so the switch must have stopped by then.
-        if self.switch_fault or not self.reconciler.is_removing:
-            for name in self.outbox.send():
-                self._stand_for_election(name, now)
+        may_speak = self.switch_fault or not self.reconciler.is_removing
+        if may_speak:
+            self._record_standings()
+        self._save()
+        for name in self.outbox.send() if may_speak else ():
+            self._stand_for_election(name, now)
+
+    def could_resume(self, service: Service) -> bool:
+        """Whether its claim to its site is the one last announced."""
+        standing = standing_of(service.config)
+        return bool(standing and standing.keeps(self._standings.get(service.config.name)))
 
     def mark(self, services: Iterable[Service]) -> None:
         self._stale.update(dict.fromkeys(services))
@@ -162,6 +170,12 @@ class Edge:
                 self.services[name].imported = imported
             else:
                 self._unsaved.imported[name] = []
+
+    def _record_standings(self) -> None:
+        for name, announces in self.outbox.news():
+            standing = standing_of(self.config.services[name]) if announces else None
+            if standing != self._standings.get(name):
+                self._standings[name] = self._unsaved.standings[name] = standing
 
     def _save(self) -> None:
         """What fails to be saved is kept, so that no later `settle` gets past this without it."""

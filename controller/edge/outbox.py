@@ -38,6 +38,12 @@ class Outbox:
     def set(self, service: str, announcements: list[Announcement]) -> None:
         self._unsent[service] = {each[0].key: each for each in announcements}
 
+    def news(self) -> list[tuple[str, bool]]:
+        """The services that `send` would announce (True) or withdraw."""
+        return [
+            (name, bool(new)) for name, new in self._unsent.items() if new or name in self._sent
+        ]
+
     def send(self) -> list[str]:
         """Returns the services that it has brought up to date."""
         unsent, self._unsent = self._unsent, {}

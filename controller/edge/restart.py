@@ -17,7 +17,7 @@ def adopt_switch(edge: Edge, held: Program, now: float) -> bool:
     resumed = [
         service
         for name, service in edge.services.items()
-        if service.config.multihoming and _admits_frames(service, set(vsis[name].values()), held)
+        if edge.could_resume(service) and _admits_frames(service, set(vsis[name].values()), held)
     ]
     for service in resumed:
         service.homing.resume()

@@ -13,7 +13,7 @@ from controller.edge.resources import Pools
 from controller.edge.transport import Transport
 from controller.services.advertisement import Advertisement
 from controller.services.blocks import attributes_of, lease_blocks, vpn_of
-from controller.services.homing import Homing, Peering, rank
+from controller.services.homing import Homing, Peering, rank, standing_of
 from controller.services.model import Pseudowire, Remote, Vsi
 from controller.services.pool import Pool
 from controller.services.vpls import Claims, by_site, resolve
@@ -42,7 +42,8 @@ class Service:
         self._forwarders: dict[int, IPAddress] = {}
 
     def reconfigure(self, config: VplsConfig) -> None:
-        if _could_lose_site(self.config, config):
+        standing = standing_of(config)
+        if not (standing and standing.keeps(standing_of(self.config))):
             self.homing.resign()
         elif self.config.multihoming != config.multihoming:
             # With one RD, a better route hides the forwarder's before the forwarder has stopped.
@@ -208,11 +209,3 @@ class Service:
         replaced = {pe for site_id, pe in old.items() if self._forwarders.get(site_id) != pe}
         names = (str(remote) for remote in self.remotes if remote.pe in replaced)
         self.superseded_ports = [self.logical_ports[n] for n in names if n in self.logical_ports]
-
-
-def _could_lose_site(old: VplsConfig, new: VplsConfig) -> bool:
-    """Whether the site's other PEs could take this change as their cue to forward."""
-    if not (old.multihoming and new.multihoming):
-        return True
-    before, after = ((c.rd, c.site_id, c.block_size, vpn_of(c)) for c in (old, new))
-    return before != after or new.multihoming.preference < old.multihoming.preference

@@ -6,10 +6,12 @@ starts only when the others have had time to hear of it and none still says that
 
 from collections.abc import Sequence
 from enum import Enum
+from typing import NamedTuple
 
 from bgp import FLAG_FORWARDER, FLAG_SITE_DOWN
-from controller.config.model import Multihoming
+from controller.config.model import Multihoming, VplsConfig
 from controller.services.advertisement import Advertisement
+from controller.services.blocks import vpn_of
 
 PATIENCE = 5  # times the activation delay, while some peer has not come up
 
@@ -21,6 +23,24 @@ class Peering(Enum):
     PRESUMED = "presumed"  # none, but our routes are being kept through a restart
     SOME = "some"
     ALL = "all"
+
+
+class Standing(NamedTuple):
+    """What the site's other PEs know this one's claim by."""
+
+    identity: str
+    preference: int
+
+    def keeps(self, earlier: "Standing | None") -> bool:
+        """Whether none of them could take the change as its cue to forward."""
+        return bool(
+            earlier and earlier.identity == self.identity and earlier.preference <= self.preference
+        )
+
+
+def standing_of(config: VplsConfig) -> Standing | None:
+    identity = f"{config.rd} {config.site_id} {config.block_size} {vpn_of(config)}"
+    return Standing(identity, config.multihoming.preference) if config.multihoming else None
 
 
 def rank(claim: Advertisement) -> tuple[bool, int, int]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from controller.services.advertisement import Advertisement
+from controller.services.homing import Standing
 from controller.services.pool import Holder, Lease
 
 
@@ -13,9 +14,10 @@ class State:
 
     leases: dict[str, dict[Holder, Lease | None]] = field(default_factory=dict)  # by pool
     imported: dict[str, list[Advertisement]] = field(default_factory=dict)  # by service
+    standings: dict[str, Standing | None] = field(default_factory=dict)  # of multihomed services
 
     def __bool__(self) -> bool:
-        return any(self.leases.values()) or bool(self.imported)
+        return any(self.leases.values()) or bool(self.imported or self.standings)
 
 
 class Store(Protocol):

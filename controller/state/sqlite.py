@@ -12,6 +12,7 @@ from typing import Any
 from bgp import LabelBlock, Layer2Info, RouteDistinguisher, RouteTarget
 from controller.errors import UserError
 from controller.services.advertisement import Advertisement
+from controller.services.homing import Standing
 from controller.services.pool import Lease
 from controller.state.model import State
 
@@ -28,6 +29,9 @@ CREATE TABLE leases (
     PRIMARY KEY (pool, owner, name)
 ) WITHOUT ROWID;
 CREATE TABLE imported (service TEXT PRIMARY KEY, advertisements TEXT NOT NULL);
+CREATE TABLE standings (
+    service TEXT PRIMARY KEY, identity TEXT NOT NULL, preference INTEGER NOT NULL
+);
 """
 
 
@@ -69,6 +73,11 @@ class SqliteStore:
                         run("REPLACE INTO imported VALUES (?,?)", (service, _encode(found)))
                     else:
                         run("DELETE FROM imported WHERE service = ?", (service,))
+                for service, standing in changes.standings.items():
+                    if standing:
+                        run("REPLACE INTO standings VALUES (?,?,?)", (service, *standing))
+                    else:
+                        run("DELETE FROM standings WHERE service = ?", (service,))
         except sqlite3.Error as error:
             # Going on would announce labels that a restart could give to another customer.
             raise UserError(f"cannot write {self._path}, so stopping: {error}") from error
@@ -123,6 +132,8 @@ class SqliteStore:
             )
         for service, encoded in database.execute("SELECT * FROM imported"):
             state.imported[service] = [_decode(each) for each in json.loads(encoded)]
+        for service, identity, preference in database.execute("SELECT * FROM standings"):
+            state.standings[service] = Standing(identity, int(preference))
         return state
 
 

@@ -32,4 +32,8 @@ INSERT INTO "leases" VALUES('vsis','','cursor',4,0,0);
 INSERT INTO "leases" VALUES('vsis','blue','65000:10 / 65000:10',2,1,0);
 INSERT INTO "leases" VALUES('vsis','gone','65000:30 / 65000:30',1,1,1);
 INSERT INTO "leases" VALUES('vsis','red','65000:20 / 65000:20',3,1,0);
+CREATE TABLE standings (
+    service TEXT PRIMARY KEY, identity TEXT NOT NULL, preference INTEGER NOT NULL
+);
+INSERT INTO "standings" VALUES('red','192.0.2.1:20 1 8 65000:20 / 65000:20',100);
 COMMIT;

@@ -168,3 +168,18 @@ def test_a_label_that_could_not_be_saved_is_never_announced(tmp_path):
             with pytest.raises(UserError, match="cannot write"):
                 attempt()
         assert len(bench.blocks()) == 1
+
+
+@pytest.mark.parametrize(
+    ("change", "role"),
+    [
+        ({"multihoming": {"preference": 200}}, "forwarder"),
+        ({"multihoming": {"preference": 50}}, "standby"),
+        ({"rd": "1:1"}, "standby"),
+        ({"route_target": "1:1"}, "standby"),
+    ],
+)
+def test_a_forwarder_resumes_only_with_the_claim_that_its_rivals_know(start, change, role):
+    old = first_run(start)
+    new = start(SERVICES | {"red": RED | change}, switch=old.switch)
+    assert new.show("services")[1]["role"] == role

@@ -6,7 +6,7 @@ from controller.state.sqlite import SqliteStore
 
 class MemoryDisk:
     def __init__(self):
-        self._leases, self._imported = {}, {}
+        self._leases, self._imported, self._standings = {}, {}, {}
 
     def open(self):
         return self
@@ -19,12 +19,14 @@ class MemoryDisk:
             pool: {holder: lease for holder, lease in sorted(found.items()) if lease}
             for pool, found in self._leases.items()
         }
-        return State(leases, {name: list(each) for name, each in self._imported.items() if each})
+        imported = {name: list(each) for name, each in self._imported.items() if each}
+        return State(leases, imported, dict(self._standings))
 
     def save(self, changes):
         for pool, found in changes.leases.items():
             self._leases.setdefault(pool, {}).update(found)
         self._imported |= changes.imported
+        self._standings |= changes.standings
 
 
 class SqliteDisk:
