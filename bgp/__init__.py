@@ -1,6 +1,7 @@
 """A BGP speaker for the L2VPN family (AFI 25, SAFI 65)."""
 
 from bgp.config import BGP_PORT, PeerConfig, SpeakerConfig
+from bgp.encapsulations import ENCAPSULATIONS, encapsulation_name
 from bgp.identifiers import RouteDistinguisher, RouteTarget
 from bgp.route import (
     DEFAULT_LOCAL_PREF,
@@ -27,10 +28,12 @@ from bgp.route import (
 )
 from bgp.speaker import Speaker
 from bgp.status import PeerStatus, State
+from bgp.status_vector import is_down, status_vector
 
 __all__ = [
     "BGP_PORT",
     "DEFAULT_LOCAL_PREF",
+    "ENCAPSULATIONS",
     "FLAG_ACCEPTS_FLOW_LABEL",
     "FLAG_CONTROL_WORD",
     "FLAG_FORWARDER",
@@ -58,4 +61,7 @@ __all__ = [
     "Speaker",
     "SpeakerConfig",
     "State",
+    "encapsulation_name",
+    "is_down",
+    "status_vector",
 ]

@@ -33,7 +33,8 @@ enum bit<8> drop_cause_t {
     SPLIT_HORIZON = 13,
     TOO_LARGE = 14,
     STORM = 15,
-    OUT_OF_ORDER = 16
+    OUT_OF_ORDER = 16,
+    UNTAGGED = 17
 }
 
 // All that egress knows of ingress.
@@ -43,6 +44,7 @@ struct verdict_t {
     logical_port_t destination;  // 0 for a flood, where each replica's id names its own
     bit<16> bytes_removed;       // for a target whose egress knows only the received length
     horizon_t horizon;
+    bit<4> priority;  // for the service tag that egress pushes
     bit<3> traffic_class;
 }
 
@@ -51,9 +53,10 @@ struct ingress_t {
     bit<8> labels;  // down to the bottom of the stack, from label_0
     bool has_flow_label;
     bit<16> sequence;
+    bit<4> tag_priority;  // of a single service tag that came off
     bool qualified;
     vlan_t vlan;  // the customer's under qualified learning, else 0
-    flood_group_t flood_group;
+    flood_group_t flood_group;  // 0 makes the frame point-to-point
     port_t egress_port;
     bool learn;
     drop_cause_t drop_cause;

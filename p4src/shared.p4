@@ -20,6 +20,7 @@
 #include "controls/local_labels.p4"
 #include "controls/labels.p4"
 #include "controls/bridge.p4"
+#include "controls/cross_connect.p4"
 #include "controls/sequencing.p4"
 #include "controls/storm_control.p4"
 #include "controls/ingress.p4"

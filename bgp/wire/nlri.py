@@ -1,6 +1,7 @@
 """The NLRIs of AFI 25, SAFI 65. Any mix of these can share one attribute.
 
     label block    length (2) >= 17, RD (8), site id (2), offset (2), size (2), base (3), TLVs
+    older block    the same with no size, which is the length of its status vector
     RFC 6074       length (2) == 12, RD (8), PE address (4)
     Cisco IOS      length (1) == 96, in bits, then as RFC 6074
 
@@ -12,6 +13,7 @@ from collections.abc import Iterator
 
 from bgp.identifiers import RouteDistinguisher
 from bgp.route import BlockKey, LabelBlock
+from bgp.status_vector import find_status_vector, split_tlvs
 
 _KEY = struct.Struct("!8sHH")
 _BLOCK = struct.Struct("!8sHHHHB")
@@ -46,12 +48,22 @@ def decode_blocks(data: bytes) -> list[LabelBlock]:
     blocks = []
     for nlri in _split(data):
         if len(nlri) >= _BLOCK.size:
+            nlri = nlri if len(nlri) == _BLOCK.size else _with_size(nlri)
             rd, site_id, offset, size, high, low = _BLOCK.unpack_from(nlri)
             base, tlvs = high << 4 | low >> 4, nlri[_BLOCK.size :]
             blocks.append(LabelBlock(RouteDistinguisher(rd), site_id, offset, size, base, tlvs))
         elif len(nlri) != _DISCOVERY_LENGTH:
             raise ValueError(f"an NLRI of {len(nlri)} octets is too short for a label block")
     return blocks
+
+
+def _with_size(nlri: bytes) -> bytes:
+    """Puts the NLRI of draft-kompella-l2vpn-l2vpn-00 in today's form. Only its TLVs tell it."""
+    if split_tlvs(nlri[_BLOCK.size :]) is None and (
+        vector := find_status_vector(nlri[_BLOCK.size - 2 :])
+    ):
+        return nlri[: _KEY.size] + vector.bits.to_bytes(2) + nlri[_KEY.size :]
+    return nlri
 
 
 def decode_keys(data: bytes) -> list[BlockKey]:

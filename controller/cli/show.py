@@ -50,5 +50,6 @@ def _flatten(service: dict[str, Any]) -> dict[str, Any]:
         "circuits": f"{circuits_up}/{len(service['circuits'])} up",
         "pseudowires": f"{service['pseudowires_up']}/{service['pseudowires']} up",
     }
+    row["site_id"] = row.pop("site_ids")
     del row["pseudowires_up"]
     return row

@@ -62,6 +62,10 @@ TO_PSEUDOWIRE = (
     ActionType("to_pseudowire", ("label", "tunnel", "flow_label")),
     ActionType("to_pseudowire_with_control_word", ("label", "tunnel", "flow_label")),
 )
+TO_TAGGED_PSEUDOWIRE = (
+    ActionType("to_tagged_pseudowire", ("label", "tunnel", "vlan")),
+    ActionType("to_tagged_pseudowire_with_control_word", ("label", "tunnel", "vlan")),
+)
 TO_NEIGHBOR = ActionType("to_neighbor", ("tunnel",))
 
 TUNNEL = Table("tunnel", ("tunnel",), Tier.TUNNEL, modifiable=True)
@@ -72,6 +76,9 @@ PUSH = (
     ActionType("push_2_labels", (*_ADDRESSES, "label_0", "label_1")),
     ActionType("push_3_labels", (*_ADDRESSES, "label_0", "label_1", "label_2")),
 )
+
+CROSS_CONNECT = Table("cross_connect", _MEMBER, Tier.EGRESS)
+CONNECT = ActionType("connect", ("logical_port", "untag"))
 
 STORM_CONTROL = Table("storm_control", ("logical_port",), Tier.EGRESS)
 POLICE = ActionType("police", ("index",))
@@ -99,8 +106,9 @@ ACTIONS: dict[Table, tuple[ActionType, ...]] = {
     DESTINATION_MAC: (TO_LOGICAL_PORT,),
     OUTPUT_PORT: (TO_PORT,),
     MEMBERSHIP: (PERMIT,),
-    ENCAPSULATION: (*TO_CIRCUIT, *TO_PSEUDOWIRE, TO_NEIGHBOR),
+    ENCAPSULATION: (*TO_CIRCUIT, *TO_PSEUDOWIRE, *TO_TAGGED_PSEUDOWIRE, TO_NEIGHBOR),
     TUNNEL: PUSH,
+    CROSS_CONNECT: (CONNECT,),
     STORM_CONTROL: (POLICE,),
     SEQUENCE_CHECK: (CHECK_SEQUENCE,),
     SEQUENCE_STAMP: (STAMP_SEQUENCE,),
@@ -129,3 +137,4 @@ class DropCause(IntEnum):
     TOO_LARGE = 14
     STORM = 15
     OUT_OF_ORDER = 16
+    UNTAGGED = 17

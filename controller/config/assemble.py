@@ -16,6 +16,7 @@ from controller.config.model import (
     Config,
     CorePort,
     NextHop,
+    ServiceConfig,
     StormControl,
     SwitchConfig,
     Transit,
@@ -26,7 +27,9 @@ from controller.targets import BMV2, STRATUM, Server
 
 T = TypeVar("T")
 
-UnnamedService = Callable[[str], VplsConfig]  # a service's name is its key in the mapping above it
+UnnamedService = Callable[
+    [str], ServiceConfig
+]  # a service's name is its key in the mapping above it
 
 
 def config(
@@ -51,18 +54,23 @@ def switch(target: str = "bmv2", server: Server = STRATUM, **same: Any) -> Switc
 
 def vpls(
     circuits: tuple[Circuit, ...],
-    route_target: RouteTarget | None = None,
     learning: bool = False,
     storm_control: StormControl | None = None,
     **same: Any,
 ) -> UnnamedService:
-    if route_target is not None:
-        same["import_targets"] = same["export_targets"] = frozenset({route_target})
     if storm_control:
         circuits = tuple(
             replace(c, storm_control=c.storm_control or storm_control) for c in circuits
         )
-    return partial(VplsConfig, circuits=circuits, qualified_learning=learning, **same)
+    return partial(
+        VplsConfig, circuits=circuits, qualified_learning=learning, **with_targets(**same)
+    )
+
+
+def with_targets(route_target: RouteTarget | None = None, **same: Any) -> dict[str, Any]:
+    if route_target is not None:
+        same["import_targets"] = same["export_targets"] = frozenset({route_target})
+    return same
 
 
 def storm_control(rate: int, burst: int | None = None) -> StormControl:

@@ -5,10 +5,12 @@ They run on whatever was valid, and stay quiet about anything that a refused val
 
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import fields
+from itertools import product
 from typing import Any, NamedTuple
 
 from controller.config.fields import Finding, Record
 from controller.config.model import Circuit, Config
+from controller.config.point_to_point import check_label_bases, circuits_of_site
 from controller.config.problems import quote
 from controller.targets import SDE
 
@@ -81,6 +83,7 @@ def _check_incoming_labels(config: Record) -> Iterator[Finding]:
     pool, which = config.get("labels"), "the label pool"
     if not config.given("labels") and config.record_at("services").lines:
         pool, which = _DEFAULT_POOL, "the default label pool"
+    yield from check_label_bases(config.record_at("services"), pool)
     for line, label in labels:
         if pool and label in pool:
             yield line, f"label {label} is inside {which} {pool[0]}-{pool[-1]} ('labels')"
@@ -128,9 +131,10 @@ def _targets(service: Record, key: str) -> list[Hashable]:
 def _check_local_targets(services: Record) -> Iterator[Finding]:
     exporters: dict[Hashable, dict[int, str]] = {}  # by target, then site id
     for name, service in services.values.items():
-        if (site_id := service.get("site_id")) is None:
-            continue
-        for target in _targets(service, "export_targets"):
+        site_ids = (
+            site_id for _, site_id in _column([service, *service.list_at("sites")], "site_id")
+        )
+        for site_id, target in product(site_ids, _targets(service, "export_targets")):
             if (other := exporters.setdefault(target, {}).setdefault(site_id, name)) != name:
                 cause = (
                     f"services {quote(other)} and {quote(name)} both export {target} as site "
@@ -179,11 +183,11 @@ def _check_circuits(config: Record) -> Iterator[Finding]:
     claims = _CircuitClaims()
     count = 0
     for name, service in config.record_at("services").values.items():
-        for line, entry in service.list_at("circuits").located:
-            if entry.get("port") in core_ports:
-                yield line, f"port {entry.get('port')} is a core port, so it cannot hold a circuit"
-                continue
-            for circuit in _circuits_of_entry(entry):
+        for line, circuits in _circuit_entries(service):
+            for circuit in circuits:
+                if circuit.port in core_ports:
+                    yield line, f"port {circuit.port} is a core port, so it cannot hold a circuit"
+                    break
                 count += 1
                 if count > MAX_CIRCUITS:
                     yield line, f"more than the limit of {MAX_CIRCUITS:,} circuits"
@@ -192,6 +196,13 @@ def _check_circuits(config: Record) -> Iterator[Finding]:
                 if earlier := claims.add(claim):
                     yield line, _explain_clash(claim, earlier)
                     break  # one error is enough for a whole VLAN range
+
+
+def _circuit_entries(service: Record) -> Iterator[tuple[int, Iterable[Circuit]]]:
+    for line, entry in service.list_at("circuits").located:
+        yield line, _circuits_of_entry(entry)
+    for line, entry in service.list_at("sites").located:
+        yield line, circuits_of_site(entry)
 
 
 def _circuits_of_entry(entry: Record) -> Iterator[Circuit]:

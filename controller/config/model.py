@@ -13,7 +13,8 @@ FIRST_LABEL = 16  # lower ones are reserved (RFC 3032)
 LAST_LABEL = 2**20 - 1
 EXPLICIT_NULLS = (0, 2)
 MAX_TUNNEL_LABELS = 3
-ETHERNET_ENCAPSULATIONS = (4, 5)  # point-to-point types, which old routers use for VPLS too
+TAGGED_MODE, RAW_MODE = 4, 5  # of RFC 4448; old routers use these types for VPLS too
+ETHERNET_ENCAPSULATIONS = (TAGGED_MODE, RAW_MODE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -140,6 +141,50 @@ class VplsConfig:
     mac_limit: int | None = None
     mac_flap: FlapDamping = FlapDamping()
 
+    @property
+    def site_ids(self) -> tuple[int, ...]:
+        return (self.site_id,)
+
+
+@dataclass(frozen=True, slots=True)
+class VpwsSite:
+    """A CE, with a circuit for each site id from `first_remote_site` on."""
+
+    site_id: int
+    first_remote_site: int
+    circuits: tuple[Circuit, ...]
+    label_base: int | None = None
+
+    @property
+    def reach(self) -> range:
+        return range(self.first_remote_site, self.first_remote_site + len(self.circuits))
+
+    def circuit_to(self, site_id: int) -> Circuit:
+        return self.circuits[self.reach.index(site_id)]
+
+
+@dataclass(frozen=True, slots=True)
+class VpwsConfig:
+    name: str
+    rd: RouteDistinguisher
+    import_targets: frozenset[RouteTarget]
+    export_targets: frozenset[RouteTarget]
+    encapsulation: int
+    sites: tuple[VpwsSite, ...]
+    mtu: int = 1500
+    control_word: bool = True
+
+    @property
+    def site_ids(self) -> tuple[int, ...]:
+        return tuple(site.site_id for site in self.sites)
+
+    @property
+    def circuits(self) -> tuple[Circuit, ...]:
+        return tuple(circuit for site in self.sites for circuit in site.circuits)
+
+
+ServiceConfig = VplsConfig | VpwsConfig
+
 
 @dataclass(frozen=True, slots=True)
 class Config:
@@ -152,4 +197,11 @@ class Config:
     local_tunnel_labels: frozenset[int] = frozenset()
     tunnels: tuple[Tunnel, ...] = ()
     transit: tuple[Transit, ...] = ()
-    services: Mapping[str, VplsConfig] = field(default_factory=dict)
+    services: Mapping[str, ServiceConfig] = field(default_factory=dict)
+
+    @property
+    def pinned_labels(self) -> list[range]:
+        """Those that a `label_base` names."""
+        services = (each for each in self.services.values() if isinstance(each, VpwsConfig))
+        sites = (site for service in services for site in service.sites)
+        return [range(s.label_base, s.label_base + len(s.circuits)) for s in sites if s.label_base]

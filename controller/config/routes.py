@@ -15,6 +15,7 @@ from bgp import (
     Route,
     RouteDistinguisher,
     RouteTarget,
+    status_vector,
 )
 from controller.config.fields import ListOf, Scalar, Section
 from controller.config.loader import load_file
@@ -46,6 +47,7 @@ def _route(
     sequenced: bool = False,
     flow_label: FlowLabel = FlowLabel.NONE,
     preference: int = 0,
+    down: tuple[int, ...] = (),
 ) -> Route:
     flags = (FLAG_CONTROL_WORD if control_word else 0) | (FLAG_SEQUENCED if sequenced else 0)
     flags |= FLAG_SENDS_FLOW_LABEL * flow_label.sends | FLAG_ACCEPTS_FLOW_LABEL * flow_label.accepts
@@ -54,7 +56,9 @@ def _route(
         route_targets=route_targets if route_target is None else frozenset({route_target}),
         layer2_info=Layer2Info(encapsulation, flags, mtu, preference),
     )
-    return Route(LabelBlock(rd, site_id, offset, size, base), attributes)
+    indexes = {each - offset for each in down if 0 <= each - offset < size}
+    tlvs = status_vector(size, indexes) if down else b""
+    return Route(LabelBlock(rd, site_id, offset, size, base, tlvs), attributes)
 
 
 _TWO_OCTETS = Scalar(Integer(0, 0xFFFF))
@@ -80,6 +84,7 @@ ROUTE = Section(
         "sequenced": BOOLEAN,
         "flow_label": FLOW_LABEL,
         "preference": _TWO_OCTETS,
+        "down": ListOf(SITE_ID),
     },
     rules=[Either(("route_target",), ("route_targets",))],
 )

@@ -1,8 +1,10 @@
 """Every key of the configuration file, declared once. The defaults are the model's."""
 
+from typing import Any
+
 from bgp import PeerConfig, RouteDistinguisher, RouteTarget
-from controller.config import assemble, scalars
-from controller.config.fields import ByType, ListOf, MapOf, Scalar, Section, Shorthand
+from controller.config import assemble, point_to_point, scalars
+from controller.config.fields import ByType, Field, ListOf, MapOf, Scalar, Section, Shorthand
 from controller.config.model import (
     ETHERNET_ENCAPSULATIONS,
     FIRST_LABEL,
@@ -153,6 +155,18 @@ CIRCUIT = Section(
     rules=[Needs("inner_vlan", "vlan"), Needs("tpid", "vlan")],
 )
 
+SERVICE_KEYS: dict[str, Field[Any]] = {
+    "type": Scalar(str),  # checked by ByType
+    "route_target": ROUTE_TARGET,
+    "import_targets": ListOf(ROUTE_TARGET, frozenset, allow_empty=False),
+    "export_targets": ListOf(
+        ROUTE_TARGET, frozenset, allow_empty=False, at_most=MAX_EXPORT_TARGETS
+    ),
+    "mtu": Scalar(Integer(68, 9216)),
+    "control_word": BOOLEAN,
+}
+TARGETS = Either(("route_target",), ("import_targets", "export_targets"))
+
 VPLS = Section(
     "a service",
     assemble.vpls,
@@ -162,14 +176,7 @@ VPLS = Section(
         "circuits": ListOf(CIRCUIT, assemble.flatten, allow_empty=False),
     },
     optional={
-        "type": Scalar(str),  # checked by ByType
-        "route_target": ROUTE_TARGET,
-        "import_targets": ListOf(ROUTE_TARGET, frozenset, allow_empty=False),
-        "export_targets": ListOf(
-            ROUTE_TARGET, frozenset, allow_empty=False, at_most=MAX_EXPORT_TARGETS
-        ),
-        "mtu": Scalar(Integer(68, 9216)),
-        "control_word": BOOLEAN,
+        **SERVICE_KEYS,
         "mac_aging": Scalar(Integer(0, 1_000_000)),
         "learning": Scalar(Keyword({"unqualified": False, "qualified": True})),
         "block_size": Scalar(Integer(1, 0xFFFF)),
@@ -184,8 +191,35 @@ VPLS = Section(
     rules=[
         check_sequencing,
         check_static_macs,
-        Either(("route_target",), ("import_targets", "export_targets")),
+        TARGETS,
     ],
+)
+
+SITE = Section(
+    "a site",
+    point_to_point.site,
+    required={"site_id": SITE_ID},
+    optional={
+        "first_remote_site": SITE_ID,
+        "port": PORT,
+        "vlans": ListOf(Scalar(Span(_VLAN_ID)), allow_empty=False),
+        "tpid": Scalar(scalars.tpid),
+        "ports": ListOf(Scalar(Span(Integer(0, 510))), allow_empty=False),
+        "label_base": INCOMING_LABEL,
+    },
+    rules=[Either(("port", "vlans"), ("ports",)), Needs("tpid", "vlans")],
+)
+
+VPWS = Section(
+    "a service",
+    point_to_point.service,
+    required={
+        "rd": RD,
+        "encapsulation": Scalar(point_to_point.encapsulation),
+        "sites": ListOf(SITE, allow_empty=False),
+    },
+    optional=SERVICE_KEYS,
+    rules=[point_to_point.check_sites, TARGETS],
 )
 
 CONFIG = Section(
@@ -204,7 +238,9 @@ CONFIG = Section(
         "local_tunnel_labels": ListOf(INCOMING_LABEL, frozenset),
         "tunnels": ListOf(TUNNEL),
         "transit": ListOf(TRANSIT),
-        "services": MapOf(Scalar(scalars.printable), ByType({"vpls": VPLS}, default="vpls")),
+        "services": MapOf(
+            Scalar(scalars.printable), ByType({"vpls": VPLS, "vpws": VPWS}, default="vpls")
+        ),
     },
     rules=[Needs("bgp", "asn"), *(Needs(key, "switch") for key in ("core_ports", "services"))],
 )

@@ -122,7 +122,7 @@ class Driver:
         self.edge.learning.source_idle(key)
 
     def shortest_aging(self) -> int | None:
-        times = (service.mac_aging for service in self.edge.config.services.values())
+        times = (bridge.config.mac_aging for bridge in self.edge.bridges)
         return min(filter(None, times), default=None)
 
     def write_refused(self, slot: Slot, reason: str) -> None:

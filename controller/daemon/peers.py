@@ -59,7 +59,7 @@ class Peers:
         )
         if not (self._driver and any(dropped)):
             return
-        if any(each.homing.forwarding for each in self._driver.edge.services.values()):
+        if any(each.homing.forwarding for each in self._driver.edge.multihomed):
             self._leaving = True
             self._report_peering()
             with suppress(TimeoutError):

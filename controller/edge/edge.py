@@ -7,12 +7,14 @@ from itertools import islice
 
 from bgp import BlockKey, Route, RouteTarget
 from controller.compiler.program import Program, Room, Slot, Tier
-from controller.config.model import Config
+from controller.config.model import Config, ServiceConfig, VplsConfig
 from controller.edge.learning import Learning
 from controller.edge.outbox import Announcer, Outbox
 from controller.edge.resources import Pools, label_hold
 from controller.edge.service import Service
 from controller.edge.transport import Transport
+from controller.edge.vpls import VplsService
+from controller.edge.vpws import VpwsService
 from controller.link.reconciler import Reconciler
 from controller.services.advertisement import Advertisement, advertisement_of
 from controller.services.core import OWNER as CORE
@@ -48,7 +50,7 @@ class Edge:
         self._stale: dict[Service, None] = {}
         self._troubled: dict[Service, None] = {}
         self._on_trial: dict[Service, None] = {}
-        self._electing: dict[Service, None] = {}
+        self._electing: dict[Service, float] = {}  # until when
         self._next_retry = now
         state = store.load()
         self.has_run_before = bool(state)
@@ -59,6 +61,14 @@ class Edge:
     def unsettled(self) -> int:
         """The services whose writes or announcements are still to come."""
         return len(self._stale) + len(self.outbox)
+
+    @property
+    def bridges(self) -> list[VplsService]:
+        return [each for each in self.services.values() if isinstance(each, VplsService)]
+
+    @property
+    def multihomed(self) -> list[VplsService]:
+        return [each for each in self.bridges if each.config.multihoming]
 
     @property
     def has_stale_services(self) -> bool:
@@ -80,7 +90,7 @@ class Edge:
     def peering_changed(self, peering: Peering) -> None:
         if peering is not self.peering:
             self.peering = peering
-            multihomed = [each for each in self.services.values() if each.config.multihoming]
+            multihomed = self.multihomed
             self.mark(multihomed)
             if peering is Peering.ALL:  # the time before the last peer came up told it nothing
                 for service in multihomed:
@@ -88,10 +98,9 @@ class Edge:
 
     def peer_lost(self) -> None:
         """Call before its routes go: a forwarder among them has not said that it has stopped."""
-        for service in self.services.values():
-            if service.config.multihoming:
-                service.homing.wait_again()
-                self.mark([service])
+        for service in self.multihomed:
+            service.homing.wait_again()
+            self.mark([service])
 
     def ports_changed(self, down_ports: Set[int]) -> None:
         changed, self.transport.down_ports = self.transport.down_ports ^ down_ports, down_ports
@@ -102,12 +111,13 @@ class Edge:
     def switch_changed(self, fault: str | None, now: float) -> None:
         lost = fault is not None and self.switch_fault is None
         self.switch_fault = fault
-        for service in self.services.values():
-            if lost and (service.config.multihoming or service.config.sequencing):
+        for bridge in self.bridges if lost else ():
+            if bridge.config.multihoming or bridge.config.sequencing:
                 # The other PEs are about to see the site withdrawn.
-                service.homing.resign()
-                self.pools.sequencers.lease(service.config.name, {}, now)
-                self.mark([service])
+                bridge.homing.resign()
+                self.pools.sequencers.lease(bridge.config.name, {}, now)
+                self.mark([bridge])
+        for service in self.services.values():
             self._queue_announcements(service)
 
     def write_refused(self, slot: Slot, reason: str, now: float) -> None:
@@ -122,7 +132,7 @@ class Edge:
 
     def tick(self, now: float) -> None:
         """Call several times a second."""
-        self.mark(each for each in self._electing if (each.homing.wake_at or now) <= now)
+        self.mark(each for each, until in self._electing.items() if until <= now)
         if now >= self._next_retry:
             self._next_retry = now + RETRY_INTERVAL
             self.reconciler.retry_refused()
@@ -188,12 +198,16 @@ class Edge:
     def _configure(self, config: Config, now: float) -> None:
         self.config, previous, self.services = config, self.services, {}
         self.pools.labels.hold = label_hold(config)
+        self.pools.labels.set_aside(config.pinned_labels)
+        for name, service in list(previous.items()):
+            if type(service.config) is not type(config.services.get(name)):
+                self._remove(previous.pop(name), now)
         importers, on_port = defaultdict(list), defaultdict(list)
         for name, wanted in config.services.items():
             if name not in previous:
-                service = Service(wanted, config.router_id, self.pools)
+                service = self._create(wanted)
                 self.mark([service])
-            elif (service := previous.pop(name)).config != wanted:
+            elif (service := previous[name]).config != wanted:
                 service.reconfigure(wanted)
                 self.mark([service])
             self.services[name] = service
@@ -202,15 +216,19 @@ class Edge:
             for port in {circuit.port for circuit in wanted.circuits}:
                 on_port[port].append(service)
         self._importers, self._on_port = dict(importers), dict(on_port)
-        for service in previous.values():
-            self._remove(service, now)
         if self.transport.configure(config, now):
             self.mark(self.services.values())
+
+    def _create(self, config: ServiceConfig) -> Service:
+        if isinstance(config, VplsConfig):
+            return VplsService(config, self.config.router_id, self.pools)
+        return VpwsService(config, self.config.router_id, self.pools)
 
     def _remove(self, service: Service, now: float) -> None:
         self.outbox.set(service.config.name, [])
         self._unsaved.imported[service.config.name] = []
-        self.learning.remove(service.vsi_id)
+        if isinstance(service, VplsService):
+            self.learning.remove(service.vsi_id)
         self._install(service, service.compiled.program, {})
         service.release(now)
         for services in (self._stale, self._troubled, self._on_trial, self._electing):
@@ -222,12 +240,15 @@ class Edge:
         if imported != service.imported:
             self._unsaved.imported[service.config.name] = imported
         service.recompute(imported, self.transport, self.peering, now)
-        self.learning.follow(service, old_vsi)
+        self._electing.pop(service, None)
+        if isinstance(service, VplsService):
+            self.learning.follow(service, old_vsi)
+            if service.homing.wake_at is not None:
+                self._electing[service] = service.homing.wake_at
         self._install(service, old_program, service.compiled.program)
         self._queue_announcements(service)
         _include(self._troubled, service, service.starved or bool(service.refusals.reasons))
         _include(self._on_trial, service, service.refusals.on_trial is not None)
-        _include(self._electing, service, service.homing.wake_at is not None)
 
     def _install(self, service: Service, old: Program, new: Program) -> None:
         self.reconciler.replace(old, new)
@@ -252,7 +273,7 @@ class Edge:
     def _stand_for_election(self, name: str, now: float) -> None:
         service = self.services.get(name)
         if (
-            service
+            isinstance(service, VplsService)
             and service.config.multihoming
             and not service.homing.is_candidate
             and self.outbox.has_announced(name)

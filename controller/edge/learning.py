@@ -1,7 +1,7 @@
 """Feeds the MAC table with digests, no faster than the switch takes its entries."""
 
 from controller.compiler.program import Slot
-from controller.edge.service import Service
+from controller.edge.vpls import VplsService
 from controller.link.reconciler import Reconciler
 from controller.macs.queue import DigestQueue, Source
 from controller.macs.table import MacTable, Policy
@@ -34,7 +34,7 @@ class Learning:
         vsi, vlan, mac = slot.key[:3]
         self._reconciler.apply(self.table.forget((vsi, vlan, mac)))
 
-    def follow(self, service: Service, old_vsi: int | None) -> None:
+    def follow(self, service: VplsService, old_vsi: int | None) -> None:
         """Brings the table in line with a service that has been recomputed."""
         if old_vsi != service.vsi_id:
             self.remove(old_vsi)

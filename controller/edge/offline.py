@@ -30,7 +30,7 @@ def compile_offline(config: Config, routes: Iterable[Route], room: Room) -> Comp
         paths[route.block.key].append(route)
         edge.routes_changed(route.block.key, paths[route.block.key])
     edge.settle(now=0)
-    later = max((each.homing.wake_at or 0 for each in edge.services.values()), default=0)
+    later = max((each.homing.wake_at or 0 for each in edge.bridges), default=0)
     edge.tick(later)
     edge.settle(later)
     batches = []

@@ -20,8 +20,9 @@ def preview_entries(edge: Edge, config: Config, now: float) -> list[str]:
     copy.ports_changed(edge.transport.down_ports)
     copy.peering_changed(edge.peering)
     for name, service in edge.services.items():
-        copy.services[name].homing = deepcopy(service.homing)
         copy.services[name].refusals = deepcopy(service.refusals)
+    for original, bridge in zip(edge.bridges, copy.bridges, strict=True):
+        bridge.homing = deepcopy(original.homing)
     copy.settle(now)
     before = dict(copy.reconciler.wanted)
     copy.reconfigure(config, now)
@@ -52,4 +53,6 @@ def _compare(kind: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> Itera
 
 
 def _differences(old: Any, new: Any) -> list[str]:
+    if type(old) is not type(new):
+        return ["type"]
     return [f.name for f in fields(old) if getattr(old, f.name) != getattr(new, f.name)]

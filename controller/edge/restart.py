@@ -9,15 +9,15 @@ from controller.compiler.program import Action, Program
 from controller.edge.edge import Edge
 from controller.edge.service import Service
 from controller.services.homing import Peering
+from controller.services.pool import Pool
 
 
 def adopt_switch(edge: Edge, held: Program, now: float) -> bool:
     """Call with the first read of the switch. Returns whether it is as the last run left it."""
-    vsis = {name: edge.pools.vsis.leases_of(name) for name in edge.services}
     resumed = [
         service
-        for name, service in edge.services.items()
-        if edge.could_resume(service) and _admits_frames(service, set(vsis[name].values()), held)
+        for service in edge.multihomed
+        if edge.could_resume(service) and _admits_frames(service, edge.pools.vsis, held)
     ]
     for service in resumed:
         service.homing.resume()
@@ -49,12 +49,14 @@ def distrust_missing(edge: Edge, held: Program, now: float) -> None:
     kept = set()
     for service in edge.services.values():
         working = {
-            (r.site_id, r.pe) for r in service.remotes if service.is_programmed(str(r), held)
+            (r.site_id, r.pe)
+            for r in service.remotes
+            if service.is_programmed(service.name_of(r), held)
         }
         kept |= {
             each
             for each in service.imported
-            if each.block.site_id == service.config.site_id
+            if each.block.site_id in service.config.site_ids
             or not each.has_labels
             or (each.block.site_id, each.pe) in working
         }
@@ -62,7 +64,8 @@ def distrust_missing(edge: Edge, held: Program, now: float) -> None:
     edge.settle(now)
 
 
-def _admits_frames(service: Service, vsi_ids: set[int], held: Program) -> bool:
+def _admits_frames(service: Service, vsis: Pool, held: Program) -> bool:
+    vsi_ids = set(vsis.leases_of(service.config.name).values())
     slots = (p4.CIRCUITS[len(each.tags)](each.port, *each.tags) for each in service.config.circuits)
     found = map(held.get, slots)
     return any(isinstance(each, Action) and vsi_ids & {*each.arguments[:1]} for each in found)

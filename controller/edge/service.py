@@ -1,100 +1,61 @@
-"""One VPLS, from its advertisements to its entries. It is the unit of recomputation."""
+"""What every kind of service has. A service is the unit of recomputation."""
 
-from collections.abc import Iterator, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from ipaddress import IPv4Address
+from typing import Any, Generic, TypeVar
 
-from bgp import IPAddress, LabelBlock
+from bgp import LabelBlock
+from controller.compiler.member import CompiledMember, CompiledService
 from controller.compiler.program import Program, Slot
-from controller.compiler.vsi import CompiledMember, CompiledVsi, compile_vsi
-from controller.config.model import Circuit, VplsConfig
+from controller.config.model import VplsConfig, VpwsConfig
 from controller.edge.outbox import Announcement
 from controller.edge.refusals import Refusals
 from controller.edge.resources import Pools
 from controller.edge.transport import Transport
 from controller.services.advertisement import Advertisement
-from controller.services.blocks import attributes_of, lease_blocks, vpn_of
-from controller.services.homing import Homing, Peering, rank, standing_of
-from controller.services.model import Pseudowire, Remote, Vsi
+from controller.services.blocks import vpn_of
+from controller.services.homing import Peering
+from controller.services.model import Remote
 from controller.services.pool import Pool
-from controller.services.vpls import Claims, by_site, resolve
+
+C = TypeVar("C", VplsConfig, VpwsConfig)
+
+NO_VSI = "no VSI is free in the switch"
+NO_LOGICAL_PORT = "no logical port is free in the switch"
+CUT_OFF = "no tunnel: every core port is down"
 
 
-class Service:
-    def __init__(self, config: VplsConfig, router_id: IPv4Address, pools: Pools) -> None:
-        self.config = config
+class BaseService(ABC, Generic[C]):
+    def __init__(self, config: C, router_id: IPv4Address, pools: Pools) -> None:
+        self.config: C = config
         self.refusals = Refusals()
-        self.homing = Homing()
         self.imported: list[Advertisement] = []
         self.vsi_id: int | None = None
         self.blocks: list[LabelBlock] = []
         self.remotes: list[Remote] = []
-        self.fault: str | None = None  # why the site is withdrawn
-        self.standby: str | None = None  # why a multihomed site is blocked
-        self.twin_fault: str | None = None  # another PE has the id of a single-homed site
-        # Circuits and remotes go by their str(). Each is in one of these two.
+        self.fault: str | None = None  # why all of it is withdrawn
+        # Each circuit and remote is in one of these two, by its name.
         self.logical_ports: dict[str, int] = {}
         self.member_faults: dict[str, str] = {}
-        self.superseded_ports: list[int] = []  # whose MACs the last recomputation put in doubt
-        self.compiled = CompiledVsi({}, {})
+        self.compiled = CompiledService({}, {})
         self.starved = False  # of labels or ids
         self._router_id = router_id
         self._pools = pools
-        self._forwarders: dict[int, IPAddress] = {}
 
-    def reconfigure(self, config: VplsConfig) -> None:
-        standing = standing_of(config)
-        if not (standing and standing.keeps(standing_of(self.config))):
-            self.homing.resign()
-        elif self.config.multihoming != config.multihoming:
-            # With one RD, a better route hides the forwarder's before the forwarder has stopped.
-            self.homing.wait_again()
-        self.config = config
-
+    @abstractmethod
     def recompute(
         self, imported: list[Advertisement], transport: Transport, peering: Peering, now: float
-    ) -> None:
-        config, vpn, sites = self.config, vpn_of(self.config), by_site(imported)
-        self.imported, self.starved = imported, False
-        self.vsi_id = self._lease(self._pools.vsis, [vpn], now).get(vpn)
-        with_labels = (each.block.site_id for each in imported if each.has_labels)
-        blocks = lease_blocks(config, with_labels, self._pools.labels, now)
-        self.blocks = [block for block in blocks.values() if block]
-        self.starved |= len(self.blocks) < len(blocks)
+    ) -> None: ...
 
-        circuits = {str(circuit): circuit for circuit in config.circuits}
-        live = {
-            name: each for name, each in circuits.items() if each.port not in transport.down_ports
-        }
-        self.fault = self._site_fault(live, transport)
-        self._elect(sites.get(config.site_id, ()), peering, now)
-        if config.multihoming:
-            sites.pop(config.site_id, None)  # no pseudowire joins the PEs of one site
-        local_fault = self.fault or self.standby or self.twin_fault
-        self.remotes = resolve(config, sites, blocks, transport.path_to, local_fault)
+    @abstractmethod
+    def announcements(self) -> list[Announcement]: ...
 
-        members: dict[str, Circuit | Pseudowire] = {} if self.standby else dict(live)
-        self.member_faults = {
-            name: self.standby if self.standby and name in live else "the port is down"
-            for name in circuits
-            if name not in members
-        }
-        for remote in self.remotes:
-            if remote.pseudowire:
-                members[str(remote)] = remote.pseudowire
-            elif remote.fault:
-                self.member_faults[str(remote)] = remote.fault
-        self.refusals.keep_only(members.keys() | live.keys())
-        self.compiled = compile_vsi(self._admit(members, circuits, now))
-        self._note_forwarders(sites)
+    def reconfigure(self, config: C) -> None:
+        self.config = config
 
-    def announcements(self) -> list[Announcement]:
-        if self.fault:
-            return []
-        # With one RD, best-path selection hides a twin from the other PEs. The D flag tells them.
-        attributes = attributes_of(
-            self.config, self._router_id, self.twin_fault is not None, self.homing.forwarding
-        )
-        return [(block, attributes) for block in self.blocks]
+    def name_of(self, remote: Remote) -> str:
+        return str(remote)
 
     def needs_retry(self, now: float) -> bool:
         return self.refusals.start_trial(now) or self.starved
@@ -118,94 +79,14 @@ class Service:
     def is_programmed(self, name: str, held: Program) -> bool:
         return name in self.logical_ports and self.member(name).is_in(held)
 
-    def _site_fault(self, live: Mapping[str, Circuit], transport: Transport) -> str | None:
-        if self.vsi_id is None:
-            return "no VSI is free in the switch"
-        if not self.blocks:
-            return "label pool exhausted: no room for the site's first block"
-        if not live:
-            return "every local circuit is down"
-        if transport.is_cut_off:
-            return "no tunnel: every core port is down"
-        # A standby cannot try its circuits, so it stands again to find out.
-        if live.keys() <= self.refusals.reasons.keys() and not (
-            self.config.multihoming and self.refusals.on_trial
-        ):
-            return "refused by the switch: no local circuit could be programmed"
-        return None
-
-    def _elect(self, rivals: Claims, peering: Peering, now: float) -> None:
-        config = self.config
-        self.standby = self.twin_fault = None
-        if config.multihoming is None:
-            if rivals:
-                twin = min(str(each.pe) for each in rivals)
-                self.twin_fault = f"duplicate site id: {twin} also announces site {config.site_id}"
-        elif self.fault:
-            self.homing.resign()
-            self.standby = self.fault
-        else:
-            pe_id = int(self._router_id)
-            self.standby = self.homing.elect(config.multihoming, pe_id, rivals, peering, now)
-
-    def _admit(
-        self,
-        members: Mapping[str, Circuit | Pseudowire],
-        circuits: Mapping[str, Circuit],
-        now: float,
-    ) -> Vsi:
-        """Gives each member its ids, or a fault."""
-        config, pools = self.config, self._pools
-        # Members that are down keep theirs, so that a restart finds them whatever it does first.
-        ports = self._lease(pools.logical_ports, [*circuits, *map(str, self.remotes)], now)
-        policed = [name for name, circuit in circuits.items() if circuit.storm_control]
-        meters = self._lease(pools.meters, policed, now)
-        # Numbering starts again whenever either end has set the pseudowire up again.
-        sequenced = {
-            str(each): f"{each} {each.in_label} {each.out_label}"
-            for each in self.remotes
-            if each.options.sequenced and each.agreed
-        }
-        leased = self._lease(pools.sequencers, list(sequenced.values()), now)
-        sequencers = {name: leased[key] for name, key in sequenced.items() if key in leased}
-
-        self.logical_ports = {}
-        for name in members:
-            if self.vsi_id is None or name not in ports:
-                self.member_faults[name] = self.fault or "no logical port is free in the switch"
-            elif name in sequenced and name not in sequencers:
-                self.member_faults[name] = "no sequencer is free in the switch"
-            elif name not in meters and name in circuits and circuits[name].storm_control:
-                self.member_faults[name] = "no meter is free in the switch"
-            elif self.refusals.excludes(name):
-                self.member_faults[name] = f"refused by the switch: {self.refusals.reasons[name]}"
-            else:
-                self.logical_ports[name] = ports[name]
-        admitted = self.logical_ports.items()
-        return Vsi(
-            self.vsi_id or 0,
-            config.mtu,
-            config.qualified_learning,
-            {port: members[name] for name, port in admitted},
-            {port: meters[name] for name, port in admitted if name in meters},
-            {port: sequencers[name] for name, port in admitted if name in sequencers},
-        )
+    def _begin(self, imported: list[Advertisement], now: float) -> None:
+        self.imported, self.starved, vpn = imported, False, vpn_of(self.config)
+        self.vsi_id = self._lease(self._pools.vsis, [vpn], now).get(vpn)
 
     def _lease(self, pool: Pool, names: list[str], now: float) -> dict[str, int]:
         leased = pool.lease(self.config.name, dict.fromkeys(names, 1), now)
         self.starved |= len(leased) < len(names)
         return leased
 
-    def _note_forwarders(self, sites: Mapping[int, Claims]) -> None:
-        """A site with no labels of its own is reached through its forwarder's other sites."""
-        old, self._forwarders = (
-            self._forwarders,
-            {
-                site_id: min(claims, key=rank).pe
-                for site_id, claims in sites.items()
-                if not any(each.has_labels for each in claims)
-            },
-        )
-        replaced = {pe for site_id, pe in old.items() if self._forwarders.get(site_id) != pe}
-        names = (str(remote) for remote in self.remotes if remote.pe in replaced)
-        self.superseded_ports = [self.logical_ports[n] for n in names if n in self.logical_ports]
+
+Service = BaseService[Any]

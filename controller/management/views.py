@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
-from bgp import FLAG_CONTROL_WORD, FLAG_SEQUENCED, LabelBlock, Route, Speaker
+from bgp import FLAG_CONTROL_WORD, FLAG_SEQUENCED, LabelBlock, Route, Speaker, encapsulation_name
 from controller.config import format_mac
 from controller.config.model import FlowLabel
 from controller.edge.edge import Edge
 from controller.edge.service import Service
 from controller.edge.status import Status
+from controller.edge.vpls import VplsService
 from controller.services.model import Remote
 
 Row = dict[str, Any]
@@ -50,6 +51,7 @@ def _route(route: Route) -> Row:
         "next_hop": str(attributes.next_hop),
         "route_targets": [str(target) for target in sorted(attributes.route_targets)],
         "encapsulation": info.encapsulation if info else None,
+        "encapsulation_name": encapsulation_name(info.encapsulation) if info else None,
         "mtu": info.mtu if info else None,
         "control_word": bool(info and info.flags & FLAG_CONTROL_WORD),
         "sequenced": bool(info and info.flags & FLAG_SEQUENCED),
@@ -72,9 +74,10 @@ def _service(edge: Edge, service: Service, status: Status) -> Row:
     fault = service.fault or (next(iter(faults.values())) if all(faults.values()) else None)
     return {
         "service": config.name,
-        "type": "vpls",
+        "type": "vpls" if isinstance(service, VplsService) else "vpws",
         "rd": str(config.rd),
-        "site_id": config.site_id,
+        "site_id": config.site_ids[0] if len(config.site_ids) == 1 else None,
+        "site_ids": list(config.site_ids),
         "announced": edge.outbox.has_announced(config.name),
         "role": _role(service),
         "blocks": [_block(block) for block in service.blocks],
@@ -87,7 +90,7 @@ def _service(edge: Edge, service: Service, status: Status) -> Row:
 
 
 def _role(service: Service) -> str:
-    if service.config.multihoming is None:
+    if not (isinstance(service, VplsService) and service.config.multihoming):
         return "single-homed"
     return "forwarder" if service.homing.forwarding else "standby"
 
@@ -97,7 +100,7 @@ def pseudowires(edge: Edge, speaker: Speaker | None) -> list[Row]:
     return [
         {
             "service": name,
-            "local_site": service.config.site_id,
+            "local_site": remote.local_site,
             "remote_site": remote.site_id,
             "remote_pe": str(remote.pe),
             "in_label": remote.in_label,
@@ -108,7 +111,7 @@ def pseudowires(edge: Edge, speaker: Speaker | None) -> list[Row]:
                 remote.options.sends_flow_label, remote.options.expects_flow_label
             ],
             "stale": _is_stale(remote, edge, speaker),
-            **_state(status.fault(service, str(remote))),
+            **_state(status.fault(service, service.name_of(remote))),
         }
         for name, service in edge.services.items()
         for remote in service.remotes
@@ -124,7 +127,8 @@ def _is_stale(remote: Remote, edge: Edge, speaker: Speaker | None) -> bool:
 
 def macs(edge: Edge, speaker: Speaker | None) -> list[Row]:
     rows = []
-    for name, service in edge.services.items():
+    for service in edge.bridges:
+        name = service.config.name
         members = {port: member for member, port in service.logical_ports.items()}
         found = [
             (vlan, mac, members[port], "damped" if damped else "learned")
@@ -170,7 +174,7 @@ def _pending_writes(edge: Edge) -> int:
 
 
 def _count_up(service: Service, status: Status) -> int:
-    return sum(status.fault(service, str(remote)) is None for remote in service.remotes)
+    return sum(status.fault(service, service.name_of(remote)) is None for remote in service.remotes)
 
 
 def _state(fault: str | None) -> Row:

@@ -32,5 +32,4 @@ def advertisement_of(route: Route) -> Advertisement:
         preference = min(path.local_pref, 0xFFFF) if stated in (0, path.local_pref) else 0
     sender = route.source.router_id if route.source else path.next_hop
     pe_id = int(path.route_origin or path.originator_id or sender)
-    block = route.block._replace(tlvs=b"")
-    return Advertisement(block, path.next_hop, path.route_targets, info, preference, pe_id)
+    return Advertisement(route.block, path.next_hop, path.route_targets, info, preference, pe_id)

@@ -15,7 +15,7 @@ from bgp import (
     Layer2Info,
     PathAttributes,
 )
-from controller.config.model import VplsConfig
+from controller.config.model import ServiceConfig, VplsConfig
 from controller.services.pool import Pool
 
 SITE_IDS = 2**16
@@ -30,7 +30,7 @@ def span_of(site_id: int, block_size: int) -> range:
     return range(offset, min(offset + block_size, SITE_IDS))
 
 
-def vpn_of(service: VplsConfig) -> str:
+def vpn_of(service: ServiceConfig) -> str:
     """Part of each lease's name. New targets mean new labels and a new VSI, or the old VPN's PEs
     could send into the new one."""
     targets = (sorted(map(str, each)) for each in (service.import_targets, service.export_targets))

@@ -9,7 +9,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from bgp import FLAG_FORWARDER, FLAG_SITE_DOWN
-from controller.config.model import Multihoming, VplsConfig
+from controller.config.model import Multihoming, ServiceConfig, VplsConfig
 from controller.services.advertisement import Advertisement
 from controller.services.blocks import vpn_of
 
@@ -38,9 +38,11 @@ class Standing(NamedTuple):
         )
 
 
-def standing_of(config: VplsConfig) -> Standing | None:
+def standing_of(config: ServiceConfig) -> Standing | None:
+    if not (isinstance(config, VplsConfig) and config.multihoming):
+        return None
     identity = f"{config.rd} {config.site_id} {config.block_size} {vpn_of(config)}"
-    return Standing(identity, config.multihoming.preference) if config.multihoming else None
+    return Standing(identity, config.multihoming.preference)
 
 
 def rank(claim: Advertisement) -> tuple[bool, int, int]:

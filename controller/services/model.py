@@ -10,6 +10,7 @@ from controller.services.advertisement import Advertisement
 
 FRAMING_BYTES = 14 + 2 * 4  # on top of a service's MTU: the header, and two customer tags
 LABEL_BYTES = 4
+TAG_BYTES = 4
 CONTROL_WORD_BYTES = 4
 
 
@@ -20,6 +21,7 @@ class Options(NamedTuple):
     sequenced: bool = False
     sends_flow_label: bool = False
     expects_flow_label: bool = False
+    tagged: bool = False  # the service tag crosses the core
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,7 +40,8 @@ class Path:
     def largest_frame(self, options: Options) -> int:
         """The longest customer frame that a pseudowire over this path carries."""
         labels = 1 + options.sends_flow_label
-        return self.room - LABEL_BYTES * labels - CONTROL_WORD_BYTES * options.control_word
+        extras = CONTROL_WORD_BYTES * options.control_word + TAG_BYTES * options.tagged
+        return self.room - LABEL_BYTES * labels - extras
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +58,7 @@ class Pseudowire:
 class Remote:
     """A discovered site at one PE: the pseudowire to it, or the fault that prevents one."""
 
+    local_site: int
     advertisement: Advertisement
     in_label: int | None
     out_label: int | None
@@ -62,6 +66,7 @@ class Remote:
     agreed: bool  # both ends have set it up, even if the way between them is at fault
     pseudowire: Pseudowire | None
     fault: str | None
+    path_failed: bool = False  # the fault is in our way to its PE
 
     @property
     def site_id(self) -> int:
@@ -85,3 +90,15 @@ class Vsi:
     members: Mapping[int, Circuit | Pseudowire]
     meters: Mapping[int, int] = field(default_factory=dict)  # of circuits with storm control
     sequencers: Mapping[int, int] = field(default_factory=dict)  # of sequenced pseudowires
+
+
+@dataclass(frozen=True, slots=True)
+class CrossConnect:
+    """A circuit joined to a pseudowire or to another circuit, each with its logical port."""
+
+    vsi: int
+    mtu: int
+    port: int
+    circuit: Circuit
+    far_port: int
+    far: Circuit | Pseudowire

@@ -1,7 +1,7 @@
 """Hands out labels and ids, and holds freed ones back before anyone else gets them."""
 
 from collections import OrderedDict
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterable, Mapping
 from typing import NamedTuple
 
 Holder = tuple[str, str]  # an owner, and its name for the lease
@@ -9,6 +9,8 @@ Holder = tuple[str, str]  # an owner, and its name for the lease
 
 # Saved as a lease of no numbers, so that a restart does not bring reuse forward.
 CURSOR: Holder = ("", "cursor")
+
+_TAKEN, _ASIDE = b"\x01", b"\x02"
 
 
 class Lease(NamedTuple):
@@ -28,15 +30,23 @@ class Pool:
         self.numbers = numbers
         self.hold = hold
         self._taken = bytearray(len(numbers))
+        self._free_marks = bytearray(len(numbers))  # what `_taken` says of each when it is free
         self._cursor = 0
         self._leases: dict[str, dict[str, Lease]] = {}
         self._held_back: OrderedDict[Holder, tuple[Lease, float]] = OrderedDict()
         self._changes: dict[Holder, Lease | None] = {}
 
-    def lease(self, owner: str, sizes: Mapping[str, int], now: float) -> dict[str, int]:
+    def lease(
+        self,
+        owner: str,
+        sizes: Mapping[str, int],
+        now: float,
+        pins: Mapping[str, int] | None = None,
+    ) -> dict[str, int]:
         """Makes `sizes` all that the owner holds, and returns each run's first number.
 
         A name always asks for the same size. One that finds no room is left out.
+        `pins` gives the first number of those that must have a certain one.
         """
         self._expire(now)
         before = self._leases.pop(owner, {})
@@ -44,13 +54,28 @@ class Pool:
         for name, size in sizes.items():
             if lease := before.pop(name, None):
                 after[name] = lease
-            elif lease := self._reclaim((owner, name)) or self._take(size):
+            elif lease := self._reclaim((owner, name)) or (
+                self._take_at(pins[name], size) if pins and name in pins else self._take(size)
+            ):
                 after[name] = self._changes[owner, name] = lease
         for name, lease in before.items():
             self._hold_back((owner, name), lease, now)
         if after:
             self._leases[owner] = after
         return self.leases_of(owner)
+
+    def set_aside(self, runs: Iterable[range]) -> None:
+        """Keeps these numbers for leases that pin them."""
+        aside = bytearray(len(self.numbers))
+        for run in runs:
+            start = run.start - self.numbers.start
+            aside[start : start + len(run)] = _ASIDE * len(run)
+        if aside != self._free_marks:
+            self._free_marks = aside
+            self._taken = bytearray(
+                _TAKEN[0] if old == _TAKEN[0] else new
+                for old, new in zip(self._taken, aside, strict=True)
+            )
 
     def leases_of(self, owner: str) -> dict[str, int]:
         return {name: lease.first for name, lease in self._leases.get(owner, {}).items()}
@@ -106,6 +131,13 @@ class Pool:
         self._mark(lease, taken=True)
         return lease
 
+    def _take_at(self, first: int, size: int) -> Lease | None:
+        start = first - self.numbers.start
+        if self._taken[start : start + size] != _ASIDE * size:
+            return None
+        self._mark(Lease(first, size), taken=True)
+        return Lease(first, size)
+
     def _expire(self, now: float) -> None:
         while self._held_back:
             holder, (lease, until) = next(iter(self._held_back.items()))
@@ -117,7 +149,8 @@ class Pool:
 
     def _mark(self, lease: Lease, taken: bool) -> None:
         start = lease.first - self.numbers.start
-        self._taken[start : start + lease.size] = bytes([taken]) * lease.size
+        span = slice(start, start + lease.size)
+        self._taken[span] = _TAKEN * lease.size if taken else self._free_marks[span]
 
 
 def _last(lease: Lease) -> int:

@@ -143,6 +143,7 @@ def _encode(advertisements: Sequence[Advertisement]) -> str:
             {
                 "rd": str(each.block.rd),
                 "block": each.block[1:5],
+                "tlvs": each.block.tlvs.hex(),
                 "pe": str(each.pe),
                 "targets": sorted(map(str, each.targets)),
                 "layer2_info": each.info,
@@ -156,8 +157,9 @@ def _encode(advertisements: Sequence[Advertisement]) -> str:
 
 def _decode(saved: Any) -> Advertisement:
     site_id, offset, size, base = map(int, saved["block"])
+    tlvs = bytes.fromhex(saved.get("tlvs", ""))
     return Advertisement(
-        LabelBlock(RouteDistinguisher.parse(saved["rd"]), site_id, offset, size, base),
+        LabelBlock(RouteDistinguisher.parse(saved["rd"]), site_id, offset, size, base, tlvs),
         ip_address(saved["pe"]),
         frozenset(map(RouteTarget.parse, saved["targets"])),
         Layer2Info(*map(int, saved["layer2_info"])) if saved["layer2_info"] else None,

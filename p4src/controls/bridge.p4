@@ -1,7 +1,5 @@
 // The learning bridge of every VSI.
 
-const mac_t PAUSE_ADDRESS = 0x0180c2000001;
-
 control Bridge(in received_t hdr, inout ingress_t md) {
     // For ageing where the server has no idle timeout.
     @name(".source_seen") DIRECT_PACKET_COUNTER(source_seen);
@@ -57,11 +55,6 @@ control Bridge(in received_t hdr, inout ingress_t md) {
         } else if (hdr.addresses.source[47:16] == 0) {
             if (hdr.addresses.source[15:0] == 0) {
                 md.drop_cause = drop_cause_t.BAD_SOURCE;
-            }
-        }
-        if (hdr.addresses.destination[47:16] == PAUSE_ADDRESS[47:16]) {
-            if (hdr.addresses.destination[15:0] == PAUSE_ADDRESS[15:0]) {
-                md.drop_cause = drop_cause_t.PAUSE;  // RFC 4448 section 4.4.5
             }
         }
         source_mac.apply();

@@ -15,6 +15,7 @@ control Circuits(inout received_t hdr, inout ingress_t md, in port_t port) {
     @id(0x02) @name(".from_vlan_circuit")
     action from_vlan_circuit(ADMISSION_PARAMETERS) {
         admit(md, ADMISSION_ARGUMENTS);
+        md.tag_priority = hdr.tag_0.priority;
         hdr.tag_0.setInvalid();
         md.verdict.bytes_removed = md.verdict.bytes_removed + TAG_BYTES;
         COUNT(vlan_circuit_received);

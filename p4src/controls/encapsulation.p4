@@ -17,6 +17,12 @@ void push_label(inout label_h entry, in label_t label, in bit<1> bottom) {
     entry.ttl = PUSHED_TTL;
 }
 
+void push_control_word(inout control_word_h word) {
+    word.setValid();
+    word.flags = 0;
+    word.sequence = 0;
+}
+
 void push_ethernet(inout ethernet_h ethernet, in mac_t source, in mac_t destination) {
     ethernet.setValid();
     ethernet.destination = destination;
@@ -64,9 +70,24 @@ control Encapsulation(inout added_t hdr, in verdict_t verdict, inout drop_cause_
     action to_pseudowire_with_control_word(label_t label, tunnel_t tunnel, bit<1> flow_label) {
         push_label(hdr.pseudowire, label, 1);
         wants_flow_label = (bool) flow_label;
-        hdr.control_word.setValid();
-        hdr.control_word.flags = 0;
-        hdr.control_word.sequence = 0;
+        push_control_word(hdr.control_word);
+        tunnel_id = tunnel;
+        COUNT(sent);
+    }
+
+    @id(0x66) @name(".to_tagged_pseudowire")
+    action to_tagged_pseudowire(label_t label, tunnel_t tunnel, vlan_t vlan) {
+        push_label(hdr.pseudowire, label, 1);
+        push_tag(hdr.outer_service_tag, TPID_CUSTOMER, vlan);
+        tunnel_id = tunnel;
+        COUNT(sent);
+    }
+
+    @id(0x67) @name(".to_tagged_pseudowire_with_control_word")
+    action to_tagged_pseudowire_with_control_word(label_t label, tunnel_t tunnel, vlan_t vlan) {
+        push_label(hdr.pseudowire, label, 1);
+        push_control_word(hdr.control_word);
+        push_tag(hdr.outer_service_tag, TPID_CUSTOMER, vlan);
         tunnel_id = tunnel;
         COUNT(sent);
     }
@@ -116,6 +137,8 @@ control Encapsulation(inout added_t hdr, in verdict_t verdict, inout drop_cause_
             to_qinq_circuit;
             to_pseudowire;
             to_pseudowire_with_control_word;
+            to_tagged_pseudowire;
+            to_tagged_pseudowire_with_control_word;
             to_neighbor;
             @defaultonly NoAction;
         }
@@ -178,6 +201,9 @@ control Encapsulation(inout added_t hdr, in verdict_t verdict, inout drop_cause_
             if (hdr.tunnel_2.isValid()) {
                 hdr.tunnel_2.traffic_class = verdict.traffic_class;
             }
+        }
+        if (hdr.outer_service_tag.isValid()) {
+            hdr.outer_service_tag.priority = verdict.priority;
         }
     }
 }

@@ -1,12 +1,15 @@
 // Ingress decides where a frame goes, and leaves it bare: a customer's frame with no service
 // tags, or a label stack with no Ethernet header. The shell acts on `md`.
 
+const mac_t PAUSE_ADDRESS = 0x0180c2000001;
+
 control SharedIngress(inout received_t hdr, inout ingress_t md, in port_t ingress_port,
                       in bool truncated) {
     Circuits() circuits;
     LocalLabels() local_labels;
     Labels() labels;
     Bridge() bridge;
+    CrossConnect() cross_connect;
     SequenceCheck() sequence_check;
     StormControl() storm_control;
 
@@ -69,8 +72,17 @@ control SharedIngress(inout received_t hdr, inout ingress_t md, in port_t ingres
 
         // A frame in transit has no addresses by now.
         if (md.drop_cause == drop_cause_t.NONE && hdr.addresses.isValid()) {
-            bridge.apply(hdr, md);
-            sequence_check.apply(md);
+            if (md.flood_group == 0) {
+                cross_connect.apply(hdr, md);
+            } else {
+                bridge.apply(hdr, md);
+                sequence_check.apply(md);
+            }
+            if (hdr.addresses.destination[47:16] == PAUSE_ADDRESS[47:16]) {
+                if (hdr.addresses.destination[15:0] == PAUSE_ADDRESS[15:0]) {
+                    md.drop_cause = drop_cause_t.PAUSE;  // RFC 4448 section 4.4.5
+                }
+            }
         }
 
         // Also for a frame that is already dropped, as waiting to know would cost Tofino stages.

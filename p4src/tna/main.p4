@@ -33,7 +33,7 @@ const DigestType_t NEW_SOURCE_DIGEST = 1;
 // Egress parses the frame afresh, so the verdict travels in front of it.
 header bridged_h {
     verdict_t verdict;
-    @padding bit<5> padding;
+    @padding bit<1> padding;
 }
 
 struct ingress_headers_t {
@@ -51,7 +51,8 @@ struct empty_t {}
 parser VplsIngressParser(packet_in packet, out ingress_headers_t hdr, out ingress_t md,
                          out ingress_intrinsic_metadata_t intrinsic) {
     state start {
-        md = {{0, 0, 0, FCS_BYTES, 0, 0}, 0, false, 0, false, 0, 0, 0, false, drop_cause_t.NONE};
+        md = {{0, 0, 0, FCS_BYTES, 0, 0, 0},
+              0, false, 0, 0, false, 0, 0, 0, false, drop_cause_t.NONE};
         packet.extract(intrinsic);
         packet.advance(PORT_METADATA_SIZE);
         FrameParser.apply(packet, hdr.received, md.labels);

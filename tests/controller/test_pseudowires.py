@@ -49,7 +49,7 @@ def test_our_own_route_is_not_a_remote_site():
     ("bad", "reason"),
     [
         (route(info=(19, 2, 9000)), "MTU mismatch: local 1500, remote 9000"),
-        (route(info=(5, 2, 1500)), "encapsulation mismatch: local 19 (VPLS), remote 5"),
+        (route(info=(5, 2, 1500)), "encapsulation mismatch: local 19 (vpls), remote 5 (ethernet)"),
         (route(info=None), "encapsulation unknown"),
         (route(info=(19, 3, 1500)), "flag mismatch"),
         (route(offset=2), "out of range: the remote blocks cover sites 2-9, not site 1"),

@@ -26,6 +26,17 @@ def vpls(vpn=10, number=1, **keys):
     }
 
 
+def vpws(vpn, sites, number=1, **keys):
+    return {
+        "type": "vpws",
+        "rd": f"192.0.2.{number}:{vpn}",
+        "route_target": f"65000:{vpn}",
+        "encapsulation": "ethernet",
+        "sites": sites,
+        **keys,
+    }
+
+
 def tunnel(to, labels=(), **keys):
     return {"to": to, "port": CORE_PORT, "next_hop_mac": NEXT_HOP_MAC, "labels": labels, **keys}
 

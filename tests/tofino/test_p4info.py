@@ -8,7 +8,7 @@ import p4src
 from controller.compiler import pipeline as p4
 from controller.link.schema import Schema
 from tests.support.bench import Bench
-from tests.support.pe import NEXT_HOP_MAC, config, route, tunnel, vpls
+from tests.support.pe import NEXT_HOP_MAC, config, route, tunnel, vpls, vpws
 from tests.support.tofino_build import read_p4info
 
 TOFINO, BMV2 = read_p4info(p4src.tofino_p4info()), read_p4info(p4src.bmv2_p4info())
@@ -93,6 +93,9 @@ def writes_of_every_kind(rng):
     routes = [
         route(site, base=label(), info=(19, 0x0C | 2 * (site % 2), 0)) for site in range(2, 6)
     ]
+    site = {"site_id": 1, "first_remote_site": 2, "port": 3, "vlans": [1, 4094]}
+    keys["services"]["wires"] = vpws(30, [site], encapsulation="ethernet-vlan")
+    routes += [route(2, vpn=30, info=(4, 0, 0)), route(3, vpn=30, info=(4, 2, 0))]
     bench = Bench(config(**keys), [*routes, route(2, vpn=20, info=(19, 0x0F, 0))])
     bench.learn(2**48 - 1, "port 0", vlan=4095)
     bench.learn(2**48 - 1, "site 2 at 192.0.2.2", vlan=4095)

@@ -1,0 +1,45 @@
+"""The compiler's result for a service, in the parts that work or fail together."""
+
+from dataclasses import dataclass
+
+from controller.compiler.program import Program, Replica, Slot
+
+
+@dataclass(frozen=True, slots=True)
+class CompiledMember:
+    entries: Program
+    tunnel: Slot | None = None
+    replica: Replica | None = None
+    flooded_by: tuple[Slot, ...] = ()  # the groups that hold its replica
+    floods_to: Slot | None = None
+
+    def has_replica(self, held: Program, group: Slot) -> bool:
+        replicas = held.get(group)
+        return isinstance(replicas, frozenset) and self.replica in replicas
+
+    def is_in(self, held: Program) -> bool:
+        """Whether a switch that holds this forwards for the member."""
+        readable = (each for each in self.entries.items() if not each[0].table.write_only)
+        return (
+            all(held.get(slot) == value for slot, value in readable)
+            and all(self.has_replica(held, group) for group in self.flooded_by)
+            and (self.floods_to is None or self.floods_to in held)
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class CompiledService:
+    program: Program
+    members: dict[int, CompiledMember]  # by logical port
+
+
+def assemble(members: dict[int, CompiledMember]) -> CompiledService:
+    program: Program = {}
+    groups: dict[Slot, list[Replica]] = {}
+    for member in members.values():
+        program |= member.entries
+        for group in member.flooded_by:
+            if member.replica:
+                groups.setdefault(group, []).append(member.replica)
+    program |= {group: frozenset(replicas) for group, replicas in groups.items()}
+    return CompiledService(program, members)

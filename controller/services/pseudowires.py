@@ -1,0 +1,148 @@
+"""From two ends' label blocks and flags to a pseudowire, or the reason that there is none."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from bgp import (
+    FLAG_ACCEPTS_FLOW_LABEL,
+    FLAG_CONTROL_WORD,
+    FLAG_FORWARDER,
+    FLAG_SENDS_FLOW_LABEL,
+    FLAG_SEQUENCED,
+    FLAG_SITE_DOWN,
+    VPLS_ENCAPSULATION,
+    IPAddress,
+    encapsulation_name,
+)
+from controller.config.model import (
+    ETHERNET_ENCAPSULATIONS,
+    FIRST_LABEL,
+    LAST_LABEL,
+    TAGGED_MODE,
+    FlowLabel,
+)
+from controller.services.advertisement import Advertisement
+from controller.services.homing import rank
+from controller.services.model import FRAMING_BYTES, Options, Path, Pseudowire, Remote
+
+Claims = Sequence[Advertisement]
+
+
+class Terms(NamedTuple):
+    """What the local end of a pseudowire offers."""
+
+    site_id: int
+    encapsulation: int
+    mtu: int
+    control_word: bool
+    also_accepted: frozenset[int] = frozenset()
+    sequencing: bool = False
+    flow_label: FlowLabel = FlowLabel.NONE
+
+
+def by_site(advertisements: Iterable[Advertisement]) -> dict[int, Claims]:
+    sites = defaultdict(list)
+    for each in advertisements:
+        sites[each.block.site_id].append(each)
+    return dict(sorted(sites.items()))
+
+
+def by_pe(claims: Claims) -> dict[IPAddress, Claims]:
+    """Of those that have labels."""
+    pes = defaultdict(list)
+    for each in sorted(claims, key=lambda each: each.pe.packed):
+        if each.has_labels:
+            pes[each.pe].append(each)
+    return dict(pes)
+
+
+def election_fault(pe: IPAddress, claims: Claims) -> str | None:
+    if len(claims) == 1:
+        return None
+    site_id = claims[0].block.site_id
+    claimants = sorted({(str(each.pe), each.block.rd) for each in claims if each.has_labels})
+    # Such claims are not of one multihomed site, yet all would send with the same label.
+    one_pe_twice = len(claimants) > len({name for name, _ in claimants})
+    if one_pe_twice or not frozenset.intersection(*(each.targets for each in claims)):
+        names = ", ".join(f"{name} (RD {rd})" for name, rd in claimants)
+        return f"duplicate site id: {names} announce site {site_id} for different services"
+    winner = min(claims, key=rank).pe
+    if pe != winner:
+        return f"not the forwarder: {winner} wins site {site_id} (multihomed, or duplicate site id)"
+    forwarders = {each.pe for each in claims if each.has_flag(FLAG_FORWARDER)}
+    if forwarders and pe not in forwarders:
+        return f"not the forwarder yet: {min(map(str, forwarders))} still has site {site_id}"
+    return None
+
+
+def negotiate(
+    terms: Terms, announced: Claims, in_label: int | None, path: Path | str, fault: str | None
+) -> Remote:
+    covering = (each for each in announced if each.block.label_for(terms.site_id) is not None)
+    chosen = next(covering, announced[0])
+    out_label = chosen.block.label_for(terms.site_id)
+    options = Options(
+        control_word=terms.control_word and chosen.has_flag(FLAG_CONTROL_WORD),
+        sequenced=terms.sequencing and chosen.has_flag(FLAG_SEQUENCED),
+        sends_flow_label=terms.flow_label.sends and chosen.has_flag(FLAG_ACCEPTS_FLOW_LABEL),
+        expects_flow_label=terms.flow_label.accepts and chosen.has_flag(FLAG_SENDS_FLOW_LABEL),
+        tagged=terms.encapsulation == TAGGED_MODE,
+    )
+
+    def remote(fault: str | None, agreed: bool, pseudowire: Pseudowire | None = None) -> Remote:
+        return Remote(
+            terms.site_id, chosen, in_label, out_label, options, agreed, pseudowire, fault
+        )
+
+    if fault := fault or _mismatch(terms, chosen):
+        return remote(fault, agreed=False)
+    if out_label is None:
+        return remote(_out_of_range(terms.site_id, announced), agreed=False)
+    if not FIRST_LABEL <= out_label <= LAST_LABEL:
+        fault = f"the remote block gives {out_label}, outside {FIRST_LABEL}-{LAST_LABEL}"
+        return remote(f"invalid label: {fault}", agreed=False)
+    if in_label is None:
+        return remote(
+            "label pool exhausted: no room for a block that covers this site", agreed=False
+        )
+    if isinstance(path, str):
+        return replace(remote(path, agreed=True), path_failed=True)
+    if (carried := path.largest_frame(options) - FRAMING_BYTES) < terms.mtu:
+        fault = f"port {path.core_port.port} carries a service MTU of {carried} at most"
+        fault = f"core MTU too small: {fault}, not {terms.mtu}"
+        return replace(remote(fault, agreed=True), path_failed=True)
+    return remote(None, agreed=True, pseudowire=Pseudowire(in_label, out_label, options, path))
+
+
+def _mismatch(terms: Terms, remote: Advertisement) -> str | None:
+    if (info := remote.info) is None:
+        return "encapsulation unknown: the route has no Layer2 Info community"
+    if info.encapsulation not in (terms.encapsulation, *terms.also_accepted):
+        ours, theirs = (
+            f"{n} ({encapsulation_name(n)})" for n in (terms.encapsulation, info.encapsulation)
+        )
+        fault = f"local {ours}, remote {theirs}"
+        if (
+            terms.encapsulation == VPLS_ENCAPSULATION
+            and info.encapsulation in ETHERNET_ENCAPSULATIONS
+        ):
+            fault += "; if it is a VPLS all the same, see accept_encapsulations"
+        return f"encapsulation mismatch: {fault}"
+    if info.mtu not in (0, terms.mtu):  # 0 asks for no check
+        return f"MTU mismatch: local {terms.mtu}, remote {info.mtu}"
+    if remote.has_flag(FLAG_SEQUENCED) != terms.sequencing:
+        wants, other = ("this", "the remote") if terms.sequencing else ("the remote", "this")
+        return f"flag mismatch: {wants} PE wants sequencing, and {other} one does not"
+    if terms.sequencing and not remote.has_flag(FLAG_CONTROL_WORD):
+        return "flag mismatch: sequencing needs a control word, and the remote PE offers none"
+    if remote.has_flag(FLAG_SITE_DOWN):
+        return "the remote PE reports its site down"
+    return None
+
+
+def _out_of_range(site_id: int, announced: Claims) -> str:
+    blocks = (each.block for each in announced if each.block.size)
+    spans = ", ".join(f"{block.offset}-{block.offset + block.size - 1}" for block in blocks)
+    return f"out of range: the remote blocks cover sites {spans or 'none'}, not site {site_id}"

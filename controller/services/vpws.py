@@ -1,0 +1,107 @@
+"""Point-to-point L2VPNs: label blocks and pseudowires for each pair of sites.
+
+The steps are those of draft-kompella-l2vpn-l2vpn-00 section 3.3.1, on the wire as in RFC 6624.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+
+from bgp import IPAddress, LabelBlock, is_down
+from controller.config.model import VpwsConfig, VpwsSite
+from controller.services.blocks import vpn_of
+from controller.services.model import Path, Remote
+from controller.services.pool import Pool
+from controller.services.pseudowires import Claims, Terms, by_pe, election_fault, negotiate
+
+
+def lease_site_blocks(
+    service: VpwsConfig, labels: Pool, now: float
+) -> dict[int, dict[range, LabelBlock | None]]:
+    """By site, with None where the pool has no room. A site that grows gets a further block."""
+    held = labels.leases_of(service.name)
+    names: dict[str, tuple[VpwsSite, range]] = {}
+    pins = {}
+    for site in service.sites:
+        pinned = "" if site.label_base is None else f" at {site.label_base - site.reach.start}"
+        prefix = f"{vpn_of(service)} site {site.site_id}{pinned} to "
+        earlier = (name.removeprefix(prefix).split("+") for name in held if name.startswith(prefix))
+        spans = [range(int(start), int(start) + int(size)) for start, size in earlier]
+        for span in _cover(site.reach, spans):
+            name = f"{prefix}{span.start}+{len(span)}"
+            names[name] = site, span
+            if site.label_base is not None:
+                pins[name] = site.label_base + span.start - site.reach.start
+    bases = labels.lease(service.name, {n: len(span) for n, (_, span) in names.items()}, now, pins)
+    blocks: dict[int, dict[range, LabelBlock | None]] = {site.site_id: {} for site in service.sites}
+    for name, (site, span) in names.items():
+        blocks[site.site_id][span] = (
+            LabelBlock(service.rd, site.site_id, span.start, len(span), bases[name])
+            if name in bases
+            else None
+        )
+    return blocks
+
+
+def _cover(wanted: range, existing: Iterable[range]) -> Iterator[range]:
+    """Those of the existing spans that are of use, and new ones for the gaps."""
+    reached = wanted.start
+    for span in sorted(existing, key=lambda span: span.start):
+        if span.stop > wanted.start and span.start < wanted.stop:
+            if span.start > reached:
+                yield range(reached, span.start)
+            yield span
+            reached = span.stop
+    if reached < wanted.stop:
+        yield range(reached, wanted.stop)
+
+
+def twin_fault(service: VpwsConfig, site: VpwsSite, sites: Mapping[int, Claims]) -> str | None:
+    if not (twins := sites.get(site.site_id)):
+        return None
+    return (
+        f"duplicate site id: CE ID {site.site_id} has been allocated to two CEs in VPN "
+        f"{service.name} (check CE at PE {min(str(each.pe) for each in twins)})"
+    )
+
+
+def resolve_site(
+    service: VpwsConfig,
+    site: VpwsSite,
+    sites: Mapping[int, Claims],
+    blocks: Mapping[range, LabelBlock | None],
+    path_to: Callable[[IPAddress], Path | str],
+    circuit_fault: Callable[[int], str | None],
+) -> Iterator[Remote]:
+    """One `Remote` for each PE that announces labels for each site."""
+    terms = Terms(site.site_id, service.encapsulation, service.mtu, service.control_word)
+    twin = twin_fault(service, site, sites)
+    local_ids = {each.site_id for each in service.sites}
+    for site_id, claims in sites.items():
+        block = next((block for span, block in blocks.items() if site_id in span), None)
+        in_label = block.label_for(site_id) if block else None
+        for pe, announced in by_pe(claims).items():
+            outside = (
+                f"out of range: cannot communicate with CE {site_id} (PE {pe}) of VPN "
+                f"{service.name}: outside range"
+            )
+            fault = twin or election_fault(pe, claims)
+            if not fault and site_id in local_ids:
+                fault = f"duplicate site id: site {site_id} is on this PE too"
+            elif not fault and site_id not in site.reach:
+                fault = f"{outside}, as site {site.site_id} has no circuit to it"
+            elif not fault and all(
+                each.block.label_for(site.site_id) is None for each in announced
+            ):
+                fault = f"{outside}, as its blocks do not cover site {site.site_id}"
+            remote = negotiate(terms, announced, in_label, path_to(pe), fault)
+            yield _with_status(remote, circuit_fault)
+
+
+def _with_status(remote: Remote, circuit_fault: Callable[[int], str | None]) -> Remote:
+    if remote.pseudowire is None:
+        return remote
+    block = remote.advertisement.block
+    fault = circuit_fault(remote.site_id)
+    if not fault and is_down(block.tlvs, remote.local_site - block.offset):
+        fault = "the remote PE reports its circuit or tunnel down"
+    return replace(remote, pseudowire=None, fault=fault) if fault else remote
