@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 
 SERVICES_PER_TURN = 200  # then BGP and the switch get the loop back
 TICK = 0.1
+RECONNECT_GRACE = 0.5
 ADOPTION_PATIENCE = 3.0  # seconds to get through to the switch, before BGP is told it is lost
 
 
@@ -29,6 +30,8 @@ class Driver:
         self._adoption_known = asyncio.Event()
         self._give_up_at = time.monotonic() + ADOPTION_PATIENCE
         self._link = SwitchLink(switch, pipeline, edge.reconciler, self)
+        self._link_fault: str | None = None
+        self._grace: asyncio.TimerHandle | None = None
         self._changed = asyncio.Event()
         self._at_rest = asyncio.Event()
 
@@ -108,8 +111,23 @@ class Driver:
             distrust_missing(self.edge, held, time.monotonic())
 
     def switch_changed(self, fault: str | None) -> None:
-        self.edge.switch_changed(fault, time.monotonic())
-        self._settle_some()
+        """A switch that is back at once has forwarded all along. Withdrawing would interrupt every
+        service, and start the standby of a multihomed site beside a forwarder."""
+        self._link_fault = fault
+        if fault is None or self.edge.switch_fault:
+            self._report_switch()
+        elif self._grace is None:
+            self._grace = asyncio.get_running_loop().call_later(
+                RECONNECT_GRACE, self._report_switch
+            )
+
+    def _report_switch(self) -> None:
+        if self._grace:
+            self._grace.cancel()
+        self._grace, fault = None, self._link_fault
+        if fault != self.edge.switch_fault:
+            self.edge.switch_changed(fault, time.monotonic())
+        self._changed.set()
 
     def ports_changed(self, down_ports: Set[int]) -> None:
         self.edge.ports_changed(down_ports)

@@ -50,13 +50,20 @@ class Safety:
                 if (
                     not router.is_attended
                     and lan.vpn not in self._excused
-                    and network.wires.is_bridged(lan, pe)
+                    and self._still_forwards(lan, router)
                     and not network.reflector.reflects_as_forwarder(
                         pe, lan.site_id, TARGETS[lan.vpn]
                     )
                 ):
                     router.note("forwards unattended and unannounced for", lan)
                     self._excused.add(lan.vpn)
+
+    def _still_forwards(self, lan, router):
+        wires, process = self._network.wires, router.process
+        half_stopped = process and process.edge.reconciler.is_removing
+        return wires.is_bridged(lan, router.pe) or (
+            half_stopped and wires.is_sent_to(lan, router.pe)
+        )
 
     def start_afresh(self):
         self._excused.clear()

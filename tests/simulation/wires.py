@@ -66,6 +66,17 @@ class Wires:
             p4.CIRCUITS[len(circuit.tags)](circuit.port, *circuit.tags) in self._switches[pe].slots
         )
 
+    def is_sent_to(self, lan, pe):
+        """Whether the switch has a way out to the LAN, as one that refuses a delete may keep."""
+        circuit, held = lan.circuits[pe], self._switches[pe].read()
+        return any(
+            slot.table is p4.ENCAPSULATION
+            and value.type is p4.TO_CIRCUIT[len(circuit.tags)]
+            and value.arguments[1:] == circuit.tags
+            and held.get(p4.OUTPUT_PORT(slot.key[1])) == p4.TO_PORT(circuit.port)
+            for slot, value in held.items()
+        )
+
     def _leaving(self, lan, frame, came_from, first_pe):
         return [
             (first_pe or pe, pe, port, frame[:12] + tags + frame[12:])
