@@ -80,9 +80,12 @@ class VplsTest(WireTest):
 
     def fault(self, pseudowire):
         """Why `show pseudowires` has it down; None if it is up."""
-        wanted = (self._service_name(pseudowire), pseudowire.site)
-        rows = self.router.show("pseudowires")
-        (row,) = (row for row in rows if (row["service"], row["remote_site"]) == wanted)
+        wanted = (self._service_name(pseudowire), pseudowire.local_site, pseudowire.site)
+        (row,) = (
+            row
+            for row in self.router.show("pseudowires")
+            if (row["service"], row["local_site"], row["remote_site"]) == wanted
+        )
         return row["reason"]
 
     def in_label(self, pseudowire):
@@ -91,7 +94,8 @@ class VplsTest(WireTest):
         (label,) = (
             block.base + pseudowire.site - block.offset
             for block in self.router.ask(lambda _: list(self.router.announced.values()))
-            if str(block.rd) == rd and 0 <= pseudowire.site - block.offset < block.size
+            if (str(block.rd), block.site_id) == (rd, pseudowire.local_site)
+            and 0 <= pseudowire.site - block.offset < block.size
         )
         return label
 
@@ -149,6 +153,14 @@ class VplsTest(WireTest):
     def expect_filtered(self, source, frame, cause):
         """The bridge learns from the frame, but sends it nowhere."""
         self._bridge(source, frame, [], [cause], None)
+
+    def expect_carried(self, source, frame, to):
+        """Over a point-to-point connection, where nothing is learned."""
+        self.send(self.arriving(source, frame), [self.leaving(to, frame)])
+
+    def expect_joined(self, one, other, frame):
+        self.expect_carried(one, frame, other)
+        self.expect_carried(other, frame, one)
 
     def expect_rejected(self, wire, cause):
         """A (port, bytes) pair is dropped before it reaches a bridge."""

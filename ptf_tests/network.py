@@ -78,6 +78,8 @@ class Pseudowire:
     sequenced: bool = False
     flow_label: str = "none"
     preference: int = 0
+    local_site: int = LOCAL_SITE
+    announces: dict = field(default_factory=dict, compare=False)  # other keys of its route
 
     @property
     def pe(self):
@@ -89,26 +91,29 @@ class Pseudowire:
     def tunnel_config(self, target):
         return {"to": str(self.pe), "labels": self.tunnel} | self.port.next_hop(target)
 
-    def route(self, route_target):
+    def route(self, route_target, encapsulation):
         entry = {
             "rd": f"{self.pe}:{route_target.partition(':')[2]}",
             "site_id": self.site,
             "offset": 1,
             "size": 8,
-            "base": self.label - (LOCAL_SITE - 1),
+            "base": self.label - (self.local_site - 1),
             "next_hop": str(self.pe),
             "route_target": route_target,
+            "encapsulation": encapsulation,
             "control_word": self.control_word,
             "mtu": self.mtu,
             "sequenced": self.sequenced,
             "flow_label": self.flow_label,
             "preference": self.preference,
         }
-        return _through_file([entry], load_routes)[0]
+        return _through_file([entry | self.announces], load_routes)[0]
 
 
 class Vpn:
     """A service. `options` are its configuration keys, such as `learning` or `mtu`."""
+
+    encapsulation = 19  # that its remote PEs announce
 
     def __init__(self, *members, **options):
         self.members = members
@@ -120,6 +125,13 @@ class Vpn:
         """The bytes under the label: both ends must offer a control word (RFC 8614)."""
         agreed = pseudowire.control_word and self.options.get("control_word", True)
         return EMPTY_CONTROL_WORD if agreed else b""
+
+    def config(self, target):
+        return {
+            "site_id": LOCAL_SITE,
+            "mac_flap": {"moves": 0},  # tests move one address from member to member
+            "circuits": [circuit.config(target) for circuit in self.circuits],
+        } | self.options
 
 
 @dataclass(frozen=True)
@@ -140,6 +152,7 @@ class Network:
     local_labels: Sequence[int] = ()
     transit: Sequence[Transit] = ()
     core_mtus: dict[Port, int] = field(default_factory=dict)
+    label_pool: str = "100000-199999"
 
     def vpn_of(self, member):
         (vpn,) = (vpn for vpn in self.vpns if member in vpn.members)
@@ -153,7 +166,8 @@ class Network:
         return f"64512:{self.vpns.index(vpn) + 1}"
 
     def route(self, pseudowire):
-        return pseudowire.route(self.rd(self.vpn_of(pseudowire)))
+        vpn = self.vpn_of(pseudowire)
+        return pseudowire.route(self.rd(vpn), vpn.encapsulation)
 
     @property
     def pseudowires(self):
@@ -167,6 +181,7 @@ class Network:
             "router_id": str(IPv4Address("192.0.2.0") + LOCAL_SITE),
             "asn": 64512,
             "state_dir": "state",
+            "labels": self.label_pool,
             "switch": switch,
             "core_ports": [self._core_port(port, target) for port in (Port.CORE, Port.OTHER_CORE)],
             "local_tunnel_labels": list(self.local_labels),
@@ -181,13 +196,7 @@ class Network:
         return {"port": target.number(port), "mac": port.own_mac} | mtu
 
     def _service(self, vpn, target):
-        return {
-            "rd": self.rd(vpn),
-            "route_target": self.rd(vpn),
-            "site_id": LOCAL_SITE,
-            "mac_flap": {"moves": 0},  # tests move one address from member to member
-            "circuits": [circuit.config(target) for circuit in vpn.circuits],
-        } | vpn.options
+        return {"rd": self.rd(vpn), "route_target": self.rd(vpn)} | vpn.config(target)
 
 
 def _through_file(document, load):

@@ -10,6 +10,7 @@ from ptf_tests.base import VplsTest
 from ptf_tests.frames import ALICE, BOB, BROADCAST, CAROL, Label, ethernet
 from ptf_tests.network import Circuit, Port, Pseudowire, Transit, Vpn
 from ptf_tests.ptf_command import SOFTWARE_ONLY
+from ptf_tests.sites import RAW, TAGGED, Site, Vpws
 
 WHOLE_PORT = Circuit(Port.ACCESS)
 ONE_TAG, TWO_TAGS = Circuit(Port.TRUNK, 10), Circuit(Port.TRUNK, 20, 21)
@@ -64,6 +65,27 @@ class BytesReceivedFromEachMember(CountingTest):
         self.assertEqual(self.received("byte_count") - before, sizes)
 
 
+class FramesOfEachConnection(CountingTest):
+    def runTest(self):
+        near, far = Circuit(Port.TRUNK, 10), Circuit(Port.TRUNK, 11)
+        ends = {near: WITH_WORD, WITH_WORD: near, far: PLAIN, PLAIN: far}
+        self.start(Vpws(RAW, Site(near, far), WITH_WORD, PLAIN))
+        tables = (*p4.CIRCUITS, p4.LABEL, p4.ENCAPSULATION)
+        before = self.counters.of_tables(*tables)
+        frames = {near: 1, WITH_WORD: 2, far: 3, PLAIN: 4}
+        for source, count in frames.items():
+            for _ in range(count):
+                self.expect_carried(source, ethernet(ALICE, BOB), ends[source])
+        counted = {
+            slot: data.packet_count - before[slot].packet_count
+            for slot, data in self.counters.of_tables(*tables).items()
+        }
+        self.assertEqual({each: counted.pop(self._way_in(each)) for each in frames}, frames)
+        to_circuits = [counted.pop(p4.ENCAPSULATION(*self.ids(each))) for each in (near, far)]
+        self.assertEqual(to_circuits, [2, 4])
+        self.assertEqual(sorted(counted.values()), [1, 3], "sent to the two pseudowires")
+
+
 class EveryDropCause(VplsTest):
     """Fails when the pipeline gains a cause that has no example here."""
 
@@ -71,9 +93,11 @@ class EveryDropCause(VplsTest):
         transit = [Transit(700, Port.OTHER_CORE, swap=701)]
         policed = Circuit(Port.TRUNK, 30, options={"storm_control": {"rate": 1, "burst": 1}})
         ordered = Pseudowire(1, 6001, sequenced=True)
+        wants_a_tag = Pseudowire(1, 7001)
+        line = Vpws(TAGGED, Site(Circuit(Port.TRUNK, 50)), wants_a_tag)
         vpns = VPN, Vpn(policed), Vpn(Circuit(Port.TRUNK, 40), ordered, sequencing=True)
         self.forget_sequence_numbers()
-        self.start(*vpns, transit=transit, core_mtus={Port.OTHER_CORE: 68})
+        self.start(line, *vpns, transit=transit, core_mtus={Port.OTHER_CORE: 68})
         self.learn(WITH_WORD, BOB)
         self.learn(PLAIN, CAROL)
         self.learn(ONE_TAG, ALICE)
@@ -98,6 +122,7 @@ class EveryDropCause(VplsTest):
             DropCause.SPLIT_HORIZON: self.arriving(PLAIN, ethernet(CAROL, BOB)),
             DropCause.TOO_LARGE: core.arriving([700], frame),
             DropCause.OUT_OF_ORDER: repeated,
+            DropCause.UNTAGGED: self.arriving(wants_a_tag, frame),
         }
         # No cable carries a truncated frame to hardware, so that cause has tests of its own.
         self.assertEqual({*examples, DropCause.STORM}, set(DropCause) - {DropCause.TRUNCATED})

@@ -29,7 +29,8 @@ class MultihomingTest(VplsTest):
         self.change(lambda edge: edge.peering_changed(peering))
 
     def set_rival(self, preference):
-        route = Rival(LOCAL_SITE, 7003, preference=preference).route(self.network.rd(VPN))
+        rival = Rival(LOCAL_SITE, 7003, preference=preference)
+        route = rival.route(self.network.rd(VPN), VPN.encapsulation)
         self.change(lambda edge: edge.routes_changed(route.block.key, [route]))
 
     def expect_forwarding(self):
