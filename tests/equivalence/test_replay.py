@@ -1,7 +1,7 @@
 """The embedded switch gives the answers that bmv2 gave, to questions that go deep."""
 
 import json
-from collections import Counter
+from collections import Counter, defaultdict
 
 import pytest
 from finsy.proto import p4r, rpc_code
@@ -14,9 +14,10 @@ from tests.equivalence.scenarios import SCENARIOS, play
 from tests.equivalence.session import programs
 from tests.equivalence.vpls import MPLS
 
-CORE_PORTS, OUR_LABELS = (1, 2), range(200000, 300000)  # as in network/pe.yaml
+CORE_PORTS, DEPOT_PORT, OUR_LABELS = (1, 2), 4, range(200000, 300000)  # as in network/pe.yaml
 DEEP_PATHS = {
     "check_sequence",
+    "connect",
     "from_pseudowire",
     "from_pseudowire_with_control_word",
     "from_qinq_circuit",
@@ -31,6 +32,8 @@ DEEP_PATHS = {
     "to_pseudowire",
     "to_pseudowire_with_control_word",
     "to_qinq_circuit",
+    "to_tagged_pseudowire",
+    "to_tagged_pseudowire_with_control_word",
 }
 
 
@@ -140,6 +143,25 @@ def test_bmv2_numbered_frames_and_both_took_and_gave_flow_labels(logs):
     assert numbers >= set(range(1, 30))
     assert len(flow_labels) >= 20
     assert taken >= 30
+
+
+def test_bmv2_carried_service_tags_into_the_core_and_out_of_it(logs):
+    # By the label that network/routes.yaml gives to our site: where the tag is, and its VLAN.
+    tagged = {204000: (12, 30), 304000: (16, 31)}
+    pushed, rewritten = defaultdict(set), defaultdict(set)
+    for answer in answers(logs["vpls frames"], "frame"):
+        for port, frame in answer["out"]:
+            labels, payload = label_stack(port, frame)
+            if labels and labels[-1] in tagged:
+                start, _ = tagged[labels[-1]]
+                priority, vlan = divmod(int.from_bytes(payload[start + 2 : start + 4]), 2**12)
+                pushed[labels[-1], vlan].add(priority)
+            elif port == DEPOT_PORT:
+                priority, vlan = divmod(int(frame[28:32], 16), 2**12)
+                rewritten[vlan].add(priority)
+    assert pushed.keys() == {(label, vlan) for label, (_, vlan) in tagged.items()}
+    for label, (_, vlan) in tagged.items():
+        assert min(len(pushed[label, vlan]), len(rewritten[vlan])) >= 8, "priorities are kept"
 
 
 def test_bmv2_gave_every_colour_and_both_signs(logs):

@@ -37,7 +37,7 @@ services:
     site_id: 1
     circuits:
       - {port: 3, static_macs: 62:00:00:c0:ff:ee}
-      - {port: 4, vlan: 10-11, storm_control: {rate: 1, burst: 20}}
+      - {port: 4, vlan: 10-11, storm_control: {rate: 1, burst: 5}}
       - {port: 5, vlan: 20, inner_vlan: 7, tpid: 0x88a8}
   school:
     type: vpls
@@ -59,3 +59,18 @@ services:
     circuits:
       - {port: 4, vlan: 13}
       - {port: 5, vlan: 20, inner_vlan: 9, tpid: 0x88a8}
+  depot:
+    type: vpws
+    rd: 198.51.100.1:4
+    route_target: 64512:4
+    encapsulation: ethernet-vlan
+    sites:
+      - {site_id: 1, port: 4, first_remote_site: 2, vlans: 30-33}
+      - {site_id: 5, port: 5, first_remote_site: 1, vlans: [40], tpid: 0x88a8}
+  quarry:
+    type: vpws
+    rd: 198.51.100.1:5
+    route_target: 64512:5
+    encapsulation: ethernet
+    sites:
+      - {site_id: 1, port: 5, first_remote_site: 2, vlans: [41]}

@@ -19,3 +19,11 @@
    next_hop: 198.51.100.2, route_target: "64512:3", control_word: true, sequenced: true}
 - {rd: "198.51.100.5:3", site_id: 5, offset: 1, size: 8, base: 503000,
    next_hop: 198.51.100.5, route_target: "64512:3", control_word: true, sequenced: true}
+- {rd: "198.51.100.2:4", site_id: 2, offset: 1, size: 8, base: 204000,
+   next_hop: 198.51.100.2, route_target: "64512:4", encapsulation: 4, control_word: false}
+- {rd: "198.51.100.3:4", site_id: 3, offset: 1, size: 8, base: 304000,
+   next_hop: 198.51.100.3, route_target: "64512:4", encapsulation: 4, control_word: true}
+- {rd: "198.51.100.4:4", site_id: 4, offset: 1, size: 8, base: 404000,
+   next_hop: 198.51.100.4, route_target: "64512:4", encapsulation: 4, down: [1]}
+- {rd: "198.51.100.4:5", site_id: 2, offset: 1, size: 8, base: 405000,
+   next_hop: 198.51.100.4, route_target: "64512:5", encapsulation: 5, control_word: true}
