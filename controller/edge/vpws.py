@@ -162,7 +162,8 @@ class VpwsService(BaseService[VpwsConfig]):
         broken = {
             each.site_id
             for each in self.remotes
-            if each.local_site == site.site_id and self._fails_here(each)
+            if each.local_site == site.site_id
+            and (self._fails_here(each) or (_is_unusable(each) and not has_twin))
         }
         down = {
             index
@@ -183,6 +184,11 @@ class VpwsService(BaseService[VpwsConfig]):
         name = self.name_of(remote)
         unprogrammed = remote.pseudowire is not None and name in self.member_faults
         return remote.path_failed or unprogrammed or name in self.refusals.reasons
+
+
+def _is_unusable(remote: Remote) -> bool:
+    """Unlike a mismatch, these faults in a remote's routes need not be visible to it."""
+    return (remote.fault or "").startswith(("invalid label", "duplicate site id"))
 
 
 def _circuit_fault(site: VpwsSite, down: Set[int], remote_site: int) -> str | None:

@@ -184,3 +184,10 @@ def test_a_restart_writes_nothing(tmp_path):
 def test_wrong_settings_are_refused(sites, service, cause):
     with pytest.raises(ConfigError, match=cause):
         pe2(*sites, service=service)
+
+
+@pytest.mark.parametrize("routes", [[ce(base=0)], [ce(), ce(base=2000, rd="192.0.2.2:7")]])
+def test_the_vector_reports_a_fault_that_the_far_end_cannot_see(routes):
+    bench = Bench(pe2(), routes)
+    assert pairs(bench, "state") == {(4, 0): ("down",)}
+    assert vectors(bench) == {(4, 0): "0100098000"}
