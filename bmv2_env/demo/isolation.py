@@ -32,45 +32,50 @@ class Probe:
 
 
 def check_isolation(lab: Lab) -> Iterator[Finding | str]:
-    customer_of = {
-        host.name: customer for customer, hosts in customers(lab.topology).items() for host in hosts
-    }
-    heard: dict[str, set[Probe]] = {host: set() for host in customer_of}
+    circles: dict[str, set[str]] = {}  # each host, and those that it shares a customer with
+    for hosts in customers(lab.topology).values():
+        for each in hosts:
+            circles.setdefault(each.name, set()).update(other.name for other in hosts)
+    heard: dict[str, set[Probe]] = {host: set() for host in circles}
     sent: list[Probe] = []
     with ExitStack() as stack:
         taps = {}
-        for host in customer_of:
+        for host in circles:
             taps[host] = stack.enter_context(
                 lab.open_socket(host, socket.AF_PACKET, socket.SOCK_RAW)
             )
             taps[host].bind(("eth0", _ETH_P_ALL))
         macs = {host: tap.getsockname()[4] for host, tap in taps.items()}
         for round_number in range(_ROUNDS):
-            for probe in _probes(customer_of, macs, round_number):
+            for probe in _probes(circles, macs, round_number):
                 taps[probe.sender].send(probe.frame)
                 sent.append(probe)
             if not _listen(taps, sent, heard):
                 break
 
     yield f"{len(sent)} signed frames sent: broadcast, known unicast and unknown unicast"
-    for host, customer in customer_of.items():
+    anything_due = any(probe.audience for probe in sent)
+    for host, circle in circles.items():
+        customer = " and ".join(lab.topology.hosts[host].customers)
         due = {probe for probe in sent if host in probe.audience}
-        leaked = [probe.sender for probe in heard[host] if customer_of[probe.sender] != customer]
+        leaked = [probe.sender for probe in heard[host] if probe.sender not in circle]
         arrived = len(due & heard[host])
         strangers = ", ".join(sorted(set(leaked)))
         yield Finding(
-            not leaked and arrived == len(due) > 0,
+            not leaked and arrived == len(due) and anything_due,
             f"{host:<5} heard {arrived} of {len(due)} from {customer}, and "
             + (f"{len(leaked)} LEAKED from {strangers}" if leaked else "none from anyone else"),
         )
 
 
 def _probes(
-    customer_of: Mapping[str, str], macs: Mapping[str, bytes], round_number: int
+    circles: Mapping[str, set[str]], macs: Mapping[str, bytes], round_number: int
 ) -> Iterator[Probe]:
-    for sender, customer in customer_of.items():
-        peers = frozenset(host for host in macs if customer_of[host] == customer) - {sender}
-        audiences = {_BROADCAST: peers, _NOBODY: peers}
+    for sender, circle in circles.items():
+        peers = frozenset(circle - {sender})
+        # A spoke also tries the other spokes' addresses, which the hub's PE has learned.
+        audiences = {mac: frozenset[str]() for mac in macs.values() if mac != macs[sender]}
+        audiences |= {_BROADCAST: peers, _NOBODY: peers}
         audiences |= {macs[peer]: frozenset([peer]) for peer in peers}
         for destination, audience in audiences.items():
             signature = f"<{sender} {round_number} {destination.hex()}>".encode()

@@ -18,11 +18,15 @@ def check_pseudowires(lab: Lab) -> Iterator[Finding | str]:
         if near["state"] != "up" or far is None:
             reason = near["reason"] or "the far end lacks it"
             yield Finding(False, f"{service:<5} {near['router']} to site {remote}: {reason}")
+        elif local < remote and near["router"] == far["router"]:
+            text = f"{near['router']} joins sites {local} and {remote} itself"
+            yield Finding(near["out_label"] is None, f"{service:<5} {text}, with no label")
         elif local < remote:
             agreed = (near["out_label"], near["in_label"]) == (far["in_label"], far["out_label"])
             yield Finding(
                 agreed and near["control_word"] == far["control_word"],
                 f"{service:<5} {near['router']} <-> {far['router']}   "
+                f"sites {local} and {remote}, "
                 f"label {near['out_label']} out, {far['out_label']} back, "
                 f"{'with' if near['control_word'] else 'no'} control word",
             )

@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager, contextmanager
 
 from bmv2_env.demo.failover import multihoming_steps
 from bmv2_env.demo.isolation import check_isolation
+from bmv2_env.demo.point_to_point import Outage, check_draft_labels
 from bmv2_env.demo.pseudowires import check_pseudowires
 from bmv2_env.demo.step import Finding, Step
 from bmv2_env.demo.traffic import check_ping, check_tcp
@@ -26,19 +27,48 @@ VPLS_STEPS = (
     Step("The customers never see each other", check_isolation),
 )
 
+POINT_TO_POINT_STEPS = (
+    Step("The PEs find each other by BGP, and agree on labels", check_pseudowires),
+    Step("The labels are those of the draft's worked example", check_draft_labels),
+    Step("The two ends of each connection ping with full-size packets", check_ping),
+    Step("No frame reaches a circuit that it was not for", check_isolation),
+    Step(
+        "One circuit fails, and the status vector tells the far end",
+        Outage("pe0", 5, far_router="pe2", service="raw", site=1, far_site=3).check,
+    ),
+    Step(
+        "One tunnel fails, and the status vector tells the far end",
+        Outage("pe0", 2, far_router="pe1", service="raw", site=1, far_site=2).check,
+    ),
+)
 
-@contextmanager
-def vpls_steps(lab: Lab) -> Iterator[Sequence[Step]]:
-    find("ping")
-    yield VPLS_STEPS
+HUB_AND_SPOKE_STEPS = (
+    Step("The route targets decide which sites get a pseudowire", check_pseudowires),
+    Step("The hub and each spoke ping with full-size packets", check_ping),
+    Step("The spokes hear the hub, and never each other", check_isolation),
+)
 
 
-STORIES: dict[str, Story] = {"vpls": vpls_steps, "multihoming": multihoming_steps}
+def _with_ping(steps: Sequence[Step]) -> Story:
+    @contextmanager
+    def story(lab: Lab) -> Iterator[Sequence[Step]]:
+        find("ping")
+        yield steps
+
+    return story
+
+
+STORIES: dict[str, Story] = {
+    "vpls": _with_ping(VPLS_STEPS),
+    "multihoming": multihoming_steps,
+    "point-to-point": _with_ping(POINT_TO_POINT_STEPS),
+    "hub-and-spoke": _with_ping(HUB_AND_SPOKE_STEPS),
+}
 
 
 def story_named(name: str) -> Story:
     if name not in STORIES:
-        raise LabError(f"there is no demo named '{name}': choose {' or '.join(STORIES)}")
+        raise LabError(f"there is no demo named '{name}': choose from {', '.join(STORIES)}")
     return STORIES[name]
 
 

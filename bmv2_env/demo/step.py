@@ -24,8 +24,8 @@ class Step:
 def customers(topology: Topology) -> dict[str, list[Host]]:
     hosts: dict[str, list[Host]] = {}
     for host in topology.hosts.values():
-        if host.customer and host.address:
-            hosts.setdefault(host.customer, []).append(host)
+        for customer in host.customers if host.address else ():
+            hosts.setdefault(customer, []).append(host)
     return hosts
 
 

@@ -4,7 +4,7 @@ import random
 import re
 import socket
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import combinations
 
@@ -17,8 +17,9 @@ PATIENCE = 10  # seconds
 _TRANSFER_BYTES = 2**20
 
 
-def check_ping(lab: Lab) -> Iterator[Finding | str]:
-    pairs = [pair for hosts in customers(lab.topology).values() for pair in combinations(hosts, 2)]
+def check_ping(lab: Lab, wanted: Callable[[str], bool] = lambda _: True) -> Iterator[Finding | str]:
+    groups = (hosts for customer, hosts in customers(lab.topology).items() if wanted(customer))
+    pairs = [pair for hosts in groups for pair in combinations(hosts, 2)]
     with ThreadPoolExecutor() as pool:
         yield from pool.map(lambda pair: _ping(lab, *pair), pairs)
 

@@ -45,6 +45,9 @@ class Value:
 
         return self.parse(in_range, f"a number from {low} to {high}")
 
+    def one_or_more(self) -> list["Value"]:
+        return list(self.items()) if isinstance(self.node, yaml.SequenceNode) else [self]
+
     def items(self) -> list["Value"]:
         if not isinstance(self.node, yaml.SequenceNode):
             raise self.error("expected a list")

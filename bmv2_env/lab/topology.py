@@ -24,7 +24,7 @@ class Host:
     name: str
     address: IPv4Interface | None = None
     mac: str | None = None
-    customer: str | None = None
+    customers: tuple[str, ...] = ()  # several for a hub, whose spokes have one each
 
 
 @dataclass(frozen=True, slots=True)

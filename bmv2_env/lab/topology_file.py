@@ -94,8 +94,9 @@ def _host(name: str, value: Value) -> Host:
     mac = fields["mac"].text().lower() if "mac" in fields else None
     if mac and not _UNICAST_MAC.fullmatch(mac):
         raise fields["mac"].error(f"expected a unicast MAC such as 02:00:00:00:00:01, not '{mac}'")
-    customer = fields["customer"].text() if "customer" in fields else None
-    return Host(name, _address(fields.get("address"), IPv4Interface), mac, customer)
+    customers = fields["customer"].one_or_more() if "customer" in fields else []
+    names = tuple(each.text() for each in customers)
+    return Host(name, _address(fields.get("address"), IPv4Interface), mac, names)
 
 
 def _link(value: Value, switches: Collection[str], hosts: Mapping[str, Host]) -> Link:

@@ -26,7 +26,8 @@ DEFAULT_NAME = "default"
 
 def register(commands: Commands) -> None:
     demo = _add(commands, "demo", _demo, "show customer traffic crossing a lab, then remove it")
-    demo.add_argument("demo", nargs="?", default="vpls", help="vpls (the default) or multihoming")
+    names = "vpls (the default), multihoming, point-to-point or hub-and-spoke"
+    demo.add_argument("demo", nargs="?", default="vpls", help=names)
     demo.add_argument("--topology", type=Path, metavar="FILE", help="check this lab instead")
     _add_switch_option(demo)
 

@@ -34,7 +34,7 @@ def test_the_demo_passes_and_leaves_nothing(terminal):
 
 
 def test_an_unknown_demo_lists_the_known_ones(terminal):
-    assert "choose vpls or multihoming" in terminal.run("demo", "other", status=1)
+    assert "choose from vpls, multihoming" in terminal.run("demo", "other", status=1)
 
 
 def test_the_example_reflector_has_clients_and_no_switch():
