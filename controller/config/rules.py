@@ -47,6 +47,13 @@ def check_sequencing(service: Record) -> Iterator[Finding]:
         yield service.lines["flow_label"], cause
 
 
+def check_multihoming(service: Record) -> Iterator[Finding]:
+    imports, exports = (set(service.list_at(key)) for key in ("import_targets", "export_targets"))
+    if service.given("multihoming") and imports and exports and imports.isdisjoint(exports):
+        cause = "the site's PEs must hear each other: import one of the targets that it exports"
+        yield service.lines["multihoming"], cause
+
+
 def check_static_macs(service: Record) -> Iterator[Finding]:
     first_lines: dict[object, int] = {}
     for circuit in service.list_at("circuits"):

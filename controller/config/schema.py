@@ -16,7 +16,12 @@ from controller.config.model import (
     Multihoming,
     TlsConfig,
 )
-from controller.config.rules import Either, Needs, check_sequencing, check_static_macs
+from controller.config.rules import (
+    Either,
+    Needs,
+    check_sequencing,
+    check_static_macs,
+)
 from controller.config.scalars import Integer, Keyword, Span
 from controller.targets import SDE, STRATUM
 
@@ -189,6 +194,7 @@ VPLS = Section(
         "storm_control": Shorthand(STORM_CONTROL, "rate"),
     },
     rules=[
+        check_multihoming,
         check_sequencing,
         check_static_macs,
         TARGETS,

@@ -14,6 +14,7 @@ from bgp import (
     FLAG_SITE_DOWN,
     VPLS_ENCAPSULATION,
     IPAddress,
+    RouteTarget,
     encapsulation_name,
 )
 from controller.config.model import (
@@ -58,14 +59,19 @@ def by_pe(claims: Claims) -> dict[IPAddress, Claims]:
     return dict(pes)
 
 
-def election_fault(pe: IPAddress, claims: Claims) -> str | None:
+def election_fault(pe: IPAddress, claims: Claims, exports: frozenset[RouteTarget]) -> str | None:
     if len(claims) == 1:
         return None
     site_id = claims[0].block.site_id
     claimants = sorted({(str(each.pe), each.block.rd) for each in claims if each.has_labels})
     # Such claims are not of one multihomed site, yet all would send with the same label.
     one_pe_twice = len(claimants) > len({name for name, _ in claimants})
-    if one_pe_twice or not frozenset.intersection(*(each.targets for each in claims)):
+    common = frozenset.intersection(*(each.targets for each in claims))
+    # Spokes never hear of each other, so theirs is no election unless their routes say so.
+    mere_spokes = (
+        len(claimants) > 1 and common.isdisjoint(exports) and not _stand_for_election(claims)
+    )
+    if one_pe_twice or mere_spokes or not common:
         names = ", ".join(f"{name} (RD {rd})" for name, rd in claimants)
         return f"duplicate site id: {names} announce site {site_id} for different services"
     winner = min(claims, key=rank).pe
@@ -75,6 +81,12 @@ def election_fault(pe: IPAddress, claims: Claims) -> str | None:
     if forwarders and pe not in forwarders:
         return f"not the forwarder yet: {min(map(str, forwarders))} still has site {site_id}"
     return None
+
+
+def _stand_for_election(claims: Claims) -> bool:
+    return len({each.preference for each in claims}) > 1 or any(
+        each.has_flag(FLAG_FORWARDER) or (each.info and each.info.preference) for each in claims
+    )
 
 
 def negotiate(

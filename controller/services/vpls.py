@@ -36,7 +36,7 @@ def resolve(
         block = blocks.get(span_of(site_id, service.block_size))
         in_label = block.label_for(site_id) if block else None
         for pe, announced in by_pe(claims).items():
-            fault = local_fault or election_fault(pe, claims)
+            fault = local_fault or election_fault(pe, claims, service.export_targets)
             remotes.append(negotiate(terms, announced, in_label, path_to(pe), fault))
     return list(_one_per_label(remotes))
 

@@ -84,7 +84,7 @@ def resolve_site(
                 f"out of range: cannot communicate with CE {site_id} (PE {pe}) of VPN "
                 f"{service.name}: outside range"
             )
-            fault = twin or election_fault(pe, claims)
+            fault = twin or election_fault(pe, claims, service.export_targets)
             if not fault and site_id in local_ids:
                 fault = f"duplicate site id: site {site_id} is on this PE too"
             elif not fault and site_id not in site.reach:

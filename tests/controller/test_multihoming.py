@@ -5,6 +5,7 @@ from ipaddress import IPv4Address
 import pytest
 
 from controller.compiler import pipeline as p4
+from controller.config import ConfigError
 from controller.services.homing import Peering
 from tests.support.bench import Bench
 from tests.support.pe import config, route, vpls
@@ -221,3 +222,21 @@ def test_while_bgp_restarts_a_forwarder_carries_on_and_no_standby_starts(forward
         bench.edge.peering_changed(Peering.PRESUMED)
         bench.wait(60)
     assert (forwards(forwarder), forwards(standby)) == (True, False)
+
+
+def one_way(**keys):
+    service = vpls(import_targets=["65000:10"], export_targets=["65000:1"], **keys)
+    del service["route_target"]
+    return config(services={"blue": service})
+
+
+def test_a_hub_takes_two_spokes_for_one_site_only_if_they_stand_for_election():
+    bench = Bench(one_way(), [claim(2, 7), claim(3, 7)])
+    assert all(row["reason"].startswith("duplicate site id") for row in bench.show("pseudowires"))
+    bench.receive(claim(2, 7, preference=100), claim(3, 7, preference=100))
+    assert bench.show("summary")["pseudowires_up"] == 1
+
+
+def test_pes_that_could_not_hear_each_other_are_refused():
+    with pytest.raises(ConfigError, match="must hear each other"):
+        one_way(multihoming={})
