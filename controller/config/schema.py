@@ -19,6 +19,7 @@ from controller.config.model import (
 from controller.config.rules import (
     Either,
     Needs,
+    check_multihoming,
     check_sequencing,
     check_static_macs,
 )
