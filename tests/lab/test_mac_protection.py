@@ -29,8 +29,10 @@ class Green:
             self.provider.wait_for_wire(router, "green")
 
     def macs(self):
+        """Returns once the switch holds them, which is after the controller lists them."""
+        macs = self.provider.macs("pe1", "green")
         wait_until(lambda: not self.provider.show("pe1", "summary")["pending_writes"])
-        return self.provider.macs("pe1", "green")
+        return macs
 
     def speak(self, host, source, until):
         """Repeats itself, since a switch may sit on a digest that it has sent before."""
