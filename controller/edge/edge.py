@@ -90,17 +90,13 @@ class Edge:
     def peering_changed(self, peering: Peering) -> None:
         if peering is not self.peering:
             self.peering = peering
-            multihomed = self.multihomed
-            self.mark(multihomed)
+            self.mark(self.multihomed)
             if peering is Peering.ALL:  # the time before the last peer came up told it nothing
-                for service in multihomed:
-                    service.homing.wait_again()
+                self._wait_again()
 
     def peer_lost(self) -> None:
         """Call before its routes go: a forwarder among them has not said that it has stopped."""
-        for service in self.multihomed:
-            service.homing.wait_again()
-            self.mark([service])
+        self._wait_again()
 
     def ports_changed(self, down_ports: Set[int]) -> None:
         changed, self.transport.down_ports = self.transport.down_ports ^ down_ports, down_ports
@@ -163,6 +159,11 @@ class Edge:
 
     def mark(self, services: Iterable[Service]) -> None:
         self._stale.update(dict.fromkeys(services))
+
+    def _wait_again(self) -> None:
+        for service in self.multihomed:
+            service.homing.wait_again()
+            self.mark([service])
 
     def _mark_importers(self, targets: Set[RouteTarget]) -> None:
         for target in sorted(targets):

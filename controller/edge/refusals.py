@@ -17,8 +17,12 @@ class Refusals:
         self._wait = FIRST_WAIT
         self._next_trial = 0.0
 
-    def excludes(self, name: str) -> bool:
-        return name in self.reasons and name != self.on_trial
+    def exclusion(self, name: str) -> str | None:
+        """Why the member is left out. The one on trial is not."""
+        return None if name == self.on_trial else self.fault(name)
+
+    def fault(self, name: str) -> str | None:
+        return f"refused by the switch: {self.reasons[name]}" if name in self.reasons else None
 
     def add(self, name: str, reason: str, now: float) -> None:
         if name == self.on_trial:

@@ -19,8 +19,8 @@ class Status:
             return fault
         if self._edge.switch_fault:
             return f"switch not ready: {self._edge.switch_fault}"
-        if reason := service.refusals.reasons.get(name):
-            return f"refused by the switch: {reason}"
+        if fault := service.refusals.fault(name):
+            return fault
         if not service.is_programmed(name, self._edge.reconciler.held):
             return WAITING
         tunnel = service.member(name).tunnel

@@ -140,8 +140,8 @@ class VplsService(BaseService[VplsConfig]):
                 self.member_faults[name] = "no sequencer is free in the switch"
             elif name not in meters and name in circuits and circuits[name].storm_control:
                 self.member_faults[name] = "no meter is free in the switch"
-            elif self.refusals.excludes(name):
-                self.member_faults[name] = f"refused by the switch: {self.refusals.reasons[name]}"
+            elif fault := self.refusals.exclusion(name):
+                self.member_faults[name] = fault
             else:
                 self.logical_ports[name] = ports[name]
         admitted = self.logical_ports.items()

@@ -87,7 +87,7 @@ class VpwsService(BaseService[VpwsConfig]):
         self._connect(ends, mirrors, now)
         self._describe_idle_circuits(local, down)
         self._announcements = [
-            self._announcement(block, local[block.site_id], bool(twins[block.site_id]), transport)
+            self._announcement(block, local[block.site_id], bool(twins[block.site_id]), down)
             for block in ([] if self.fault else self.blocks)
             if any(each.port not in down for each in local[block.site_id].circuits)
         ]
@@ -130,8 +130,8 @@ class VpwsService(BaseService[VpwsConfig]):
             aliases = [name, str(circuit), *([mirrors[name], str(far)] if is_local else [])]
             if not (self.vsi_id and port and far_port):
                 fault = NO_LOGICAL_PORT if self.vsi_id else NO_VSI
-            elif self.refusals.excludes(name):
-                fault = f"refused by the switch: {self.refusals.reasons[name]}"
+            elif refusal := self.refusals.exclusion(name):
+                fault = refusal
             else:
                 connection = CrossConnect(
                     self.vsi_id, self.config.mtu, port, circuit, far_port, far
@@ -155,7 +155,7 @@ class VpwsService(BaseService[VpwsConfig]):
                     )
 
     def _announcement(
-        self, block: LabelBlock, site: VpwsSite, has_twin: bool, transport: Transport
+        self, block: LabelBlock, site: VpwsSite, has_twin: bool, down_ports: Set[int]
     ) -> Announcement:
         """The vector says only what is wrong here, or the two ends would hold each other down."""
         config = self.config
@@ -170,7 +170,7 @@ class VpwsService(BaseService[VpwsConfig]):
             for index, site_id in enumerate(range(block.offset, block.offset + block.size))
             if site_id in broken
             or site_id not in site.reach
-            or _circuit_fault(site, transport.down_ports, site_id)
+            or _circuit_fault(site, down_ports, site_id)
         }
         flags = FLAG_CONTROL_WORD * config.control_word | FLAG_SITE_DOWN * has_twin
         info = Layer2Info(config.encapsulation, flags, config.mtu)
