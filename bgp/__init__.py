@@ -1,16 +1,20 @@
 """A BGP speaker for the L2VPN family (AFI 25, SAFI 65)."""
 
-from bgp.config import BGP_PORT, PeerConfig, SpeakerConfig
+from bgp.config import BGP_PORT, AddressFamily, PeerConfig, SpanCodes, SpeakerConfig
 from bgp.encapsulations import ENCAPSULATIONS, encapsulation_name
-from bgp.identifiers import RouteDistinguisher, RouteTarget
+from bgp.identifiers import RouteDistinguisher, RouteTarget, VplsId
+from bgp.interest import EVERYTHING, Interest
 from bgp.route import (
     DEFAULT_LOCAL_PREF,
     FLAG_ACCEPTS_FLOW_LABEL,
+    FLAG_CAN_FLOOD,
     FLAG_CONTROL_WORD,
     FLAG_FORWARDER,
     FLAG_SENDS_FLOW_LABEL,
     FLAG_SEQUENCED,
     FLAG_SITE_DOWN,
+    FLAG_STRIPS_VLAN,
+    IMPLICIT_NULL,
     VPLS_ENCAPSULATION,
     Aggregator,
     AsPath,
@@ -18,6 +22,8 @@ from bgp.route import (
     BlockKey,
     IPAddress,
     LabelBlock,
+    LabelledPrefix,
+    LabelledRoute,
     Layer2Info,
     Origin,
     PathAttributes,
@@ -25,6 +31,8 @@ from bgp.route import (
     Route,
     RouteSource,
     SegmentType,
+    SpanRoute,
+    VlanSpan,
 )
 from bgp.speaker import Speaker
 from bgp.status import PeerStatus, State
@@ -34,19 +42,27 @@ __all__ = [
     "BGP_PORT",
     "DEFAULT_LOCAL_PREF",
     "ENCAPSULATIONS",
+    "EVERYTHING",
     "FLAG_ACCEPTS_FLOW_LABEL",
+    "FLAG_CAN_FLOOD",
     "FLAG_CONTROL_WORD",
     "FLAG_FORWARDER",
     "FLAG_SENDS_FLOW_LABEL",
     "FLAG_SEQUENCED",
     "FLAG_SITE_DOWN",
+    "FLAG_STRIPS_VLAN",
+    "IMPLICIT_NULL",
     "VPLS_ENCAPSULATION",
+    "AddressFamily",
     "Aggregator",
     "AsPath",
     "AsSegment",
     "BlockKey",
     "IPAddress",
+    "Interest",
     "LabelBlock",
+    "LabelledPrefix",
+    "LabelledRoute",
     "Layer2Info",
     "Origin",
     "PathAttributes",
@@ -58,9 +74,13 @@ __all__ = [
     "RouteSource",
     "RouteTarget",
     "SegmentType",
+    "SpanCodes",
+    "SpanRoute",
     "Speaker",
     "SpeakerConfig",
     "State",
+    "VlanSpan",
+    "VplsId",
     "encapsulation_name",
     "is_down",
     "status_vector",

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from enum import Enum
 from ipaddress import IPv4Address
 
 from bgp.identifiers import RouteTarget
@@ -11,6 +12,20 @@ BGP_PORT = 179
 
 _LONGEST_PASSWORD = 80  # what Linux takes
 _LONGEST_RESTART_TIME = 0xFFF
+
+
+class AddressFamily(Enum):
+    L2VPN = "l2vpn"
+    LABELLED_UNICAST = "labelled-unicast"
+    VLAN_SPAN = "vlan-span"
+
+
+@dataclass(frozen=True, slots=True)
+class SpanCodes:
+    """draft-tsenevir-bgp-l2vpn-02 was assigned neither, so these are from the private ranges."""
+
+    safi: int = 241
+    community_type: int = 0x8F01
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +51,13 @@ class PeerConfig:
     """Whether to offer RFC 4684."""
     graceful_restart: bool = True
     """Whether to offer RFC 4724."""
+    families: frozenset[AddressFamily] = frozenset({AddressFamily.L2VPN})
+    next_hop_self: bool = False
+    """No received route crosses this session as it is, either way: see `Speaker.offer`."""
+    next_hop_unchanged: bool = False
+    """Of an external peer: received routes cross this session, both ways, with their next hop."""
+    next_hop: IPv4Address | None = None
+    """What to give this peer as the next hop, wherever that would be our router id."""
 
     def __post_init__(self) -> None:
         _check_asn(self.asn)
@@ -68,6 +90,7 @@ class SpeakerConfig:
     """How many seconds peers should keep our routes for, when a session drops."""
     convergence_time: float = 30
     """The longest wait for the peers' first routes: RFC 4724's selection deferral timer."""
+    span_codes: SpanCodes = SpanCodes()
 
     @property
     def cluster(self) -> IPv4Address:

@@ -16,6 +16,7 @@ from typing import Self
 
 _LENGTH = 8
 _ROUTE_TARGET_SUBTYPE = 0x02
+_VPLS_ID_SUBTYPE = 0x0A
 _TARGET_PREFIX = "target:"
 
 
@@ -79,6 +80,34 @@ class RouteTarget(_Identifier):
             len(community) == _LENGTH
             and community[0] in _FORMS
             and community[1] == _ROUTE_TARGET_SUBTYPE
+        )
+
+    def __str__(self) -> str:
+        return _format_value(self[0], self[2:])
+
+
+class VplsId(_Identifier):
+    """The extended community that names a VPLS (RFC 6074 section 6)."""
+
+    __slots__ = ()
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        try:
+            form, value = _parse_value(text)
+            if form is _Form.FOUR_OCTET_AS:
+                raise ValueError("it has no form with a four-octet AS; use ADDRESS:NUMBER")
+        except ValueError as cause:
+            raise ValueError(f"{text!r} is not a VPLS id: {cause}") from None
+        return cls(bytes((form, _VPLS_ID_SUBTYPE)) + value)
+
+    @staticmethod
+    def matches(community: bytes) -> bool:
+        """Whether an extended community is a VPLS id. With form 0x80, it is Layer2 Info."""
+        return (
+            len(community) == _LENGTH
+            and community[0] in (_Form.TWO_OCTET_AS, _Form.IPV4_ADDRESS)
+            and community[1] == _VPLS_ID_SUBTYPE
         )
 
     def __str__(self) -> str:

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from ipaddress import IPv4Address, IPv6Address
+from ipaddress import IPv4Address, IPv4Network, IPv6Address
 from typing import NamedTuple
 
-from bgp.identifiers import RouteDistinguisher, RouteTarget
+from bgp.identifiers import RouteDistinguisher, RouteTarget, VplsId
 
 IPAddress = IPv4Address | IPv6Address
 
@@ -17,6 +17,11 @@ FLAG_ACCEPTS_FLOW_LABEL = 0x04
 FLAG_SENDS_FLOW_LABEL = 0x08
 FLAG_FORWARDER = 0x20
 FLAG_SITE_DOWN = 0x80
+# Of draft-ietf-l2vpn-vpls-bgp-02, whose F and Q are the two flow label flags.
+FLAG_CAN_FLOOD = 0x04
+FLAG_STRIPS_VLAN = 0x10
+
+IMPLICIT_NULL = 3
 
 DEFAULT_LOCAL_PREF = 100
 
@@ -52,6 +57,29 @@ class LabelBlock(NamedTuple):
         """The label that `site_id` sends with, or None when the block does not cover it."""
         index = site_id - self.offset
         return self.base + index if 0 <= index < self.size else None
+
+
+class LabelledPrefix(NamedTuple):
+    """The label on which the next hop carries packets to a prefix (RFC 8277)."""
+
+    prefix: IPv4Network
+    label: int
+
+    @property
+    def key(self) -> IPv4Network:
+        return self.prefix
+
+
+class VlanSpan(NamedTuple):
+    """A PE's membership of a VPLS, and the VLANs that it serves (draft-tsenevir-bgp-l2vpn-02)."""
+
+    rd: RouteDistinguisher
+    vpls_id: VplsId
+    vlans: frozenset[int] = frozenset()
+
+    @property
+    def key(self) -> RouteDistinguisher:
+        return self.rd
 
 
 class Layer2Info(NamedTuple):
@@ -135,5 +163,17 @@ class RouteSource(NamedTuple):
 
 class Route(NamedTuple):
     block: LabelBlock
+    attributes: PathAttributes
+    source: RouteSource | None = None
+
+
+class LabelledRoute(NamedTuple):
+    labelled: LabelledPrefix
+    attributes: PathAttributes
+    source: RouteSource | None = None
+
+
+class SpanRoute(NamedTuple):
+    span: VlanSpan
     attributes: PathAttributes
     source: RouteSource | None = None
