@@ -1,9 +1,10 @@
-"""A BGP speaker for the L2VPN family (AFI 25, SAFI 65)."""
+"""A BGP speaker for L2VPN label blocks, labelled IPv4 routes and VLAN spans."""
 
 from bgp.config import BGP_PORT, AddressFamily, PeerConfig, SpanCodes, SpeakerConfig
 from bgp.encapsulations import ENCAPSULATIONS, encapsulation_name
 from bgp.identifiers import RouteDistinguisher, RouteTarget, VplsId
 from bgp.interest import EVERYTHING, Interest
+from bgp.policy import may_pass
 from bgp.route import (
     DEFAULT_LOCAL_PREF,
     FLAG_ACCEPTS_FLOW_LABEL,
@@ -25,10 +26,12 @@ from bgp.route import (
     LabelledPrefix,
     LabelledRoute,
     Layer2Info,
+    Nlri,
     Origin,
     PathAttributes,
     RawAttribute,
     Route,
+    RouteKey,
     RouteSource,
     SegmentType,
     SpanRoute,
@@ -64,6 +67,7 @@ __all__ = [
     "LabelledPrefix",
     "LabelledRoute",
     "Layer2Info",
+    "Nlri",
     "Origin",
     "PathAttributes",
     "PeerConfig",
@@ -71,6 +75,7 @@ __all__ = [
     "RawAttribute",
     "Route",
     "RouteDistinguisher",
+    "RouteKey",
     "RouteSource",
     "RouteTarget",
     "SegmentType",
@@ -83,5 +88,6 @@ __all__ = [
     "VplsId",
     "encapsulation_name",
     "is_down",
+    "may_pass",
     "status_vector",
 ]

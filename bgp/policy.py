@@ -5,13 +5,16 @@ from functools import lru_cache
 from ipaddress import IPv4Address
 
 from bgp.as_path import first_as, passes_through, prepend, without_confederations
-from bgp.config import SpeakerConfig
+from bgp.config import PeerConfig, SpeakerConfig
 from bgp.identifiers import RouteTarget
-from bgp.route import DEFAULT_LOCAL_PREF, PathAttributes, RawAttribute, RouteSource
+from bgp.kinds import KIND_OF
+from bgp.route import DEFAULT_LOCAL_PREF, AnyRoute, PathAttributes, RawAttribute, RouteSource
 from bgp.wire.attribute_types import FLAGS, OPTIONAL, PARTIAL, TRANSITIVE, Code
 
 _NON_TRANSITIVE_COMMUNITY = 0x40
-_NO_ADVERTISE = b"\xff\xff\xff\x02"
+_NO_EXPORT, _NO_ADVERTISE, _NO_EXPORT_SUBCONFED = 0xFFFF_FF01, 0xFFFF_FF02, 0xFFFF_FF03
+_NOT_FOR_INTERNAL_PEERS = frozenset({_NO_ADVERTISE})
+_NOT_FOR_EXTERNAL_PEERS = frozenset({_NO_EXPORT, _NO_ADVERTISE, _NO_EXPORT_SUBCONFED})
 _CACHED_ATTRIBUTE_SETS = 16384
 
 
@@ -47,14 +50,40 @@ def restricted(attributes: PathAttributes, allowed: frozenset[RouteTarget]) -> P
     )
 
 
-def forbids_advertising(attributes: PathAttributes) -> bool:
-    """Whether the route has the community NO_ADVERTISE (RFC 1997)."""
+def may_pass(route: AnyRoute, peer: PeerConfig, local_asn: int) -> bool:
+    """Whether static policy lets a route go to a peer at all.
+
+    Only the family and the filter hold back a route of our own.
+    """
+    kind, (_, attributes, source) = KIND_OF[type(route)], route
+    if kind.family not in peer.families:
+        return False
+    allowed = peer.route_target_filter
+    if kind.has_targets and allowed is not None and allowed.isdisjoint(attributes.route_targets):
+        return False
+    if source is None:
+        return True
+    if source.address == peer.address:
+        return False
+    if peer.asn == local_asn:
+        return not _has_community(attributes, _NOT_FOR_INTERNAL_PEERS)
+    if passes_through(attributes.as_path, peer.asn):
+        return False
+    return not _has_community(attributes, _NOT_FOR_EXTERNAL_PEERS)
+
+
+def _has_community(attributes: PathAttributes, communities: frozenset[int]) -> bool:
+    """RFC 1997."""
     return any(
-        value[start : start + 4] == _NO_ADVERTISE
+        int.from_bytes(value[start : start + 4]) in communities
         for _, code, value in attributes.other_attributes
         if code == Code.COMMUNITIES
         for start in range(0, len(value), 4)
     )
+
+
+def forbids_advertising(attributes: PathAttributes) -> bool:
+    return _has_community(attributes, _NOT_FOR_INTERNAL_PEERS)
 
 
 def passed_on(

@@ -177,3 +177,9 @@ class SpanRoute(NamedTuple):
     span: VlanSpan
     attributes: PathAttributes
     source: RouteSource | None = None
+
+
+Nlri = LabelBlock | LabelledPrefix | VlanSpan
+RouteKey = BlockKey | IPv4Network | RouteDistinguisher
+AnyRoute = Route | LabelledRoute | SpanRoute
+"""Each is an NLRI, attributes and a source, in that order."""

@@ -1,7 +1,8 @@
 """The speaker: what the rest of a program holds."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from ipaddress import IPv4Network
 
 from bgp.adj_rib_in import AdjRibIn
 from bgp.config import PeerConfig, SpeakerConfig
@@ -10,12 +11,23 @@ from bgp.context import Context
 from bgp.endpoint import Endpoint
 from bgp.exchange import Exchange
 from bgp.export import check_sendable
-from bgp.identifiers import RouteTarget
+from bgp.identifiers import RouteDistinguisher, RouteTarget
+from bgp.interest import Interest
 from bgp.loc_rib import LocRib
 from bgp.peer import Peer
 from bgp.restart import Restart
 from bgp.rib import Paths, Rib
-from bgp.route import BlockKey, IPAddress, LabelBlock, PathAttributes, Route
+from bgp.route import (
+    BlockKey,
+    IPAddress,
+    LabelBlock,
+    LabelledRoute,
+    Nlri,
+    PathAttributes,
+    Route,
+    RouteKey,
+    SpanRoute,
+)
 from bgp.status import PeerStatus
 from bgp.wire.notification import Error
 
@@ -43,6 +55,9 @@ class Speaker:
         on_change: Callable[[BlockKey, Route | None], None] | None = None,
         *,
         on_paths: Callable[[BlockKey, tuple[Route, ...]], None] | None = None,
+        on_labelled: Callable[[IPv4Network, tuple[LabelledRoute, ...]], None] | None = None,
+        on_spans: Callable[[RouteDistinguisher, tuple[SpanRoute, ...]], None] | None = None,
+        on_interest: Callable[[], None] | None = None,
         on_peers: Callable[[], None] | None = None,
         on_heard: Callable[[], None] | None = None,
     ) -> None:
@@ -145,20 +160,34 @@ class Speaker:
             for exchange in self._exchanges:
                 exchange.sender.update_memberships()
 
-    def announce(self, block: LabelBlock, attributes: PathAttributes) -> None:
+    def announce(self, nlri: Nlri, attributes: PathAttributes) -> None:
         """Replaces our route for the block's key. Raises ValueError if BGP cannot carry it."""
-        key, route = block.key, Route(block, attributes)
+        if not isinstance(nlri, LabelBlock):
+            raise NotImplementedError
+        key, route = nlri.key, Route(nlri, attributes)
         if self._loc_rib.own.get(key) != route:
             check_sendable(route, self.config.asn)
             self._loc_rib.put_own(key, route)
 
-    def withdraw(self, key: BlockKey) -> None:
-        if key in self._loc_rib.own:
+    def withdraw(self, key: RouteKey) -> None:
+        if isinstance(key, BlockKey) and key in self._loc_rib.own:
             self._loc_rib.put_own(key, None)
 
     def routes(self) -> Iterator[tuple[Route, bool]]:
         """Every received route and whether it is best. Safe to read across an `await`."""
         return self._rib.routes()
+
+    def offer(self, key: RouteKey, routes: Mapping[IPAddress, Route | LabelledRoute]) -> None:
+        raise NotImplementedError
+
+    def interests(self) -> dict[IPAddress, Interest]:
+        raise NotImplementedError
+
+    def labelled_routes(self) -> Iterator[tuple[LabelledRoute, bool]]:
+        raise NotImplementedError
+
+    def span_routes(self) -> Iterator[tuple[SpanRoute, bool]]:
+        raise NotImplementedError
 
     def best(self, key: BlockKey) -> Route | None:
         """The best received route for a key."""

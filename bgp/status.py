@@ -47,3 +47,5 @@ class PeerStatus:
     """The number of route target prefixes that the peer asks for."""
     tlvs_withheld: bool = False
     """Whether its label blocks go without TLVs, because it cannot read them."""
+    families: tuple[str, ...] = ()
+    """Those that both ends offered in this session."""
