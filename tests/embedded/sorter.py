@@ -14,8 +14,9 @@ P4INFO = CONFIG.p4info
 
 ADDRESSES = bytes.fromhex("020000000001 020000000002")
 ETHER_TYPE = 0x88B5
-PLAIN, WITH_NOTE, WITH_PADDING, AUDITED, WITH_TWO_NOTES = 1, 2, 3, 5, 8
+PLAIN, WITH_NOTE, WITH_PADDING, AUDITED, SEALED, WITH_TWO_NOTES = 1, 2, 3, 5, 6, 8
 TOO_SHORT, DAMAGED, OTHER_PROBLEM = 1, 2, 3
+BROKEN_SEAL = 0x80
 DEFAULT_CHUTE = 1
 
 entry = partial(table_entry, P4INFO)
@@ -25,6 +26,20 @@ meter = partial(meter_entry, P4INFO)
 def parcel(form=PLAIN, care=0, sender=5, postcode=0, weight=0, extra=0, rest=b"contents"):
     head = form << 12 | care << 9 | sender
     return ADDRESSES + struct.pack("!HHIBB", ETHER_TYPE, head, postcode, weight, extra) + rest
+
+
+def internet_checksum(data):
+    total = sum(word for (word,) in struct.iter_unpack("!H", data + bytes(len(data) % 2)))
+    while total >> 16:
+        total = (total >> 16) + (total & 0xFFFF)
+    return total ^ 0xFFFF
+
+
+def sealed(note=b"ab", error=0, second_sum=0, postcode=0, sender=5, **fields):
+    """`error` holds the bits to flip in the first sum. An empty note fails the parser."""
+    covered = postcode.to_bytes(4) + note + (sender << 7).to_bytes(3)
+    seal = struct.pack("!HH", internet_checksum(covered) ^ error, second_sum)
+    return parcel(SEALED, sender=sender, postcode=postcode, rest=seal + note, **fields)
 
 
 AUDIT = struct.Struct("!BHbHBBhHIQB")

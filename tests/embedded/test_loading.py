@@ -14,7 +14,7 @@ from tests.support.embedded import push
 
 LACKING = json.loads((sorter.PROGRAMS / "lacking.json").read_text())
 REFUSALS = {
-    "CHECKSUM": "checksums",
+    "CHECKSUM": "the checksum algorithm 'crc16'",
     "CLONE": "clone_ingress_pkt_to_egress",
     "DIRECT_METER": "direct meters (In.limiter)",
     "HASH": "the hash algorithm 'xor16'",
@@ -23,7 +23,9 @@ REFUSALS = {
     "RANGE": "range matches (in In.bands)",
     "STACK": "extraction into a stack (words)",
     "TIMESTAMP": "standard_metadata.ingress_global_timestamp",
+    "UPDATE_PAYLOAD": "update_checksum_with_payload",
     "VARBIT": "varbit fields (word.options)",
+    "VERIFY_PAYLOAD": "verify_checksum_with_payload",
 }
 
 

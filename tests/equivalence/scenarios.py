@@ -109,6 +109,27 @@ def sorter_externs(session, rng):
     read_everything(session, p4info)
 
 
+def sorter_checksums(session, rng):
+    start(session, "sorter")
+    session.apply(
+        insert(group_entry(1, (2, 1), (3, 0xFFFF), (3, 7))),
+        insert(sorter.entry("routes", {"port": 2}, "copy", 1)),
+        insert(sorter.entry("senders", {"sender": 1}, "welcome")),  # takes the note away
+    )
+    for _ in range(200):
+        frame = sorter.sealed(
+            note=rng.choice([b"", bytes(2), b"\xff\xff", rng.randbytes(2), rng.randbytes(2)]),
+            error=rng.choice([0, 0, 0, 0xFFFF, 1 << rng.randrange(16)]),
+            second_sum=rng.choice([0, 0xFFFF, rng.randrange(2**16)]),
+            postcode=rng.choice([0, 2**32 - 1, rng.randrange(2**32)]),
+            sender=rng.choice([0, 1, rng.randrange(2**9)]),
+            care=rng.choice([0, 0, 2, 3, 6]),
+            weight=rng.choice([0, 255]),
+            extra=rng.choice([0, 255]),
+        )
+        session.frame(rng.choice([2, 3]), sometimes_damaged(rng, frame).hex())
+
+
 def multicast_limits(session, rng):
     """Runs with room for 3 groups and 6 nodes."""
     start(session, "sorter")
@@ -239,6 +260,7 @@ SCENARIOS = {
     "multicast limits": Scenario(multicast_limits, MulticastLimits(3, 7, 6)),
     "pipeline pushes": Scenario(pipeline_pushes),
     "sorter calls": Scenario(partial(random_calls, "sorter")),
+    "sorter checksums": Scenario(sorter_checksums),
     "sorter externs": Scenario(sorter_externs),
     "sorter frames": Scenario(sorter_frames),
     "vpls calls": Scenario(partial(random_calls, "vpls")),

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from bmv2_env.embedded.errors import TargetError, UnsupportedError
+from bmv2_env.embedded.translate.checksums import emit_updates, emit_verification
 from bmv2_env.embedded.translate.controls import ControlTranslator
 from bmv2_env.embedded.translate.externs import Externs
 from bmv2_env.embedded.translate.layout import Layout, pack
@@ -17,7 +18,6 @@ from bmv2_env.embedded.translate.tables import build_table
 REPLICATED = 5  # the instance_type of a multicast copy
 
 UNSUPPORTED_SECTIONS = {
-    "checksums": "checksums",
     "extern_instances": "externs",
     "header_unions": "header unions",
     "parse_vsets": "value sets",
@@ -56,6 +56,7 @@ class _Translator:
             self._receive()
             parser = self._named("parsers", "parser")
             ParserTranslator(self._scope, parser, dict(self._json["errors"])).emit()
+            emit_verification(self._scope, self._json)
             self._control("ingress", self._scope)
             self._learn()
             self._replicate()
@@ -104,6 +105,7 @@ class _Translator:
         # Every copy starts from what ingress left. A trial run tells what has to be put back.
         trial = replace(self._scope, source=Source(), written=set())
         self._control("egress", trial)
+        emit_updates(trial, self._json)
         changed = "".join(f"{variable}, " for variable in sorted(trial.written | {"length"}))
         source.line("output = []")
         source.line("payload = frame[offset:]")
@@ -116,6 +118,7 @@ class _Translator:
             self._set("packet_length", "length")
             self._control("egress", self._scope)
             with source.block(f"if {self._get('egress_spec')} != {DROP_PORT}"):
+                emit_updates(self._scope, self._json)
                 self._deparse()
         source.line("return output")
 

@@ -76,13 +76,19 @@ control Out(inout headers_t hdr, inout metadata_t md, inout standard_metadata_t 
 }
 
 control Verify(inout headers_t hdr, inout metadata_t md) {
-    apply {}
+    apply {
+#if defined(VERIFY_PAYLOAD)
+        verify_checksum_with_payload(true, {hdr.word.value}, hdr.word.sum, HashAlgorithm.csum16);
+#endif
+    }
 }
 
 control Compute(inout headers_t hdr, inout metadata_t md) {
     apply {
 #if defined(CHECKSUM)
-        update_checksum(true, {hdr.word.value}, hdr.word.sum, HashAlgorithm.csum16);
+        update_checksum(true, {hdr.word.value}, hdr.word.sum, HashAlgorithm.crc16);
+#elif defined(UPDATE_PAYLOAD)
+        update_checksum_with_payload(true, {hdr.word.value}, hdr.word.sum, HashAlgorithm.csum16);
 #endif
     }
 }

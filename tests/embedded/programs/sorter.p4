@@ -12,7 +12,7 @@ header ethernet_h {
 }
 
 header parcel_h {
-    bit<4> form;  // 1: plain; 2: with a note; 3: with padding; 5: audited; 8 to 15: two notes
+    bit<4> form;  // 1: plain; 2: with a note; 3: padded; 5: audited; 6: sealed; 8 up: two notes
     bit<3> care;
     bit<9> sender;
     bit<32> postcode;
@@ -52,11 +52,17 @@ header audit_h {
     bit<8> bin;
 }
 
+header seal_h {
+    bit<16> sum;
+    bit<16> second_sum;
+}
+
 struct headers_t {
     ethernet_h ethernet;
     receipt_h receipt;
     parcel_h parcel;
     audit_h audit;
+    seal_h seal;
     note_h note;
     note_h second_note;
 }
@@ -80,6 +86,7 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t md,
             (0x88b5, 2): with_note;
             (0x88b5, 3): with_padding;
             (0x88b5, 5): audited;
+            (0x88b5, 6): sealed;
             (0x88b4 &&& 0xfffe, 8 &&& 8): with_two_notes;
         }
     }
@@ -105,6 +112,13 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t md,
     state audited {
         packet.extract(hdr.parcel);
         packet.extract(hdr.audit);
+        transition accept;
+    }
+
+    state sealed {
+        packet.extract(hdr.parcel);
+        packet.extract(hdr.seal);
+        packet.extract(hdr.note);
         transition accept;
     }
 
@@ -271,6 +285,9 @@ control Stamp(inout headers_t hdr, inout metadata_t md, inout standard_metadata_
         } else if (intrinsic.parser_error != error.NoError) {
             hdr.receipt.problem = 3;
         }
+        if (intrinsic.checksum_error == 1) {
+            hdr.receipt.problem = hdr.receipt.problem | 0x80;
+        }
         md.result = md.result + (bit<8>) intrinsic.egress_rid;
         hdr.receipt.result = md.result;
         hdr.receipt.instance_type = (bit<7>) intrinsic.instance_type;
@@ -283,8 +300,26 @@ control Stamp(inout headers_t hdr, inout metadata_t md, inout standard_metadata_
     }
 }
 
-control Nothing(inout headers_t hdr, inout metadata_t md) {
-    apply {}
+// No condition asks whether a header is valid, and the first list ends within its ninth byte.
+control CheckSeal(inout headers_t hdr, inout metadata_t md) {
+    apply {
+        verify_checksum(hdr.parcel.care != 3,
+                        {hdr.parcel.postcode, hdr.note.a, hdr.note.b, 8w0, hdr.parcel.sender},
+                        hdr.seal.sum, HashAlgorithm.csum16);
+        verify_checksum(hdr.parcel.care == 6, {hdr.parcel.weight, hdr.parcel.extra},
+                        hdr.seal.second_sum, HashAlgorithm.csum16);
+    }
+}
+
+// Each sum covers the other, so their order shows, as would a sum left from an earlier copy.
+control Reseal(inout headers_t hdr, inout metadata_t md) {
+    apply {
+        update_checksum(hdr.seal.isValid() && hdr.parcel.care != 2,
+                        {hdr.seal.second_sum, hdr.note.a, hdr.note.b, 8w0x5a, hdr.receipt.replica},
+                        hdr.seal.sum, HashAlgorithm.csum16);
+        update_checksum(true, {hdr.seal.sum, hdr.parcel.postcode},
+                        hdr.seal.second_sum, HashAlgorithm.csum16);
+    }
 }
 
 control Emit(packet_out packet, in headers_t hdr) {
@@ -293,4 +328,4 @@ control Emit(packet_out packet, in headers_t hdr) {
     }
 }
 
-V1Switch(Parse(), Nothing(), Sort(), Stamp(), Nothing(), Emit()) main;
+V1Switch(Parse(), CheckSeal(), Sort(), Stamp(), Reseal(), Emit()) main;
