@@ -45,8 +45,16 @@ class Value:
 
         return self.parse(in_range, f"a number from {low} to {high}")
 
+    def boolean(self) -> bool:
+        if self.text() not in ("true", "false"):
+            raise self.error(f"expected true or false, not '{self.text()}'")
+        return self.text() == "true"
+
+    def is_list(self) -> bool:
+        return isinstance(self.node, yaml.SequenceNode)
+
     def one_or_more(self) -> list["Value"]:
-        return list(self.items()) if isinstance(self.node, yaml.SequenceNode) else [self]
+        return self.items() if self.is_list() else [self]
 
     def items(self) -> list["Value"]:
         if not isinstance(self.node, yaml.SequenceNode):

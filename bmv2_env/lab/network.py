@@ -4,16 +4,19 @@ import struct
 import sys
 from collections import defaultdict
 from dataclasses import dataclass
+from pathlib import Path
 
 from bmv2_env import veth
 from bmv2_env.errors import LabError
 from bmv2_env.lab.namespace import Namespace, start_and_wait
-from bmv2_env.lab.topology import End, Link, Topology
+from bmv2_env.lab.topology import Bridge, End, IpRouter, Link, Topology
 from bmv2_env.programs import ip
 
 _MANAGEMENT = "mgmt"
 _ROOM_FOR_TAGS = 8
 _ALL_BUT_PAUSE = "0xfffd"  # the link-local groups that a bridge port will pass, such as LACP's
+# In hundredths of a second. These are the shortest that the kernel takes.
+_STP_TIMERS = ("hello_time", 100, "forward_delay", 200, "max_age", 600)
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,15 +41,17 @@ class Network:
         for link in topology.links:
             if link.tags:
                 trunks[link.ends[1]].append(link)
-            elif all(end.node in topology.routers for end in link.ends):
+            elif self._needs_repeater(link):
                 self._add_repeater(link)
             else:
                 inner, outer = sorted(link.ends, key=lambda end: end.node not in topology.routers)
                 self._connect(self._interface(outer), self._interface(inner), link.mtu)
         for end, links in trunks.items():
             self._add_trunk(end, links)
-        for bridge in topology.bridges:
+        for bridge in topology.bridges.values():
             self._add_bridge(bridge)
+        for router in topology.ip_routers.values():
+            self._add_ip_router(router)
         self._address_hosts()
         self._add_management_network()
 
@@ -59,7 +64,7 @@ class Network:
             plug.set("up" if up else "down")
 
     def _interface(self, end: End) -> Interface:
-        switch_port = end.node not in self._topology.hosts
+        switch_port = end.node in self._topology.routers or end.node in self._topology.bridges
         return Interface(self.namespaces[end.node], self._topology.interface(end), switch_port)
 
     def _connect(self, plug: Interface, other: Interface, mtu: int) -> None:
@@ -71,8 +76,15 @@ class Network:
                 veth.bring_up(interface.name, mtu, switch_port=interface.switch_port)
         self._plugs[plug] = self._plugs[other] = [plug]
 
+    def _needs_repeater(self, link: Link) -> bool:
+        """Whether the ends must stay up when the link is cut. One that is shut loses its routes."""
+        topology = self._topology
+        nodes = {end.node for end in link.ends}
+        routed = {*topology.ip_routers, *(h.name for h in topology.hosts.values() if h.gateway)}
+        return nodes <= topology.routers.keys() or bool(nodes & routed)
+
     def _add_repeater(self, link: Link) -> None:
-        """Joins two routers through a bridge that repeats frames, so both can lose carrier."""
+        """Joins two nodes through a bridge that repeats frames, so both can lose carrier."""
         middle = Namespace()
         _create_bridge(middle, "repeater")
         plugs = [Interface(middle, "side0"), Interface(middle, "side1")]
@@ -82,10 +94,29 @@ class Network:
             plug.set("type", "bridge_slave", "learning", "off", "group_fwd_mask", _ALL_BUT_PAUSE)
             self._plugs[self._interface(end)] = plugs
 
-    def _add_bridge(self, node: str) -> None:
-        _create_bridge(self.namespaces[node], "bridge0")
-        for port in self._topology.ports(node):
-            self._interface(End(node, port)).set("master", "bridge0")
+    def _add_bridge(self, bridge: Bridge) -> None:
+        tree = ("stp_state", 1, "priority", bridge.priority, *_STP_TIMERS) if bridge.stp else ()
+        _create_bridge(self.namespaces[bridge.name], "bridge0", *tree)
+        # The order of joining breaks the tree's ties, so a lower port wins.
+        for port in sorted(self._topology.ports(bridge.name)):
+            self._interface(End(bridge.name, port)).set("master", "bridge0")
+
+    def _add_ip_router(self, router: IpRouter) -> None:
+        names = self._topology.ports(router.name)
+        with self.namespaces[router.name].entered():
+            Path("/proc/sys/net/ipv4/ip_forward").write_text("1")
+            # A new namespace inherits the machine's filter, which would drop one-way traffic.
+            for name in ("all", *names.values()):
+                Path("/proc/sys/net/ipv4/conf", name, "rp_filter").write_text("0")
+            for port, interface in router.interfaces.items():
+                device = ("dev", names[port])
+                if interface.mac:
+                    ip("link", "set", *device, "address", interface.mac)
+                ip("address", "add", str(interface.address), *device)
+                for address, mac in interface.neighbours.items():
+                    ip("neighbour", "add", str(address), "lladdr", mac, *device)
+            for prefix, next_hop in router.routes.items():
+                ip("route", "add", str(prefix), "via", str(next_hop))
 
     def _add_trunk(self, shared: End, links: list[Link]) -> None:
         trunk = Namespace()
@@ -108,6 +139,8 @@ class Network:
             if host.address:
                 with interface.namespace.entered():
                     ip("address", "add", str(host.address), "dev", interface.name)
+                    if host.gateway:
+                        ip("route", "add", "default", "via", str(host.gateway))
 
     def _add_management_network(self) -> None:
         ip("link", "add", "name", _MANAGEMENT, "up", "type", "bridge")
@@ -125,8 +158,8 @@ class Network:
                 ip("link", "set", "dev", _MANAGEMENT, "up")
 
 
-def _create_bridge(namespace: Namespace, name: str) -> None:
+def _create_bridge(namespace: Namespace, name: str, *settings: str | int) -> None:
     with namespace.entered():
-        ip("link", "add", "name", name, "type", "bridge", "mcast_snooping", 0)
+        ip("link", "add", "name", name, "type", "bridge", "mcast_snooping", 0, *settings)
         veth.disable_ipv6(name)
         ip("link", "set", "dev", name, "up")

@@ -14,8 +14,8 @@ from bmv2_env.errors import LabError
 from bmv2_env.lab.client import Lab
 
 PATIENCE = 30  # seconds
+ETHERTYPE = 0x88B6  # set aside by the IEEE for experiments
 
-_ETHERTYPE = 0x88B6  # set aside by the IEEE for experiments
 _BROADCAST = b"\xff" * 6
 _HEADER = 14
 _WINDOW = 2  # numbers that may be on their way before a flow counts as stalled
@@ -63,7 +63,7 @@ class Stream:
                 self._taps[host] = stack.enter_context(tap)
                 tap.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2**22)
                 # Bound to one type, it does not hear what it sends, unless that comes back.
-                tap.bind(("eth0", _ETHERTYPE))
+                tap.bind(("eth0", ETHERTYPE))
                 tap.setblocking(False)
             self._macs = {host: tap.getsockname()[4] for host, tap in self._taps.items()}
             thread = threading.Thread(target=self._run, daemon=True)
@@ -151,7 +151,7 @@ class Stream:
             header = (_BROADCAST if broadcast else self._macs[other]) + self._macs[sender]
             payload = _PAYLOAD.pack(self._id, sender.encode(), broadcast, self.sent)
             with suppress(OSError):  # its link is down, so the frame counts as lost
-                self._taps[sender].send(header + _ETHERTYPE.to_bytes(2) + payload)
+                self._taps[sender].send(header + ETHERTYPE.to_bytes(2) + payload)
         self.sent += 1
 
     def _receive(self, host: str, tap: socket.socket) -> None:

@@ -1,11 +1,13 @@
 """A checked topology, as frozen values."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from ipaddress import IPv4Interface, IPv6Interface
+from dataclasses import dataclass, field
+from ipaddress import IPv4Address, IPv4Interface, IPv4Network, IPv6Interface
 from pathlib import Path
 
 from bmv2_env.errors import LabError
+
+LAST_PORT = 510  # bmv2 drops what is sent to 511
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +27,32 @@ class Host:
     address: IPv4Interface | None = None
     mac: str | None = None
     customers: tuple[str, ...] = ()  # several for a hub, whose spokes have one each
+    gateway: IPv4Address | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Bridge:
+    """A customer's Ethernet switch."""
+
+    name: str
+    stp: bool = False
+    priority: int = 0x8000  # the lowest is the root of the tree
+
+
+@dataclass(frozen=True, slots=True)
+class IpInterface:
+    address: IPv4Interface
+    mac: str | None
+    neighbours: Mapping[IPv4Address, str]  # the MACs of those that answer no ARP
+
+
+@dataclass(frozen=True, slots=True)
+class IpRouter:
+    """A Linux node that forwards IPv4."""
+
+    name: str
+    interfaces: Mapping[int, IpInterface]
+    routes: Mapping[IPv4Network, IPv4Address]
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,11 +77,12 @@ class Topology:
     routers: Mapping[str, Router]
     hosts: Mapping[str, Host]
     links: tuple[Link, ...]
-    bridges: tuple[str, ...] = ()  # customers' Ethernet switches, with no spanning tree
+    bridges: Mapping[str, Bridge] = field(default_factory=dict)
+    ip_routers: Mapping[str, IpRouter] = field(default_factory=dict)
 
     @property
     def nodes(self) -> list[str]:
-        return [*self.routers, *self.hosts, *self.bridges]
+        return [*self.routers, *self.hosts, *self.bridges, *self.ip_routers]
 
     def interface(self, end: End) -> str:
         return f"port{end.port}" if end.node in self.routers else f"eth{end.port}"

@@ -1,26 +1,26 @@
 """Reads a topology file. A mistake is reported as file:line: cause."""
 
 import re
-from collections.abc import Callable, Collection, Mapping
-from ipaddress import IPv4Interface, IPv6Interface, ip_interface
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
+from ipaddress import IPv4Interface, ip_interface
 from pathlib import Path
-from typing import TypeVar
 
 from bmv2_env.errors import LabError
+from bmv2_env.lab.addresses import interface_address, neighbour_address, unicast_mac
+from bmv2_env.lab.ip_router_file import read_ip_router
 from bmv2_env.lab.located import Value, read
-from bmv2_env.lab.topology import End, Host, Link, Router, Topology
+from bmv2_env.lab.topology import LAST_PORT, Bridge, End, Host, Link, Router, Topology
 from bmv2_env.launch import check_listen_address
 
-Address = TypeVar("Address", bound=IPv4Interface | IPv6Interface)
-
-LAST_PORT = 510  # bmv2 drops what is sent to 511
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,15}")
-_UNICAST_MAC = re.compile(r"(?!(00:){5}00)[0-9a-f][02468ace](:[0-9a-f]{2}){5}", re.IGNORECASE)
 _DOT1Q = 0x8100
 
 
 def load_topology(path: Path) -> Topology:
-    fields = read(path).fields(required=["routers"], optional=["hosts", "bridges", "links"])
+    fields = read(path).fields(
+        required=["routers"], optional=["hosts", "bridges", "ip_routers", "links"]
+    )
     routers: dict[str, Router] = {}
     for key, value in fields["routers"].pairs():
         routers[key.text()] = _router(_name(key), value, routers)
@@ -29,21 +29,29 @@ def load_topology(path: Path) -> Topology:
         if key.text() in routers:
             raise key.error(f"'{key.text()}' is already a router")
         hosts[key.text()] = _host(_name(key), value)
-    bridges: list[str] = []
-    for value in fields["bridges"].items() if "bridges" in fields else []:
-        if value.text() in (*routers, *hosts, *bridges):
-            raise value.error(f"'{value.text()}' is already the name of a node")
-        bridges.append(_name(value))
+    bridges: dict[str, Bridge] = {}
+    for key, bridge in _bridges(fields["bridges"]) if "bridges" in fields else []:
+        bridges[_new_name(key, [*routers, *hosts, *bridges])] = bridge
+    ip_routers = {
+        _new_name(key, [*routers, *hosts, *bridges]): value
+        for key, value in (fields["ip_routers"].pairs() if "ip_routers" in fields else [])
+    }
     links: list[Link] = []
     for value in fields["links"].items() if "links" in fields else []:
-        link = _link(value, [*routers, *bridges], hosts)
+        link = _link(value, [*routers, *bridges, *ip_routers], hosts)
         _check_ends_are_free(value, link, links)
         links.append(link)
-    topology = Topology(routers, hosts, tuple(links), tuple(bridges))
+    topology = Topology(routers, hosts, tuple(links), bridges)
     for key, _ in fields["hosts"].pairs() if hosts else []:
         if 0 not in topology.ports(key.text()):
             raise key.error(f"no link reaches host '{key.text()}'")
-    return topology
+    return replace(
+        topology,
+        ip_routers={
+            name: read_ip_router(name, value, topology.ports(name))
+            for name, value in ip_routers.items()
+        },
+    )
 
 
 def _name(key: Value) -> str:
@@ -54,13 +62,25 @@ def _name(key: Value) -> str:
     return key.text()
 
 
-def _address(value: Value | None, parse: Callable[[str], Address]) -> Address | None:
-    def with_prefix(text: str) -> Address:
-        if "/" not in text:
-            raise ValueError(text)
-        return parse(text)
+def _new_name(key: Value, taken: Collection[str]) -> str:
+    if key.text() in taken:
+        raise key.error(f"'{key.text()}' is already the name of a node")
+    return _name(key)
 
-    return value.parse(with_prefix, "an address such as 10.0.0.1/24") if value else None
+
+def _bridges(section: Value) -> Iterator[tuple[Value, Bridge]]:
+    """From a list of names, or from names with settings."""
+    if section.is_list():
+        yield from ((key, Bridge(key.text())) for key in section.items())
+        return
+    for key, value in section.pairs():
+        fields = value.fields(required=[], optional=["stp", "priority"])
+        bridge = Bridge(key.text(), stp="stp" in fields and fields["stp"].boolean())
+        if "priority" in fields:
+            if "stp" not in fields:
+                raise fields["priority"].error("'priority' needs 'stp'")
+            bridge = replace(bridge, priority=fields["priority"].integer(0, 0xFFFF))
+        yield key, bridge
 
 
 def _router(name: str, value: Value, earlier: Mapping[str, Router]) -> Router:
@@ -68,7 +88,7 @@ def _router(name: str, value: Value, earlier: Mapping[str, Router]) -> Router:
     config = value.path.parent / fields["config"].text()
     if not config.is_file():
         raise fields["config"].error(f"there is no file {config}")
-    address = _address(fields.get("address"), ip_interface)
+    address = interface_address(fields["address"], ip_interface) if "address" in fields else None
     for other in earlier.values():
         if address and other.address and address.ip == other.address.ip:
             raise fields["address"].error(f"{address.ip} already belongs to {other.name}")
@@ -90,13 +110,17 @@ def _switch_address(config: Path) -> str | None:
 
 
 def _host(name: str, value: Value) -> Host:
-    fields = value.fields(required=[], optional=["address", "mac", "customer"])
-    mac = fields["mac"].text().lower() if "mac" in fields else None
-    if mac and not _UNICAST_MAC.fullmatch(mac):
-        raise fields["mac"].error(f"expected a unicast MAC such as 02:00:00:00:00:01, not '{mac}'")
+    fields = value.fields(required=[], optional=["address", "mac", "customer", "gateway"])
+    mac = unicast_mac(fields["mac"]) if "mac" in fields else None
+    address = interface_address(fields["address"], IPv4Interface) if "address" in fields else None
+    gateway = None
+    if "gateway" in fields:
+        if address is None:
+            raise fields["gateway"].error("'gateway' needs 'address'")
+        gateway = neighbour_address(fields["gateway"], name, address)
     customers = fields["customer"].one_or_more() if "customer" in fields else []
     names = tuple(each.text() for each in customers)
-    return Host(name, _address(fields.get("address"), IPv4Interface), mac, names)
+    return Host(name, address, mac, names, gateway)
 
 
 def _link(value: Value, switches: Collection[str], hosts: Mapping[str, Host]) -> Link:

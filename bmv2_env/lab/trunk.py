@@ -8,43 +8,20 @@ A frame from the uplink goes, untagged, to the interface whose tags it has.
 
 import select
 import socket
-import struct
 import sys
 from collections.abc import Mapping
 from contextlib import suppress
 
-_ETH_P_ALL = 3
-_SOL_PACKET = 263
-_PACKET_AUXDATA = 8
-_TP_STATUS_VLAN_VALID = 0x10
-_AUXDATA = struct.Struct("I12xHH")  # status, VLAN TCI, VLAN TPID
-_ADDRESSES = 12  # bytes before the first tag
+from bmv2_env.lab.tap import ADDRESSES, attach, insert_tags, receive
 
 
 def _open(interface: str) -> socket.socket:
-    port = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
-    port.setsockopt(_SOL_PACKET, _PACKET_AUXDATA, 1)
-    port.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2**22)
-    port.bind((interface, _ETH_P_ALL))
-    return port
-
-
-def _insert(frame: bytes, tags: bytes) -> bytes:
-    return frame[:_ADDRESSES] + tags + frame[_ADDRESSES:]
-
-
-def _receive(port: socket.socket) -> bytes:
-    """The frame as it was on the wire: the kernel hands its outer tag over separately."""
-    frame, ancillary, _, _ = port.recvmsg(2**16, socket.CMSG_SPACE(_AUXDATA.size))
-    status, tci, tpid = _AUXDATA.unpack(ancillary[0][2])
-    if status & _TP_STATUS_VLAN_VALID:
-        return _insert(frame, struct.pack("!HH", tpid, tci))
-    return frame
+    return attach(socket.socket(socket.AF_PACKET, socket.SOCK_RAW), interface)
 
 
 def _has_tags(frame: bytes, tags: bytes) -> bool:
     without_priority = int.from_bytes(b"\xff\xff\x0f\xff" * (len(tags) // 4))
-    found = int.from_bytes(frame[_ADDRESSES : _ADDRESSES + len(tags)])
+    found = int.from_bytes(frame[ADDRESSES : ADDRESSES + len(tags)])
     return found & without_priority == int.from_bytes(tags)
 
 
@@ -53,13 +30,13 @@ def forward(uplink: socket.socket, tags_of: Mapping[socket.socket, bytes]) -> No
     while True:
         for port in select.select([uplink, *tags_of], [], [])[0]:
             with suppress(OSError):  # a link that is down, or a frame too large for it
-                frame = _receive(port)
+                frame, _ = receive(port)
                 if port is not uplink:
-                    uplink.send(_insert(frame, tags_of[port]))
+                    uplink.send(insert_tags(frame, tags_of[port]))
                     continue
                 for access, tags in longest_first:
                     if _has_tags(frame, tags):
-                        access.send(frame[:_ADDRESSES] + frame[_ADDRESSES + len(tags) :])
+                        access.send(frame[:ADDRESSES] + frame[ADDRESSES + len(tags) :])
                         break
 
 
