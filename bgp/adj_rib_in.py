@@ -1,9 +1,12 @@
 """One peer's share of the RIB."""
 
 import asyncio
+from collections.abc import Collection
 
+from bgp.config import AddressFamily
+from bgp.kinds import KINDS
 from bgp.rib import Rib
-from bgp.route import BlockKey, IPAddress, Route
+from bgp.route import AnyRoute, IPAddress, RouteKey
 
 _SWEEP_BATCH = 256
 
@@ -17,9 +20,9 @@ class AdjRibIn:
     def __init__(self, rib: Rib, peer: IPAddress) -> None:
         self._rib = rib
         self._peer = peer
-        self._current: set[BlockKey] = set()
-        self._held: set[BlockKey] = set()
-        self._leaving: set[BlockKey] = set()
+        self._current: set[RouteKey] = set()
+        self._held: set[RouteKey] = set()
+        self._leaving: set[RouteKey] = set()
         self._next_batch: asyncio.Handle | None = None
 
     def __len__(self) -> int:
@@ -33,21 +36,21 @@ class AdjRibIn:
     def stale_count(self) -> int:
         return len(self._held) + len(self._leaving)
 
-    def is_current(self, key: BlockKey) -> bool:
+    def is_current(self, key: RouteKey) -> bool:
         return key in self._current
 
-    def is_stale(self, key: BlockKey) -> bool:
+    def is_stale(self, key: RouteKey) -> bool:
         return key in self._held or key in self._leaving
 
-    def add(self, route: Route) -> None:
-        key = route.block.key
+    def add(self, route: AnyRoute) -> None:
+        key = route[0].key
         self._current.add(key)
         if self._held or self._leaving:
             self._held.discard(key)
             self._leaving.discard(key)
         self._rib.put(key, self._peer, route)
 
-    def remove(self, key: BlockKey) -> None:
+    def remove(self, key: RouteKey) -> None:
         self._current.discard(key)
         self._held.discard(key)
         self._leaving.discard(key)
@@ -57,10 +60,13 @@ class AdjRibIn:
         self._current |= self._held
         self._held, self._current = self._current, set()
 
-    def sweep(self) -> None:
+    def sweep(self, sparing: Collection[AddressFamily] = ()) -> None:
         """Removes the stale routes, starting on the next turn of the event loop."""
+        types = {kind.key for kind in KINDS if kind.family in sparing}
+        spared = {key for key in self._held if type(key) in types} if types else set()
+        self._held -= spared
         self._held |= self._leaving
-        self._leaving, self._held = self._held, set()
+        self._leaving, self._held = self._held, spared
         self._sweep_soon()
 
     def pause_sweep(self) -> None:

@@ -1,10 +1,10 @@
-"""What one session has been told, and what it is still owed."""
+"""What one session has been told of one address family, and what it is still owed."""
 
 from collections import OrderedDict
 from collections.abc import Callable, Mapping
 
-from bgp.route import BlockKey, Route
-from bgp.wire.family import L2VPN_VPLS
+from bgp.route import AnyRoute, RouteKey
+from bgp.wire.codecs import Codec
 from bgp.wire.update import encode_end_of_rib, encode_withdrawal
 
 _END_OF_RIB = None
@@ -13,24 +13,28 @@ _END_OF_RIB = None
 class AdjRibOut:
     """Holds keys, not messages: however slowly a peer reads, it is owed one UPDATE per key.
 
-    `wants(route)` says whether the peer should have a route. `encode(route)` gives its UPDATE,
-    or None when it cannot have it after all.
+    A route in `offers` hides the one in `routes`. `wants(route)` says whether the peer should
+    have a route. `encode(route, offered)` gives its UPDATE, or None when it cannot have it.
     """
 
     def __init__(
         self,
-        routes: Mapping[BlockKey, Route],
-        wants: Callable[[Route], bool],
-        encode: Callable[[Route], bytes | None],
+        codec: Codec,
+        routes: Mapping[RouteKey, AnyRoute],
+        offers: Mapping[RouteKey, AnyRoute],
+        wants: Callable[[AnyRoute], bool],
+        encode: Callable[[AnyRoute, bool], bytes | None],
     ) -> None:
         self.own_routes_only = False
-        """While set, a received route goes out only to replace something already sent."""
+        """While set, a reflected route goes out only to replace something already sent."""
+        self.codec = codec
         self._routes = routes
+        self._offers = offers
         self._wants = wants
         self._encode = encode
-        self._sent: dict[BlockKey, Route] = {}
-        self._owed: OrderedDict[BlockKey | None, None] = OrderedDict()
-        self._scan: list[BlockKey] = []  # the next key comes last
+        self._sent: dict[RouteKey, AnyRoute] = {}
+        self._owed: OrderedDict[RouteKey | None, None] = OrderedDict()
+        self._scan: list[RouteKey] = []  # the next key comes last
         self._scan_resends = False
         self._scan_wanted = True
         self._resend_wanted = False
@@ -44,8 +48,8 @@ class AdjRibOut:
         """Above zero for as long as there is something to take."""
         return len(self._owed) + len(self._scan) + self._scan_wanted + self._end_of_rib_wanted
 
-    def route_changed(self, key: BlockKey) -> None:
-        if key in self._routes or key in self._sent:
+    def route_changed(self, key: RouteKey) -> None:
+        if key in self._routes or key in self._sent or key in self._offers:
             self._owed[key] = None
         else:
             self._owed.pop(key, None)
@@ -65,7 +69,9 @@ class AdjRibOut:
     def take(self, limit: int) -> list[bytes]:
         """The UPDATEs for up to `limit` keys, which from now on count as sent."""
         if self._scan_wanted and not self._scan:
-            self._scan, self._scan_resends = list(reversed(list(self._routes))), self._resend_wanted
+            self._scan = [*self._routes, *(key for key in self._offers if key not in self._routes)]
+            self._scan.reverse()
+            self._scan_resends = self._resend_wanted
             self._scan_wanted = self._resend_wanted = False
         # Changes share each batch with the scan, so that neither can hold up the other.
         scanned = min(len(self._scan), max(limit - len(self._owed), limit // 2))
@@ -76,21 +82,24 @@ class AdjRibOut:
         for _ in range(min(limit - scanned, len(self._owed))):
             key = self._owed.popitem(last=False)[0]
             updates.append(
-                encode_end_of_rib(L2VPN_VPLS) if key is _END_OF_RIB else self._update(key, False)
+                encode_end_of_rib(self.codec.wire)
+                if key is _END_OF_RIB
+                else self._update(key, False)
             )
         return list(filter(None, updates))
 
-    def _update(self, key: BlockKey, resend: bool) -> bytes | None:
-        route, sent = self._routes.get(key), self._sent.get(key)
+    def _update(self, key: RouteKey, resend: bool) -> bytes | None:
+        offer = self._offers.get(key) if self._offers else None
+        route, sent = offer or self._routes.get(key), self._sent.get(key)
         if route is not None and self._wants(route):
             if route is sent and not resend:
                 return None
-            if self.own_routes_only and sent is None and route.source is not None:
+            if self.own_routes_only and sent is None and route.source is not None and not offer:
                 return None
-            if announcement := self._encode(route):
+            if announcement := self._encode(route, offer is not None):
                 self._sent[key] = route
                 return announcement
         if sent is None:
             return None
         del self._sent[key]
-        return encode_withdrawal(sent.block)
+        return encode_withdrawal(sent[0], self.codec)

@@ -7,17 +7,35 @@ from ipaddress import IPv4Address
 
 from bgp.identifiers import RouteTarget
 from bgp.route import IPAddress
+from bgp.wire.family import L2VPN_VPLS, LABELLED_IPV4, ROUTE_TARGETS
 
 BGP_PORT = 179
 
 _LONGEST_PASSWORD = 80  # what Linux takes
 _LONGEST_RESTART_TIME = 0xFFF
+_NON_TRANSITIVE_TYPE = 0x4000
+_TAKEN_SAFIS = {
+    L2VPN_VPLS.safi: "label blocks",
+    LABELLED_IPV4.safi: "labelled unicast",
+    ROUTE_TARGETS.safi: "route target constraint",
+}
+_TAKEN_COMMUNITY_TYPES = {
+    **dict.fromkeys((0x0002, 0x0102, 0x0202), "a route target"),
+    **dict.fromkeys((0x0003, 0x0103, 0x0203), "a route origin"),
+    **dict.fromkeys((0x000A, 0x010A), "a VPLS id"),
+    0x800A: "Layer2 Info",
+}
 
 
 class AddressFamily(Enum):
     L2VPN = "l2vpn"
     LABELLED_UNICAST = "labelled-unicast"
     VLAN_SPAN = "vlan-span"
+
+    @property
+    def has_targets(self) -> bool:
+        """Whether route targets, and so filters and RFC 4684, apply."""
+        return self is not AddressFamily.LABELLED_UNICAST
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +44,19 @@ class SpanCodes:
 
     safi: int = 241
     community_type: int = 0x8F01
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.safi <= 254:
+            raise ValueError(f"the span SAFI must be from 1 to 254, not {self.safi}")
+        if use := _TAKEN_SAFIS.get(self.safi):
+            raise ValueError(f"the span SAFI cannot be {self.safi}, which is that of {use}")
+        code = self.community_type
+        if not 0 <= code <= 0xFFFF:
+            raise ValueError(f"the span community type must be from 0 to 0xffff, not {code:#x}")
+        if code & _NON_TRANSITIVE_TYPE:
+            raise ValueError(f"the span community type must be transitive, and {code:#06x} is not")
+        if use := _TAKEN_COMMUNITY_TYPES.get(code):
+            raise ValueError(f"the span community type cannot be {code:#06x}, which is {use}")
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,6 +90,15 @@ class PeerConfig:
     next_hop: IPv4Address | None = None
     """What to give this peer as the next hop, wherever that would be our router id."""
 
+    @property
+    def has_targets(self) -> bool:
+        return any(family.has_targets for family in self.families)
+
+    @property
+    def is_relayed(self) -> bool:
+        """Whether we stand between this peer and the others, though not as a reflector."""
+        return self.next_hop_self or self.next_hop_unchanged
+
     def __post_init__(self) -> None:
         _check_asn(self.asn)
         if not 1 <= self.port <= 0xFFFF:
@@ -75,6 +115,14 @@ class PeerConfig:
             raise ValueError(
                 f"the route limit must be from 1 to 4294967295, not {self.route_limit}"
             )
+        if not self.families:
+            raise ValueError("a peer needs at least one address family")
+        if self.next_hop_self and self.next_hop_unchanged:
+            raise ValueError("a peer cannot have both next_hop_self and next_hop_unchanged")
+        if self.next_hop_self and self.route_reflector_client:
+            raise ValueError("a route reflector client cannot have next_hop_self")
+        if self.next_hop and (self.next_hop.is_unspecified or self.next_hop.is_multicast):
+            raise ValueError(f"the next hop must be a host address, not {self.next_hop}")
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,6 +148,16 @@ class SpeakerConfig:
     def is_reflector(self) -> bool:
         return any(peer.route_reflector_client for peer in self.peers)
 
+    @property
+    def is_transit(self) -> bool:
+        """Whether routes cross to another AS as they are."""
+        return any(peer.next_hop_unchanged for peer in self.peers)
+
+    @property
+    def next_hops(self) -> frozenset[IPv4Address]:
+        """The addresses that stand in for our router id."""
+        return frozenset(peer.next_hop for peer in self.peers if peer.next_hop)
+
     def __post_init__(self) -> None:
         _check_asn(self.asn)
         if self.router_id.is_unspecified:
@@ -122,6 +180,10 @@ class SpeakerConfig:
             raise ValueError(
                 f"peer {peer.address} is a route reflector client,"
                 f" so it must be in AS {self.asn}, not {peer.asn}"
+            )
+        if peer.next_hop_unchanged and peer.asn == self.asn:
+            raise ValueError(
+                f"peer {peer.address} has next_hop_unchanged, so it must be outside AS {self.asn}"
             )
         if not peer.passive:
             return

@@ -7,15 +7,17 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from bgp.adj_rib_in import AdjRibIn
-from bgp.config import PeerConfig
+from bgp.config import AddressFamily, PeerConfig
 from bgp.connection import Connection
 from bgp.context import Context
+from bgp.kinds import KIND_OF
 from bgp.negotiation import Terms
 from bgp.policy import external_path_fault, has_looped, restricted
-from bgp.route import LabelBlock, PathAttributes, Route
+from bgp.route import Nlri, PathAttributes
 from bgp.sender import Sender
 from bgp.timers import SILENCE, Timer
-from bgp.wire.family import L2VPN_VPLS, Family
+from bgp.wire.codecs import Codec
+from bgp.wire.family import Family
 from bgp.wire.framing import MessageType, frame
 from bgp.wire.notification import Error, ProtocolError
 from bgp.wire.update import Update, UpdateDecoder
@@ -26,10 +28,10 @@ log = logging.getLogger(__name__)
 class ExchangeOwner(Protocol):
     def note_error(self, cause: str) -> None: ...
 
-    def end_of_rib_received(self) -> None: ...
+    def end_of_rib_received(self, family: AddressFamily) -> None: ...
 
     def first_routes_received(self) -> None:
-        """A peer whose End-of-RIB cannot be waited for has fallen silent."""
+        """Every End-of-RIB is in, or a peer that may not send them has fallen silent."""
 
 
 class Exchange:
@@ -44,7 +46,6 @@ class Exchange:
     ) -> None:
         self.terms = terms
         self.started = time.monotonic()
-        self.end_of_rib = False
         self.heard = False
         self.sender = Sender(connection, context, peer, terms)
         self._connection = connection
@@ -56,11 +57,17 @@ class Exchange:
             internal=terms.internal,
             four_octet_as=terms.four_octet_as,
             memberships=terms.route_target_constraint,
+            codecs=terms.codecs,
         )
+        self._unfinished = set(terms.codecs)
         self._last_update = self.started
         self._silence = Timer(self._check_silence)
         if not terms.sends_end_of_rib_promptly:
             self._silence.start(SILENCE)
+
+    @property
+    def end_of_rib(self) -> bool:
+        return not self._unfinished
 
     def update_received(self, body: bytes) -> None:
         update = self._decoder.decode(body)
@@ -69,17 +76,14 @@ class Exchange:
             self._report("; ".join(update.problems), update, body)
         for key in update.withdrawn:
             self._rib_in.remove(key)
-        if update.attributes is not None:
-            if attributes := self._imported(update.attributes, update, body):
-                self._accept(update.announced, attributes)
+        if (codec := update.codec) and update.attributes is not None:
+            if attributes := self._imported(codec, update.attributes, update, body):
+                self._accept(codec, update.announced, attributes)
             else:  # it still replaces whatever the peer announced before
-                for block in update.announced:
-                    self._rib_in.remove(block.key)
-        elif update.end_of_rib:
-            self.end_of_rib = self.heard = True
-            self._silence.cancel()
-            log.info("peer %s: End-of-RIB, %d routes", self._peer.address, len(self._rib_in))
-            self._owner.end_of_rib_received()
+                for nlri in update.announced:
+                    self._rib_in.remove(nlri.key)
+        elif codec and update.end_of_rib:
+            self._end_of_rib_received(codec)
         if update.memberships is not None:
             self.sender.memberships_received(update.memberships)
 
@@ -89,36 +93,53 @@ class Exchange:
     def cluster_changed(self) -> None:
         """Both the CLUSTER_LIST that we send and the routes that count as looped have changed."""
         if self.terms.internal:
-            self.sender.exporter.set_cluster_id(self._context.config.cluster)
-            self.sender.refresh(L2VPN_VPLS)
-            if self.terms.route_refresh:
-                self._connection.send(frame(MessageType.ROUTE_REFRESH, L2VPN_VPLS.encode()))
+            for exporter in self.sender.exporters:
+                exporter.set_cluster_id(self._context.config.cluster)
+            for codec in self.terms.codecs:
+                self.sender.refresh(codec.wire)
+            self.request_refresh()
+
+    def request_refresh(self) -> None:
+        for codec in self.terms.codecs if self.terms.route_refresh else ():
+            self._connection.send(frame(MessageType.ROUTE_REFRESH, codec.wire.encode()))
 
     def stop(self) -> None:
         self._silence.cancel()
         self.sender.stop()
 
+    def _end_of_rib_received(self, codec: Codec) -> None:
+        self._unfinished.discard(codec)
+        if self.end_of_rib:
+            self.heard = True
+            self._silence.cancel()
+            log.info("peer %s: End-of-RIB, %d routes", self._peer.address, len(self._rib_in))
+        self._owner.end_of_rib_received(codec.family)
+        if self.end_of_rib:
+            self._owner.first_routes_received()
+
     def _imported(
-        self, attributes: PathAttributes, update: Update, body: bytes
+        self, codec: Codec, attributes: PathAttributes, update: Update, body: bytes
     ) -> PathAttributes | None:
         if not self.terms.internal and (fault := external_path_fault(attributes, self._peer.asn)):
             self._report(fault, update, body)
             return None
         if has_looped(attributes, self._context.config):
             return None
-        if (allowed := self._peer.route_target_filter) is None:
+        if (ours := self._context.next_hops) and attributes.next_hop in ours:
+            return None
+        if (allowed := self._peer.route_target_filter) is None or not codec.family.has_targets:
             return attributes
         attributes = restricted(attributes, allowed)
         return attributes if attributes.route_targets else None
 
-    def _accept(self, blocks: Sequence[LabelBlock], attributes: PathAttributes) -> None:
+    def _accept(self, codec: Codec, nlris: Sequence[Nlri], attributes: PathAttributes) -> None:
         rib_in, limit = self._rib_in, self._peer.route_limit
-        for block in blocks:
-            if limit and rib_in.current_count >= limit and not rib_in.is_current(block.key):
+        for nlri in nlris:
+            if limit and rib_in.current_count >= limit and not rib_in.is_current(nlri.key):
                 cause = f"the peer exceeded its limit of {limit} routes"
-                family_and_limit = struct.pack("!HBI", *L2VPN_VPLS, limit)  # RFC 4486
+                family_and_limit = struct.pack("!HBI", *codec.wire, limit)  # RFC 4486
                 raise ProtocolError(Error.TOO_MANY_PREFIXES, cause, family_and_limit)
-            rib_in.add(Route(block, attributes, self.terms.peer))
+            rib_in.add(KIND_OF[type(nlri)].route(nlri, attributes, self.terms.peer))
 
     def _check_silence(self) -> None:
         if (remaining := self._last_update + SILENCE - time.monotonic()) > 0:
@@ -131,7 +152,7 @@ class Exchange:
 
     def _report(self, problem: str, update: Update, body: bytes) -> None:
         self._owner.note_error(f"malformed UPDATE: {problem}")
-        keys = [*update.withdrawn, *(block.key for block in update.announced)]
+        keys = [*update.withdrawn, *(nlri.key for nlri in update.announced)]
         log.warning(
             "peer %s: malformed UPDATE: %s (routes: %s; message: %s)",
             self._peer.address,

@@ -1,15 +1,19 @@
 """A route as one peer should receive it."""
 
 import logging
+from dataclasses import replace
 from functools import lru_cache
 from ipaddress import IPv4Address
 from itertools import product
 from typing import NamedTuple
 
+from bgp.config import AddressFamily, PeerConfig, SpeakerConfig
 from bgp.identifiers import RouteTarget
-from bgp.policy import exported, forbids_advertising, passed_on, restricted
-from bgp.route import PathAttributes, Route, RouteSource
+from bgp.negotiation import Terms
+from bgp.policy import exported, may_pass, passed_on, restricted, with_site_preference
+from bgp.route import AnyRoute, LabelBlock, PathAttributes, RouteSource
 from bgp.wire.attribute_encoder import encode_attributes
+from bgp.wire.codecs import Codec
 from bgp.wire.update import AnnouncementEncoder
 
 log = logging.getLogger(__name__)
@@ -21,84 +25,111 @@ _ENCODERS_PER_PEER = 8192
 class Audience(NamedTuple):
     """All that the bytes of an UPDATE depend on. Peers that are alike share the encoding."""
 
+    codec: Codec
     local_asn: int
     cluster_id: IPv4Address
     internal: bool
     four_octet_as: bool
-    allowed_targets: frozenset[RouteTarget] | None = None
+    allowed_targets: frozenset[RouteTarget] | None
+    next_hop_swap: tuple[IPv4Address, IPv4Address] | None
+    """Our router id, and what to give in its place."""
 
 
 class Exporter:
-    def __init__(self, peer: RouteSource, audience: Audience, *, send_tlvs: bool) -> None:
+    """Encodes one address family for one session."""
+
+    def __init__(self, codec: Codec, local: SpeakerConfig, peer: PeerConfig, terms: Terms) -> None:
         self.has_sent_tlvs = False
         self._peer = peer
-        self._audience = audience
-        self._send_tlvs = send_tlvs
+        self._audience = Audience(
+            codec,
+            local.asn,
+            local.cluster,
+            terms.internal,
+            terms.four_octet_as,
+            peer.route_target_filter if codec.family.has_targets else None,
+            (local.router_id, peer.next_hop) if peer.next_hop else None,
+        )
+        self._into_attributes = codec.into_attributes
+        self._send_tlvs = terms.reads_tlvs
         # Routes share attribute values, and a value's id is far cheaper to look up than its hash.
-        # An entry holds a route, which keeps that id from being reused.
-        self._encoders: dict[int, tuple[Route, AnnouncementEncoder | None]] = {}
+        # An entry holds the value, which keeps that id from being reused.
+        self._encoders: dict[
+            int, tuple[PathAttributes, RouteSource | None, bool, AnnouncementEncoder | None]
+        ] = {}
 
     def set_cluster_id(self, cluster_id: IPv4Address) -> None:
         self._audience = self._audience._replace(cluster_id=cluster_id)
         self._encoders.clear()
 
-    def encode(self, route: Route) -> bytes | None:
+    def encode(self, route: AnyRoute, offered: bool) -> bytes | None:
         """None when the route is not for this peer."""
-        block, attributes, source = route
-        known = self._encoders.get(id(attributes))
-        if known is None or known[0].source is not source:
-            if len(self._encoders) >= _ENCODERS_PER_PEER:
-                self._encoders.clear()
-            encoder = _encoder(attributes, source, self._audience) if self._may_go(source) else None
-            known = self._encoders[id(attributes)] = route, encoder
-        if (encoder := known[1]) is None:
-            return None
-        if block.tlvs:
-            if self._send_tlvs:
-                self.has_sent_tlvs = True
-            else:
-                block = block._replace(tlvs=b"")
+        nlri, attributes, source = route
         try:
-            return encoder.encode(block)
-        except ValueError as cause:  # it fitted, until reflection added to it
-            log.warning("peer %s: cannot pass on %s: %s", self._peer.address, block.key, cause)
+            if self._into_attributes is not None:
+                attributes = self._into_attributes(nlri, attributes)
+            known = self._encoders.get(id(attributes))
+            if known is None or known[1] is not source or known[2] is not offered:
+                if len(self._encoders) >= _ENCODERS_PER_PEER:
+                    self._encoders.clear()
+                due = self._is_due(route, offered)
+                encoder = _encoder(attributes, source, self._audience) if due else None
+                known = self._encoders[id(attributes)] = attributes, source, offered, encoder
+            if (encoder := known[3]) is None:
+                return None
+            if type(nlri) is LabelBlock and nlri.tlvs:
+                if self._send_tlvs:
+                    self.has_sent_tlvs = True
+                else:
+                    nlri = nlri._replace(tlvs=b"")
+            return encoder.encode(nlri)
+        except ValueError as cause:  # an offer is unchecked, and passing a route on adds to it
+            log.warning("peer %s: cannot pass on %s: %s", self._peer.address, nlri.key, cause)
             return None
 
-    def _may_go(self, source: RouteSource | None) -> bool:
-        """RFC 4456 section 6."""
-        if source is None:
-            return True
-        if source.address == self._peer.address:
-            return False
-        return source.client or self._peer.client or source.asn != self._audience.local_asn
+    def _is_due(self, route: AnyRoute, offered: bool) -> bool:
+        source, peer, local_asn = route.source, self._peer, self._audience.local_asn
+        reflected = source is not None and not offered and source.asn == peer.asn == local_asn
+        if reflected and source and not (source.client or peer.route_reflector_client):
+            return False  # RFC 4456 section 6
+        return may_pass(route, peer, local_asn)
 
 
-def check_sendable(route: Route, local_asn: int) -> None:
+def check_sendable(route: AnyRoute, local_asn: int, codec: Codec) -> None:
     """Raises ValueError unless one of our routes fits in an UPDATE to every kind of peer."""
-    _longest_encoder(route.attributes, local_asn).encode(route.block)
+    nlri, attributes, _ = route
+    if codec.into_attributes is not None:
+        attributes = codec.into_attributes(nlri, attributes)
+    _longest_encoder(attributes, local_asn, codec).encode(nlri)
 
 
 @lru_cache(_SHARED_ENCODERS)
-def _longest_encoder(attributes: PathAttributes, local_asn: int) -> AnnouncementEncoder:
+def _longest_encoder(
+    attributes: PathAttributes, local_asn: int, codec: Codec
+) -> AnnouncementEncoder:
     encodings = (
         encode_attributes(exported(attributes, local_asn, internal=internal), four_octet_as=wide)
         for internal, wide in product((True, False), repeat=2)
     )
-    return AnnouncementEncoder(attributes.next_hop, max(encodings, key=len))
+    return AnnouncementEncoder(attributes.next_hop, max(encodings, key=len), codec)
 
 
 @lru_cache(_SHARED_ENCODERS)
 def _encoder(
     attributes: PathAttributes, source: RouteSource | None, audience: Audience
-) -> AnnouncementEncoder | None:
+) -> AnnouncementEncoder:
     if audience.allowed_targets is not None:
         attributes = restricted(attributes, audience.allowed_targets)
-        if not attributes.route_targets:
-            return None
     if source is not None:
-        if forbids_advertising(attributes):
-            return None
         attributes = passed_on(attributes, source, audience.local_asn, audience.cluster_id)
+        crosses = (source.asn == audience.local_asn) != audience.internal
+        if crosses and audience.codec.family is AddressFamily.L2VPN:
+            attributes = with_site_preference(attributes, entering=audience.internal)
+        if not audience.internal:
+            attributes = replace(attributes, med=None)
     attributes = exported(attributes, audience.local_asn, internal=audience.internal)
     encoded = encode_attributes(attributes, four_octet_as=audience.four_octet_as)
-    return AnnouncementEncoder(attributes.next_hop, encoded)
+    next_hop, swap = attributes.next_hop, audience.next_hop_swap
+    if swap is not None and next_hop == swap[0]:
+        next_hop = swap[1]
+    return AnnouncementEncoder(next_hop, encoded, audience.codec)

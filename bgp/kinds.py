@@ -1,7 +1,7 @@
 """The kinds of route. All that carries, stores or chooses a route is common to them.
 
-A new kind needs its values in `route.py`, a row here and a codec in `wire/codecs.py`.
-Kinds may share an address family.
+A new kind needs its values in `route.py`, a row here, and a place in its family's codec in
+`wire/codecs.py`. Kinds may share an address family.
 """
 
 from collections.abc import Callable
@@ -29,13 +29,11 @@ class Kind(NamedTuple):
     nlri: type
     key: type
     route: Callable[[Any, PathAttributes, RouteSource | None], AnyRoute]
-    has_targets: bool = True
-    """Whether route targets, and so filters and RFC 4684, apply."""
 
 
 KINDS = (
     Kind(AddressFamily.L2VPN, LabelBlock, BlockKey, Route),
-    Kind(AddressFamily.LABELLED_UNICAST, LabelledPrefix, IPv4Network, LabelledRoute, False),
+    Kind(AddressFamily.LABELLED_UNICAST, LabelledPrefix, IPv4Network, LabelledRoute),
     Kind(AddressFamily.VLAN_SPAN, VlanSpan, RouteDistinguisher, SpanRoute),
 )
 
@@ -43,3 +41,10 @@ KIND_OF: dict[object, Kind] = {
     part: kind for kind in KINDS for part in (kind.nlri, kind.key, kind.route)
 }
 """By the type of an NLRI, a key or a route."""
+
+
+def kind_of(value: object) -> Kind:
+    """For a value that comes from the speaker's user."""
+    if (kind := KIND_OF.get(type(value))) is None:
+        raise TypeError(f"{value!r} is not an NLRI, a route or a route's key")
+    return kind

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from bgp.config import PeerConfig
 from bgp.identifiers import RouteTarget
+from bgp.interest import EVERYTHING, Interest
 from bgp.policy import exported
 from bgp.route import IPAddress, PathAttributes
 from bgp.wire.attribute_encoder import encode_attributes
@@ -32,6 +33,7 @@ class MembershipsIn:
         self._memberships: set[Membership] = set()
         # Counted, because memberships that differ only in origin AS ask for the same routes.
         self._prefixes_by_length: dict[int, Counter[int]] = {}
+        self._interest: Interest | None = None
 
     def __len__(self) -> int:
         return len(self._memberships)
@@ -39,6 +41,18 @@ class MembershipsIn:
     @property
     def wants_everything(self) -> bool:
         return 0 in self._prefixes_by_length
+
+    def interest(self) -> Interest:
+        if self.wants_everything:
+            return EVERYTHING
+        if self._interest is None:
+            by_length = self._prefixes_by_length
+            whole = by_length.get(TARGET_BITS, ())
+            self._interest = Interest(
+                frozenset(RouteTarget(target.to_bytes(TARGET_BITS // 8)) for target in whole),
+                frozenset((n, bits) for n in by_length if n < TARGET_BITS for bits in by_length[n]),
+            )
+        return self._interest
 
     def wants(self, targets: Iterable[RouteTarget]) -> bool:
         for bits, prefixes in self._prefixes_by_length.items():
@@ -52,6 +66,7 @@ class MembershipsIn:
     def add(self, membership: Membership) -> None:
         if membership not in self._memberships:
             self._memberships.add(membership)
+            self._interest = None
             prefixes = self._prefixes_by_length.setdefault(membership.target_bits, Counter())
             prefixes[membership.target_prefix] += 1
 
@@ -59,6 +74,7 @@ class MembershipsIn:
         if membership not in self._memberships:
             return
         self._memberships.remove(membership)
+        self._interest = None
         bits, prefix = membership.target_bits, membership.target_prefix
         prefixes = self._prefixes_by_length[bits]
         prefixes[prefix] -= 1

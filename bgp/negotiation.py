@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from bgp.config import PeerConfig, SpeakerConfig
 from bgp.route import RouteSource
-from bgp.wire.family import L2VPN_VPLS, ROUTE_TARGETS
+from bgp.wire.codecs import Codec, codecs
+from bgp.wire.family import ROUTE_TARGETS
 from bgp.wire.notification import Error, ProtocolError
 from bgp.wire.open import GracefulRestart, Open, family_capability
 
@@ -19,6 +20,8 @@ class Terms(NamedTuple):
     restart: GracefulRestart | None
     """What the peer offered, if we offered it too."""
     reads_tlvs: bool
+    codecs: tuple[Codec, ...]
+    """One for each address family that both ends offered."""
 
     @property
     def sends_end_of_rib_promptly(self) -> bool:
@@ -29,8 +32,8 @@ class Terms(NamedTuple):
 def our_open(
     local: SpeakerConfig, peer: PeerConfig, *, restarting: bool, forwarding_preserved: bool
 ) -> Open:
-    families = frozenset({L2VPN_VPLS})
-    if peer.route_target_constraint:
+    families = frozenset(codec.wire for codec in _offered(local, peer))
+    if _offers_constraint(peer):
         families |= {ROUTE_TARGETS}
     restart = None
     if peer.graceful_restart:
@@ -53,21 +56,40 @@ def negotiate(local: SpeakerConfig, peer: PeerConfig, theirs: Open) -> Terms:
     if internal and theirs.router_id == local.router_id:
         cause = f"the peer has our own router id, {local.router_id}"
         raise ProtocolError(Error.BAD_BGP_IDENTIFIER, cause)
-    if L2VPN_VPLS not in theirs.families:
-        cause = "the peer does not offer the L2VPN VPLS family (AFI 25, SAFI 65)"
-        raise ProtocolError(Error.UNSUPPORTED_CAPABILITY, cause, family_capability(L2VPN_VPLS))
+    ours = _offered(local, peer)
+    common = tuple(codec for codec in ours if codec.wire in theirs.families)
+    if not common:
+        cause = f"the peer does not offer {' or '.join(map(str, ours))}"
+        missing = b"".join(family_capability(codec.wire) for codec in ours)
+        raise ProtocolError(Error.UNSUPPORTED_CAPABILITY, cause, missing)
     return Terms(
-        peer=RouteSource(peer.address, peer.asn, theirs.router_id, peer.route_reflector_client),
+        peer=RouteSource(
+            peer.address,
+            peer.asn,
+            theirs.router_id,
+            peer.route_reflector_client,
+            peer.next_hop_self,
+            peer.next_hop_unchanged,
+        ),
         hold_time=min(peer.hold_time, theirs.hold_time),
         internal=internal,
         four_octet_as=theirs.four_octet_as,
         route_refresh=theirs.route_refresh,
-        route_target_constraint=peer.route_target_constraint and ROUTE_TARGETS in theirs.families,
+        route_target_constraint=_offers_constraint(peer) and ROUTE_TARGETS in theirs.families,
         restart=theirs.graceful_restart if peer.graceful_restart else None,
         # No capability covers TLVs. On seeing one, GoBGP silently turns the family off for the
         # session, so it must be recognised in advance: it always sends its host name.
         reads_tlvs=not theirs.has_hostname,
+        codecs=common,
     )
+
+
+def _offered(local: SpeakerConfig, peer: PeerConfig) -> list[Codec]:
+    return [codec for codec in codecs(local.span_codes).values() if codec.family in peer.families]
+
+
+def _offers_constraint(peer: PeerConfig) -> bool:
+    return peer.route_target_constraint and peer.has_targets
 
 
 def ours_wins_collision(local: SpeakerConfig, peer: RouteSource) -> bool:

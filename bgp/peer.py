@@ -7,10 +7,11 @@ from enum import Enum, auto
 
 from bgp import protection
 from bgp.adj_rib_in import AdjRibIn
-from bgp.config import PeerConfig
+from bgp.config import AddressFamily, PeerConfig
 from bgp.connection import Connection, Ending, describe
 from bgp.context import Context
 from bgp.exchange import Exchange
+from bgp.interest import EVERYTHING, Interest
 from bgp.negotiation import Terms, our_open, ours_wins_collision
 from bgp.restart import Retention
 from bgp.session import Session
@@ -46,6 +47,7 @@ class Peer:
         self._restarted = False
         self._has_been_up = False
         self._failed_on_tlvs = False
+        self._last_interest: Interest | None = None
         self._retention = Retention(config.address, rib_in, context.on_peer_changed)
         self._established: Session | None = None
         self._opening: dict[_Direction, Session] = {}
@@ -102,7 +104,7 @@ class Peer:
             hold_time=exchange.terms.hold_time if exchange else None,
             heard=bool(exchange and exchange.heard),
             routes_received=len(self._rib_in),
-            routes_sent=len(exchange.sender.rib_out) if exchange else 0,
+            routes_sent=exchange.sender.routes_sent if exchange else 0,
             end_of_rib=exchange.end_of_rib if exchange else False,
             last_error="; now ".join(errors) or None,
             restarting=self._retention.holding,
@@ -111,7 +113,17 @@ class Peer:
             route_target_constraint=exchange.terms.route_target_constraint if exchange else False,
             memberships=len(exchange.sender.memberships_in) if exchange else 0,
             tlvs_withheld=not exchange.terms.reads_tlvs if exchange else False,
+            families=tuple(c.family.value for c in exchange.terms.codecs) if exchange else (),
         )
+
+    def interest(self) -> Interest | None:
+        """None unless it is established or restarting."""
+        exchange = self.exchange
+        if exchange and not exchange.terms.route_target_constraint:
+            return EVERYTHING
+        if self._retention.holding and not (exchange and exchange.sender.memberships_complete):
+            return self._last_interest
+        return exchange.sender.memberships_in.interest() if exchange else None
 
     def resolve_collision(self, session: Session, terms: Terms) -> None:
         if any(rival.state is State.OPENCONFIRM for rival in self._opening.values()):
@@ -141,6 +153,7 @@ class Peer:
     def session_ended(self, session: Session, ending: Ending) -> None:
         self._opening = {way: kept for way, kept in self._opening.items() if kept is not session}
         if session is self._established:
+            self._last_interest = self.interest()
             self._established = self.exchange = None
         if not self._sessions():
             self._sessionless.set()
@@ -162,10 +175,8 @@ class Peer:
     def note_error(self, cause: str) -> None:
         self._session_error = cause
 
-    def end_of_rib_received(self) -> None:
-        if self._retention.holding:
-            self._retention.release("its restart is over")
-        self.first_routes_received()
+    def end_of_rib_received(self, family: AddressFamily) -> None:
+        self._retention.end_of_rib_received(family)
 
     def first_routes_received(self) -> None:
         self.heard = True
@@ -203,7 +214,9 @@ class Peer:
             self._shut(Error.TOO_MANY_PREFIXES, ending.cause)
             self._penalty.start(ROUTE_LIMIT_PENALTY)
             self.note_error(f"{ending.cause}; held down for {ROUTE_LIMIT_PENALTY:g} seconds")
-        elif ending.peer_refused_an_update and exchange.sender.exporter.has_sent_tlvs:
+        elif ending.peer_refused_an_update and any(
+            e.has_sent_tlvs for e in exchange.sender.exporters
+        ):
             log.warning(
                 "peer %s: from now on, its label blocks go without TLVs", self.config.address
             )

@@ -7,7 +7,7 @@ from ipaddress import IPv4Address
 from bgp.as_path import first_as, passes_through, prepend, without_confederations
 from bgp.config import PeerConfig, SpeakerConfig
 from bgp.identifiers import RouteTarget
-from bgp.kinds import KIND_OF
+from bgp.kinds import kind_of
 from bgp.route import DEFAULT_LOCAL_PREF, AnyRoute, PathAttributes, RawAttribute, RouteSource
 from bgp.wire.attribute_types import FLAGS, OPTIONAL, PARTIAL, TRANSITIVE, Code
 
@@ -15,6 +15,7 @@ _NON_TRANSITIVE_COMMUNITY = 0x40
 _NO_EXPORT, _NO_ADVERTISE, _NO_EXPORT_SUBCONFED = 0xFFFF_FF01, 0xFFFF_FF02, 0xFFFF_FF03
 _NOT_FOR_INTERNAL_PEERS = frozenset({_NO_ADVERTISE})
 _NOT_FOR_EXTERNAL_PEERS = frozenset({_NO_EXPORT, _NO_ADVERTISE, _NO_EXPORT_SUBCONFED})
+_HIGHEST_SITE_PREFERENCE = 0xFFFF
 _CACHED_ATTRIBUTE_SETS = 16384
 
 
@@ -55,11 +56,11 @@ def may_pass(route: AnyRoute, peer: PeerConfig, local_asn: int) -> bool:
 
     Only the family and the filter hold back a route of our own.
     """
-    kind, (_, attributes, source) = KIND_OF[type(route)], route
-    if kind.family not in peer.families:
+    family, attributes, source = kind_of(route).family, route.attributes, route.source
+    if family not in peer.families:
         return False
     allowed = peer.route_target_filter
-    if kind.has_targets and allowed is not None and allowed.isdisjoint(attributes.route_targets):
+    if allowed is not None and family.has_targets and allowed.isdisjoint(attributes.route_targets):
         return False
     if source is None:
         return True
@@ -74,7 +75,7 @@ def may_pass(route: AnyRoute, peer: PeerConfig, local_asn: int) -> bool:
 
 def _has_community(attributes: PathAttributes, communities: frozenset[int]) -> bool:
     """RFC 1997."""
-    return any(
+    return bool(attributes.other_attributes) and any(
         int.from_bytes(value[start : start + 4]) in communities
         for _, code, value in attributes.other_attributes
         if code == Code.COMMUNITIES
@@ -82,8 +83,17 @@ def _has_community(attributes: PathAttributes, communities: frozenset[int]) -> b
     )
 
 
-def forbids_advertising(attributes: PathAttributes) -> bool:
-    return _has_community(attributes, _NOT_FOR_INTERNAL_PEERS)
+def with_site_preference(attributes: PathAttributes, *, entering: bool) -> PathAttributes:
+    """A label block that enters or leaves our AS keeps its rank, though LOCAL_PREF cannot cross."""
+    info, local_pref = attributes.layer2_info, attributes.local_pref
+    if info is None:
+        return attributes
+    if entering:
+        return replace(attributes, local_pref=info.preference) if info.preference else attributes
+    if info.preference or local_pref is None or local_pref == DEFAULT_LOCAL_PREF:
+        return attributes
+    preference = min(local_pref, _HIGHEST_SITE_PREFERENCE)
+    return replace(attributes, layer2_info=info._replace(preference=preference))
 
 
 def passed_on(

@@ -5,10 +5,10 @@ import logging
 from collections.abc import Callable
 
 from bgp.adj_rib_in import AdjRibIn
+from bgp.config import AddressFamily
 from bgp.negotiation import Terms
 from bgp.route import IPAddress
 from bgp.timers import Timer
-from bgp.wire.family import L2VPN_VPLS
 
 log = logging.getLogger(__name__)
 
@@ -67,6 +67,7 @@ class Retention:
         self._peer = peer
         self._rib_in = rib_in
         self._on_release = on_release
+        self._families: set[AddressFamily] = set()  # those whose routes are held
         self._restart_timer = Timer(lambda: self.release("it did not come back in time"))
         self._stale_timer = Timer(lambda: self.release("it sent no End-of-RIB in time"))
 
@@ -77,7 +78,9 @@ class Retention:
     def session_ended(self, terms: Terms, *, notified: bool) -> None:
         self._rib_in.mark_stale()
         restart = terms.restart
-        if not notified and restart and restart.time and L2VPN_VPLS in restart.families:
+        self._families = {c.family for c in terms.codecs if restart and c.wire in restart.families}
+        if not notified and restart and restart.time and self._families:
+            self._rib_in.sweep(sparing=self._families)
             log.info("peer %s: holding its routes for %d seconds", self._peer, restart.time)
             self._restart_timer.start(restart.time)
         else:
@@ -86,7 +89,10 @@ class Retention:
     def session_established(self, terms: Terms) -> None:
         if not self.holding:
             return
-        if terms.restart and L2VPN_VPLS in terms.restart.preserved:
+        preserved = terms.restart.preserved if terms.restart else frozenset()
+        self._families &= {codec.family for codec in terms.codecs if codec.wire in preserved}
+        if self._families:
+            self._rib_in.sweep(sparing=self._families)
             self._restart_timer.cancel()
             # Never started anew, or a peer that kept failing could keep its routes for ever.
             if not self._stale_timer.running:
@@ -94,6 +100,15 @@ class Retention:
         else:
             log.info("peer %s: it came back without its forwarding state", self._peer)
             self.drop()
+
+    def end_of_rib_received(self, family: AddressFamily) -> None:
+        if not self.holding:
+            return
+        self._families.discard(family)
+        if self._families:
+            self._rib_in.sweep(sparing=self._families)
+        else:
+            self.release("its restart is over")
 
     def release(self, cause: str) -> None:
         """Ends the holding, and says so."""

@@ -159,6 +159,8 @@ class RouteSource(NamedTuple):
     router_id: IPv4Address
     client: bool = False
     """Whether it is our route reflector client."""
+    next_hop_self: bool = False
+    next_hop_unchanged: bool = False
 
 
 class Route(NamedTuple):

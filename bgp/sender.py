@@ -6,12 +6,13 @@ from bgp.adj_rib_out import AdjRibOut
 from bgp.config import PeerConfig
 from bgp.connection import Connection
 from bgp.context import Context
-from bgp.export import Audience, Exporter
+from bgp.export import Exporter
+from bgp.kinds import KINDS
 from bgp.memberships import MembershipsIn, MembershipsOut, memberships_for
 from bgp.negotiation import Terms
-from bgp.route import BlockKey, Route
+from bgp.route import AnyRoute, RouteKey
 from bgp.timers import SILENCE, Timer
-from bgp.wire.family import L2VPN_VPLS, ROUTE_TARGETS, Family
+from bgp.wire.family import ROUTE_TARGETS, Family
 from bgp.wire.update import MembershipUpdate
 
 _SEND_BATCH = 256
@@ -28,16 +29,23 @@ class Sender:
         self._terms = terms
         self._loop = asyncio.get_running_loop()
         self._next_batch: asyncio.Handle | None = None
-        self._end_of_rib_owed = True
 
-        audience = Audience(
-            local.asn, local.cluster, terms.internal, terms.four_octet_as, peer.route_target_filter
-        )
-        self.exporter = Exporter(terms.peer, audience, send_tlvs=terms.reads_tlvs)
-        offered = context.loc_rib.offered(internal=terms.internal)
-        self.rib_out = AdjRibOut(offered, self._wants, self.exporter.encode)
+        self.exporters: list[Exporter] = []
+        self._ribs_out: list[AdjRibOut] = []
+        self._rib_out_by_key: dict[type, AdjRibOut] = {}
+        for codec in terms.codecs:
+            exporter, loc_rib = Exporter(codec, local, peer, terms), context.loc_ribs[codec.family]
+            wants = self._wants if codec.family.has_targets else lambda route: True
+            offers = loc_rib.overrides(peer.address)
+            rib_out = AdjRibOut(codec, loc_rib.shared(peer), offers, wants, exporter.encode)
+            self.exporters.append(exporter)
+            self._ribs_out.append(rib_out)
+            self._rib_out_by_key |= {k.key: rib_out for k in KINDS if k.family is codec.family}
+        self._unfinished = list(self._ribs_out)
+        self._with_targets = [out for out in self._ribs_out if out.codec.family.has_targets]
 
         self.memberships_in = MembershipsIn()
+        self.memberships_complete = False
         self._constrained = terms.route_target_constraint
         self._membership_wait = Timer(self._stop_waiting_for_memberships)
         self._memberships_out: MembershipsOut | None = None
@@ -56,16 +64,22 @@ class Sender:
     @property
     def serves_us_as_a_reflector(self) -> bool:
         """Whether the peer asks for every route, while we ask only for our own targets."""
-        return self.memberships_in.wants_everything and self._context.needed_targets is not None
+        everything = self.memberships_in.wants_everything
+        return everything and self._context.needed_from(self._peer) is not None
 
-    def route_changed(self, key: BlockKey) -> None:
-        self.rib_out.route_changed(key)
-        if self._next_batch is None:
-            self.send_soon()
+    @property
+    def routes_sent(self) -> int:
+        return sum(map(len, self._ribs_out))
+
+    def route_changed(self, key: RouteKey) -> None:
+        if (rib_out := self._rib_out_by_key.get(type(key))) is not None:
+            rib_out.route_changed(key)
+            if self._next_batch is None:
+                self.send_soon()
 
     def update_memberships(self) -> None:
         if self._memberships_out is not None:
-            asn, needed = self._context.config.asn, self._context.needed_targets
+            asn, needed = self._context.config.asn, self._context.needed_from(self._peer)
             self._memberships_out.want(memberships_for(self._peer, asn, needed))
             self.send_soon()
 
@@ -74,13 +88,14 @@ class Sender:
         context, helper = self._context, self._terms.restart
         # A peer that is itself restarting holds nothing of ours, and will not wait for long.
         defer = context.restart.defers_selection and helper is not None and not helper.restarting
-        if defer != self.rib_out.own_routes_only:
-            self.rib_out.own_routes_only = defer
-            self.rib_out.reconsider()
-        held = context.holds_end_of_rib or self._membership_wait.running
-        if self._end_of_rib_owed and not held:
-            self._end_of_rib_owed = False
-            self.rib_out.finish()
+        for rib_out in self._ribs_out:
+            if defer != rib_out.own_routes_only:
+                rib_out.own_routes_only = defer
+                rib_out.reconsider()
+        for rib_out in () if context.holds_end_of_rib else tuple(self._unfinished):
+            if not (self._membership_wait.running and rib_out in self._with_targets):
+                self._unfinished.remove(rib_out)
+                rib_out.finish()
         self.send_soon()
 
     def memberships_received(self, update: MembershipUpdate) -> None:
@@ -90,20 +105,21 @@ class Sender:
             self.memberships_in.add(membership)
         if update.end_of_rib:
             self._membership_wait.cancel()
-            self._constrained = True
-        self.rib_out.reconsider()
+            self._constrained = self.memberships_complete = True
+        self._reconsider_targets()
         self.follow_restart()
+        self._context.on_memberships()
 
     def refresh(self, family: Family) -> None:
-        if family == L2VPN_VPLS:
-            self.rib_out.refresh()
-        elif family == ROUTE_TARGETS and self._memberships_out is not None:
+        for rib_out in self._ribs_out:
+            if family == rib_out.codec.wire:
+                rib_out.refresh()
+        if family == ROUTE_TARGETS and self._memberships_out is not None:
             self._memberships_out.refresh()
         self.send_soon()
 
     def send_soon(self) -> None:
-        pending = self.rib_out.backlog or (self._memberships_out and self._memberships_out.pending)
-        if pending and self._next_batch is None and self._connection.writable:
+        if self._next_batch is None and self._connection.writable and self._has_backlog():
             self._next_batch = self._loop.call_soon(self._send_batch)
 
     def stop(self) -> None:
@@ -111,7 +127,16 @@ class Sender:
         if self._next_batch is not None:
             self._next_batch.cancel()
 
-    def _wants(self, route: Route) -> bool:
+    def _has_backlog(self) -> bool:
+        if self._memberships_out is not None and self._memberships_out.pending:
+            return True
+        return any(rib_out.backlog for rib_out in self._ribs_out)
+
+    def _reconsider_targets(self) -> None:
+        for rib_out in self._with_targets:
+            rib_out.reconsider()
+
+    def _wants(self, route: AnyRoute) -> bool:
         if not self._constrained:
             return True
         targets, allowed = route.attributes.route_targets, self._peer.route_target_filter
@@ -122,12 +147,13 @@ class Sender:
         # then take that to mean that it has all our routes. So make it true.
         if self._terms.restart is not None:
             self._constrained = False
-            self.rib_out.reconsider()
+            self._reconsider_targets()
         self.follow_restart()
 
     def _send_batch(self) -> None:
         self._next_batch = None
         if self._memberships_out is not None and self._memberships_out.pending:
             self._connection.send(b"".join(self._memberships_out.take(_SEND_BATCH)))
-        self._connection.send(b"".join(self.rib_out.take(_SEND_BATCH)))
+        for rib_out in self._ribs_out:
+            self._connection.send(b"".join(rib_out.take(_SEND_BATCH)))
         self.send_soon()

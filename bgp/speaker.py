@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator, Mapping
 from ipaddress import IPv4Network
 
 from bgp.adj_rib_in import AdjRibIn
-from bgp.config import PeerConfig, SpeakerConfig
+from bgp.callbacks import notify
+from bgp.config import AddressFamily, PeerConfig, SpeakerConfig
 from bgp.connection import Connection
 from bgp.context import Context
 from bgp.endpoint import Endpoint
@@ -13,14 +14,16 @@ from bgp.exchange import Exchange
 from bgp.export import check_sendable
 from bgp.identifiers import RouteDistinguisher, RouteTarget
 from bgp.interest import Interest
+from bgp.interest_watch import InterestWatch
+from bgp.kinds import KINDS, kind_of
 from bgp.loc_rib import LocRib
 from bgp.peer import Peer
 from bgp.restart import Restart
 from bgp.rib import Paths, Rib
 from bgp.route import (
+    AnyRoute,
     BlockKey,
     IPAddress,
-    LabelBlock,
     LabelledRoute,
     Nlri,
     PathAttributes,
@@ -29,6 +32,7 @@ from bgp.route import (
     SpanRoute,
 )
 from bgp.status import PeerStatus
+from bgp.wire.codecs import codecs
 from bgp.wire.notification import Error
 
 log = logging.getLogger(__name__)
@@ -37,13 +41,15 @@ _FIXED_SETTINGS = {"router_id": "router id", "asn": "AS number", "listen": "list
 
 
 class Speaker:
-    """Announces label blocks to its peers, keeps theirs, and reflects them if it has clients.
+    """Announces routes to its peers, keeps theirs, and passes them on where configured to.
 
     The callbacks run on the event loop, and may announce and withdraw. Our own announcements
     take no part in what they are told, so a peer that uses one of our keys is still seen.
 
-    - `on_change(key, best)`: the best received route changed; None when none is left.
-    - `on_paths(key, paths)`: any received route changed; the best comes first.
+    - `on_change(key, best)`: the best received label block changed; None when none is left.
+    - `on_paths(key, paths)`: any received label block changed; the best comes first.
+    - `on_labelled(prefix, paths)`, `on_spans(rd, paths)`: the same, for the other kinds.
+    - `on_interest()`: `interests()` changed.
     - `on_peers()`: a peer became, or stopped being, established or restarting. It comes before
       the changes to routes that follow from that.
     - `on_heard()`: a peer's first routes are in.
@@ -62,24 +68,35 @@ class Speaker:
         on_heard: Callable[[], None] | None = None,
     ) -> None:
         self._on_change = on_change
-        self._on_paths = on_paths
+        self._on_paths: dict[type, tuple[str, Callable[..., None] | None]] = {
+            BlockKey: ("on_paths", on_paths),
+            IPv4Network: ("on_labelled", on_labelled),
+            RouteDistinguisher: ("on_spans", on_spans),
+        }
         self._on_peers = on_peers
         self._on_heard = on_heard
         self._rib = Rib(config.asn, self._paths_changed)
-        self._loc_rib = LocRib(config, self._rib, self._tell_peers)
+        self._loc_ribs = {f: LocRib(config, self._rib, self._tell_peers) for f in AddressFamily}
+        self._loc_rib_by_key = {kind.key: self._loc_ribs[kind.family] for kind in KINDS}
         self._endpoint = Endpoint(config.listen)
         self._restart = Restart(self._follow_restart)
         self._context = Context(
             config,
             self._endpoint,
-            self._loc_rib,
+            self._loc_ribs,
             self._restart,
             on_peer_changed=self._peer_changed,
             on_peer_heard=self._peer_heard,
+            on_memberships=lambda: self._watch.look_soon(),
+        )
+        self._watch: InterestWatch = InterestWatch(
+            self._context, lambda: self._peers.values(), on_interest
         )
         # These outlive a peer that is removed or reset, until its routes have been swept.
         self._ribs_in: dict[IPAddress, AdjRibIn] = {}
-        self._peers = {peer.address: self._new_peer(peer) for peer in config.peers}
+        self._peers: dict[IPAddress, Peer] = {
+            peer.address: self._new_peer(peer) for peer in config.peers
+        }
         self._exchanges: list[Exchange] = []
         self._running = False
 
@@ -102,6 +119,7 @@ class Speaker:
             rib_in.sweep()
         for peer in self._peers.values():
             peer.start(restarted=restarting)
+        self._watch.start()
         self._check_convergence()
 
     async def converged(self) -> None:
@@ -121,6 +139,7 @@ class Speaker:
         """
         self._running = False
         self._restart.abandon()
+        self._watch.stop()
         peers = list(self._peers.values())
         for peer in peers:
             peer.stop(Error.ADMINISTRATIVE_SHUTDOWN, "the speaker was stopped", graceful=graceful)
@@ -141,13 +160,18 @@ class Speaker:
             if getattr(new_config, setting) != getattr(old_config, setting):
                 raise ValueError(f"the {name} cannot change without a restart")
         self._endpoint.expect(new_config.peers)
-        self._context.config = new_config
-        retired = self._replace_peers(new_config.peers)
-        self._loc_rib.set_reflecting(new_config.is_reflector)
+        self._context.configure(new_config)
+        retired = self._replace_peers(old_config, new_config)
+        for family, loc_rib in self._loc_ribs.items():
+            loc_rib.reconfigure(new_config, self._rib.keys(family))
+        if self._running:
+            self._watch.start()
         for exchange in self._exchanges:
             exchange.sender.update_memberships()
             if new_config.cluster != old_config.cluster:
                 exchange.cluster_changed()
+            if new_config.next_hops != old_config.next_hops:  # other routes now count as looped
+                exchange.request_refresh()
         self._follow_restart()
         self._check_convergence()
         for peer in retired:
@@ -161,50 +185,59 @@ class Speaker:
                 exchange.sender.update_memberships()
 
     def announce(self, nlri: Nlri, attributes: PathAttributes) -> None:
-        """Replaces our route for the block's key. Raises ValueError if BGP cannot carry it."""
-        if not isinstance(nlri, LabelBlock):
-            raise NotImplementedError
-        key, route = nlri.key, Route(nlri, attributes)
-        if self._loc_rib.own.get(key) != route:
-            check_sendable(route, self.config.asn)
-            self._loc_rib.put_own(key, route)
+        """Replaces our route for the NLRI's key. Raises ValueError if BGP cannot carry it."""
+        kind, key = kind_of(nlri), nlri.key
+        loc_rib, route = self._loc_ribs[kind.family], kind.route(nlri, attributes, None)
+        if loc_rib.own.get(key) != route:
+            check_sendable(route, self.config.asn, codecs(self.config.span_codes)[kind.family])
+            loc_rib.put_own(key, route)
 
     def withdraw(self, key: RouteKey) -> None:
-        if isinstance(key, BlockKey) and key in self._loc_rib.own:
-            self._loc_rib.put_own(key, None)
-
-    def routes(self) -> Iterator[tuple[Route, bool]]:
-        """Every received route and whether it is best. Safe to read across an `await`."""
-        return self._rib.routes()
+        loc_rib = self._loc_ribs[kind_of(key).family]
+        if key in loc_rib.own:
+            loc_rib.put_own(key, None)
 
     def offer(self, key: RouteKey, routes: Mapping[IPAddress, Route | LabelledRoute]) -> None:
-        raise NotImplementedError
+        """Replaces every offer for a key: routes for single peers, each with its first source.
+
+        An offer goes out in place of a reflected route, unless we announce the key ourselves.
+        """
+        for peer, route in routes.items():
+            if route[0].key != key:
+                raise ValueError(f"the offer to {peer} is for {route[0].key}, not {key}")
+        self._loc_ribs[kind_of(key).family].put_offers(key, routes)
 
     def interests(self) -> dict[IPAddress, Interest]:
-        raise NotImplementedError
+        """What each established or restarting peer asks for (RFC 4684)."""
+        return self._watch.interests()
+
+    def routes(self) -> Iterator[tuple[Route, bool]]:
+        """Every received label block and whether it is best. Safe to read across an `await`."""
+        return self._rib.routes(Route)
 
     def labelled_routes(self) -> Iterator[tuple[LabelledRoute, bool]]:
-        raise NotImplementedError
+        return self._rib.routes(LabelledRoute)
 
     def span_routes(self) -> Iterator[tuple[SpanRoute, bool]]:
-        raise NotImplementedError
+        return self._rib.routes(SpanRoute)
 
     def best(self, key: BlockKey) -> Route | None:
-        """The best received route for a key."""
-        return self._rib.best(key)
+        """The best received label block for a key."""
+        return route if isinstance(route := self._rib.best(key), Route) else None
 
-    def is_stale(self, route: Route) -> bool:
+    def is_stale(self, route: AnyRoute) -> bool:
         """Whether the route's session has ended, and no later one has announced it again."""
         rib_in = self._ribs_in.get(route.source.address) if route.source else None
-        return rib_in is not None and rib_in.is_stale(route.block.key)
+        return rib_in is not None and rib_in.is_stale(route[0].key)
 
     def announced(self) -> list[Route]:
-        """Our own routes."""
-        return list(self._loc_rib.own.values())
+        """Our own label blocks."""
+        own = self._loc_ribs[AddressFamily.L2VPN].own
+        return [route for route in own.values() if isinstance(route, Route)]
 
     @property
     def route_count(self) -> int:
-        """The number of received routes."""
+        """The number of received routes, of every kind."""
         return len(self._rib)
 
     def peers(self) -> list[PeerStatus]:
@@ -214,20 +247,25 @@ class Speaker:
         rib_in = self._ribs_in.setdefault(config.address, AdjRibIn(self._rib, config.address))
         return Peer(self._context, config, rib_in)
 
-    def _replace_peers(self, configs: tuple[PeerConfig, ...]) -> list[Peer]:
+    def _replace_peers(self, old: SpeakerConfig, new: SpeakerConfig) -> list[Peer]:
         """Returns the peers that it stopped."""
-        wanted = {config.address: config for config in configs}
-        retired = [peer for at, peer in self._peers.items() if wanted.get(at) != peer.config]
+        wanted = {config.address: config for config in new.peers}
+        recoded = {AddressFamily.VLAN_SPAN} if new.span_codes != old.span_codes else set()
+        kept = {
+            at: peer
+            for at, peer in self._peers.items()
+            if wanted.get(at) == peer.config and recoded.isdisjoint(peer.config.families)
+        }
+        retired = [peer for at, peer in self._peers.items() if at not in kept]
         for peer in retired if self._running else ():
             if peer.config.address in wanted:
                 peer.stop(Error.CONFIGURATION_CHANGE, "the peer's configuration changed")
             else:
                 peer.stop(Error.PEER_DECONFIGURED, "the peer was removed")
-        kept = {peer.config: peer for peer in self._peers.values()}
-        self._peers = {at: kept.get(new) or self._new_peer(new) for at, new in wanted.items()}
+        self._peers = {at: kept.get(at) or self._new_peer(peer) for at, peer in wanted.items()}
         self._ribs_in = {at: rib for at, rib in self._ribs_in.items() if at in wanted or len(rib)}
         for peer in self._peers.values() if self._running else ():
-            if peer.config not in kept:
+            if peer.config.address not in kept:
                 peer.start(restarted=False)
         return retired
 
@@ -238,45 +276,33 @@ class Speaker:
             log.warning("refused %s, which is not a configured peer", connection.remote_address)
             connection.close(Error.CONNECTION_REJECTED, "not a configured peer")
 
-    def _tell_peers(self, key: BlockKey) -> None:
+    def _tell_peers(self, key: RouteKey) -> None:
         for exchange in self._exchanges:
             exchange.sender.route_changed(key)
 
     def _follow_restart(self) -> None:
         for exchange in self._exchanges:
             exchange.sender.follow_restart()
+        self._watch.look_soon()
 
     def _check_convergence(self) -> None:
         if all(peer.heard for peer in self._peers.values()):
             self._restart.converge()
 
-    # A callback that trips must not take down a session and all its routes.
-
     def _peer_changed(self) -> None:
         self._exchanges = [peer.exchange for peer in self._peers.values() if peer.exchange]
-        if self._on_peers is not None:
-            try:
-                self._on_peers()
-            except Exception:
-                log.exception("on_peers failed")
+        self._watch.look_soon()
+        notify("on_peers", self._on_peers)
 
     def _peer_heard(self) -> None:
         self._check_convergence()
-        if self._on_heard is not None:
-            try:
-                self._on_heard()
-            except Exception:
-                log.exception("on_heard failed")
+        self._watch.look_soon()
+        notify("on_heard", self._on_heard)
 
-    def _paths_changed(self, key: BlockKey, before: Paths, after: Paths) -> None:
-        self._loc_rib.paths_changed(key, after)
-        if self._on_paths is not None:
-            try:
-                self._on_paths(key, after)
-            except Exception:
-                log.exception("on_paths failed for %s", key)
-        if self._on_change is not None and before[:1] != after[:1]:
-            try:
-                self._on_change(key, after[0] if after else None)
-            except Exception:
-                log.exception("on_change failed for %s", key)
+    def _paths_changed(self, key: RouteKey, before: Paths, after: Paths) -> None:
+        self._loc_rib_by_key[type(key)].paths_changed(key, after)
+        name, on_paths = self._on_paths[type(key)]
+        if on_paths is not None:
+            notify(name, on_paths, key, after)
+        if self._on_change is not None and type(key) is BlockKey and before[:1] != after[:1]:
+            notify("on_change", self._on_change, key, after[0] if after else None)

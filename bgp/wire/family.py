@@ -21,4 +21,5 @@ class Family(NamedTuple):
 
 
 L2VPN_VPLS = Family(25, 65)
+LABELLED_IPV4 = Family(1, 4)
 ROUTE_TARGETS = Family(1, 132)

@@ -36,6 +36,11 @@ def encode_block(block: LabelBlock) -> bytes:
         raise ValueError(_range_fault(block)) from None
 
 
+def encode_block_withdrawal(block: LabelBlock) -> bytes:
+    """Repeats the size and base, since some peers match on more than the key."""
+    return encode_block(block._replace(tlvs=b""))
+
+
 def _range_fault(block: LabelBlock) -> str:
     for field, largest in _FIELD_LIMITS:
         if not 0 <= (value := getattr(block, field)) <= largest:

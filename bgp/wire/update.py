@@ -8,12 +8,12 @@ Routes of other families were never negotiated, and are passed over.
 """
 
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from ipaddress import ip_address
 from typing import NamedTuple, TypeVar
 
-from bgp.route import BlockKey, IPAddress, LabelBlock, PathAttributes
+from bgp.route import IPAddress, Nlri, PathAttributes, RouteKey
 from bgp.wire.attribute_decoder import AttributeDecoder, Decoded
 from bgp.wire.attribute_types import (
     Code,
@@ -22,19 +22,18 @@ from bgp.wire.attribute_types import (
     locate_value,
     pack_attribute,
 )
-from bgp.wire.family import L2VPN_VPLS, ROUTE_TARGETS, Family
+from bgp.wire.codecs import ANY_NEXT_HOP, BLOCKS, Codec
+from bgp.wire.family import ROUTE_TARGETS, Family
 from bgp.wire.framing import MAX_MESSAGE, MessageType, frame
 from bgp.wire.membership import Membership, decode_memberships
-from bgp.wire.nlri import decode_blocks, decode_keys, encode_block
 from bgp.wire.notification import Error, ProtocolError
 
 _T = TypeVar("_T")
 
 _FAMILY = struct.Struct("!HB")
-_VPLS, _TARGETS = _FAMILY.pack(*L2VPN_VPLS), _FAMILY.pack(*ROUTE_TARGETS)
+_TARGETS = _FAMILY.pack(*ROUTE_TARGETS)
 _REACH, _UNREACH = Code.MP_REACH_NLRI.value, Code.MP_UNREACH_NLRI.value
 _SHORTEST = {_REACH: 5, _UNREACH: 3}
-_NEXT_HOP_LENGTHS = (4, 16, 32)  # 32 is a global IPv6 address, then a link-local one
 _CACHED_ATTRIBUTE_SETS = 8192
 
 
@@ -45,40 +44,45 @@ class MembershipUpdate(NamedTuple):
 
 
 class Update(NamedTuple):
-    withdrawn: Sequence[BlockKey]
-    announced: Sequence[LabelBlock]
+    withdrawn: Sequence[RouteKey]
+    announced: Sequence[Nlri]
     attributes: PathAttributes | None
     """None when nothing is announced."""
     end_of_rib: bool
     problems: tuple[str, ...]
     """What was malformed, though not so badly as to end the session."""
     memberships: MembershipUpdate | None = None
+    codec: Codec | None = None
+    """That of the announced routes, or of the End-of-RIB."""
 
 
 class AnnouncementEncoder:
-    """Makes whole messages for the label blocks that share some attributes."""
+    """Makes whole messages for the NLRIs that share some attributes. Raises ValueError."""
 
-    __slots__ = ("_attributes", "_head", "_next_hop", "_nlri_length")
+    __slots__ = ("_attributes", "_codec", "_head", "_next_hop", "_nlri_length")
 
-    def __init__(self, next_hop: IPAddress, attributes: bytes) -> None:
+    def __init__(self, next_hop: IPAddress, attributes: bytes, codec: Codec = BLOCKS) -> None:
+        if len(next_hop.packed) not in codec.next_hop_lengths:
+            raise ValueError(f"{codec} cannot have the IPv{next_hop.version} next hop {next_hop}")
         self._next_hop = next_hop
         self._attributes = attributes
+        self._codec = codec
         self._nlri_length = 0
         self._head = b""  # all that precedes an NLRI of that length
 
-    def encode(self, block: LabelBlock) -> bytes:
-        """One NLRI only: ExaBGP resets the session when given two. Raises ValueError."""
-        nlri = encode_block(block)
+    def encode(self, value: Nlri) -> bytes:
+        """One NLRI only: ExaBGP resets the session when given two."""
+        nlri = self._codec.encode(value)
         if len(nlri) != self._nlri_length:
-            message = _encode_reach(_VPLS, nlri, self._next_hop, self._attributes)
+            family = _FAMILY.pack(*self._codec.wire)
+            message = _encode_reach(family, nlri, self._next_hop, self._attributes)
             self._head = message[: -len(nlri) - len(self._attributes)]
             self._nlri_length = len(nlri)
         return self._head + nlri + self._attributes
 
 
-def encode_withdrawal(block: LabelBlock) -> bytes:
-    """Repeats the size and base, since some peers match on more than the key."""
-    return _encode(Code.MP_UNREACH_NLRI, _VPLS + encode_block(block._replace(tlvs=b"")))
+def encode_withdrawal(nlri: Nlri, codec: Codec = BLOCKS) -> bytes:
+    return _encode(Code.MP_UNREACH_NLRI, _FAMILY.pack(*codec.wire) + codec.encode_withdrawn(nlri))
 
 
 def encode_membership(membership: Membership, next_hop: IPAddress, attributes: bytes) -> bytes:
@@ -110,7 +114,15 @@ def _encode(code: Code, value: bytes, others: bytes = b"") -> bytes:
 class UpdateDecoder:
     """Decodes one session's UPDATEs. Routes with the same attribute bytes share one value."""
 
-    def __init__(self, *, four_octet_as: bool, internal: bool, memberships: bool = False) -> None:
+    def __init__(
+        self,
+        *,
+        four_octet_as: bool,
+        internal: bool,
+        memberships: bool = False,
+        codecs: Iterable[Codec] = (BLOCKS,),
+    ) -> None:
+        self._codecs = {_FAMILY.pack(*codec.wire): codec for codec in codecs}
         self._memberships = memberships
         decoder = AttributeDecoder(four_octet_as=four_octet_as, internal=internal)
 
@@ -124,19 +136,30 @@ class UpdateDecoder:
         """Raises ProtocolError when the routes that the message is about cannot be told."""
         carriers, others = _separate_nlri_attributes(_attribute_field(body))
         reach, unreach = carriers.get(_REACH), carriers.get(_UNREACH)
-        next_hop, announced = _decode_reach(reach, _VPLS, decode_blocks) if reach else (b"", [])
-        withdrawn = _decode_unreach(unreach, _VPLS, decode_keys) if unreach else []
+        next_hop, end_of_rib, codec = b"", False, None
+        announced: Sequence[Nlri] = []
+        withdrawn: Sequence[RouteKey] = []
+        if unreach and (codec := self._codecs.get(unreach.value[:3])):
+            withdrawn = _decode_unreach(unreach, codec.decode_withdrawn)
+            end_of_rib = not reach and len(unreach.value) == _FAMILY.size
+        if reach and (codec := self._codecs.get(reach.value[:3])):
+            next_hop, announced = _decode_reach(reach, codec.decode, codec.next_hop_lengths)
         attributes, faults, discarded = self._decode_attributes(others, next_hop)
+        if codec and codec.from_attributes and attributes and announced:
+            try:
+                announced, attributes = codec.from_attributes(announced, attributes)
+            except ValueError as fault:
+                faults = (str(fault),)
         if faults:
             if not reach:
                 # The fault may have swallowed an announcement (RFC 7606 section 5.2).
                 raise ProtocolError(Error.MALFORMED_ATTRIBUTE_LIST, faults[0])
-            withdrawn += (block.key for block in announced)
+            withdrawn = [*withdrawn, *(nlri.key for nlri in announced)]
             announced = []
-        end_of_rib = not reach and unreach is not None and unreach.value == _VPLS
         attributes = attributes if announced else None
         memberships = _membership_update(reach, unreach, faults) if self._memberships else None
-        return Update(withdrawn, announced, attributes, end_of_rib, faults + discarded, memberships)
+        problems = faults + discarded
+        return Update(withdrawn, announced, attributes, end_of_rib, problems, memberships, codec)
 
 
 class _Carrier(NamedTuple):
@@ -179,24 +202,26 @@ def _separate_nlri_attributes(data: bytes) -> tuple[dict[int, _Carrier], bytes]:
 def _membership_update(
     reach: _Carrier | None, unreach: _Carrier | None, faults: tuple[str, ...]
 ) -> MembershipUpdate | None:
-    announced = _decode_reach(reach, _TARGETS, decode_memberships)[1] if reach else []
-    withdrawn = _decode_unreach(unreach, _TARGETS, decode_memberships) if unreach else []
+    announced: Sequence[Membership] = ()
+    withdrawn: Sequence[Membership] = ()
+    if reach and reach.value.startswith(_TARGETS):
+        announced = _decode_reach(reach, decode_memberships, ANY_NEXT_HOP)[1]
+    if unreach and unreach.value.startswith(_TARGETS):
+        withdrawn = _decode_unreach(unreach, decode_memberships)
     end_of_rib = not reach and unreach is not None and unreach.value == _TARGETS
     if not (announced or withdrawn or end_of_rib):
         return None
     if faults:
-        return MembershipUpdate(withdrawn + announced, [], end_of_rib)
+        return MembershipUpdate([*withdrawn, *announced], [], end_of_rib)
     return MembershipUpdate(withdrawn, announced, end_of_rib)
 
 
 def _decode_reach(
-    reach: _Carrier, family: bytes, decode: Callable[[bytes], list[_T]]
-) -> tuple[bytes, list[_T]]:
+    reach: _Carrier, decode: Callable[[bytes], Sequence[_T]], next_hop_lengths: tuple[int, ...]
+) -> tuple[bytes, Sequence[_T]]:
     value = reach.value
-    if not value.startswith(family):
-        return b"", []
     length = value[3]
-    if length not in _NEXT_HOP_LENGTHS:
+    if length not in next_hop_lengths:
         raise _malformed(reach, f"a next hop cannot be {length} octets long")
     if len(value) < 5 + length:
         raise _malformed(reach, "the next hop is cut short")
@@ -206,13 +231,9 @@ def _decode_reach(
         raise _malformed(reach, str(cause)) from None
 
 
-def _decode_unreach(
-    unreach: _Carrier, family: bytes, decode: Callable[[bytes], list[_T]]
-) -> list[_T]:
-    if not unreach.value.startswith(family):
-        return []
+def _decode_unreach(unreach: _Carrier, decode: Callable[[bytes], Sequence[_T]]) -> Sequence[_T]:
     try:
-        return decode(unreach.value[len(family) :])
+        return decode(unreach.value[_FAMILY.size :])
     except ValueError as cause:
         raise _malformed(unreach, str(cause)) from None
 

@@ -16,8 +16,16 @@ class WatchedSpeaker(Speaker):
 
     def __init__(self, config):
         super().__init__(
-            config, self._record, on_paths=self._record_paths, on_peers=self._record_peers
+            config,
+            self._record,
+            on_paths=self._record_paths,
+            on_peers=self._record_peers,
+            on_labelled=self._record_other,
+            on_spans=self._record_other,
+            on_interest=lambda: self.told_interests.append(self.interests()),
         )
+        self.others = {}
+        self.told_interests = []
         self.paths = {}
         self.events = []
         self.port = config.listen[1]
@@ -35,6 +43,11 @@ class WatchedSpeaker(Speaker):
     def _record_paths(self, key, paths):
         self.paths[key] = paths
         self.events.append(f"site {key.site_id}: {len(paths)} paths")
+
+    def _record_other(self, key, paths):
+        self.others[key] = paths
+        if not paths:
+            del self.others[key]
 
     def _record_peers(self):
         up = sum(peer.state == "established" for peer in self.peers())
@@ -57,6 +70,12 @@ class WatchedSpeaker(Speaker):
             return {route.block for route in self.table.values()} == set(blocks)
 
         await eventually(held, f"the best routes to be {blocks}")
+
+    async def holds_others(self, *nlris):
+        def held():
+            return {paths[0][0] for paths in self.others.values()} == set(nlris)
+
+        await eventually(held, f"the best labelled routes and spans to be {nlris}")
 
 
 class Network:

@@ -73,10 +73,10 @@ def test_only_a_real_change_is_reported():
     best, backup = route(1), route(2)
     rib, changes = fill(best, backup, route(1), route(2, med=5), backup)
     assert changes == [(best,), (best, backup), (best, route(2, med=5)), (best, backup)]
-    assert list(rib.routes()) == [(best, True), (backup, False)]
+    assert list(rib.routes(Route)) == [(best, True), (backup, False)]
     assert len(rib) == 2
 
     for peer in (1, 1, 2, 2):
         rib.put(block().key, ip_address(peer), None)
     assert changes[4:] == [(backup,), ()]
-    assert (len(rib), list(rib.routes()), rib.best(block().key)) == (0, [], None)
+    assert (len(rib), list(rib.routes(Route)), rib.best(block().key)) == (0, [], None)

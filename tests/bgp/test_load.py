@@ -7,6 +7,7 @@ from bgp import Route, RouteSource
 from bgp.adj_rib_in import AdjRibIn
 from bgp.adj_rib_out import AdjRibOut
 from bgp.rib import Rib
+from bgp.wire.codecs import BLOCKS
 from bgp.wire.nlri import encode_block
 from tests.support import bgp_bytes as wire
 from tests.support.bgp_values import attributes, block
@@ -59,7 +60,9 @@ async def test_a_peer_that_does_not_read_delays_nobody_and_catches_up(network):
 
 def test_the_backlog_does_not_grow_with_churn_or_refresh_requests():
     routes = {}
-    rib_out = AdjRibOut(routes, lambda route: True, lambda route: encode_block(route.block))
+    rib_out = AdjRibOut(
+        BLOCKS, routes, {}, lambda _: True, lambda route, _: encode_block(route.block)
+    )
     rib_out.finish()
     assert rib_out.take(10) == [wire.END_OF_RIB]
     for n in range(1, 1000):
@@ -85,4 +88,4 @@ async def test_the_sweep_of_a_lost_session_spares_what_the_next_one_announced():
     rib_in.sweep()
     rib_in.add(routes[7])
     await eventually(lambda: len(rib_in) <= 1)
-    assert list(rib.routes()) == [(routes[7], True)]
+    assert list(rib.routes(Route)) == [(routes[7], True)]

@@ -16,6 +16,13 @@ VPLS_CAPABILITY = bytes.fromhex("01 04 0019 00 41")
 ROUTE_TARGETS = bytes.fromhex("0001 84")
 CONSTRAINT_CAPABILITY = bytes.fromhex("01 04 0001 00 84")
 
+LABELLED = bytes.fromhex("0001 04")
+LABELLED_NLRI = bytes.fromhex("30 003e81 0a0102")  # 10.1.2.0/24, label 1000
+SPANS = bytes.fromhex("0019 f1")
+SPAN_NLRI = b"\x40" + RD
+VPLS_ID = bytes.fromhex("000a fde8 00000007")  # 65000:7
+OTHER_CAPABILITIES = bytes.fromhex("01 04 0001 00 04  01 04 0019 00 f1")
+
 
 def capabilities(*more, asn=65000):
     return VPLS_CAPABILITY + struct.pack("!BBI", 65, 4, asn) + b"".join(more)
@@ -119,3 +126,5 @@ def leave(memberships):
 
 END_OF_RIB = withdrawal(b"")
 END_OF_MEMBERSHIPS = leave(b"")
+END_OF_LABELLED = update(unreach(b"", LABELLED))
+END_OF_SPANS = update(unreach(b"", SPANS))

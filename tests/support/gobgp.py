@@ -92,13 +92,26 @@ def gobgp_pe(*, address, reflector, **options):
 
 
 def _neighbor(
-    address, asn, cluster_id, *, client=True, constraint=False, graceful_restart=False, password=""
+    address,
+    asn,
+    cluster_id,
+    *,
+    families=("l2vpn-vpls",),
+    peer_asns=None,
+    client=True,
+    constraint=False,
+    graceful_restart=False,
+    password="",
+    route_server=False,
 ):
-    families = ["l2vpn-vpls", *(["rtc"] if constraint else [])]
+    families = [*families, *(["rtc"] if constraint else [])]
+    asn = (peer_asns or {}).get(address, asn)
     restart = {"config": {"enabled": graceful_restart}}
     return {
         "config": {"neighbor-address": address, "peer-as": asn, "auth-password": password},
         "graceful-restart": restart,
+        "ebgp-multihop": {"config": {"enabled": bool(peer_asns), "multihop-ttl": 8}},
+        "route-server": {"config": {"route-server-client": route_server}},
         "transport": {"config": {"passive-mode": True}},
         "route-reflector": {
             "config": {"route-reflector-client": client, "route-reflector-cluster-id": cluster_id}
