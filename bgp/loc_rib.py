@@ -60,7 +60,13 @@ class LocRib:
             self._on_change(key)
 
     def paths_changed(self, key: RouteKey, paths: Paths) -> None:
-        if (self._reflecting or self._transit) and self._select(key, paths):
+        source = paths[0].source if paths and self._reflecting and not self._transit else None
+        if source and not source.next_hop_self and key not in self.own:
+            # What `_select` comes to in the case that a reflector meets by the hundred thousand.
+            if (best := paths[0]) is not self._for_internal.get(key):
+                self._for_internal[key] = best
+                self._on_change(key)
+        elif (self._reflecting or self._transit) and self._select(key, paths):
             self._on_change(key)
 
     def reconfigure(self, config: SpeakerConfig, received: Iterable[RouteKey]) -> None:

@@ -51,7 +51,7 @@ class LabelBlock(NamedTuple):
 
     @property
     def key(self) -> BlockKey:
-        return BlockKey(self.rd, self.site_id, self.offset)
+        return tuple.__new__(BlockKey, self[:3])  # cheaper than BlockKey(...)
 
     def label_for(self, site_id: int) -> int | None:
         """The label that `site_id` sends with, or None when the block does not cover it."""

@@ -303,6 +303,9 @@ class Speaker:
         self._loc_rib_by_key[type(key)].paths_changed(key, after)
         name, on_paths = self._on_paths[type(key)]
         if on_paths is not None:
-            notify(name, on_paths, key, after)
+            try:  # not by `notify`, as this runs for every route
+                on_paths(key, after)
+            except Exception:
+                log.exception("%s failed for %s", name, key)
         if self._on_change is not None and type(key) is BlockKey and before[:1] != after[:1]:
             notify("on_change", self._on_change, key, after[0] if after else None)

@@ -74,6 +74,14 @@ async def test_what_is_not_understood_passes_through(cluster):
     assert await second.expect(wire.UPDATE) == wire.update(wire.reach(nlris) + before + after)
 
 
+async def test_a_frame_relay_block_is_reflected_intact(cluster):
+    _, first, second = cluster
+    communities = attribute(0xC0, 16, wire.TARGET + bytes.fromhex("800a 01 02 05dc 0000"))
+    first.send(wire.announcement(nlri(tlvs=VECTOR), ORIGIN + wire.as_path() + communities))
+    meant = reflected(nlri(tlvs=VECTOR)).removesuffix(COMMUNITIES) + communities
+    assert await second.expect(wire.UPDATE) == meant
+
+
 @pytest.mark.parametrize(
     ("extra", "kept"),
     [

@@ -102,7 +102,6 @@ def _neighbor(
     constraint=False,
     graceful_restart=False,
     password="",
-    route_server=False,
 ):
     families = [*families, *(["rtc"] if constraint else [])]
     asn = (peer_asns or {}).get(address, asn)
@@ -111,7 +110,6 @@ def _neighbor(
         "config": {"neighbor-address": address, "peer-as": asn, "auth-password": password},
         "graceful-restart": restart,
         "ebgp-multihop": {"config": {"enabled": bool(peer_asns), "multihop-ttl": 8}},
-        "route-server": {"config": {"route-server-client": route_server}},
         "transport": {"config": {"passive-mode": True}},
         "route-reflector": {
             "config": {"route-reflector-client": client, "route-reflector-cluster-id": cluster_id}
