@@ -2,6 +2,15 @@
 
 from pathlib import Path
 
+# Each has a directory of this name, and a module (with _ for -) that defines `story`.
+DEMOS = (
+    "vpls",
+    "multihoming",
+    "point-to-point",
+    "hub-and-spoke",
+    "inter-as-a",
+)
+
 
 def topology_of(demo: str) -> Path:
     return Path(__file__).parent / demo / "topology.yaml"

@@ -1,17 +1,17 @@
 """The labels of the draft's worked example, and failures that only a status vector can report."""
 
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from bmv2_env.demo.step import Finding
+from bmv2_env.demo.isolation import check_isolation
+from bmv2_env.demo.pseudowires import check_pseudowires
+from bmv2_env.demo.step import Finding, Step, fixed_story, watch
 from bmv2_env.demo.traffic import PATIENCE, check_ping
 from bmv2_env.lab import Lab
 
 Wires = dict[tuple[str, int, int], dict[str, Any]]  # by service, local site and remote site
 
-_POLL = 0.2
 _BY_VECTOR = "the remote PE reports its circuit or tunnel down"
 # From draft-kompella-l2vpn-l2vpn-00 section 3.3.2: each CE's label to the other, and back.
 _DRAFT_LABELS = {("pe0", 0, 4): (4000, 1004), ("pe2", 4, 0): (1004, 4000)}
@@ -81,8 +81,22 @@ def _up(wires: Wires) -> set[tuple[str, int, int]]:
 
 
 def _watch(lab: Lab, routers: list[str], is_done: Callable[[Wires], bool]) -> Wires:
-    """The last that was seen, even if time ran out."""
-    end = time.monotonic() + PATIENCE
-    while not is_done(wires := _wires(lab, *routers)) and time.monotonic() < end:
-        time.sleep(_POLL)
-    return wires
+    return watch(lambda: _wires(lab, *routers), is_done, PATIENCE)
+
+
+STEPS = (
+    Step("The PEs find each other by BGP, and agree on labels", check_pseudowires),
+    Step("The labels are those of the draft's worked example", check_draft_labels),
+    Step("The two ends of each connection ping with full-size packets", check_ping),
+    Step("No frame reaches a circuit that it was not for", check_isolation),
+    Step(
+        "One circuit fails, and the status vector tells the far end",
+        Outage("pe0", 5, far_router="pe2", service="raw", site=1, far_site=3).check,
+    ),
+    Step(
+        "One tunnel fails, and the status vector tells the far end",
+        Outage("pe0", 2, far_router="pe1", service="raw", site=1, far_site=2).check,
+    ),
+)
+
+story = fixed_story(STEPS, needs=["ping"])

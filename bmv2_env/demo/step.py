@@ -1,10 +1,18 @@
 """What a demonstration is made of."""
 
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
+from typing import TypeVar
 
 from bmv2_env.lab import Lab, Topology
 from bmv2_env.lab.topology import Host
+from bmv2_env.programs import find
+
+T = TypeVar("T")
+
+_POLL = 0.2  # seconds
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,6 +27,31 @@ class Step:
 
     title: str
     run: Callable[[Lab], Iterator[Finding | str]]
+    ends_on_failure: bool = False  # for when going on would feed a loop, or could only wait
+
+
+Story = Callable[[Lab], AbstractContextManager[Sequence[Step]]]
+"""Gives a demo's steps. It is entered once the lab has its cables, before any router starts."""
+
+
+def fixed_story(steps: Sequence[Step], needs: Iterable[str] = ()) -> Story:
+    """For steps that share no state. `needs` names the programs that they run."""
+
+    @contextmanager
+    def story(lab: Lab) -> Iterator[Sequence[Step]]:
+        for program in needs:
+            find(program)
+        yield steps
+
+    return story
+
+
+def watch(look: Callable[[], T], is_done: Callable[[T], bool], patience: float) -> T:
+    """Looks until it is done. Returns the last that was seen, even if time ran out."""
+    end = time.monotonic() + patience
+    while not is_done(seen := look()) and time.monotonic() < end:
+        time.sleep(_POLL)
+    return seen
 
 
 def customers(topology: Topology) -> dict[str, list[Host]]:

@@ -1,28 +1,69 @@
+"""Every demo passes, and fails at the right step once its files are edited."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from bmv2_env.demo import DEMOS, topology_of
 from bmv2_env.demo.isolation import check_isolation
+from bmv2_env.demo.runner import run_demo, story_named
 from bmv2_env.demo.step import Finding
 from bmv2_env.lab import Lab, load_topology
 from bmv2_env.launch import choose_switch
-from tests.lab.support import SWITCH, edit
+from tests.lab.demo_cases import CASES
+from tests.lab.support import SWITCH, copy_demo, edit
+
+pytestmark = pytest.mark.usefixtures("quick_show")
 
 
-def test_the_demo_passes_and_leaves_nothing(terminal):
-    output = terminal.run("demo", "--switch", SWITCH)
+@pytest.fixture
+def run(terminal, capsys):
+    """The default demo runs as a user would run it. The others cost less in this process."""
+
+    def run(name, topology=None, last_step=None):
+        if name == DEMOS[0]:
+            options = ["--topology", topology] if topology else []
+            output = terminal.run("demo", "--switch", SWITCH, *options, status=int(bool(topology)))
+            assert (terminal.processes(), terminal.labs()) == ({}, [])
+            return output
+        network = load_topology(topology or topology_of(name))
+        passed = run_demo(network, choose_switch(SWITCH), story_named(name), last_step)
+        output = capsys.readouterr().out
+        assert passed == (topology is None), output
+        return output
+
+    return run
+
+
+@pytest.mark.parametrize("name", DEMOS)
+def test_a_demo_passes(run, name):
+    output = run(name)
+    print(output)
     assert SWITCH in output.splitlines()[0]
-    assert output.count("control word") == 6
-    assert output.count("replies") == 6
-    assert output.count("arrived intact") == 2
-    assert output.count("none from anyone else") == 6
-    assert (terminal.processes(), terminal.labs()) == ({}, [])
+    expected = CASES[name].prints
+    assert {pattern: len(re.findall(pattern, output)) for pattern in expected} == expected
 
 
-def test_the_demo_fails_when_two_customers_are_joined(terminal, demo_topology):
-    # A cable in the wrong VPN. Every ping is still answered, by the other customer's host.
-    edit(demo_topology, "[blue2, pe2:2], vlan: 100", "[blue2, pe2:2], vlan: 200")
-    edit(demo_topology, "[red2, pe2:2], vlan: 200", "[red2, pe2:2], vlan: 100")
-    output = terminal.run("demo", "--switch", SWITCH, "--topology", demo_topology, status=1)
-    assert "LEAKED from red2" in output
-    assert "--- pe2 controller ---" in output
-    assert output.endswith("The demo FAILED at step 4.\n")
+@pytest.mark.parametrize("name", DEMOS)
+def test_a_demo_fails_once_edited(run, tmp_path, name):
+    case, topology = CASES[name], copy_demo(tmp_path, name)
+    for file, old, new in case.edits:
+        edit(tmp_path / file, old, new)
+    output = run(name, topology, last_step=case.fails_at[-1])
+    print(output)
+    assert output.endswith(f"The demo FAILED at step {', '.join(map(str, case.fails_at))}.\n")
+    assert re.search(f"FAIL .*{case.complaint}", output)
+    assert " controller ---" in output
+
+
+@pytest.mark.parametrize("name", DEMOS)
+def test_a_demo_has_a_row_in_the_docs(name):
+    assert f"\n| [`{name}`]" in (Path(__file__).parents[2] / "docs/demos.md").read_text()
+
+
+def test_an_unknown_demo_lists_the_known_ones(terminal):
+    assert f"choose from {', '.join(DEMOS)}" in terminal.run("demo", "other", status=1)
 
 
 def test_a_leak_fails_isolation_even_when_every_frame_arrives(demo_topology):

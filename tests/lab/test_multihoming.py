@@ -1,13 +1,11 @@
 """The multihoming demo, and its lab under restarts."""
 
-import re
 import signal
 from pathlib import Path
 
 import pytest
 
-from bmv2_env.demo import topology_of
-from bmv2_env.demo.failover import multihoming_steps
+from bmv2_env.demo import multihoming, topology_of
 from bmv2_env.lab import Lab, load_topology
 from bmv2_env.lab.stream import Stream
 from bmv2_env.launch import choose_switch
@@ -22,21 +20,6 @@ def roles(lab, router):
     return [service["role"] for service in show(lab, router, "services")]
 
 
-def test_the_demo_passes_and_leaves_nothing(terminal):
-    output = terminal.run("demo", "multihoming", "--switch", SWITCH)
-    print(output)
-    assert "blue  pe1 forwards and pe2 blocks, with different RDs" in output
-    assert "red   pe1 forwards and pe2 blocks, with the same RD" in output
-    assert len(re.findall(r"down: pe2 forwards, .* back after [1-9]\d* ms", output)) == 2
-    assert len(re.findall(r"up: pe1 forwards, .* back after [1-9]\d* ms", output)) == 2
-    assert output.count("none looped, duplicated or leaked") == 6
-    assert (terminal.processes(), terminal.labs()) == ({}, [])
-
-
-def test_an_unknown_demo_lists_the_known_ones(terminal):
-    assert "choose from vpls, multihoming" in terminal.run("demo", "other", status=1)
-
-
 def test_the_example_reflector_has_clients_and_no_switch():
     config = load_config(Path(__file__).parents[2] / "examples/reflector.yaml")
     assert (config.switch, config.bgp.is_reflector) == (None, True)
@@ -48,7 +31,7 @@ def test_the_demo_s_checks_fail_when_both_pes_forward(tmp_path):
     edit(topology.with_name("pe2.yaml"), "65000:10\n    site_id: 1", "65000:10\n    site_id: 3")
     with (
         Lab.up(load_topology(topology), choose_switch(SWITCH), idle=True) as lab,
-        multihoming_steps(lab) as (start, election, *_),
+        multihoming.story(lab) as (start, election, *_),
     ):
         lab.start_routers()
 

@@ -116,7 +116,7 @@ def _judge(customer: str, stream: Stream) -> Finding:
 
 
 @contextmanager
-def multihoming_steps(lab: Lab) -> Iterator[Sequence[Step]]:
+def story(lab: Lab) -> Iterator[Sequence[Step]]:
     """Enter it before the routers start, so that the frames see them do so."""
     with ExitStack() as stack:
         streams = {}
@@ -125,10 +125,12 @@ def multihoming_steps(lab: Lab) -> Iterator[Sequence[Step]]:
                 raise LabError(f"this demo needs two hosts of {customer}, not {len(hosts)}")
             stream = Stream(lab, hosts[0].name, hosts[1].name, _INTERVAL, _INTERVAL)
             streams[customer] = stack.enter_context(stream)
-        story = Failover(lab, streams)
+        failover = Failover(lab, streams)
         yield (
-            Step("Numbered frames have been sent since before the PEs started", story.check_start),
-            Step("One PE forwards for each site, and the other blocks", story.check_election),
-            Step("The forwarder's circuit fails", story.fail_over),
-            Step("The circuit returns, and its PE takes the site back", story.fail_back),
+            Step(
+                "Numbered frames have been sent since before the PEs started", failover.check_start
+            ),
+            Step("One PE forwards for each site, and the other blocks", failover.check_election),
+            Step("The forwarder's circuit fails", failover.fail_over),
+            Step("The circuit returns, and its PE takes the site back", failover.fail_back),
         )
