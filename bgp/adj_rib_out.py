@@ -3,7 +3,7 @@
 from collections import OrderedDict
 from collections.abc import Callable, Mapping
 
-from bgp.route import AnyRoute, RouteKey
+from bgp.route import AnyRoute, RouteKey, RouteSource
 from bgp.wire.codecs import Codec
 from bgp.wire.update import encode_end_of_rib, encode_withdrawal
 
@@ -19,6 +19,7 @@ class AdjRibOut:
 
     def __init__(
         self,
+        peer: RouteSource,
         codec: Codec,
         routes: Mapping[RouteKey, AnyRoute],
         offers: Mapping[RouteKey, AnyRoute],
@@ -28,6 +29,7 @@ class AdjRibOut:
         self.own_routes_only = False
         """While set, a reflected route goes out only to replace something already sent."""
         self.codec = codec
+        self._peer = peer
         self._routes = routes
         self._offers = offers
         self._wants = wants
@@ -49,7 +51,9 @@ class AdjRibOut:
         return len(self._owed) + len(self._scan) + self._scan_wanted + self._end_of_rib_wanted
 
     def route_changed(self, key: RouteKey) -> None:
-        if key in self._routes or key in self._sent or key in self._offers:
+        route = self._routes.get(key)
+        # A peer's own route never goes back to it, so it need not even be queued.
+        if (route and route.source is not self._peer) or key in self._sent or key in self._offers:
             self._owed[key] = None
         else:
             self._owed.pop(key, None)

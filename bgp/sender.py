@@ -37,7 +37,9 @@ class Sender:
             exporter, loc_rib = Exporter(codec, local, peer, terms), context.loc_ribs[codec.family]
             wants = self._wants if codec.family.has_targets else lambda route: True
             offers = loc_rib.overrides(peer.address)
-            rib_out = AdjRibOut(codec, loc_rib.shared(peer), offers, wants, exporter.encode)
+            rib_out = AdjRibOut(
+                terms.peer, codec, loc_rib.shared(peer), offers, wants, exporter.encode
+            )
             self.exporters.append(exporter)
             self._ribs_out.append(rib_out)
             self._rib_out_by_key |= {k.key: rib_out for k in KINDS if k.family is codec.family}

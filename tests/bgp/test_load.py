@@ -60,8 +60,9 @@ async def test_a_peer_that_does_not_read_delays_nobody_and_catches_up(network):
 
 def test_the_backlog_does_not_grow_with_churn_or_refresh_requests():
     routes = {}
+    peer = RouteSource(attributes().next_hop, 1, attributes().next_hop)
     rib_out = AdjRibOut(
-        BLOCKS, routes, {}, lambda _: True, lambda route, _: encode_block(route.block)
+        peer, BLOCKS, routes, {}, lambda _: True, lambda route, _: encode_block(route.block)
     )
     rib_out.finish()
     assert rib_out.take(10) == [wire.END_OF_RIB]
