@@ -1,12 +1,18 @@
 // What is on the wire.
 
 typedef bit<48> mac_t;
+typedef bit<32> ipv4_t;
 typedef bit<12> vlan_t;
 typedef bit<20> label_t;
 
 const bit<16> TPID_CUSTOMER = 0x8100;
 const bit<16> TPID_SERVICE = 0x88a8;
+const bit<16> ETHER_TYPE_IPV4 = 0x0800;
+const bit<16> ETHER_TYPE_ARP = 0x0806;
 const bit<16> ETHER_TYPE_MPLS = 0x8847;
+
+const bit<8> IPV4_WITHOUT_OPTIONS = 0x45;
+const bit<8> PROTOCOL_GRE = 47;
 
 #define IS_TPID(value) (value == TPID_CUSTOMER || value == TPID_SERVICE)
 
@@ -14,6 +20,8 @@ const bit<16> ETHERNET_BYTES = 14;
 const bit<16> TAG_BYTES = 4;
 const bit<16> LABEL_BYTES = 4;
 const bit<16> CONTROL_WORD_BYTES = 4;
+const bit<16> IPV4_BYTES = 20;
+const bit<16> GRE_BYTES = 4;
 
 // A customer's EtherType stays in the payload, so tags come and go without rewriting it.
 header addresses_h {
@@ -49,14 +57,57 @@ header control_word_h {
     bit<16> sequence;
 }
 
-// The 20 bytes under the label stack. Only the label lookup can say which row they are:
+header ipv4_h {
+    bit<8> version_and_length;
+    bit<3> precedence;  // the top of the DSCP
+    bit<5> rest_of_service;
+    bit<16> total_length;
+    bit<16> identification;
+    bit<2> fragment_policy;
+    bit<14> fragment;  // "more fragments", and the offset
+    bit<8> ttl;
+    bit<8> protocol;
+    bit<16> checksum;
+    ipv4_t source;
+    ipv4_t destination;
+}
+
+#define IPV4_CHECKED_FIELDS(ip) \
+    {ip.version_and_length, ip.precedence, ip.rest_of_service, ip.total_length, ip.identification, \
+     ip.fragment_policy, ip.fragment, ip.ttl, ip.protocol, ip.source, ip.destination}
+
+header gre_h {
+    bit<16> flags;
+    bit<16> protocol;
+}
+
+const bit<32> ARP_FOR_IPV4 = 0x00010800;
+// With the two address lengths in front.
+const bit<32> ARP_REQUEST = 0x06040001;
+const bit<32> ARP_REPLY = 0x06040002;
+
+header arp_h {
+    bit<32> types;
+    bit<32> operation;
+    mac_t sender_mac;
+    ipv4_t sender_ip;
+    mac_t target_mac;
+    ipv4_t target_ip;
+}
+
+// The 24 bytes under the label stack. Only the label lookup can say which row they are:
 //
-//                  |      payload_head       |  word_3   |  word_4   |
-//                  |   a   | b |   c   |  d  |           |           |
-//    plain         |destination|   source    | tag?      |           |
-//    control word  |  word |destination|     source      | tag?      |
-header payload_head_h {
+//                  |  word_0 |   payload_head    |  word_3 |  word_4 |  word_5 |
+//                  |         | b  |    c    | d  |         |         |         |
+//    plain         | destination  |    source    |  tag?   |
+//    control word  |  word   | destination  |    source    |  tag?   |
+//    IP            | version |                             | address |
+//    IP and word   |  word   | version                               | address |
+header first_word_h {
     bit<32> a;
+}
+
+header payload_head_h {
     bit<16> b;
     bit<32> c;
     bit<16> d;
@@ -82,20 +133,27 @@ struct received_t {
     tag_h tag_0;
     tag_h tag_1;
     tag_h tag_2;
-    ether_type_h mpls_type;
+    ether_type_h ether_type;  // only one that we know
+    arp_h arp;
+    ipv4_h ipv4;
+    gre_h gre;
     label_h label_0;
     label_h label_1;
     label_h label_2;
     label_h label_3;
     label_h label_4;
+    first_word_h word_0;
     payload_head_h payload_head;
     payload_word_h word_3;
     payload_word_h word_4;
+    payload_word_h word_5;
 }
 
 // What egress puts on, around the addresses that ingress left.
 struct added_t {
     ethernet_h core_ethernet;
+    ipv4_h ipv4;
+    gre_h gre;
     label_h tunnel_0;
     label_h tunnel_1;
     label_h tunnel_2;

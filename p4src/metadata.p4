@@ -6,6 +6,7 @@ typedef bit<16> logical_port_t;  // a circuit, pseudowire or transit neighbour; 
 typedef bit<8> horizon_t;        // a bit for each group; ports that share one never reach each other
 typedef bit<16> flood_group_t;
 typedef bit<16> tunnel_t;        // 0 is none
+typedef bit<16> label_space_t;   // 0 is our own AS
 typedef bit<16> meter_t;
 typedef bit<16> sequencer_t;
 
@@ -34,8 +35,17 @@ enum bit<8> drop_cause_t {
     TOO_LARGE = 14,
     STORM = 15,
     OUT_OF_ORDER = 16,
-    UNTAGGED = 17
+    UNTAGGED = 17,
+    NOT_IP = 18,
+    IGNORED_ARP = 19,
+    UNKNOWN_TUNNEL = 20,
+    BAD_CHECKSUM = 21,
+    OUTSIDE_SPAN = 22,
+    WRONG_VLAN = 23
 }
+
+// Egress puts every frame with a multicast or broadcast destination in this group.
+const horizon_t GROUP_ADDRESSED = 0x80;
 
 // All that egress knows of ingress.
 struct verdict_t {
@@ -46,12 +56,26 @@ struct verdict_t {
     horizon_t horizon;
     bit<4> priority;  // for the service tag that egress pushes
     bit<3> traffic_class;
+    bit<1> may_return;  // to its source
+    bit<8> has_addresses;  // else it is a label stack or an IP packet
+}
+
+// The outermost tag of a frame in egress. Without one, `vlan` is 0.
+struct first_tag_t {
+    bit<16> tpid;
+    vlan_t vlan;
 }
 
 struct ingress_t {
     verdict_t verdict;
+    mac_t source_mac;  // as received
+    bool bad_ip_checksum;
+    label_space_t label_space;
     bit<8> labels;  // down to the bottom of the stack, from label_0
     bool has_flow_label;
+    bool from_gre;
+    bool is_arp_reply;
+    bool from_ip_pseudowire;
     bit<16> sequence;
     bit<4> tag_priority;  // of a single service tag that came off
     bool qualified;
@@ -59,6 +83,7 @@ struct ingress_t {
     flood_group_t flood_group;  // 0 makes the frame point-to-point
     port_t egress_port;
     bool learn;
+    bool learn_ce;
     drop_cause_t drop_cause;
 }
 
@@ -69,4 +94,11 @@ struct new_source_t {
     vlan_t vlan;
     mac_t mac;
     logical_port_t logical_port;
+}
+
+// The digest of an address that is not the one known for the CE of an IP circuit.
+@name(".new_ce")
+struct new_ce_t {
+    logical_port_t logical_port;
+    mac_t mac;
 }

@@ -11,47 +11,92 @@
         } \
     } \
     state entry##_is_last { \
-        labels = depth; \
+        md.labels = depth; \
         transition under_labels; \
     }
 
-// A labelled frame is parsed alike on every port. On a circuit, the labels are emitted as they came.
-parser FrameParser(packet_in packet, out received_t hdr, inout bit<8> labels) {
+#define TAG_STATE(tag, deeper) \
+    state tag { \
+        packet.extract(hdr.tag); \
+        transition select(packet.lookahead<bit<16>>()) { \
+            TPID_CUSTOMER: deeper; \
+            TPID_SERVICE: deeper; \
+            ETHER_TYPE_IPV4: tagged_ipv4; \
+            ETHER_TYPE_ARP: arp_type; \
+            default: accept; \
+        } \
+    }
+
+// A frame is parsed alike on every port. On a circuit, its headers are emitted as they came.
+parser FrameParser(packet_in packet, out received_t hdr, inout ingress_t md) {
+    IPV4_VERIFIER(ip_checksum)
+
     state start {
         packet.extract(hdr.addresses);
+        md.source_mac = hdr.addresses.source;
         transition select(packet.lookahead<bit<16>>()) {
             TPID_CUSTOMER: tag_0;
             TPID_SERVICE: tag_0;
             ETHER_TYPE_MPLS: mpls;
+            ETHER_TYPE_IPV4: ipv4;
+            ETHER_TYPE_ARP: arp_type;
             default: accept;
         }
     }
 
-    state tag_0 {
-        packet.extract(hdr.tag_0);
-        transition select(packet.lookahead<bit<16>>()) {
-            TPID_CUSTOMER: tag_1;
-            TPID_SERVICE: tag_1;
-            default: accept;
-        }
-    }
-
-    state tag_1 {
-        packet.extract(hdr.tag_1);
-        transition select(packet.lookahead<bit<16>>()) {
-            TPID_CUSTOMER: tag_2;
-            TPID_SERVICE: tag_2;
-            default: accept;
-        }
-    }
+    TAG_STATE(tag_0, tag_1)
+    TAG_STATE(tag_1, tag_2)
 
     state tag_2 {
         packet.extract(hdr.tag_2);
         transition accept;
     }
 
+    state arp_type {
+        packet.extract(hdr.ether_type);
+        transition select(packet.lookahead<bit<32>>()) {
+            ARP_FOR_IPV4: arp;
+            default: accept;
+        }
+    }
+
+    state arp {
+        packet.extract(hdr.arp);
+        transition accept;
+    }
+
+    // Core links are untagged, so this is no tunnel of ours.
+    state tagged_ipv4 {
+        packet.extract(hdr.ether_type);
+        packet.extract(hdr.ipv4);
+        transition accept;
+    }
+
+    state ipv4 {
+        packet.extract(hdr.ether_type);
+        packet.extract(hdr.ipv4);
+        VERIFY_IPV4(ip_checksum, hdr.ipv4, md.bad_ip_checksum)
+        transition select(hdr.ipv4.version_and_length, hdr.ipv4.fragment, hdr.ipv4.protocol) {
+            (IPV4_WITHOUT_OPTIONS, 0, PROTOCOL_GRE): gre_type;
+            default: accept;
+        }
+    }
+
+    // With no checksum, key or sequence number, as RFC 4023 section 4 allows.
+    state gre_type {
+        transition select(packet.lookahead<bit<32>>()) {
+            16w0 ++ ETHER_TYPE_MPLS: gre;
+            default: accept;
+        }
+    }
+
+    state gre {
+        packet.extract(hdr.gre);
+        transition label_0;
+    }
+
     state mpls {
-        packet.extract(hdr.mpls_type);
+        packet.extract(hdr.ether_type);
         transition label_0;
     }
 
@@ -62,9 +107,11 @@ parser FrameParser(packet_in packet, out received_t hdr, inout bit<8> labels) {
     LABEL_STATE(label_4, 5, accept)
 
     state under_labels {
+        packet.extract(hdr.word_0);
         packet.extract(hdr.payload_head);
         packet.extract(hdr.word_3);
         packet.extract(hdr.word_4);
+        packet.extract(hdr.word_5);
         transition accept;
     }
 }

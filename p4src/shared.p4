@@ -6,6 +6,8 @@
 //   IDLE_TIMEOUT                                   the table property that turns ageing on
 //   PACKET_METER(name, size), METER(name, index, color)
 //   CRC16(name), HASH(name, result, a, b)
+//   IPV4_VERIFIER(name), VERIFY_IPV4(name, header, bad)    for a parser that checks checksums
+//   FAR_COPY(statement)                            an assignment between unrelated headers
 //   STATE(name)                                    a register of SEQUENCERS pairs
 //   STEP(name, state, body)                        declares a change to one `cell` of a register
 //   RUN(name, state, body, index, result)          makes it; the body's `outcome` is the result
@@ -17,13 +19,18 @@
 
 #include "controls/admission.p4"
 #include "controls/circuits.p4"
+#include "controls/arp.p4"
+#include "controls/gre.p4"
 #include "controls/local_labels.p4"
 #include "controls/labels.p4"
 #include "controls/bridge.p4"
 #include "controls/cross_connect.p4"
+#include "controls/interworking.p4"
 #include "controls/sequencing.p4"
 #include "controls/storm_control.p4"
 #include "controls/ingress.p4"
 
+#include "controls/tunnels.p4"
 #include "controls/encapsulation.p4"
+#include "controls/vlan_span.p4"
 #include "controls/egress.p4"

@@ -30,11 +30,21 @@
 #define SEQUENCERS 8192
 #endif
 
+// Circuits with IP interworking.
+#ifndef IP_CIRCUITS
+#define IP_CIRCUITS 2048
+#endif
+
+// Each VLAN that each pseudowire's far end spans.
+#ifndef SPANNED_VLANS
+#define SPANNED_VLANS 16384
+#endif
+
 // No table is sized by VSIs. There is room for 16,383, as each takes two of 32,767 flood groups.
 
 #define PORTS 512
 #define LOCAL_LABELS 256
 #define DROP_CAUSES 32
 
-// A neighbour that transit labels lead to is a logical port too.
+// A tunnel that transit labels lead into is a logical port too.
 #define LOGICAL_PORTS (PSEUDOWIRES + CIRCUITS + TUNNELS)

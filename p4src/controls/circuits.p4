@@ -21,6 +21,12 @@ control Circuits(inout received_t hdr, inout ingress_t md, in port_t port) {
         COUNT(vlan_circuit_received);
     }
 
+    @id(0x04) @name(".from_vlan_circuit_keeping_tag")
+    action from_vlan_circuit_keeping_tag(ADMISSION_PARAMETERS) {
+        admit(md, ADMISSION_ARGUMENTS);
+        COUNT(vlan_circuit_received);
+    }
+
     @id(0x03) @name(".from_qinq_circuit")
     action from_qinq_circuit(ADMISSION_PARAMETERS) {
         admit(md, ADMISSION_ARGUMENTS);
@@ -45,7 +51,7 @@ control Circuits(inout received_t hdr, inout ingress_t md, in port_t port) {
             port : exact @name("port");
             hdr.tag_0.vlan : exact @name("vlan");
         }
-        actions = { from_vlan_circuit; @defaultonly NoAction; }
+        actions = { from_vlan_circuit; from_vlan_circuit_keeping_tag; @defaultonly NoAction; }
         const default_action = NoAction;
         counters = vlan_circuit_received;
         size = CIRCUITS;

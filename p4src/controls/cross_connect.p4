@@ -10,13 +10,21 @@ control CrossConnect(inout received_t hdr, inout ingress_t md) {
         from_tagged_pseudowire = (bool) untag;
     }
 
+    // For a PE that floods on behalf of its u-PEs. The port leads on to the u-PE of the label.
+    @id(0xa1) @name(".fan_out")
+    action fan_out(flood_group_t flood_group) {
+        md.verdict.destination = md.verdict.source;
+        md.verdict.may_return = 1;
+        md.flood_group = flood_group;
+    }
+
     @id(0xa0) @name(".cross_connect")
     table cross_connect {
         key = {
             md.verdict.vsi : exact @name("vsi");
             md.verdict.source : exact @name("logical_port");
         }
-        actions = { connect; @defaultonly NoAction; }
+        actions = { connect; fan_out; @defaultonly NoAction; }
         const default_action = NoAction;
         size = 2 * CIRCUITS;
     }
@@ -34,6 +42,10 @@ control CrossConnect(inout received_t hdr, inout ingress_t md) {
     apply {
         if (cross_connect.apply().miss) {
             md.drop_cause = drop_cause_t.NO_EGRESS;
+        } else if (md.flood_group != 0) {
+            if (hdr.addresses.destination[40:40] == 1) {
+                md.verdict.destination = 0;
+            }
         } else if (from_tagged_pseudowire) {
             if (hdr.word_3.isValid()) {
                 UNTAG(hdr.word_3)

@@ -1,22 +1,30 @@
 // Ingress decides where a frame goes, and leaves it bare: a customer's frame with no service
-// tags, or a label stack with no Ethernet header. The shell acts on `md`.
+// tags, or a label stack or IP packet with no Ethernet header. The shell acts on `md`.
 
 const mac_t PAUSE_ADDRESS = 0x0180c2000001;
 
 control SharedIngress(inout received_t hdr, inout ingress_t md, in port_t ingress_port,
                       in bool truncated) {
     Circuits() circuits;
+    CoreArp() core_arp;
+    AddressArpReply() address_arp_reply;
+    GreTail() gre_tail;
     LocalLabels() local_labels;
     Labels() labels;
     Bridge() bridge;
     CrossConnect() cross_connect;
+    FromIpCircuit() from_ip_circuit;
+    FromIpPseudowire() from_ip_pseudowire;
+    ToIpCircuit() to_ip_circuit;
     SequenceCheck() sequence_check;
     StormControl() storm_control;
 
     @name(".ingress_drops") DROP_COUNTER(drops);
 
     @id(0x40) @name(".from_core")
-    action from_core() {}
+    action from_core(label_space_t label_space) {
+        md.label_space = label_space;
+    }
 
     @id(0x41) @name(".accept_address")
     action accept_address() {}
@@ -55,34 +63,57 @@ control SharedIngress(inout received_t hdr, inout ingress_t md, in port_t ingres
     }
 
     apply {
-        if (truncated && !hdr.mpls_type.isValid()) {
+        if (truncated && !hdr.ether_type.isValid()) {
             md.drop_cause = drop_cause_t.TRUNCATED;
         } else if (core_port.apply().miss) {
             circuits.apply(hdr, md, ingress_port);
+        } else if (hdr.arp.isValid()) {
+            core_arp.apply(hdr, md, ingress_port);
         } else if (core_address.apply().miss) {
             md.drop_cause = drop_cause_t.NOT_FOR_US;
-        } else if (!hdr.mpls_type.isValid()) {
-            md.drop_cause = drop_cause_t.NOT_MPLS;
         } else if (truncated) {
             md.drop_cause = drop_cause_t.TRUNCATED;
+        } else if (!hdr.label_0.isValid()) {
+            md.drop_cause = drop_cause_t.NOT_MPLS;
         } else {
+            if (hdr.gre.isValid()) {
+                gre_tail.apply(hdr, md);
+            }
             local_labels.apply(hdr, md);
-            labels.apply(hdr, md);
+            if (md.drop_cause == drop_cause_t.NONE) {
+                labels.apply(hdr, md);
+            }
+        }
+
+        if (md.from_gre) {
+            md.verdict.bytes_removed = md.verdict.bytes_removed + (IPV4_BYTES + GRE_BYTES);
         }
 
         // A frame in transit has no addresses by now.
         if (md.drop_cause == drop_cause_t.NONE && hdr.addresses.isValid()) {
-            if (md.flood_group == 0) {
-                cross_connect.apply(hdr, md);
-            } else {
+            if (md.flood_group != 0) {
                 bridge.apply(hdr, md);
                 sequence_check.apply(md);
-            }
-            if (hdr.addresses.destination[47:16] == PAUSE_ADDRESS[47:16]) {
-                if (hdr.addresses.destination[15:0] == PAUSE_ADDRESS[15:0]) {
-                    md.drop_cause = drop_cause_t.PAUSE;  // RFC 4448 section 4.4.5
+            } else if (md.verdict.vsi != 0) {
+                cross_connect.apply(hdr, md);
+                if (md.from_ip_pseudowire) {
+                    from_ip_pseudowire.apply(hdr, md);
+                } else {
+                    from_ip_circuit.apply(hdr, md);
+                }
+                if (hdr.addresses.isValid() && !hdr.arp.isValid()) {
+                    to_ip_circuit.apply(hdr, md);
                 }
             }
+        }
+        if (hdr.addresses.isValid() && hdr.addresses.destination[47:16] == PAUSE_ADDRESS[47:16]) {
+            if (md.verdict.vsi != 0 && hdr.addresses.destination[15:0] == PAUSE_ADDRESS[15:0]) {
+                md.drop_cause = drop_cause_t.PAUSE;  // RFC 4448 section 4.4.5
+            }
+        }
+
+        if (hdr.addresses.isValid() && hdr.arp.isValid() && md.is_arp_reply) {
+            address_arp_reply.apply(hdr, md);
         }
 
         // Also for a frame that is already dropped, as waiting to know would cost Tofino stages.

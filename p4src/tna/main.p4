@@ -18,6 +18,10 @@
 #define METER(name, index, color) color = name.execute(index)
 #define CRC16(name) Hash<bit<16>>(HashAlgorithm_t.CRC16) name
 #define HASH(name, result, a, b) result = name.get({a, b})
+#define IPV4_VERIFIER(name) Checksum() name;
+#define VERIFY_IPV4(name, header, bad) name.add(header); bad = name.verify();
+// An ALU reaches only a few fields. The hash unit reaches them all.
+#define FAR_COPY(statement) @in_hash { statement; }
 #define STATE(name) Register<pair_t, sequencer_t>(SEQUENCERS) name
 #define STEP(name, state, body) \
     RegisterAction<pair_t, sequencer_t, bit<16>>(state) name = { \
@@ -29,11 +33,11 @@
 
 const bit<16> FCS_BYTES = 4;
 const DigestType_t NEW_SOURCE_DIGEST = 1;
+const DigestType_t NEW_CE_DIGEST = 2;
 
 // Egress parses the frame afresh, so the verdict travels in front of it.
 header bridged_h {
     verdict_t verdict;
-    @padding bit<1> padding;
 }
 
 struct ingress_headers_t {
@@ -46,16 +50,28 @@ struct egress_headers_t {
     added_t added;
 }
 
-struct empty_t {}
-
 parser VplsIngressParser(packet_in packet, out ingress_headers_t hdr, out ingress_t md,
                          out ingress_intrinsic_metadata_t intrinsic) {
     state start {
-        md = {{0, 0, 0, FCS_BYTES, 0, 0, 0},
-              0, false, 0, 0, false, 0, 0, 0, false, drop_cause_t.NONE};
+        md.verdict = {0, 0, 0, FCS_BYTES, 0, 0, 0, 0, 1};
+        md.label_space = 0;
+        md.labels = 0;
+        md.has_flow_label = false;
+        md.from_gre = false;
+        md.is_arp_reply = false;
+        md.from_ip_pseudowire = false;
+        md.sequence = 0;
+        md.tag_priority = 0;
+        md.qualified = false;
+        md.vlan = 0;
+        md.flood_group = 0;
+        md.egress_port = 0;
+        md.learn = false;
+        md.learn_ce = false;
+        md.drop_cause = drop_cause_t.NONE;
         packet.extract(intrinsic);
         packet.advance(PORT_METADATA_SIZE);
-        FrameParser.apply(packet, hdr.received, md.labels);
+        FrameParser.apply(packet, hdr.received, md);
         transition accept;
     }
 }
@@ -68,21 +84,21 @@ control VplsIngress(inout ingress_headers_t hdr, inout ingress_t md,
     SharedIngress() shared;
 
     apply {
-        // Nothing is truncated: the parser reads at most 54 bytes, and the port drops runts.
+        // The port drops runts, and the parser any longer frame that ends within its headers.
         shared.apply(hdr.received, md, intrinsic.ingress_port, false);
         hdr.bridged.setValid();
         hdr.bridged.verdict = md.verdict;
+        if (md.learn_ce) {
+            to_deparser.digest_type = NEW_CE_DIGEST;
+        } else if (md.learn && md.drop_cause == drop_cause_t.NONE) {
+            to_deparser.digest_type = NEW_SOURCE_DIGEST;
+        }
         if (md.drop_cause != drop_cause_t.NONE) {
             to_deparser.drop_ctl = 1;
+        } else if (md.verdict.destination != 0) {
+            to_replication.ucast_egress_port = md.egress_port;
         } else {
-            if (md.learn) {
-                to_deparser.digest_type = NEW_SOURCE_DIGEST;
-            }
-            if (md.verdict.destination != 0) {
-                to_replication.ucast_egress_port = md.egress_port;
-            } else {
-                to_replication.mcast_grp_a = md.flood_group;
-            }
+            to_replication.mcast_grp_a = md.flood_group;
         }
     }
 }
@@ -90,34 +106,49 @@ control VplsIngress(inout ingress_headers_t hdr, inout ingress_t md,
 control VplsIngressDeparser(packet_out packet, inout ingress_headers_t hdr, in ingress_t md,
                             in ingress_intrinsic_metadata_for_deparser_t to_deparser) {
     @name(".new_source") Digest<new_source_t>() new_source;
+    @name(".new_ce") Digest<new_ce_t>() new_ce;
 
     apply {
         if (to_deparser.digest_type == NEW_SOURCE_DIGEST) {
             new_source.pack(
                 {md.verdict.vsi, md.vlan, hdr.received.addresses.source, md.verdict.source});
         }
+        if (to_deparser.digest_type == NEW_CE_DIGEST) {
+            new_ce.pack({md.verdict.source, md.source_mac});
+        }
         packet.emit(hdr);
     }
 }
 
-parser VplsEgressParser(packet_in packet, out egress_headers_t hdr, out empty_t md,
+parser VplsEgressParser(packet_in packet, out egress_headers_t hdr, out first_tag_t tag,
                         out egress_intrinsic_metadata_t intrinsic) {
     state start {
         packet.extract(intrinsic);
         packet.extract(hdr.bridged);
-        transition select(hdr.bridged.verdict.vsi) {
-            0: accept;  // in transit, a bare label stack
+        tag = {0, 0};
+        transition select(hdr.bridged.verdict.has_addresses) {
+            0: accept;
             default: addresses;
         }
     }
 
     state addresses {
         packet.extract(hdr.added.addresses);
+        transition select(packet.lookahead<bit<16>>()) {
+            TPID_CUSTOMER: first_tag;
+            TPID_SERVICE: first_tag;
+            default: accept;
+        }
+    }
+
+    state first_tag {
+        tag_h found = packet.lookahead<tag_h>();
+        tag = {found.tpid, found.vlan};
         transition accept;
     }
 }
 
-control VplsEgress(inout egress_headers_t hdr, inout empty_t md, in egress_intrinsic_metadata_t intrinsic,
+control VplsEgress(inout egress_headers_t hdr, inout first_tag_t tag, in egress_intrinsic_metadata_t intrinsic,
                    in egress_intrinsic_metadata_from_parser_t from_parser,
                    inout egress_intrinsic_metadata_for_deparser_t to_deparser,
                    inout egress_intrinsic_metadata_for_output_port_t to_port) {
@@ -134,16 +165,20 @@ control VplsEgress(inout egress_headers_t hdr, inout empty_t md, in egress_intri
     apply {
         drop_cause_t drop_cause;
         find_length();
-        shared.apply(hdr.added, hdr.bridged.verdict, intrinsic.egress_rid, bare_bytes, drop_cause);
+        shared.apply(hdr.added, hdr.bridged.verdict, intrinsic.egress_rid, bare_bytes, tag,
+                     drop_cause);
         if (drop_cause != drop_cause_t.NONE) {
             to_deparser.drop_ctl = 1;
         }
     }
 }
 
-control VplsEgressDeparser(packet_out packet, inout egress_headers_t hdr, in empty_t md,
+control VplsEgressDeparser(packet_out packet, inout egress_headers_t hdr, in first_tag_t tag,
                            in egress_intrinsic_metadata_for_deparser_t to_deparser) {
+    Checksum() ip_checksum;
+
     apply {
+        hdr.added.ipv4.checksum = ip_checksum.update(IPV4_CHECKED_FIELDS(hdr.added.ipv4));
         packet.emit(hdr.added);
     }
 }

@@ -13,6 +13,9 @@
 #define METER(name, index, color) name.execute_meter((bit<32>) index, color)
 #define CRC16(name) const HashAlgorithm name = HashAlgorithm.crc16
 #define HASH(name, result, a, b) hash(result, name, 16w0, {a, b}, 32w65536)
+#define IPV4_VERIFIER(name)
+#define VERIFY_IPV4(name, header, bad)
+#define FAR_COPY(statement) statement;
 #define STATE(name) register<bit<32>>(SEQUENCERS) name
 #define STEP(name, state, body)
 #define RUN(name, state, body, index, result) \
@@ -36,8 +39,16 @@ struct headers_t {
 parser VplsParser(packet_in packet, out headers_t hdr, inout ingress_t md,
                   inout standard_metadata_t intrinsic) {
     state start {
-        FrameParser.apply(packet, hdr.received, md.labels);
+        md.verdict.has_addresses = 1;
+        FrameParser.apply(packet, hdr.received, md);
         transition accept;
+    }
+}
+
+control CheckIpv4(inout headers_t hdr, inout ingress_t md) {
+    apply {
+        verify_checksum(hdr.received.gre.isValid(), IPV4_CHECKED_FIELDS(hdr.received.ipv4),
+                        hdr.received.ipv4.checksum, HashAlgorithm.csum16);
     }
 }
 
@@ -45,8 +56,12 @@ control VplsIngress(inout headers_t hdr, inout ingress_t md, inout standard_meta
     SharedIngress() shared;
 
     apply {
+        md.bad_ip_checksum = intrinsic.checksum_error == 1;
         shared.apply(hdr.received, md, intrinsic.ingress_port,
                      intrinsic.parser_error != error.NoError);
+        if (md.learn_ce) {
+            digest<new_ce_t>(1, {md.verdict.source, md.source_mac});
+        }
         if (md.drop_cause != drop_cause_t.NONE) {
             mark_to_drop(intrinsic);
             return;
@@ -64,23 +79,50 @@ control VplsIngress(inout headers_t hdr, inout ingress_t md, inout standard_meta
     }
 }
 
+// Egress does not parse again, so this finds what now follows the addresses.
+control FindFirstTag(in received_t hdr, inout first_tag_t tag) {
+    apply {
+        if (hdr.tag_0.isValid()) {
+            tag = {hdr.tag_0.tpid, hdr.tag_0.vlan};
+        } else if (hdr.tag_1.isValid()) {
+            tag = {hdr.tag_1.tpid, hdr.tag_1.vlan};
+        } else if (hdr.tag_2.isValid()) {
+            tag = {hdr.tag_2.tpid, hdr.tag_2.vlan};
+        } else if (hdr.addresses.isValid() && !hdr.ether_type.isValid()) {
+            if (hdr.word_3.isValid()) {
+                tag = {hdr.word_3.high, hdr.word_3.low[11:0]};
+            } else if (hdr.word_4.isValid()) {
+                tag = {hdr.word_4.high, hdr.word_4.low[11:0]};
+            }
+            if (!IS_TPID(tag.tpid)) {
+                tag.vlan = 0;
+            }
+        }
+    }
+}
+
 control VplsEgress(inout headers_t hdr, inout ingress_t md, inout standard_metadata_t intrinsic) {
     SharedEgress() shared;
 
     apply {
+        first_tag_t tag = {0, 0};
+        FindFirstTag.apply(hdr.received, tag);
         hdr.added.addresses = hdr.received.addresses;
         hdr.received.addresses.setInvalid();
         // bmv2 has already taken the headers that ingress removed off packet_length.
         shared.apply(hdr.added, md.verdict, intrinsic.egress_rid,
-                     (bit<16>) intrinsic.packet_length, md.drop_cause);
+                     (bit<16>) intrinsic.packet_length, tag, md.drop_cause);
         if (md.drop_cause != drop_cause_t.NONE) {
             mark_to_drop(intrinsic);
         }
     }
 }
 
-control NoChecksum(inout headers_t hdr, inout ingress_t md) {
-    apply {}
+control SealIpv4(inout headers_t hdr, inout ingress_t md) {
+    apply {
+        update_checksum(hdr.added.ipv4.isValid(), IPV4_CHECKED_FIELDS(hdr.added.ipv4),
+                        hdr.added.ipv4.checksum, HashAlgorithm.csum16);
+    }
 }
 
 control VplsDeparser(packet_out packet, in headers_t hdr) {
@@ -90,5 +132,5 @@ control VplsDeparser(packet_out packet, in headers_t hdr) {
 }
 
 @pkginfo(name="p4vpls")
-V1Switch(VplsParser(), NoChecksum(), VplsIngress(), VplsEgress(), NoChecksum(),
+V1Switch(VplsParser(), CheckIpv4(), VplsIngress(), VplsEgress(), SealIpv4(),
          VplsDeparser()) main;

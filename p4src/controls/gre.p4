@@ -1,0 +1,29 @@
+// Ends a tunnel of MPLS in GRE (RFC 4023), if it is between two addresses that we know.
+
+control GreTail(inout received_t hdr, inout ingress_t md) {
+    @id(0xc0) @name(".from_gre")
+    action from_gre() {
+        hdr.ipv4.setInvalid();
+        hdr.gre.setInvalid();
+        md.from_gre = true;
+    }
+
+    @id(0xc0) @name(".gre_source")
+    table gre_source {
+        key = {
+            hdr.ipv4.source : exact @name("source_ip");
+            hdr.ipv4.destination : exact @name("destination_ip");
+        }
+        actions = { from_gre; @defaultonly NoAction; }
+        const default_action = NoAction;
+        size = TUNNELS;
+    }
+
+    apply {
+        if (md.bad_ip_checksum) {
+            md.drop_cause = drop_cause_t.BAD_CHECKSUM;
+        } else if (gre_source.apply().miss) {
+            md.drop_cause = drop_cause_t.UNKNOWN_TUNNEL;
+        }
+    }
+}

@@ -1,0 +1,155 @@
+// IP interworking: Ethernet ends at the PE, and bare IPv4 crosses the core.
+
+const bit<4> IP_MULTICAST = 0xe;
+
+// For a frame from a circuit, whose service tags are gone.
+control FromIpCircuit(inout received_t hdr, inout ingress_t md) {
+    bool is_ip_circuit = false;
+    bool to_core = false;
+    bool learns = false;
+
+    @id(0xd0) @name(".from_ip_circuit")
+    action from_ip_circuit(bit<1> strip, bit<1> learn) {
+        is_ip_circuit = true;
+        to_core = (bool) strip;
+        learns = (bool) learn;
+    }
+
+    @id(0xd1) @name(".known_ce")
+    action known_ce() {}
+
+    @id(0xd2) @name(".answer_ce_arp")
+    action answer_ce_arp(mac_t mac) {
+        reply_to_arp(hdr, md, md.verdict.source, mac);
+    }
+
+    @id(0xd0) @name(".ip_circuit")
+    table ip_circuit {
+        key = { md.verdict.source : exact @name("logical_port"); }
+        actions = { from_ip_circuit; @defaultonly NoAction; }
+        const default_action = NoAction;
+        size = IP_CIRCUITS;
+    }
+
+    @id(0xd1) @name(".ce_source")
+    table ce_source {
+        key = {
+            md.verdict.source : exact @name("logical_port");
+            md.source_mac : exact @name("mac");
+        }
+        actions = { known_ce; @defaultonly NoAction; }
+        const default_action = NoAction;
+        size = IP_CIRCUITS;
+    }
+
+    @id(0xd2) @name(".ce_arp")
+    table ce_arp {
+        key = { md.verdict.source : exact @name("logical_port"); }
+        actions = { answer_ce_arp; @defaultonly NoAction; }
+        const default_action = NoAction;
+        size = IP_CIRCUITS;
+    }
+
+    @hidden
+    action strip_ethernet() {
+        hdr.addresses.setInvalid();
+        hdr.ether_type.setInvalid();
+        md.verdict.has_addresses = 0;
+        FAR_COPY(md.verdict.traffic_class = hdr.ipv4.precedence)
+        md.verdict.bytes_removed = md.verdict.bytes_removed + ETHERNET_BYTES;
+    }
+
+    apply {
+        ip_circuit.apply();
+        if (is_ip_circuit) {
+            if (hdr.tag_0.isValid() || hdr.tag_1.isValid() || md.source_mac[40:40] == 1) {
+                md.drop_cause = drop_cause_t.NOT_IP;
+            } else if (hdr.arp.isValid()) {
+                // A CE that tests or announces its own address must hear no claim to it.
+                if (hdr.arp.operation != ARP_REQUEST) {
+                    md.drop_cause = drop_cause_t.IGNORED_ARP;
+                } else if (hdr.arp.sender_ip == 0) {
+                    md.drop_cause = drop_cause_t.IGNORED_ARP;
+                } else if (hdr.arp.sender_ip == hdr.arp.target_ip) {
+                    md.drop_cause = drop_cause_t.IGNORED_ARP;
+                } else if (ce_arp.apply().miss) {
+                    md.drop_cause = drop_cause_t.IGNORED_ARP;
+                }
+            } else if (!hdr.ipv4.isValid() || hdr.ipv4.version_and_length[7:4] != 4) {
+                // The version also keeps the packet from passing for a control word.
+                md.drop_cause = drop_cause_t.NOT_IP;
+            } else if (to_core) {
+                strip_ethernet();
+            }
+        }
+        // From ARP and IP alone: a switch on the way to the CE sends other frames of its own.
+        if (learns && md.drop_cause != drop_cause_t.NOT_IP) {
+            if (ce_source.apply().miss) {
+                md.learn_ce = true;
+            }
+        }
+    }
+}
+
+// For an IP packet on its way to a circuit.
+control ToIpCircuit(inout received_t hdr, in ingress_t md) {
+    @id(0xd3) @name(".to_ce")
+    action to_ce(mac_t source, mac_t destination) {
+        hdr.addresses.source = source;
+        hdr.addresses.destination = destination;
+    }
+
+    @id(0xd4) @name(".to_ce_group")
+    action to_ce_group(mac_t source) {
+        hdr.addresses.source = source;
+    }
+
+    @id(0xd3) @name(".ce_destination")
+    table ce_destination {
+        key = {
+            md.verdict.destination : exact @name("logical_port");
+            hdr.addresses.destination[40:40] : exact @name("group");
+        }
+        actions = { to_ce; to_ce_group; @defaultonly NoAction; }
+        const default_action = NoAction;
+        size = 2 * IP_CIRCUITS;
+    }
+
+    apply {
+        ce_destination.apply();
+    }
+}
+
+// Gives a packet from a pseudowire the group address of RFC 1112, or else a unicast one.
+#define ADDRESS_IP_PACKET(ip) \
+    if (hdr.ip.high[15:12] == IP_MULTICAST) { \
+        ip##_to_group(); \
+    } else if (hdr.ip.high == 0xffff && hdr.ip.low == 0xffff) { \
+        hdr.addresses.destination = 0xffffffffffff; \
+    } else { \
+        hdr.addresses.destination = 0; \
+    }
+
+#define GROUP_ADDRESS_FROM(ip) \
+    @hidden \
+    action ip##_to_group() { \
+        hdr.addresses.destination[47:32] = 0x0100; \
+        FAR_COPY(hdr.addresses.destination[31:0] = 8w0x5e ++ 1w0 ++ hdr.ip.high[6:0] ++ hdr.ip.low) \
+    }
+
+control FromIpPseudowire(inout received_t hdr, inout ingress_t md) {
+    GROUP_ADDRESS_FROM(word_4)
+    GROUP_ADDRESS_FROM(word_5)
+
+    apply {
+        if (hdr.word_0.isValid() && hdr.word_4.isValid()) {
+            if (hdr.word_0.a[31:28] != 4) {
+                md.drop_cause = drop_cause_t.NOT_IP;
+            } else ADDRESS_IP_PACKET(word_4)
+        } else if (hdr.payload_head.isValid()) {
+            if (hdr.payload_head.b[15:12] != 4) {
+                md.drop_cause = drop_cause_t.NOT_IP;
+            } else ADDRESS_IP_PACKET(word_5)
+        }
+    }
+}

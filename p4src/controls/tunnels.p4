@@ -1,0 +1,108 @@
+// Puts a label stack on a core link: under more labels, or in GRE.
+
+const bit<8> PUSHED_TTL = 255;  // the pipe model of RFC 3443
+const bit<2> DONT_FRAGMENT = 1;
+
+void push_label(inout label_h entry, in label_t label, in bit<1> bottom) {
+    entry.setValid();
+    entry.label = label;
+    entry.traffic_class = 0;
+    entry.bottom = bottom;
+    entry.ttl = PUSHED_TTL;
+}
+
+void push_ethernet(inout ethernet_h ethernet, in mac_t source, in mac_t destination,
+                   in bit<16> ether_type) {
+    ethernet.setValid();
+    ethernet.destination = destination;
+    ethernet.source = source;
+    ethernet.ether_type = ether_type;
+}
+
+void push_ip_and_gre(inout added_t hdr, in ipv4_t source, in ipv4_t destination,
+                     in bit<16> label_bytes) {
+    hdr.ipv4.setValid();
+    hdr.ipv4 = {IPV4_WITHOUT_OPTIONS, 0, 0, IPV4_BYTES + GRE_BYTES + label_bytes, 0,
+                DONT_FRAGMENT, 0, PUSHED_TTL, PROTOCOL_GRE, 0, source, destination};
+    hdr.gre.setValid();
+    hdr.gre = {0, ETHER_TYPE_MPLS};
+}
+
+control Tunnels(inout added_t hdr, in tunnel_t tunnel_id, in bit<3> traffic_class,
+                in bit<16> payload_bytes, inout drop_cause_t drop_cause) {
+    @id(0x70) @name(".push_0_labels")
+    action push_0_labels(mac_t source, mac_t destination) {
+        push_ethernet(hdr.core_ethernet, source, destination, ETHER_TYPE_MPLS);
+    }
+
+    @id(0x71) @name(".push_1_label")
+    action push_1_label(mac_t source, mac_t destination, label_t label_0) {
+        push_ethernet(hdr.core_ethernet, source, destination, ETHER_TYPE_MPLS);
+        push_label(hdr.tunnel_0, label_0, 0);
+    }
+
+    @id(0x72) @name(".push_2_labels")
+    action push_2_labels(mac_t source, mac_t destination, label_t label_0, label_t label_1) {
+        push_ethernet(hdr.core_ethernet, source, destination, ETHER_TYPE_MPLS);
+        push_label(hdr.tunnel_0, label_0, 0);
+        push_label(hdr.tunnel_1, label_1, 0);
+    }
+
+    @id(0x73) @name(".push_3_labels")
+    action push_3_labels(mac_t source, mac_t destination, label_t label_0, label_t label_1,
+                         label_t label_2) {
+        push_ethernet(hdr.core_ethernet, source, destination, ETHER_TYPE_MPLS);
+        push_label(hdr.tunnel_0, label_0, 0);
+        push_label(hdr.tunnel_1, label_1, 0);
+        push_label(hdr.tunnel_2, label_2, 0);
+    }
+
+    @id(0x74) @name(".push_gre")
+    action push_gre(mac_t source, mac_t destination, ipv4_t source_ip, ipv4_t destination_ip) {
+        push_ethernet(hdr.core_ethernet, source, destination, ETHER_TYPE_IPV4);
+        push_ip_and_gre(hdr, source_ip, destination_ip, 0);
+    }
+
+    @id(0x75) @name(".push_gre_and_label")
+    action push_gre_and_label(mac_t source, mac_t destination, ipv4_t source_ip,
+                              ipv4_t destination_ip, label_t label_0) {
+        push_ethernet(hdr.core_ethernet, source, destination, ETHER_TYPE_IPV4);
+        push_ip_and_gre(hdr, source_ip, destination_ip, LABEL_BYTES);
+        push_label(hdr.tunnel_0, label_0, 0);
+    }
+
+    @id(0x70) @name(".tunnel")
+    table core_tunnel {
+        key = { tunnel_id : exact @name("tunnel"); }
+        actions = {
+            push_0_labels;
+            push_1_label;
+            push_2_labels;
+            push_3_labels;
+            push_gre;
+            push_gre_and_label;
+            @defaultonly NoAction;
+        }
+        const default_action = NoAction;
+        size = TUNNELS;
+    }
+
+    apply {
+        if (core_tunnel.apply().miss) {
+            drop_cause = drop_cause_t.NO_EGRESS;
+        }
+        if (hdr.ipv4.isValid()) {
+            hdr.ipv4.precedence = traffic_class;
+            hdr.ipv4.total_length = hdr.ipv4.total_length + payload_bytes;
+        }
+        if (hdr.tunnel_0.isValid()) {
+            hdr.tunnel_0.traffic_class = traffic_class;
+        }
+        if (hdr.tunnel_1.isValid()) {
+            hdr.tunnel_1.traffic_class = traffic_class;
+        }
+        if (hdr.tunnel_2.isValid()) {
+            hdr.tunnel_2.traffic_class = traffic_class;
+        }
+    }
+}
