@@ -26,8 +26,8 @@ DEFAULT_NAME = "default"
 
 def register(commands: Commands) -> None:
     demo = _add(commands, "demo", _demo, "show customer traffic crossing a lab, then remove it")
-    names = "vpls (the default), multihoming, point-to-point or hub-and-spoke"
-    demo.add_argument("demo", nargs="?", default="vpls", help=names)
+    demo.add_argument("demo", nargs="?", default="vpls", help="default: vpls")
+    demo.add_argument("--list", action="store_true", help="name the demos, and run none")
     demo.add_argument("--topology", type=Path, metavar="FILE", help="check this lab instead")
     _add_switch_option(demo)
 
@@ -93,10 +93,13 @@ def _topology(path: Path | None) -> "Topology":
 
 
 def _demo(arguments: argparse.Namespace) -> int:
-    from bmv2_env.demo import topology_of
+    from bmv2_env.demo import DEMOS, topology_of
     from bmv2_env.demo.runner import run_demo, story_named
     from bmv2_env.launch import choose_switch
 
+    if arguments.list:
+        print(*DEMOS, sep="\n")
+        return 0
     story = story_named(arguments.demo)
     topology = _topology(arguments.topology or topology_of(arguments.demo))
     return 0 if run_demo(topology, choose_switch(arguments.switch), story) else 1

@@ -10,7 +10,17 @@ from controller.cli.types import Commands
 from controller.config import load_state_dir
 from controller.management.client import ask
 
-SUBJECTS = ("peers", "routes", "services", "pseudowires", "macs", "summary")
+SUBJECTS = (
+    "peers",
+    "routes",
+    "services",
+    "pseudowires",
+    "macs",
+    "tunnels",
+    "relays",
+    "spans",
+    "summary",
+)
 
 
 def register(commands: Commands) -> None:

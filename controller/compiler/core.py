@@ -2,8 +2,9 @@
 
 from controller.compiler import pipeline as p4
 from controller.compiler.egress import NO_HORIZON, compile_egress
-from controller.compiler.program import Program
+from controller.compiler.program import Action, Program, Slot
 from controller.services.core import Core
+from controller.services.model import ETHERNET_BYTES, OWN_LABEL_SPACE, Neighbor, Path
 
 TRANSIT_VSI = 0
 
@@ -12,8 +13,15 @@ def compile_termination(core: Core) -> Program:
     """What a labelled frame needs before its pseudowire or transit label is looked up."""
     program: Program = {}
     for port in core.ports.values():
-        program[p4.CORE_PORT(port.port)] = p4.FROM_CORE()
+        program[p4.CORE_PORT(port.port)] = p4.FROM_CORE(core.label_space(port.asn))
         program[p4.CORE_ADDRESS(port.port, port.mac)] = p4.ACCEPT_ADDRESS()
+    for port, logical_port in core.arp_ports.items():
+        largest, as_it_is = port.mtu + ETHERNET_BYTES, p4.TO_CIRCUIT[0]()
+        program |= compile_egress(
+            TRANSIT_VSI, logical_port, port.port, NO_HORIZON, largest, as_it_is
+        )
+        answer = p4.ANSWER_CORE_ARP(logical_port, port.mac)
+        program[p4.CORE_ARP(port.port, int(port.address or 0))] = answer
     for table in p4.LOCAL_LABELS:
         program |= {table(label): p4.POP_LOCAL() for label in sorted(core.local_labels)}
     return program
@@ -22,20 +30,38 @@ def compile_termination(core: Core) -> Program:
 def compile_core(core: Core) -> Program:
     program = compile_termination(core)
     for path in core.paths:
-        labels = path.next_hop.labels
-        push = p4.PUSH[len(labels)]
-        program[p4.TUNNEL(path.id)] = push(path.core_port.mac, path.next_hop.mac, *labels)
+        program |= compile_path(path)
+    for neighbor in core.neighbors.values():
+        program |= compile_neighbor(neighbor)
     for transit, neighbor in core.transit.items():
-        logical_port, path = neighbor.logical_port, neighbor.path
-        program |= compile_egress(
-            TRANSIT_VSI,
-            logical_port,
-            path.core_port.port,
-            NO_HORIZON,
-            path.room,
-            p4.TO_NEIGHBOR(path.id),
-        )
-        program[p4.LABEL(transit.label)] = (
-            p4.POP(logical_port) if transit.swap is None else p4.SWAP(transit.swap, logical_port)
-        )
+        for space in (OWN_LABEL_SPACE, *map(core.label_space, sorted(transit.accept_from))):
+            program[p4.LABEL(space, transit.label)] = switch_label(transit.swap, neighbor)
     return program
+
+
+def compile_path(path: Path) -> Program:
+    """Both ways, for a GRE tunnel."""
+    next_hop, slot = path.next_hop, p4.TUNNEL(path.id)
+    macs, labels = (path.core_port.mac, next_hop.mac), next_hop.labels
+    if next_hop.gre is None:
+        return {slot: p4.PUSH[len(labels)](*macs, *labels)}
+    ours, theirs = int(next_hop.gre.source), int(next_hop.gre.destination)
+    return {
+        slot: p4.PUSH_GRE[len(labels)](*macs, ours, theirs, *labels),
+        p4.GRE_SOURCE(theirs, ours): p4.FROM_GRE(),
+    }
+
+
+def slots_of(path: Path) -> tuple[Slot, ...]:
+    return tuple(compile_path(path))
+
+
+def compile_neighbor(neighbor: Neighbor) -> Program:
+    path = neighbor.path
+    port, push = path.core_port.port, p4.TO_NEIGHBOR(path.id)
+    return compile_egress(TRANSIT_VSI, neighbor.logical_port, port, NO_HORIZON, path.room, push)
+
+
+def switch_label(label: int | None, neighbor: Neighbor) -> Action:
+    """With no label to swap to, it pops."""
+    return p4.POP(neighbor.logical_port) if label is None else p4.SWAP(label, neighbor.logical_port)

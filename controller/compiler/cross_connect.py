@@ -1,22 +1,43 @@
 """Compiles one point-to-point connection, both ways."""
 
 from controller.compiler import pipeline as p4
+from controller.compiler.core import slots_of
 from controller.compiler.member import CompiledMember
 from controller.compiler.ports import Admission, compile_circuit, compile_pseudowire
+from controller.compiler.program import Program
 from controller.config.model import Circuit
-from controller.services.model import CrossConnect
+from controller.services.model import ETHERNET_BYTES, FRAMING_BYTES, CrossConnect, Interworking
+
+BROADCAST = 2**48 - 1
 
 
 def compile_cross_connect(connection: CrossConnect) -> CompiledMember:
-    vsi, circuit, far = connection.vsi, connection.circuit, connection.far
-    near_end, far_end = Admission(vsi, connection.port), Admission(vsi, connection.far_port)
-    entries = compile_circuit(circuit, near_end, connection.mtu)
+    vsi, port, far_port, far = connection.vsi, connection.port, connection.far_port, connection.far
+    largest = connection.mtu + (ETHERNET_BYTES if connection.ip else FRAMING_BYTES)
+    circuits, entries = {port: connection.circuit}, Program()
     if isinstance(far, Circuit):
-        entries |= compile_circuit(far, far_end, connection.mtu)
-        tunnel, untag = None, False
+        circuits[far_port] = far
     else:
-        entries |= compile_pseudowire(far, far_end, circuit.vlan or 0)
-        tunnel, untag = p4.TUNNEL(far.path.id), far.options.tagged
-    entries[p4.CROSS_CONNECT(vsi, connection.port)] = p4.CONNECT(connection.far_port, 0)
-    entries[p4.CROSS_CONNECT(vsi, connection.far_port)] = p4.CONNECT(connection.port, int(untag))
-    return CompiledMember(entries, tunnel)
+        entries = compile_pseudowire(far, Admission(vsi, far_port), connection.circuit.vlan or 0)
+    for logical_port, circuit in circuits.items():
+        entries |= compile_circuit(circuit, Admission(vsi, logical_port), largest)
+        if connection.ip:
+            entries |= _end_ethernet(circuit, logical_port, connection.ip, far_port not in circuits)
+    untag = not isinstance(far, Circuit) and far.options.tagged
+    entries[p4.CROSS_CONNECT(vsi, port)] = p4.CONNECT(far_port, 0)
+    entries[p4.CROSS_CONNECT(vsi, far_port)] = p4.CONNECT(port, int(untag))
+    return CompiledMember(entries, () if isinstance(far, Circuit) else slots_of(far.path))
+
+
+def _end_ethernet(circuit: Circuit, port: int, ip: Interworking, to_core: bool) -> Program:
+    learned = ip.learned.get(port)
+    entries: Program = {
+        p4.IP_CIRCUIT(port): p4.FROM_IP_CIRCUIT(int(to_core), int(circuit.ce_mac is None)),
+        p4.CE_ARP(port): p4.ANSWER_CE_ARP(ip.own_mac),
+        # A host answers some of what comes by broadcast, and so makes its address known.
+        p4.CE_DESTINATION(port, 0): p4.TO_CE(ip.own_mac, circuit.ce_mac or learned or BROADCAST),
+        p4.CE_DESTINATION(port, 1): p4.TO_CE_GROUP(ip.own_mac),
+    }
+    if learned:
+        entries[p4.CE_SOURCE(port, learned)] = p4.KNOWN_CE()
+    return entries

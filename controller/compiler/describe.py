@@ -1,6 +1,7 @@
 """Entries as text for people."""
 
 from collections.abc import Iterable
+from ipaddress import IPv4Address
 
 from controller.compiler.program import Action, Slot, Value
 from controller.config import format_mac
@@ -28,4 +29,6 @@ def _fields(names: Iterable[str], values: Iterable[int]) -> str:
 def _value(name: str, value: int) -> str:
     if name in _MAC_FIELDS:
         return format_mac(value)
+    if name == "ip" or name.endswith("_ip"):
+        return str(IPv4Address(value))
     return f"{value:#06x}" if name == "tpid" else str(value)

@@ -4,6 +4,8 @@ from controller.compiler import pipeline as p4
 from controller.compiler.program import Action, Program
 
 NO_HORIZON = 0
+MESH_HORIZON = 0x01
+GROUP_ADDRESSED = 0x80  # egress puts multicast and broadcast frames in this one
 
 
 def compile_egress(

@@ -8,7 +8,7 @@ from controller.compiler.program import Program, Replica, Slot
 @dataclass(frozen=True, slots=True)
 class CompiledMember:
     entries: Program
-    tunnel: Slot | None = None
+    path: tuple[Slot, ...] = ()  # the core's entries that it rests on
     replica: Replica | None = None
     flooded_by: tuple[Slot, ...] = ()  # the groups that hold its replica
     floods_to: Slot | None = None

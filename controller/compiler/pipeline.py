@@ -7,12 +7,19 @@ from controller.compiler.program import ActionType, Table, Tier
 _ADMISSION = ("vsi", "logical_port", "horizon", "flood_group", "qualified")
 _MEMBER = ("vsi", "logical_port")
 _ADDRESSES = ("source", "destination")
+_IP_ADDRESSES = ("source_ip", "destination_ip")
 
 CORE_PORT = Table("core_port", ("port",), Tier.ADMISSION)
-FROM_CORE = ActionType("from_core")
+FROM_CORE = ActionType("from_core", ("label_space",))
 
 CORE_ADDRESS = Table("core_address", ("port", "mac"), Tier.ADMISSION)
 ACCEPT_ADDRESS = ActionType("accept_address")
+
+CORE_ARP = Table("core_arp", ("port", "ip"), Tier.ADMISSION)
+ANSWER_CORE_ARP = ActionType("answer_core_arp", ("logical_port", "mac"))
+
+GRE_SOURCE = Table("gre_source", _IP_ADDRESSES, Tier.ADMISSION)
+FROM_GRE = ActionType("from_gre")
 
 # By the number of service tags.
 CIRCUITS = (
@@ -25,18 +32,20 @@ FROM_CIRCUIT = (
     ActionType("from_vlan_circuit", _ADMISSION),
     ActionType("from_qinq_circuit", _ADMISSION),
 )
+FROM_CIRCUIT_KEEPING_TAG = ActionType("from_vlan_circuit_keeping_tag", _ADMISSION)
 
 LOCAL_LABELS = tuple(
     Table(f"local_label_{depth}", ("label",), Tier.ADMISSION) for depth in range(3)
 )
 POP_LOCAL = ActionType("pop_local")
 
-LABEL = Table("label", ("label",), Tier.ADMISSION)
+LABEL = Table("label", ("label_space", "label"), Tier.ADMISSION)
 # By whether there is a control word.
 FROM_PSEUDOWIRE = (
     ActionType("from_pseudowire", (*_ADMISSION, "flow_label")),
     ActionType("from_pseudowire_with_control_word", (*_ADMISSION, "flow_label")),
 )
+FROM_IP_PSEUDOWIRE = ActionType("from_ip_pseudowire", (*_MEMBER, "control_word"))
 SWAP = ActionType("swap", ("label", "logical_port"))
 POP = ActionType("pop", ("logical_port",))
 
@@ -51,6 +60,12 @@ TO_PORT = ActionType("to_port", ("port",))
 
 MEMBERSHIP = Table("membership", _MEMBER, Tier.EGRESS, modifiable=True)
 PERMIT = ActionType("permit", ("horizon", "max_bytes"))
+PERMIT_VLAN = ActionType("permit_vlan", ("horizon", "max_bytes", "tpid", "vlan"))
+
+# A port's VLANs are in place before the port is limited to them.
+SPANNED_PORT = Table("spanned_port", ("logical_port",), Tier.FLOOD)
+VLAN_SPAN = Table("vlan_span", ("logical_port", "vlan"), Tier.EGRESS)
+IN_SPAN = ActionType("in_span")
 
 ENCAPSULATION = Table("encapsulation", _MEMBER, Tier.EGRESS)
 TO_CIRCUIT = (
@@ -76,9 +91,27 @@ PUSH = (
     ActionType("push_2_labels", (*_ADDRESSES, "label_0", "label_1")),
     ActionType("push_3_labels", (*_ADDRESSES, "label_0", "label_1", "label_2")),
 )
+PUSH_GRE = (
+    ActionType("push_gre", (*_ADDRESSES, *_IP_ADDRESSES)),
+    ActionType("push_gre_and_label", (*_ADDRESSES, *_IP_ADDRESSES, "label_0")),
+)
 
 CROSS_CONNECT = Table("cross_connect", _MEMBER, Tier.EGRESS)
 CONNECT = ActionType("connect", ("logical_port", "untag"))
+FAN_OUT = ActionType("fan_out", ("flood_group",))
+
+IP_CIRCUIT = Table("ip_circuit", ("logical_port",), Tier.EGRESS)
+FROM_IP_CIRCUIT = ActionType("from_ip_circuit", ("strip", "learn"))
+
+CE_SOURCE = Table("ce_source", ("logical_port", "mac"), Tier.EGRESS)
+KNOWN_CE = ActionType("known_ce")
+
+CE_ARP = Table("ce_arp", ("logical_port",), Tier.EGRESS)
+ANSWER_CE_ARP = ActionType("answer_ce_arp", ("mac",))
+
+CE_DESTINATION = Table("ce_destination", ("logical_port", "group"), Tier.EGRESS, modifiable=True)
+TO_CE = ActionType("to_ce", _ADDRESSES)
+TO_CE_GROUP = ActionType("to_ce_group", ("source",))
 
 STORM_CONTROL = Table("storm_control", ("logical_port",), Tier.EGRESS)
 POLICE = ActionType("police", ("index",))
@@ -99,22 +132,33 @@ FLOOD_GROUP = Table("flood_group", ("id",), Tier.FLOOD, modifiable=True)
 ACTIONS: dict[Table, tuple[ActionType, ...]] = {
     CORE_PORT: (FROM_CORE,),
     CORE_ADDRESS: (ACCEPT_ADDRESS,),
-    **{table: (action,) for table, action in zip(CIRCUITS, FROM_CIRCUIT, strict=True)},
+    CORE_ARP: (ANSWER_CORE_ARP,),
+    GRE_SOURCE: (FROM_GRE,),
+    CIRCUITS[0]: (FROM_CIRCUIT[0],),
+    CIRCUITS[1]: (FROM_CIRCUIT[1], FROM_CIRCUIT_KEEPING_TAG),
+    CIRCUITS[2]: (FROM_CIRCUIT[2],),
     **dict.fromkeys(LOCAL_LABELS, (POP_LOCAL,)),
-    LABEL: (*FROM_PSEUDOWIRE, SWAP, POP),
+    LABEL: (*FROM_PSEUDOWIRE, FROM_IP_PSEUDOWIRE, SWAP, POP),
     SOURCE_MAC: (KNOWN_SOURCE,),
     DESTINATION_MAC: (TO_LOGICAL_PORT,),
     OUTPUT_PORT: (TO_PORT,),
-    MEMBERSHIP: (PERMIT,),
+    MEMBERSHIP: (PERMIT, PERMIT_VLAN),
+    SPANNED_PORT: (IN_SPAN,),
+    VLAN_SPAN: (IN_SPAN,),
     ENCAPSULATION: (*TO_CIRCUIT, *TO_PSEUDOWIRE, *TO_TAGGED_PSEUDOWIRE, TO_NEIGHBOR),
-    TUNNEL: PUSH,
-    CROSS_CONNECT: (CONNECT,),
+    TUNNEL: (*PUSH, *PUSH_GRE),
+    CROSS_CONNECT: (CONNECT, FAN_OUT),
+    IP_CIRCUIT: (FROM_IP_CIRCUIT,),
+    CE_SOURCE: (KNOWN_CE,),
+    CE_ARP: (ANSWER_CE_ARP,),
+    CE_DESTINATION: (TO_CE, TO_CE_GROUP),
     STORM_CONTROL: (POLICE,),
     SEQUENCE_CHECK: (CHECK_SEQUENCE,),
     SEQUENCE_STAMP: (STAMP_SEQUENCE,),
 }
 
-NEW_SOURCE_DIGEST = "new_source"  # its fields are SOURCE_MAC's key
+# Each reports a miss in its table, and has that table's key for its fields.
+DIGESTS = {"new_source": SOURCE_MAC, "new_ce": CE_SOURCE}
 DROP_COUNTERS = ("ingress_drops", "egress_drops")
 
 
@@ -138,3 +182,9 @@ class DropCause(IntEnum):
     STORM = 15
     OUT_OF_ORDER = 16
     UNTAGGED = 17
+    NOT_IP = 18
+    IGNORED_ARP = 19
+    UNKNOWN_TUNNEL = 20
+    BAD_CHECKSUM = 21
+    OUTSIDE_SPAN = 22
+    WRONG_VLAN = 23

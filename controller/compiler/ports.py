@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from controller.compiler import pipeline as p4
-from controller.compiler.egress import compile_egress
-from controller.compiler.program import Program
+from controller.compiler.egress import GROUP_ADDRESSED, compile_egress
+from controller.compiler.program import Action, Program
 from controller.config.model import Circuit
-from controller.services.model import FRAMING_BYTES, Pseudowire
+from controller.services.model import OWN_LABEL_SPACE, Pseudowire
 
 
 class Admission(NamedTuple):
@@ -19,25 +19,48 @@ class Admission(NamedTuple):
     qualified: int = 0
 
 
-def compile_circuit(circuit: Circuit, admission: Admission, mtu: int) -> Program:
+def compile_circuit(circuit: Circuit, admission: Admission, largest: int) -> Program:
     tags, depth = circuit.tags, len(circuit.tags)
-    push = p4.TO_CIRCUIT[depth](*([circuit.tpid, *tags] if tags else []))
     vsi, logical_port, horizon = admission[:3]
-    entries = compile_egress(vsi, logical_port, circuit.port, horizon, mtu + FRAMING_BYTES, push)
-    entries[p4.CIRCUITS[depth](circuit.port, *tags)] = p4.FROM_CIRCUIT[depth](*admission)
+    pushed = () if circuit.keeps_tag else tags
+    push = p4.TO_CIRCUIT[len(pushed)](*([circuit.tpid, *pushed] if pushed else []))
+    entries = compile_egress(vsi, logical_port, circuit.port, horizon, largest, push)
+    receive = p4.FROM_CIRCUIT[depth]
+    if circuit.keeps_tag:
+        receive = p4.FROM_CIRCUIT_KEEPING_TAG
+        permit = p4.PERMIT_VLAN(horizon, largest, circuit.tpid, *tags)
+        entries[p4.MEMBERSHIP(vsi, logical_port)] = permit
+    entries[p4.CIRCUITS[depth](circuit.port, *tags)] = receive(*admission)
     return entries
 
 
 def compile_pseudowire(pseudowire: Pseudowire, admission: Admission, vlan: int = 0) -> Program:
     """`vlan` is for the tag that it carries in tagged mode."""
+    entries = compile_sending(pseudowire, admission, vlan)
+    # Our own AS may always send on it, as the way back need not be the way out.
+    for space in (OWN_LABEL_SPACE, pseudowire.path.label_space):
+        entries[p4.LABEL(space, pseudowire.in_label)] = receive_from(pseudowire, admission)
+    return entries
+
+
+def compile_sending(pseudowire: Pseudowire, admission: Admission, vlan: int = 0) -> Program:
     path, options, label = pseudowire.path, pseudowire.options, pseudowire.out_label
     if options.tagged:
         push = p4.TO_TAGGED_PSEUDOWIRE[options.control_word](label, path.id, vlan)
     else:
         push = p4.TO_PSEUDOWIRE[options.control_word](label, path.id, int(options.sends_flow_label))
     vsi, logical_port, horizon = admission[:3]
+    horizon |= GROUP_ADDRESSED * pseudowire.flooded_for
     largest = path.largest_frame(options)
     entries = compile_egress(vsi, logical_port, path.core_port.port, horizon, largest, push)
-    receive = p4.FROM_PSEUDOWIRE[options.control_word]
-    entries[p4.LABEL(pseudowire.in_label)] = receive(*admission, int(options.expects_flow_label))
+    if pseudowire.vlans:
+        entries[p4.SPANNED_PORT(logical_port)] = p4.IN_SPAN()
+        entries |= {p4.VLAN_SPAN(logical_port, n): p4.IN_SPAN() for n in sorted(pseudowire.vlans)}
     return entries
+
+
+def receive_from(pseudowire: Pseudowire, admission: Admission) -> Action:
+    options = pseudowire.options
+    if options.bare_ip:
+        return p4.FROM_IP_PSEUDOWIRE(*admission[:2], int(options.control_word))
+    return p4.FROM_PSEUDOWIRE[options.control_word](*admission, int(options.expects_flow_label))

@@ -1,14 +1,13 @@
 """Compiles one VSI: its circuits, pseudowires and flood groups."""
 
 from controller.compiler import pipeline as p4
-from controller.compiler.egress import NO_HORIZON
+from controller.compiler.core import slots_of
+from controller.compiler.egress import MESH_HORIZON, NO_HORIZON
 from controller.compiler.member import CompiledMember, CompiledService, assemble
 from controller.compiler.ports import Admission, compile_circuit, compile_pseudowire
 from controller.compiler.program import Replica, Slot
 from controller.config.model import Circuit
-from controller.services.model import Pseudowire, Vsi
-
-MESH_HORIZON = 1
+from controller.services.model import FRAMING_BYTES, Pseudowire, Vsi
 
 
 def compile_vsi(vsi: Vsi) -> CompiledService:
@@ -22,18 +21,18 @@ def compile_vsi(vsi: Vsi) -> CompiledService:
     )
 
 
-def _flood_groups(vsi: Vsi) -> tuple[Slot, Slot]:
+def flood_groups(vsi: int) -> tuple[Slot, Slot]:
     """Every member, and the circuits alone.
 
     Egress would prune the mesh's floods anyway; the second group saves making those copies.
     """
-    return p4.FLOOD_GROUP(2 * vsi.id - 1), p4.FLOOD_GROUP(2 * vsi.id)
+    return p4.FLOOD_GROUP(2 * vsi - 1), p4.FLOOD_GROUP(2 * vsi)
 
 
 def _circuit(vsi: Vsi, logical_port: int, circuit: Circuit) -> CompiledMember:
-    everyone, circuits = _flood_groups(vsi)
+    everyone, circuits = flood_groups(vsi.id)
     admission = Admission(vsi.id, logical_port, NO_HORIZON, everyone.key[0], int(vsi.qualified))
-    entries = compile_circuit(circuit, admission, vsi.mtu)
+    entries = compile_circuit(circuit, admission, vsi.mtu + FRAMING_BYTES)
     for vlan, mac in circuit.static_macs:
         entries[p4.SOURCE_MAC(vsi.id, vlan, mac, logical_port)] = p4.KNOWN_SOURCE()
         entries[p4.DESTINATION_MAC(vsi.id, vlan, mac)] = p4.TO_LOGICAL_PORT(logical_port)
@@ -42,11 +41,11 @@ def _circuit(vsi: Vsi, logical_port: int, circuit: Circuit) -> CompiledMember:
         entries[p4.FLOOD_METER(meter)] = p4.LIMIT(limit.rate, limit.burst)
         entries[p4.STORM_CONTROL(logical_port)] = p4.POLICE(meter)
     replica = Replica(circuit.port, logical_port)
-    return CompiledMember(entries, None, replica, (everyone, circuits), floods_to=everyone)
+    return CompiledMember(entries, (), replica, (everyone, circuits), floods_to=everyone)
 
 
 def _pseudowire(vsi: Vsi, logical_port: int, pseudowire: Pseudowire) -> CompiledMember:
-    everyone, circuits = _flood_groups(vsi)
+    everyone, circuits = flood_groups(vsi.id)
     admission = Admission(vsi.id, logical_port, MESH_HORIZON, circuits.key[0], int(vsi.qualified))
     entries = compile_pseudowire(pseudowire, admission)
     if pseudowire.options.sequenced:
@@ -55,4 +54,4 @@ def _pseudowire(vsi: Vsi, logical_port: int, pseudowire: Pseudowire) -> Compiled
         entries[p4.SEQUENCE_STAMP(logical_port)] = p4.STAMP_SEQUENCE(sequencer)
     path = pseudowire.path
     replica = Replica(path.core_port.port, logical_port)
-    return CompiledMember(entries, p4.TUNNEL(path.id), replica, (everyone,), floods_to=circuits)
+    return CompiledMember(entries, slots_of(path), replica, (everyone,), floods_to=circuits)

@@ -8,13 +8,15 @@ from dataclasses import replace
 from functools import partial
 from ipaddress import IPv4Address, IPv4Network, IPv6Network
 from itertools import chain
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
-from bgp import RouteTarget, SpeakerConfig
+from bgp import PeerConfig, RouteTarget, SpanCodes, SpeakerConfig
 from controller.config.model import (
     Circuit,
     Config,
     CorePort,
+    DraftFlags,
+    Gre,
     NextHop,
     ServiceConfig,
     StormControl,
@@ -27,9 +29,13 @@ from controller.targets import BMV2, STRATUM, Server
 
 T = TypeVar("T")
 
-UnnamedService = Callable[
-    [str], ServiceConfig
-]  # a service's name is its key in the mapping above it
+# A service's name is its key in the mapping above it.
+UnnamedService = Callable[..., ServiceConfig]
+
+
+class Peer(NamedTuple):
+    session: PeerConfig
+    flood_targets: frozenset[RouteTarget] | None  # None unless it is a u-PE
 
 
 def config(
@@ -37,14 +43,39 @@ def config(
     asn: int | None = None,
     bgp: Mapping[str, Any] | None = None,
     services: Mapping[str, UnnamedService] | None = None,
+    tunnels: Iterable[Callable[[IPv4Address], Tunnel]] = (),
     **same: Any,
 ) -> Config:
+    peers: Iterable[Peer] = (bgp or {}).get("peers", ())
     return Config(
         router_id,
-        bgp=None if bgp is None or asn is None else SpeakerConfig(router_id, asn, **bgp),
-        services={name: service(name) for name, service in (services or {}).items()},
+        bgp=None if bgp is None or asn is None else _speaker(router_id, asn, **bgp),
+        services={name: service(name=name) for name, service in (services or {}).items()},
+        tunnels=tuple(each(router_id) for each in tunnels),
+        u_pes={p.session.address: p.flood_targets for p in peers if p.flood_targets is not None},
         **same,
     )
+
+
+def _speaker(
+    router_id: IPv4Address,
+    asn: int,
+    peers: Iterable[Peer] = (),
+    vlan_span: SpanCodes | None = None,
+    **same: Any,
+) -> SpeakerConfig:
+    sessions = tuple(each.session for each in peers)
+    return SpeakerConfig(
+        router_id, asn, peers=sessions, span_codes=vlan_span or SpanCodes(), **same
+    )
+
+
+def peer(
+    u_pe: bool = False, flood_targets: frozenset[RouteTarget] = frozenset(), **same: Any
+) -> Peer:
+    if u_pe:
+        same["next_hop_self"] = True
+    return Peer(PeerConfig(**same), flood_targets if u_pe else None)
 
 
 def switch(target: str = "bmv2", server: Server = STRATUM, **same: Any) -> SwitchConfig:
@@ -56,8 +87,16 @@ def vpls(
     circuits: tuple[Circuit, ...],
     learning: bool = False,
     storm_control: StormControl | None = None,
+    draft_flags: Mapping[str, bool] | None = None,
+    vlan_span: Iterable[range] = (),
     **same: Any,
 ) -> UnnamedService:
+    same["vlan_span"] = frozenset(flatten(vlan_span))
+    if draft_flags is not None:
+        tagged = any(circuit.tags for circuit in circuits)
+        same["draft_flags"] = flags = DraftFlags(**{"strip_vlan": tagged, **draft_flags})
+        if not flags.strip_vlan:
+            circuits = tuple(replace(c, keeps_tag=bool(c.tags)) for c in circuits)
     if storm_control:
         circuits = tuple(
             replace(c, storm_control=c.storm_control or storm_control) for c in circuits
@@ -90,9 +129,18 @@ def tunnel(
     port: int,
     next_hop_mac: int,
     labels: tuple[int, ...] = (),
+    type: str = "mpls",
+    source: IPv4Address | None = None,
+    destination: IPv4Address | None = None,
     **same: Any,
-) -> Tunnel:
-    return Tunnel(to, NextHop(port, next_hop_mac, labels), **same)
+) -> Callable[[IPv4Address], Tunnel]:
+    def with_router_id(router_id: IPv4Address) -> Tunnel:
+        gre = None
+        if type == "gre":
+            gre = Gre(source or router_id, destination or IPv4Address(to.network_address))
+        return Tunnel(to, NextHop(port, next_hop_mac, labels, gre), **same)
+
+    return with_router_id
 
 
 def transit(

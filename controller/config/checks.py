@@ -8,6 +8,7 @@ from dataclasses import fields
 from itertools import product
 from typing import Any, NamedTuple
 
+from controller.config.borders import check_borders
 from controller.config.fields import Finding, Record
 from controller.config.model import Circuit, Config
 from controller.config.point_to_point import check_label_bases, circuits_of_site
@@ -81,7 +82,9 @@ def _check_incoming_labels(config: Record) -> Iterator[Finding]:
     yield from _repeats("incoming label", labels)
 
     pool, which = config.get("labels"), "the label pool"
-    if not config.given("labels") and config.record_at("services").lines:
+    peers = config.record_at("bgp").list_at("peers")
+    relays = any(peer.get("next_hop_self") or peer.get("u_pe") for peer in peers)
+    if not config.given("labels") and (relays or config.record_at("services").lines):
         pool, which = _DEFAULT_POOL, "the default label pool"
     yield from check_label_bases(config.record_at("services"), pool)
     for line, label in labels:
@@ -105,13 +108,7 @@ def _check_peers(bgp: Record) -> Iterator[Finding]:
 def _check_roles(config: Record) -> Iterator[Finding]:
     if not (config.given("switch") or config.given("bgp")):
         yield config.line, "the configuration needs 'switch', or 'bgp' for a route reflector"
-    for peer in config.record_at("bgp").list_at("peers"):
-        ours, theirs = config.get("asn"), peer.get("asn")
-        if peer.get("route_reflector_client") and ours and theirs and ours != theirs:
-            yield (
-                peer.lines["route_reflector_client"],
-                "a route reflector's client is in its own AS",
-            )
+    yield from check_borders(config)
 
 
 def _check_route_distinguishers(services: Record) -> Iterator[Finding]:

@@ -6,15 +6,17 @@ from enum import Enum
 from ipaddress import IPv4Address, IPv4Network, IPv6Network
 from pathlib import Path
 
-from bgp import RouteDistinguisher, RouteTarget, SpeakerConfig
+from bgp import IPAddress, PeerConfig, RouteDistinguisher, RouteTarget, SpeakerConfig, VplsId
 from controller.targets import BMV2, Server
 
 FIRST_LABEL = 16  # lower ones are reserved (RFC 3032)
 LAST_LABEL = 2**20 - 1
 EXPLICIT_NULLS = (0, 2)
 MAX_TUNNEL_LABELS = 3
+MAX_LABELS_IN_GRE = 1
 TAGGED_MODE, RAW_MODE = 4, 5  # of RFC 4448; old routers use these types for VPLS too
 ETHERNET_ENCAPSULATIONS = (TAGGED_MODE, RAW_MODE)
+IP_INTERWORKING = 11
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +44,14 @@ class CorePort:
     port: int
     mac: int
     mtu: int = 9000  # of the Ethernet payload, labels included
+    address: IPv4Address | None = None  # for which the switch answers ARP
+    asn: int | None = None  # of the neighbours on it, if that is another AS
+
+
+@dataclass(frozen=True, slots=True)
+class Gre:
+    source: IPv4Address
+    destination: IPv4Address
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,12 +61,18 @@ class NextHop:
     port: int
     mac: int
     labels: tuple[int, ...] = ()
+    gre: Gre | None = None
+
+    @property
+    def most_labels(self) -> int:
+        return MAX_LABELS_IN_GRE if self.gre else MAX_TUNNEL_LABELS
 
 
 @dataclass(frozen=True, slots=True)
 class Tunnel:
     to: IPv4Network | IPv6Network
     next_hop: NextHop
+    announce: bool = False  # to other ASes, as a labelled route
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,6 +82,7 @@ class Transit:
     label: int
     swap: int | None
     next_hop: NextHop
+    accept_from: frozenset[int] = frozenset()  # other ASes
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,6 +104,14 @@ class FlapDamping:
 class Multihoming:
     preference: int = 100  # the highest forwards
     activation_delay: float = 2  # seconds
+
+
+@dataclass(frozen=True, slots=True)
+class DraftFlags:
+    """P and F of draft-ietf-l2vpn-vpls-bgp-02."""
+
+    strip_vlan: bool
+    flood: bool = False
 
 
 class FlowLabel(Enum):
@@ -111,6 +136,8 @@ class Circuit:
     mac_limit: int | None = None
     static_macs: tuple[tuple[int, int], ...] = ()  # each a customer VLAN, or 0, and a MAC
     storm_control: StormControl | None = None
+    keeps_tag: bool = False
+    ce_mac: int | None = None  # under IP interworking; None to learn it
 
     @property
     def tags(self) -> tuple[int, ...]:
@@ -121,16 +148,20 @@ class Circuit:
         return f"port {self.port} vlan {tags}" if tags else f"port {self.port}"
 
 
-@dataclass(frozen=True, slots=True)
-class VplsConfig:
+@dataclass(frozen=True, slots=True, kw_only=True)
+class _Service:
     name: str
     rd: RouteDistinguisher
     import_targets: frozenset[RouteTarget]
     export_targets: frozenset[RouteTarget]
-    site_id: int
-    circuits: tuple[Circuit, ...]
     mtu: int = 1500
     control_word: bool = True
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class VplsConfig(_Service):
+    site_id: int
+    circuits: tuple[Circuit, ...]
     mac_aging: int = 300  # seconds; 0 turns ageing off
     qualified_learning: bool = False  # `learning: qualified`
     block_size: int = 8
@@ -140,6 +171,9 @@ class VplsConfig:
     multihoming: Multihoming | None = None
     mac_limit: int | None = None
     mac_flap: FlapDamping = FlapDamping()
+    draft_flags: DraftFlags | None = None
+    vpls_id: VplsId | None = None
+    vlan_span: frozenset[int] = frozenset()
 
     @property
     def site_ids(self) -> tuple[int, ...]:
@@ -163,16 +197,11 @@ class VpwsSite:
         return self.circuits[self.reach.index(site_id)]
 
 
-@dataclass(frozen=True, slots=True)
-class VpwsConfig:
-    name: str
-    rd: RouteDistinguisher
-    import_targets: frozenset[RouteTarget]
-    export_targets: frozenset[RouteTarget]
+@dataclass(frozen=True, slots=True, kw_only=True)
+class VpwsConfig(_Service):
     encapsulation: int
     sites: tuple[VpwsSite, ...]
-    mtu: int = 1500
-    control_word: bool = True
+    mac: int | None = None  # the PE's own, under IP interworking
 
     @property
     def site_ids(self) -> tuple[int, ...]:
@@ -198,6 +227,17 @@ class Config:
     tunnels: tuple[Tunnel, ...] = ()
     transit: tuple[Transit, ...] = ()
     services: Mapping[str, ServiceConfig] = field(default_factory=dict)
+    # Each with the targets of the services that this PE floods for.
+    u_pes: Mapping[IPAddress, frozenset[RouteTarget]] = field(default_factory=dict)
+
+    @property
+    def peers(self) -> tuple[PeerConfig, ...]:
+        return self.bgp.peers if self.bgp else ()
+
+    @property
+    def relays(self) -> bool:
+        """Whether it announces other routers' routes with labels of its own."""
+        return any(peer.next_hop_self for peer in self.peers)
 
     @property
     def pinned_labels(self) -> list[range]:

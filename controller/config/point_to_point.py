@@ -1,6 +1,7 @@
 """The keys of a point-to-point service that need more than a declaration."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,6 +10,7 @@ from controller.config import assemble
 from controller.config.fields import Finding, Record
 from controller.config.model import (
     ETHERNET_ENCAPSULATIONS,
+    IP_INTERWORKING,
     TAGGED_MODE,
     Circuit,
     VpwsConfig,
@@ -22,15 +24,13 @@ MOST_CIRCUITS = 4094  # of one site, whose status vector must fit an UPDATE
 
 def encapsulation(text: str) -> int:
     name = text.lower()
-    if ENCAPSULATIONS.get(name) in ETHERNET_ENCAPSULATIONS:
+    if ENCAPSULATIONS.get(name) in (*ETHERNET_ENCAPSULATIONS, IP_INTERWORKING):
         return ENCAPSULATIONS[name]
-    if name == "ip":
-        raise ValueError("IP interworking is not implemented")
     if name.startswith(
         ("frame-relay", "atm", "ppp", "hdlc", "cisco", "tdm", "satop", "ces", "sonet")
     ):
         raise ValueError(f"a P4 switch has only Ethernet ports, so no {quote(text)} circuits")
-    raise ValueError(f"expected ethernet or ethernet-vlan, found {quote(text)}")
+    raise ValueError(f"expected ethernet, ethernet-vlan or ip, found {quote(text)}")
 
 
 def service(**keys: Any) -> assemble.UnnamedService:
@@ -38,9 +38,18 @@ def service(**keys: Any) -> assemble.UnnamedService:
 
 
 def site(
-    site_id: int, first_remote_site: int = 0, label_base: int | None = None, **where: Any
+    site_id: int,
+    first_remote_site: int = 0,
+    label_base: int | None = None,
+    ce_mac: int | None = None,
+    ce_macs: Mapping[int, int] | None = None,
+    **where: Any,
 ) -> VpwsSite:
-    return VpwsSite(site_id, first_remote_site, tuple(_circuits(**where)), label_base)
+    circuits = (
+        replace(circuit, ce_mac=(ce_macs or {}).get(remote_site, ce_mac))
+        for remote_site, circuit in enumerate(_circuits(**where), first_remote_site)
+    )
+    return VpwsSite(site_id, first_remote_site, tuple(circuits), label_base)
 
 
 def _circuits(
@@ -73,6 +82,18 @@ def check_sites(record: Record) -> Iterator[Finding]:
             yield line, f"its last circuit would lead to a site id above {SITE_IDS - 1}"
         if entry.given("ports") and record.get("encapsulation") == TAGGED_MODE:
             yield entry.lines["ports"], "'ethernet-vlan' needs 'port' and 'vlans', not whole ports"
+
+
+def check_interworking(record: Record) -> Iterator[Finding]:
+    if record.get("encapsulation") not in (IP_INTERWORKING, None):
+        for entry in (record, *record.list_at("sites")):
+            for key in filter(entry.given, ("mac", "ce_mac", "ce_macs")):
+                yield entry.lines[key], f"'{key}' needs 'encapsulation: ip'"
+    for entry in record.list_at("sites"):
+        first, count = entry.get("first_remote_site") or 0, len(circuits_of_site(entry))
+        for site_id, line in entry.record_at("ce_macs").lines.items():
+            if count and isinstance(site_id, int) and site_id - first not in range(count):
+                yield line, f"this site has no circuit to site {site_id}"
 
 
 def check_label_bases(services: Record, pool: range | None) -> Iterator[Finding]:

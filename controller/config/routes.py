@@ -4,9 +4,11 @@ from pathlib import Path
 
 from bgp import (
     FLAG_ACCEPTS_FLOW_LABEL,
+    FLAG_CAN_FLOOD,
     FLAG_CONTROL_WORD,
     FLAG_SENDS_FLOW_LABEL,
     FLAG_SEQUENCED,
+    FLAG_STRIPS_VLAN,
     VPLS_ENCAPSULATION,
     IPAddress,
     LabelBlock,
@@ -48,9 +50,12 @@ def _route(
     flow_label: FlowLabel = FlowLabel.NONE,
     preference: int = 0,
     down: tuple[int, ...] = (),
+    flood: bool = False,
+    strip_vlan: bool = False,
 ) -> Route:
     flags = (FLAG_CONTROL_WORD if control_word else 0) | (FLAG_SEQUENCED if sequenced else 0)
     flags |= FLAG_SENDS_FLOW_LABEL * flow_label.sends | FLAG_ACCEPTS_FLOW_LABEL * flow_label.accepts
+    flags |= FLAG_CAN_FLOOD * flood | FLAG_STRIPS_VLAN * strip_vlan
     attributes = PathAttributes(
         next_hop=next_hop,
         route_targets=route_targets if route_target is None else frozenset({route_target}),
@@ -85,6 +90,8 @@ ROUTE = Section(
         "flow_label": FLOW_LABEL,
         "preference": _TWO_OCTETS,
         "down": ListOf(SITE_ID),
+        "flood": BOOLEAN,
+        "strip_vlan": BOOLEAN,
     },
     rules=[Either(("route_target",), ("route_targets",))],
 )

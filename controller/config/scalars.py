@@ -11,14 +11,13 @@ from ipaddress import IPv4Address, IPv4Network, IPv6Network, ip_address, ip_inte
 from pathlib import Path
 from typing import Generic, TypeVar
 
-from bgp import BGP_PORT, IPAddress
+from bgp import BGP_PORT, IMPLICIT_NULL, IPAddress, SpanCodes
 from controller.config.model import EXPLICIT_NULLS, FIRST_LABEL, LAST_LABEL
 from controller.config.problems import quote
 
 T = TypeVar("T")
 
 _AS_TRANS = 23456
-_IMPLICIT_NULL = 3
 _MAC_GROUP_BIT = 1 << 40
 _TPIDS = (0x8100, 0x88A8)
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -119,6 +118,14 @@ def as_number(text: str) -> int:
     return number
 
 
+def span_safi(text: str) -> int:
+    return SpanCodes(safi=_whole_number(text)).safi
+
+
+def span_community(text: str) -> int:
+    return SpanCodes(community_type=_whole_number(text)).community_type
+
+
 def tpid(text: str) -> int:
     for known in _TPIDS:
         if text.lower() in (f"{known:#x}", f"{known:x}", str(known)):
@@ -135,7 +142,7 @@ def incoming_label(text: str) -> int:
 
 def outgoing_label(text: str) -> int:
     label = _whole_number(text)
-    if label == _IMPLICIT_NULL:
+    if label == IMPLICIT_NULL:
         raise ValueError(
             "label 3 (implicit null) is never sent: use [] to push nothing, or 'pop: true'"
         )

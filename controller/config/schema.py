@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from bgp import PeerConfig, RouteDistinguisher, RouteTarget
-from controller.config import assemble, point_to_point, scalars
+from bgp import AddressFamily, RouteDistinguisher, RouteTarget, SpanCodes, VplsId
+from controller.config import assemble, borders, point_to_point, scalars
 from controller.config.fields import ByType, Field, ListOf, MapOf, Scalar, Section, Shorthand
 from controller.config.model import (
     ETHERNET_ENCAPSULATIONS,
@@ -19,9 +19,12 @@ from controller.config.model import (
 from controller.config.rules import (
     Either,
     Needs,
+    check_draft_flags,
     check_multihoming,
     check_sequencing,
     check_static_macs,
+    check_tunnel,
+    check_vlan_span,
 )
 from controller.config.scalars import Integer, Keyword, Span
 from controller.targets import SDE, STRATUM
@@ -32,6 +35,7 @@ _VLAN_ID = Integer(1, 4094)
 
 ASN = Scalar(scalars.as_number)
 BOOLEAN = Scalar(scalars.boolean)
+IPV4_HOST = Scalar(scalars.router_id)
 HOST = Scalar(scalars.host_address)
 INCOMING_LABEL = Scalar(scalars.incoming_label)
 OUTGOING_LABEL = Scalar(scalars.outgoing_label)
@@ -42,6 +46,7 @@ RD = Scalar(RouteDistinguisher.parse)
 ROUTE_TARGET = Scalar(RouteTarget.parse)
 SITE_ID = Scalar(Integer(0, 0xFFFF))
 
+FAMILY = Scalar(Keyword({each.value: each for each in AddressFamily}))
 FILE = Scalar(scalars.file_path)
 FLOW_LABEL = Scalar(Keyword({each.name.lower(): each for each in FlowLabel}))
 INTERVAL = Scalar(scalars.interval)
@@ -72,7 +77,7 @@ SWITCH = Section(
 
 PEER = Section(
     "a peer",
-    PeerConfig,
+    assemble.peer,
     required={"address": HOST, "asn": ASN},
     optional={
         "port": Scalar(scalars.tcp_port),
@@ -86,7 +91,20 @@ PEER = Section(
         "route_target_filter": ListOf(ROUTE_TARGET, frozenset, allow_empty=False),
         "route_target_constraint": BOOLEAN,
         "graceful_restart": BOOLEAN,
+        "families": ListOf(FAMILY, frozenset, allow_empty=False),
+        "next_hop": IPV4_HOST,
+        "next_hop_self": BOOLEAN,
+        "next_hop_unchanged": BOOLEAN,
+        "u_pe": BOOLEAN,
+        "flood_targets": ListOf(ROUTE_TARGET, frozenset, allow_empty=False),
     },
+    rules=[Needs("flood_targets", "u_pe"), borders.check_one_role],
+)
+
+SPAN_CODES = Section(
+    "'vlan_span'",
+    SpanCodes,
+    optional={"safi": Scalar(scalars.span_safi), "community_type": Scalar(scalars.span_community)},
 )
 
 BGP = Section(
@@ -98,6 +116,7 @@ BGP = Section(
         "cluster_id": Scalar(scalars.router_id),
         "restart_time": Scalar(Integer(1, 4095)),
         "convergence_time": INTERVAL,
+        "vlan_span": SPAN_CODES,
     },
 )
 
@@ -105,21 +124,33 @@ CORE_PORT = Section(
     "a core port",
     CorePort,
     required={"port": PORT, "mac": MAC},
-    optional={"mtu": Scalar(Integer(68, 16_000))},
+    optional={"mtu": Scalar(Integer(68, 16_000)), "address": IPV4_HOST, "asn": ASN},
 )
 
 TUNNEL = Section(
     "a tunnel",
     assemble.tunnel,
     required={"to": Scalar(scalars.prefix), "port": PORT, "next_hop_mac": MAC},
-    optional={"labels": LABEL_STACK},
+    optional={
+        "labels": LABEL_STACK,
+        "type": Scalar(Keyword({"mpls": "mpls", "gre": "gre"})),
+        "source": IPV4_HOST,
+        "destination": IPV4_HOST,
+        "announce": BOOLEAN,
+    },
+    rules=[check_tunnel],
 )
 
 TRANSIT = Section(
     "a transit entry",
     assemble.transit,
     required={"label": INCOMING_LABEL, "port": PORT, "next_hop_mac": MAC},
-    optional={"swap": OUTGOING_LABEL, "push": LABEL_STACK, "pop": BOOLEAN},
+    optional={
+        "swap": OUTGOING_LABEL,
+        "push": LABEL_STACK,
+        "pop": BOOLEAN,
+        "accept_from": ListOf(ASN, frozenset),
+    },
     rules=[Either(("swap",), ("pop",)), Needs("push", "swap")],
 )
 
@@ -145,6 +176,8 @@ MULTIHOMING = Section(
     Multihoming,
     optional={"preference": Scalar(Integer(1, 0xFFFF)), "activation_delay": INTERVAL},
 )
+
+DRAFT_FLAGS = Section("'draft_flags'", dict, optional={"strip_vlan": BOOLEAN, "flood": BOOLEAN})
 
 CIRCUIT = Section(
     "a circuit",
@@ -193,8 +226,14 @@ VPLS = Section(
         "mac_limit": MAC_LIMIT,
         "mac_flap": MAC_FLAP,
         "storm_control": Shorthand(STORM_CONTROL, "rate"),
+        "draft_flags": DRAFT_FLAGS,
+        "vpls_id": Scalar(VplsId.parse),
+        "vlan_span": ListOf(Scalar(Span(_VLAN_ID)), allow_empty=False),
     },
     rules=[
+        Needs("vlan_span", "vpls_id"),
+        check_vlan_span,
+        check_draft_flags,
         check_multihoming,
         check_sequencing,
         check_static_macs,
@@ -213,6 +252,8 @@ SITE = Section(
         "tpid": Scalar(scalars.tpid),
         "ports": ListOf(Scalar(Span(Integer(0, 510))), allow_empty=False),
         "label_base": INCOMING_LABEL,
+        "ce_mac": MAC,
+        "ce_macs": MapOf(SITE_ID, MAC),
     },
     rules=[Either(("port", "vlans"), ("ports",)), Needs("tpid", "vlans")],
 )
@@ -225,8 +266,8 @@ VPWS = Section(
         "encapsulation": Scalar(point_to_point.encapsulation),
         "sites": ListOf(SITE, allow_empty=False),
     },
-    optional=SERVICE_KEYS,
-    rules=[point_to_point.check_sites, TARGETS],
+    optional={**SERVICE_KEYS, "mac": MAC},
+    rules=[point_to_point.check_sites, point_to_point.check_interworking, TARGETS],
 )
 
 CONFIG = Section(

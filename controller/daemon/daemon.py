@@ -43,7 +43,7 @@ class _Daemon:
     def __init__(self, path: Path, config: Config, pipeline: Pipeline, store: SqliteStore) -> None:
         self._path = path
         self._pipeline = pipeline
-        self._peers = Peers(config.bgp) if config.bgp else None
+        self._peers = Peers(config.bgp, config.switch is not None) if config.bgp else None
         self._speaker = self._peers.speaker if self._peers else None
         announcer = self._speaker or NoAnnouncer()
         self._edge = Edge(config, announcer, pipeline.room, store, time.monotonic())

@@ -3,9 +3,10 @@
 import asyncio
 import logging
 import time
-from collections.abc import Iterable, Set
+from collections.abc import Iterable, Mapping, Set
+from ipaddress import IPv4Network
 
-from bgp import BlockKey, Route
+from bgp import BlockKey, Interest, IPAddress, LabelledRoute, Route, RouteDistinguisher, SpanRoute
 from controller.compiler.program import Program, Slot, Tier
 from controller.config.model import Config, SwitchConfig
 from controller.edge.edge import Edge
@@ -52,8 +53,8 @@ class Driver:
             await self._adoption_known.wait()
         return bool(self._adopted)
 
-    def discard_restored(self) -> None:
-        self.edge.discard_restored(self.edge.discovery.restored)
+    def converged(self) -> None:
+        self.edge.converged()
         self._changed.set()
 
     async def announced(self) -> None:
@@ -67,6 +68,18 @@ class Driver:
 
     def routes_changed(self, key: BlockKey, paths: Iterable[Route]) -> None:
         self.edge.routes_changed(key, paths)
+        self._changed.set()
+
+    def labelled_changed(self, prefix: IPv4Network, paths: Iterable[LabelledRoute]) -> None:
+        self.edge.labelled_changed(prefix, paths)
+        self._changed.set()
+
+    def spans_changed(self, rd: RouteDistinguisher, paths: Iterable[SpanRoute]) -> None:
+        self.edge.spans_changed(rd, paths)
+        self._changed.set()
+
+    def interests_changed(self, interests: Mapping[IPAddress, Interest]) -> None:
+        self.edge.border.interests_changed(interests)
         self._changed.set()
 
     def peering_changed(self, peering: Peering) -> None:
@@ -98,8 +111,12 @@ class Driver:
         self._link.wake()
         if self.edge.has_stale_services:
             self._changed.set()
-        elif not (self.edge.unsettled or self.edge.switch_fault):
+        elif not (self.edge.unsettled or self.edge.switch_fault or self._awaits_relays):
             self._at_rest.set()
+
+    @property
+    def _awaits_relays(self) -> bool:
+        return bool(self.edge.border.waiting) and not self.edge.reconciler.only_macs_pending
 
     # The switch link's events.
 
@@ -135,6 +152,10 @@ class Driver:
 
     def source_seen(self, key: tuple[int, ...]) -> None:
         self.edge.learning.source_seen(key, time.monotonic())
+
+    def ce_seen(self, key: tuple[int, ...]) -> None:
+        self.edge.ce_seen(key[0], key[1], time.monotonic())
+        self._changed.set()
 
     def source_idle(self, key: tuple[int, ...]) -> None:
         self.edge.learning.source_idle(key)

@@ -3,8 +3,21 @@
 import asyncio
 import logging
 from contextlib import suppress
+from ipaddress import IPv4Network
 
-from bgp import BlockKey, IPAddress, PeerStatus, Route, Speaker, SpeakerConfig, State
+from bgp import (
+    AddressFamily,
+    BlockKey,
+    IPAddress,
+    LabelledRoute,
+    PeerStatus,
+    Route,
+    RouteDistinguisher,
+    SpanRoute,
+    Speaker,
+    SpeakerConfig,
+    State,
+)
 from controller.config.model import Config
 from controller.daemon.driver import Driver
 from controller.errors import UserError
@@ -17,9 +30,16 @@ HANDOVER_TIMEOUT = 2.0
 
 
 class Peers:
-    def __init__(self, config: SpeakerConfig) -> None:
-        report = self._report_peering
-        self.speaker = Speaker(config, on_paths=self._on_paths, on_peers=report, on_heard=report)
+    def __init__(self, config: SpeakerConfig, has_switch: bool) -> None:
+        self.speaker = Speaker(
+            config,
+            on_paths=self._on_paths,
+            on_labelled=self._on_labelled,
+            on_spans=self._on_spans,
+            on_interest=self._report_interests if has_switch else None,
+            on_peers=self._report_peering,
+            on_heard=self._report_peering,
+        )
         self._driver: Driver | None = None
         self._resuming = False
         self._leaving = False
@@ -45,7 +65,8 @@ class Peers:
         self._resuming = False
         if driver:
             self._report_peering()
-            driver.discard_restored()
+            self._report_interests()
+            driver.converged()
             with suppress(TimeoutError):
                 async with asyncio.timeout(self.speaker.config.convergence_time):
                     await driver.announced()
@@ -79,6 +100,7 @@ class Peers:
                 raise UserError(f"cannot change BGP: {error.strerror or error}") from error
         self._import(config)
         self._report_peering()
+        self._report_interests()
 
     def _import(self, config: Config) -> None:
         targets = (each.import_targets for each in config.services.values())
@@ -88,15 +110,33 @@ class Peers:
         if self._driver:
             self._driver.routes_changed(key, paths)
 
+    def _on_labelled(self, prefix: IPv4Network, paths: tuple[LabelledRoute, ...]) -> None:
+        if self._driver:
+            self._driver.labelled_changed(prefix, paths)
+
+    def _on_spans(self, rd: RouteDistinguisher, paths: tuple[SpanRoute, ...]) -> None:
+        if self._driver:
+            self._driver.spans_changed(rd, paths)
+
+    def _report_interests(self) -> None:
+        if self._driver and any(peer.next_hop_self for peer in self.speaker.config.peers):
+            self._driver.interests_changed(self.speaker.interests())
+
     def _report_peering(self) -> None:
         if not self._driver:
             return
-        peers = self.speaker.peers()
+        peers = self._l2vpn_peers()
         reachable = {each.address for each in peers if each.heard or each.restarting}
         if self._reachable - reachable:
             self._driver.peer_lost()
         self._reachable = reachable
         self._driver.peering_changed(self._peering(peers))
+
+    def _l2vpn_peers(self) -> list[PeerStatus]:
+        """Those through which a site's other PEs can hear of us."""
+        config = self.speaker.config
+        carriers = {p.address for p in config.peers if AddressFamily.L2VPN in p.families}
+        return [peer for peer in self.speaker.peers() if peer.address in carriers]
 
     def _peering(self, peers: list[PeerStatus]) -> Peering:
         kept = self._keeps_our_routes(peers)

@@ -6,7 +6,13 @@ from pathlib import Path
 
 from controller.compiler import pipeline as p4
 from controller.config import KeyPath, load_config, refuse_at
-from controller.config.model import EXPLICIT_NULLS, Config, SwitchConfig
+from controller.config.model import (
+    EXPLICIT_NULLS,
+    IP_INTERWORKING,
+    Config,
+    SwitchConfig,
+    VpwsConfig,
+)
 from controller.edge.resources import vsi_ids
 from controller.errors import UserError
 from controller.link.pipeline import Pipeline, load_pipeline
@@ -60,7 +66,10 @@ def _excesses(config: Config, switch: SwitchConfig, pipeline: Pipeline) -> Itera
     circuits = Counter(len(each.tags) for each in every)
     policed = sum(each.storm_control is not None for each in every)
     neighbors = len({transit.next_hop for transit in config.transit})
+    lines = (each for each in config.services.values() if isinstance(each, VpwsConfig))
+    ip_circuits = sum(len(each.circuits) for each in lines if each.encapsulation == IP_INTERWORKING)
     demands = [
+        ("services", "IP circuits", ip_circuits, sizes[p4.IP_CIRCUIT]),
         ("services", "services", len(config.services), len(vsi_ids(switch.server))),
         ("services", "circuits with storm control", policed, sizes[p4.FLOOD_METER]),
         ("services", "static MACs", sum(len(c.static_macs) for c in every), sizes[p4.SOURCE_MAC]),

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from bgp import Route
+from bgp import EVERYTHING, Route
 from controller.compiler.program import Room
 from controller.config.model import Config
 from controller.edge.edge import Edge
@@ -23,6 +23,7 @@ def compile_offline(config: Config, routes: Iterable[Route], room: Room) -> Comp
     """As it would stand once every port, peer and election had come to rest."""
     edge = Edge(config, NoAnnouncer(), room, NoStore(), now=0)
     edge.peering_changed(Peering.ALL)
+    edge.border.interests_changed({peer.address: EVERYTHING for peer in config.peers})
     edge.switch_changed(None, now=0)
     edge.settle(now=0)  # as at start-up, when no route has arrived
     paths = defaultdict(list)

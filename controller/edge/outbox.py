@@ -1,36 +1,51 @@
 """What BGP is to announce, held until it is safe to say."""
 
+from collections.abc import Mapping
 from typing import Protocol
 
-from bgp import BlockKey, LabelBlock, PathAttributes
+from bgp import IPAddress, Nlri, PathAttributes, RouteKey
+from controller.services.relays import Relayed
 
-Announcement = tuple[LabelBlock, PathAttributes]
+Announcement = tuple[Nlri, PathAttributes]
+Offers = Mapping[IPAddress, Relayed]  # by peer
 
 
 class Announcer(Protocol):
-    def announce(self, block: LabelBlock, attributes: PathAttributes) -> None: ...
+    def announce(self, nlri: Nlri, attributes: PathAttributes, /) -> None: ...
 
-    def withdraw(self, key: BlockKey) -> None: ...
+    def withdraw(self, key: RouteKey, /) -> None: ...
+
+    def offer(self, key: RouteKey, routes: Offers, /) -> None: ...
 
 
 class NoAnnouncer:
     """For a router that speaks no BGP."""
 
-    def announce(self, block: LabelBlock, attributes: PathAttributes) -> None:
+    def announce(self, nlri: Nlri, attributes: PathAttributes, /) -> None:
         pass
 
-    def withdraw(self, key: BlockKey) -> None:
+    def withdraw(self, key: RouteKey, /) -> None:
+        pass
+
+    def offer(self, key: RouteKey, routes: Offers, /) -> None:
         pass
 
 
 class Outbox:
     def __init__(self, announcer: Announcer) -> None:
         self._announcer = announcer
-        self._sent: dict[str, dict[BlockKey, Announcement]] = {}  # by service
-        self._unsent: dict[str, dict[BlockKey, Announcement]] = {}
+        self._sent: dict[str, dict[RouteKey, Announcement]] = {}  # by service
+        self._unsent: dict[str, dict[RouteKey, Announcement]] = {}
+        self.offered: dict[RouteKey, Offers] = {}
+        self._unoffered: dict[RouteKey, Offers] = {}
 
     def __len__(self) -> int:
-        return len(self._unsent)
+        return len(self._unsent) + len(self._unoffered)
+
+    def offer(self, key: RouteKey, offers: Offers) -> None:
+        self._unoffered.pop(key, None)
+        if offers != self.offered.get(key, {}):
+            self._unoffered[key] = offers
 
     def has_announced(self, service: str) -> bool:
         return service in self._sent
@@ -47,8 +62,8 @@ class Outbox:
     def send(self) -> list[str]:
         """Returns the services that it has brought up to date."""
         unsent, self._unsent = self._unsent, {}
-        old: dict[BlockKey, Announcement] = {}
-        new: dict[BlockKey, Announcement] = {}
+        old: dict[RouteKey, Announcement] = {}
+        new: dict[RouteKey, Announcement] = {}
         for service, announcements in unsent.items():  # together, as an RD can change hands
             old |= self._sent.pop(service, {})
             new |= announcements
@@ -59,4 +74,14 @@ class Outbox:
                 self._announcer.announce(*announcement)
         for key in old:
             self._announcer.withdraw(key)
+        self._send_offers()
         return list(unsent)
+
+    def _send_offers(self) -> None:
+        unoffered, self._unoffered = self._unoffered, {}
+        for key, offers in unoffered.items():
+            if offers:
+                self.offered[key] = offers
+            else:
+                del self.offered[key]
+            self._announcer.offer(key, offers)

@@ -9,20 +9,31 @@ from controller.compiler.describe import describe
 from controller.config.model import Config
 from controller.edge.edge import Edge
 from controller.edge.outbox import NoAnnouncer
-from controller.state.model import NoStore, State
+from controller.edge.vpws import VpwsService
+from controller.state.model import NoStore
 
 
 def preview_entries(edge: Edge, config: Config, now: float) -> list[str]:
     """The entries that would go (-) and come (+), learned MACs aside."""
-    leases = {name: pool.snapshot() for name, pool in edge.pools.by_name().items()}
-    copy = Edge(edge.config, NoAnnouncer(), edge.room, NoStore(State(leases)), now)
+    copy = Edge(edge.config, NoAnnouncer(), edge.room, NoStore(edge.memory.snapshot()), now)
     copy.discovery.restore(edge.discovery)
+    copy.transport.heard = edge.transport.heard
+    copy.border.received = edge.border.received
+    copy.border.interests_changed(edge.border.interests)
+    # The copy starts as after a restart, but must keep no more than the original does.
+    for ours, theirs in zip(copy.memory.kept.values(), edge.memory.kept.values(), strict=True):
+        ours.restored = dict(theirs.restored)
     copy.ports_changed(edge.transport.down_ports)
     copy.peering_changed(edge.peering)
     for name, service in edge.services.items():
         copy.services[name].refusals = deepcopy(service.refusals)
     for original, bridge in zip(edge.bridges, copy.bridges, strict=True):
         bridge.homing = deepcopy(original.homing)
+    for name, service in edge.services.items():
+        if isinstance(service, VpwsService) and isinstance(
+            twin := copy.services[name], VpwsService
+        ):
+            twin.ce_macs = deepcopy(service.ce_macs)
     copy.settle(now)
     before = dict(copy.reconciler.wanted)
     copy.reconfigure(config, now)

@@ -25,6 +25,10 @@ def adopt_switch(edge: Edge, held: Program, now: float) -> bool:
         edge.peering_changed(Peering.PRESUMED)
     edge.mark(resumed)
     edge.settle(now)
+    for table, key in held:
+        if table is p4.CE_SOURCE:
+            edge.ce_seen(key[0], key[1], now)
+    edge.settle(now)
     distrust_missing(edge, held, now)
 
     programmed = {
@@ -38,16 +42,16 @@ def adopt_switch(edge: Edge, held: Program, now: float) -> bool:
             edge.learning.learn(key, now)
     # A PE that only stands by has no member programmed, and has lost nothing.
     wanted = edge.reconciler.wanted
-    return bool(programmed) or (bool(wanted) and wanted == held)
+    return bool(programmed or edge.border.kept.restored) or (bool(wanted) and wanted == held)
 
 
 def distrust_missing(edge: Edge, held: Program, now: float) -> None:
     """A saved advertisement may keep a pseudowire, but never make one: its PE could have given
     those labels to another customer since."""
-    if not edge.discovery.restored:
-        return
+    edge.transport.discard_restored(held)
+    edge.border.discard_restored(held)
     kept = set()
-    for service in edge.services.values():
+    for service in edge.services.values() if edge.discovery.restored else ():
         working = {
             (r.site_id, r.pe)
             for r in service.remotes

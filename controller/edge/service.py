@@ -57,6 +57,14 @@ class BaseService(ABC, Generic[C]):
     def name_of(self, remote: Remote) -> str:
         return str(remote)
 
+    def doubt(self, name: str) -> str | None:
+        """Why a member may lose frames, though the switch has all its entries."""
+        return None
+
+    def write_refused(self, slot: Slot, reason: str, held: Program, now: float) -> None:
+        for name in self._blame(slot, held):
+            self.refusals.add(name, reason, now)
+
     def needs_retry(self, now: float) -> bool:
         return self.refusals.start_trial(now) or self.starved
 
@@ -67,7 +75,10 @@ class BaseService(ABC, Generic[C]):
     def member(self, name: str) -> CompiledMember:
         return self.compiled.members[self.logical_ports[name]]
 
-    def blame(self, slot: Slot, held: Program) -> Iterator[str]:
+    def is_programmed(self, name: str, held: Program) -> bool:
+        return name in self.logical_ports and self.member(name).is_in(held)
+
+    def _blame(self, slot: Slot, held: Program) -> Iterator[str]:
         """The members that cannot work because the switch refused this slot."""
         for name in self.logical_ports:
             member = self.member(name)
@@ -75,9 +86,6 @@ class BaseService(ABC, Generic[C]):
                 slot in member.flooded_by and not member.has_replica(held, slot)
             ):
                 yield name
-
-    def is_programmed(self, name: str, held: Program) -> bool:
-        return name in self.logical_ports and self.member(name).is_in(held)
 
     def _begin(self, imported: list[Advertisement], now: float) -> None:
         self.imported, self.starved, vpn = imported, False, vpn_of(self.config)

@@ -1,6 +1,7 @@
 """Whether a circuit or pseudowire carries frames, judged by what the switch has accepted."""
 
 from controller.edge.edge import Edge
+from controller.edge.relay import Relay
 from controller.edge.service import Service
 
 WAITING = "waiting for the switch to accept its entries"
@@ -23,7 +24,16 @@ class Status:
             return fault
         if not service.is_programmed(name, self._edge.reconciler.held):
             return WAITING
-        tunnel = service.member(name).tunnel
-        if tunnel and not (self._can_receive and self._edge.reconciler.holds(tunnel)):
+        path = service.member(name).path
+        if path and not (self._can_receive and all(map(self._edge.reconciler.holds, path))):
             return WAITING
-        return None
+        return service.doubt(name)
+
+    def relay_fault(self, relay: Relay) -> str | None:
+        """Why the route is not passed on; None if it is."""
+        edge = self._edge
+        if fault := edge.border.fault(relay):
+            return fault
+        if edge.switch_fault:
+            return f"switch not ready: {edge.switch_fault}"
+        return WAITING if relay.key in edge.border.waiting else None

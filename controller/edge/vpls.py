@@ -1,9 +1,12 @@
 """One VPLS, from its advertisements to its entries."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from ipaddress import IPv4Address
 
-from bgp import IPAddress
+from bgp import FLAG_CAN_FLOOD, IPAddress, PathAttributes, RouteDistinguisher, VlanSpan
+from controller.compiler import pipeline as p4
+from controller.compiler.program import Program, Slot
 from controller.compiler.vsi import compile_vsi
 from controller.config.model import Circuit, VplsConfig
 from controller.edge.outbox import Announcement
@@ -15,6 +18,7 @@ from controller.services.blocks import attributes_of, lease_blocks
 from controller.services.homing import Homing, Peering, rank, standing_of
 from controller.services.model import Pseudowire, Vsi
 from controller.services.pseudowires import Claims, by_site
+from controller.services.spans import Span, apply_spans
 from controller.services.vpls import resolve
 
 
@@ -26,6 +30,8 @@ class VplsService(BaseService[VplsConfig]):
         self.twin_fault: str | None = None  # another PE has the id of a single-homed site
         self.superseded_ports: list[int] = []  # whose MACs the last recomputation put in doubt
         self._forwarders: dict[int, IPAddress] = {}
+        self.spans: list[Span] = []  # that it imports
+        self._refused_spans: set[frozenset[int]] = set()
 
     def reconfigure(self, config: VplsConfig) -> None:
         standing = standing_of(config)
@@ -56,6 +62,9 @@ class VplsService(BaseService[VplsConfig]):
             sites.pop(config.site_id, None)  # no pseudowire joins the PEs of one site
         local_fault = self.fault or self.standby or self.twin_fault
         self.remotes = resolve(config, sites, blocks, transport.path_to, local_fault)
+        if config.vpls_id:
+            self.remotes = apply_spans(config.vpls_id, self.remotes, self.spans)
+        self._refused_spans &= {span.vlans for span in self.spans}
 
         members: dict[str, Circuit | Pseudowire] = {} if self.standby else dict(live)
         self.member_faults = {
@@ -64,10 +73,11 @@ class VplsService(BaseService[VplsConfig]):
             if name not in members
         }
         for remote in self.remotes:
-            if remote.pseudowire:
-                members[str(remote)] = remote.pseudowire
-            elif remote.fault:
-                self.member_faults[str(remote)] = remote.fault
+            if wire := remote.pseudowire:
+                refused = wire.vlans in self._refused_spans
+                members[str(remote)] = replace(wire, vlans=frozenset()) if refused else wire
+            elif remote.reason:
+                self.member_faults[str(remote)] = remote.reason
         self.refusals.keep_only(members.keys() | live.keys())
         self.compiled = compile_vsi(self._admit(members, circuits, now))
         self._note_forwarders(sites)
@@ -79,7 +89,22 @@ class VplsService(BaseService[VplsConfig]):
         attributes = attributes_of(
             self.config, self._router_id, self.twin_fault is not None, self.homing.forwarding
         )
-        return [(block, attributes) for block in self.blocks]
+        announcements: list[Announcement] = [(block, attributes) for block in self.blocks]
+        if vpls_id := self.config.vpls_id:
+            # The draft's NLRI has the PE's address alone. A number tells our VPLSs apart.
+            rd = RouteDistinguisher.parse(f"{self._router_id}:{self.vsi_id}")
+            membership = PathAttributes(self._router_id, self.config.export_targets)
+            announcements.append((VlanSpan(rd, vpls_id, self.config.vlan_span), membership))
+        return announcements
+
+    def write_refused(self, slot: Slot, reason: str, held: Program, now: float) -> None:
+        """A span only saves copies, so a pseudowire does without one that there is no room for."""
+        if slot.table not in (p4.VLAN_SPAN, p4.SPANNED_PORT):
+            super().write_refused(slot, reason, held, now)
+            return
+        for remote in self.remotes:
+            if remote.pseudowire and self.logical_ports.get(str(remote)) == slot.key[0]:
+                self._refused_spans.add(remote.pseudowire.vlans)
 
     def _site_fault(self, live: Mapping[str, Circuit], transport: Transport) -> str | None:
         if self.vsi_id is None:
@@ -145,6 +170,7 @@ class VplsService(BaseService[VplsConfig]):
             else:
                 self.logical_ports[name] = ports[name]
         admitted = self.logical_ports.items()
+        members = {**members, **self._flooded_for(members)}
         return Vsi(
             self.vsi_id or 0,
             config.mtu,
@@ -153,6 +179,20 @@ class VplsService(BaseService[VplsConfig]):
             {port: meters[name] for name, port in admitted if name in meters},
             {port: sequencers[name] for name, port in admitted if name in sequencers},
         )
+
+    def _flooded_for(self, members: Mapping[str, Circuit | Pseudowire]) -> dict[str, Pseudowire]:
+        """All but the first of the pseudowires to each PE that floods for its u-PEs."""
+        if not (self.config.draft_flags and self.config.draft_flags.flood):
+            return {}
+        first: dict[IPAddress, str] = {}
+        return {
+            name: replace(wire, flooded_for=True)
+            for remote in self.remotes
+            if remote.advertisement.has_flag(FLAG_CAN_FLOOD)
+            and (name := str(remote)) in self.logical_ports
+            and first.setdefault(remote.pe, name) != name
+            and isinstance(wire := members[name], Pseudowire)
+        }
 
     def _note_forwarders(self, sites: Mapping[int, Claims]) -> None:
         """A site with no labels of its own is reached through its forwarder's other sites."""

@@ -9,6 +9,7 @@ from itertools import permutations
 from bgp import (
     FLAG_CONTROL_WORD,
     FLAG_SITE_DOWN,
+    IPAddress,
     LabelBlock,
     Layer2Info,
     PathAttributes,
@@ -16,18 +17,32 @@ from bgp import (
 )
 from controller.compiler.cross_connect import compile_cross_connect
 from controller.compiler.member import assemble
-from controller.config.model import Circuit, VpwsConfig, VpwsSite
+from controller.config.model import IP_INTERWORKING, Circuit, VpwsConfig, VpwsSite
+from controller.edge.interworking import CeMacs
 from controller.edge.outbox import Announcement
 from controller.edge.resources import Pools
 from controller.edge.service import CUT_OFF, NO_LOGICAL_PORT, NO_VSI, BaseService
 from controller.edge.transport import Transport
 from controller.services.advertisement import Advertisement
 from controller.services.homing import Peering
-from controller.services.model import CrossConnect, Options, Pseudowire, Remote
+from controller.services.model import (
+    CrossConnect,
+    Fault,
+    FaultKind,
+    Interworking,
+    Options,
+    Pseudowire,
+    Remote,
+)
 from controller.services.pseudowires import by_site
 from controller.services.vpws import lease_site_blocks, resolve_site, twin_fault
 
 log = logging.getLogger(__name__)
+
+_LOGGED = (FaultKind.DUPLICATE, FaultKind.OUT_OF_RANGE)  # as the draft asks
+# Unlike a mismatch, these faults in a remote's routes need not be visible to it.
+_UNUSABLE = (FaultKind.INVALID_LABEL, FaultKind.DUPLICATE)
+_LOCAL_MAC_PREFIX = 0x0200 << 32
 
 
 class VpwsService(BaseService[VpwsConfig]):
@@ -36,9 +51,20 @@ class VpwsService(BaseService[VpwsConfig]):
     def __init__(self, config: VpwsConfig, router_id: IPv4Address, pools: Pools) -> None:
         super().__init__(config, router_id, pools)
         self._announcements: list[Announcement] = []
+        self.ce_macs = CeMacs()
+        self._ports: dict[str, int] = {}  # of every circuit and remote
+        self._unheard: dict[str, Circuit] = {}  # by member, a circuit whose CE's MAC is unknown
 
     def name_of(self, remote: Remote) -> str:
-        return f"site {remote.local_site} to {remote}"
+        return _name(remote.local_site, remote.site_id, remote.pe)
+
+    def ce_mac(self, circuit: Circuit) -> int | None:
+        return circuit.ce_mac or self.ce_macs.by_port.get(self._ports.get(str(circuit), 0))
+
+    def doubt(self, name: str) -> str | None:
+        if circuit := self._unheard.get(name):
+            return f"the CE's MAC is not known: it has sent nothing on {circuit}; or give 'ce_mac'"
+        return None
 
     def announcements(self) -> list[Announcement]:
         return self._announcements
@@ -54,19 +80,19 @@ class VpwsService(BaseService[VpwsConfig]):
         self.starved |= None in leased
         self.fault = NO_VSI if self.vsi_id is None else CUT_OFF if transport.is_cut_off else None
 
-        known = {each.fault for each in self.remotes}
-        self.remotes = []
-        for site in config.sites:
-            fault_of = partial(_circuit_fault, site, down)
-            self.remotes += resolve_site(
-                config, site, sites, blocks[site.site_id], transport.path_to, fault_of
-            )
-        for fault in dict.fromkeys(each.fault for each in self.remotes if each.fault not in known):
-            if fault and fault.startswith(("duplicate site id", "out of range")):
-                log.warning("%s", fault)
-
         local = {site.site_id: site for site in config.sites}
         twins = {site_id: twin_fault(config, site, sites) for site_id, site in local.items()}
+        known = {each.fault for each in self.remotes}
+        self.remotes = []
+        for site_id, site in local.items():
+            fault_of = partial(_circuit_fault, site, down)
+            self.remotes += resolve_site(
+                config, site, sites, blocks[site_id], transport.path_to, fault_of, twins[site_id]
+            )
+        for fault in dict.fromkeys(each.fault for each in self.remotes if each.fault not in known):
+            if fault and fault.kind in _LOGGED:
+                log.warning("%s", fault.reason)
+
         ends: dict[str, tuple[Circuit, Circuit | Pseudowire]] = {
             self.name_of(each): (local[each.local_site].circuit_to(each.site_id), each.pseudowire)
             for each in self.remotes
@@ -81,10 +107,8 @@ class VpwsService(BaseService[VpwsConfig]):
             if remote.fault is None and one.site_id < other.site_id:
                 circuits = one.circuit_to(other.site_id), other.circuit_to(one.site_id)
                 ends[self.name_of(remote)] = circuits
-                mirrors[self.name_of(remote)] = self.name_of(
-                    self._local_remote(other, one, None, down)
-                )
-        self._connect(ends, mirrors, now)
+                mirrors[self.name_of(remote)] = _name(other.site_id, one.site_id, remote.pe)
+        self._connect(ends, mirrors, down, now)
         self._describe_idle_circuits(local, down)
         self._announcements = [
             self._announcement(block, local[block.site_id], bool(twins[block.site_id]), down)
@@ -98,32 +122,35 @@ class VpwsService(BaseService[VpwsConfig]):
             yield from permutations(self.config.sites, 2)
 
     def _local_remote(
-        self, one: VpwsSite, other: VpwsSite, fault: str | None, down: Set[int]
+        self, one: VpwsSite, other: VpwsSite, fault: Fault | None, down: Set[int]
     ) -> Remote:
         for site, far in ((one, other), (other, one)):
             if far.site_id not in site.reach:
-                fault = (
-                    fault or f"out of range: site {site.site_id} has no circuit to {far.site_id}"
-                )
+                reason = f"out of range: site {site.site_id} has no circuit to {far.site_id}"
+                fault = fault or Fault(FaultKind.OUT_OF_RANGE, reason)
             else:
                 fault = fault or _circuit_fault(site, down, far.site_id)
-        block = LabelBlock(self.config.rd, other.site_id, 0, 0, 0)
-        own = Advertisement(block, self._router_id, self.config.export_targets, None, 0, 0)
+        block, pe = LabelBlock(self.config.rd, other.site_id, 0, 0, 0), self._router_id
+        own = Advertisement(block, pe, self.config.export_targets, None, 0, 0, pe)
         return Remote(one.site_id, own, None, None, Options(), not fault, None, fault)
 
     def _connect(
         self,
         ends: dict[str, tuple[Circuit, Circuit | Pseudowire]],
         mirrors: dict[str, str],
+        down: Set[int],
         now: float,
     ) -> None:
         """`mirrors` gives the other name of each connection between two local sites."""
         self.refusals.keep_only(ends)
         # Those that are down keep their ports, so that a restart finds them.
         names = [*map(str, self.config.circuits), *map(self.name_of, self.remotes)]
-        ports = self._lease(self._pools.logical_ports, names, now)
-        self.member_faults = {self.name_of(each): each.fault for each in self.remotes if each.fault}
-        self.logical_ports, members = {}, {}
+        ports = self._ports = self._lease(self._pools.logical_ports, names, now)
+        self.member_faults = {
+            self.name_of(each): each.reason for each in self.remotes if each.reason
+        }
+        self.logical_ports, self._unheard, members = {}, {}, {}
+        ip = self._interworking(ports, down)
         for name, (circuit, far) in ends.items():
             is_local = isinstance(far, Circuit)
             port, far_port = ports.get(str(circuit)), ports.get(str(far) if is_local else name)
@@ -134,25 +161,37 @@ class VpwsService(BaseService[VpwsConfig]):
                 fault = refusal
             else:
                 connection = CrossConnect(
-                    self.vsi_id, self.config.mtu, port, circuit, far_port, far
+                    self.vsi_id, self.config.mtu, port, circuit, far_port, far, ip
                 )
                 members[port] = compile_cross_connect(connection)
                 self.logical_ports |= dict.fromkeys(aliases, port)
+                for end, at in ((circuit, port), (far, far_port)):
+                    if ip and isinstance(end, Circuit) and not (end.ce_mac or at in ip.learned):
+                        self._unheard |= dict.fromkeys(aliases, end)
                 continue
             self.member_faults |= dict.fromkeys(aliases, fault)
         self.compiled = assemble(members)
 
+    def _interworking(self, ports: dict[str, int], down: Set[int]) -> Interworking | None:
+        is_ip = self.config.encapsulation == IP_INTERWORKING
+        # Another CE may be there when a port comes back.
+        learning = (
+            c for c in self.config.circuits if is_ip and not c.ce_mac and c.port not in down
+        )
+        self.ce_macs.keep_only({ports.get(str(circuit), 0) for circuit in learning})
+        own_mac = self.config.mac or _LOCAL_MAC_PREFIX | int(self._router_id)
+        return Interworking(own_mac, self.ce_macs.by_port) if is_ip else None
+
     def _describe_idle_circuits(self, local: dict[int, VpwsSite], down: Set[int]) -> None:
-        reasons = {(each.local_site, each.site_id): each.fault for each in self.remotes}
+        faults = {(each.local_site, each.site_id): each.fault for each in self.remotes}
         for site in local.values():
             for site_id, circuit in zip(site.reach, site.circuits, strict=True):
                 if str(circuit) not in self.logical_ports:
-                    self.member_faults.setdefault(
-                        str(circuit),
-                        _circuit_fault(site, down, site_id)
-                        or reasons.get((site.site_id, site_id))
-                        or f"spare: no other site has id {site_id}",
+                    fault = _circuit_fault(site, down, site_id) or faults.get(
+                        (site.site_id, site_id)
                     )
+                    reason = fault.reason if fault else f"spare: no other site has id {site_id}"
+                    self.member_faults.setdefault(str(circuit), reason)
 
     def _announcement(
         self, block: LabelBlock, site: VpwsSite, has_twin: bool, down_ports: Set[int]
@@ -162,8 +201,7 @@ class VpwsService(BaseService[VpwsConfig]):
         broken = {
             each.site_id
             for each in self.remotes
-            if each.local_site == site.site_id
-            and (self._fails_here(each) or (_is_unusable(each) and not has_twin))
+            if each.local_site == site.site_id and self._fails_here(each, has_twin)
         }
         down = {
             index
@@ -180,17 +218,19 @@ class VpwsService(BaseService[VpwsConfig]):
             self._router_id, config.export_targets, info
         )
 
-    def _fails_here(self, remote: Remote) -> bool:
-        name = self.name_of(remote)
+    def _fails_here(self, remote: Remote, has_twin: bool) -> bool:
+        name, kind = self.name_of(remote), remote.fault.kind if remote.fault else None
         unprogrammed = remote.pseudowire is not None and name in self.member_faults
-        return remote.path_failed or unprogrammed or name in self.refusals.reasons
+        unusable = kind is FaultKind.PATH or (kind in _UNUSABLE and not has_twin)
+        return unusable or unprogrammed or name in self.refusals.reasons
 
 
-def _is_unusable(remote: Remote) -> bool:
-    """Unlike a mismatch, these faults in a remote's routes need not be visible to it."""
-    return (remote.fault or "").startswith(("invalid label", "duplicate site id"))
+def _name(local_site: int, site_id: int, pe: IPAddress) -> str:
+    return f"site {local_site} to site {site_id} at {pe}"
 
 
-def _circuit_fault(site: VpwsSite, down: Set[int], remote_site: int) -> str | None:
+def _circuit_fault(site: VpwsSite, down: Set[int], remote_site: int) -> Fault | None:
     port = site.circuit_to(remote_site).port
-    return f"the local circuit is down, with port {port}" if port in down else None
+    if port in down:
+        return Fault(FaultKind.LOCAL, f"the local circuit is down, with port {port}")
+    return None

@@ -73,9 +73,11 @@ async def enable_digests(client: Client, schema: Schema, server: Server) -> None
     config = p4r.DigestEntry.Config(
         max_timeout_ns=server.digest_timeout_ns, max_list_size=1, ack_timeout_ns=NANOSECONDS
     )
-    entity = p4r.Entity(digest_entry=p4r.DigestEntry(digest_id=schema.digest_id, config=config))
-    update = p4r.Update(type=p4r.Update.INSERT, entity=entity)
-    error = (await client.write(p4r.WriteRequest(updates=[update]))).get(0)
-    # One that exists is ours, going by the cookie. The SDE's server cannot modify it.
-    if error and error.code != rpc_code.ALREADY_EXISTS:
-        raise LinkError(f"cannot turn digests on: {error}")
+    request = p4r.WriteRequest()
+    for digest_id in schema.digests:
+        entry = p4r.DigestEntry(digest_id=digest_id, config=config)
+        request.updates.add(type=p4r.Update.INSERT, entity=p4r.Entity(digest_entry=entry))
+    for error in (await client.write(request)).values():
+        # One that exists is ours, going by the cookie. The SDE's server cannot modify it.
+        if error.code != rpc_code.ALREADY_EXISTS:
+            raise LinkError(f"cannot turn digests on: {error}")

@@ -38,6 +38,8 @@ class LinkEvents(Protocol):
 
     def source_seen(self, key: tuple[int, ...]) -> None: ...
 
+    def ce_seen(self, key: tuple[int, ...]) -> None: ...
+
     def source_idle(self, key: tuple[int, ...]) -> None: ...
 
     def shortest_aging(self) -> int | None:
@@ -63,7 +65,7 @@ class SwitchLink:
         self.is_primary = False
         self._fault: str | None = "not connected yet"
         self._work = asyncio.Event()
-        self._unacknowledged: list[int] = []
+        self._unacknowledged: list[p4r.DigestListAck] = []
         self._retry_delay = FIRST_RETRY
 
     def wake(self) -> None:
@@ -143,14 +145,13 @@ class SwitchLink:
                 self._retry_delay = FIRST_RETRY
             batch = self._reconciler.next_batch(BATCH_SIZE)
             # Acknowledged any sooner, a source would be reported again.
-            covered: list[int] = []
+            covered: list[p4r.DigestListAck] = []
             if self._reconciler.pending == len(batch):
                 covered, self._unacknowledged = self._unacknowledged, []
             if batch:
                 self._report(batch, await self._send(client, batch))
                 self._events.batch_written()
-            for list_id in covered:
-                ack = p4r.DigestListAck(digest_id=self._schema.digest_id, list_id=list_id)
+            for ack in covered:
                 await client.send(p4r.StreamMessageRequest(digest_ack=ack))
             if not batch:
                 await self._work.wait()
@@ -178,11 +179,7 @@ class SwitchLink:
             message = await client.receive()
             match message.WhichOneof("update"):
                 case "digest":
-                    for sample in message.digest.data:
-                        fields = sample.struct.members
-                        self._events.source_seen(tuple(int.from_bytes(f.bitstring) for f in fields))
-                    if self._config.server.digest_acks:
-                        self._unacknowledged.append(message.digest.list_id)
+                    self._take_digests(message.digest)
                 case "idle_timeout_notification":
                     for entry in message.idle_timeout_notification.table_entry:
                         self._idle(self._schema.decode_key(entry))
@@ -191,6 +188,16 @@ class SwitchLink:
                 case "error":
                     log.warning("the switch reports: %s", message.error.message)
             self.wake()
+
+    def _take_digests(self, digests: p4r.DigestList) -> None:
+        is_ce = self._schema.digests.get(digests.digest_id) is p4.CE_SOURCE
+        report = self._events.ce_seen if is_ce else self._events.source_seen
+        for sample in digests.data:
+            report(tuple(int.from_bytes(each.bitstring) for each in sample.struct.members))
+        # Left to time out, a CE's digest cannot come again at the rate of its frames.
+        if self._config.server.digest_acks and not is_ce:
+            ack = p4r.DigestListAck(digest_id=digests.digest_id, list_id=digests.list_id)
+            self._unacknowledged.append(ack)
 
     async def _probe(self, client: Client) -> None:
         """Notices a switch that hangs or vanishes with the connection still open."""

@@ -58,6 +58,10 @@ class Reconciler:
         return all(phase.tier is Tier.MAC for phase, queue in self._queues.items() if queue)
 
     @property
+    def only_macs_pending(self) -> bool:
+        return self.only_macs_queued and all(s.table.tier is Tier.MAC for s in self._in_flight)
+
+    @property
     def is_removing(self) -> bool:
         """Whether the switch may still forward in a way that is no longer wanted."""
         queued = (phase for phase, queue in self._queues.items() if queue)

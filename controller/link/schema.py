@@ -51,9 +51,9 @@ class Schema:
         if (meter := meters.get(p4.FLOOD_METER.name)) is None:
             raise ValueError(f"it has no meter {p4.FLOOD_METER.name}")
         self._meter_id, self.sizes[p4.FLOOD_METER] = meter.preamble.id, meter.size
-        if p4.NEW_SOURCE_DIGEST not in digests:
-            raise ValueError(f"it has no digest {p4.NEW_SOURCE_DIGEST}")
-        self.digest_id = digests[p4.NEW_SOURCE_DIGEST]
+        if missing := p4.DIGESTS.keys() - digests.keys():
+            raise ValueError(f"it has no digest {min(missing)}")
+        self.digests = {digests[name]: table for name, table in p4.DIGESTS.items()}  # by id
         self._tables_by_id = {layout.id: table for table, layout in self._tables.items()}
         self._actions_by_id = {layout.id: action for action, layout in self._actions.items()}
 

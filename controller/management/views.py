@@ -1,7 +1,6 @@
 """What `show` shows, as JSON values. Field names here are a public interface."""
 
 from collections.abc import Callable
-from typing import Any
 
 from bgp import FLAG_CONTROL_WORD, FLAG_SEQUENCED, LabelBlock, Route, Speaker, encapsulation_name
 from controller.config import format_mac
@@ -10,9 +9,10 @@ from controller.edge.edge import Edge
 from controller.edge.service import Service
 from controller.edge.status import Status
 from controller.edge.vpls import VplsService
+from controller.edge.vpws import VpwsService
+from controller.management.core_views import relays, spans, tunnels
+from controller.management.rows import Row, state_of
 from controller.services.model import Remote
-
-Row = dict[str, Any]
 
 _FLOW_LABELS = {each.value: each.name.lower() for each in FlowLabel}
 
@@ -27,6 +27,7 @@ def peers(edge: Edge, speaker: Speaker | None) -> list[Row]:
             "uptime": None if peer.uptime is None else int(peer.uptime),
             "routes_received": peer.routes_received,
             "routes_sent": peer.routes_sent,
+            "families": list(peer.families),
             "restarting": peer.restarting,
             "last_error": peer.last_error,
         }
@@ -81,11 +82,11 @@ def _service(edge: Edge, service: Service, status: Status) -> Row:
         "announced": edge.outbox.has_announced(config.name),
         "role": _role(service),
         "blocks": [_block(block) for block in service.blocks],
-        "circuits": [{"circuit": name, **_state(each)} for name, each in faults.items()],
+        "circuits": [{"circuit": name, **state_of(each)} for name, each in faults.items()],
         "pseudowires": len(service.remotes),
         "pseudowires_up": _count_up(service, status),
         "macs": edge.learning.table.count(service.vsi_id or 0),
-        **_state(fault),
+        **state_of(fault),
     }
 
 
@@ -103,6 +104,7 @@ def pseudowires(edge: Edge, speaker: Speaker | None) -> list[Row]:
             "local_site": remote.local_site,
             "remote_site": remote.site_id,
             "remote_pe": str(remote.pe),
+            "next_hop": str(remote.advertisement.next_hop),
             "in_label": remote.in_label,
             "out_label": remote.out_label,
             "control_word": remote.options.control_word,
@@ -111,7 +113,7 @@ def pseudowires(edge: Edge, speaker: Speaker | None) -> list[Row]:
                 remote.options.sends_flow_label, remote.options.expects_flow_label
             ],
             "stale": _is_stale(remote, edge, speaker),
-            **_state(status.fault(service, service.name_of(remote))),
+            **state_of(status.fault(service, service.name_of(remote))),
         }
         for name, service in edge.services.items()
         for remote in service.remotes
@@ -126,7 +128,7 @@ def _is_stale(remote: Remote, edge: Edge, speaker: Speaker | None) -> bool:
 
 
 def macs(edge: Edge, speaker: Speaker | None) -> list[Row]:
-    rows = []
+    rows = _ce_macs(edge)
     for service in edge.bridges:
         name = service.config.name
         members = {port: member for member, port in service.logical_ports.items()}
@@ -147,6 +149,22 @@ def macs(edge: Edge, speaker: Speaker | None) -> list[Row]:
             for vlan, mac, via, kind in sorted(found)
         ]
     return rows
+
+
+def _ce_macs(edge: Edge) -> list[Row]:
+    return [
+        {
+            "service": name,
+            "vlan": None,
+            "mac": format_mac(mac),
+            "via": str(circuit),
+            "kind": "static" if circuit.ce_mac else "learned",
+        }
+        for name, service in edge.services.items()
+        if isinstance(service, VpwsService)
+        for circuit in service.config.circuits
+        if (mac := service.ce_mac(circuit))
+    ]
 
 
 def summary(edge: Edge, speaker: Speaker | None) -> Row:
@@ -177,10 +195,7 @@ def _count_up(service: Service, status: Status) -> int:
     return sum(status.fault(service, service.name_of(remote)) is None for remote in service.remotes)
 
 
-def _state(fault: str | None) -> Row:
-    return {"state": "down" if fault else "up", "reason": fault}
-
-
 VIEWS: dict[str, Callable[[Edge, Speaker | None], Row | list[Row]]] = {
-    view.__name__: view for view in (peers, routes, services, pseudowires, macs, summary)
+    view.__name__: view
+    for view in (peers, routes, services, pseudowires, macs, tunnels, relays, spans, summary)
 }

@@ -1,18 +1,28 @@
 """The part of a received route that services act on."""
 
+from ipaddress import IPv4Address
 from typing import NamedTuple
 
-from bgp import DEFAULT_LOCAL_PREF, IPAddress, LabelBlock, Layer2Info, Route, RouteTarget
+from bgp import (
+    DEFAULT_LOCAL_PREF,
+    IPAddress,
+    LabelBlock,
+    Layer2Info,
+    PathAttributes,
+    Route,
+    RouteTarget,
+)
 
 
 class Advertisement(NamedTuple):
     block: LabelBlock
-    pe: IPAddress
+    pe: IPAddress  # that made it; `next_hop` differs behind a border router
     targets: frozenset[RouteTarget]
     info: Layer2Info | None
     # For the multihoming election.
     preference: int
     pe_id: int
+    next_hop: IPAddress
 
     def has_flag(self, flag: int) -> bool:
         return bool(self.info and self.info.flags & flag)
@@ -32,4 +42,15 @@ def advertisement_of(route: Route) -> Advertisement:
         preference = min(path.local_pref, 0xFFFF) if stated in (0, path.local_pref) else 0
     sender = route.source.router_id if route.source else path.next_hop
     pe_id = int(path.route_origin or path.originator_id or sender)
-    return Advertisement(route.block, path.next_hop, path.route_targets, info, preference, pe_id)
+    return Advertisement(
+        route.block, pe_of(path), path.route_targets, info, preference, pe_id, path.next_hop
+    )
+
+
+def pe_of(attributes: PathAttributes) -> IPAddress:
+    return attributes.route_origin or attributes.next_hop
+
+
+def route_origin(pe: IPv4Address) -> bytes:
+    """The extended community that names a route's PE, whatever becomes of its next hop."""
+    return b"\x01\x03" + pe.packed + bytes(2)

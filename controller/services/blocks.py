@@ -5,21 +5,23 @@ from ipaddress import IPv4Address
 
 from bgp import (
     FLAG_ACCEPTS_FLOW_LABEL,
+    FLAG_CAN_FLOOD,
     FLAG_CONTROL_WORD,
     FLAG_FORWARDER,
     FLAG_SENDS_FLOW_LABEL,
     FLAG_SEQUENCED,
     FLAG_SITE_DOWN,
+    FLAG_STRIPS_VLAN,
     VPLS_ENCAPSULATION,
     LabelBlock,
     Layer2Info,
     PathAttributes,
 )
 from controller.config.model import ServiceConfig, VplsConfig
+from controller.services.advertisement import route_origin
 from controller.services.pool import Pool
 
 SITE_IDS = 2**16
-ROUTE_ORIGIN = b"\x01\x03"  # the extended community, in its IPv4 form
 
 
 def span_of(site_id: int, block_size: int) -> range:
@@ -67,6 +69,8 @@ def attributes_of(
         | FLAG_SITE_DOWN * down
         | FLAG_FORWARDER * forwarder
     )
+    if draft := service.draft_flags:
+        flags |= FLAG_STRIPS_VLAN * draft.strip_vlan | FLAG_CAN_FLOOD * draft.flood
     preference = service.multihoming.preference if service.multihoming else None
     return PathAttributes(
         next_hop=router_id,
@@ -75,7 +79,5 @@ def attributes_of(
         # The same value, so that a reflector's best path is the election's winner.
         local_pref=preference,
         # In another AS, only this says which PE the route is from.
-        other_extended_communities=(ROUTE_ORIGIN + router_id.packed + bytes(2),)
-        if preference
-        else (),
+        other_extended_communities=(route_origin(router_id),) if preference else (),
     )

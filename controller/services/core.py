@@ -1,66 +1,100 @@
 """The core as this router sees it: the path to each PE, and of each transit label."""
 
-from collections.abc import Set
-from dataclasses import dataclass
-from ipaddress import IPv4Address, IPv6Address
+from collections.abc import Iterable, Set
 
-from controller.config.model import EXPLICIT_NULLS, Config, NextHop, Transit
-from controller.services.model import Path
+from bgp import IPAddress
+from controller.config.model import EXPLICIT_NULLS, Config, NextHop, Transit, Tunnel
+from controller.services.model import OWN_LABEL_SPACE, Neighbor, Path
 from controller.services.pool import Pool
 
 OWNER = ""  # in the pools, where every service has a name
 
 
-@dataclass(frozen=True, slots=True)
-class Neighbor:
-    """Where transit labels lead."""
+class TunnelTable:
+    def __init__(self, tunnels: Iterable[Tunnel]) -> None:
+        self._by_mask: dict[tuple[int, int], dict[int, Tunnel]] = {}
+        for tunnel in sorted(tunnels, key=lambda tunnel: -tunnel.to.prefixlen):
+            networks = self._by_mask.setdefault((tunnel.to.version, int(tunnel.to.netmask)), {})
+            networks[int(tunnel.to.network_address)] = tunnel
 
-    logical_port: int
-    path: Path
+    def longest_match(self, address: IPAddress) -> Tunnel | None:
+        for (version, mask), networks in self._by_mask.items():
+            if version == address.version and (tunnel := networks.get(int(address) & mask)):
+                return tunnel
+        return None
+
+
+def label_spaces(config: Config) -> dict[int, int]:
+    """By the number of each other AS that a core port leads to."""
+    ports = sorted(config.core_ports.values(), key=lambda each: -each.port)
+    return {each.asn: OWN_LABEL_SPACE + 1 + each.port for each in ports if each.asn}
 
 
 class Core:
-    def __init__(self, config: Config, tunnel_ids: Pool, logical_ports: Pool, now: float) -> None:
+    def __init__(
+        self,
+        config: Config,
+        learned: Iterable[Tunnel],
+        tunnel_ids: Pool,
+        logical_ports: Pool,
+        now: float,
+    ) -> None:
         self.ports = config.core_ports
         self.local_labels = config.local_tunnel_labels.union(EXPLICIT_NULLS)
+        self.label_spaces = label_spaces(config)
+        self.tunnels = (*config.tunnels, *learned)
+        self._table = TunnelTable(self.tunnels)
 
         # A tunnel keeps its id when its next hop changes, so its pseudowires are not rewritten.
-        to_pes = {f"to {tunnel.to}": tunnel.next_hop for tunnel in config.tunnels}
-        to_neighbors = {_name(transit.next_hop): transit.next_hop for transit in config.transit}
-        next_hops = to_pes | to_neighbors
+        to_pes = {_tunnel_name(tunnel): tunnel.next_hop for tunnel in self.tunnels}
+        in_transit = {_hop_name(transit.next_hop): transit.next_hop for transit in config.transit}
+        next_hops = to_pes | in_transit
         ids = tunnel_ids.lease(OWNER, dict.fromkeys(next_hops, 1), now)
-        paths = {
-            name: Path(path_id, self.ports[next_hops[name].port], next_hops[name])
-            for name, path_id in ids.items()
-        }
-        self.paths = tuple(paths.values())
+        self._paths = {name: self._path(each, next_hops[name]) for name, each in ids.items()}
+        self.paths = tuple(self._paths.values())
 
-        ports = logical_ports.lease(OWNER, dict.fromkeys(to_neighbors, 1), now)
+        switched = list(next_hops if config.relays else in_transit)
+        answering = {f"port {each.port}": each for each in self.ports.values() if each.address}
+        ports = logical_ports.lease(OWNER, dict.fromkeys([*switched, *answering], 1), now)
+        self.neighbors = {  # by the path's id
+            ids[name]: Neighbor(ports[name], self._paths[name])
+            for name in switched
+            if name in ports and name in ids
+        }
+        self.arp_ports = {each: ports[name] for name, each in answering.items() if name in ports}
         self.transit: dict[Transit, Neighbor] = {
-            transit: Neighbor(ports[name], paths[name])
+            transit: neighbor
             for transit in config.transit
-            if (name := _name(transit.next_hop)) in ports and name in paths
+            if (neighbor := self.neighbors.get(ids.get(_hop_name(transit.next_hop), 0)))
         }
-        self.complete = len(paths) == len(next_hops) and len(ports) == len(to_neighbors)
+        self.complete = len(ids) == len(next_hops) and len(ports) == len(switched) + len(answering)
 
-        self._by_prefix: dict[tuple[int, int], dict[int, Path]] = {}
-        for tunnel in sorted(config.tunnels, key=lambda tunnel: -tunnel.to.prefixlen):
-            if path := paths.get(f"to {tunnel.to}"):
-                networks = self._by_prefix.setdefault(
-                    (tunnel.to.version, int(tunnel.to.netmask)), {}
-                )
-                networks[int(tunnel.to.network_address)] = path
+    def label_space(self, asn: int | None) -> int:
+        return self.label_spaces.get(asn or 0, OWN_LABEL_SPACE)
 
-    def path_to(self, pe: IPv4Address | IPv6Address, down_ports: Set[int]) -> Path | str:
+    def path_to(self, pe: IPAddress, down_ports: Set[int]) -> Path | str:
         """The tunnel with the longest match, or why there is none."""
-        for (version, mask), networks in self._by_prefix.items():
-            if version == pe.version and (path := networks.get(int(pe) & mask)):
-                # No falling back to a shorter match: its labels may lead to another PE.
-                if path.core_port.port in down_ports:
-                    return f"no tunnel to {pe}: core port {path.core_port.port} is down"
-                return path
-        return f"no tunnel to {pe}"
+        # No falling back to a shorter match: its labels may lead to another PE.
+        if (tunnel := self._table.longest_match(pe)) is None:
+            return f"no tunnel to {pe}"
+        path = self.path_of(tunnel, down_ports)
+        return f"no tunnel to {pe}: {path}" if isinstance(path, str) else path
+
+    def path_of(self, tunnel: Tunnel, down_ports: Set[int]) -> Path | str:
+        if (path := self._paths.get(_tunnel_name(tunnel))) is None:
+            return "no tunnel id is free in the switch"
+        if path.core_port.port in down_ports:
+            return f"core port {path.core_port.port} is down"
+        return path
+
+    def _path(self, path_id: int, next_hop: NextHop) -> Path:
+        port = self.ports[next_hop.port]
+        return Path(path_id, port, next_hop, self.label_space(port.asn))
 
 
-def _name(next_hop: NextHop) -> str:
+def _tunnel_name(tunnel: Tunnel) -> str:
+    return f"to {tunnel.to}"
+
+
+def _hop_name(next_hop: NextHop) -> str:
     return f"via {next_hop.port} {next_hop.mac:012x} {list(next_hop.labels)}"

@@ -1,17 +1,24 @@
 """What signalling of any kind hands to the compiler."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from typing import NamedTuple
 
 from bgp import IPAddress
 from controller.config.model import Circuit, CorePort, NextHop
 from controller.services.advertisement import Advertisement
 
-FRAMING_BYTES = 14 + 2 * 4  # on top of a service's MTU: the header, and two customer tags
+ETHERNET_BYTES = 14
+FRAMING_BYTES = (
+    ETHERNET_BYTES + 2 * 4
+)  # on top of a service's MTU: the header, and two customer tags
 LABEL_BYTES = 4
 TAG_BYTES = 4
 CONTROL_WORD_BYTES = 4
+GRE_BYTES = 20 + 4
+
+OWN_LABEL_SPACE = 0
 
 
 class Options(NamedTuple):
@@ -22,6 +29,12 @@ class Options(NamedTuple):
     sends_flow_label: bool = False
     expects_flow_label: bool = False
     tagged: bool = False  # the service tag crosses the core
+    bare_ip: bool = False
+
+    @property
+    def framing_bytes(self) -> int:
+        """What the pseudowire carries on top of the service's MTU."""
+        return 0 if self.bare_ip else FRAMING_BYTES
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,11 +44,13 @@ class Path:
     id: int
     core_port: CorePort
     next_hop: NextHop
+    label_space: int = OWN_LABEL_SPACE  # of what arrives on its port
 
     @property
     def room(self) -> int:
         """The bytes that fit under the labels that this path pushes."""
-        return self.core_port.mtu - LABEL_BYTES * len(self.next_hop.labels)
+        gre = GRE_BYTES if self.next_hop.gre else 0
+        return self.core_port.mtu - LABEL_BYTES * len(self.next_hop.labels) - gre
 
     def largest_frame(self, options: Options) -> int:
         """The longest customer frame that a pseudowire over this path carries."""
@@ -52,6 +67,32 @@ class Pseudowire:
     out_label: int
     options: Options
     path: Path
+    vlans: frozenset[int] = frozenset()  # the only ones flooded to it, if any are given
+    flooded_for: bool = False  # its PE copies broadcasts to it from another pseudowire
+
+
+@dataclass(frozen=True, slots=True)
+class Neighbor:
+    """A path as the logical port that transit labels lead to."""
+
+    logical_port: int
+    path: Path
+
+
+class FaultKind(Enum):
+    LOCAL = auto()  # the site or circuit here
+    REMOTE = auto()  # by its own report
+    DUPLICATE = auto()
+    NOT_ELECTED = auto()
+    MISMATCH = auto()
+    OUT_OF_RANGE = auto()
+    INVALID_LABEL = auto()
+    PATH = auto()  # our way to its PE
+
+
+class Fault(NamedTuple):
+    kind: FaultKind
+    reason: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,8 +106,14 @@ class Remote:
     options: Options
     agreed: bool  # both ends have set it up, even if the way between them is at fault
     pseudowire: Pseudowire | None
-    fault: str | None
-    path_failed: bool = False  # the fault is in our way to its PE
+    fault: Fault | None
+
+    @property
+    def reason(self) -> str | None:
+        return self.fault.reason if self.fault else None
+
+    def failed(self, kind: FaultKind, reason: str, *, agreed: bool = False) -> "Remote":
+        return replace(self, agreed=agreed, pseudowire=None, fault=Fault(kind, reason))
 
     @property
     def site_id(self) -> int:
@@ -102,3 +149,11 @@ class CrossConnect:
     circuit: Circuit
     far_port: int
     far: Circuit | Pseudowire
+    ip: "Interworking | None" = None
+
+
+class Interworking(NamedTuple):
+    """The Ethernet addresses of a connection that carries bare IP."""
+
+    own_mac: int
+    learned: Mapping[int, int]  # by logical port, for CEs whose MAC is not configured

@@ -1,7 +1,7 @@
 """From two ends' label blocks and flags to a pseudowire, or the reason that there is none."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from bgp import (
     FLAG_SENDS_FLOW_LABEL,
     FLAG_SEQUENCED,
     FLAG_SITE_DOWN,
+    FLAG_STRIPS_VLAN,
     VPLS_ENCAPSULATION,
     IPAddress,
     RouteTarget,
@@ -20,15 +21,18 @@ from bgp import (
 from controller.config.model import (
     ETHERNET_ENCAPSULATIONS,
     FIRST_LABEL,
+    IP_INTERWORKING,
     LAST_LABEL,
     TAGGED_MODE,
+    DraftFlags,
     FlowLabel,
 )
 from controller.services.advertisement import Advertisement
 from controller.services.homing import rank
-from controller.services.model import FRAMING_BYTES, Options, Path, Pseudowire, Remote
+from controller.services.model import Fault, FaultKind, Options, Path, Pseudowire, Remote
 
 Claims = Sequence[Advertisement]
+PathFinder = Callable[[IPAddress], Path | str]  # or why there is none
 
 
 class Terms(NamedTuple):
@@ -41,6 +45,7 @@ class Terms(NamedTuple):
     also_accepted: frozenset[int] = frozenset()
     sequencing: bool = False
     flow_label: FlowLabel = FlowLabel.NONE
+    draft_flags: DraftFlags | None = None
 
 
 def by_site(advertisements: Iterable[Advertisement]) -> dict[int, Claims]:
@@ -59,7 +64,7 @@ def by_pe(claims: Claims) -> dict[IPAddress, Claims]:
     return dict(pes)
 
 
-def election_fault(pe: IPAddress, claims: Claims, exports: frozenset[RouteTarget]) -> str | None:
+def election_fault(pe: IPAddress, claims: Claims, exports: frozenset[RouteTarget]) -> Fault | None:
     if len(claims) == 1:
         return None
     site_id = claims[0].block.site_id
@@ -73,13 +78,16 @@ def election_fault(pe: IPAddress, claims: Claims, exports: frozenset[RouteTarget
     )
     if one_pe_twice or mere_spokes or not common:
         names = ", ".join(f"{name} (RD {rd})" for name, rd in claimants)
-        return f"duplicate site id: {names} announce site {site_id} for different services"
+        reason = f"duplicate site id: {names} announce site {site_id} for different services"
+        return Fault(FaultKind.DUPLICATE, reason)
     winner = min(claims, key=rank).pe
     if pe != winner:
-        return f"not the forwarder: {winner} wins site {site_id} (multihomed, or duplicate site id)"
+        reason = f"{winner} wins site {site_id} (multihomed, or duplicate site id)"
+        return Fault(FaultKind.NOT_ELECTED, f"not the forwarder: {reason}")
     forwarders = {each.pe for each in claims if each.has_flag(FLAG_FORWARDER)}
     if forwarders and pe not in forwarders:
-        return f"not the forwarder yet: {min(map(str, forwarders))} still has site {site_id}"
+        reason = f"not the forwarder yet: {min(map(str, forwarders))} still has site {site_id}"
+        return Fault(FaultKind.NOT_ELECTED, reason)
     return None
 
 
@@ -90,10 +98,12 @@ def _stand_for_election(claims: Claims) -> bool:
 
 
 def negotiate(
-    terms: Terms, announced: Claims, in_label: int | None, path: Path | str, fault: str | None
+    terms: Terms, announced: Claims, in_label: int | None, path_to: PathFinder, fault: Fault | None
 ) -> Remote:
-    covering = (each for each in announced if each.block.label_for(terms.site_id) is not None)
-    chosen = next(covering, announced[0])
+    covering = [each for each in announced if each.block.label_for(terms.site_id) is not None]
+    # A site in another AS can be behind several border routers.
+    ways = [(each, path_to(each.next_hop)) for each in covering or announced[:1]]
+    chosen, path = next((way for way in ways if isinstance(way[1], Path)), ways[0])
     out_label = chosen.block.label_for(terms.site_id)
     options = Options(
         control_word=terms.control_word and chosen.has_flag(FLAG_CONTROL_WORD),
@@ -101,31 +111,30 @@ def negotiate(
         sends_flow_label=terms.flow_label.sends and chosen.has_flag(FLAG_ACCEPTS_FLOW_LABEL),
         expects_flow_label=terms.flow_label.accepts and chosen.has_flag(FLAG_SENDS_FLOW_LABEL),
         tagged=terms.encapsulation == TAGGED_MODE,
+        bare_ip=terms.encapsulation == IP_INTERWORKING,
     )
-
-    def remote(fault: str | None, agreed: bool, pseudowire: Pseudowire | None = None) -> Remote:
-        return Remote(
-            terms.site_id, chosen, in_label, out_label, options, agreed, pseudowire, fault
-        )
-
-    if fault := fault or _mismatch(terms, chosen):
-        return remote(fault, agreed=False)
+    remote = Remote(terms.site_id, chosen, in_label, out_label, options, False, None, fault)
+    if fault:
+        return remote
+    if reason := _mismatch(terms, chosen):
+        return remote.failed(FaultKind.MISMATCH, reason)
+    if chosen.has_flag(FLAG_SITE_DOWN):
+        return remote.failed(FaultKind.REMOTE, "the remote PE reports its site down")
     if out_label is None:
-        return remote(_out_of_range(terms.site_id, announced), agreed=False)
+        return remote.failed(FaultKind.OUT_OF_RANGE, _out_of_range(terms.site_id, announced))
     if not FIRST_LABEL <= out_label <= LAST_LABEL:
-        fault = f"the remote block gives {out_label}, outside {FIRST_LABEL}-{LAST_LABEL}"
-        return remote(f"invalid label: {fault}", agreed=False)
+        reason = f"the remote block gives {out_label}, outside {FIRST_LABEL}-{LAST_LABEL}"
+        return remote.failed(FaultKind.INVALID_LABEL, f"invalid label: {reason}")
     if in_label is None:
-        return remote(
-            "label pool exhausted: no room for a block that covers this site", agreed=False
-        )
+        reason = "label pool exhausted: no room for a block that covers this site"
+        return remote.failed(FaultKind.LOCAL, reason)
     if isinstance(path, str):
-        return replace(remote(path, agreed=True), path_failed=True)
-    if (carried := path.largest_frame(options) - FRAMING_BYTES) < terms.mtu:
-        fault = f"port {path.core_port.port} carries a service MTU of {carried} at most"
-        fault = f"core MTU too small: {fault}, not {terms.mtu}"
-        return replace(remote(fault, agreed=True), path_failed=True)
-    return remote(None, agreed=True, pseudowire=Pseudowire(in_label, out_label, options, path))
+        return remote.failed(FaultKind.PATH, path, agreed=True)
+    if (carried := path.largest_frame(options) - options.framing_bytes) < terms.mtu:
+        reason = f"port {path.core_port.port} carries a service MTU of {carried} at most"
+        reason = f"core MTU too small: {reason}, not {terms.mtu}"
+        return remote.failed(FaultKind.PATH, reason, agreed=True)
+    return replace(remote, agreed=True, pseudowire=Pseudowire(in_label, out_label, options, path))
 
 
 def _mismatch(terms: Terms, remote: Advertisement) -> str | None:
@@ -149,8 +158,15 @@ def _mismatch(terms: Terms, remote: Advertisement) -> str | None:
         return f"flag mismatch: {wants} PE wants sequencing, and {other} one does not"
     if terms.sequencing and not remote.has_flag(FLAG_CONTROL_WORD):
         return "flag mismatch: sequencing needs a control word, and the remote PE offers none"
-    if remote.has_flag(FLAG_SITE_DOWN):
-        return "the remote PE reports its site down"
+    return _draft_mismatch(terms.draft_flags, remote) if terms.draft_flags else None
+
+
+def _draft_mismatch(ours: DraftFlags, remote: Advertisement) -> str | None:
+    if remote.has_flag(FLAG_SENDS_FLOW_LABEL):
+        return "flag mismatch: the remote PE sends flow labels, and this service has 'draft_flags'"
+    if remote.has_flag(FLAG_STRIPS_VLAN) != ours.strip_vlan:
+        strips, other = ("this", "the remote") if ours.strip_vlan else ("the remote", "this")
+        return f"flag mismatch: {strips} PE strips the outer VLAN, and {other} one does not"
     return None
 
 

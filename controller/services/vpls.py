@@ -1,7 +1,6 @@
 """Turns a VPLS's advertisements into pseudowires (RFC 4761 section 3.2.3, RFC 8614)."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Mapping
 
 from bgp import (
     VPLS_ENCAPSULATION,
@@ -10,15 +9,22 @@ from bgp import (
 )
 from controller.config.model import VplsConfig
 from controller.services.blocks import span_of
-from controller.services.model import Path, Remote
-from controller.services.pseudowires import Claims, Terms, by_pe, election_fault, negotiate
+from controller.services.model import Fault, FaultKind, Remote
+from controller.services.pseudowires import (
+    Claims,
+    PathFinder,
+    Terms,
+    by_pe,
+    election_fault,
+    negotiate,
+)
 
 
 def resolve(
     service: VplsConfig,
     sites: Mapping[int, Claims],
     blocks: Mapping[range, LabelBlock | None],
-    path_to: Callable[[IPAddress], Path | str],
+    path_to: PathFinder,
     local_fault: str | None,
 ) -> list[Remote]:
     """One `Remote` for each PE that announces labels for each site."""
@@ -30,14 +36,16 @@ def resolve(
         service.accept_encapsulations,
         service.sequencing,
         service.flow_label,
+        service.draft_flags,
     )
+    local = Fault(FaultKind.LOCAL, local_fault) if local_fault else None
     remotes = []
     for site_id, claims in sites.items():
         block = blocks.get(span_of(site_id, service.block_size))
         in_label = block.label_for(site_id) if block else None
         for pe, announced in by_pe(claims).items():
-            fault = local_fault or election_fault(pe, claims, service.export_targets)
-            remotes.append(negotiate(terms, announced, in_label, path_to(pe), fault))
+            fault = local or election_fault(pe, claims, service.export_targets)
+            remotes.append(negotiate(terms, announced, in_label, path_to, fault))
     return list(_one_per_label(remotes))
 
 
@@ -47,10 +55,9 @@ def _one_per_label(remotes: Iterable[Remote]) -> Iterator[Remote]:
     sites: dict[tuple[IPAddress, int | None], int] = {}
     for remote in remotes:
         if remote.pseudowire:
-            first = sites.setdefault((remote.pe, remote.out_label), remote.site_id)
+            next_hop = remote.advertisement.next_hop
+            first = sites.setdefault((next_hop, remote.out_label), remote.site_id)
             if first != remote.site_id:
-                fault = (
-                    f"duplicate label: {remote.pe} also gives {remote.out_label} for site {first}"
-                )
-                remote = replace(remote, agreed=False, pseudowire=None, fault=fault)
+                reason = f"{next_hop} also gives {remote.out_label} for site {first}"
+                remote = remote.failed(FaultKind.DUPLICATE, f"duplicate label: {reason}")
         yield remote

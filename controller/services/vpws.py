@@ -4,14 +4,20 @@ The steps are those of draft-kompella-l2vpn-l2vpn-00 section 3.3.1, on the wire 
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import replace
 
-from bgp import IPAddress, LabelBlock, is_down
+from bgp import LabelBlock, is_down
 from controller.config.model import VpwsConfig, VpwsSite
 from controller.services.blocks import vpn_of
-from controller.services.model import Path, Remote
+from controller.services.model import Fault, FaultKind, Remote
 from controller.services.pool import Pool
-from controller.services.pseudowires import Claims, Terms, by_pe, election_fault, negotiate
+from controller.services.pseudowires import (
+    Claims,
+    PathFinder,
+    Terms,
+    by_pe,
+    election_fault,
+    negotiate,
+)
 
 
 def lease_site_blocks(
@@ -55,12 +61,13 @@ def _cover(wanted: range, existing: Iterable[range]) -> Iterator[range]:
         yield range(reached, wanted.stop)
 
 
-def twin_fault(service: VpwsConfig, site: VpwsSite, sites: Mapping[int, Claims]) -> str | None:
+def twin_fault(service: VpwsConfig, site: VpwsSite, sites: Mapping[int, Claims]) -> Fault | None:
     if not (twins := sites.get(site.site_id)):
         return None
-    return (
+    return Fault(
+        FaultKind.DUPLICATE,
         f"duplicate site id: CE ID {site.site_id} has been allocated to two CEs in VPN "
-        f"{service.name} (check CE at PE {min(str(each.pe) for each in twins)})"
+        f"{service.name} (check CE at PE {min(str(each.pe) for each in twins)})",
     )
 
 
@@ -69,39 +76,45 @@ def resolve_site(
     site: VpwsSite,
     sites: Mapping[int, Claims],
     blocks: Mapping[range, LabelBlock | None],
-    path_to: Callable[[IPAddress], Path | str],
-    circuit_fault: Callable[[int], str | None],
+    path_to: PathFinder,
+    circuit_fault: Callable[[int], Fault | None],
+    twin: Fault | None,
 ) -> Iterator[Remote]:
     """One `Remote` for each PE that announces labels for each site."""
     terms = Terms(site.site_id, service.encapsulation, service.mtu, service.control_word)
-    twin = twin_fault(service, site, sites)
-    local_ids = {each.site_id for each in service.sites}
+    local_ids = set(service.site_ids)
     for site_id, claims in sites.items():
         block = next((block for span, block in blocks.items() if site_id in span), None)
         in_label = block.label_for(site_id) if block else None
         for pe, announced in by_pe(claims).items():
-            outside = (
-                f"out of range: cannot communicate with CE {site_id} (PE {pe}) of VPN "
-                f"{service.name}: outside range"
-            )
             fault = twin or election_fault(pe, claims, service.export_targets)
             if not fault and site_id in local_ids:
-                fault = f"duplicate site id: site {site_id} is on this PE too"
-            elif not fault and site_id not in site.reach:
-                fault = f"{outside}, as site {site.site_id} has no circuit to it"
-            elif not fault and all(
-                each.block.label_for(site.site_id) is None for each in announced
-            ):
-                fault = f"{outside}, as its blocks do not cover site {site.site_id}"
-            remote = negotiate(terms, announced, in_label, path_to(pe), fault)
-            yield _with_status(remote, circuit_fault)
+                reason = f"duplicate site id: site {site_id} is on this PE too"
+                fault = Fault(FaultKind.DUPLICATE, reason)
+            fault = fault or _range_fault(service, site, announced)
+            yield _with_status(negotiate(terms, announced, in_label, path_to, fault), circuit_fault)
 
 
-def _with_status(remote: Remote, circuit_fault: Callable[[int], str | None]) -> Remote:
+def _range_fault(service: VpwsConfig, site: VpwsSite, announced: Claims) -> Fault | None:
+    site_id, pe = announced[0].block.site_id, announced[0].pe
+    if site_id not in site.reach:
+        cause = f"site {site.site_id} has no circuit to it"
+    elif all(each.block.label_for(site.site_id) is None for each in announced):
+        cause = f"its blocks do not cover site {site.site_id}"
+    else:
+        return None
+    return Fault(
+        FaultKind.OUT_OF_RANGE,
+        f"out of range: cannot communicate with CE {site_id} (PE {pe}) of VPN {service.name}: "
+        f"outside range, as {cause}",
+    )
+
+
+def _with_status(remote: Remote, circuit_fault: Callable[[int], Fault | None]) -> Remote:
     if remote.pseudowire is None:
         return remote
     block = remote.advertisement.block
     fault = circuit_fault(remote.site_id)
     if not fault and is_down(block.tlvs, remote.local_site - block.offset):
-        fault = "the remote PE reports its circuit or tunnel down"
-    return replace(remote, pseudowire=None, fault=fault) if fault else remote
+        fault = Fault(FaultKind.REMOTE, "the remote PE reports its circuit or tunnel down")
+    return remote.failed(*fault, agreed=True) if fault else remote

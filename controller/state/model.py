@@ -1,7 +1,7 @@
 """Saved state as values."""
 
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 from controller.services.advertisement import Advertisement
 from controller.services.homing import Standing
@@ -15,9 +15,10 @@ class State:
     leases: dict[str, dict[Holder, Lease | None]] = field(default_factory=dict)  # by pool
     imported: dict[str, list[Advertisement]] = field(default_factory=dict)  # by service
     standings: dict[str, Standing | None] = field(default_factory=dict)  # of multihomed services
+    heard: dict[str, dict[str, Any]] = field(default_factory=dict)  # by the kinds in `codecs`
 
     def __bool__(self) -> bool:
-        return any(self.leases.values()) or bool(self.imported or self.standings)
+        return any([*self.leases.values(), *self.heard.values(), self.imported, self.standings])
 
 
 class Store(Protocol):

@@ -4,16 +4,14 @@ import json
 import sqlite3
 from collections.abc import Sequence
 from contextlib import closing
-from ipaddress import ip_address
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from bgp import LabelBlock, Layer2Info, RouteDistinguisher, RouteTarget
 from controller.errors import UserError
-from controller.services.advertisement import Advertisement
 from controller.services.homing import Standing
 from controller.services.pool import Lease
+from controller.state.codecs import HEARD, decode_advertisement, encode_advertisement
 from controller.state.model import State
 
 FILE_NAME = "state.sqlite"
@@ -32,6 +30,9 @@ CREATE TABLE imported (service TEXT PRIMARY KEY, advertisements TEXT NOT NULL);
 CREATE TABLE standings (
     service TEXT PRIMARY KEY, identity TEXT NOT NULL, preference INTEGER NOT NULL
 );
+CREATE TABLE heard (
+    kind TEXT NOT NULL, key TEXT NOT NULL, value TEXT NOT NULL, PRIMARY KEY (kind, key)
+) WITHOUT ROWID;
 """
 
 
@@ -56,31 +57,35 @@ class SqliteStore:
         return state
 
     def save(self, changes: State) -> None:
-        run = self._database.execute
         try:
             with self._database:
-                for pool, leases in changes.leases.items():
-                    for holder, lease in leases.items():
-                        if lease:
-                            run("REPLACE INTO leases VALUES (?,?,?,?,?,?)", (pool, *holder, *lease))
-                        else:
-                            run(
-                                "DELETE FROM leases WHERE (pool, owner, name) = (?,?,?)",
-                                (pool, *holder),
-                            )
-                for service, found in changes.imported.items():
-                    if found:
-                        run("REPLACE INTO imported VALUES (?,?)", (service, _encode(found)))
-                    else:
-                        run("DELETE FROM imported WHERE service = ?", (service,))
-                for service, standing in changes.standings.items():
-                    if standing:
-                        run("REPLACE INTO standings VALUES (?,?,?)", (service, *standing))
-                    else:
-                        run("DELETE FROM standings WHERE service = ?", (service,))
+                self._write(changes)
         except sqlite3.Error as error:
             # Going on would announce labels that a restart could give to another customer.
             raise UserError(f"cannot write {self._path}, so stopping: {error}") from error
+
+    def _write(self, changes: State) -> None:
+        for pool, leases in changes.leases.items():
+            for (owner, name), lease in leases.items():
+                self._put("leases", {"pool": pool, "owner": owner, "name": name}, lease or ())
+        for service, found in changes.imported.items():
+            encoded = [json.dumps([*map(encode_advertisement, found)])] if found else ()
+            self._put("imported", {"service": service}, encoded)
+        for service, standing in changes.standings.items():
+            self._put("standings", {"service": service}, standing or ())
+        for kind, values in changes.heard.items():
+            for key, value in values.items():
+                encoded = [json.dumps(HEARD[kind].encode(value))] if value else ()
+                self._put("heard", {"kind": kind, "key": key}, encoded)
+
+    def _put(self, table: str, key: dict[str, str], rest: Sequence[object]) -> None:
+        """With no `rest`, deletes the row."""
+        row = (*key.values(), *rest)
+        marks = ",".join("?" * len(row))
+        if rest:
+            self._database.execute(f"REPLACE INTO {table} VALUES ({marks})", row)
+        else:
+            self._database.execute(f"DELETE FROM {table} WHERE ({','.join(key)}) = ({marks})", row)
 
     def _create(self) -> None:
         """Under another name first, so that a file of this name is never half made."""
@@ -131,38 +136,9 @@ class SqliteStore:
                 int(first), int(size), bool(freed)
             )
         for service, encoded in database.execute("SELECT * FROM imported"):
-            state.imported[service] = [_decode(each) for each in json.loads(encoded)]
+            state.imported[service] = [*map(decode_advertisement, json.loads(encoded))]
         for service, identity, preference in database.execute("SELECT * FROM standings"):
             state.standings[service] = Standing(identity, int(preference))
+        for kind, key, value in database.execute("SELECT * FROM heard"):
+            state.heard.setdefault(kind, {})[key] = HEARD[kind].decode(json.loads(value))
         return state
-
-
-def _encode(advertisements: Sequence[Advertisement]) -> str:
-    return json.dumps(
-        [
-            {
-                "rd": str(each.block.rd),
-                "block": each.block[1:5],
-                "tlvs": each.block.tlvs.hex(),
-                "pe": str(each.pe),
-                "targets": sorted(map(str, each.targets)),
-                "layer2_info": each.info,
-                "preference": each.preference,
-                "pe_id": each.pe_id,
-            }
-            for each in advertisements
-        ]
-    )
-
-
-def _decode(saved: Any) -> Advertisement:
-    site_id, offset, size, base = map(int, saved["block"])
-    tlvs = bytes.fromhex(saved.get("tlvs", ""))
-    return Advertisement(
-        LabelBlock(RouteDistinguisher.parse(saved["rd"]), site_id, offset, size, base, tlvs),
-        ip_address(saved["pe"]),
-        frozenset(map(RouteTarget.parse, saved["targets"])),
-        Layer2Info(*map(int, saved["layer2_info"])) if saved["layer2_info"] else None,
-        int(saved["preference"]),
-        int(saved["pe_id"]),
-    )

@@ -42,8 +42,8 @@ def test_a_provider_edge(load, config_path):
         transit=(Transit(300, 301, NextHop(1, 0x020000000B01)),),
         services={
             "blue": VplsConfig(
-                "blue",
-                RouteDistinguisher.parse("65546:1"),
+                name="blue",
+                rd=RouteDistinguisher.parse("65546:1"),
                 import_targets=targets("65000:10"),
                 export_targets=targets("65000:10"),
                 site_id=1,
@@ -51,8 +51,8 @@ def test_a_provider_edge(load, config_path):
                 qualified_learning=True,
             ),
             "red": VplsConfig(
-                "red",
-                RouteDistinguisher.parse("192.0.2.1:2"),
+                name="red",
+                rd=RouteDistinguisher.parse("192.0.2.1:2"),
                 import_targets=targets("65000:20"),
                 export_targets=targets("65000:21"),
                 site_id=2,

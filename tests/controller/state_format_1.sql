@@ -2,9 +2,12 @@
 PRAGMA application_id = 1882486384;
 PRAGMA user_version = 1;
 BEGIN TRANSACTION;
+CREATE TABLE heard (
+    kind TEXT NOT NULL, key TEXT NOT NULL, value TEXT NOT NULL, PRIMARY KEY (kind, key)
+) WITHOUT ROWID;
 CREATE TABLE imported (service TEXT PRIMARY KEY, advertisements TEXT NOT NULL);
-INSERT INTO "imported" VALUES('red','[{"rd": "192.0.2.4:20", "block": [4, 1, 8, 4000], "pe": "192.0.2.4", "targets": ["65000:20"], "layer2_info": [19, 3, 0, 0], "preference": 100, "pe_id": 3221225988}]');
-INSERT INTO "imported" VALUES('blue','[{"rd": "192.0.2.2:10", "block": [2, 1, 8, 2000], "pe": "192.0.2.2", "targets": ["65000:10"], "layer2_info": [19, 2, 1500, 0], "preference": 100, "pe_id": 3221225986}, {"rd": "192.0.2.3:10", "block": [20, 1, 8, 20000], "pe": "192.0.2.3", "targets": ["65000:10"], "layer2_info": [19, 2, 1500, 0], "preference": 100, "pe_id": 3221225987}]');
+INSERT INTO "imported" VALUES('red','[{"rd": "192.0.2.4:20", "block": [4, 1, 8, 4000], "tlvs": "", "pe": "192.0.2.4", "targets": ["65000:20"], "layer2_info": [19, 3, 0, 0], "preference": 100, "pe_id": 3221225988, "next_hop": "192.0.2.4"}]');
+INSERT INTO "imported" VALUES('blue','[{"rd": "192.0.2.2:10", "block": [2, 1, 8, 2000], "tlvs": "", "pe": "192.0.2.2", "targets": ["65000:10"], "layer2_info": [19, 2, 1500, 0], "preference": 100, "pe_id": 3221225986, "next_hop": "192.0.2.2"}, {"rd": "192.0.2.3:10", "block": [20, 1, 8, 20000], "tlvs": "", "pe": "192.0.2.3", "targets": ["65000:10"], "layer2_info": [19, 2, 1500, 0], "preference": 100, "pe_id": 3221225987, "next_hop": "192.0.2.3"}]');
 CREATE TABLE leases (
     pool TEXT NOT NULL, owner TEXT NOT NULL, name TEXT NOT NULL,
     first INTEGER NOT NULL, size INTEGER NOT NULL, freed INTEGER NOT NULL,

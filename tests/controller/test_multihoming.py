@@ -158,10 +158,11 @@ ORIGIN_1 = (b"\x01\x03" + IPv4Address("192.0.1.1").packed + bytes(2),)
 )
 def test_a_remote_pe_elects_one(rd, second, third, winner):
     bench = Bench(config(), [claim(2, 7, rd=rd, **second), claim(3, 7, rd=rd, **third)])
-    rows = {row["remote_pe"]: row["reason"] for row in bench.show("pseudowires")}
-    assert rows.pop(f"192.0.2.{winner}") is None
-    [reason] = rows.values()
-    assert reason.startswith(f"not the forwarder: 192.0.2.{winner} wins site 7")
+    rows = {row["next_hop"]: row for row in bench.show("pseudowires")}
+    won = rows.pop(f"192.0.2.{winner}")
+    [lost] = rows.values()
+    assert won["reason"] is None
+    assert lost["reason"].startswith(f"not the forwarder: {won['remote_pe']} wins site 7")
 
 
 def test_a_remote_pe_flushes_when_the_forwarder_changes():

@@ -18,6 +18,7 @@ def test_labels_follow_rfc_4761():
             "local_site": 3,
             "remote_site": 5,
             "remote_pe": "192.0.2.2",
+            "next_hop": "192.0.2.2",
             "in_label": 100004,
             "out_label": 5001,
             "control_word": True,

@@ -1,0 +1,142 @@
+"""What a router at a border makes of a received route: to whom it goes on, and with what changes.
+
+The border is to another AS (options B and C of draft-ietf-l2vpn-vpls-bgp-02 section 3.3), or to a
+u-PE (its section 3.2.1). Either way the route goes on with our next hop and labels.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from ipaddress import IPv4Address, IPv4Network
+from typing import NamedTuple
+
+from bgp import (
+    FLAG_ACCEPTS_FLOW_LABEL,
+    FLAG_CAN_FLOOD,
+    FLAG_CONTROL_WORD,
+    FLAG_SENDS_FLOW_LABEL,
+    BlockKey,
+    Interest,
+    IPAddress,
+    LabelledRoute,
+    PeerConfig,
+    Route,
+    RouteTarget,
+    may_pass,
+)
+from controller.config.model import FIRST_LABEL, LAST_LABEL, Config
+from controller.services.advertisement import advertisement_of, route_origin
+from controller.services.labelled import hop_of
+
+RelayKey = BlockKey | IPv4Network
+Relayed = Route | LabelledRoute
+
+LARGEST_BLOCK = 4096  # so that no one route can use up the label table
+
+_FLOW_LABEL_FLAGS = FLAG_SENDS_FLOW_LABEL | FLAG_ACCEPTS_FLOW_LABEL
+
+
+class Flooding(NamedTuple):
+    """Of a site that sends one copy of a broadcast to each PE, and takes one for all its u-PEs."""
+
+    target: RouteTarget
+    behind_us: bool
+    control_word: bool
+
+
+class Crossing(NamedTuple):
+    """All that the switch needs for a relayed route."""
+
+    key: RelayKey
+    base: int  # the next hop's
+    size: int
+    next_hop: IPAddress
+    vpn: str  # another one gets other labels of ours
+    label_spaces: frozenset[int]  # in which those are accepted
+    flooding: Flooding | None = None
+
+
+class RelayPolicy:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._peers = {peer.address: peer for peer in config.peers}
+        self._borders = [peer for peer in config.peers if peer.next_hop_self]
+        self._flood_targets = frozenset().union(*config.u_pes.values())
+        inner = (t.to for t in config.tunnels if not config.core_ports[t.next_hop.port].asn)
+        self._own_routers = {IPv4Network(config.router_id), *inner}
+
+    def border_of(self, route: Relayed) -> PeerConfig | None:
+        """The peer across a border that it came from."""
+        peer = self._peers.get(route.source.address) if route.source else None
+        return peer if peer and peer.next_hop_self else None
+
+    def audience(self, route: Relayed, interests: Mapping[IPAddress, Interest]) -> list[PeerConfig]:
+        targets, asn = route.attributes.route_targets, self._asn
+        return [
+            peer
+            for peer in (self._peers.values() if self.border_of(route) else self._borders)
+            if peer.address in interests
+            and may_pass(route, peer, asn)
+            and (isinstance(route, LabelledRoute) or interests[peer.address].wants(targets))
+        ]
+
+    def fault(self, route: Relayed) -> str | None:
+        """Why its labels cannot be switched to."""
+        if isinstance(route, LabelledRoute):
+            external = route.source and route.source.asn != self._asn
+            if external and route.labelled.prefix in self._own_routers:
+                return "it is from another AS, for a router in ours"
+            return None if hop_of(route) else "its label is not known to end at one router"
+        base, size = route.block.base, route.block.size
+        if size > LARGEST_BLOCK:
+            return f"its block of {size} labels is over the limit of {LARGEST_BLOCK}"
+        if size and not FIRST_LABEL <= base <= LAST_LABEL + 1 - size:
+            return f"invalid label: {base}-{base + size - 1} is outside {FIRST_LABEL}-{LAST_LABEL}"
+        return None
+
+    def crossing(self, route: Relayed, label_spaces: frozenset[int]) -> Crossing:
+        next_hop = route.attributes.next_hop
+        if isinstance(route, LabelledRoute):
+            return Crossing(route.labelled.key, route.labelled.label, 1, next_hop, "", label_spaces)
+        block, vpn = route.block, " ".join(sorted(map(str, route.attributes.route_targets)))
+        return Crossing(
+            block.key, block.base, block.size, next_hop, vpn, label_spaces, self._flooding(route)
+        )
+
+    def offered(self, route: Relayed, base: int, to: PeerConfig) -> Relayed:
+        attributes = replace(route.attributes, next_hop=self._config.router_id)
+        if isinstance(route, LabelledRoute):
+            return LabelledRoute(route.labelled._replace(label=base), attributes, route.source)
+        u_pe = self._u_pe_of(route)
+        to_u_pe = to.address in self._config.u_pes
+        # Seen from the core, a u-PE's site is one of ours. Any other stays its own PE's.
+        if attributes.route_origin is None and (to_u_pe or u_pe is None):
+            pe = route.attributes.next_hop
+            origin = pe if pe.version == 4 else IPv4Address(advertisement_of(route).pe_id)
+            communities = (*attributes.other_extended_communities, route_origin(origin))
+            attributes = replace(attributes, other_extended_communities=communities)
+        # A u-PE's R could be taken for F, and a promise that we flood for it.
+        floods_for = [each for each in (u_pe, to.address if to_u_pe else None) if each]
+        info, targets = attributes.layer2_info, attributes.route_targets
+        if info and any(targets.isdisjoint(self._config.u_pes[each]) for each in floods_for):
+            info = info._replace(flags=info.flags & ~_FLOW_LABEL_FLAGS)
+        block = route.block._replace(base=base) if route.block.size else route.block
+        return Route(block, replace(attributes, layer2_info=info), route.source)
+
+    @property
+    def _asn(self) -> int:
+        return self._config.bgp.asn if self._config.bgp else 0
+
+    def _u_pe_of(self, route: Route) -> IPAddress | None:
+        address = route.source.address if route.source else None
+        return address if address in self._config.u_pes else None
+
+    def _flooding(self, route: Route) -> Flooding | None:
+        attributes, u_pe = route.attributes, self._u_pe_of(route)
+        flags = attributes.layer2_info.flags if attributes.layer2_info else 0
+        allowed = self._config.u_pes[u_pe] if u_pe else self._flood_targets
+        # A u-PE that names itself is a PE in the senders' eyes, and gets its own copy.
+        if not flags & FLAG_CAN_FLOOD or (u_pe and attributes.route_origin):
+            return None
+        if not (targets := attributes.route_targets & allowed):
+            return None
+        return Flooding(min(targets), u_pe is not None, bool(flags & FLAG_CONTROL_WORD))

@@ -1,0 +1,118 @@
+"""Values heard from peers, as the JSON of the state file."""
+
+from collections.abc import Callable, Iterable
+from ipaddress import IPv4Address, IPv4Network, ip_address
+from typing import Any, NamedTuple
+
+from bgp import BlockKey, LabelBlock, Layer2Info, RouteDistinguisher, RouteTarget, VplsId
+from controller.services.advertisement import Advertisement
+from controller.services.labelled import LabelledHop
+from controller.services.relays import Crossing, Flooding, RelayKey
+from controller.services.spans import Span
+
+Json = dict[str, Any]
+
+
+def encode_advertisement(each: Advertisement) -> Json:
+    return {
+        "rd": str(each.block.rd),
+        "block": each.block[1:5],
+        "tlvs": each.block.tlvs.hex(),
+        "pe": str(each.pe),
+        "targets": _names(each.targets),
+        "layer2_info": each.info,
+        "preference": each.preference,
+        "pe_id": each.pe_id,
+        "next_hop": str(each.next_hop),
+    }
+
+
+def decode_advertisement(saved: Json) -> Advertisement:
+    site_id, offset, size, base = map(int, saved["block"])
+    tlvs = bytes.fromhex(saved["tlvs"])
+    return Advertisement(
+        LabelBlock(RouteDistinguisher.parse(saved["rd"]), site_id, offset, size, base, tlvs),
+        ip_address(saved["pe"]),
+        frozenset(map(RouteTarget.parse, saved["targets"])),
+        Layer2Info(*map(int, saved["layer2_info"])) if saved["layer2_info"] else None,
+        int(saved["preference"]),
+        int(saved["pe_id"]),
+        ip_address(saved["next_hop"]),
+    )
+
+
+def _encode_hop(hop: LabelledHop) -> Json:
+    return {"to": str(hop.to), "next_hop": str(hop.next_hop), "label": hop.label}
+
+
+def _decode_hop(saved: Json) -> LabelledHop:
+    return LabelledHop(IPv4Address(saved["to"]), ip_address(saved["next_hop"]), int(saved["label"]))
+
+
+def _encode_span(span: Span) -> Json:
+    return {
+        "rd": str(span.rd),
+        "pe": str(span.pe),
+        "targets": _names(span.targets),
+        "vpls_id": str(span.vpls_id),
+        "vlans": sorted(span.vlans),
+    }
+
+
+def _decode_span(saved: Json) -> Span:
+    return Span(
+        RouteDistinguisher.parse(saved["rd"]),
+        ip_address(saved["pe"]),
+        frozenset(map(RouteTarget.parse, saved["targets"])),
+        VplsId.parse(saved["vpls_id"]),
+        frozenset(map(int, saved["vlans"])),
+    )
+
+
+def _encode_crossing(crossing: Crossing) -> Json:
+    key, flooding = crossing.key, crossing.flooding
+    return {
+        "key": [str(key.rd), key.site_id, key.offset] if isinstance(key, BlockKey) else str(key),
+        "base": crossing.base,
+        "size": crossing.size,
+        "next_hop": str(crossing.next_hop),
+        "vpn": crossing.vpn,
+        "label_spaces": sorted(crossing.label_spaces),
+        "flooding": flooding and [str(flooding.target), *flooding[1:]],
+    }
+
+
+def _decode_crossing(saved: Json) -> Crossing:
+    flooding = saved["flooding"]
+    return Crossing(
+        _decode_relay_key(saved["key"]),
+        int(saved["base"]),
+        int(saved["size"]),
+        ip_address(saved["next_hop"]),
+        str(saved["vpn"]),
+        frozenset(map(int, saved["label_spaces"])),
+        Flooding(RouteTarget.parse(flooding[0]), *map(bool, flooding[1:])) if flooding else None,
+    )
+
+
+def _decode_relay_key(saved: Any) -> RelayKey:
+    if isinstance(saved, str):
+        return IPv4Network(saved)
+    rd, site_id, offset = saved
+    return BlockKey(RouteDistinguisher.parse(rd), int(site_id), int(offset))
+
+
+def _names(targets: Iterable[RouteTarget]) -> list[str]:
+    return sorted(map(str, targets))
+
+
+class Codec(NamedTuple):
+    encode: Callable[[Any], Json]
+    decode: Callable[[Json], Any]
+
+
+HEARD = {
+    "hops": Codec(_encode_hop, _decode_hop),
+    "spans": Codec(_encode_span, _decode_span),
+    "crossings": Codec(_encode_crossing, _decode_crossing),
+}
