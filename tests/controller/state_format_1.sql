@@ -5,6 +5,10 @@ BEGIN TRANSACTION;
 CREATE TABLE heard (
     kind TEXT NOT NULL, key TEXT NOT NULL, value TEXT NOT NULL, PRIMARY KEY (kind, key)
 ) WITHOUT ROWID;
+INSERT INTO "heard" VALUES('crossings','10.0.0.6/32','{"key": "10.0.0.6/32", "base": 700, "size": 1, "next_hop": "192.0.2.3", "vpn": "", "label_spaces": [0], "flooding": null}');
+INSERT INTO "heard" VALUES('crossings','192.0.2.11:10 site 4 offset 1','{"key": ["192.0.2.11:10", 4, 1], "base": 11000, "size": 8, "next_hop": "192.0.2.11", "vpn": "65000:10", "label_spaces": [0, 7], "flooding": ["65000:10", true, true]}');
+INSERT INTO "heard" VALUES('hops','10.0.0.6','{"to": "10.0.0.6", "next_hop": "192.0.2.3", "label": 700}');
+INSERT INTO "heard" VALUES('spans','192.0.2.3:1','{"rd": "192.0.2.3:1", "pe": "192.0.2.3", "targets": ["65000:20"], "vpls_id": "65000:20", "vlans": [10, 4094]}');
 CREATE TABLE imported (service TEXT PRIMARY KEY, advertisements TEXT NOT NULL);
 INSERT INTO "imported" VALUES('red','[{"rd": "192.0.2.4:20", "block": [4, 1, 8, 4000], "tlvs": "", "pe": "192.0.2.4", "targets": ["65000:20"], "layer2_info": [19, 3, 0, 0], "preference": 100, "pe_id": 3221225988, "next_hop": "192.0.2.4"}]');
 INSERT INTO "imported" VALUES('blue','[{"rd": "192.0.2.2:10", "block": [2, 1, 8, 2000], "tlvs": "", "pe": "192.0.2.2", "targets": ["65000:10"], "layer2_info": [19, 2, 1500, 0], "preference": 100, "pe_id": 3221225986, "next_hop": "192.0.2.2"}, {"rd": "192.0.2.3:10", "block": [20, 1, 8, 20000], "tlvs": "", "pe": "192.0.2.3", "targets": ["65000:10"], "layer2_info": [19, 2, 1500, 0], "preference": 100, "pe_id": 3221225987, "next_hop": "192.0.2.3"}]');
@@ -18,6 +22,8 @@ INSERT INTO "leases" VALUES('labels','blue','65000:10 / 65000:10 sites 1+8',1000
 INSERT INTO "leases" VALUES('labels','blue','65000:10 / 65000:10 sites 17+8',100024,8,0);
 INSERT INTO "leases" VALUES('labels','gone','65000:30 / 65000:30 sites 1+8',100000,8,1);
 INSERT INTO "leases" VALUES('labels','red','65000:20 / 65000:20 sites 1+8',100016,8,0);
+INSERT INTO "leases" VALUES('labels','relay	10.0.0.6/32',' +1',100108,1,0);
+INSERT INTO "leases" VALUES('labels','relay	192.0.2.11:10 site 4 offset 1','65000:10 +8',100100,8,0);
 INSERT INTO "leases" VALUES('logical_ports','','cursor',7,0,0);
 INSERT INTO "leases" VALUES('logical_ports','blue','port 2',2,1,0);
 INSERT INTO "leases" VALUES('logical_ports','blue','site 2 at 192.0.2.2',5,1,0);

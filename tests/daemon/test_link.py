@@ -90,7 +90,7 @@ async def test_a_second_start_writes_nothing(switch):
 async def test_leftovers_are_removed_and_differences_mended(switch):
     leftovers = {
         p4.TUNNEL(1): p4.PUSH[0](1, 2),
-        p4.LABEL(99): p4.POP(7),
+        p4.LABEL(0, 99): p4.POP(7),
         p4.SOURCE_MAC(1, 0, 0xA, 300): p4.KNOWN_SOURCE(idle_timeout=5000),
         p4.FLOOD_GROUP(1): frozenset([Replica(0, 1), Replica(9, 9)]),
         p4.FLOOD_GROUP(2): frozenset([Replica(1, 1)]),

@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 
+from bgp import LabelledRoute, SpanRoute
+from bgp.interest import EVERYTHING
 from controller.compiler.program import Room
 from controller.edge.edge import Edge
 from controller.edge.restart import adopt_switch
@@ -17,6 +19,7 @@ class Bench:
         """With `switch`, it starts as a controller that finds those entries there."""
         self.now = 0.0
         self.announced = {}
+        self.offered = {}  # by key, then by peer
         self.signalled = []  # every announcement and withdrawal
         self.writes = []
         self.switch = dict(switch or {})
@@ -38,18 +41,34 @@ class Bench:
         del self.announced[key]
         self.signalled.append(key)
 
+    def offer(self, key, routes):
+        if routes:
+            self.offered[key] = routes
+        else:
+            del self.offered[key]
+
     def receive(self, *routes):
         for route in routes:
-            paths = self.paths[route.block.key]
-            paths[route.attributes.next_hop] = route
-            self.edge.routes_changed(route.block.key, paths.values())
+            self.paths[route[0].key][route.attributes.next_hop] = route
+            self._report(route)
         return self.run()
 
     def lose(self, *routes):
         for route in routes:
-            paths = self.paths[route.block.key]
-            del paths[route.attributes.next_hop]
-            self.edge.routes_changed(route.block.key, paths.values())
+            del self.paths[route[0].key][route.attributes.next_hop]
+            self._report(route)
+        return self.run()
+
+    def _report(self, route):
+        edge, key = self.edge, route[0].key
+        others = {LabelledRoute: edge.labelled_changed, SpanRoute: edge.spans_changed}
+        others.get(type(route), edge.routes_changed)(key, self.paths[key].values())
+
+    def connect(self, interests=None):
+        """Every peer is up, and asks for everything unless `interests` has its address."""
+        addresses = (peer.address for peer in self.edge.config.peers)
+        wanted = {each: (interests or {}).get(str(each), EVERYTHING) for each in addresses}
+        self.edge.border.interests_changed(wanted)
         return self.run()
 
     def reload(self, config):
