@@ -3,6 +3,7 @@
 import time
 from typing import NamedTuple
 
+from bgp import LabelBlock, PathAttributes, RouteDistinguisher, SpanRoute, VlanSpan, VplsId
 from controller.compiler.pipeline import DropCause
 from ptf_tests.frames import ALICE, BROADCAST, ethernet, numbered, outer_vlan_of, source_of
 from ptf_tests.network import Circuit, Network, Port, Pseudowire, Vpn
@@ -61,6 +62,15 @@ class VplsTest(WireTest):
         key = self.network.route(pseudowire).block.key
         self.change(lambda edge: edge.routes_changed(key, []))
 
+    def announce_span(self, pseudowire, vlans, vpls_id=None):
+        """For the pseudowire's PE. None for `vlans` withdraws it."""
+        rd = RouteDistinguisher.parse(f"{pseudowire.pe}:1")
+        vpls_id = VplsId.parse(vpls_id or self.network.vpn_of(pseudowire).options["vpls_id"])
+        targets = self.network.route(pseudowire).attributes.route_targets
+        span = VlanSpan(rd, vpls_id, frozenset(vlans or ()))
+        paths = [] if vlans is None else [SpanRoute(span, PathAttributes(pseudowire.pe, targets))]
+        self.change(lambda edge: edge.spans_changed(rd, paths))
+
     def set_down_ports(self, *ports):
         self.change(lambda edge: edge.ports_changed({self.target.number(each) for each in ports}))
 
@@ -94,7 +104,8 @@ class VplsTest(WireTest):
         (label,) = (
             block.base + pseudowire.site - block.offset
             for block in self.router.ask(lambda _: list(self.router.announced.values()))
-            if (str(block.rd), block.site_id) == (rd, pseudowire.local_site)
+            if isinstance(block, LabelBlock)
+            and (str(block.rd), block.site_id) == (rd, pseudowire.local_site)
             and 0 <= pseudowire.site - block.offset < block.size
         )
         return label
@@ -129,13 +140,13 @@ class VplsTest(WireTest):
         if isinstance(member, Circuit):
             return member.on_wire(frame)
         payload = self.network.vpn_of(member).control_word(member) + frame
-        return member.port.arriving([*under, self.in_label(member)], payload)
+        return member.way.arriving([*under, self.in_label(member)], payload)
 
     def leaving(self, member, frame):
         if isinstance(member, Circuit):
             return member.on_wire(frame)
         payload = self.network.vpn_of(member).control_word(member) + frame
-        return member.port.leaving([*member.tunnel, member.label], payload)
+        return member.way.leaving([member.label], payload)
 
     def arriving_numbered(self, pseudowire, sequence, frame):
         return pseudowire.port.arriving([self.in_label(pseudowire)], numbered(sequence, frame))

@@ -58,14 +58,22 @@ def tagged(frame, tags):
     return frame[:ADDRESS_BYTES] + b"".join(map(bytes, tags)) + frame[ADDRESS_BYTES:]
 
 
+def framed(source, destination, ether_type, payload):
+    return octets(destination) + octets(source) + ether_type.to_bytes(2) + payload
+
+
 def labelled(source, destination, labels, payload):
-    """An MPLS frame. Each label is a `Label` or a bare value, outermost first."""
-    frame = octets(destination) + octets(source) + MPLS.to_bytes(2)
+    return framed(source, destination, MPLS, under(labels, payload))
+
+
+def under(labels, payload):
+    """Each label is a `Label` or a bare value, outermost first."""
+    stack = b""
     for depth, label in enumerate(labels, start=1):
         value, ttl, traffic_class = label if isinstance(label, Label) else Label(label)
         bottom = depth == len(labels)
-        frame += (value << 12 | traffic_class << 9 | bottom << 8 | ttl).to_bytes(4)
-    return frame + payload
+        stack += (value << 12 | traffic_class << 9 | bottom << 8 | ttl).to_bytes(4)
+    return stack + payload
 
 
 def numbered(sequence, frame):

@@ -12,9 +12,18 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from controller.config import load_config, load_routes
-from ptf_tests.frames import C_TAG, EMPTY_CONTROL_WORD, Tag, labelled, tagged
+from ptf_tests.frames import C_TAG, EMPTY_CONTROL_WORD, Label, Tag, framed, labelled, tagged, under
+from ptf_tests.ipv4 import DONT_FRAGMENT, GRE, IPV4, gre, ipv4
 
 LOCAL_SITE = 3  # not the first of its block, so that a label is never simply the base
+OWN_AS = 64512
+
+
+def address_of(router):
+    return IPv4Address("192.0.2.0") + router
+
+
+ROUTER_ID = address_of(LOCAL_SITE)
 
 
 class Port(Enum):
@@ -39,8 +48,49 @@ class Port(Enum):
     def arriving(self, labels, payload):
         return self, labelled(self.neighbor_mac, self.own_mac, labels, payload)
 
+    def arriving_ip(self, packet):
+        return self, framed(self.neighbor_mac, self.own_mac, IPV4, packet)
+
     def leaving(self, labels, payload):
         return self, labelled(self.own_mac, self.neighbor_mac, labels, payload)
+
+
+@dataclass(frozen=True)
+class Tunnel:
+    """To the router whose address ends in `to`."""
+
+    to: int
+    port: Port = Port.CORE
+    labels: tuple[int, ...] = ()
+    in_gre: bool = False
+    options: dict = field(default_factory=dict, compare=False)  # other configuration keys
+
+    @property
+    def address(self):
+        return address_of(self.to)
+
+    @property
+    def ends(self):
+        """Ours and theirs, in GRE."""
+        return self.options.get("source", ROUTER_ID), self.options.get("destination", self.address)
+
+    def config(self, target):
+        keys = {"to": str(self.address), "labels": self.labels} | self.port.next_hop(target)
+        return keys | {"type": "gre" if self.in_gre else "mpls"} | self.options
+
+    def arriving(self, labels, payload):
+        if not self.in_gre:
+            return self.port.arriving(labels, payload)
+        return self.port.arriving_ip(ipv4(*self.ends[::-1], gre(under(labels, payload)), GRE))
+
+    def leaving(self, labels, payload, traffic_class=0):
+        """`labels` go under the tunnel's own."""
+        labels = [*(Label(each, traffic_class=traffic_class) for each in self.labels), *labels]
+        if not self.in_gre:
+            return self.port.leaving(labels, payload)
+        fields = {"tos": traffic_class << 5, "identification": 0, "fragment": DONT_FRAGMENT}
+        packet = ipv4(*self.ends, gre(under(labels, payload)), GRE, ttl=255, **fields)
+        return self.port, framed(self.port.own_mac, self.port.neighbor_mac, IPV4, packet)
 
 
 @dataclass(frozen=True)
@@ -65,9 +115,16 @@ class Circuit:
         return {"port": target.number(self.port)} | present | self.options
 
 
+class KeptTagCircuit(Circuit):
+    """Of a service with `strip_vlan: false`, whose frames have the circuit's tag already."""
+
+    def on_wire(self, frame):
+        return self.port, frame
+
+
 @dataclass(frozen=True)
 class Pseudowire:
-    """A remote site, on a PE whose address ends in the site id."""
+    """A remote site, on a PE whose address ends in `router`, or else in the site id."""
 
     site: int
     label: int  # that the remote PE expects from us
@@ -80,16 +137,20 @@ class Pseudowire:
     preference: int = 0
     local_site: int = LOCAL_SITE
     announces: dict = field(default_factory=dict, compare=False)  # other keys of its route
+    router: int | None = None
+    in_gre: bool = False
+    learned: bool = False  # its tunnel comes from a labelled route, and is not configured
+
+    @property
+    def way(self):
+        return Tunnel(self.router or self.site, self.port, self.tunnel, self.in_gre)
 
     @property
     def pe(self):
-        return IPv4Address("192.0.2.0") + self.site
+        return self.way.address
 
     def name(self, target):
         return f"site {self.site} at {self.pe}"
-
-    def tunnel_config(self, target):
-        return {"to": str(self.pe), "labels": self.tunnel} | self.port.next_hop(target)
 
     def route(self, route_target, encapsulation):
         entry = {
@@ -140,10 +201,15 @@ class Transit:
     port: Port
     swap: int | None = None  # None pops
     push: tuple[int, ...] = ()
+    accept_from: tuple[int, ...] = ()
 
     def config(self, target):
         action = {"pop": True} if self.swap is None else {"swap": self.swap, "push": self.push}
-        return {"label": self.label} | action | self.port.next_hop(target)
+        return (
+            {"label": self.label, "accept_from": self.accept_from}
+            | action
+            | self.port.next_hop(target)
+        )
 
 
 @dataclass(frozen=True)
@@ -153,6 +219,9 @@ class Network:
     transit: Sequence[Transit] = ()
     core_mtus: dict[Port, int] = field(default_factory=dict)
     label_pool: str = "100000-199999"
+    core_ports: dict[Port, dict] = field(default_factory=dict)  # more of them, or more keys
+    tunnels: Sequence[Tunnel] = ()  # on top of the pseudowires' and the peers'
+    peers: Sequence = ()
 
     def vpn_of(self, member):
         (vpn,) = (vpn for vpn in self.vpns if member in vpn.members)
@@ -163,7 +232,7 @@ class Network:
 
     def rd(self, vpn):
         """Also its route target."""
-        return f"64512:{self.vpns.index(vpn) + 1}"
+        return f"{OWN_AS}:{self.vpns.index(vpn) + 1}"
 
     def route(self, pseudowire):
         vpn = self.vpn_of(pseudowire)
@@ -176,19 +245,24 @@ class Network:
     def load(self, target, load=load_config):
         """The `Config` of the router under test."""
         switch = {"address": target.address, **target.settings}
-        tunnels = {each.pe: each.tunnel_config(target) for each in self.pseudowires}
+        ways = [each.way for each in self.pseudowires if not each.learned]
+        ways += [*(peer.tunnel for peer in self.peers), *self.tunnels]
+        tunnels = {each.to: each.config(target) for each in ways}
+        core_ports = {Port.CORE: {}, Port.OTHER_CORE: {}} | self.core_ports
         document = {
-            "router_id": str(IPv4Address("192.0.2.0") + LOCAL_SITE),
-            "asn": 64512,
+            "router_id": str(ROUTER_ID),
+            "asn": OWN_AS,
             "state_dir": "state",
             "labels": self.label_pool,
             "switch": switch,
-            "core_ports": [self._core_port(port, target) for port in (Port.CORE, Port.OTHER_CORE)],
+            "core_ports": [self._core_port(port, target) | core_ports[port] for port in core_ports],
             "local_tunnel_labels": list(self.local_labels),
             "tunnels": list(tunnels.values()),
             "transit": [transit.config(target) for transit in self.transit],
             "services": {self.service_name(vpn): self._service(vpn, target) for vpn in self.vpns},
         }
+        if self.peers:
+            document["bgp"] = {"peers": [peer.config() for peer in self.peers]}
         return _through_file(document, load)
 
     def _core_port(self, port, target):
@@ -196,7 +270,8 @@ class Network:
         return {"port": target.number(port), "mac": port.own_mac} | mtu
 
     def _service(self, vpn, target):
-        return {"rd": self.rd(vpn), "route_target": self.rd(vpn)} | vpn.config(target)
+        imports = "import_targets" if "export_targets" in vpn.options else "route_target"
+        return {"rd": self.rd(vpn), imports: self.rd(vpn)} | vpn.config(target)
 
 
 def _through_file(document, load):

@@ -15,7 +15,8 @@ class Router(Driver):
     """The edge and the link live on a background loop. Reach them through `ask` and `change`."""
 
     def __init__(self, config, pipeline):
-        self.announced = {}  # label blocks, by key
+        self.announced = {}  # our own NLRIs, by key
+        self.offered = {}  # relayed routes, by key and then by peer
         self.digests = []
         self.idle_notices = []
         self.refusals = []
@@ -47,6 +48,9 @@ class Router(Driver):
 
     def withdraw(self, key):
         del self.announced[key]
+
+    def offer(self, key, routes):
+        self.offered[key] = routes
 
     # The switch link's events.
 

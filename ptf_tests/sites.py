@@ -2,8 +2,8 @@
 
 from ptf_tests.network import LOCAL_SITE, Vpn
 
-TAGGED, RAW = "ethernet-vlan", "ethernet"
-_ENCAPSULATIONS = {TAGGED: 4, RAW: 5}  # RFC 6624 table 1
+TAGGED, RAW, BARE_IP = "ethernet-vlan", "ethernet", "ip"
+_ENCAPSULATIONS = {TAGGED: 4, RAW: 5, BARE_IP: 11}  # RFC 6624 table 1
 
 
 class Site:

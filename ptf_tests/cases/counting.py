@@ -6,11 +6,13 @@ from ptf.testutils import group
 
 from controller.compiler import pipeline as p4
 from controller.compiler.pipeline import DropCause
+from controller.services.model import OWN_LABEL_SPACE
 from ptf_tests.base import VplsTest
-from ptf_tests.frames import ALICE, BOB, BROADCAST, CAROL, Label, ethernet
-from ptf_tests.network import Circuit, Port, Pseudowire, Transit, Vpn
+from ptf_tests.frames import ALICE, BOB, BROADCAST, CAROL, Label, Tag, ethernet
+from ptf_tests.ipv4 import FAR_IP, NEAR_IP, REQUEST, arp, with_bad_checksum
+from ptf_tests.network import Circuit, Port, Pseudowire, Transit, Tunnel, Vpn
 from ptf_tests.ptf_command import SOFTWARE_ONLY
-from ptf_tests.sites import RAW, TAGGED, Site, Vpws
+from ptf_tests.sites import BARE_IP, RAW, TAGGED, Site, Vpws
 
 WHOLE_PORT = Circuit(Port.ACCESS)
 ONE_TAG, TWO_TAGS = Circuit(Port.TRUNK, 10), Circuit(Port.TRUNK, 20, 21)
@@ -30,7 +32,7 @@ class CountingTest(VplsTest):
 
     def _way_in(self, member):
         if isinstance(member, Pseudowire):
-            return p4.LABEL(self.in_label(member))
+            return p4.LABEL(OWN_LABEL_SPACE, self.in_label(member))
         vlans = [vlan for vlan in (member.vlan, member.inner_vlan) if vlan]
         return p4.CIRCUITS[len(vlans)](self.target.number(member.port), *vlans)
 
@@ -96,8 +98,13 @@ class EveryDropCause(VplsTest):
         wants_a_tag = Pseudowire(1, 7001)
         line = Vpws(TAGGED, Site(Circuit(Port.TRUNK, 50)), wants_a_tag)
         vpns = VPN, Vpn(policed), Vpn(Circuit(Port.TRUNK, 40), ordered, sequencing=True)
+        ip_circuit, far_ip_site = Circuit(Port.TRUNK, 60), Pseudowire(1, 8001)
+        routed = Vpws(BARE_IP, Site(ip_circuit, ce_mac=ALICE), far_ip_site)
+        kept, narrow = Circuit(Port.TRUNK, 70), Pseudowire(4, 9001)
+        spanned = Vpn(kept, narrow, draft_flags={"strip_vlan": False}, vpls_id="64512:7")
         self.forget_sequence_numbers()
-        self.start(line, *vpns, transit=transit, core_mtus={Port.OTHER_CORE: 68})
+        self.start(line, routed, spanned, *vpns, transit=transit, core_mtus={Port.OTHER_CORE: 68})
+        self.announce_span(narrow, [71])
         self.learn(WITH_WORD, BOB)
         self.learn(PLAIN, CAROL)
         self.learn(ONE_TAG, ALICE)
@@ -107,6 +114,7 @@ class EveryDropCause(VplsTest):
         core, frame = Port.CORE, ethernet(CAROL, BROADCAST)
         repeated = self.arriving_numbered(ordered, 1, frame)
         self.expect_flood(ordered, frame, vpns[-1].circuits, wire=repeated)
+        _, in_gre = Tunnel(9, in_gre=True).arriving([700], frame)
         examples = {
             DropCause.NO_CIRCUIT: (Port.TRUNK, frame),
             DropCause.NOT_FOR_US: (core, frame),
@@ -123,11 +131,19 @@ class EveryDropCause(VplsTest):
             DropCause.TOO_LARGE: core.arriving([700], frame),
             DropCause.OUT_OF_ORDER: repeated,
             DropCause.UNTAGGED: self.arriving(wants_a_tag, frame),
+            DropCause.NOT_IP: ip_circuit.on_wire(frame),
+            DropCause.IGNORED_ARP: (core, arp(CAROL, BROADCAST, REQUEST, NEAR_IP, FAR_IP)),
+            DropCause.UNKNOWN_TUNNEL: (core, in_gre),
+            DropCause.BAD_CHECKSUM: core.arriving_ip(with_bad_checksum(in_gre[14:])),
+            DropCause.WRONG_VLAN: self.arriving(narrow, frame),
         }
         # No cable carries a truncated frame to hardware, so that cause has tests of its own.
-        self.assertEqual({*examples, DropCause.STORM}, set(DropCause) - {DropCause.TRUNCATED})
+        floods = DropCause.OUTSIDE_SPAN, DropCause.STORM
+        self.assertEqual({*examples, *floods}, set(DropCause) - {DropCause.TRUNCATED})
         for cause, wire in examples.items():
             self.send(wire, dropped=[cause])
+        in_vlan_70 = kept.port, ethernet(CAROL, BROADCAST, [Tag(70)])
+        self.send(in_vlan_70, dropped=[DropCause.SAME_PORT, DropCause.OUTSIDE_SPAN])
 
         def storm_is_cut():
             wire = policed.on_wire(frame)
