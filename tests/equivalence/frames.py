@@ -6,7 +6,7 @@ SHORTEST = 14
 SHORTEST_TAGGED = 20
 TPIDS = (b"\x81\x00", b"\x88\xa8")
 
-HEADER_BYTES = 56
+HEADER_BYTES = 80
 
 
 def sometimes_damaged(rng, frame):

@@ -7,27 +7,41 @@ import pytest
 from finsy.proto import p4r, rpc_code
 
 from controller.compiler.pipeline import DropCause
+from ptf_tests.ipv4 import checksum
 from tests.embedded import sorter
 from tests.equivalence import recording
 from tests.equivalence.replay import embedded_session, first_difference
 from tests.equivalence.scenarios import SCENARIOS, play
 from tests.equivalence.session import programs
-from tests.equivalence.vpls import MPLS
+from tests.equivalence.traffic import MPLS
 
 CORE_PORTS, DEPOT_PORT, OUR_LABELS = (1, 2), 4, range(200000, 300000)  # as in network/pe.yaml
 DEEP_PATHS = {
+    "answer_ce_arp",
+    "answer_core_arp",
     "check_sequence",
     "connect",
+    "from_gre",
+    "from_ip_circuit",
+    "from_ip_pseudowire",
     "from_pseudowire",
     "from_pseudowire_with_control_word",
     "from_qinq_circuit",
+    "from_vlan_circuit_keeping_tag",
+    "in_span",
+    "known_ce",
     "known_source",
+    "permit_vlan",
     "police",
     "pop",
     "pop_local",
     "push_3_labels",
+    "push_gre",
+    "push_gre_and_label",
     "stamp_sequence",
     "swap",
+    "to_ce",
+    "to_ce_group",
     "to_logical_port",
     "to_pseudowire",
     "to_pseudowire_with_control_word",
@@ -162,6 +176,21 @@ def test_bmv2_carried_service_tags_into_the_core_and_out_of_it(logs):
     assert pushed.keys() == {(label, vlan) for label, (_, vlan) in tagged.items()}
     for label, (_, vlan) in tagged.items():
         assert min(len(pushed[label, vlan]), len(rewritten[vlan])) >= 8, "priorities are kept"
+
+
+def test_bmv2_sealed_gre_and_sent_both_digests(logs):
+    frames = answers(logs["vpls frames"], "frame")
+    to_core = (
+        bytes.fromhex(out) for each in frames for port, out in each["out"] if port in CORE_PORTS
+    )
+    packets = [frame[14:] for frame in to_core if frame[12:14] == b"\x08\x00"]
+    assert len(packets) >= 100
+    for packet in packets:
+        assert int.from_bytes(packet[2:4]) == len(packet)
+        assert packet[10:12] == checksum(packet[:10] + packet[12:20])
+    digests = (bytes.fromhex(digest) for each in frames for digest in each["digests"])
+    sent = {p4r.DigestList.FromString(digest).digest_id for digest in digests}
+    assert sent == {digest.preamble.id for digest in programs()["vpls"].p4info.digests}
 
 
 def test_bmv2_gave_every_colour_and_both_signs(logs):

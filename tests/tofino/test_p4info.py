@@ -1,9 +1,11 @@
 """The committed Tofino P4Info, against bmv2's and against what the compiler emits."""
 
 import random
+from ipaddress import ip_address
 
 import pytest
 
+import bgp
 import p4src
 from controller.compiler import pipeline as p4
 from controller.link.schema import Schema
@@ -99,6 +101,50 @@ def writes_of_every_kind(rng):
     bench = Bench(config(**keys), [*routes, route(2, vpn=20, info=(19, 0x0F, 0))])
     bench.learn(2**48 - 1, "port 0", vlan=4095)
     bench.learn(2**48 - 1, "site 2 at 192.0.2.2", vlan=4095)
+    bench.reload(config(services={}, tunnels=[]))
+    return bench.writes + writes_for_ip_and_the_drafts(label, vlan)
+
+
+def writes_for_ip_and_the_drafts(label, vlan):
+    """IP circuits, GRE, another AS's label space, a kept tag, a span and flooding for u-PEs."""
+    u_pes = [ip_address(f"192.0.2.{n}") for n in (3, 4)]
+    peer = {"asn": 65000, "u_pe": True, "flood_targets": ["65000:30"]}
+    site = {"site_id": 1, "first_remote_site": 2, "port": 3, "vlans": [vlan()]}
+    kept = [{"port": 2, "vlan": vlan(), "tpid": "0x88a8"}]
+    pe = config(
+        bgp={
+            "peers": [
+                {"address": "192.0.2.2", "asn": 65000},
+                *({"address": str(each)} | peer for each in u_pes),
+            ]
+        },
+        core_ports=[
+            {"port": 1, "mac": "fe:ff:ff:ff:ff:ff", "address": "223.255.255.254"},
+            {"port": 510, "mac": "02:00:00:00:00:01", "asn": 2**32 - 2},
+        ],
+        tunnels=[
+            tunnel("192.0.2.2", type="gre", port=510, destination="223.255.255.253"),
+            tunnel("192.0.2.3", [label()], type="gre"),
+            tunnel("192.0.2.4"),
+        ],
+        services={
+            "blue": vpls(circuits=kept, draft_flags={"strip_vlan": False}, vpls_id="65000:10"),
+            "routed": vpws(20, [site], encapsulation="ip", mac="fe:ff:ff:ff:ff:fe"),
+        },
+    )
+    routes = [route(2), route(2, vpn=20, info=(11, 2, 0))]
+    for site_id in (2, 3, 4):
+        flooding = route(site_id, vpn=30, base=label(), info=(19, bgp.FLAG_CAN_FLOOD, 0))
+        address = flooding.attributes.next_hop
+        routes.append(flooding._replace(source=bgp.RouteSource(address, 65000, address)))
+    bench = Bench(pe, routes)
+    edge = bench.edge
+    edge.border.interests_changed({each.address: bgp.EVERYTHING for each in pe.peers})
+    span = bgp.VlanSpan(routes[0].block.rd, bgp.VplsId.parse("65000:10"), frozenset([vlan()]))
+    edge.spans_changed(span.rd, [bgp.SpanRoute(span, routes[0].attributes)])
+    ((circuit,),) = bench.entries(p4.IP_CIRCUIT)
+    edge.ce_seen(circuit, 0xFEFF_FFFF_FFFF, bench.now)
+    bench.run()
     bench.reload(config(services={}, tunnels=[]))
     return bench.writes
 

@@ -13,8 +13,8 @@ bgp:
     - {address: 127.0.0.10, port: 1179, asn: 64512}
 
 core_ports:
-  - {port: 1, mac: 02:00:00:01:00:01, mtu: 1600}
-  - {port: 2, mac: 02:00:00:01:00:02, mtu: 1600}
+  - {port: 1, mac: 02:00:00:01:00:01, mtu: 1600, address: 203.0.113.1}
+  - {port: 2, mac: 02:00:00:01:00:02, mtu: 1600, address: 203.0.113.2}
 
 local_tunnel_labels: [1001]
 
@@ -23,6 +23,8 @@ tunnels:
   - {to: 198.51.100.3, port: 1, next_hop_mac: 02:00:00:09:00:01, labels: [1003]}
   - {to: 198.51.100.4, port: 2, next_hop_mac: 02:00:00:09:00:02, labels: [1004, 1005]}
   - {to: 198.51.100.5, port: 2, next_hop_mac: 02:00:00:09:00:02, labels: [1006, 1007, 1008]}
+  - {to: 198.51.100.6, port: 1, next_hop_mac: 02:00:00:09:00:01, type: gre}
+  - {to: 198.51.100.7, port: 2, next_hop_mac: 02:00:00:09:00:02, type: gre, labels: [1010]}
 
 transit:
   - {label: 2001, swap: 3001, port: 2, next_hop_mac: 02:00:00:09:00:02}
@@ -74,3 +76,20 @@ services:
     encapsulation: ethernet
     sites:
       - {site_id: 1, port: 5, first_remote_site: 2, vlans: [41]}
+  harbour:
+    type: vpws
+    rd: 198.51.100.1:6
+    route_target: 64512:6
+    encapsulation: ip
+    sites:
+      - {site_id: 1, port: 4, first_remote_site: 2, vlans: 50-53, ce_macs: {2: 02:00:00:c0:ff:ee}}
+      - {site_id: 5, port: 5, first_remote_site: 1, vlans: [42], tpid: 0x88a8}
+  museum:
+    type: vpls
+    rd: 198.51.100.1:7
+    route_target: 64512:7
+    site_id: 1
+    draft_flags: {strip_vlan: false}
+    circuits:
+      - {port: 4, vlan: 1}
+      - {port: 5, vlan: 1, tpid: 0x88a8}

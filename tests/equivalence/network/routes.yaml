@@ -27,3 +27,11 @@
    next_hop: 198.51.100.4, route_target: "64512:4", encapsulation: 4, down: [1]}
 - {rd: "198.51.100.4:5", site_id: 2, offset: 1, size: 8, base: 405000,
    next_hop: 198.51.100.4, route_target: "64512:5", encapsulation: 5, control_word: true}
+- {rd: "198.51.100.3:6", site_id: 2, offset: 1, size: 8, base: 306000,
+   next_hop: 198.51.100.3, route_target: "64512:6", encapsulation: 11, control_word: true}
+- {rd: "198.51.100.6:6", site_id: 3, offset: 1, size: 8, base: 606000,
+   next_hop: 198.51.100.6, route_target: "64512:6", encapsulation: 11, control_word: false}
+- {rd: "198.51.100.6:7", site_id: 6, offset: 1, size: 8, base: 607000,
+   next_hop: 198.51.100.6, route_target: "64512:7", control_word: true}
+- {rd: "198.51.100.7:7", site_id: 7, offset: 1, size: 8, base: 707000,
+   next_hop: 198.51.100.7, route_target: "64512:7", control_word: false}
