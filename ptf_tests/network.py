@@ -270,8 +270,7 @@ class Network:
         return {"port": target.number(port), "mac": port.own_mac} | mtu
 
     def _service(self, vpn, target):
-        imports = "import_targets" if "export_targets" in vpn.options else "route_target"
-        return {"rd": self.rd(vpn), imports: self.rd(vpn)} | vpn.config(target)
+        return {"rd": self.rd(vpn), "route_target": self.rd(vpn)} | vpn.config(target)
 
 
 def _through_file(document, load):

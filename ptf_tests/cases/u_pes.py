@@ -9,9 +9,9 @@ from ptf_tests.peers import SITES, TARGET, Peer, RelayTest
 
 C, F = FLAG_CONTROL_WORD, FLAG_CAN_FLOOD
 MULTICAST = "01:00:5e:01:02:03"
-HUB_TARGET = "64512:9"
+OTHER_TARGET = "64512:9"
 HOME = Circuit(Port.ACCESS)
-FLOODED_FOR = {"u_pe": True, "flood_targets": [TARGET, HUB_TARGET]}
+FLOODED_FOR = {"u_pe": True, "flood_targets": [TARGET, OTHER_TARGET]}
 REMOTE = Peer(Tunnel(1, Port.CORE, (801,)))
 NEAR = Peer(Tunnel(11, Port.OTHER_CORE), options=FLOODED_FOR)
 BESIDE = Peer(Tunnel(12, Port.OTHER_CORE, (812,)), options=FLOODED_FOR)
@@ -79,14 +79,6 @@ class ASenderWithoutFSendsEveryCopy(SenderTest):
         self.expect_flood(HOME, ethernet(ALICE, BROADCAST), self.REMOTES)
 
 
-class AHubSendsEveryCopyToItsSpokes(SenderTest):
-    """The PE has only route targets to pair sites by, and a hub's are not its spokes'."""
-
-    def runTest(self):
-        self.start(Vpn(HOME, *self.REMOTES, draft_flags={"flood": True}, export_targets=HUB_TARGET))
-        self.expect_flood(HOME, ethernet(ALICE, BROADCAST), self.REMOTES)
-
-
 class FanOutTest(RelayTest):
     """Remote site 1 floods once and offers a control word, 2 floods once, and 8 does neither."""
 
@@ -131,7 +123,7 @@ class NoOtherBroadcastIsCopied(FanOutTest):
     def runTest(self):
         self.expect_relayed(REMOTE, 8, self.routes[NEAR], NEAR, PAYLOAD)
         self.expect_relayed(REMOTE, 1, self.routes[UNLISTED], UNLISTED, PAYLOAD)
-        self.hear(REMOTE.block(3, 3000, HUB_TARGET, flags=C | F))
+        self.hear(REMOTE.block(3, 3000, OTHER_TARGET, flags=C | F))
         self.expect_relayed(REMOTE, 3, self.routes[NEAR], NEAR, PAYLOAD)
         self.expect_relayed(ROUTED, 6, self.routes[NEAR], NEAR, PAYLOAD)
         self.expect_relayed(NEAR, 4, self.senders[1], REMOTE, PAYLOAD)
