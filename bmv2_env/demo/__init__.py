@@ -9,6 +9,12 @@ DEMOS = (
     "point-to-point",
     "hub-and-spoke",
     "inter-as-a",
+    "inter-as-b",
+    "inter-as-c",
+    "ip-interworking",
+    "gre",
+    "u-pe",
+    "vlan-span",
 )
 
 

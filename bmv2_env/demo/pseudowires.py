@@ -1,16 +1,17 @@
 """Shows what BGP has signalled, and checks that the two ends of each pseudowire agree."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 
 from bmv2_env.demo.step import Finding
 from bmv2_env.lab import Lab
 
 
-def check_pseudowires(lab: Lab) -> Iterator[Finding | str]:
+def check_pseudowires(lab: Lab, also: Container[str] = ()) -> Iterator[Finding | str]:
+    """Of the routers whose pseudowires the lab waits for, and those in `also`."""
     ends = {
         (wire["service"], wire["local_site"], wire["remote_site"]): wire | {"router": router.name}
         for router in lab.topology.routers.values()
-        if router.pseudowires
+        if router.pseudowires or router.name in also
         for wire in lab.show(router.name, "pseudowires")
     }
     for (service, local, remote), near in sorted(ends.items()):

@@ -15,7 +15,7 @@ def read_ip_router(name: str, value: Value, linked_ports: Collection[int]) -> Ip
         port = key.integer(0, LAST_PORT)
         if port not in linked_ports:
             raise key.error(f"no link reaches {name}:{port}")
-        interfaces[port] = _interface(f"{name}:{port}", item)
+        interfaces[port] = _interface(item)
     for port in linked_ports:
         if port not in interfaces:
             raise fields["interfaces"].error(f"{name}:{port} has a link, but no address")
@@ -29,11 +29,7 @@ def read_ip_router(name: str, value: Value, linked_ports: Collection[int]) -> Ip
     return IpRouter(name, interfaces, routes)
 
 
-def _interface(name: str, value: Value) -> IpInterface:
-    fields = value.fields(required=["address"], optional=["mac", "neighbours"])
+def _interface(value: Value) -> IpInterface:
+    fields = value.fields(required=["address"], optional=["mac"])
     address = interface_address(fields["address"], IPv4Interface)
-    neighbours = {
-        neighbour_address(key, name, address): unicast_mac(item)
-        for key, item in (fields["neighbours"].pairs() if "neighbours" in fields else [])
-    }
-    return IpInterface(address, unicast_mac(fields["mac"]) if "mac" in fields else None, neighbours)
+    return IpInterface(address, unicast_mac(fields["mac"]) if "mac" in fields else None)

@@ -113,8 +113,6 @@ class Network:
                 if interface.mac:
                     ip("link", "set", *device, "address", interface.mac)
                 ip("address", "add", str(interface.address), *device)
-                for address, mac in interface.neighbours.items():
-                    ip("neighbour", "add", str(address), "lladdr", mac, *device)
             for prefix, next_hop in router.routes.items():
                 ip("route", "add", str(prefix), "via", str(next_hop))
 

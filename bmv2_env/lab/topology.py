@@ -43,7 +43,6 @@ class Bridge:
 class IpInterface:
     address: IPv4Interface
     mac: str | None
-    neighbours: Mapping[IPv4Address, str]  # the MACs of those that answer no ARP
 
 
 @dataclass(frozen=True, slots=True)

@@ -81,4 +81,80 @@ CASES = {
         fails_at=[2, 3],
         complaint="blue1 and blue2: .*(DUPLICATED|LOOPED)",
     ),
+    "inter-as-b": Case(
+        prints={
+            r"carries (\[\d+\]), and BGP gave \1": 6,
+            r"announced label \d+ reaches blue1": 1,
+            "among them, reach nobody": 1,
+            "none from anyone else": 4,
+        },
+        edits=[(f"asbr{n}.yaml", "[65000:10]", "[65000:10, 65000:20]") for n in (1, 2)],
+        fails_at=[3],
+        complaint="among them, reach red1",
+    ),
+    "inter-as-c": Case(
+        prints={
+            "holds 0 VPN routes": 2,
+            r"carries (\[\d+, \d+, \d+\]), and BGP gave \1": 2,
+            r"carries (\[\d+, \d+\]), and BGP gave \1": 4,
+            "pseudowire: no tunnel": 3,
+            "frames flow both ways": 2,
+        },
+        edits=[("pe1.yaml", "to: 192.0.2.2", "to: 192.0.2.4")],
+        fails_at=[1],
+        complaint="tunnel to 192.0.2.4 from config",
+    ),
+    "ip-interworking": Case(
+        prints={
+            "on pe1: the CE's MAC is not known": 2,
+            "is at 02:00:c0:00:02:0[12]": 4,
+            r"bare IP under .* classes \[5, 5\]": 8,
+            "at 01:00:5e:01:02:03": 4,
+            "arrived intact": 2,
+        },
+        edits=[("pe2.yaml", "[100], ce_mac: 02:", "[100], ce_mac: 06:")],
+        fails_at=[3],
+        complaint="blue2 at 06:00:00:00:00:02",
+    ),
+    "gre": Case(
+        prints={
+            "answered ARP for 10.[12].0.2": 2,
+            "TTL 253, protocol 47, GRE 00008847": 2,
+            "from 10.3.0.2 .* reaches nobody": 1,
+            "from 192.0.2.1 .* reaches blue2": 1,
+            "none from anyone else": 4,
+        },
+        edits=[
+            (
+                "pe2.yaml",
+                "tunnels:\n",
+                "tunnels:\n  - {to: 10.3.0.2, type: gre, port: 1, next_hop_mac: 020000000b01}\n",
+            )
+        ],
+        fails_at=[3],
+        complaint="from 10.3.0.2 .* reaches blue2",
+    ),
+    "u-pe": Case(
+        prints={
+            "5 pseudowires to 192.0.2.1\n": 3,
+            "core: 1, heard by red1, red2\n": 1,
+            "core: 2, heard by blue1, blue2, blue4\n": 1,
+            "P=1: no tag on the core, VLAN 101": 1,
+            "P=0: VLAN 200 on the core, VLAN 200": 1,
+            "pe1  has MACs of blue\n": 1,
+        },
+        edits=[("pe1.yaml", ", 65000:20]  # upe2", "]")],
+        fails_at=[2],
+        complaint="red3  copies on the core: 2",
+    ),
+    "vlan-span": Case(
+        prints={
+            "blue1 VLAN 20 crosses the core to pe3, and": 1,
+            "blue3 VLAN 30 crosses the core to nobody": 1,
+            r"no tag  crosses the core to pe\d, pe\d": 3,
+        },
+        edits=[("pe2.yaml", "vlan_span: [10]", "vlan_span: [10, 20]")],
+        fails_at=[1, 2],
+        complaint="blue1 VLAN 20 crosses the core to pe2, pe3",
+    ),
 }

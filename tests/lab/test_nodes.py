@@ -29,8 +29,8 @@ ip_routers:
   r1:
     interfaces:
       1: {address: 10.1.0.1/24, mac: 02:00:00:00:0a:01}
-      2: {address: 10.9.0.1/29, neighbours: {10.9.0.3: 02:00:00:00:0b:03}}
-    routes: {10.2.0.0/24: 10.9.0.2, 192.0.2.1: 10.9.0.3}
+      2: {address: 10.9.0.1/29, mac: 02:00:00:00:0b:03}
+    routes: {10.2.0.0/24: 10.9.0.2, 192.0.2.1: 10.9.0.2}
   r2:
     interfaces: {1: {address: 10.9.0.2/29}, 2: {address: 10.2.0.1/24}}
     routes: {0.0.0.0/0: 10.9.0.1}
@@ -56,7 +56,6 @@ MISTAKES = [
     ("1: {address: 10.1.0.1", "3: {address: 10.1.0.1", "no link reaches r1:3"),
     (", 2: {address: 10.2.0.1/24}", "", "r2:2 has a link, but no address"),
     ("02:00:00:00:0b:03", "ff:ff:ff:ff:ff:ff", "expected a unicast MAC"),
-    ("{10.9.0.3: ", "{10.1.0.3: ", "10.1.0.3 is on no subnet of r1:2"),
     ("10.2.0.0/24: ", "10.2.0.1/24: ", "expected a prefix such as"),
     ("10.2.0.0/24: ", "10.1.0.0/24: ", "r1 already has a route to 10.1.0.0/24"),
     ("0/0: 10.9.0.1", "0/0: 10.9.0.2", "10.9.0.2 belongs to r2 itself"),
@@ -101,7 +100,7 @@ def test_packets_cross_two_ip_routers_and_routes_outlast_a_cut(lab):
     wait_until(lambda: "ttl=62" in ping(lab), "a reply after the cut")
 
 
-def test_a_router_has_its_fixed_mac_and_reaches_a_neighbour_that_answers_no_arp(lab):
+def test_a_router_has_its_fixed_macs_and_follows_a_host_route(lab):
     wait_until(lambda: "ttl=62" in ping(lab), "a reply")
     with (
         Capture(lab, "r1", 1) as before,
@@ -110,7 +109,8 @@ def test_a_router_has_its_fixed_mac_and_reaches_a_neighbour_that_answers_no_arp(
     ):
         sender.sendto(b"marker", ("192.0.2.1", 9))
         frames = [c.wait_for(lambda frame: b"marker" in frame.data) for c in (before, after)]
-    seen = [(frame.data[:6].hex(":"), frame.outgoing) for frame in frames]
+    own_macs = frames[0].data[:6], frames[1].data[6:12]
+    seen = [(mac.hex(":"), frame.outgoing) for mac, frame in zip(own_macs, frames, strict=True)]
     assert seen == [("02:00:00:00:0a:01", False), ("02:00:00:00:0b:03", True)]
 
 

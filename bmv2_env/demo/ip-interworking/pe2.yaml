@@ -1,0 +1,39 @@
+# Each CE has a VLAN, and its MAC is configured.
+router_id: 192.0.2.2
+asn: 65000
+state_dir: state
+labels: 200000-299999
+local_tunnel_labels: [16002]
+
+switch:
+  address: 127.0.0.1:9559
+  interfaces: {1: port1, 2: port2}
+
+bgp:
+  listen: 192.0.2.2:179
+  peers:
+    - {address: 192.0.2.1, asn: 65000, connect_retry: 1}
+
+core_ports:
+  - {port: 1, mac: 02:00:00:00:02:01}
+
+tunnels:
+  - {to: 192.0.2.1, port: 1, next_hop_mac: 02:00:00:00:01:01, labels: [16001]}
+
+services:
+  blue:
+    rd: 192.0.2.2:10
+    route_target: 65000:10
+    type: vpws
+    encapsulation: ip
+    control_word: false
+    sites:
+      - {site_id: 2, first_remote_site: 1, port: 2, vlans: [100], ce_mac: 02:00:00:00:00:02}
+  red:
+    rd: 192.0.2.2:20
+    route_target: 65000:20
+    type: vpws
+    encapsulation: ip
+    control_word: false
+    sites:
+      - {site_id: 2, first_remote_site: 1, port: 2, vlans: [200], ce_mac: 02:00:00:00:00:02}
