@@ -2,17 +2,20 @@
 
 import argparse
 import gc
+import logging
 import sys
 import time
 from collections import Counter
+from functools import partial
 from multiprocessing import Pool
 
+from tests.simulation.families import FAMILIES, family_of
 from tests.simulation.network import simulate
 
 
-def run(seed):
+def run(family, seed):
     started = time.process_time()
-    outcome = simulate(seed)
+    outcome = simulate(seed, family)
     return seed, outcome.totals, outcome.failure, time.process_time() - started
 
 
@@ -23,9 +26,11 @@ def main():
     parser.add_argument("--jobs", type=int, default=1, help="processes to run them in")
     parser.add_argument("--most-failures", type=int, default=20, help="stop after this many")
     parser.add_argument("--trace", type=int, metavar="SEED", help="print all that one seed does")
+    parser.add_argument("--family", choices=FAMILIES, help="instead of each seed's own")
     options = parser.parse_args()
+    logging.disable(logging.WARNING)  # of circuits out of range, which plans are full of
     if options.trace is not None:
-        outcome = simulate(options.trace)
+        outcome = simulate(options.trace, options.family)
         print(outcome.report())
         return bool(outcome.failure)
 
@@ -34,12 +39,13 @@ def main():
     totals, failed, cpu = Counter(), [], 0
     seeds = range(options.first, options.first + options.seeds)
     with Pool(options.jobs) as pool:
-        for seed, counts, failure, seconds in pool.imap(run, seeds, chunksize=5):
+        results = pool.imap(partial(run, options.family), seeds, chunksize=5)
+        for seed, counts, failure, seconds in results:
             totals.update(counts, seeds=1)
             cpu += seconds
             if failure:
                 failed.append(seed)
-                print(f"seed {seed}: {failure}", flush=True)
+                print(f"seed {seed}, {options.family or family_of(seed)}: {failure}", flush=True)
                 if len(failed) == options.most_failures:
                     break
     for name, count in sorted(totals.items()):

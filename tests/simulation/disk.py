@@ -7,6 +7,7 @@ from controller.state.sqlite import SqliteStore
 class MemoryDisk:
     def __init__(self):
         self._leases, self._imported, self._standings = {}, {}, {}
+        self._heard = {}
 
     def open(self):
         return self
@@ -20,11 +21,17 @@ class MemoryDisk:
             for pool, found in self._leases.items()
         }
         imported = {name: list(each) for name, each in self._imported.items() if each}
-        return State(leases, imported, dict(self._standings))
+        heard = {
+            kind: {key: value for key, value in sorted(found.items()) if value}
+            for kind, found in self._heard.items()
+        }
+        return State(leases, imported, dict(self._standings), heard)
 
     def save(self, changes):
         for pool, found in changes.leases.items():
             self._leases.setdefault(pool, {}).update(found)
+        for kind, found in changes.heard.items():
+            self._heard.setdefault(kind, {}).update(found)
         self._imported |= changes.imported
         self._standings |= changes.standings
 

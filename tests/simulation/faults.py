@@ -1,13 +1,10 @@
 """What befalls the network. All of it ends by itself, except that a circuit may stay down."""
 
 from controller.compiler import pipeline as p4
-from tests.simulation.plan import CORE_PORT
 
 # Seconds. The longest outlasts graceful restart. None outlasts a label's hold: a switch that is
 # left alone for longer than that goes on sending labels that may have passed to another VPN.
 OUTAGES = (0.01, 0.3, 0.3, 1.5, 5, 20)
-TABLES = (p4.LABEL, p4.ENCAPSULATION, p4.MEMBERSHIP, p4.OUTPUT_PORT, p4.FLOOD_GROUP, p4.TUNNEL)
-TABLES += (*p4.CIRCUITS[:2], p4.SOURCE_MAC, p4.DESTINATION_MAC, p4.SEQUENCE_CHECK)
 
 
 class Faults:
@@ -36,6 +33,7 @@ class Faults:
         plan = self._network.plan
         router.note(*(plan.change(router.pe, relabel) for _ in range(self._rng.choice((1, 1, 2)))))
         router.note("is configured with", plan.describe(router.pe))
+        self._network.safety.note_flood_flags()
         router.reload()
 
     def churn_labels(self, router):
@@ -47,12 +45,13 @@ class Faults:
 
     def flap(self, router):
         services = self._network.plan.services[router.pe].values()
-        ports = [CORE_PORT, *(circuit.port for each in services for circuit in each.circuits)]
+        core = self._network.plan.topology.segments[router.pe]
+        ports = [*core, *(circuit.port for each in services for circuit in each.circuits)]
         port = self._rng.choice([*ports, *sorted(router.switch.down_ports)])
         up = port in router.switch.down_ports
         router.set_port(port, up)
-        # The checks at rest expect a full mesh, so no network rests with a dead core link.
-        if not up and (port == CORE_PORT or self._rng.random() < 0.7):
+        # The checks at rest expect a whole core, so no network rests with a dead core link.
+        if not up and (port in core or self._rng.random() < 0.7):
             self._later(router.set_port, port, True)
 
     def kill(self, router, outage=None):
@@ -77,7 +76,9 @@ class Faults:
         self.reload(router)
 
     def fill_table(self, router):
-        table, capacities = self._rng.choice(TABLES), router.switch.capacities
+        in_use = {slot.table for slot in router.switch.slots} | {p4.LABEL, p4.SOURCE_MAC}
+        table = self._rng.choice(sorted(in_use, key=lambda each: each.name))
+        capacities = router.switch.capacities
         capacities[table] = max(0, router.switch.count(table) - self._rng.randint(0, 1))
         router.note("has room for", capacities[table], "in", table)
         self._clock.after(self._rng.uniform(0.5, 8), capacities.pop, table, None)

@@ -9,29 +9,34 @@ from typing import NamedTuple
 
 from tests.simulation.clock import Clock, Violation
 from tests.simulation.disk import MemoryDisk, SqliteDisk
+from tests.simulation.entries import check_border, check_entries
+from tests.simulation.families import FAMILIES, family_of
 from tests.simulation.faults import Faults
-from tests.simulation.plan import Plan
-from tests.simulation.reflector import Reflector
 from tests.simulation.rest import Rest
 from tests.simulation.router import Router
 from tests.simulation.safety import Safety
+from tests.simulation.speaker import Speaker
 from tests.simulation.wires import Wires
 
 BURSTS = (1, 1, 1, 2)
 SQLITE_EVERY = 25  # seeds
-LONGEST_UNREST = 600  # seconds
+LONGEST_UNREST = 1500  # seconds: a PE and then two borders may each wait for held labels
 
 
 class Network:
-    def __init__(self, clock, totals, directory):
+    def __init__(self, clock, totals, family, directory):
         self.clock, self.totals = clock, totals
-        self.plan = Plan(clock.rng)
-        self.reflector = Reflector(clock)
+        self.plan = FAMILIES[family](clock.rng)
+        topology = self.plan.topology
+        self.speakers = {}  # those that run, by address
+        for reflector in topology.reflectors:
+            Speaker(clock, topology.speaker_config(reflector), self.speakers).start()
         self.routers = {
             pe: Router(self, pe, SqliteDisk(directory / str(pe)) if directory else MemoryDisk())
-            for pe in self.plan.pes
+            for pe in topology.routers
         }
-        self.wires = Wires(self.plan.lans, {pe: each.switch for pe, each in self.routers.items()})
+        switches = {pe: each.switch for pe, each in self.routers.items()}
+        self.wires = Wires(self.plan.lans, switches, topology.segments)
         self.safety = Safety(self)
         clock.after_each = self.safety.watch_forwarders
 
@@ -49,8 +54,10 @@ class Network:
             self.clock.note("at rest")
             self.safety.start_afresh()
             rest.check_traffic()
-            if burst:
-                rest.check_entries()
+            for border, far_borders in self.plan.topology.borders.items():
+                check_border(self, border, far_borders)
+            for router in self.routers.values() if burst else ():
+                check_entries(self, router)
         self._restart_quietly(rng.choice(list(self.routers.values())))
 
     def run(self):
@@ -82,12 +89,12 @@ class Outcome(NamedTuple):
         return "\n".join([*self.clock.trace(), f"seed {self.seed}: {self.failure or 'passed'}"])
 
 
-def simulate(seed):
+def simulate(seed, family=None):
     clock, totals, failure = Clock(seed), Counter(), None
     with ExitStack() as stack:
         on_disk = seed % SQLITE_EVERY == 0
         directory = Path(stack.enter_context(TemporaryDirectory())) if on_disk else None
-        network = Network(clock, totals, directory)
+        network = Network(clock, totals, family or family_of(seed), directory)
         stack.callback(network.stop)
         try:
             network.live()

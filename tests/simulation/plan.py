@@ -1,50 +1,23 @@
-"""The customers' LANs, each PE's configuration, and the changes that an operator makes."""
+"""The customers' LANs, each router's configuration, the changes that an operator makes, and who
+should then reach whom. Each kind of service has a subclass."""
 
 from dataclasses import dataclass, field, replace
-from ipaddress import IPv4Address, IPv4Network
-from pathlib import Path
+from typing import NamedTuple
 
-from bgp import PeerConfig, RouteDistinguisher, RouteTarget, SpeakerConfig
-from controller.config.model import (
-    Circuit,
-    Config,
-    CorePort,
-    FlowLabel,
-    Multihoming,
-    NextHop,
-    Tunnel,
-    VplsConfig,
-)
+from bgp import RouteDistinguisher
+from controller.config.model import ServiceConfig
+from tests.simulation.topology import SPARE_TARGETS, SPOKE_TARGETS, TARGETS, VPNS, address
 
-ASN = 65000
-REFLECTOR = IPv4Address("192.0.2.100")
-RESTART_TIME = 15
-CORE_PORT = 1
-CORE_MAC = 0x02_00_00_00_09_00  # plus the PE's number
-TUNNEL_LABEL = 16000  # likewise
-CIRCUITS = (Circuit(2), Circuit(3, 10), Circuit(3, 11, 5))
 NAMES = ("red", "green", "blue")
 MOST_SERVICES = 2
-SPANS = 3  # of site ids, each a label block wide
-PREFERENCES = (50, 100, 200)
-TARGETS = {vpn: RouteTarget.parse(f"{ASN}:{vpn}") for vpn in (1, 2, 3)}
-SPARE_TARGETS = {vpn: RouteTarget.parse(f"{ASN}:{100 + vpn}") for vpn in TARGETS}
-
-
-def address(pe):
-    return IPv4Address(0xC0000200 + pe)
 
 
 def vpn_of(service):
-    return next(vpn for vpn, target in TARGETS.items() if target in service.export_targets)
+    return next(vpn for vpn, target in TARGETS.items() if target in service.import_targets)
 
 
-def _describe(service):
-    parts = [service.name, f"rd {service.rd}", *sorted(map(str, service.export_targets))]
-    parts += [f"site {service.site_id}", *service.circuits, service.flow_label]
-    parts += [option for option in ("control_word", "sequencing") if getattr(service, option)]
-    parts += [f"preference {service.multihoming.preference}"] if service.multihoming else []
-    return ", ".join(map(str, parts))
+def is_spoke(service):
+    return TARGETS[vpn_of(service)] not in service.export_targets
 
 
 @dataclass(eq=False)
@@ -53,66 +26,75 @@ class Lan:
 
     circuits: dict  # by PE
     site_id: int | None = None
-    vpn: int | None = None
+    vpn: int | tuple | None = None  # a point-to-point circuit's includes its pair of sites
     host: int = 0  # unique in its VPN, and the same in others
     # Its VPN, and those that it has left while its switch has yet to be told.
     permitted: set = field(default_factory=set)
+    is_spoke: bool = False
+    may_be_hub: bool = True  # likewise
 
     def __repr__(self):
         return "[" + " + ".join(f"pe{pe} {each}" for pe, each in self.circuits.items()) + "]"
 
 
+class End(NamedTuple):
+    """A LAN, and the PE, service and site that should carry its frames."""
+
+    lan: Lan
+    pe: int
+    service: ServiceConfig
+    site_id: int
+
+
 class Plan:
-    def __init__(self, rng):
-        self._rng = rng
-        self.pes = range(1, rng.choice((3, 3, 3, 3, 4)) + 1)
-        self._vpns = list(TARGETS)[: rng.choice((2, 2, 2, 3))]
-        self._sequenced = {vpn for vpn in self._vpns if rng.random() < 0.3}
-        self._block_size = rng.choice((2, 4))
-        self._labelled = {pe: rng.random() < 0.5 for pe in self.pes}
-        self.services = {pe: {} for pe in self.pes}
-        self.lans = [Lan({pe: each}) for pe in self.pes for each in CIRCUITS]
-        self._homes = {}
-        for vpn in self._vpns:
-            if rng.random() < 0.6:
-                self._cable_to_two(vpn)
-        for pe in self.pes:
-            for _ in range(MOST_SERVICES):
-                self.join(pe)
-        self._follow()
+    customer_vlans = ()  # in which floods are checked too
+
+    def __init__(self, rng, topology, circuits, spokes, mismatches):
+        self.topology, self.pes = topology, topology.pes
+        self.services = {each: {} for each in topology.routers}
+        self.lans = [Lan({pe: each}) for pe in self.pes for each in circuits]
+        self._rng, self._has_spokes, self._mismatches = rng, spokes, mismatches
+        self._vpns = VPNS[: rng.choice((2, 2, 2, 3))]
 
     def config(self, pe):
-        def tunnel(to):
-            labels = (TUNNEL_LABEL + to,) * self._labelled[pe]
-            return Tunnel(IPv4Network(address(to)), NextHop(CORE_PORT, CORE_MAC + to, labels))
-
-        peers = (PeerConfig(REFLECTOR, ASN, hold_time=3),)
-        return Config(
-            address(pe),
-            Path(),
-            bgp=SpeakerConfig(address(pe), ASN, peers=peers, restart_time=RESTART_TIME),
-            # The same on every PE, and only just enough.
-            labels=range(100, 100 + MOST_SERVICES * SPANS * self._block_size),
-            core_ports={CORE_PORT: CorePort(CORE_PORT, CORE_MAC + pe)},
-            local_tunnel_labels=frozenset([TUNNEL_LABEL + pe]),
-            tunnels=tuple(tunnel(to) for to in self.pes if to != pe),
-            services=dict(self.services[pe]),
-        )
+        services = {name: self._configured(each) for name, each in self.services[pe].items()}
+        return self.topology.config(pe, self._labels_per_pe, services)
 
     def describe(self, pe):
-        return "; ".join(map(_describe, self.services[pe].values())) or "no service"
+        def words(service):
+            parts = [service.name, f"rd {service.rd}", *sorted(map(str, service.export_targets))]
+            parts += [f"mtu {service.mtu}", *["control_word"] * service.control_word]
+            return ", ".join(map(str, [*parts, *self._details(service)]))
+
+        return "; ".join(map(words, self.services[pe].values())) or "no service"
 
     def service_on(self, pe, circuit):
         return next((each for each in self.services[pe].values() if circuit in each.circuits), None)
 
+    def meet(self, one, other):
+        """Whether the targets and filters bring two ends together."""
+        return (
+            one.lan.vpn == other.lan.vpn
+            and one.lan is not other.lan
+            and not self._are_two_spokes(one, other)
+            and self.topology.carries(vpn_of(one.service), one.pe, other.pe)
+        )
+
+    def agree(self, one, other):
+        return one.service.mtu == other.service.mtu
+
+    def reaches(self, one, other, vlan=None):
+        return self.meet(one, other) and self.agree(one, other)
+
     def change(self, pe, relabel):
-        """Makes one change to the PE's configuration, and returns its name."""
-        changes = [self.join, self.join, self.leave, self.move_circuit, self.move_circuit]
-        changes += [self.change_vpn, self.change_vpn, self.toggle_spare_target, self.change_rd]
-        changes += [self.change_preference] * 3
-        changes += [self.change_site_id, self.change_options, self.rename, self.change_tunnels]
-        if relabel:
-            changes = [self.join, self.change_vpn, self.toggle_spare_target, self.rename]
+        """Makes one change to the router's configuration, and returns its name."""
+        changes = [self.join, self.change_vpn, self.toggle_spare_target, self.rename]
+        if pe not in self.pes:
+            changes = [self.change_tunnels]
+        elif not relabel:
+            changes += [self.join, self.leave, self.change_vpn, self.change_rd, self.change_options]
+            changes += [self.change_tunnels, *self._own_changes()]
+            changes += [self.change_role] * 2 * self._has_spokes
         while not (change := self._rng.choice(changes))(pe):
             pass
         self._follow()
@@ -120,45 +102,8 @@ class Plan:
 
     # Each change returns whether it could be made.
 
-    def join(self, pe):
-        vpns, circuits = self._absent_vpns(pe), self._free_circuits(pe)
-        if len(self.services[pe]) == MOST_SERVICES or not circuits:
-            return False
-        vpn = self._rng.choice(vpns)
-        if home := self._homes.get((pe, vpn)):
-            site = {"site_id": home.site_id, "circuits": (home.circuits[pe],)}
-            site["multihoming"] = Multihoming(self._rng.choice(PREFERENCES))
-        else:
-            site = {"site_id": self._free_site_id(vpn), "circuits": (self._rng.choice(circuits),)}
-        service = VplsConfig(
-            self._free_name(pe),
-            self._free_rd(pe, home),
-            block_size=self._block_size,
-            **site | self._targets(vpn) | self._options(vpn),
-        )
-        return self._put(pe, service)
-
     def leave(self, pe):
         return (service := self._pick(pe)) and self.services[pe].pop(service.name)
-
-    def move_circuit(self, pe):
-        circuit, to = self._rng.choice(CIRCUITS), self._pick(pe, multihomed=False)
-        if not to or circuit in to.circuits:
-            return False
-        if old := self.service_on(pe, circuit):
-            if left := tuple(each for each in old.circuits if each != circuit):
-                self._put(pe, old, circuits=left)
-            else:
-                del self.services[pe][old.name]
-        return self._put(pe, to, circuits=(*to.circuits, circuit))
-
-    def change_vpn(self, pe):
-        vpns = [vpn for vpn in self._absent_vpns(pe) if (pe, vpn) not in self._homes]
-        if not vpns or not (service := self._pick(pe, multihomed=False)):
-            return False
-        vpn = self._rng.choice(vpns)
-        site_id = self._free_site_id(vpn, service.site_id)
-        return self._put(pe, service, site_id=site_id, **self._targets(vpn) | self._options(vpn))
 
     def toggle_spare_target(self, pe):
         if not (service := self._pick(pe)):
@@ -166,90 +111,84 @@ class Plan:
         targets = service.export_targets ^ {SPARE_TARGETS[vpn_of(service)]}
         return self._put(pe, service, export_targets=targets)
 
+    def change_role(self, pe):
+        service = self._pick(pe)
+        return service and self._put(pe, service, **self._targets(vpn_of(service)))
+
     def change_rd(self, pe):
-        if not (service := self._pick(pe)):
-            return False
-        return self._put(pe, service, rd=self._free_rd(pe, self._homes.get((pe, vpn_of(service)))))
-
-    def change_preference(self, pe):
-        if not (service := self._pick(pe, multihomed=True)):
-            return False
-        others = [each for each in PREFERENCES if each != service.multihoming.preference]
-        return self._put(pe, service, multihoming=Multihoming(self._rng.choice(others)))
-
-    def change_site_id(self, pe):
-        service = self._pick(pe, multihomed=False)
-        return service and self._put(pe, service, site_id=self._free_site_id(vpn_of(service)))
+        service = self._pick(pe)
+        return service and self._put(pe, service, rd=self._free_rd(pe, vpn_of(service)))
 
     def change_options(self, pe):
         service = self._pick(pe)
-        return service and self._put(pe, service, **self._options(vpn_of(service)))
+        return service and self._put(pe, service, **self._options(pe, vpn_of(service), service))
 
     def rename(self, pe):
         name, service = self._free_name(pe), self.leave(pe)
         return service and self._put(pe, service, name=name)
 
     def change_tunnels(self, pe):
-        self._labelled[pe] ^= True
+        self.topology.change_tunnels(pe)
         return True
 
-    def _cable_to_two(self, vpn):
-        circuit = Circuit(3 + vpn, self._rng.choice((None, 10)))
-        pes = sorted(self._rng.sample(self.pes, 2))
-        lan = Lan(dict.fromkeys(pes, circuit), self._free_site_id(vpn), vpn, 1, {vpn})
-        self.lans.append(lan)
-        self._homes |= {(pe, vpn): lan for pe in pes}
+    def _populate(self):
+        for pe in self.pes:
+            for _ in range(MOST_SERVICES):
+                self.join(pe)
+        self._follow()
 
     def _follow(self):
         """Puts each single-homed LAN in the VPN that its PE's configuration gives it."""
         for lan in self.lans:
             if lan.site_id is not None:
                 continue
-            service = self.service_on(*next(iter(lan.circuits.items())))
-            if (vpn := service and vpn_of(service)) != lan.vpn:
-                taken = {each.host for each in self.lans if each.vpn == vpn}
-                lan.vpn, lan.host = vpn, min(set(range(1, 99)) - taken)
+            [(pe, circuit)] = lan.circuits.items()
+            service = self.service_on(pe, circuit)
+            lan.is_spoke = bool(service and is_spoke(service))
+            lan.may_be_hub |= bool(service) and not lan.is_spoke
+            if (vpn := service and self._membership(service, circuit)) != lan.vpn:
+                lan.vpn, lan.host = vpn, self._host(lan, vpn)
                 lan.permitted |= {vpn} - {None}
+
+    def _are_two_spokes(self, one, other):
+        return one.lan.is_spoke and other.lan.is_spoke
 
     def _put(self, pe, service, **changes):
         service = replace(service, **changes)
         self.services[pe][service.name] = service
         return True
 
-    def _pick(self, pe, multihomed=None):
-        found = [s for s in self.services[pe].values() if multihomed in (None, bool(s.multihoming))]
+    def _pick(self, pe, suits=lambda service: True):
+        found = list(filter(suits, self.services[pe].values()))
         return self._rng.choice(found) if found else None
 
     def _absent_vpns(self, pe):
         present = set(map(vpn_of, self.services[pe].values()))
         return [vpn for vpn in self._vpns if vpn not in present]
 
-    def _free_circuits(self, pe):
-        return [each for each in CIRCUITS if not self.service_on(pe, each)]
+    def _site_ids(self, vpn):
+        everywhere = (each for services in self.services.values() for each in services.values())
+        return {n for each in everywhere if vpn_of(each) == vpn for n in each.site_ids}
 
     def _free_name(self, pe):
         return self._rng.choice([name for name in NAMES if name not in self.services[pe]])
 
-    def _free_site_id(self, vpn, wish=None):
-        everywhere = (each for services in self.services.values() for each in services.values())
-        taken = {each.site_id for each in everywhere if vpn_of(each) == vpn}
-        taken |= {lan.site_id for lan in self.lans if lan.vpn == vpn}
-        free = [n for n in range(1, SPANS * self._block_size + 1) if n not in taken]
-        return wish if wish in free else self._rng.choice(free)
-
-    def _free_rd(self, pe, home):
-        if home and self._rng.random() < 0.7:
-            return RouteDistinguisher.parse(f"{ASN}:{home.vpn}")  # as the site's other PE may
+    def _free_rd(self, pe, vpn):
         taken = {each.rd for each in self.services[pe].values()}
         own = (RouteDistinguisher.parse(f"{address(pe)}:{n}") for n in range(MOST_SERVICES + 1))
         return self._rng.choice([rd for rd in own if rd not in taken])
 
     def _targets(self, vpn):
-        return dict.fromkeys(("import_targets", "export_targets"), frozenset([TARGETS[vpn]]))
+        imports = exports = frozenset([TARGETS[vpn]])
+        if self._has_spokes and self._rng.random() < 0.6:
+            exports = frozenset([SPOKE_TARGETS[vpn]])
+        elif self._has_spokes:
+            imports |= {SPOKE_TARGETS[vpn]}
+        return {"import_targets": imports, "export_targets": exports}
 
-    def _options(self, vpn):
-        return {
-            "sequencing": vpn in self._sequenced,
-            "control_word": vpn in self._sequenced or self._rng.random() < 0.6,
-            "flow_label": self._rng.choice(list(FlowLabel)),
-        }
+    def _errs(self):
+        """Whether the operator gives an option another value than the rest of the VPN has."""
+        return self._mismatches and self._rng.random() < 0.1
+
+    def _options(self, pe, vpn, service=None):
+        return {"mtu": 1400 if self._errs() else 1500, "control_word": self._rng.random() < 0.6}

@@ -1,13 +1,13 @@
-"""One run of a controller: the real edge, driven as `Driver`, `Peers` and `SwitchLink` drive it."""
+"""One run of a controller: the real edge, driven as `Driver` and `SwitchLink` drive it."""
 
-from bgp import Route
-from controller.daemon.driver import ADOPTION_PATIENCE, TICK
+from controller.compiler import pipeline as p4
+from controller.daemon.driver import ADOPTION_PATIENCE, RECONNECT_GRACE, TICK
+from controller.edge.border import NO_LABELS
 from controller.edge.edge import RETRY_INTERVAL, Edge
 from controller.edge.restart import adopt_switch, distrust_missing
 from controller.link.reconciler import Kind
-from controller.services.homing import Peering
 from tests.simulation.clock import Lifetime
-from tests.simulation.reflector import END_OF_RIB
+from tests.simulation.peers import Peers
 from tests.simulation.switch import PIPELINE
 
 STARVED_TICK = 20  # a wait for labels is long, and each try costs a recomputation
@@ -19,15 +19,15 @@ class Process:
         self._rng = self._clock.rng
         self._life = Lifetime(self._clock)
         self._store = router.disk.open()
-        self.edge = Edge(config, self, PIPELINE.room, self._store, self._clock.now)
+        self.peers = Peers(self, router, config, self._life)
+        self.edge = Edge(config, self.peers, PIPELINE.room, self._store, self._clock.now)
         self._turn_is_due = False
         self._next_tick = None
         self._connection = None
         self._writing = False
-        self._own_routes = {}
-        self._session = None
-        self._converged = False
-        self._owes_end_of_rib = self.edge.has_run_before
+        self._link_fault = None
+        self._grace = None
+        self._is_restart = self.edge.has_run_before
         self._adopted = None
         self.edge.ports_changed(self._switch.down_ports)
         if self.edge.has_run_before:
@@ -39,33 +39,37 @@ class Process:
     @property
     def is_in_control(self):
         """Whether it both hears the other PEs and can write to its switch."""
-        return self._converged and not self.edge.switch_fault
+        return self.peers.has_converged and not (self._link_fault or self.edge.switch_fault)
 
     def kill(self):
         self._life.over = True
-        if self._connection:
-            self._connection.over = True
-        self._router.reflector.close(self._router.pe)
+        for each in filter(None, (self._connection, self._grace)):
+            each.over = True
+        self.peers.speaker.stop()
         self._store.close()
 
     def reload(self, config):
         self.edge.reconfigure(config, self._clock.now)
-        self._changed()
+        self.peers.reconfigure(config)
+        self.changed()
 
     def notice_ports(self):
         self._life.after(self._rng.uniform(0, 0.02), self._read_ports)
 
-    def source_seen(self, key):
-        self.edge.learning.source_seen(key, self._clock.now)
-        self._changed()
+    def source_seen(self, table, key):
+        if table is p4.CE_SOURCE:
+            self.edge.ce_seen(*key, self._clock.now)
+        else:
+            self.edge.learning.source_seen(key, self._clock.now)
+        self.changed()
 
     # The driver.
 
     def _read_ports(self):
         self.edge.ports_changed(self._switch.down_ports)
-        self._changed()
+        self.changed()
 
-    def _changed(self):
+    def changed(self):
         if not self._turn_is_due:
             self._turn_is_due = True
             self._life.after(self._rng.uniform(0, 0.002), self._turn)
@@ -82,20 +86,24 @@ class Process:
         # One at a time is what a PE with very many services sees.
         edge.settle(self._clock.now, self._rng.choice((1, None, None)))
         if edge.has_stale_services:
-            self._changed()
-        elif self._owes_end_of_rib and self.is_in_control and not edge.unsettled:
-            self._owes_end_of_rib = False
-            self._session.owe(END_OF_RIB)
+            self.changed()
+        elif not (edge.unsettled or edge.switch_fault or self._awaits_relays()):
+            self.peers.finish_restart()
         self._plan_tick()
+
+    def _awaits_relays(self):
+        return self.edge.border.waiting and not self.edge.reconciler.only_macs_pending
 
     def _plan_tick(self):
         """Only while something waits for time to pass, so that a network at rest has no events."""
         now, services = self._clock.now, self.edge.services.values()
-        due = [max(s.homing.wake_at, now) for s in services if s.homing.wake_at is not None]
+        wakes = (each.homing.wake_at for each in self.edge.bridges)
+        due = [max(each, now) for each in wakes if each is not None]
         untried = (each.refusals.reasons and not each.refusals.on_trial for each in services)
         if self.edge.reconciler.refused or any(untried):
             due.append(now + RETRY_INTERVAL)
-        if any(each.starved for each in services):
+        relays = self.edge.border.relays.values()
+        if any(each.starved for each in services) or any(r.fault == NO_LABELS for r in relays):
             due.append(now + STARVED_TICK)
         if due and (self._next_tick is None or min(due) + TICK < self._next_tick):
             self._next_tick = min(due) + self._rng.uniform(0.001, TICK)
@@ -105,59 +113,13 @@ class Process:
         if planned == self._next_tick:
             self._next_tick = None
             self.edge.tick(self._clock.now)
-            self._changed()
+            self.changed()
 
     def _conclude_adoption(self, adopted):
         if self._adopted is None:
             self._adopted = adopted
             self._router.note("finds its switch", "as it was" if adopted else "empty")
-            self._life.after(0, self._set_peering, Peering.PRESUMED if adopted else Peering.NONE)
-            self._life.after(
-                self._rng.choice((0.1, 0.5, 4)) * self._rng.uniform(0.1, 1), self._open_session
-            )
-
-    # BGP.
-
-    def announce(self, block, attributes):
-        self._router.note("announces", block, attributes.layer2_info)
-        self._own_routes[block.key] = Route(block, attributes)
-        if self._session:
-            self._session.owe(block.key)
-
-    def withdraw(self, key):
-        self._router.note("withdraws", key)
-        del self._own_routes[key]
-        if self._session:
-            self._session.owe(key)
-
-    def _set_peering(self, peering):
-        self.edge.peering_changed(peering)
-        self._changed()
-
-    def _open_session(self):
-        router = self._router
-        self._session = router.reflector.open(
-            router.pe, self._adopted, self._own_routes.get, self._receive
-        )
-        for key in self._own_routes:
-            self._session.owe(key)
-        self._set_peering(Peering.ALL)
-
-    def _receive(self, key, route):
-        if self._life.over:
-            return
-        if key is END_OF_RIB:
-            self._router.note("has converged")
-            self._converged = True
-            self.edge.discard_restored(self.edge.discovery.restored)
-        elif route:
-            path = route.attributes
-            self._router.note("hears", key, "from", path.next_hop, path.layer2_info)
-            self.edge.routes_changed(key, [route])
-        else:
-            self._router.note("loses", key)
-            self.edge.routes_changed(key, [])
-        self._changed()
+            self._life.after(0, self.peers.start, self._is_restart, adopted)
 
     # The switch link.
 
@@ -181,13 +143,25 @@ class Process:
             distrust_missing(self.edge, held, now)
         self.edge.reconciler.adopt(held)
         self._connection, self._writing = Lifetime(self._clock), False
-        self._changed()
+        self.changed()
 
     def _set_fault(self, fault):
-        if fault != self.edge.switch_fault:
-            self._router.note("switch:", fault or "ready")
-            self.edge.switch_changed(fault, self._clock.now)
-            self._settle()
+        if fault == self._link_fault and (fault or not self.edge.switch_fault):
+            return
+        self._link_fault = fault
+        if fault is None or self.edge.switch_fault:
+            self._report_switch()
+        elif self._grace is None:
+            self._grace = Lifetime(self._clock)
+            self._grace.after(RECONNECT_GRACE, self._report_switch)
+
+    def _report_switch(self):
+        if self._grace:
+            self._grace.over, self._grace = True, None
+        if self._link_fault != self.edge.switch_fault:
+            self._router.note("switch:", self._link_fault or "ready")
+            self.edge.switch_changed(self._link_fault, self._clock.now)
+        self.changed()
 
     def _write(self):
         if self._writing or not self._connection:

@@ -1,37 +1,37 @@
 """What must hold once nothing more is going on. These frames are real: they teach, and count."""
 
-from collections import defaultdict
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
+from itertools import permutations
 
-from controller.compiler import pipeline as p4
-from controller.edge.edge import Edge
-from controller.edge.outbox import NoAnnouncer
+from controller.config.model import IP_INTERWORKING, VplsConfig
 from controller.management.views import VIEWS
-from controller.services.homing import Peering
-from controller.state.model import NoStore, State
 from tests.simulation.clock import Violation
-from tests.simulation.plan import address, vpn_of
-from tests.simulation.switch import PIPELINE, Switch
-from tests.simulation.wires import PROBER, frame_of
+from tests.simulation.plan import vpn_of
+from tests.simulation.switch import Switch
+from tests.simulation.topology import address
+from tests.simulation.wires import GATEWAY, PROBER, frame_of, packet_of
 
 MOST_LATE_FRAMES = 32  # as in sequencing.p4
 
 
+def _is_bridged(end):
+    return isinstance(end.service, VplsConfig)
+
+
 class Rest:
     def __init__(self, network):
-        self._network = network
+        self._network, self._plan = network, network.plan
         self._hosts = {}  # where each was at the last rest
+        self._ends = []
 
     def check_traffic(self):
-        network = self._network
-        forwarders = {lan: pe for lan in network.plan.lans if (pe := self._forwarder(lan))}
-        vpns = defaultdict(list)
-        for lan in forwarders:
-            vpns[lan.vpn].append(lan)
-        pairs = [(a, b) for lans in vpns.values() for a in lans for b in lans if a is not b]
-        for lan, pe in forwarders.items():
-            if network.plan.service_on(pe, lan.circuits[pe]).sequencing:
-                self._resynchronise(lan, len(vpns[lan.vpn]) - 1)
+        network, plan = self._network, self._plan
+        ends = self._ends = list(filter(None, map(self._forwarder, plan.lans)))
+        bridged = list(filter(_is_bridged, ends))
+        pairs = [(a.lan, b.lan) for a, b in permutations(bridged, 2) if plan.reaches(a, b)]
+        for end in bridged:
+            if end.service.sequencing:
+                self._resynchronise(end)
         with ExitStack() as stack:
             for router in network.routers.values():
                 stack.enter_context(router.switch.reporting_sources(router.process.source_seen))
@@ -39,96 +39,96 @@ class Rest:
             for source, to in pairs:
                 if self._hosts.get((to.vpn, to.host)) is to:
                     self._check_unicast(source, to, may_flood=True)
-            carried = self._check_broadcasts(forwarders, vpns)
+            for end in ends:
+                if _is_bridged(end):
+                    self._check_broadcast(end)
+                else:
+                    self._send(end.lan, packet_of(end.lan.host))
         network.run()
         for source, to in pairs:
             self._check_unicast(source, to, may_flood=False)
-        self._hosts = {(lan.vpn, lan.host): lan for lan in forwarders}
+        for end in ends:
+            for vlan in plan.customer_vlans:
+                self._check_broadcast(end, vlan)
+            if not _is_bridged(end):
+                self._check_connection(end)
+        self._hosts = {(end.lan.vpn, end.lan.host): end.lan for end in ends}
         for router in network.routers.values():
-            self._check_shown(router, carried)
-
-    def check_entries(self):
-        for router in self._network.routers.values():
-            self._check_entries(router)
+            self._check_shown(router)
 
     def _forwarder(self, lan):
-        """The PE that should carry the LAN's frames, going by the configurations and cables."""
-        network, ranks = self._network, []
+        """The end that should carry the LAN's frames, going by the configurations and cables."""
+        ranks = []
         for pe, circuit in lan.circuits.items():
-            service = network.plan.service_on(pe, circuit)
-            if service and circuit.port not in network.routers[pe].switch.down_ports:
-                ranks.append((-service.multihoming.preference if lan.site_id else 0, pe))
-        return min(ranks)[1] if ranks else None
+            service = self._plan.service_on(pe, circuit)
+            if service and circuit.port not in self._network.routers[pe].switch.down_ports:
+                ranks.append((-service.multihoming.preference if lan.site_id else 0, pe, service))
+        return self._plan.end(lan, *min(ranks)[1:]) if ranks else None
+
+    def _due(self, source, vlan=None):
+        return [end for end in self._ends if self._plan.reaches(source, end, vlan)]
 
     def _send(self, source, frame):
         self._network.totals["frames checked"] += 1
-        deliveries = self._network.wires.send(source, frame, Switch.forward)
+        return self._network.wires.send(source, frame, Switch.forward)
+
+    def _send_unchanged(self, source, frame):
+        deliveries = self._send(source, frame)
         if damaged := [each for each in deliveries if each.frame != frame]:
             raise Violation(f"damage: a frame from {source} arrives as {damaged}")
         return deliveries
 
-    def _resynchronise(self, source, others):
+    def _resynchronise(self, source):
         """An exclusion. BGP can merge a withdrawal with the next announcement, so one end may start
         its numbering again unnoticed. The other then drops a bounded number of frames."""
         for _ in range(MOST_LATE_FRAMES):
-            if len(self._send(source, frame_of(PROBER))) >= others:
+            if len(self._send(source.lan, frame_of(PROBER))) >= len(self._due(source)):
                 return
             self._network.totals["late frames excluded"] += 1
 
     def _check_unicast(self, source, to, may_flood):
-        reached = [each.lan for each in self._send(source, frame_of(source.host, to.host))]
+        frame = frame_of(source.host, to.host)
+        reached = [each.lan for each in self._send_unchanged(source, frame)]
         if reached.count(to) != 1 or (len(reached) > 1 and not may_flood):
             raise Violation(f"unicast: from {source} to {to}, it reaches {reached}")
 
-    def _check_broadcasts(self, forwarders, vpns):
-        """Returns each VPN and pair of PEs that frames went between."""
-        carried = set()
-        for source, pe in forwarders.items():
-            deliveries = self._send(source, frame_of(source.host))
-            got = [each[:3] for each in deliveries]
-            due = [(lan, pe, forwarders[lan]) for lan in vpns[source.vpn] if lan is not source]
-            if len(got) != len(due) or set(got) != set(due):
-                raise Violation(f"broadcast: from {source}, it reaches {got} and not just {due}")
-            carried |= {(source.vpn, pe, each.last_pe) for each in deliveries if each.last_pe != pe}
-        return carried
+    def _check_broadcast(self, source, vlan=None):
+        deliveries = self._send_unchanged(source.lan, frame_of(source.lan.host, vlan=vlan))
+        got = [each[:3] for each in deliveries]
+        due = [(end.lan, source.pe, end.pe) for end in self._due(source, vlan)]
+        if len(got) != len(due) or set(got) != set(due):
+            check = f"span: in VLAN {vlan}" if vlan else "broadcast:"
+            raise Violation(f"{check} from {source.lan}, it reaches {got} and not just {due}")
 
-    def _check_shown(self, router, carried):
-        edge = router.process.edge
-        shown = sorted(
-            (vpn_of(edge.config.services[row["service"]]), row["remote_pe"])
-            for row in VIEWS["pseudowires"](edge, None)
-            if row["state"] == "up"
-        )
-        working = sorted((vpn, str(address(to))) for vpn, pe, to in carried if pe == router.pe)
-        if shown != working:
+    def _check_connection(self, source):
+        packet, is_ip = packet_of(source.lan.host), source.service.encapsulation == IP_INTERWORKING
+        got = [(each.lan, each.frame) for each in self._send(source.lan, packet)]
+        due = [
+            (end.lan, packet_of(GATEWAY, end.lan.host) if is_ip else packet)
+            for end in self._due(source)
+        ]
+        self._network.totals["connections checked"] += len(due)
+        if got != due:
+            raise Violation(f"connection: from {source.lan}, {got} arrives and not {due}")
+
+    def _check_shown(self, router):
+        """Frames have gone wherever the plan says, so it also says which pseudowires work."""
+        plan, edge, working, mismatched = self._plan, router.process.edge, set(), set()
+        for near, far in permutations(self._ends, 2):
+            if near.pe == router.pe and near.site_id != far.site_id and plan.meet(near, far):
+                pe = str(address(plan.topology.seen_as(far.pe, near.pe)))
+                name = vpn_of(near.service), near.site_id, far.site_id, pe
+                (working if plan.agree(near, far) else mismatched).add(name)
+        self._network.totals["mismatches checked"] += len(mismatched)
+        shown = []
+        for row in VIEWS["pseudowires"](edge, None):
+            vpn = vpn_of(edge.config.services[row["service"]])
+            name = vpn, row["local_site"], row["remote_site"], row["remote_pe"]
+            if row["state"] == "up":
+                shown.append(name)
+            elif "mismatch" in row["reason"]:
+                mismatched.discard(name)
+        if (shown := sorted(shown)) != (working := sorted(working)):
             raise Violation(f"status: pe{router.pe} shows {shown} up, and {working} carry frames")
-
-    def _check_entries(self, router):
-        edge, held = router.process.edge, router.switch.read()
-        due = self._compile_afresh(router)
-        for service in edge.services.values():
-            aging = service.config.mac_aging
-            for vlan, mac, port, _ in edge.learning.table.of_vsi(service.vsi_id):
-                station = service.vsi_id, vlan, mac
-                due[p4.SOURCE_MAC(*station, port)] = p4.KNOWN_SOURCE(idle_timeout=aging)
-                due[p4.DESTINATION_MAC(*station)] = p4.TO_LOGICAL_PORT(port)
-        if held != due:
-            extra, missing = (
-                sorted(map(str, a.items() - b.items())) for a, b in ((held, due), (due, held))
-            )
-            raise Violation(f"entries: pe{router.pe} has {extra} and lacks {missing}")
-
-    def _compile_afresh(self, router):
-        """From the configuration, the reflector's routes and the saved leases alone."""
-        with closing(router.disk.open()) as store:
-            leases = NoStore(State(store.load().leases))
-        edge = Edge(self._network.plan.config(router.pe), NoAnnouncer(), PIPELINE.room, leases, 0)
-        edge.ports_changed(router.switch.down_ports)
-        edge.peering_changed(Peering.ALL)
-        edge.switch_changed(None, 0)
-        for route in self._network.reflector.routes_for(router.pe):
-            edge.routes_changed(route.block.key, [route])
-        for service in edge.services.values():
-            service.homing.resume()  # so a winner need not wait, and give up its sequencers
-        edge.settle(0)
-        return dict(edge.reconciler.wanted)
+        if mismatched:
+            raise Violation(f"reason: pe{router.pe} names no mismatch for {sorted(mismatched)}")

@@ -1,4 +1,4 @@
-"""A PE: its switch, its disk, and the controller that runs on it, if one does."""
+"""A PE, u-PE or border: its switch, its disk, and the controller that runs on it, if one does."""
 
 from tests.simulation.process import Process
 from tests.simulation.switch import Switch
@@ -7,7 +7,8 @@ from tests.simulation.switch import Switch
 class Router:
     def __init__(self, network, pe, disk):
         self.pe, self.disk = pe, disk
-        self.clock, self.reflector = network.clock, network.reflector
+        self.clock, self.speakers = network.clock, network.speakers
+        self.is_u_pe = pe in network.plan.topology.parents
         self.switch = Switch(self.clock, network.totals)
         self.process = None
         self.tripwires = {}  # what happens once there have been this many writes

@@ -3,8 +3,9 @@
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Tier
 from tests.simulation.clock import Violation
-from tests.simulation.plan import TARGETS
+from tests.simulation.plan import vpn_of
 from tests.simulation.switch import Switch
+from tests.simulation.topology import ASN, REFLECTORS, TARGETS, address
 from tests.simulation.wires import PROBER, frame_of
 
 
@@ -15,8 +16,10 @@ class Safety:
         self._multihomed = [lan for lan in self._lans if lan.site_id]
         # Every VPN has a host 1 and most a host 2, so the unicast finds MAC entries in each.
         self._unicast = frame_of(PROBER, network.clock.rng.choice((1, 2)))
-        self._probes = [frame_of(PROBER)]
+        self._probes = [network.plan.probe]
+        self._reflector = network.speakers[address(REFLECTORS[ASN])]
         self._excused = set()  # VPNs
+        self._flood_flags = set()  # each VPN, site id and F flag configured since the last rest
 
     def written(self, switch, slot):
         if slot.table.tier is Tier.MAC:
@@ -34,14 +37,16 @@ class Safety:
 
     def end_moves(self, pe):
         """The PE has nothing left to write, so its circuits have left their old VPNs."""
-        moved = [lan for lan in self._lans if pe in lan.circuits and lan.permitted - {lan.vpn}]
+        here = (lan for lan in self._lans if pe in lan.circuits)
+        moved = [n for n in here if n.permitted - {n.vpn} or (n.is_spoke and n.may_be_hub)]
         for lan in moved:
             lan.permitted &= {lan.vpn}
+            lan.may_be_hub = not lan.is_spoke
         if moved:
             self.check()
 
     def watch_forwarders(self):
-        """The one exclusion. A switch that forwards with nobody to stop it is protected only by
+        """An exclusion. A switch that forwards with nobody to stop it is protected only by
         its F flag, and the site's other PE cannot wait for a flag that it is not shown."""
         network = self._network
         for lan in self._multihomed:
@@ -51,8 +56,8 @@ class Safety:
                     not router.is_attended
                     and lan.vpn not in self._excused
                     and self._still_forwards(lan, router)
-                    and not network.reflector.reflects_as_forwarder(
-                        pe, lan.site_id, TARGETS[lan.vpn]
+                    and not self._reflector.reflects_as_forwarder(
+                        address(pe), lan.site_id, TARGETS[lan.vpn]
                     )
                 ):
                     router.note("forwards unattended and unannounced for", lan)
@@ -65,8 +70,18 @@ class Safety:
             half_stopped and wires.is_sent_to(lan, router.pe)
         )
 
+    def note_flood_flags(self):
+        self._flood_flags |= {
+            (vpn_of(each), each.site_id, each.draft_flags.flood)
+            for services in self._network.plan.services.values()
+            for each in services.values()
+            if getattr(each, "draft_flags", None)
+        }
+
     def start_afresh(self):
         self._excused.clear()
+        self._flood_flags.clear()
+        self.note_flood_flags()
         for router in self._network.routers.values():
             router.switch.forget_probes()
         self.check()
@@ -81,6 +96,8 @@ class Safety:
                     continue
                 if len({source, *reached}) <= len(reached):
                     self._arrived_twice(source, reached)
+                if not source.may_be_hub:
+                    self._check_spoke(source, reached)
                 joined = groups.get(source, frozenset())
                 if not joined.issuperset(reached):
                     joined = joined.union(*(groups.get(lan, [lan]) for lan in (source, *reached)))
@@ -92,7 +109,26 @@ class Safety:
                 members = sorted(f"{lan} of VPN {sorted(lan.permitted)}" for lan in group)
                 raise Violation(f"leak: frames join {', '.join(members)}")
 
+    def _check_spoke(self, source, reached):
+        for lan in reached:
+            if not lan.may_be_hub and lan.circuits.keys() != source.circuits.keys():
+                raise Violation(f"leak: a frame goes from spoke {source} to spoke {lan}")
+
     def _arrived_twice(self, source, reached):
-        if not any(lan.site_id and lan.vpn in self._excused for lan in (source, *reached)):
+        if any(lan.site_id and lan.vpn in self._excused for lan in (source, *reached)):
+            self._network.totals["duplicates excluded"] += 1
+        elif self._follows_a_change_of_f(source, reached):
+            self._network.totals["copies to u-PEs excluded"] += 1
+        else:
             raise Violation(f"loop or duplicate: a frame from {source} reaches {reached}")
-        self._network.totals["duplicates excluded"] += 1
+
+    def _follows_a_change_of_f(self, source, reached):
+        """An exclusion. The sender and the u-PEs' PE each act on a new F flag when they hear it,
+        and in between both make a copy for each u-PE."""
+        u_pes, flags = self._network.plan.topology.parents.keys(), self._flood_flags
+        repeated = {lan for lan in reached if reached.count(lan) > 1}
+        return (
+            source not in reached
+            and all(lan.circuits.keys() <= u_pes for lan in repeated)
+            and any(vpn in source.permitted and (vpn, n, not f) in flags for vpn, n, f in flags)
+        )

@@ -9,16 +9,18 @@ from controller.compiler import pipeline as p4
 from controller.link.pipeline import load_pipeline
 from controller.link.reconciler import Kind
 from tests.simulation.clock import Violation
-from tests.simulation.plan import CORE_PORT
+from tests.simulation.topology import CORE_PORT, OUTER_PORT
 
 PIPELINE = load_pipeline()
 _PUSH = p4r.SetForwardingPipelineConfigRequest(action="VERIFY_AND_COMMIT", config=PIPELINE.config)
 _READ = p4r.ReadRequest(entities=map(PIPELINE.schema.wildcard, (*p4.ACTIONS, p4.FLOOD_GROUP)))
-_DIGESTS = {"digest_id": PIPELINE.schema.digest_id, "config": {"max_list_size": 1}}
+_DIGESTS = [{"digest_id": n, "config": {"max_list_size": 1}} for n in PIPELINE.schema.digests]
 _DIGESTS_ON, _DIGESTS_OFF = (
-    p4r.WriteRequest(updates=[{"type": kind, "entity": {"digest_entry": _DIGESTS}}])
+    p4r.WriteRequest(updates=[{"type": kind, "entity": {"digest_entry": d}} for d in _DIGESTS])
     for kind in ("INSERT", "DELETE")
 )
+_CORE_PORTS = (CORE_PORT, OUTER_PORT)
+_GRE_BYTES = 24
 
 
 class Switch:
@@ -69,7 +71,7 @@ class Switch:
         """As `forward`, but remembered. Sequence numbers become 0, which is always in order."""
         if (answer := self._answers.get((port, frame))) is None:
             raw = self.forward(port, frame)
-            answer = [(out, _unnumbered(each) if out == CORE_PORT else each) for out, each in raw]
+            answer = [(out, _unnumbered(each) if out in _CORE_PORTS else each) for out, each in raw]
             self._answers[port, frame] = answer
         return answer
 
@@ -89,7 +91,8 @@ class Switch:
 
         def on_message(message):
             for sample in message.digest.data:
-                report(tuple(int.from_bytes(each.bitstring) for each in sample.struct.members))
+                key = tuple(int.from_bytes(each.bitstring) for each in sample.struct.members)
+                report(PIPELINE.schema.digests[message.digest.digest_id], key)
 
         self._device.on_message = on_message
         self._device.write(_DIGESTS_ON)
@@ -98,7 +101,7 @@ class Switch:
 
 
 def _unnumbered(frame):
-    end = 18
+    end = 18 + _GRE_BYTES * (frame[12:14] == b"\x08\0")
     while not frame[end - 2] & 1:  # the bottom of the label stack
         end += 4
     # No host's address starts with two zeros, so that is a control word.

@@ -8,25 +8,35 @@ from pathlib import Path
 
 import pytest
 
-from controller.compiler import vsi
-from controller.edge import edge, status
+from bgp import IMPLICIT_NULL
+from controller.compiler import cross_connect, vsi
+from controller.compiler import pipeline as p4
+from controller.edge import border, edge, relay, status, transport, vpls
 from controller.link import reconciler
 from controller.macs.table import MacTable
+from controller.services import pseudowires, spans
+from controller.services.discovery import Discovery
 from controller.services.homing import Homing
+from controller.services.model import Interworking
+from controller.services.relays import RelayPolicy
 from tests.simulation import disk
+from tests.simulation.families import FAMILIES
 from tests.simulation.network import simulate
+from tests.simulation.topology import OUTER_PORT, SPOKE_TARGETS, TARGETS
 
 
-@pytest.mark.parametrize("seed", range(100))
-def test_seed(seed):
-    outcome = simulate(seed)
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("family", FAMILIES)
+def test_seed(family, seed):
+    outcome = simulate(seed, family)
     assert outcome.failure is None, outcome.report()
 
 
-def test_a_seed_gives_the_same_trace_in_every_process():
+@pytest.mark.parametrize("family", ["option-c", "draft-flags"])
+def test_a_seed_gives_the_same_trace_in_every_process(family):
     def trace(hash_seed):
         return subprocess.check_output(
-            [sys.executable, "-m", "tests.simulation", "--trace", "7"],
+            [sys.executable, "-m", "tests.simulation", "--trace", "7", "--family", family],
             cwd=Path(__file__).parents[2],
             env=os.environ | {"PYTHONHASHSEED": hash_seed},
         )
@@ -85,22 +95,116 @@ def advertisements_not_saved(patch):
     patch.setattr(disk.MemoryDisk, "load", lambda self: replace(load(self), imported={}))
 
 
+def spokes_import_each_other(patch):
+    imported = Discovery.imported
+
+    def with_spokes(self, targets):
+        spokes = {SPOKE_TARGETS[vpn] for vpn, hub in TARGETS.items() if hub in targets}
+        return imported(self, targets | spokes)
+
+    patch.setattr(Discovery, "imported", with_spokes)
+
+
+def swaps_off_by_one(patch):
+    swaps = relay.compile_swaps
+
+    def shifted(crossing, *rest):
+        return swaps(crossing._replace(base=crossing.base + 1), *rest)
+
+    patch.setattr(relay, "compile_swaps", shifted)
+
+
+def labels_accepted_from_every_as(patch):
+    crossing = RelayPolicy.crossing
+
+    def everywhere(self, route, spaces):
+        return crossing(self, route, spaces and spaces | {0, 1 + OUTER_PORT})
+
+    patch.setattr(RelayPolicy, "crossing", everywhere)
+
+
+def relayed_routes_forgotten(patch):
+    init = border.Border.__init__
+
+    def forget(self, *arguments):
+        init(self, *arguments)
+        self.kept.restored.clear()
+
+    patch.setattr(border.Border, "__init__", forget)
+
+
+def learned_tunnels_lack_their_label(patch):
+    hop_of = transport.hop_of
+    patch.setattr(transport, "hop_of", lambda route: hop_of(route)._replace(label=IMPLICIT_NULL))
+
+
+def gre_not_ended(patch):
+    compile_core = transport.compile_core
+
+    def one_way(core):
+        return {s: v for s, v in compile_core(core).items() if s.table is not p4.GRE_SOURCE}
+
+    patch.setattr(transport, "compile_core", one_way)
+
+
+def a_copy_for_each_u_pe_as_well(patch):
+    patch.setattr(vpls.VplsService, "_flooded_for", lambda *_: {})
+
+
+def p_flag_ignored(patch):
+    patch.setattr(pseudowires, "_draft_mismatch", lambda *_: None)
+
+
+def mismatch_not_named(patch):
+    mismatch = pseudowires._mismatch
+    patch.setattr(pseudowires, "_mismatch", lambda *each: mismatch(*each) and "down")
+
+
+def spans_ignored(patch):
+    within = spans._within
+
+    def every_vlan(span, *rest):
+        return within(span and span._replace(vlans=frozenset()), *rest)
+
+    patch.setattr(spans, "_within", every_vlan)
+
+
+def ce_macs_not_used(patch):
+    end = cross_connect._end_ethernet
+
+    def unlearned(circuit, port, ip, to_core):
+        return end(replace(circuit, ce_mac=None), port, Interworking(ip.own_mac, {}), to_core)
+
+    patch.setattr(cross_connect, "_end_ethernet", unlearned)
+
+
 # Each search starts at a seed that is known to find the fault, and goes on in case it has moved.
-@pytest.mark.parametrize(
-    ("plant", "check", "first"),
-    [
-        (additions_before_removals, "leak", 30),
-        (no_label_hold_back, "leak", 14),
-        (no_activation_delay, "loop or duplicate", 1),
-        (announcing_before_the_switch_has_stopped, "loop or duplicate", 77),
-        (pseudowires_left_out_of_floods, "broadcast", 0),
-        (no_flush, "unicast", 2),
-        (every_pseudowire_shown_up, "status", 1),
-        (entries_left_behind_by_a_restart, "entries", 14),
-        (advertisements_not_saved, "restart", 1),
-    ],
-)
-def test_a_planted_fault_is_found(monkeypatch, plant, check, first):
+PLANTED = [
+    (additions_before_removals, "leak", "mesh", 0),
+    (no_label_hold_back, "leak", "mesh", 0),
+    (no_activation_delay, "loop or duplicate", "mesh", 0),
+    (announcing_before_the_switch_has_stopped, "loop or duplicate", "mesh", 0),
+    (pseudowires_left_out_of_floods, "broadcast", "mesh", 0),
+    (no_flush, "unicast", "mesh", 0),
+    (every_pseudowire_shown_up, "status", "mesh", 0),
+    (entries_left_behind_by_a_restart, "entries", "mesh", 0),
+    (advertisements_not_saved, "restart", "mesh", 0),
+    (spokes_import_each_other, "leak", "hub-and-spoke", 0),
+    (swaps_off_by_one, "leak", "option-b", 0),
+    (labels_accepted_from_every_as, "border", "option-b", 0),
+    (relayed_routes_forgotten, "restart", "option-b", 0),
+    (learned_tunnels_lack_their_label, "broadcast", "option-c", 0),
+    (gre_not_ended, "broadcast", "gre", 0),
+    (a_copy_for_each_u_pe_as_well, "loop or duplicate", "draft-flags", 0),
+    (p_flag_ignored, "damage", "draft-flags", 0),
+    (mismatch_not_named, "reason", "u-pe", 0),
+    (spans_ignored, "span", "spans", 0),
+    (ce_macs_not_used, "connection", "point-to-point", 0),
+]
+
+
+@pytest.mark.parametrize(("plant", "check", "family", "first"), PLANTED)
+def test_a_planted_fault_is_found(monkeypatch, plant, check, family, first):
     plant(monkeypatch)
-    failures = (simulate(seed).failure or "" for seed in range(first, first + 400))
+    failures = (simulate(seed, family).failure or "" for seed in range(first, first + 400))
     assert any(each.startswith(f"{check}:") for each in failures)

@@ -5,10 +5,13 @@ from typing import NamedTuple
 
 from controller.compiler import pipeline as p4
 from tests.simulation.clock import Violation
-from tests.simulation.plan import CORE_MAC, CORE_PORT, Lan
+from tests.simulation.plan import Lan
+from tests.simulation.topology import CORE_MAC
 from tests.support import frames
 
-MOST_HOPS = 40
+MOST_HOPS = 60
+LONGEST_PATH = 8  # routers between two LANs
+GATEWAY = 0xFD  # every PE, to the CE on an IP circuit
 PROBER = 0xFE  # a host that is never learned
 
 
@@ -19,16 +22,27 @@ class Delivery(NamedTuple):
     frame: bytes  # without its service tags
 
 
+def mac_of(host):
+    return 0x02_00_00_00_00_00 + host
+
+
 @cache
-def frame_of(source, destination=None):
+def frame_of(source, destination=None, vlan=None):
     """Between hosts, which go by number. With no destination, a broadcast."""
-    source, destination = (n and f"02:00:00:00:00:{n:02x}" for n in (source, destination))
-    return frames.ethernet(source, destination or frames.BROADCAST)
+    source, destination = (n and mac_of(n).to_bytes(6).hex(":") for n in (source, destination))
+    return frames.ethernet(source, destination or frames.BROADCAST, [vlan] if vlan else ())
+
+
+@cache
+def packet_of(source, destination=GATEWAY):
+    """A frame of unicast IPv4, which every kind of point-to-point circuit carries."""
+    header = bytes.fromhex("45000040 00000000 40fd8d58 c6336401 c6336402")
+    return frame_of(source, destination)[:12] + b"\x08\0" + header + b"." * 44
 
 
 class Wires:
-    def __init__(self, lans, switches):
-        self._switches = switches
+    def __init__(self, lans, switches, segments):
+        self._switches, self._segments = switches, segments
         self._plugs = {lan: [] for lan in lans}
         self._on_port = {}
         for lan in lans:
@@ -41,17 +55,21 @@ class Wires:
         """A LAN hands what it gets from one PE on to its other one, as a bridge would."""
         deliveries = []
         hops = self._leaving(source, frame, None, None)
-        for count, (first_pe, pe, port, arriving) in enumerate(hops):  # it grows as we go
+        for count, (first_pe, pe, port, arriving, length) in enumerate(hops):  # it grows as we go
             if count > MOST_HOPS:
                 break  # a loop, which the deliveries so far show
+            if length > LONGEST_PATH:
+                raise Violation(f"loop or duplicate: a frame from {source} circles in the core")
             switch = self._switches[pe]
             if port in switch.down_ports:
                 continue
             for out, leaving in through(switch, port, arriving):
                 if out in switch.down_ports:
                     continue
-                if out == CORE_PORT:
-                    hops.append((first_pe, int.from_bytes(leaving[:6]) - CORE_MAC, out, leaving))
+                if segment := self._segments[pe].get(out):
+                    to = int.from_bytes(leaving[:6]) - CORE_MAC
+                    ports = (n for n, each in self._segments[to].items() if each == segment)
+                    hops += [(first_pe, to, n, leaving, length + 1) for n in ports]
                     continue
                 lan, bare = self._arriving(pe, out, leaving)
                 deliveries.append(Delivery(lan, first_pe, pe, bare))
@@ -79,7 +97,7 @@ class Wires:
 
     def _leaving(self, lan, frame, came_from, first_pe):
         return [
-            (first_pe or pe, pe, port, frame[:12] + tags + frame[12:])
+            (first_pe or pe, pe, port, frame[:12] + tags + frame[12:], 1)
             for pe, port, tags in self._plugs[lan]
             if pe != came_from
         ]

@@ -1,0 +1,74 @@
+"""What the switches must hold at rest."""
+
+from contextlib import closing
+
+from bgp import LabelledRoute
+from controller.compiler import pipeline as p4
+from controller.edge.edge import Edge
+from controller.edge.outbox import NoAnnouncer
+from controller.services.homing import Peering
+from controller.state.model import NoStore, State
+from tests.simulation.clock import Violation
+from tests.simulation.peers import give_paths
+from tests.simulation.switch import PIPELINE
+from tests.simulation.topology import OUTER_PORT, address
+from tests.simulation.wires import mac_of
+
+
+def check_entries(network, router):
+    edge, held = router.process.edge, router.switch.read()
+    due = _compile_afresh(network, router)
+    for service in edge.bridges:
+        aging = service.config.mac_aging
+        for vlan, mac, port, _ in edge.learning.table.of_vsi(service.vsi_id):
+            station = service.vsi_id, vlan, mac
+            due[p4.SOURCE_MAC(*station, port)] = p4.KNOWN_SOURCE(idle_timeout=aging)
+            due[p4.DESTINATION_MAC(*station)] = p4.TO_LOGICAL_PORT(port)
+    if held != due:
+        extra, missing = (
+            sorted(map(str, a.items() - b.items())) for a, b in ((held, due), (due, held))
+        )
+        raise Violation(f"entries: pe{router.pe} has {extra} and lacks {missing}")
+
+
+def check_border(network, border, far_borders):
+    """Goes by what the other AS has heard, and by the switch."""
+    announced = set()
+    for far in far_borders:
+        for route in network.speakers[address(far)].received_from(address(border)):
+            if isinstance(route, LabelledRoute):
+                announced.add(route.labelled.label)
+            else:
+                announced.update(range(route.block.base, route.block.base + route.block.size))
+    held = network.routers[border].switch.read()
+    [space] = held[p4.CORE_PORT(OUTER_PORT)].arguments
+    accepted = {key[1] for table, key in held if table is p4.LABEL and key[0] == space}
+    network.totals["border labels checked"] += len(accepted)
+    if unannounced := sorted(accepted - announced):
+        raise Violation(f"border: pe{border} takes {unannounced} from an AS that was not told them")
+
+
+def _compile_afresh(network, router):
+    """From the configuration, the routes received and the saved leases alone."""
+    with closing(router.disk.open()) as store:
+        saved = store.load()
+    # What was heard keeps its leases until the routes are in, and is then discarded.
+    store, speaker = NoStore(State(saved.leases, heard=saved.heard)), router.process.peers.speaker
+    edge = Edge(network.plan.config(router.pe), NoAnnouncer(), PIPELINE.room, store, 0)
+    edge.ports_changed(router.switch.down_ports)
+    edge.peering_changed(Peering.ALL)
+    edge.switch_changed(None, 0)
+    edge.border.interests_changed(speaker.interests)
+    for key, paths in speaker.received().items():
+        give_paths(edge, key, paths)
+    edge.converged()
+    for service in edge.bridges:
+        service.homing.resume()  # so a winner need not wait, and give up its sequencers
+    edge.settle(0)
+    for lan in network.plan.lans:  # the CE on each connected IP circuit has spoken
+        circuit = lan.circuits.get(router.pe)
+        slot = circuit and p4.CIRCUITS[len(circuit.tags)](circuit.port, *circuit.tags)
+        if admission := edge.reconciler.wanted.get(slot):
+            edge.ce_seen(admission.arguments[1], mac_of(lan.host), 0)
+    edge.settle(0)
+    return dict(edge.reconciler.wanted)

@@ -1,0 +1,182 @@
+"""The routers, their ASes, core links, tunnels and BGP sessions."""
+
+from collections import defaultdict
+from ipaddress import IPv4Address, IPv4Network
+from itertools import combinations
+from pathlib import Path
+
+from bgp import AddressFamily, PeerConfig, RouteTarget, SpeakerConfig
+from controller.config.model import Config, CorePort, Gre, NextHop, Tunnel
+
+ASN, OTHER_ASN = 65000, 65001
+REFLECTORS = {ASN: 100, OTHER_ASN: 101}
+RESTART_TIME = 15
+CORE_PORT = 1
+OUTER_PORT = 8  # to another AS, or to u-PEs
+CORE_MAC = 0x02_00_00_00_09_00  # plus the router's number
+TUNNEL_LABEL = 16000  # likewise
+VPNS = (1, 2, 3)
+TARGETS, SPARE_TARGETS, SPOKE_TARGETS = (
+    {vpn: RouteTarget.parse(f"{ASN}:{first + vpn}") for vpn in VPNS} for first in (0, 100, 200)
+)
+L2VPN, LABELLED = frozenset([AddressFamily.L2VPN]), frozenset([AddressFamily.LABELLED_UNICAST])
+
+
+def address(router):
+    return IPv4Address(0xC0000200 + router)
+
+
+class Topology:
+    """One AS, in which every router is a PE. Routers and reflectors go by number."""
+
+    def __init__(self, rng, gre_share=0.0, families=L2VPN, floods=False):
+        self.pes = []  # the routers that can have services
+        self.asns = {}
+        self.segments = defaultdict(dict)  # by router, then by core port
+        self.parents = {}  # of the u-PEs
+        self.borders = defaultdict(list)  # each one's peers in the other AS
+        self._rng, self._families, self._floods = rng, families, floods
+        self._peers = defaultdict(list)
+        self._flood_targets = defaultdict(dict)
+        self._crossing_vpns = VPNS
+        self._build()
+        self.routers = sorted(self.segments)
+        self._gre = {pair for pair in combinations(self.routers, 2) if rng.random() < gre_share}
+        self._labelled = {each: rng.random() < 0.5 for each in self.routers}
+
+    @property
+    def reflectors(self):
+        return [each for each in REFLECTORS.values() if each in self.asns]
+
+    def relays(self, router):
+        return OUTER_PORT in self.segments[router]
+
+    def carries(self, vpn, one, other):
+        return self.asns[one] == self.asns[other] or vpn in self._crossing_vpns
+
+    def seen_as(self, pe, viewer):
+        """A u-PE's sites are its PE's, to all but that PE and its other u-PEs."""
+        parent = self.parents.get(pe, pe)
+        return pe if parent == self.parents.get(viewer, viewer) else parent
+
+    def homes(self):
+        """The PEs that a site can be cabled to two of."""
+        plain = (pe for pe in self.pes if not self.relays(pe) and pe not in self.parents)
+        return [pe for pe in plain if self.asns[pe] == ASN]
+
+    def change_tunnels(self, router):
+        self._labelled[router] ^= True
+
+    def speaker_config(self, router):
+        peers = tuple(self._peers[router])
+        return SpeakerConfig(
+            address(router), self.asns[router], peers=peers, restart_time=RESTART_TIME
+        )
+
+    def config(self, router, labels_per_pe, services):
+        """Pools start at the same label on every router, and a PE's is only just enough."""
+        far_asn = self.asns[self.borders[router][0]] if router in self.borders else None
+        pool = labels_per_pe * (1 + 2 * len(self.pes) * self.relays(router))
+        return Config(
+            address(router),
+            Path(),
+            bgp=self.speaker_config(router),
+            labels=range(100, 100 + pool),
+            core_ports={
+                port: CorePort(port, CORE_MAC + router, asn=far_asn if port == OUTER_PORT else None)
+                for port in self.segments[router]
+            },
+            local_tunnel_labels=frozenset([TUNNEL_LABEL + router]),
+            tunnels=tuple(
+                self._tunnel(router, port, to)
+                for port, segment in self.segments[router].items()
+                for to in self.routers
+                if to != router
+                and segment in self.segments[to].values()
+                and self.parents.get(router, to) == to
+            ),
+            services=services,
+            u_pes=self._flood_targets[router],
+        )
+
+    def _tunnel(self, router, port, to):
+        gre = Gre(address(router), address(to)) if (*sorted((router, to)),) in self._gre else None
+        # GRE has room for one label, which a learned tunnel needs.
+        has_room = not (gre and self._families >= LABELLED)
+        labels = (TUNNEL_LABEL + to,) * (self._labelled[router] and has_room)
+        return Tunnel(IPv4Network(address(to)), NextHop(port, CORE_MAC + to, labels, gre))
+
+    def _build(self):
+        for pe in range(1, self._rng.choice((3, 3, 3, 3, 4)) + 1):
+            self._add(pe, ASN)
+
+    def _add(self, router, asn, is_pe=True, families=None):
+        reflector, families = REFLECTORS[asn], families or self._families
+        self.asns[router] = self.asns[reflector] = asn
+        self.segments[router][CORE_PORT] = f"AS {asn}"
+        self.pes += [router] * is_pe
+        self._peer(router, reflector, families=families)
+        self._peer(reflector, router, families=families, route_reflector_client=True)
+
+    def _peer(self, router, to, **options):
+        self._peers[router].append(PeerConfig(address(to), self.asns[to], hold_time=3, **options))
+
+
+class OptionB(Topology):
+    """Two ASes. The first may have two borders, and a border may be a PE as well."""
+
+    def _build(self):
+        rng = self._rng
+        self._crossing_vpns = rng.choice((VPNS, VPNS, (1, 3)))
+        self._filter = frozenset(
+            targets[vpn] for targets in (TARGETS, SPOKE_TARGETS) for vpn in self._crossing_vpns
+        )
+        for pe, asn in ((1, ASN), (2, ASN), (3, OTHER_ASN)):
+            self._add(pe, asn)
+        self._add_border(5, OTHER_ASN)
+        for border in rng.choice(((6,), (6,), (6, 7))):
+            self._add_border(border, ASN)
+            for one, other in ((5, border), (border, 5)):
+                self.borders[one].append(other)
+                self.segments[one][OUTER_PORT] = "between the ASes"
+                self._peer(one, other, next_hop_self=True, **self._border_session())
+
+    def _add_border(self, border, asn):
+        self._add(border, asn, is_pe=self._rng.random() < 0.25)
+
+    def _border_session(self):
+        return {"route_target_filter": self._filter}
+
+
+class OptionC(OptionB):
+    """The reflectors exchange label blocks, and the borders labelled routes."""
+
+    def _build(self):
+        self._families |= LABELLED
+        super()._build()
+        for one, other in (self.reflectors, self.reflectors[::-1]):
+            self._peer(one, other, next_hop_unchanged=True, route_target_filter=self._filter)
+
+    def _add_border(self, border, asn):
+        self._add(border, asn, is_pe=False, families=LABELLED)
+
+    def _border_session(self):
+        return {"families": LABELLED}
+
+
+class UPes(Topology):
+    """Router 1 has two u-PEs, and may be a hybrid. PE 2 may have one."""
+
+    def _build(self):
+        rng = self._rng
+        self._add(1, ASN, is_pe=rng.random() < 0.5)
+        self._add(2, ASN)
+        self.parents = {11: 1, 12: 1} | rng.choice(({}, {}, {13: 2}))
+        for u_pe, pe in self.parents.items():
+            self.pes.append(u_pe)
+            self.asns[u_pe] = ASN
+            self.segments[u_pe][CORE_PORT] = self.segments[pe][OUTER_PORT] = f"behind {pe}"
+            self._peer(u_pe, pe)
+            self._peer(pe, u_pe, next_hop_self=True)
+            flooded = (each for each in TARGETS.values() if self._floods and rng.random() < 0.85)
+            self._flood_targets[pe][address(u_pe)] = frozenset(flooded)
