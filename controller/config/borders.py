@@ -88,8 +88,12 @@ def _check_flooding(config: Record) -> Iterator[Finding]:
     targets = {target for peer in peers for target in peer.list_at("flood_targets")}
     for name, service in config.record_at("services").values.items():
         flags = service.record_at("draft_flags")
-        exports = {service.get("route_target"), *service.list_at("export_targets")}
-        if flags.get("flood") and not targets.isdisjoint(exports):
+        if not flags.get("flood"):
+            continue
+        if service.given("import_targets") or service.given("export_targets"):
+            cause = "'flood' needs one 'route_target', by which a PE finds the u-PEs to copy to"
+            yield flags.lines["flood"], cause
+        elif service.get("route_target") in targets:
             cause = (
                 f"this PE floods for its u-PEs in service {quote(name)}, but its own circuits need "
                 "their own copy of each flood: drop 'flood' here"

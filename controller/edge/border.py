@@ -4,7 +4,8 @@ A route is offered only once the switch has accepted its labels, and they are ac
 the ASes that it is offered to.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Set
+from functools import cache
 from ipaddress import IPv4Network
 from itertools import islice
 
@@ -16,6 +17,7 @@ from bgp import (
     LabelledRoute,
     PathAttributes,
     PeerConfig,
+    RouteTarget,
 )
 from controller.compiler.program import Program, Slot
 from controller.config.model import Config
@@ -25,6 +27,7 @@ from controller.edge.relay import Group, Relay, compile_group, owner_of
 from controller.edge.resources import Pools
 from controller.edge.transport import Transport
 from controller.link.reconciler import Reconciler
+from controller.services.advertisement import strayed
 from controller.services.model import Neighbor
 from controller.services.relays import Crossing, Relayed, RelayKey, RelayPolicy
 
@@ -77,15 +80,27 @@ class Border:
     def routes_changed(self, key: RelayKey, paths: tuple[Relayed, ...]) -> None:
         if paths:
             self.received[key] = paths
-        else:
-            self.received.pop(key, None)
+        elif self.received.pop(key, None):
+            self.kept.restored.pop(key, None)  # older than what has just been withdrawn
         if self._is_active:
             self._stale[key] = None
 
     def interests_changed(self, interests: Mapping[IPAddress, Interest]) -> None:
-        if interests != self.interests:
-            self.interests = interests
+        old, self.interests = self.interests, interests
+        if old.keys() != interests.keys():
             self.mark_all()
+        elif changes := [(old[peer], new) for peer, new in interests.items() if old[peer] != new]:
+
+            @cache
+            def is_concerned(targets: frozenset[RouteTarget]) -> bool:
+                return any(was.wants(targets) != new.wants(targets) for was, new in changes)
+
+            self._mark_where(lambda path: is_concerned(path.route_targets))
+
+    def tunnels_changed(self, next_hops: Set[IPAddress]) -> None:
+        self._mark_where(lambda path: path.next_hop in next_hops)
+        kept = self.kept.restored.values()
+        self._stale.update({each.key: None for each in kept if each.next_hop in next_hops})
 
     def mark_all(self) -> None:
         known = (*self.received, *self._originated) if self._is_active else ()
@@ -155,10 +170,19 @@ class Border:
                 offers = {each.address: offered(route, relay.base, each) for each in relay.audience}
                 self._outbox.offer(key, offers)
 
+    def _mark_where(self, is_concerned: Callable[[PathAttributes], bool]) -> None:
+        for key, paths in self.received.items() if self._is_active else ():
+            if any(is_concerned(each.attributes) for each in paths):
+                self._stale[key] = None
+
     def _decide(self, key: RelayKey) -> Relay | None:
         """By the best path that can be used; else the best, with its fault."""
         paths = (self._originated[key],) if key in self._originated else self.received.get(key, ())
         kept = self.kept.restored.get(key) if self._is_active else None
+        if kept:
+            # It was offered under the last run's configuration, which may have allowed more.
+            allowed = map(self._transport.core.label_space, self._policy.may_use(kept))
+            kept = kept._replace(label_spaces=kept.label_spaces.intersection(allowed))
         first: Relay | None = None
         for route in paths if self._is_active else ():
             relay = self._relay(key, route, kept)
@@ -189,8 +213,7 @@ class Border:
         if not isinstance(neighbor, Neighbor):
             relay.fault = neighbor
         elif border and neighbor.path.label_space != self._transport.core.label_space(border.asn):
-            # Else another AS could have us send into any label of any router of ours.
-            relay.fault = f"its next hop {next_hop} is not in AS {border.asn}, where it came from"
+            relay.fault = strayed(next_hop, border.asn)
         else:
             relay.neighbor = neighbor
 

@@ -240,7 +240,7 @@ class Edge:
         if changed := self.transport.follow(self._next_hops(), now):
             users = self.services.values()
             self.mark(s for s in users if any(each.next_hop in changed for each in s.imported))
-            self.border.mark_all()
+            self.border.tunnels_changed(changed)
 
     def _restore(self, now: float) -> None:
         saved, self.memory.first_imported = self.memory.first_imported, {}

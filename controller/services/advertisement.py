@@ -23,6 +23,7 @@ class Advertisement(NamedTuple):
     preference: int
     pe_id: int
     next_hop: IPAddress
+    border_asn: int | None = None  # of the other AS's border router, if one gave it to us
 
     def has_flag(self, flag: int) -> bool:
         return bool(self.info and self.info.flags & flag)
@@ -43,8 +44,28 @@ def advertisement_of(route: Route) -> Advertisement:
     sender = route.source.router_id if route.source else path.next_hop
     pe_id = int(path.route_origin or path.originator_id or sender)
     return Advertisement(
-        route.block, pe_of(path), path.route_targets, info, preference, pe_id, path.next_hop
+        route.block,
+        pe_of(path),
+        path.route_targets,
+        info,
+        preference,
+        pe_id,
+        path.next_hop,
+        _border_asn(route),
     )
+
+
+def _border_asn(route: Route) -> int | None:
+    source = route.source
+    if source is None or not source.next_hop_self:
+        return None
+    # A u-PE is in our own AS, which no accepted path names.
+    return source.asn if any(source.asn in each.asns for each in route.attributes.as_path) else None
+
+
+def strayed(next_hop: IPAddress, asn: int) -> str:
+    """Were such a route used, another AS could have us send into any label of any router."""
+    return f"its next hop {next_hop} is not in AS {asn}, where it came from"
 
 
 def pe_of(attributes: PathAttributes) -> IPAddress:

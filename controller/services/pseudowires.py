@@ -27,7 +27,7 @@ from controller.config.model import (
     DraftFlags,
     FlowLabel,
 )
-from controller.services.advertisement import Advertisement
+from controller.services.advertisement import Advertisement, strayed
 from controller.services.homing import rank
 from controller.services.model import Fault, FaultKind, Options, Path, Pseudowire, Remote
 
@@ -102,7 +102,7 @@ def negotiate(
 ) -> Remote:
     covering = [each for each in announced if each.block.label_for(terms.site_id) is not None]
     # A site in another AS can be behind several border routers.
-    ways = [(each, path_to(each.next_hop)) for each in covering or announced[:1]]
+    ways = [(each, _way_to(each, path_to)) for each in covering or announced[:1]]
     chosen, path = next((way for way in ways if isinstance(way[1], Path)), ways[0])
     out_label = chosen.block.label_for(terms.site_id)
     options = Options(
@@ -135,6 +135,13 @@ def negotiate(
         reason = f"core MTU too small: {reason}, not {terms.mtu}"
         return remote.failed(FaultKind.PATH, reason, agreed=True)
     return replace(remote, agreed=True, pseudowire=Pseudowire(in_label, out_label, options, path))
+
+
+def _way_to(remote: Advertisement, path_to: PathFinder) -> Path | str:
+    path = path_to(remote.next_hop)
+    if isinstance(path, Path) and remote.border_asn and remote.border_asn != path.core_port.asn:
+        return strayed(remote.next_hop, remote.border_asn)
+    return path
 
 
 def _mismatch(terms: Terms, remote: Advertisement) -> str | None:

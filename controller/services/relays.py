@@ -76,8 +76,20 @@ class RelayPolicy:
             for peer in (self._peers.values() if self.border_of(route) else self._borders)
             if peer.address in interests
             and may_pass(route, peer, asn)
+            and self._allows_transit(route, peer)
             and (isinstance(route, LabelledRoute) or interests[peer.address].wants(targets))
         ]
+
+    def may_use(self, crossing: Crossing) -> set[int]:
+        """The ASes whose filters let it through."""
+        targets = crossing.vpn.split()
+        return {
+            peer.asn
+            for peer in self._peers.values()
+            if isinstance(crossing.key, IPv4Network)
+            or peer.route_target_filter is None
+            or any(str(each) in targets for each in peer.route_target_filter)
+        }
 
     def fault(self, route: Relayed) -> str | None:
         """Why its labels cannot be switched to."""
@@ -125,6 +137,13 @@ class RelayPolicy:
     @property
     def _asn(self) -> int:
         return self._config.bgp.asn if self._config.bgp else 0
+
+    def _allows_transit(self, route: Relayed, to: PeerConfig) -> bool:
+        """Between two other ASes each peer needs a role, and with it a filter."""
+        source = route.source
+        if source is None or self._asn in (source.asn, to.asn):
+            return True
+        return all(each.next_hop_self or each.next_hop_unchanged for each in (source, to))
 
     def _u_pe_of(self, route: Route) -> IPAddress | None:
         address = route.source.address if route.source else None

@@ -24,6 +24,7 @@ def encode_advertisement(each: Advertisement) -> Json:
         "preference": each.preference,
         "pe_id": each.pe_id,
         "next_hop": str(each.next_hop),
+        "border_asn": each.border_asn,
     }
 
 
@@ -38,6 +39,7 @@ def decode_advertisement(saved: Json) -> Advertisement:
         int(saved["preference"]),
         int(saved["pe_id"]),
         ip_address(saved["next_hop"]),
+        int(saved["border_asn"]) if saved.get("border_asn") else None,
     )
 
 
