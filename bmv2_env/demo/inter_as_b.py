@@ -24,7 +24,7 @@ def _signalled(lab: Lab, way: Direction) -> list[list[int]]:
         swaps = {
             relay["in_base"] + index: relay["out_base"] + index
             for relay in lab.show(border, "relays")
-            if relay["state"] == "up"
+            if relay["in_base"]
             for index in range(relay["size"])
         }
         if labels[-1] not in swaps:

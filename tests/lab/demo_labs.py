@@ -50,7 +50,7 @@ def labels(lab):
 def crash_and_restart(lab, router, wait_for_traffic):
     """Returns once every router shows the labels that it showed before."""
     wait_until(lambda: is_ready(lab), "rest")
-    before = labels(lab)
+    before = wait_until(lambda: "waiting" not in str(seen := labels(lab)) and seen, "the switches")
     assert lab.stop(router, "controller", signal.SIGKILL) == -signal.SIGKILL
     wait_for_traffic()
     lab.start(router, "controller")
