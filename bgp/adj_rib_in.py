@@ -4,7 +4,9 @@ import asyncio
 from collections.abc import Collection
 
 from bgp.config import AddressFamily
-from bgp.kinds import KINDS
+from bgp.identifiers import RouteTarget
+from bgp.kinds import KINDS, kind_of
+from bgp.policy import restricted
 from bgp.rib import Rib
 from bgp.route import AnyRoute, IPAddress, RouteKey
 
@@ -55,6 +57,19 @@ class AdjRibIn:
         self._held.discard(key)
         self._leaving.discard(key)
         self._rib.put(key, self._peer, None)
+
+    def restrict(self, allowed: frozenset[RouteTarget]) -> None:
+        """Applies a new filter to the routes that are here. Stale ones stay stale."""
+        for key in (*self._current, *self._held):
+            for route in self._rib.paths(key):
+                is_ours = route.source is not None and route.source.address == self._peer
+                if not (is_ours and kind_of(route).family.has_targets):
+                    continue
+                attributes = restricted(route.attributes, allowed)
+                if not attributes.route_targets:
+                    self.remove(key)
+                elif attributes != route.attributes:
+                    self._rib.put(key, self._peer, route._replace(attributes=attributes))
 
     def mark_stale(self) -> None:
         self._current |= self._held

@@ -99,6 +99,11 @@ class Exchange:
                 self.sender.refresh(codec.wire)
             self.request_refresh()
 
+    def filter_changed(self, peer: PeerConfig) -> None:
+        self._peer = peer
+        self.sender.filter_changed(peer)
+        self.request_refresh()
+
     def request_refresh(self) -> None:
         for codec in self.terms.codecs if self.terms.route_refresh else ():
             self._connection.send(frame(MessageType.ROUTE_REFRESH, codec.wire.encode()))

@@ -62,6 +62,12 @@ class Exporter:
         self._audience = self._audience._replace(cluster_id=cluster_id)
         self._encoders.clear()
 
+    def set_filter(self, peer: PeerConfig) -> None:
+        if self._audience.codec.family.has_targets:
+            self._peer = peer
+            self._audience = self._audience._replace(allowed_targets=peer.route_target_filter)
+            self._encoders.clear()
+
     def encode(self, route: AnyRoute, offered: bool) -> bytes | None:
         """None when the route is not for this peer."""
         nlri, attributes, source = route

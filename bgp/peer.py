@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+from dataclasses import replace
 from enum import Enum, auto
 
 from bgp import protection
@@ -73,6 +74,23 @@ class Peer:
         self._retention.drop()
         if was_holding:
             self._context.on_peer_changed()
+
+    def can_take(self, config: PeerConfig) -> bool:
+        """Whether it can do without a reset. A wider filter needs the peer's routes again."""
+        if config == self.config:
+            return True
+        if replace(config, route_target_filter=self.config.route_target_filter) != self.config:
+            return False
+        return self.exchange.terms.route_refresh if self.exchange else self._retention.holding
+
+    def take(self, config: PeerConfig) -> None:
+        if config == self.config:
+            return
+        self.config = config
+        if config.route_target_filter is not None:
+            self._rib_in.restrict(config.route_target_filter)
+        if self.exchange is not None:
+            self.exchange.filter_changed(config)
 
     async def wait_stopped(self) -> None:
         if self._connector is not None:

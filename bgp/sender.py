@@ -85,6 +85,16 @@ class Sender:
             self._memberships_out.want(memberships_for(self._peer, asn, needed))
             self.send_soon()
 
+    def filter_changed(self, peer: PeerConfig) -> None:
+        """Sends every route again, since the filter also decides which targets each carries."""
+        self._peer = peer
+        for exporter in self.exporters:
+            exporter.set_filter(peer)
+        for rib_out in self._with_targets:
+            rib_out.refresh()
+        self.update_memberships()
+        self.send_soon()
+
     def follow_restart(self) -> None:
         """Sends whatever our restart, and the wait for memberships, no longer hold back."""
         context, helper = self._context, self._terms.restart

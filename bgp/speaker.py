@@ -254,8 +254,12 @@ class Speaker:
         kept = {
             at: peer
             for at, peer in self._peers.items()
-            if wanted.get(at) == peer.config and recoded.isdisjoint(peer.config.families)
+            if at in wanted
+            and peer.can_take(wanted[at])
+            and recoded.isdisjoint(peer.config.families)
         }
+        for at, peer in kept.items():
+            peer.take(wanted[at])
         retired = [peer for at, peer in self._peers.items() if at not in kept]
         for peer in retired if self._running else ():
             if peer.config.address in wanted:
