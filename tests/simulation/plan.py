@@ -48,6 +48,7 @@ class End(NamedTuple):
 
 class Plan:
     customer_vlans = ()  # in which floods are checked too
+    _error_rate = 0.1
 
     def __init__(self, rng, topology, circuits, spokes, mismatches):
         self.topology, self.pes = topology, topology.pes
@@ -188,7 +189,7 @@ class Plan:
 
     def _errs(self):
         """Whether the operator gives an option another value than the rest of the VPN has."""
-        return self._mismatches and self._rng.random() < 0.1
+        return self._mismatches and self._rng.random() < self._error_rate
 
     def _options(self, pe, vpn, service=None):
         return {"mtu": 1400 if self._errs() else 1500, "control_word": self._rng.random() < 0.6}

@@ -11,6 +11,7 @@ from controller.link.reconciler import Kind
 from tests.simulation.clock import Violation
 from tests.simulation.topology import CORE_PORT, OUTER_PORT
 
+LATENCIES = (0.005, 0.005, 0.02, 0.2)
 PIPELINE = load_pipeline()
 _PUSH = p4r.SetForwardingPipelineConfigRequest(action="VERIFY_AND_COMMIT", config=PIPELINE.config)
 _READ = p4r.ReadRequest(entities=map(PIPELINE.schema.wildcard, (*p4.ACTIONS, p4.FLOOD_GROUP)))
@@ -28,7 +29,7 @@ class Switch:
         self.down_ports = frozenset()
         self.unreachable = 0  # the outages that are under way
         # The longest that a batch takes. On a slow switch, routes overtake writes.
-        self.latency = clock.rng.choice((0.005, 0.005, 0.02, 0.2))
+        self.latency = clock.rng.choice(LATENCIES)
         self.refusal_rate = 0
         self.capacities = {}  # of tables that are short of room
         self._clock = clock

@@ -19,7 +19,7 @@ from controller.services.discovery import Discovery
 from controller.services.homing import Homing
 from controller.services.model import Interworking
 from controller.services.relays import RelayPolicy
-from tests.simulation import disk
+from tests.simulation import disk, switch
 from tests.simulation.families import FAMILIES
 from tests.simulation.network import simulate
 from tests.simulation.topology import OUTER_PORT, SPOKE_TARGETS, TARGETS
@@ -65,6 +65,7 @@ def no_activation_delay(patch):
 
 def announcing_before_the_switch_has_stopped(patch):
     patch.setattr(reconciler.Reconciler, "is_removing", False)
+    patch.setattr(switch, "LATENCIES", (0.005, 1))  # so that one PE often overtakes another
 
 
 def pseudowires_left_out_of_floods(patch):
@@ -180,23 +181,23 @@ def ce_macs_not_used(patch):
 
 # Each search starts at a seed that is known to find the fault, and goes on in case it has moved.
 PLANTED = [
-    (additions_before_removals, "leak", "mesh", 0),
-    (no_label_hold_back, "leak", "mesh", 0),
-    (no_activation_delay, "loop or duplicate", "mesh", 0),
-    (announcing_before_the_switch_has_stopped, "loop or duplicate", "mesh", 0),
+    (additions_before_removals, "leak", "mesh", 12),
+    (no_label_hold_back, "leak", "mesh", 2),
+    (no_activation_delay, "loop or duplicate", "mesh", 6),
+    (announcing_before_the_switch_has_stopped, "loop or duplicate", "mesh", 8),
     (pseudowires_left_out_of_floods, "broadcast", "mesh", 0),
-    (no_flush, "unicast", "mesh", 0),
+    (no_flush, "unicast", "mesh", 2),
     (every_pseudowire_shown_up, "status", "mesh", 0),
-    (entries_left_behind_by_a_restart, "entries", "mesh", 0),
-    (advertisements_not_saved, "restart", "mesh", 0),
-    (spokes_import_each_other, "leak", "hub-and-spoke", 0),
-    (swaps_off_by_one, "leak", "option-b", 0),
+    (entries_left_behind_by_a_restart, "entries", "mesh", 23),
+    (advertisements_not_saved, "restart", "mesh", 2),
+    (spokes_import_each_other, "leak", "hub-and-spoke", 8),
+    (swaps_off_by_one, "leak", "option-b", 18),
     (labels_accepted_from_every_as, "border", "option-b", 0),
     (relayed_routes_forgotten, "restart", "option-b", 0),
     (learned_tunnels_lack_their_label, "broadcast", "option-c", 0),
     (gre_not_ended, "broadcast", "gre", 0),
-    (a_copy_for_each_u_pe_as_well, "loop or duplicate", "draft-flags", 0),
-    (p_flag_ignored, "damage", "draft-flags", 0),
+    (a_copy_for_each_u_pe_as_well, "loop or duplicate", "draft-flags", 3),
+    (p_flag_ignored, "damage", "draft-flags", 1),
     (mismatch_not_named, "reason", "u-pe", 0),
     (spans_ignored, "span", "spans", 0),
     (ce_macs_not_used, "connection", "point-to-point", 0),

@@ -178,5 +178,5 @@ class UPes(Topology):
             self.segments[u_pe][CORE_PORT] = self.segments[pe][OUTER_PORT] = f"behind {pe}"
             self._peer(u_pe, pe)
             self._peer(pe, u_pe, next_hop_self=True)
-            flooded = (each for each in TARGETS.values() if self._floods and rng.random() < 0.85)
+            flooded = (each for each in TARGETS.values() if self._floods and rng.random() < 0.93)
             self._flood_targets[pe][address(u_pe)] = frozenset(flooded)

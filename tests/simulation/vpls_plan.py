@@ -135,6 +135,7 @@ class DraftFlagsPlan(VplsPlan):
     """VPN 1 keeps its tags, and the others strip theirs. Most sites have F."""
 
     circuits = (Circuit(2, 10), Circuit(3, 10), Circuit(3, 11))
+    _error_rate = 0.03  # a flood is shared only if three sites agree
 
     def agree(self, one, other):
         strips = {each.service.draft_flags.strip_vlan for each in (one, other)}
@@ -145,8 +146,17 @@ class DraftFlagsPlan(VplsPlan):
         fits = one.service.draft_flags.strip_vlan or len(tags) == 1
         return fits and super().reaches(one, other)
 
+    def toggle_spare_target(self, pe):
+        return False  # a service with F has one target
+
+    def toggle_flood(self, pe):
+        if self.topology.relays(pe) or not (service := self._pick(pe)):
+            return False
+        flags = replace(service.draft_flags, flood=not service.draft_flags.flood)
+        return self._put(pe, service, draft_flags=flags)
+
     def _own_changes(self):
-        return [*super()._own_changes(), *[self.change_options] * 2]
+        return [*super()._own_changes(), self.change_options, *[self.toggle_flood] * 2]
 
     def _configured(self, service):
         keeps = not service.draft_flags.strip_vlan
@@ -154,7 +164,7 @@ class DraftFlagsPlan(VplsPlan):
         return replace(service, circuits=circuits)
 
     def _options(self, pe, vpn, service=None):
-        floods = not self.topology.relays(pe) and self._rng.random() < 0.85
+        floods = not self.topology.relays(pe) and self._rng.random() < 0.9
         flags = DraftFlags((vpn != 1) != self._errs(), floods)
         return super()._options(pe, vpn) | {"draft_flags": flags, "flow_label": FlowLabel.NONE}
 
