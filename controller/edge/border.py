@@ -183,6 +183,9 @@ class Border:
             # It was offered under the last run's configuration, which may have allowed more.
             allowed = map(self._transport.core.label_space, self._policy.may_use(kept))
             kept = kept._replace(label_spaces=kept.label_spaces.intersection(allowed))
+            # The first path to come back must not displace the one that the switch is using.
+            if not isinstance(self._transport.neighbor(kept.next_hop), str):
+                paths = tuple(each for each in paths if each.attributes.next_hop == kept.next_hop)
         first: Relay | None = None
         for route in paths if self._is_active else ():
             relay = self._relay(key, route, kept)

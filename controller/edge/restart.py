@@ -4,6 +4,7 @@ The saved labels, ids and advertisements compile to what the switch already hold
 rewritten. The advertisements count until BGP has had its say.
 """
 
+from bgp import FLAG_FORWARDER, LabelBlock
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Action, Program
 from controller.edge.edge import Edge
@@ -64,7 +65,14 @@ def distrust_missing(edge: Edge, held: Program, now: float) -> None:
             or not each.has_labels
             or (each.block.site_id, each.pe) in working
         }
-    edge.discard_restored(edge.discovery.restored - kept)
+    distrusted = edge.discovery.restored - kept
+    edge.discard_restored(distrusted)
+    # A forwarder stays in its site's election, or a standby that is heard first would win it.
+    forwarders = (each for each in distrusted if each.has_flag(FLAG_FORWARDER))
+    edge.discovery.restore(
+        each._replace(block=LabelBlock(each.block.rd, each.block.site_id, 0, 0, 0))
+        for each in sorted(forwarders, key=lambda each: (each.block.key, each.pe.packed))
+    )
     edge.settle(now)
 
 

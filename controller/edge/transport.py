@@ -27,6 +27,8 @@ class Transport:
         self.learned: dict[IPAddress, Tunnel | str] = {}
         self.must_learn = True
         self.heard: dict[IPv4Address, list[LabelledHop]] = {}
+        # The routes that needed these before a restart may be ones that are not saved.
+        self._needed_before = set(kept.restored)
         self._pools = pools
         self._reconciler = reconciler
         self._settings: object = None
@@ -55,6 +57,8 @@ class Transport:
 
     def discard_restored(self, held: Program | None = None) -> None:
         """With `held`, only those that the switch lacks."""
+        if held is None and self._needed_before:
+            self._needed_before, self.must_learn = set(), True
         for hop in list(self.kept.restored.values()):
             path = self.core.path_to(hop.to, frozenset())
             slots = slots_of(path) if isinstance(path, Path) else ()
@@ -119,7 +123,8 @@ class Transport:
         chosen = {}
         for to, hops in known.items():
             configured = self._configured.longest_match(to)
-            if to not in next_hops or (configured and configured.to.num_addresses == 1):
+            is_needed = to in next_hops or to in self._needed_before
+            if not is_needed or (configured and configured.to.num_addresses == 1):
                 continue
             found = first_usable(hops, self._configured, self.down_ports)
             if isinstance(found, str):

@@ -10,6 +10,7 @@ from controller.compiler.program import Program, Slot
 from controller.compiler.vsi import compile_vsi
 from controller.config.model import Circuit, VplsConfig
 from controller.edge.outbox import Announcement
+from controller.edge.refusals import LONGEST_WAIT
 from controller.edge.resources import Pools
 from controller.edge.service import CUT_OFF, NO_LOGICAL_PORT, NO_VSI, BaseService
 from controller.edge.transport import Transport
@@ -32,6 +33,7 @@ class VplsService(BaseService[VplsConfig]):
         self._forwarders: dict[int, IPAddress] = {}
         self.spans: list[Span] = []  # that it imports
         self._refused_spans: set[frozenset[int]] = set()
+        self._next_span_trial = 0.0
 
     def reconfigure(self, config: VplsConfig) -> None:
         standing = standing_of(config)
@@ -65,6 +67,9 @@ class VplsService(BaseService[VplsConfig]):
         if config.vpls_id:
             self.remotes = apply_spans(config.vpls_id, self.remotes, self.spans)
         self._refused_spans &= {span.vlans for span in self.spans}
+        if now >= self._next_span_trial:
+            self._refused_spans.clear()
+        self.starved |= bool(self._refused_spans)
 
         members: dict[str, Circuit | Pseudowire] = {} if self.standby else dict(live)
         self.member_faults = {
@@ -90,7 +95,7 @@ class VplsService(BaseService[VplsConfig]):
             self.config, self._router_id, self.twin_fault is not None, self.homing.forwarding
         )
         announcements: list[Announcement] = [(block, attributes) for block in self.blocks]
-        if vpls_id := self.config.vpls_id:
+        if (vpls_id := self.config.vpls_id) and self.vsi_id:
             # The draft's NLRI has the PE's address alone. A number tells our VPLSs apart.
             rd = RouteDistinguisher.parse(f"{self._router_id}:{self.vsi_id}")
             membership = PathAttributes(self._router_id, self.config.export_targets)
@@ -105,6 +110,7 @@ class VplsService(BaseService[VplsConfig]):
         for remote in self.remotes:
             if remote.pseudowire and self.logical_ports.get(str(remote)) == slot.key[0]:
                 self._refused_spans.add(remote.pseudowire.vlans)
+                self._next_span_trial = now + LONGEST_WAIT
 
     def _site_fault(self, live: Mapping[str, Circuit], transport: Transport) -> str | None:
         if self.vsi_id is None:

@@ -48,7 +48,9 @@ def lease_blocks(
     ordered = [own, *sorted(spans - {own}, key=lambda span: span.start)]
 
     vpn = vpn_of(service)
-    names = {span: f"{vpn} sites {span.start}+{len(span)}" for span in ordered}
+    # A new site id means new labels. A border gives each id labels of its own, so the PEs beyond
+    # it could not tell that two ids lead to one site, and would flood to both.
+    names = {span: f"{vpn} site {service.site_id} to {span.start}+{len(span)}" for span in ordered}
     bases = labels.lease(service.name, {name: len(span) for span, name in names.items()}, now)
     return {
         span: LabelBlock(service.rd, service.site_id, span.start, len(span), bases[name])

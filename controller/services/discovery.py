@@ -33,6 +33,9 @@ class Discovery:
                 self.restored.discard(old)
             elif old in self.restored:
                 ways[_way(old)] = old
+        if self.restored and not self.restored.isdisjoint(ways.values()):
+            # The first path to come back must not displace the one that the switch is using.
+            ways = {_way(old): old for old in self._paths[key] if _way(old) in ways} | ways
         return self._set(key, tuple(ways.values()))
 
     def restore(self, advertisements: Iterable[Advertisement]) -> None:

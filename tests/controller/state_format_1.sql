@@ -18,10 +18,10 @@ CREATE TABLE leases (
     PRIMARY KEY (pool, owner, name)
 ) WITHOUT ROWID;
 INSERT INTO "leases" VALUES('labels','','cursor',100032,0,0);
-INSERT INTO "leases" VALUES('labels','blue','65000:10 / 65000:10 sites 1+8',100008,8,0);
-INSERT INTO "leases" VALUES('labels','blue','65000:10 / 65000:10 sites 17+8',100024,8,0);
-INSERT INTO "leases" VALUES('labels','gone','65000:30 / 65000:30 sites 1+8',100000,8,1);
-INSERT INTO "leases" VALUES('labels','red','65000:20 / 65000:20 sites 1+8',100016,8,0);
+INSERT INTO "leases" VALUES('labels','blue','65000:10 / 65000:10 site 1 to 1+8',100008,8,0);
+INSERT INTO "leases" VALUES('labels','blue','65000:10 / 65000:10 site 1 to 17+8',100024,8,0);
+INSERT INTO "leases" VALUES('labels','gone','65000:30 / 65000:30 site 1 to 1+8',100000,8,1);
+INSERT INTO "leases" VALUES('labels','red','65000:20 / 65000:20 site 1 to 1+8',100016,8,0);
 INSERT INTO "leases" VALUES('labels','relay	10.0.0.6/32',' +1',100108,1,0);
 INSERT INTO "leases" VALUES('labels','relay	192.0.2.11:10 site 4 offset 1','65000:10 +8',100100,8,0);
 INSERT INTO "leases" VALUES('logical_ports','','cursor',7,0,0);
