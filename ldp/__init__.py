@@ -1,0 +1,40 @@
+"""An LDP speaker for pseudowires and IPv4 prefixes."""
+
+from ldp.codes import Status, describe_status
+from ldp.config import LDP_PORT, SpeakerConfig
+from ldp.events import Events
+from ldp.speaker import Speaker
+from ldp.switching import has_passed, switching_point
+from ldp.values import (
+    NULL_IDENTIFIER,
+    GeneralizedId,
+    Identifier,
+    MacWithdrawal,
+    Mapping,
+    PseudowireFec,
+    PseudowireState,
+    PwId,
+    PwStatus,
+    SessionStatus,
+)
+
+__all__ = [
+    "LDP_PORT",
+    "NULL_IDENTIFIER",
+    "Events",
+    "GeneralizedId",
+    "Identifier",
+    "MacWithdrawal",
+    "Mapping",
+    "PseudowireFec",
+    "PseudowireState",
+    "PwId",
+    "PwStatus",
+    "SessionStatus",
+    "Speaker",
+    "SpeakerConfig",
+    "Status",
+    "describe_status",
+    "has_passed",
+    "switching_point",
+]

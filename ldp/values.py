@@ -1,0 +1,81 @@
+"""The values that pass between a speaker and its owner."""
+
+from dataclasses import dataclass
+from enum import IntFlag
+from ipaddress import IPv4Address
+from typing import NamedTuple
+
+
+class Identifier(NamedTuple):
+    """An attachment group or individual identifier (AGI or AII)."""
+
+    type: int
+    value: bytes
+
+
+NULL_IDENTIFIER = Identifier(1, b"")
+
+
+class PwId(NamedTuple):
+    """FEC 128."""
+
+    pw_id: int
+
+
+class GeneralizedId(NamedTuple):
+    """FEC 129, from our point of view whichever way its message travels."""
+
+    agi: Identifier
+    local: Identifier
+    remote: Identifier
+
+
+PseudowireFec = PwId | GeneralizedId
+
+
+class PwStatus(IntFlag):
+    NOT_FORWARDING = 0x01
+    CIRCUIT_RECEIVE_FAULT = 0x02
+    CIRCUIT_TRANSMIT_FAULT = 0x04
+    CORE_RECEIVE_FAULT = 0x08
+    CORE_TRANSMIT_FAULT = 0x10
+    STANDBY = 0x20
+
+
+class Mapping(NamedTuple):
+    """One end's label and parameters for a pseudowire."""
+
+    label: int
+    pw_type: int
+    control_word: bool
+    mtu: int | None
+    status: int = 0
+    switching_points: tuple[bytes, ...] = ()  # the values of RFC 6073's SP-PE TLVs
+    other_parameters: bytes = b""  # the interface sub-TLVs other than MTU
+
+
+class PseudowireState(NamedTuple):
+    remote: Mapping | None = None
+    agreed: bool = False  # ours is out, and has the same C bit as `remote`
+    released: int | None = None  # the status code with which the peer released ours unasked
+
+
+class MacWithdrawal(NamedTuple):
+    """With no `macs`: all but the sender's, or with `from_sender`, only the sender's."""
+
+    macs: tuple[int, ...] = ()
+    from_sender: bool = False
+
+
+@dataclass(frozen=True)
+class SessionStatus:
+    """A target that has not answered has its own address as LSR id and transport address."""
+
+    lsr_id: IPv4Address
+    transport_address: IPv4Address
+    state: str
+    uptime: float | None
+    adjacencies: tuple[str, ...]
+    pseudowires: int
+    prefixes: int
+    last_error: str | None
