@@ -1,0 +1,48 @@
+"""The endpoint's settings."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum
+from ipaddress import IPv4Address
+from math import inf
+
+
+class Digest(Enum):
+    """The HMAC that signs our messages. Each value is its code on the wire."""
+
+    MD5 = 0
+    SHA1 = 1
+
+
+@dataclass(frozen=True)
+class EndpointConfig:
+    router_id: IPv4Address
+    address: IPv4Address | None = None
+    host_name: str | None = None
+    secrets: Mapping[IPv4Address, str] = field(default_factory=dict, repr=False, hash=False)
+    secret: str | None = field(default=None, repr=False)
+    digest: Digest = Digest.MD5
+    hello_interval: float = 60
+    retransmit_time: float = 1
+    retransmits: int = 5
+
+    def __post_init__(self) -> None:
+        if self.router_id.is_unspecified:
+            raise ValueError("the router id must not be 0.0.0.0")
+        if self.local_address.is_unspecified or self.local_address.is_multicast:
+            raise ValueError(f"the address must be unicast, not {self.local_address}")
+        if self.host_name is not None and not 1 <= len(self.host_name.encode()) <= 255:
+            raise ValueError("the host name must have 1 to 255 bytes")
+        if self.secret == "" or "" in self.secrets.values():
+            raise ValueError("a secret must not be empty")
+        if not (0 < self.hello_interval < inf and 0 < self.retransmit_time < inf):
+            raise ValueError("the hello interval and retransmit time must be positive")
+        if self.retransmits < 1:
+            raise ValueError("retransmits must be at least 1")
+
+    @property
+    def local_address(self) -> IPv4Address:
+        return self.router_id if self.address is None else self.address
+
+    def secret_for(self, peer: IPv4Address) -> str | None:
+        return self.secrets.get(peer, self.secret)
