@@ -1,4 +1,4 @@
-"""A BGP speaker for L2VPN label blocks, labelled IPv4 routes and VLAN spans."""
+"""A BGP speaker for L2VPN label blocks and members, labelled IPv4 routes and VLAN spans."""
 
 from bgp.config import BGP_PORT, AddressFamily, PeerConfig, SpanCodes, SpeakerConfig
 from bgp.encapsulations import ENCAPSULATIONS, encapsulation_name
@@ -26,6 +26,9 @@ from bgp.route import (
     LabelledPrefix,
     LabelledRoute,
     Layer2Info,
+    Member,
+    MemberKey,
+    MemberRoute,
     Nlri,
     Origin,
     PathAttributes,
@@ -67,6 +70,9 @@ __all__ = [
     "LabelledPrefix",
     "LabelledRoute",
     "Layer2Info",
+    "Member",
+    "MemberKey",
+    "MemberRoute",
     "Nlri",
     "Origin",
     "PathAttributes",

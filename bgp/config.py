@@ -89,6 +89,8 @@ class PeerConfig:
     """Of an external peer: received routes cross this session, both ways, with their next hop."""
     next_hop: IPv4Address | None = None
     """What to give this peer as the next hop, wherever that would be our router id."""
+    cisco_nlri_length: bool = False
+    """Whether to give a member's NLRI its length as Cisco IOS does: one octet, in bits."""
 
     @property
     def has_targets(self) -> bool:

@@ -16,6 +16,9 @@ from bgp.route import (
     LabelBlock,
     LabelledPrefix,
     LabelledRoute,
+    Member,
+    MemberKey,
+    MemberRoute,
     PathAttributes,
     Route,
     RouteSource,
@@ -33,6 +36,7 @@ class Kind(NamedTuple):
 
 KINDS = (
     Kind(AddressFamily.L2VPN, LabelBlock, BlockKey, Route),
+    Kind(AddressFamily.L2VPN, Member, MemberKey, MemberRoute),
     Kind(AddressFamily.LABELLED_UNICAST, LabelledPrefix, IPv4Network, LabelledRoute),
     Kind(AddressFamily.VLAN_SPAN, VlanSpan, RouteDistinguisher, SpanRoute),
 )

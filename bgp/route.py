@@ -59,6 +59,27 @@ class LabelBlock(NamedTuple):
         return self.base + index if 0 <= index < self.size else None
 
 
+class MemberKey(NamedTuple):
+    rd: RouteDistinguisher
+    member_id: int
+
+    def __str__(self) -> str:
+        return f"{self.rd} member {IPv4Address(self.member_id)}"
+
+
+class Member(NamedTuple):
+    """A PE's part in a VPLS whose pseudowires another protocol signals (RFC 6074)."""
+
+    rd: RouteDistinguisher
+    member_id: int
+    """32 bits, as a rule the PE's address."""
+    vpn_id: VplsId
+
+    @property
+    def key(self) -> MemberKey:
+        return MemberKey(self.rd, self.member_id)
+
+
 class LabelledPrefix(NamedTuple):
     """The label on which the next hop carries packets to a prefix (RFC 8277)."""
 
@@ -169,6 +190,12 @@ class Route(NamedTuple):
     source: RouteSource | None = None
 
 
+class MemberRoute(NamedTuple):
+    member: Member
+    attributes: PathAttributes
+    source: RouteSource | None = None
+
+
 class LabelledRoute(NamedTuple):
     labelled: LabelledPrefix
     attributes: PathAttributes
@@ -181,7 +208,7 @@ class SpanRoute(NamedTuple):
     source: RouteSource | None = None
 
 
-Nlri = LabelBlock | LabelledPrefix | VlanSpan
-RouteKey = BlockKey | IPv4Network | RouteDistinguisher
-AnyRoute = Route | LabelledRoute | SpanRoute
+Nlri = LabelBlock | Member | LabelledPrefix | VlanSpan
+RouteKey = BlockKey | MemberKey | IPv4Network | RouteDistinguisher
+AnyRoute = Route | MemberRoute | LabelledRoute | SpanRoute
 """Each is an NLRI, attributes and a source, in that order."""

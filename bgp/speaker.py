@@ -25,6 +25,8 @@ from bgp.route import (
     BlockKey,
     IPAddress,
     LabelledRoute,
+    MemberKey,
+    MemberRoute,
     Nlri,
     PathAttributes,
     Route,
@@ -48,7 +50,7 @@ class Speaker:
 
     - `on_change(key, best)`: the best received label block changed; None when none is left.
     - `on_paths(key, paths)`: any received label block changed; the best comes first.
-    - `on_labelled(prefix, paths)`, `on_spans(rd, paths)`: the same, for the other kinds.
+    - `on_members`, `on_labelled`, `on_spans`: the same, for the other kinds.
     - `on_interest()`: `interests()` changed.
     - `on_peers()`: a peer became, or stopped being, established or restarting. It comes before
       the changes to routes that follow from that.
@@ -61,6 +63,7 @@ class Speaker:
         on_change: Callable[[BlockKey, Route | None], None] | None = None,
         *,
         on_paths: Callable[[BlockKey, tuple[Route, ...]], None] | None = None,
+        on_members: Callable[[MemberKey, tuple[MemberRoute, ...]], None] | None = None,
         on_labelled: Callable[[IPv4Network, tuple[LabelledRoute, ...]], None] | None = None,
         on_spans: Callable[[RouteDistinguisher, tuple[SpanRoute, ...]], None] | None = None,
         on_interest: Callable[[], None] | None = None,
@@ -70,6 +73,7 @@ class Speaker:
         self._on_change = on_change
         self._on_paths: dict[type, tuple[str, Callable[..., None] | None]] = {
             BlockKey: ("on_paths", on_paths),
+            MemberKey: ("on_members", on_members),
             IPv4Network: ("on_labelled", on_labelled),
             RouteDistinguisher: ("on_spans", on_spans),
         }
@@ -197,7 +201,7 @@ class Speaker:
         if key in loc_rib.own:
             loc_rib.put_own(key, None)
 
-    def offer(self, key: RouteKey, routes: Mapping[IPAddress, Route | LabelledRoute]) -> None:
+    def offer(self, key: RouteKey, routes: Mapping[IPAddress, AnyRoute]) -> None:
         """Replaces every offer for a key: routes for single peers, each with its first source.
 
         An offer goes out in place of a reflected route, unless we announce the key ourselves.
@@ -214,6 +218,9 @@ class Speaker:
     def routes(self) -> Iterator[tuple[Route, bool]]:
         """Every received label block and whether it is best. Safe to read across an `await`."""
         return self._rib.routes(Route)
+
+    def member_routes(self) -> Iterator[tuple[MemberRoute, bool]]:
+        return self._rib.routes(MemberRoute)
 
     def labelled_routes(self) -> Iterator[tuple[LabelledRoute, bool]]:
         return self._rib.routes(LabelledRoute)
