@@ -42,6 +42,7 @@ lab-tools:
 test-tools: lab-tools | .venv/bin/pip
 	@bash scripts/install-tools.sh git:git tshark:tshark
 	@bash scripts/unpack-gobgp.sh .venv/bin
+	@bash scripts/unpack-frr.sh .venv/frr
 
 .venv/bin/pip .venv-shell/bin/pip: %/bin/pip:
 	@bash scripts/create-venv.sh "$(PYTHON)" $*
