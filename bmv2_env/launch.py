@@ -15,6 +15,7 @@ from bmv2_env.errors import LabError
 
 BMV2_PROGRAM = "simple_switch_grpc"
 DEVICE_ID = 1
+CPU_PORT = 510
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,6 +34,8 @@ class Switch:
     def command(self, listen: str, ports: Mapping[int, str]) -> list[str]:
         """Starts an empty switch that serves P4Runtime on `listen`, a loopback HOST:PORT."""
         check_listen_address(listen)
+        if CPU_PORT in ports:
+            raise LabError(f"port {CPU_PORT} is the CPU port, and cannot be {ports[CPU_PORT]}")
         if self.program:
             return _bmv2_command(self.program, listen, ports)
         command = [sys.executable, "-m", "bmv2_env.embedded", "--listen", listen]
@@ -74,7 +77,7 @@ def _bmv2_command(program: str, listen: str, ports: Mapping[int, str]) -> list[s
         command += ["--thrift-port", "0"]
     if "--notifications-addr" in usage:
         command += ["--notifications-addr", "inproc://notifications"]
-    return [*command, "--", "--grpc-server-addr", listen]
+    return [*command, "--", "--cpu-port", str(CPU_PORT), "--grpc-server-addr", listen]
 
 
 @cache

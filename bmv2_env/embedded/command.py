@@ -12,24 +12,28 @@ from bmv2_env.embedded.errors import StartError
 from bmv2_env.embedded.p4runtime.server import Server
 from bmv2_env.embedded.p4runtime.service import DEVICE_ID
 from bmv2_env.embedded.p4runtime.tls import Tls
-from bmv2_env.embedded.ports import Port, forward
+from bmv2_env.embedded.ports import Port, attach, forward
 from bmv2_env.embedded.state.multicast import MulticastLimits
 from bmv2_env.embedded.translate.primitives import DROP_PORT
+from bmv2_env.launch import CPU_PORT
 
 
 def run(argv: Sequence[str], program_name: str) -> int:
     """Runs the switch until SIGTERM or SIGINT. Raises `StartError` if it cannot start."""
     options = _parser(program_name).parse_args(argv)
     _check_distinct(options.port)
+    cpu_port = options.cpu_port or None
+    if cpu_port in dict(options.port):
+        raise StartError(f"port {cpu_port} is the CPU port: choose another, or change --cpu-port")
     tls = _tls(options.tls_certificate, options.tls_key, options.tls_client_ca)
     host, port = options.listen
-    device = Device(
-        MulticastLimits(options.max_mc_groups, options.max_l1_entries, options.max_l2_entries)
-    )
+    limits = MulticastLimits(options.max_mc_groups, options.max_l1_entries, options.max_l2_entries)
+    device = Device(limits, cpu_port=cpu_port)
     with ExitStack() as stack:
         stop = stack.enter_context(_readable_on(signal.SIGTERM, signal.SIGINT))
         # Ports open first, so that a switch that answers on gRPC misses no frame.
         ports = {number: stack.enter_context(closing(Port(name))) for number, name in options.port}
+        attach(device, ports)
         server = stack.enter_context(Server(device, host, port, tls))
         print(f"device {DEVICE_ID} is listening on {server.address}", flush=True)
         forward(device, ports, stop)
@@ -56,6 +60,13 @@ def _parser(program_name: str) -> argparse.ArgumentParser:
         type=_port,
         metavar="N=INTERFACE",
         help="attach a Linux interface as port N; may be repeated",
+    )
+    parser.add_argument(
+        "--cpu-port",
+        type=_port_number,
+        default=CPU_PORT,
+        metavar="N",
+        help=f"the port of packet-in and packet-out, or 0 for none (default {CPU_PORT})",
     )
     for flag, meaning in (
         ("--tls-certificate", "serve TLS with this PEM certificate chain"),
@@ -87,9 +98,15 @@ def _port(text: str) -> tuple[int, str]:
     number, _, interface = text.partition("=")
     if not number.isdecimal() or not interface:
         raise argparse.ArgumentTypeError(f"{text!r} is not N=INTERFACE, such as 1=eth0")
-    if int(number) >= DROP_PORT:
-        raise argparse.ArgumentTypeError(f"port numbers end at {DROP_PORT - 1}, not {number}")
-    return int(number), interface
+    return _port_number(number), interface
+
+
+def _port_number(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a port number")
+    if int(text) >= DROP_PORT:
+        raise argparse.ArgumentTypeError(f"port numbers end at {DROP_PORT - 1}, not {text}")
+    return int(text)
 
 
 def _positive(text: str) -> int:

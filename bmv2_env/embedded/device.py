@@ -18,6 +18,7 @@ from bmv2_env.embedded.errors import (
 from bmv2_env.embedded.p4runtime.pipeline import Pipeline
 from bmv2_env.embedded.state.multicast import MulticastLimits, ReplicationEngine
 from bmv2_env.embedded.translate.program import Output
+from bmv2_env.launch import CPU_PORT
 
 _Set = p4r.SetForwardingPipelineConfigRequest
 _Get = p4r.GetForwardingPipelineConfigRequest
@@ -31,10 +32,16 @@ class Device:
     """Any thread may call any method. Refusals are raised as `StatusError`."""
 
     def __init__(
-        self, limits: MulticastLimits | None = None, clock: Callable[[], float] = time.monotonic
+        self,
+        limits: MulticastLimits | None = None,
+        clock: Callable[[], float] = time.monotonic,
+        cpu_port: int | None = CPU_PORT,
     ) -> None:
         self.on_message: Callable[[p4r.StreamMessageResponse], None] = lambda message: None
-        """Receives digest lists and idle timeout notifications."""
+        """Receives packet-ins, digest lists and idle timeout notifications."""
+        self.on_frame: Callable[[int, bytes], None] = lambda port, frame: None
+        """Receives each port and frame that a packet-out leads to."""
+        self._cpu_port = cpu_port
         self._clock = clock
         self._lock = threading.RLock()
         self._engine = ReplicationEngine(limits or MulticastLimits())
@@ -43,11 +50,25 @@ class Device:
         self._running: Pipeline | None = None
 
     def process(self, port: int, frame: bytes) -> Output:
-        """Runs a frame through the pipeline, and returns the (port, frame) pairs that leave."""
+        """Runs a frame through the pipeline, and returns the (port, frame) pairs that leave.
+
+        Those for the CPU port become packet-ins instead.
+        """
         with self._lock:
             if self._running is None:
                 return []
-            return self._running.process(port, frame, self._clock())
+            output = self._running.process(port, frame, self._clock())
+            for egress, _ in output:
+                if egress == self._cpu_port:
+                    return self._divert_packet_ins(output)
+            return output
+
+    def packet_out(self, packet: p4r.PacketOut) -> None:
+        if self._cpu_port is None:
+            raise TargetError("the switch has no CPU port")
+        frame = self._pipeline().out_header.frame(packet)
+        for port, output in self.process(self._cpu_port, frame):
+            self.on_frame(port, output)
 
     def run_timers(self) -> None:
         """Sends the digest lists and idle timeout notifications that the clock has made due."""
@@ -119,6 +140,13 @@ class Device:
         with self._lock:
             if self._saved is not None:
                 self._saved.digests.acknowledge(ack)
+
+    def _divert_packet_ins(self, output: Output) -> Output:
+        header = self._pipeline().in_header
+        for port, frame in output:
+            if port == self._cpu_port and (packet := header.packet_in(frame)) is not None:
+                self.on_message(p4r.StreamMessageResponse(packet=packet))
+        return [(port, frame) for port, frame in output if port != self._cpu_port]
 
     def _load(self, config: p4r.ForwardingPipelineConfig) -> Pipeline:
         return Pipeline(config, self._engine, self._clock, lambda message: self.on_message(message))

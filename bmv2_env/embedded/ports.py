@@ -96,6 +96,16 @@ class Port:
             return  # the link is down or busy, or cannot carry this size: the frame is lost
 
 
+def attach(device: Device, ports: Mapping[int, Port]) -> None:
+    """Lets the device's packet-outs leave by these ports."""
+
+    def send(number: int, frame: bytes) -> None:
+        if number in ports:
+            ports[number].send(frame)
+
+    device.on_frame = send
+
+
 def forward(device: Device, ports: Mapping[int, Port], stop: socket.socket) -> None:
     """Moves frames through the device until `stop` is readable."""
     by_descriptor = {port.fileno(): (number, port) for number, port in ports.items()}

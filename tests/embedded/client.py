@@ -22,12 +22,20 @@ def update_errors(error):
 
 
 class Stream:
-    def __init__(self, stub):
+    def __init__(self, stub, reading=True):
         self._requests = queue.SimpleQueue()
         self._sent = threading.Event()
         self._received = queue.SimpleQueue()
         self._call = stub.StreamChannel(self._requests_in_turn())
+        if reading:
+            self.start_reading()
+
+    def start_reading(self):
         threading.Thread(target=self._listen, daemon=True).start()
+
+    def read_one(self):
+        """The next message of a stream that is not being read."""
+        return next(self._call)
 
     def bid(self, election_id, device_id=1):
         self.send(arbitration={"device_id": device_id, "election_id": U128.encode(election_id)})

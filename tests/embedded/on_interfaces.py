@@ -10,7 +10,7 @@ from finsy.proto import p4r
 
 from bmv2_env.programs import ip
 from tests.embedded import sorter
-from tests.embedded.client import connect
+from tests.embedded.client import Stream, connect
 from tests.embedded.sorter import parcel, receipt
 from tests.embedded.wire import Wire, packet_socket
 from tests.support.waiting import wait_until
@@ -23,7 +23,7 @@ def attribute(interface, name):
 
 
 @pytest.fixture(scope="module")
-def wires():
+def switch():
     """Port 1 is where the sorter sends parcels; it sends other frames back."""
     assert [name for _, name in socket.if_nameindex() if attribute(name, "type") == "1"] == []
     wires = {number: Wire(number) for number in (1, 2, 3)}
@@ -39,9 +39,14 @@ def wires():
                         device_id=1, action="VERIFY_AND_COMMIT", config=sorter.CONFIG
                     )
                 )
-            yield wires
+                yield wires, stub
         finally:
             process.kill()
+
+
+@pytest.fixture
+def wires(switch):
+    return switch[0]
 
 
 def crosses(wires, frame, source=2, destination=1):
@@ -51,6 +56,14 @@ def crosses(wires, frame, source=2, destination=1):
 
 def test_ports_are_promiscuous(wires):
     assert int(attribute(wires[1].interface, "flags"), 16) & IFF_PROMISC
+
+
+def test_a_packet_out_leaves_by_an_interface(switch):
+    wires, stub = switch
+    stream = Stream(stub)
+    stream.bid(1)
+    stream.send(packet={"payload": parcel(sender=7)})
+    assert receipt(wires[1].receive()).frame == parcel(sender=7)
 
 
 def test_a_jumbo_frame_crosses(wires):

@@ -18,6 +18,8 @@ PLAIN, WITH_NOTE, WITH_PADDING, AUDITED, SEALED, WITH_TWO_NOTES = 1, 2, 3, 5, 6,
 TOO_SHORT, DAMAGED, OTHER_PROBLEM = 1, 2, 3
 BROKEN_SEAL = 0x80
 DEFAULT_CHUTE = 1
+CPU_PORT = 510
+CHUTE, DIRECT, TICKET = 1, 2, 3  # the ids of packet-out metadata
 
 entry = partial(table_entry, P4INFO)
 meter = partial(meter_entry, P4INFO)

@@ -36,6 +36,8 @@ def test_it_serves_until_a_signal_and_then_exits_cleanly(command, stop):
     ("options", "cause"),
     [
         ([], "--listen"),
+        ([*LISTEN, "--cpu-port", "511"], "port numbers end at 510"),
+        ([*LISTEN, "--cpu-port", "cpu"], "not a port number"),
         (["--listen", "9559"], "not HOST:PORT"),
         (["--listen", "127.0.0.1:65536"], "not HOST:PORT"),
         ([*LISTEN, "--port", "a0"], "not N=INTERFACE"),
@@ -51,7 +53,11 @@ def test_a_wrong_option_is_named(capsys, options, cause):
 
 @pytest.mark.parametrize(
     ("second", "cause"),
-    [("1=b0", "port 1 is given twice"), ("2=a0", "interface a0 is given twice")],
+    [
+        ("1=b0", "port 1 is given twice"),
+        ("2=a0", "interface a0 is given twice"),
+        ("510=b0", "port 510 is the CPU port: choose another, or change --cpu-port"),
+    ],
 )
 def test_a_repeated_port_or_interface_is_refused(capsys, second, cause):
     assert main(["switch", *LISTEN, "--port", "1=a0", "--port", second]) == 1

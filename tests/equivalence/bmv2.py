@@ -3,6 +3,7 @@
 import subprocess
 import time
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from bmv2_env.launch import choose_switch
@@ -23,6 +24,9 @@ def bmv2_session(wires, limits):
     def exchange(port, frame):
         wait_until_idle(process)
         wires[port].send(frame)
+        return collect()
+
+    def collect():
         wait_until_idle(process)
         return [
             (number, output)
@@ -32,7 +36,8 @@ def bmv2_session(wires, limits):
 
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
         try:
-            with Session(address, exchange, lambda: wait_until_idle(process)) as session:
+            settle = partial(wait_until_idle, process)
+            with Session(address, exchange, settle, collect=collect) as session:
                 try:
                     yield session
                     wait_until_idle(process)

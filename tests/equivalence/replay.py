@@ -8,10 +8,17 @@ from tests.support.embedded import EmbeddedSwitch
 
 @contextmanager
 def embedded_session(limits=None, configs=None):
+    sent = []
+
+    def collect():
+        frames, sent[:] = sent[:], []
+        return frames
+
     with (
         EmbeddedSwitch(limits) as switch,
-        Session(switch.address, switch.inject, configs=configs) as session,
+        Session(switch.address, switch.inject, configs=configs, collect=collect) as session,
     ):
+        switch.device.on_frame = lambda *output: sent.append(output)
         yield session
 
 

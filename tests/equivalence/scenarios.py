@@ -249,6 +249,39 @@ def arbitration(session, rng):
     leave("d", told="")
 
 
+def packet_io(session, rng):
+    def field():
+        number = rng.choice([sorter.CHUTE, sorter.DIRECT, sorter.TICKET] * 8 + [0, 4])
+        good = {sorter.CHUTE: [*PORTS, sorter.CPU_PORT, 511], sorter.DIRECT: [0, 1, 1]}
+        value = rng.choice(good.get(number, range(2**14)))
+        if rng.random() < 0.1:
+            value = rng.choice([2, 2**9, 2**14])  # just too wide for one field or more
+        size = (value.bit_length() + 7) // 8 + rng.choice([0, 0, 3])
+        return [number, value.to_bytes(size).hex()]
+
+    def frame():
+        parcel = sorter.parcel(care=rng.randrange(8), postcode=rng.getrandbits(32))
+        return parcel[: rng.choice([14, 18, None, None, None])].hex()
+
+    session.become_primary()
+    session.packet_out([], frame())
+    session.set_pipeline("VERIFY_AND_COMMIT", "sorter")
+    session.apply(
+        insert(group_entry(1, (sorter.CPU_PORT, 1), (sorter.CPU_PORT, 2), (4, 1))),
+        insert(sorter.entry("routes", {"port": 2}, "send", sorter.CPU_PORT)),
+        insert(sorter.entry("routes", {"port": 3}, "copy", 1)),
+    )
+    session.bid("backup", 0)
+    session.hear("backup")
+    for _ in range(20):
+        session.frame(rng.choice([2, 3]), frame())
+    session.packet_out([], sorter.parcel().hex(), "backup")
+    session.packet_out([], "")
+    for _ in range(100):
+        session.packet_out([field() for _ in range(rng.randrange(5))], frame())
+    read_everything(session, sorter.P4INFO)
+
+
 class Scenario(NamedTuple):
     run: Callable
     limits: MulticastLimits = MulticastLimits()
@@ -258,6 +291,7 @@ SCENARIOS = {
     "arbitration": Scenario(arbitration),
     "idle timeout": Scenario(idle_timeout),
     "multicast limits": Scenario(multicast_limits, MulticastLimits(3, 7, 6)),
+    "packet io": Scenario(packet_io),
     "pipeline pushes": Scenario(pipeline_pushes),
     "sorter calls": Scenario(partial(random_calls, "sorter")),
     "sorter checksums": Scenario(sorter_checksums),

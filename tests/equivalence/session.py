@@ -39,13 +39,18 @@ def logged(method):
 
 
 class Session:
-    def __init__(self, address, exchange, settle=lambda: None, configs=None):
-        """`exchange(port, frame)` returns the frames out, once the switch is done with it."""
+    def __init__(self, address, exchange, settle=lambda: None, configs=None, collect=list):
+        """`exchange(port, frame)` returns the frames out, once the switch is done with it.
+
+        `collect()` does the same for the packet-outs that the switch has read.
+        """
         self.log = []
         self.configs = configs or programs()
         self._channel, self._stub = connect(address)
         self._exchange = exchange
         self._settle = settle
+        self._collect = collect
+        self._messages = []  # other than digests
         self._streams = {}
         self._primary = None
         self._election_id = None
@@ -137,9 +142,19 @@ class Session:
 
     @logged
     def frame(self, port, frame):
-        outputs = self._exchange(port, bytes.fromhex(frame))
-        out = sorted([port, frame.hex()] for port, frame in outputs if port in PORTS)
-        return {"out": out, "digests": self._drain()}
+        return self._outcome(self._exchange(port, bytes.fromhex(frame)))
+
+    @logged
+    def packet_out(self, metadata, payload, client=None):
+        """From the primary, unless a client is named. That one then leaves."""
+        fields = [{"metadata_id": n, "value": bytes.fromhex(value)} for n, value in metadata]
+        stream = self._streams[client] if client else self._primary
+        stream.send(packet={"metadata": fields, "payload": bytes.fromhex(payload)})
+        if client:
+            stream.close()
+            assert stream.receive() == grpc.StatusCode.OK, "a backup was sent a message"
+        digests = self._drain()
+        return self._outcome(self._collect(), digests)
 
     @logged
     def acknowledge(self, digest_id, list_id):
@@ -151,14 +166,25 @@ class Session:
     def await_idle_notice(self):
         return sorted(map(pack, self._primary.receive().idle_timeout_notification.table_entry))
 
+    def _outcome(self, outputs, digests=()):
+        out = sorted([port, frame.hex()] for port, frame in outputs if port in PORTS)
+        outcome = {"out": out, "digests": [*digests, *self._drain()]}
+        if self._messages:
+            outcome["messages"] = sorted(self._messages)
+            self._messages.clear()
+        return outcome
+
     def _drain(self):
         """The digests sent so far: the answer to a new bid comes after them."""
         self._election_id += 1
         self._primary.bid(self._election_id)
         digests = []
         while not (message := self._primary.receive()).HasField("arbitration"):
-            message.digest.ClearField("timestamp")
-            digests.append(pack(message.digest))
+            if message.HasField("digest"):
+                message.digest.ClearField("timestamp")
+                digests.append(pack(message.digest))
+            elif not message.HasField("idle_timeout_notification"):
+                self._messages.append(pack(message))
         return digests
 
     def _signed(self, request):

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from finsy.proto import p4i, p4r
 
-from bmv2_env.embedded.errors import TargetError, UnsupportedError
+from bmv2_env.embedded.errors import TargetError
 from bmv2_env.embedded.p4runtime.tables import TableSchema
 from bmv2_env.embedded.translate.program import Program
 from bmv2_env.embedded.translate.v1model import translate
@@ -28,8 +28,6 @@ def blueprint_of(config: p4r.ForwardingPipelineConfig) -> Blueprint:
 @lru_cache(CONFIGS_KEPT)
 def _build(packed_p4info: bytes, device_config: bytes) -> Blueprint:
     p4info = p4i.P4Info.FromString(packed_p4info)
-    if p4info.controller_packet_metadata:
-        raise UnsupportedError("packet-in and packet-out")
     program = translate(device_config)
     tables = []
     for info in p4info.tables:

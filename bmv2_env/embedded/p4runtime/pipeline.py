@@ -16,6 +16,7 @@ from bmv2_env.embedded.p4runtime.counters import Counters
 from bmv2_env.embedded.p4runtime.digests import Digests
 from bmv2_env.embedded.p4runtime.meters import Meters
 from bmv2_env.embedded.p4runtime.multicast import MulticastGroups
+from bmv2_env.embedded.p4runtime.packets import ControllerHeader
 from bmv2_env.embedded.p4runtime.tables import TableEntries
 from bmv2_env.embedded.p4runtime.wire import by_id
 from bmv2_env.embedded.state.multicast import ReplicationEngine
@@ -44,6 +45,8 @@ class Pipeline:
         memory = blueprint.program.new_memory(engine.copies, clock())
         self.process = blueprint.program.link(memory)
         self.digests = Digests(p4info, memory.learners, clock, send)
+        self.in_header = ControllerHeader(p4info, "packet_in")
+        self.out_header = ControllerHeader(p4info, "packet_out")
         self._send = send
         self._counters = Counters(p4info, memory.counters)
         self._meters = Meters(p4info, memory.meters)

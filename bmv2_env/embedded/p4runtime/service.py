@@ -17,16 +17,29 @@ API_VERSION = "1.3.0"
 
 # A client that stops reading loses messages rather than filling the switch's memory.
 MAX_BACKLOG = 100_000
+# Packet-ins are large and anyone can cause them, so they must not crowd out the rest.
+MAX_PACKET_BACKLOG = 1024
 
 
 class _Stream:
     def __init__(self) -> None:
         self.outbox: SimpleQueue[p4r.StreamMessageResponse | None] = SimpleQueue()
         self.error: StatusError | None = None
+        self._packet_room = threading.Semaphore(MAX_PACKET_BACKLOG)
 
     def __call__(self, message: p4r.StreamMessageResponse) -> None:
-        if self.outbox.qsize() < MAX_BACKLOG or message.HasField("arbitration"):
+        if message.HasField("packet"):
+            fits = self._packet_room.acquire(blocking=False)
+        else:
+            fits = self.outbox.qsize() < MAX_BACKLOG or message.HasField("arbitration")
+        if fits:
             self.outbox.put(message)
+
+    def messages(self) -> Iterator[p4r.StreamMessageResponse]:
+        while (message := self.outbox.get()) is not None:
+            if message.HasField("packet"):
+                self._packet_room.release()
+            yield message
 
 
 class Service(p4r_grpc.P4RuntimeServicer):
@@ -83,8 +96,7 @@ class Service(p4r_grpc.P4RuntimeServicer):
     ) -> Iterator[p4r.StreamMessageResponse]:
         stream = _Stream()
         threading.Thread(target=self._listen, args=(request_iterator, stream), daemon=True).start()
-        while (message := stream.outbox.get()) is not None:
-            yield message
+        yield from stream.messages()
         if stream.error:
             context.abort(stream.error.code, str(stream.error))
 
@@ -97,6 +109,9 @@ class Service(p4r_grpc.P4RuntimeServicer):
                         self._arbiter.bid(stream, U128.decode(request.arbitration.election_id))
                     elif request.HasField("digest_ack") and stream is self._arbiter.primary:
                         self._device.acknowledge(request.digest_ack)
+                    elif request.HasField("packet") and stream is self._arbiter.primary:
+                        with suppress(StatusError):  # bmv2 has stream errors turned off
+                            self._device.packet_out(request.packet)
         except StatusError as error:
             stream.error = error
         finally:

@@ -5,6 +5,22 @@
 
 error { Damaged }
 
+const bit<9> CPU_PORT = 510;
+
+@controller_header("packet_in")
+header query_h {
+    bit<9> port;
+    bit<20> district;
+    bit<3> care;
+}
+
+@controller_header("packet_out")
+header order_h {
+    bit<9> chute;
+    bit<1> direct;  // to the chute, past every table
+    bit<14> ticket;
+}
+
 header ethernet_h {
     bit<48> destination;
     bit<48> source;
@@ -58,6 +74,8 @@ header seal_h {
 }
 
 struct headers_t {
+    query_h query;
+    order_h order;
     ethernet_h ethernet;
     receipt_h receipt;
     parcel_h parcel;
@@ -80,6 +98,18 @@ struct stranger_t {
 parser Parse(packet_in packet, out headers_t hdr, inout metadata_t md,
              inout standard_metadata_t intrinsic) {
     state start {
+        transition select(intrinsic.ingress_port) {
+            CPU_PORT: ordered;
+            default: addressed;
+        }
+    }
+
+    state ordered {
+        packet.extract(hdr.order);
+        transition addressed;
+    }
+
+    state addressed {
         packet.extract(hdr.ethernet);
         transition select(hdr.ethernet.ether_type, packet.lookahead<bit<4>>()) {
             (0x88b5, 1): plain;
@@ -250,6 +280,15 @@ control Sort(inout headers_t hdr, inout metadata_t md, inout standard_metadata_t
     }
 
     apply {
+        if (hdr.order.isValid()) {
+            bool direct = hdr.order.direct == 1;
+            md.result = hdr.order.ticket[7:0] ^ hdr.order.ticket[13:6] & 0xfc;
+            intrinsic.egress_spec = hdr.order.chute;
+            hdr.order.setInvalid();
+            if (direct) {
+                return;
+            }
+        }
         if (intrinsic.parser_error != error.NoError || !hdr.parcel.isValid()) {
             intrinsic.egress_spec = intrinsic.ingress_port;
             return;
@@ -294,6 +333,13 @@ control Stamp(inout headers_t hdr, inout metadata_t md, inout standard_metadata_
         hdr.receipt.ingress_port = intrinsic.ingress_port;
         hdr.receipt.replica = intrinsic.egress_rid;
         hdr.receipt.length = (bit<16>) intrinsic.packet_length;
+        if (intrinsic.egress_port == CPU_PORT) {
+            hdr.query = {intrinsic.ingress_port, 0, 0};
+            if (hdr.parcel.isValid()) {
+                hdr.query.district = hdr.parcel.postcode[19:0];
+                hdr.query.care = hdr.parcel.care;
+            }
+        }
         if (intrinsic.egress_rid == 13) {
             mark_to_drop(intrinsic);
         }
