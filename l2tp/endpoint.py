@@ -1,33 +1,79 @@
-"""The public interface."""
+"""The public interface: the engine, on an event loop and a raw socket."""
 
+import asyncio
+import time
+from collections.abc import Callable
+from contextlib import suppress
 from ipaddress import IPv4Address
 
 from l2tp.config import EndpointConfig
+from l2tp.engine import Engine
+from l2tp.timers import Handle
+from l2tp.transport import Transport
 from l2tp.values import ConnectionStatus, Events, Forwarders, Offer
+
+_STOP_TIME = 1.5
+
+
+class _LoopClock:
+    def time(self) -> float:
+        return time.monotonic()
+
+    def call_later(self, delay: float, callback: Callable[[], None]) -> Handle:
+        return asyncio.get_running_loop().call_later(delay, callback)
 
 
 class Endpoint:
+    """Peers and offers may be given in any order, and before `start`."""
+
     def __init__(self, config: EndpointConfig, events: Events) -> None:
-        self._config = config
-        self._events = events
+        self._engine = Engine(config, events, _LoopClock(), self._transmit)
+        self._transport: Transport | None = None
+        self._acknowledged: asyncio.Event | None = None
 
     async def start(self) -> None:
-        raise NotImplementedError
+        if self._transport is None:
+            self._transport = Transport(self._engine.config.local_address, self._receive)
+            self._engine.start()
 
     async def stop(self) -> None:
-        raise NotImplementedError
+        """Sends StopCCN and waits briefly for the acknowledgements. No event follows."""
+        self._engine.stop()
+        self._acknowledged = self._acknowledged or asyncio.Event()
+        try:
+            if not self._engine.all_acknowledged:
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._acknowledged.wait(), _STOP_TIME)
+        finally:
+            self._engine.abandon()
+            if self._transport:
+                self._transport.close()
+            self._transport = self._acknowledged = None
 
     async def reconfigure(self, config: EndpointConfig) -> None:
-        raise NotImplementedError
+        """Resets only the peers whose secret changed."""
+        self._engine.reconfigure(config)
 
     def set_peers(self, peers: frozenset[IPv4Address]) -> None:
-        raise NotImplementedError
+        """Keeps a control connection to, and accepts one from, only these."""
+        self._engine.set_peers(peers)
 
     def offer(self, peer: IPv4Address, forwarders: Forwarders, offer: Offer | None) -> None:
-        raise NotImplementedError
+        """Declares the pseudowire that we want, or with None that we want none."""
+        self._engine.offer(peer, forwarders, offer)
 
     def refuse(self, peer: IPv4Address, forwarders: Forwarders, result: int) -> None:
-        raise NotImplementedError
+        """Answers a waiting request with a CDN. Does nothing if none waits."""
+        self._engine.refuse(peer, forwarders, result)
 
     def connections(self) -> list[ConnectionStatus]:
-        raise NotImplementedError
+        return self._engine.connections()
+
+    def _transmit(self, peer: IPv4Address, packet: bytes) -> None:
+        if self._transport:
+            self._transport.send(peer, packet)
+
+    def _receive(self, source: IPv4Address, packet: bytes) -> None:
+        self._engine.receive(source, packet)
+        if self._acknowledged and self._engine.all_acknowledged:
+            self._acknowledged.set()

@@ -1,0 +1,270 @@
+"""The incoming-call procedure with one peer (RFC 3931, 7.3 and RFC 4667, 5)."""
+
+from functools import partial
+from ipaddress import IPv4Address
+
+from l2tp.avps import PW_TYPES, Avp, Avps, Kind
+from l2tp.call import Call, Phase, requested_forwarders
+from l2tp.codes import CDN_MEANINGS, ErrorCode, ProtocolError, Reason, Result
+from l2tp.connection import Connection
+from l2tp.context import Context
+from l2tp.message import Message
+from l2tp.timers import Timer
+from l2tp.values import Forwarders, Offer
+from l2tp.wire import Wire
+
+MAX_REQUESTS = 1024
+_REQUEST_TIME = 10
+_SETUP_TIME = 60
+
+
+class Pseudowires:
+    def __init__(self, context: Context, peer: IPv4Address) -> None:
+        self._context, self._peer = context, peer
+        self._connection: Connection | None = None
+        self.wires: dict[Forwarders, Wire] = {}
+        self._by_local_id: dict[int, Wire] = {}
+        self._by_remote_id: dict[int, Wire] = {}
+        self._requested: set[Forwarders] = set()
+
+    @property
+    def established(self) -> int:
+        calls = (wire.call for wire in self.wires.values())
+        return sum(call.phase == Phase.ESTABLISHED for call in calls if call)
+
+    def attach(self, connection: Connection) -> None:
+        self._connection = connection
+        for wire in self.wires.values():
+            self._initiate(wire)
+            self._changed(wire)
+
+    def detach(self) -> None:
+        self._connection = None
+        for wire in self.wires.values():
+            wire.fault = wire.mismatch = None
+            wire.backoff.reset()
+            self._end(wire)
+
+    def offer(self, forwarders: Forwarders, offer: Offer | None) -> None:
+        if offer is None and forwarders not in self.wires:
+            return
+        wire = self._wire(forwarders)
+        old, wire.offer = wire.offer, offer
+        if offer == old:
+            return
+        if old and (not offer or (old.pw_type, old.mtu) != (offer.pw_type, offer.mtu)):
+            wire.fault = wire.mismatch = None
+            self._end(wire, Reason(Result.ADMINISTRATIVE))
+            wire.timer.cancel()
+            wire.backoff.reset()
+        if wire.call is None:
+            if not wire.timer.running:
+                self._initiate(wire)
+        elif offer and wire.call.phase == Phase.REQUESTED:
+            if mismatch := self._compare(wire, wire.call):
+                self._end(wire, mismatch)
+            else:
+                self._reply(wire, wire.call, offer)
+        else:
+            self._update_status(wire)
+        self._changed(wire)
+
+    def refuse(self, forwarders: Forwarders, result: int) -> None:
+        if forwarders in self._requested:
+            self._end(self.wires[forwarders], Reason(result))
+
+    def receive(self, message: Message) -> None:
+        ours, theirs = message.number(Avp.REMOTE_SESSION_ID), message.number(Avp.LOCAL_SESSION_ID)
+        opening = message.kind in (Kind.ICRQ, Kind.OCRQ)
+        wire = self._by_local_id.get(ours) if ours and not opening else None
+        if opening or not ours:
+            wire = self._by_remote_id.get(theirs)
+        if wire and wire.call:
+            try:
+                self._continue(wire, wire.call, message)
+            except ProtocolError as error:
+                wire.fault = str(error)
+                self._end(wire, error.reason)
+        elif message.kind == Kind.ICRQ:
+            self._consider(message)
+        elif message.kind == Kind.OCRQ:
+            self._turn_away(theirs, Reason(Result.NO_FACILITIES_PERMANENTLY, "no outgoing calls"))
+        elif message.kind == Kind.ICRP and theirs not in self._by_remote_id:
+            self._turn_away(theirs, Reason.general(ErrorCode.INVALID_SESSION_ID, "no such session"))
+
+    def _initiate(self, wire: Wire) -> None:
+        offer, context = wire.offer, self._context
+        if not (self._connection and offer):
+            return
+        if offer.pw_type not in self._connection.pw_types or offer.pw_type not in PW_TYPES:
+            who = "the remote PE" if offer.pw_type in PW_TYPES else "this PE"
+            wire.fault = f"encapsulation mismatch: {who} lacks pseudowire type {offer.pw_type}"
+            self._changed(wire)
+        elif offer.initiates:
+            call = Call(Phase.WAIT_REPLY, context.session_ids.take())
+            self._bind(wire, call)
+            context.serial_number = (context.serial_number + 1) % (1 << 32)
+            self._send(Kind.ICRQ, call.tell_request(wire.forwarders, offer, context.serial_number))
+            wire.timer.start(_SETUP_TIME, partial(self._time_out, wire))
+
+    def _consider(self, request: Message) -> None:
+        forwarders = requested_forwarders(request)
+        wire = self.wires.get(forwarders) if forwarders else None
+        remote_id = request.number(Avp.LOCAL_SESSION_ID)
+        call = Call(Phase.REQUESTED, self._context.session_ids.take(), remote_id=remote_id)
+        try:
+            call.learn(request)
+        except ProtocolError as error:
+            refusal: Reason | None = error.reason
+            if wire:
+                wire.fault = str(error)
+                self._changed(wire)
+        else:
+            refusal = self._objection(wire, call, request.avps.get(Avp.TIE_BREAKER))
+        if refusal:
+            self._hang_up(call, refusal)
+        elif forwarders:
+            wire = self._wire(forwarders)
+            self._bind(wire, call)
+            if wire.offer:
+                self._reply(wire, call, wire.offer)
+            else:
+                self._requested.add(forwarders)
+                expire = partial(self.refuse, forwarders, Result.NO_SUCH_FORWARDER)
+                wire.timer.start(_REQUEST_TIME, expire)
+            self._changed(wire)
+
+    def _objection(self, wire: Wire | None, call: Call, tie_breaker: bytes | None) -> Reason | None:
+        """Why a well-formed request is refused. If it is not, any rival call is ended."""
+        rival = wire.call if wire else None
+        if rival and rival.phase == Phase.ESTABLISHED:
+            return Reason(Result.BOUND_TO_OTHER_CIRCUIT)
+        # Ahead of the tie, so that the winner too learns what differs.
+        if wire and (mismatch := self._compare(wire, call)):
+            return mismatch
+        if call.remote_type not in PW_TYPES:
+            return Reason(Result.UNSUPPORTED_PW_TYPE)
+        if wire and rival and rival.phase == Phase.WAIT_REPLY:
+            if tie_breaker is not None and tie_breaker <= rival.tie_breaker:
+                self._end(wire, Reason(Result.LOST_TIE))
+            if tie_breaker is None or tie_breaker >= rival.tie_breaker:
+                return Reason(Result.LOST_TIE)
+        elif wire and rival:
+            self._end(wire, Reason(Result.STATE_ERROR_OR_TIMEOUT, "replaced by a new request"))
+        if not (wire and wire.offer) and len(self._requested) >= MAX_REQUESTS:
+            return Reason(Result.NO_FACILITIES)
+        return None
+
+    def _compare(self, wire: Wire, call: Call) -> Reason | None:
+        wire.mismatch = call.mismatch(wire.offer) if wire.offer else None
+        if wire.mismatch:
+            wire.fault = wire.mismatch.text
+            self._changed(wire)
+        return wire.mismatch
+
+    def _reply(self, wire: Wire, call: Call, offer: Offer) -> None:
+        self._requested.discard(wire.forwarders)
+        call.phase = Phase.WAIT_CONNECT
+        self._send(Kind.ICRP, call.tell_terms(offer))
+        wire.timer.start(_SETUP_TIME, partial(self._time_out, wire))
+
+    def _continue(self, wire: Wire, call: Call, message: Message) -> None:
+        match message.kind, call.phase:
+            case Kind.CDN, _:
+                self._disconnected(wire, Reason.decode(message.avps.get(Avp.RESULT, b"")))
+            case Kind.ICRP, Phase.WAIT_REPLY:
+                remote_id = message.number(Avp.LOCAL_SESSION_ID)
+                if remote_id in self._by_remote_id:
+                    text = f"the remote PE already uses session id {remote_id}"
+                    raise ProtocolError(Reason.general(ErrorCode.INVALID_SESSION_ID, text))
+                call.remote_id = remote_id
+                self._bind(wire, call)
+                call.learn(message)
+                if mismatch := self._compare(wire, call):
+                    raise ProtocolError(mismatch)
+                self._send(Kind.ICCN, call.ids())
+                self._establish(wire, call)
+            case Kind.ICCN, Phase.WAIT_CONNECT:
+                call.learn(message)
+                self._establish(wire, call)
+            case Kind.SLI, _:
+                call.learn(message)
+            case Kind.WEN, _:
+                message.check()
+            case kind, _:
+                text = f"unexpected message type {kind}"
+                raise ProtocolError(Reason(Result.STATE_ERROR_OR_TIMEOUT, text))
+        self._changed(wire)
+
+    def _establish(self, wire: Wire, call: Call) -> None:
+        call.phase, call.established_at = Phase.ESTABLISHED, self._context.clock.time()
+        wire.fault = wire.mismatch = None
+        wire.timer.cancel()
+        self._update_status(wire)
+
+    def _update_status(self, wire: Wire) -> None:
+        call, offer = wire.call, wire.offer
+        if call and offer and call.phase == Phase.ESTABLISHED and call.told_active != offer.active:
+            self._send(Kind.SLI, call.tell_status(offer.active))
+
+    def _disconnected(self, wire: Wire, reason: Reason) -> None:
+        if wire.mismatch and wire.mismatch.result == reason.result:
+            wire.fault = wire.mismatch.text
+        elif wire.offer:
+            wire.fault = f"refused by the remote PE: {reason.describe(CDN_MEANINGS)}"
+        self._end(wire)
+
+    def _time_out(self, wire: Wire) -> None:
+        wire.fault = "the remote PE did not answer"
+        self._end(wire, Reason(Result.STATE_ERROR_OR_TIMEOUT))
+
+    def _wire(self, forwarders: Forwarders) -> Wire:
+        if forwarders not in self.wires:
+            self.wires[forwarders] = Wire(forwarders, Timer(self._context.clock))
+        return self.wires[forwarders]
+
+    def _bind(self, wire: Wire, call: Call) -> None:
+        wire.call = call
+        self._by_local_id[call.local_id] = wire
+        if call.remote_id:
+            self._by_remote_id[call.remote_id] = wire
+
+    def _end(self, wire: Wire, reason: Reason | None = None) -> None:
+        """Ends the call, by CDN if there is a reason to give, and plans the next."""
+        uptime = 0.0
+        if call := wire.call:
+            wire.call = None
+            del self._by_local_id[call.local_id]
+            self._by_remote_id.pop(call.remote_id, None)
+            self._requested.discard(wire.forwarders)
+            self._hang_up(call, reason)
+            if call.established_at is not None:
+                uptime = self._context.clock.time() - call.established_at
+        wire.timer.cancel()
+        if self._connection and wire.offer and wire.offer.initiates:
+            wire.timer.start(wire.backoff.delay(uptime), partial(self._initiate, wire))
+        self._changed(wire)
+
+    def _turn_away(self, remote_id: int, reason: Reason) -> None:
+        call = Call(Phase.REQUESTED, self._context.session_ids.take(), remote_id=remote_id)
+        self._hang_up(call, reason)
+
+    def _hang_up(self, call: Call, reason: Reason | None) -> None:
+        if reason:
+            self._send(Kind.CDN, {Avp.RESULT: reason.encode()} | call.ids())
+        self._context.session_ids.release(call.local_id)
+
+    def _send(self, kind: Kind, avps: Avps) -> None:
+        if self._connection:
+            self._connection.channel.send(kind, avps)
+
+    def _changed(self, wire: Wire) -> None:
+        self._context.report(partial(self._report, wire))
+
+    def _report(self, wire: Wire) -> None:
+        """Tells the state as it is by now, so that the owner never acts on a stale one."""
+        if not (wire.offer or wire.call) and self.wires.get(wire.forwarders) is wire:
+            del self.wires[wire.forwarders]
+        if (state := wire.state()) != wire.reported:
+            wire.reported = state
+            self._context.events.pseudowire_changed(self._peer, wire.forwarders, state)

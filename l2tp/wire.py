@@ -1,0 +1,27 @@
+"""What is kept about one pair of forwarders, from one call to the next."""
+
+from dataclasses import dataclass, field
+
+from l2tp.call import Call, Phase
+from l2tp.codes import Reason
+from l2tp.timers import Backoff, Timer
+from l2tp.values import Forwarders, Offer, PseudowireState
+
+
+@dataclass
+class Wire:
+    forwarders: Forwarders
+    timer: Timer  # the deadline of the call or, without one, the next attempt
+    backoff: Backoff = field(default_factory=lambda: Backoff(0.5, 15))
+    offer: Offer | None = None
+    call: Call | None = None
+    fault: str | None = None
+    mismatch: Reason | None = None  # says more than the peer's bare result code
+    reported: PseudowireState = field(default_factory=PseudowireState)
+
+    def state(self) -> PseudowireState:
+        call = self.call
+        if call and call.phase == Phase.ESTABLISHED:
+            return PseudowireState(session=call.session(), remote_active=call.remote_active)
+        requested = call is not None and call.phase == Phase.REQUESTED
+        return PseudowireState(requested=requested, fault=self.fault if self.offer else None)
