@@ -1,44 +1,121 @@
-"""The speaker's interface, as yet without an implementation."""
+"""The public interface. What it is told outlives sessions, and may be told before `start`."""
 
 from ipaddress import IPv4Address, IPv4Network
 
+from ldp.checks import check_label, check_offer, check_range
 from ldp.config import SpeakerConfig
+from ldp.context import Context
 from ldp.events import Events
+from ldp.exchange import Exchange
+from ldp.neighborhood import Neighborhood
+from ldp.session import State
 from ldp.values import MacWithdrawal, Mapping, PseudowireFec, SessionStatus
+from ldp.wire.messages import NULL_LABELS, STATUS_CODE
 
 
 class Speaker:
+    """No callback runs inside one of the methods that are not coroutines."""
+
     def __init__(self, config: SpeakerConfig, events: Events) -> None:
-        raise NotImplementedError
+        self._context = Context(config, events)
+        self._neighborhood: Neighborhood | None = None
 
     async def start(self) -> None:
-        raise NotImplementedError
+        """Raises OSError if the transport address cannot be bound, or a password cannot be set."""
+        if self._neighborhood is None:
+            self._neighborhood = Neighborhood(self._context)
+            self._context.running = True
+            self._neighborhood.review_soon()
+            await self._neighborhood.listener.start()
 
     async def stop(self) -> None:
-        raise NotImplementedError
+        """Sends Shutdown to every peer, and reports none of what is lost."""
+        self._context.running = False
+        neighborhood, self._neighborhood = self._neighborhood, None
+        if neighborhood:
+            await neighborhood.close()
 
     async def reconfigure(self, config: SpeakerConfig) -> None:
-        raise NotImplementedError
+        """Only a new password resets a session. A new keepalive time is for later sessions."""
+        old = self._context.config
+        for name, before, after in (
+            ("router id", old.router_id, config.router_id),
+            ("transport address", old.transport, config.transport),
+            ("port", old.port, config.port),
+        ):
+            if before != after:
+                raise ValueError(f"the LDP {name} cannot change without a restart")
+        if self._neighborhood:
+            self._neighborhood.reconfigure(config)
+        self._context.config = config
 
     def set_targets(self, peers: frozenset[IPv4Address]) -> None:
-        raise NotImplementedError
+        """Targeted hellos go to, and are accepted from, only these."""
+        if peers != self._context.targets:
+            self._context.targets = frozenset(peers)
+            if self._neighborhood:
+                self._neighborhood.review_soon()
 
     def offer(self, peer: IPv4Address, fec: PseudowireFec, mapping: Mapping | None) -> None:
-        raise NotImplementedError
+        """Declares our end of a pseudowire. The mapping's `control_word` is only our preference."""
+        offers = self._context.offers
+        if offers.get(peer, {}).get(fec) == mapping:
+            return
+        if mapping is None:
+            del offers[peer][fec]
+            if not offers[peer]:
+                del offers[peer]
+        else:
+            check_offer(fec, mapping)
+            offers.setdefault(peer, {})[fec] = mapping
+        if exchange := self._exchange_with(peer):
+            exchange.pseudowires.touch(fec)
 
     def refuse(self, peer: IPv4Address, fec: PseudowireFec, code: int) -> None:
-        raise NotImplementedError
+        """Releases the peer's mapping with this status code, and forgets it."""
+        check_range("a status code", code, 0, STATUS_CODE)
+        if exchange := self._exchange_with(peer):
+            exchange.pseudowires.refuse(fec, code)
 
     def withdraw_macs(
         self, peer: IPv4Address, fec: PseudowireFec, withdrawal: MacWithdrawal
     ) -> None:
-        raise NotImplementedError
+        """Does nothing without a session, or for a FEC that neither end has mapped."""
+        for mac in withdrawal.macs:
+            check_range("a MAC address", mac, 0, (1 << 48) - 1)
+        if exchange := self._exchange_with(peer):
+            exchange.pseudowires.withdraw_macs(fec, withdrawal)
 
     def set_addresses(self, addresses: frozenset[IPv4Address]) -> None:
-        raise NotImplementedError
+        """The addresses by which neighbours recognise us as a next hop."""
+        self._context.addresses = frozenset(addresses)
+        for exchange in self._exchanges():
+            exchange.prefixes.send_addresses()
 
     def advertise(self, prefix: IPv4Network, label: int | None) -> None:
-        raise NotImplementedError
+        """Maps a prefix to a label for every neighbour, or with None, withdraws it."""
+        if label is None:
+            self._context.prefixes.pop(prefix, None)
+        else:
+            if label not in NULL_LABELS:
+                check_label(label)
+            self._context.prefixes[prefix] = label
+        for exchange in self._exchanges():
+            exchange.prefixes.touch(prefix)
 
     def sessions(self) -> list[SessionStatus]:
-        raise NotImplementedError
+        """Every neighbour, and every target that is not yet one."""
+        running = self._neighborhood
+        statuses = running.statuses() if running else []
+        for peer in self._context.targets:
+            if why := running.why_unheard(peer) if running else "LDP is not running":
+                statuses.append(
+                    SessionStatus(peer, peer, State.DISCOVERING.value, None, (), 0, 0, why)
+                )
+        return sorted(statuses, key=lambda status: status.lsr_id)
+
+    def _exchange_with(self, peer: IPv4Address) -> Exchange | None:
+        return self._neighborhood.exchange_with(peer) if self._neighborhood else None
+
+    def _exchanges(self) -> list[Exchange]:
+        return list(self._neighborhood.exchanges()) if self._neighborhood else []

@@ -1,0 +1,34 @@
+"""What a speaker's sessions share."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from ipaddress import IPv4Address, IPv4Network
+from typing import TypeVarTuple
+
+from ldp.config import SpeakerConfig
+from ldp.events import Events
+from ldp.values import Mapping, PseudowireFec
+
+log = logging.getLogger(__name__)
+_Arguments = TypeVarTuple("_Arguments")
+
+
+@dataclass
+class Context:
+    config: SpeakerConfig
+    events: Events
+    running: bool = False
+    targets: frozenset[IPv4Address] = frozenset()
+    offers: dict[IPv4Address, dict[PseudowireFec, Mapping]] = field(default_factory=dict)
+    prefixes: dict[IPv4Network, int] = field(default_factory=dict)
+    addresses: frozenset[IPv4Address] = frozenset()
+
+    def tell(self, callback: Callable[[*_Arguments], None], *arguments: *_Arguments) -> None:
+        """Silent once we stop, so that the owner can leave its forwarding state alone."""
+        if not self.running:
+            return
+        try:
+            callback(*arguments)
+        except Exception:
+            log.exception("an LDP callback failed")

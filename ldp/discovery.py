@@ -1,0 +1,93 @@
+"""Keeps hellos going to every target, and on every interface that can carry them."""
+
+import asyncio
+import logging
+import socket
+from collections.abc import Callable
+from ipaddress import IPv4Address
+
+from ldp.context import Context
+from ldp.hellos import Hellos
+from ldp.sockets import ALL_ROUTERS, Interface, find_interface, link_socket, targeted_socket
+
+log = logging.getLogger(__name__)
+
+_INTERFACE_POLL = 0.5
+_LONGEST_DATAGRAM = 4100
+_DATAGRAMS_PER_TURN = 64
+
+
+class Discovery:
+    def __init__(
+        self,
+        context: Context,
+        on_change: Callable[[], None],
+        has_session: Callable[[IPv4Address], bool],
+    ) -> None:
+        self.targets: dict[IPv4Address, Hellos] = {}
+        self.links: dict[str, Hellos] = {}
+        self._context = context
+        self._on_change = on_change
+        self._has_session = has_session
+        self._interfaces: dict[str, Interface] = {}
+        self._complaints: dict[str, str] = {}
+        self._loop = asyncio.get_running_loop()
+        self._socket = targeted_socket(context.config)
+        self._loop.add_reader(self._socket, self._read, self._socket, None)
+        self._poll = self._loop.call_soon(self.review_interfaces)
+
+    def set_targets(self, peers: frozenset[IPv4Address]) -> None:
+        for peer in self.targets.keys() - peers:
+            self.targets.pop(peer).close()
+        for peer in peers - self.targets.keys():
+            self.targets[peer] = Hellos(self._context, self._socket, peer, None, self._on_change)
+
+    def review_interfaces(self) -> None:
+        names = self._context.config.interfaces
+        usable = {name: found for name in names if (found := find_interface(name))}
+        for name, interface in list(self._interfaces.items()):
+            if usable.get(name) != interface:
+                self._close_link(name)
+        for name in usable.keys() - self.links.keys():
+            self._open_link(name, usable[name])
+        self._poll.cancel()
+        if names:
+            self._poll = self._loop.call_later(_INTERFACE_POLL, self.review_interfaces)
+
+    def close(self) -> None:
+        self._poll.cancel()
+        self.set_targets(frozenset())
+        for name in list(self.links):
+            self._close_link(name)
+        self._loop.remove_reader(self._socket)
+        self._socket.close()
+
+    def _open_link(self, name: str, interface: Interface) -> None:
+        try:
+            sock = link_socket(name, interface, self._context.config.port)
+        except OSError as error:
+            if self._complaints.get(name) != str(error):
+                self._complaints[name] = str(error)
+                log.warning("no LDP discovery on %s: %s", name, error)
+            return
+        self._complaints.pop(name, None)
+        self._interfaces[name] = interface
+        self.links[name] = Hellos(self._context, sock, ALL_ROUTERS, name, self._on_change)
+        self._loop.add_reader(sock, self._read, sock, self.links[name])
+
+    def _close_link(self, name: str) -> None:
+        del self._interfaces[name]
+        link = self.links.pop(name)
+        link.close()
+        self._loop.remove_reader(link.socket)
+        link.socket.close()
+
+    def _read(self, sock: socket.socket, link: Hellos | None) -> None:
+        for _ in range(_DATAGRAMS_PER_TURN):
+            try:
+                datagram, (host, _port) = sock.recvfrom(_LONGEST_DATAGRAM)
+            except OSError:
+                return
+            source = IPv4Address(host)
+            if hellos := link or self.targets.get(source):
+                hellos.receive(datagram, source, self._has_session)

@@ -1,0 +1,147 @@
+"""One discovered router: opens or accepts its sessions, one after another."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+from ipaddress import IPv4Address
+
+from ldp.codes import LdpError, Status
+from ldp.connection import Streams, carry, describe_failure, hang_up
+from ldp.context import Context
+from ldp.exchange import Exchange
+from ldp.hellos import Hellos
+from ldp.session import Session, State
+from ldp.sockets import connecting_socket
+from ldp.values import SessionStatus
+from ldp.wire.messages import KeepAlive
+
+log = logging.getLogger(__name__)
+
+_CONNECT_TIME = 10.0
+_FIRST_RETRY, _LONGEST_RETRY = 0.1, 5.0
+_FIRST_REJECTED_RETRY, _LONGEST_REJECTED_RETRY = 15.0, 120.0  # RFC 5036, section 2.5.3
+_STABLE_TIME = 10.0
+# These say that one end was not ready, rather than that the two disagree.
+_NO_DISAGREEMENT = (None, Status.NO_HELLO, Status.SHUTDOWN, Status.HOLD_TIMER_EXPIRED)
+
+
+class Neighbor:
+    def __init__(
+        self,
+        context: Context,
+        lsr_id: IPv4Address,
+        transport_address: IPv4Address,
+        on_change: Callable[[], None],
+    ) -> None:
+        self.lsr_id = lsr_id
+        self.transport_address = transport_address
+        self.is_active = context.config.transport > transport_address
+        self.heard_on: list[Hellos] = []
+        self.exchange: Exchange | None = None
+        self._context = context
+        self._on_change = on_change
+        self._session: Session | None = None
+        self._accepted: asyncio.Queue[Streams] = asyncio.Queue(1)
+        self._writer: asyncio.StreamWriter | None = None
+        self._up_since = 0.0
+        self._last_error: str | None = None
+        self.task = asyncio.create_task(self._run())
+
+    @property
+    def targets(self) -> tuple[IPv4Address, ...]:
+        return tuple(sorted(hellos.destination for hellos in self.heard_on if hellos.targeted))
+
+    @property
+    def fault(self) -> str | None:
+        if self.exchange:
+            return None
+        waiting = "connecting" if self.is_active else "waiting for it to connect"
+        return self._last_error or waiting
+
+    def status(self) -> SessionStatus:
+        session, exchange = self._session, self.exchange
+        return SessionStatus(
+            self.lsr_id,
+            self.transport_address,
+            state=(session.state if session else State.CONNECTING).value,
+            uptime=time.monotonic() - self._up_since if exchange else None,
+            adjacencies=tuple(sorted(hellos.name for hellos in self.heard_on)),
+            pseudowires=len(exchange.pseudowires) if exchange else 0,
+            prefixes=len(exchange.prefixes) if exchange else 0,
+            last_error=(session and session.last_error) or self._last_error,
+        )
+
+    def accept(self, streams: Streams) -> None:
+        if self.exchange and self._session:
+            # If it has restarted, this draws a reset, and its next attempt succeeds.
+            self._session.outbox.send(KeepAlive())
+        if self.is_active or self.exchange or self._accepted.full():
+            hang_up(streams[1])
+        else:
+            self._accepted.put_nowait(streams)
+
+    def close(self, error: LdpError) -> None:
+        self.task.cancel()
+        if self._session:
+            self._end_session(str(self._session.end(error)))
+        if self._accepted.full():
+            hang_up(self._accepted.get_nowait()[1])
+
+    async def _run(self) -> None:
+        delay = 0.0
+        while True:
+            streams = await (self._connect() if self.is_active else self._accepted.get())
+            first, longest = _FIRST_RETRY, _LONGEST_RETRY
+            if streams:
+                self._writer = streams[1]
+                self._session = Session(self._context, self.lsr_id, self.is_active, self._came_up)
+                ended = await carry(self._session, streams)
+                if not self.exchange and ended.code not in _NO_DISAGREEMENT:
+                    first, longest = _FIRST_REJECTED_RETRY, _LONGEST_REJECTED_RETRY
+                elif self.exchange and time.monotonic() - self._up_since > _STABLE_TIME:
+                    delay = 0.0
+                self._end_session(str(ended))
+            if self.is_active:
+                delay = min(max(first, 2 * delay), longest)
+                await asyncio.sleep(delay)
+                for hellos in self.heard_on:
+                    hellos.send()  # it may have restarted, and accepts only those it has heard
+
+    async def _connect(self) -> Streams | None:
+        config, sock = self._context.config, None
+        try:
+            sock = connecting_socket(config, self.transport_address)
+            async with asyncio.timeout(_CONNECT_TIME):
+                address = str(self.transport_address), config.port
+                await asyncio.get_running_loop().sock_connect(sock, address)
+            connected, sock = sock, None
+            return await asyncio.open_connection(sock=connected)
+        except OSError as error:
+            self._fail(f"cannot connect to {self.transport_address}: {describe_failure(error)}")
+            return None
+        finally:
+            if sock:
+                sock.close()
+
+    def _came_up(self, exchange: Exchange) -> None:
+        log.info("%s: the LDP session is up", self.lsr_id)
+        self.exchange, self._up_since = exchange, time.monotonic()
+        exchange.pseudowires.set_peers(self.targets)
+        self._on_change()
+
+    def _end_session(self, reason: str) -> None:
+        if self._session and self._writer:
+            hang_up(self._writer, self._session.outbox.take())
+        exchange, self.exchange, self._session, self._writer = self.exchange, None, None, None
+        self._fail(reason)
+        if exchange:
+            for hellos in self.heard_on:
+                hellos.expect_restart(self.lsr_id)
+            exchange.close()
+
+    def _fail(self, reason: str) -> None:
+        if reason != self._last_error and self._context.running:
+            log.warning("%s: no LDP session: %s", self.lsr_id, reason)
+        self._last_error = reason
+        self._on_change()

@@ -1,0 +1,136 @@
+"""A running speaker's sockets and neighbours, kept in step with what discovery finds."""
+
+import asyncio
+from collections.abc import Iterator
+from ipaddress import IPv4Address
+
+from ldp.codes import LdpError, Status
+from ldp.config import SpeakerConfig
+from ldp.context import Context
+from ldp.discovery import Discovery
+from ldp.exchange import Exchange
+from ldp.hellos import Hellos
+from ldp.listener import Listener
+from ldp.neighbor import Neighbor
+from ldp.values import SessionStatus
+
+
+class Neighborhood:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._neighbors: dict[IPv4Address, Neighbor] = {}
+        self._by_target: dict[IPv4Address, Neighbor] = {}
+        self._faults: dict[IPv4Address, str | None] = {}
+        self._review_due: asyncio.Handle | None = None
+        self.listener = Listener(context.config, self._connection_arrived)
+        try:
+            self._discovery = Discovery(context, self.review_soon, self._has_session)
+        except OSError:
+            self.listener.close()
+            raise
+
+    def exchanges(self) -> Iterator[Exchange]:
+        return (each.exchange for each in self._neighbors.values() if each.exchange)
+
+    def exchange_with(self, target: IPv4Address) -> Exchange | None:
+        neighbor = self._by_target.get(target)
+        return neighbor.exchange if neighbor else None
+
+    def statuses(self) -> list[SessionStatus]:
+        return [neighbor.status() for neighbor in self._neighbors.values()]
+
+    def why_unheard(self, target: IPv4Address) -> str | None:
+        """None if the target is a neighbour."""
+        if target in self._by_target:
+            return None
+        hellos = self._discovery.targets.get(target)
+        return hellos.why_silent if hellos else "no hello from it yet"
+
+    def reconfigure(self, new: SpeakerConfig) -> None:
+        self.listener.reconfigure(new)
+        old, self._context.config = self._context.config, new
+        self._discovery.review_interfaces()
+        if old.hello_hold_time != new.hello_hold_time:
+            for hellos in self._discovery.links.values():
+                hellos.send()
+        if old.targeted_hold_time != new.targeted_hold_time:
+            for hellos in self._discovery.targets.values():
+                hellos.send()
+        for neighbor in list(self._neighbors.values()):
+            address = neighbor.transport_address
+            if old.password_for(address) != new.password_for(address):
+                self._remove(neighbor, LdpError(Status.SHUTDOWN, "its password has changed"))
+        self.review_soon()
+
+    async def close(self) -> None:
+        self.listener.close()
+        self._discovery.close()
+        tasks = [neighbor.task for neighbor in self._neighbors.values()]
+        for neighbor in list(self._neighbors.values()):
+            self._remove(neighbor, LdpError(Status.SHUTDOWN, "we are stopping"))
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+    def review_soon(self) -> None:
+        """Later, so that a burst shares one review and no callback runs inside its owner's call."""
+        if self._review_due is None:
+            self._review_due = asyncio.get_running_loop().call_soon(self._review)
+
+    def _review(self) -> None:
+        self._review_due = None
+        if not self._context.running:
+            return
+        heard_before = {
+            each for each, hellos in self._discovery.targets.items() if hellos.adjacencies
+        }
+        dismissed = heard_before - self._context.targets
+        self._discovery.set_targets(self._context.targets)
+        heard: dict[IPv4Address, list[Hellos]] = {}
+        for hellos in (*self._discovery.targets.values(), *self._discovery.links.values()):
+            for lsr_id in hellos.adjacencies:
+                heard.setdefault(lsr_id, []).append(hellos)
+        for lsr_id, neighbor in list(self._neighbors.items()):
+            addresses = {
+                each.adjacencies[lsr_id].transport_address for each in heard.get(lsr_id, ())
+            }
+            if neighbor.transport_address in addresses:
+                continue
+            if addresses or dismissed.intersection(neighbor.targets):
+                self._remove(neighbor, LdpError(Status.SHUTDOWN, "its adjacencies have changed"))
+            else:
+                self._remove(neighbor, LdpError(Status.HOLD_TIMER_EXPIRED, "no adjacency is left"))
+        self._attach(heard)
+        self._report_targets()
+
+    def _attach(self, heard: dict[IPv4Address, list[Hellos]]) -> None:
+        for lsr_id, sources in heard.items():
+            if lsr_id not in self._neighbors:
+                address = sources[0].adjacencies[lsr_id].transport_address
+                self._neighbors[lsr_id] = Neighbor(self._context, lsr_id, address, self.review_soon)
+                if streams := self.listener.claim(address):
+                    self._neighbors[lsr_id].accept(streams)
+            self._neighbors[lsr_id].heard_on = sources
+        neighbors = self._neighbors.values()
+        self._by_target = {target: each for each in neighbors for target in each.targets}
+        for neighbor in neighbors:
+            if neighbor.exchange:
+                neighbor.exchange.pseudowires.set_peers(neighbor.targets)
+
+    def _report_targets(self) -> None:
+        old, self._faults = self._faults, {}
+        for target in self._discovery.targets:
+            neighbor = self._by_target.get(target)
+            fault = self._faults[target] = neighbor.fault if neighbor else self.why_unheard(target)
+            if target not in old or old[target] != fault:
+                self._context.tell(self._context.events.target_changed, target, fault)
+
+    def _remove(self, neighbor: Neighbor, error: LdpError) -> None:
+        del self._neighbors[neighbor.lsr_id]
+        neighbor.close(error)
+
+    def _has_session(self, lsr_id: IPv4Address) -> bool:
+        return lsr_id in self._neighbors and self._neighbors[lsr_id].exchange is not None
+
+    def _connection_arrived(self, source: IPv4Address) -> None:
+        for neighbor in self._neighbors.values():
+            if neighbor.transport_address == source and (streams := self.listener.claim(source)):
+                neighbor.accept(streams)

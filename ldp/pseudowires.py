@@ -1,0 +1,179 @@
+"""The pseudowires of one session: hands each its messages, and reports what changes."""
+
+import itertools
+from ipaddress import IPv4Address
+
+from ldp.checks import NEEDS_CONTROL_WORD
+from ldp.codes import LdpError, Status
+from ldp.context import Context
+from ldp.negotiation import Negotiation
+from ldp.outbox import Outbox
+from ldp.values import GeneralizedId, MacWithdrawal, Mapping, PseudowireFec, PseudowireState
+from ldp.wire.fec import Group, Pseudowire, Wildcard, split_parameters
+from ldp.wire.framing import Kind
+from ldp.wire.messages import LabelMessage, MacFlush, StatusChange
+
+MOST_PSEUDOWIRES = 250_000
+
+_Scope = Pseudowire | Group | Wildcard
+
+
+class Pseudowires:
+    def __init__(self, context: Context, outbox: Outbox) -> None:
+        self._context = context
+        self._outbox = outbox
+        self._peers: tuple[IPv4Address, ...] = ()
+        self._all: dict[PseudowireFec, Negotiation] = {}
+        self._due: dict[PseudowireFec, None] = {}
+
+    def __len__(self) -> int:
+        return sum(each.remote is not None for each in self._all.values())
+
+    def set_peers(self, peers: tuple[IPv4Address, ...]) -> None:
+        """The targets that this session serves: more than one, if they are the same router's."""
+        old, self._peers = self._peers, peers
+        if old == peers:
+            return
+        tell, changed = self._context.tell, self._context.events.pseudowire_changed
+        gone, new = set(old) - set(peers), set(peers) - set(old)
+        for fec, negotiation in list(self._all.items()):
+            self.touch(fec)
+            if negotiation.reported != PseudowireState():
+                for peer in gone:
+                    tell(changed, peer, fec, PseudowireState())
+                for peer in new:
+                    tell(changed, peer, fec, negotiation.reported)
+        for peer in new:
+            for fec in self._context.offers.get(peer, ()):
+                self.touch(fec)
+
+    def touch(self, fec: PseudowireFec) -> None:
+        self._due[fec] = None
+        self._outbox.has_work.set()
+
+    def work(self, most: int) -> bool:
+        """Settles some of what was touched, and returns whether more is left."""
+        for fec in list(itertools.islice(self._due, most)):
+            self._settle(self._negotiation(fec))
+        return bool(self._due)
+
+    def close(self) -> None:
+        self.set_peers(())
+        for negotiation in self._all.values():
+            negotiation.close()
+
+    def refuse(self, fec: PseudowireFec, code: int) -> None:
+        if negotiation := self._all.get(fec):
+            negotiation.release(code)
+            self.touch(fec)
+
+    def withdraw_macs(self, fec: PseudowireFec, withdrawal: MacWithdrawal) -> None:
+        negotiation = self._negotiation(fec)
+        negotiation.reconcile(self._offer(fec))  # a mapping that is due goes first
+        self.touch(fec)
+        if mapping := negotiation.sent or negotiation.offer or negotiation.remote:
+            element = Pseudowire(fec, mapping.pw_type, mapping.control_word)
+            self._outbox.send_list(MacFlush(element, withdrawal))
+
+    def macs_withdrawn(self, message: MacFlush) -> None:
+        callback = self._context.events.macs_withdrawn
+        for peer in self._peers:
+            self._context.tell(callback, peer, message.element.fec, message.withdrawal)
+
+    def mapped(self, element: Pseudowire, label: int, message: LabelMessage) -> None:
+        refusal = None
+        if element.pw_type in NEEDS_CONTROL_WORD and not element.control_word:
+            refusal = Status.ILLEGAL_C_BIT
+        elif element.fec not in self._all and len(self._all) >= MOST_PSEUDOWIRES:
+            refusal = None if self._offer(element.fec) else Status.NO_LABEL_RESOURCES
+        if refusal:
+            bare = element._replace(parameters=b"")
+            self._outbox.send(LabelMessage(Kind.RELEASE, (bare,), label, refusal))
+            return
+        mtu, others = split_parameters(element.parameters)
+        status, points = message.pw_status or 0, message.switching_points
+        mapping = Mapping(label, element.pw_type, element.control_word, mtu, status, points, others)
+        negotiation = self._negotiation(element.fec)
+        if negotiation.reported.remote and not negotiation.remote:
+            self._report(negotiation)  # a refusal, which the same mapping again would hide
+        negotiation.mapped(mapping, element.group, has_status=message.pw_status is not None)
+        self._settle(negotiation)
+
+    def withdrawn(self, scope: _Scope, label: int | None) -> None:
+        for negotiation in self._theirs(scope):
+            negotiation.withdrawn(label)
+            self._settle(negotiation)
+
+    def answer_withdrawal(self, element: Pseudowire, message: LabelMessage) -> None:
+        release = LabelMessage(Kind.RELEASE, (element._replace(parameters=b""),), message.label)
+        if message.code == Status.WRONG_C_BIT and (negotiation := self._all.get(element.fec)):
+            negotiation.release_unless_remapped(release)
+        else:
+            self._outbox.send(release)
+
+    def released(self, scope: _Scope, label: int | None, code: int) -> None:
+        if isinstance(scope, Pseudowire):
+            matches = [self._all[scope.fec]] if scope.fec in self._all else []
+        else:  # all of ours are in group 0
+            matches = [each for each in self._all.values() if _covers(scope, each.fec, 0)]
+        for negotiation in matches:
+            negotiation.released(label, code, by_name=isinstance(scope, Pseudowire))
+            self._settle(negotiation)
+
+    def requested(self, element: Pseudowire, request_id: int) -> None:
+        fec = element.fec
+        if isinstance(fec, GeneralizedId) and self._offer(fec) is None:
+            # No RFC says outright whose AII comes first in a request.
+            fec = GeneralizedId(fec.agi, fec.remote, fec.local)
+        if offer := self._offer(fec):
+            negotiation = self._negotiation(fec)
+            negotiation.requested(request_id)
+            unanswered = negotiation.reconcile(offer)
+            self._settle(negotiation)
+            if not unanswered:
+                return
+        raise LdpError(Status.NO_ROUTE, f"we have no label for {element.fec}")
+
+    def status_changed(self, message: StatusChange) -> None:
+        for negotiation in self._theirs(message.element):
+            if negotiation.remote:
+                negotiation.remote = negotiation.remote._replace(status=message.status)
+                self._settle(negotiation)
+
+    def _theirs(self, scope: _Scope) -> list[Negotiation]:
+        if isinstance(scope, Pseudowire):
+            return [self._all[scope.fec]] if scope.fec in self._all else []
+        return [each for each in self._all.values() if _covers(scope, each.fec, each.group)]
+
+    def _offer(self, fec: PseudowireFec) -> Mapping | None:
+        for peer in self._peers:
+            if offer := self._context.offers.get(peer, {}).get(fec):
+                return offer
+        return None
+
+    def _negotiation(self, fec: PseudowireFec) -> Negotiation:
+        if fec not in self._all:
+            self._all[fec] = Negotiation(fec, self._outbox, self.touch)
+        return self._all[fec]
+
+    def _settle(self, negotiation: Negotiation) -> None:
+        fec = negotiation.fec
+        self._due.pop(fec, None)
+        negotiation.reconcile(self._offer(fec))
+        if negotiation.is_idle:
+            negotiation.close()
+            del self._all[fec]
+        self._report(negotiation)
+
+    def _report(self, negotiation: Negotiation) -> None:
+        fec = negotiation.fec
+        if (state := negotiation.state) != negotiation.reported:
+            negotiation.reported = state
+            for peer in self._peers:
+                self._context.tell(self._context.events.pseudowire_changed, peer, fec, state)
+
+
+def _covers(scope: Group | Wildcard, fec: PseudowireFec, group: int) -> bool:
+    if isinstance(scope, Wildcard):
+        return True
+    return scope.generalized == isinstance(fec, GeneralizedId) and scope.group == group

@@ -1,0 +1,1 @@
+"""LDP messages to bytes and back."""
