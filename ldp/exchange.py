@@ -6,7 +6,7 @@ from ldp.context import Context
 from ldp.outbox import Outbox
 from ldp.prefixes import Prefixes
 from ldp.pseudowires import Pseudowires
-from ldp.wire.fec import Element, Pseudowire, Wildcard
+from ldp.wire.fec import Element, Group, Pseudowire, Wildcard
 from ldp.wire.framing import Kind
 from ldp.wire.messages import Addresses, LabelMessage, MacFlush, StatusChange
 
@@ -48,6 +48,8 @@ class Exchange:
         match message.kind, element, message.label:
             case Kind.MAPPING, Pseudowire() as pseudowire, int(label):
                 self.pseudowires.mapped(pseudowire, label, message)
+            case Kind.MAPPING, Group(), int(label):
+                self.pseudowires.confirmed(label)
             case Kind.MAPPING, IPv4Network() as prefix, int(label):
                 self.prefixes.mapped(prefix, label)
             case Kind.REQUEST, Pseudowire() as pseudowire, _:

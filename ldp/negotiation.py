@@ -45,6 +45,7 @@ class Negotiation:
         self.offer: Mapping | None = None
         self.sent: Mapping | None = None
         self.remote: Mapping | None = None
+        self.given_back: Mapping | None = None  # the peer's, while we ask for it anew
         self.group = 0
         self.reported = PseudowireState()
         self._outbox = outbox
@@ -52,7 +53,6 @@ class Negotiation:
         self._peer_lacks_status = False
         self._declined_control_word = False
         self._awaiting: _Awaiting | None = None
-        self._requested_type = 0
         self._request_id: int | None = None
         self._released: int | None = None
         self._released_at = self._prompted_at = self._stray_release_until = -math.inf
@@ -76,6 +76,7 @@ class Negotiation:
         if self.remote and self.remote.label != mapping.label:
             self.release(None)
         self.remote, self.group, self._peer_lacks_status = mapping, group, not has_status
+        self.given_back = None
         self._cancel_late_release()
         if self._awaiting is _Awaiting.MAPPING:
             self._resume()
@@ -83,6 +84,10 @@ class Negotiation:
         elif self._released is not None and _now() - self._prompted_at >= _PROMPT_GAP:
             self._prompted_at = _now()
             self._resume()
+
+    def take_back(self, label: int) -> None:
+        if self.given_back and self.given_back.label == label:
+            self.mapped(self.given_back, self.group, has_status=not self._peer_lacks_status)
 
     def withdrawn(self, label: int | None) -> None:
         if self.remote and label in (None, self.remote.label):
@@ -154,7 +159,7 @@ class Negotiation:
             self._declined_control_word = False
             self._withdraw()
             if self.remote and not self.remote.control_word:
-                self._renegotiate(self.remote.pw_type)
+                self._renegotiate()
 
     def _advertise(self, offer: Mapping, request_id: int | None) -> None:
         control_word = offer.control_word and (self.remote is None or self.remote.control_word)
@@ -196,9 +201,9 @@ class Negotiation:
         else:
             self._releases_due += 1
 
-    def _renegotiate(self, pw_type: int) -> None:
+    def _renegotiate(self) -> None:
         """The peer's C bit may only echo our old one, so we ask for its own (section 7.3)."""
-        self._requested_type = pw_type
+        self.given_back = self.remote
         self.release(None)
         if self._releases_due:
             self._awaiting = _Awaiting.RELEASE
@@ -207,7 +212,10 @@ class Negotiation:
             self._request()
 
     def _request(self) -> None:
-        element = Pseudowire(self.fec, self._requested_type, control_word=True)
+        if self.given_back is None:  # it has mapped again unasked
+            self._resume()
+            return
+        element = Pseudowire(self.fec, self.given_back.pw_type, control_word=True)
         self._outbox.send(LabelMessage(Kind.REQUEST, (element,)))
         self._awaiting = _Awaiting.MAPPING
         self._after(RENEGOTIATION_PATIENCE, self._resume)

@@ -22,6 +22,7 @@ class Neighborhood:
         self._by_target: dict[IPv4Address, Neighbor] = {}
         self._faults: dict[IPv4Address, str | None] = {}
         self._review_due: asyncio.Handle | None = None
+        self._is_closed = False
         self.listener = Listener(context.config, self._connection_arrived)
         try:
             self._discovery = Discovery(context, self.review_soon, self._has_session)
@@ -63,6 +64,7 @@ class Neighborhood:
         self.review_soon()
 
     async def close(self) -> None:
+        self._is_closed = True
         self.listener.close()
         self._discovery.close()
         tasks = [neighbor.task for neighbor in self._neighbors.values()]
@@ -77,7 +79,7 @@ class Neighborhood:
 
     def _review(self) -> None:
         self._review_due = None
-        if not self._context.running:
+        if self._is_closed:
             return
         heard_before = {
             each for each, hellos in self._discovery.targets.items() if hellos.adjacencies

@@ -24,6 +24,7 @@ class Pseudowires:
         self._outbox = outbox
         self._peers: tuple[IPv4Address, ...] = ()
         self._all: dict[PseudowireFec, Negotiation] = {}
+        self._given_back: dict[int, PseudowireFec] = {}
         self._due: dict[PseudowireFec, None] = {}
 
     def __len__(self) -> int:
@@ -99,6 +100,13 @@ class Pseudowires:
         negotiation.mapped(mapping, element.group, has_status=message.pw_status is not None)
         self._settle(negotiation)
 
+    def confirmed(self, label: int) -> None:
+        """FRR 8.4 answers a request with its label, but with no pseudowire id or parameters."""
+        fec = self._given_back.pop(label, None)
+        if fec is not None and (negotiation := self._all.get(fec)):
+            negotiation.take_back(label)
+            self._settle(negotiation)
+
     def withdrawn(self, scope: _Scope, label: int | None) -> None:
         for negotiation in self._theirs(scope):
             negotiation.withdrawn(label)
@@ -160,6 +168,8 @@ class Pseudowires:
         fec = negotiation.fec
         self._due.pop(fec, None)
         negotiation.reconcile(self._offer(fec))
+        if negotiation.given_back:
+            self._given_back[negotiation.given_back.label] = fec
         if negotiation.is_idle:
             negotiation.close()
             del self._all[fec]

@@ -135,7 +135,11 @@ def _elements(tlvs: Tlvs, sender_is_source: bool) -> tuple[Element, ...]:
 
 def _label_message(kind: Kind, tlvs: Tlvs) -> LabelMessage:
     elements = _elements(tlvs, sender_is_source=kind not in messages.ABOUT_RECEIVERS_LABEL)
-    if isinstance(elements[0], Wildcard | Group) and kind not in (Kind.WITHDRAW, Kind.RELEASE):
+    is_answer = (
+        kind is Kind.MAPPING and isinstance(elements[0], Group) and tlvs.every(Tlv.REQUEST_ID)
+    )
+    may_be_wild = is_answer or kind in (Kind.WITHDRAW, Kind.RELEASE)
+    if isinstance(elements[0], Wildcard | Group) and not may_be_wild:
         raise LdpError(Status.UNKNOWN_FEC, f"a wildcard in a label {kind.name.lower()}")
     label = tlvs.number(Tlv.LABEL)
     if label is not None and label > messages.HIGHEST_LABEL:

@@ -98,7 +98,7 @@ def _group(element: Element) -> bytes:
 
 def _mac_flush(message: MacFlush) -> bytes:
     macs, from_sender = message.withdrawal
-    # RFC 4762 lists no Address List, but RFC 5036 requires one, and FRR holds us to that.
+    # RFC 4762 lists no Address List, but RFC 5036 requires one, so FRR too sends an empty one.
     body = tlv(Tlv.ADDRESS_LIST, IPV4_FAMILY) + _fec((message.element,), True)
     body += tlv(IGNORE_IF_UNKNOWN | Tlv.MAC_LIST, b"".join(mac.to_bytes(6) for mac in macs))
     if from_sender:

@@ -94,6 +94,18 @@ async def test_we_renegotiate(speaker, peer, events, monkeypatch, cooperates):
         assert [await peer.next(), await peer.next()] == [request, w.mapping(100)]
 
 
+async def test_an_answer_with_only_the_label_restores_the_mapping(speaker, peer, events):
+    speaker.offer(PEER, PW, OURS._replace(control_word=False))
+    await peer.replies(w.mapping(200, c=False))
+    speaker.offer(PEER, PW, OURS)
+    await peer.replies()
+    await peer.replies(release(100, c=False))
+    for label, replies in (999, []), (200, [w.mapping(100, c=False)]):
+        answer = w.message(w.MAPPING, w.fec128(None, c=False), w.label(label), ANSWERS_REQUEST)
+        assert await peer.replies(answer) == replies
+    assert events.state() == PseudowireState(THEIRS._replace(control_word=False), agreed=True)
+
+
 async def test_they_renegotiate(offered, peer, events):
     await peer.replies(w.mapping(200, c=False))
     await peer.replies(withdraw(200, c=False), release(100, c=False))
