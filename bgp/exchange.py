@@ -13,12 +13,13 @@ from bgp.context import Context
 from bgp.kinds import KIND_OF
 from bgp.negotiation import Terms
 from bgp.policy import external_path_fault, has_looped, restricted
-from bgp.route import Nlri, PathAttributes
+from bgp.route import MemberKey, Nlri, PathAttributes, RouteKey
 from bgp.sender import Sender
 from bgp.timers import SILENCE, Timer
 from bgp.wire.codecs import Codec
 from bgp.wire.family import Family
 from bgp.wire.framing import MessageType, frame
+from bgp.wire.nlri import AmbiguousKey
 from bgp.wire.notification import Error, ProtocolError
 from bgp.wire.update import Update, UpdateDecoder
 
@@ -60,6 +61,7 @@ class Exchange:
             codecs=terms.codecs,
         )
         self._unfinished = set(terms.codecs)
+        self._peer_has_members = False
         self._last_update = self.started
         self._silence = Timer(self._check_silence)
         if not terms.sends_end_of_rib_promptly:
@@ -74,16 +76,17 @@ class Exchange:
         self._last_update = time.monotonic()
         if update.problems:
             self._report("; ".join(update.problems), update, body)
+        if update.members:
+            self._peer_has_members = True
         for key in update.withdrawn:
-            self._rib_in.remove(key)
-        if (codec := update.codec) and update.attributes is not None:
-            if attributes := self._imported(codec, update.attributes, update, body):
-                self._accept(codec, update.announced, attributes)
-            else:  # it still replaces whatever the peer announced before
-                for nlri in update.announced:
-                    self._rib_in.remove(nlri.key)
-        elif codec and update.end_of_rib:
-            self._end_of_rib_received(codec)
+            self._rib_in.remove(self._meant_by(key) if isinstance(key, MemberKey) else key)
+        if codec := update.codec:
+            if update.attributes is not None:
+                self._announced(codec, update.announced, update.attributes, update, body)
+            if update.member_attributes is not None:
+                self._announced(codec, update.members, update.member_attributes, update, body)
+            if update.end_of_rib:
+                self._end_of_rib_received(codec)
         if update.memberships is not None:
             self.sender.memberships_received(update.memberships)
 
@@ -122,6 +125,28 @@ class Exchange:
         if self.end_of_rib:
             self._owner.first_routes_received()
 
+    def _meant_by(self, key: MemberKey) -> RouteKey:
+        """A peer that has members must tell them from blocks by length (RFC 6074 section 7)."""
+        may_be_block = not (self._peer_has_members or self._rib_in.is_stale(key))
+        if may_be_block and isinstance(key, AmbiguousKey):
+            return key.as_block
+        self._peer_has_members = True
+        return MemberKey(*key)
+
+    def _announced(
+        self,
+        codec: Codec,
+        nlris: Sequence[Nlri],
+        attributes: PathAttributes,
+        update: Update,
+        body: bytes,
+    ) -> None:
+        if imported := self._imported(codec, attributes, update, body):
+            self._accept(codec, nlris, imported)
+        else:  # it still replaces whatever the peer announced before
+            for nlri in nlris:
+                self._rib_in.remove(nlri.key)
+
     def _imported(
         self, codec: Codec, attributes: PathAttributes, update: Update, body: bytes
     ) -> PathAttributes | None:
@@ -157,7 +182,7 @@ class Exchange:
 
     def _report(self, problem: str, update: Update, body: bytes) -> None:
         self._owner.note_error(f"malformed UPDATE: {problem}")
-        keys = [*update.withdrawn, *(nlri.key for nlri in update.announced)]
+        keys = [*update.withdrawn, *(nlri.key for nlri in (*update.announced, *update.members))]
         log.warning(
             "peer %s: malformed UPDATE: %s (routes: %s; message: %s)",
             self._peer.address,

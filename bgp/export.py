@@ -11,7 +11,7 @@ from bgp.config import AddressFamily, PeerConfig, SpeakerConfig
 from bgp.identifiers import RouteTarget
 from bgp.negotiation import Terms
 from bgp.policy import exported, may_pass, passed_on, restricted, with_site_preference
-from bgp.route import AnyRoute, LabelBlock, PathAttributes, RouteSource
+from bgp.route import AnyRoute, LabelBlock, Member, PathAttributes, RouteSource
 from bgp.wire.attribute_encoder import encode_attributes
 from bgp.wire.codecs import Codec
 from bgp.wire.update import AnnouncementEncoder
@@ -40,6 +40,7 @@ class Exporter:
 
     def __init__(self, codec: Codec, local: SpeakerConfig, peer: PeerConfig, terms: Terms) -> None:
         self.has_sent_tlvs = False
+        self.has_sent_members = False
         self._peer = peer
         self._audience = Audience(
             codec,
@@ -52,6 +53,7 @@ class Exporter:
         )
         self._into_attributes = codec.into_attributes
         self._send_tlvs = terms.reads_tlvs
+        self._send_members = terms.reads_members
         # Routes share attribute values, and a value's id is far cheaper to look up than its hash.
         # An entry holds the value, which keeps that id from being reused.
         self._encoders: dict[
@@ -88,6 +90,10 @@ class Exporter:
                     self.has_sent_tlvs = True
                 else:
                     nlri = nlri._replace(tlvs=b"")
+            elif type(nlri) is Member:
+                if not self._send_members:
+                    return None
+                self.has_sent_members = True
             return encoder.encode(nlri)
         except ValueError as cause:  # an offer is unchecked, and passing a route on adds to it
             log.warning("peer %s: cannot pass on %s: %s", self._peer.address, nlri.key, cause)

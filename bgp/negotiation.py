@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from bgp.config import PeerConfig, SpeakerConfig
 from bgp.route import RouteSource
-from bgp.wire.codecs import Codec, codecs
+from bgp.wire.codecs import BLOCKS, CISCO_BLOCKS, Codec, codecs
 from bgp.wire.family import ROUTE_TARGETS
 from bgp.wire.notification import Error, ProtocolError
 from bgp.wire.open import GracefulRestart, Open, family_capability
@@ -20,6 +20,7 @@ class Terms(NamedTuple):
     restart: GracefulRestart | None
     """What the peer offered, if we offered it too."""
     reads_tlvs: bool
+    reads_members: bool
     codecs: tuple[Codec, ...]
     """One for each address family that both ends offered."""
 
@@ -80,12 +81,17 @@ def negotiate(local: SpeakerConfig, peer: PeerConfig, theirs: Open) -> Terms:
         # No capability covers TLVs. On seeing one, GoBGP silently turns the family off for the
         # session, so it must be recognised in advance: it always sends its host name.
         reads_tlvs=not theirs.has_hostname,
+        reads_members=peer.cisco_nlri_length or not theirs.has_hostname,  # likewise
         codecs=common,
     )
 
 
 def _offered(local: SpeakerConfig, peer: PeerConfig) -> list[Codec]:
-    return [codec for codec in codecs(local.span_codes).values() if codec.family in peer.families]
+    return [
+        CISCO_BLOCKS if codec is BLOCKS and peer.cisco_nlri_length else codec
+        for codec in codecs(local.span_codes).values()
+        if codec.family in peer.families
+    ]
 
 
 def _offers_constraint(peer: PeerConfig) -> bool:

@@ -48,6 +48,7 @@ class Peer:
         self._restarted = False
         self._has_been_up = False
         self._failed_on_tlvs = False
+        self._failed_on_members = False
         self._last_interest: Interest | None = None
         self._retention = Retention(config.address, rib_in, context.on_peer_changed)
         self._established: Session | None = None
@@ -131,6 +132,7 @@ class Peer:
             route_target_constraint=exchange.terms.route_target_constraint if exchange else False,
             memberships=len(exchange.sender.memberships_in) if exchange else 0,
             tlvs_withheld=not exchange.terms.reads_tlvs if exchange else False,
+            members_withheld=not exchange.terms.reads_members if exchange else False,
             families=tuple(c.family.value for c in exchange.terms.codecs) if exchange else (),
         )
 
@@ -158,6 +160,8 @@ class Peer:
         log.info("peer %s: established, router id %s", self.config.address, terms.peer.router_id)
         if self._failed_on_tlvs:
             terms = terms._replace(reads_tlvs=False)
+        if self._failed_on_members:
+            terms = terms._replace(reads_members=False)
         self._opening.clear()
         self._established, self._has_been_up = session, True
         session.state = State.ESTABLISHED
@@ -232,14 +236,18 @@ class Peer:
             self._shut(Error.TOO_MANY_PREFIXES, ending.cause)
             self._penalty.start(ROUTE_LIMIT_PENALTY)
             self.note_error(f"{ending.cause}; held down for {ROUTE_LIMIT_PENALTY:g} seconds")
-        elif ending.peer_refused_an_update and any(
-            e.has_sent_tlvs for e in exchange.sender.exporters
-        ):
-            log.warning(
-                "peer %s: from now on, its label blocks go without TLVs", self.config.address
-            )
-            self._failed_on_tlvs = True
+        elif ending.peer_refused_an_update:
+            self._withhold_suspects(exchange)
         self._context.on_peer_changed()
+
+    def _withhold_suspects(self, exchange: Exchange) -> None:
+        address, exporters = self.config.address, exchange.sender.exporters
+        if any(exporter.has_sent_tlvs for exporter in exporters):
+            log.warning("peer %s: from now on, its label blocks go without TLVs", address)
+            self._failed_on_tlvs = True
+        if any(exporter.has_sent_members for exporter in exporters):
+            log.warning("peer %s: from now on, it gets no RFC 6074 members", address)
+            self._failed_on_members = True
 
     def _adopt(self, connection: Connection, direction: _Direction) -> None:
         if self._penalty.running:

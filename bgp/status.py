@@ -47,5 +47,7 @@ class PeerStatus:
     """The number of route target prefixes that the peer asks for."""
     tlvs_withheld: bool = False
     """Whether its label blocks go without TLVs, because it cannot read them."""
+    members_withheld: bool = False
+    """Whether it gets no RFC 6074 members, because it cannot read them."""
     families: tuple[str, ...] = ()
     """Those that both ends offered in this session."""

@@ -1,13 +1,13 @@
 """All that differs on the wire between the address families."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any
 
 from bgp.config import AddressFamily, SpanCodes
 from bgp.route import Nlri, PathAttributes, RouteKey
-from bgp.wire import labelled, nlri, span
+from bgp.wire import labelled, members, nlri, span
 from bgp.wire.family import L2VPN_VPLS, LABELLED_IPV4, Family
 
 ANY_NEXT_HOP = (4, 16, 32)  # 32 is a global IPv6 address, then a link-local one
@@ -39,10 +39,14 @@ BLOCKS = Codec(
     AddressFamily.L2VPN,
     "L2VPN VPLS",
     L2VPN_VPLS,
-    nlri.encode_block,
-    nlri.encode_block_withdrawal,
-    nlri.decode_blocks,
+    nlri.encode,
+    nlri.encode_withdrawn,
+    nlri.decode,
     nlri.decode_keys,
+    into_attributes=members.into_communities,
+)
+CISCO_BLOCKS = replace(
+    BLOCKS, encode=nlri.encode_for_cisco, encode_withdrawn=nlri.encode_withdrawn_for_cisco
 )
 
 _LABELLED = Codec(

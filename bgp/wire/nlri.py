@@ -2,8 +2,8 @@
 
     label block    length (2) >= 17, RD (8), site id (2), offset (2), size (2), base (3), TLVs
     older block    the same with no size, which is the length of its status vector
-    RFC 6074       length (2) == 12, RD (8), PE address (4)
-    Cisco IOS      length (1) == 96, in bits, then as RFC 6074
+    member         length (2) == 12, RD (8), PE address (4): RFC 6074
+    Cisco IOS      length (1) == 96, in bits, then as a member
 
 The label is the top 20 bits of the base.
 """
@@ -11,19 +11,55 @@ The label is the top 20 bits of the base.
 import struct
 from collections.abc import Iterator
 
-from bgp.identifiers import RouteDistinguisher
-from bgp.route import BlockKey, LabelBlock
+from bgp.identifiers import RouteDistinguisher, VplsId
+from bgp.route import BlockKey, LabelBlock, Member, MemberKey
 from bgp.status_vector import find_status_vector, split_tlvs
 
 _KEY = struct.Struct("!8sHH")
 _BLOCK = struct.Struct("!8sHHHHB")
 _NLRI = struct.Struct("!H8sHHHHB")
-_DISCOVERY_LENGTH = 12
+_MEMBER = struct.Struct("!8sI")
 # No two-octet length starts with this octet: it would be longer than any message.
-_DISCOVERY_LENGTH_IN_BITS = 8 * _DISCOVERY_LENGTH
+_MEMBER_LENGTH_IN_BITS = 8 * _MEMBER.size
 # Routers differ on this bit and ignore it, but GoBGP cannot pass on a base that lacks it.
 _BOTTOM_OF_STACK = 1
 _FIELD_LIMITS = (("site_id", 0xFFFF), ("offset", 0xFFFF), ("size", 0xFFFF), ("base", 0xFFFFF))
+
+
+class AmbiguousKey(MemberKey):
+    """A withdrawal of 12 octets: a member, or a label block that stops after its key."""
+
+    __slots__ = ()
+
+    @property
+    def as_block(self) -> BlockKey:
+        return BlockKey(self.rd, *divmod(self.member_id, 0x10000))
+
+
+def encode(nlri: LabelBlock | Member) -> bytes:
+    if isinstance(nlri, LabelBlock):
+        return encode_block(nlri)
+    return _MEMBER.size.to_bytes(2) + _pack_member(nlri)
+
+
+def encode_for_cisco(nlri: LabelBlock | Member) -> bytes:
+    if isinstance(nlri, LabelBlock):
+        return encode_block(nlri)
+    return bytes((_MEMBER_LENGTH_IN_BITS,)) + _pack_member(nlri)
+
+
+def encode_withdrawn(nlri: LabelBlock | Member) -> bytes:
+    return encode_block_withdrawal(nlri) if isinstance(nlri, LabelBlock) else encode(nlri)
+
+
+def encode_withdrawn_for_cisco(nlri: LabelBlock | Member) -> bytes:
+    return encode_block_withdrawal(nlri) if isinstance(nlri, LabelBlock) else encode_for_cisco(nlri)
+
+
+def _pack_member(member: Member) -> bytes:
+    if not 0 <= member.member_id <= 0xFFFF_FFFF:
+        raise ValueError(f"a member's id must be from 0 to 4294967295, not {member.member_id}")
+    return _MEMBER.pack(member.rd, member.member_id)
 
 
 def encode_block(block: LabelBlock) -> bytes:
@@ -48,18 +84,21 @@ def _range_fault(block: LabelBlock) -> str:
     return f"a label block cannot have {len(block.tlvs)} octets of TLVs"
 
 
-def decode_blocks(data: bytes) -> list[LabelBlock]:
-    """The announced label blocks. Raises ValueError when an NLRI is malformed."""
-    blocks = []
-    for nlri in _split(data):
+def decode(data: bytes) -> list[LabelBlock | Member]:
+    """Members still lack their VPLS id. Raises ValueError when an NLRI is malformed."""
+    nlris: list[LabelBlock | Member] = []
+    for nlri, _ in _split(data):
         if len(nlri) >= _BLOCK.size:
             nlri = nlri if len(nlri) == _BLOCK.size else _with_size(nlri)
             rd, site_id, offset, size, high, low = _BLOCK.unpack_from(nlri)
             base, tlvs = high << 4 | low >> 4, nlri[_BLOCK.size :]
-            blocks.append(LabelBlock(RouteDistinguisher(rd), site_id, offset, size, base, tlvs))
-        elif len(nlri) != _DISCOVERY_LENGTH:
+            nlris.append(LabelBlock(RouteDistinguisher(rd), site_id, offset, size, base, tlvs))
+        elif len(nlri) == _MEMBER.size:
+            rd, member_id = _MEMBER.unpack(nlri)
+            nlris.append(Member(RouteDistinguisher(rd), member_id, VplsId()))
+        else:
             raise ValueError(f"an NLRI of {len(nlri)} octets is too short for a label block")
-    return blocks
+    return nlris
 
 
 def _with_size(nlri: bytes) -> bytes:
@@ -71,32 +110,29 @@ def _with_size(nlri: bytes) -> bytes:
     return nlri
 
 
-def decode_keys(data: bytes) -> list[BlockKey]:
-    """The withdrawn keys. Raises ValueError when an NLRI is malformed.
-
-    A withdrawal may stop after the key. It then looks just like an RFC 6074 one, which
-    therefore yields a key too, of a route that was never announced.
-    """
-    keys = []
-    for nlri in _split(data):
+def decode_keys(data: bytes) -> list[BlockKey | MemberKey]:
+    """The withdrawn keys. Raises ValueError when an NLRI is malformed."""
+    keys: list[BlockKey | MemberKey] = []
+    for nlri, cisco in _split(data):
         if len(nlri) < _KEY.size:
             raise ValueError(f"an NLRI of {len(nlri)} octets is too short to name a label block")
-        rd, site_id, offset = _KEY.unpack_from(nlri)
-        keys.append(BlockKey(RouteDistinguisher(rd), site_id, offset))
+        if len(nlri) == _MEMBER.size:
+            rd, member_id = _MEMBER.unpack(nlri)
+            keys.append((MemberKey if cisco else AmbiguousKey)(RouteDistinguisher(rd), member_id))
+        else:
+            rd, site_id, offset = _KEY.unpack_from(nlri)
+            keys.append(BlockKey(RouteDistinguisher(rd), site_id, offset))
     return keys
 
 
-def _split(data: bytes) -> Iterator[bytes]:
-    """Each NLRI without its length, leaving out those of the Cisco form."""
-    start = 0
-    while start < len(data):
-        cisco = data[start] == _DISCOVERY_LENGTH_IN_BITS
-        if cisco:
-            end = start + 1 + _DISCOVERY_LENGTH
+def _split(data: bytes) -> Iterator[tuple[bytes, bool]]:
+    """Each NLRI without its length, and whether that was in the Cisco form."""
+    end = 0
+    while (start := end) < len(data):
+        if cisco := data[start] == _MEMBER_LENGTH_IN_BITS:
+            start, length = start + 1, _MEMBER.size
         else:
-            end = start + 2 + int.from_bytes(data[start : start + 2])
-        if end > len(data):
+            start, length = start + 2, int.from_bytes(data[start : start + 2])
+        if (end := start + length) > len(data):
             raise ValueError("an NLRI is cut short")
-        if not cisco:
-            yield data[start + 2 : end]
-        start = end
+        yield data[start:end], cisco

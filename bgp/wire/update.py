@@ -13,7 +13,7 @@ from functools import lru_cache
 from ipaddress import ip_address
 from typing import NamedTuple, TypeVar
 
-from bgp.route import IPAddress, Nlri, PathAttributes, RouteKey
+from bgp.route import IPAddress, Member, Nlri, PathAttributes, RouteKey
 from bgp.wire.attribute_decoder import AttributeDecoder, Decoded
 from bgp.wire.attribute_types import (
     Code,
@@ -25,6 +25,7 @@ from bgp.wire.attribute_types import (
 from bgp.wire.codecs import ANY_NEXT_HOP, BLOCKS, Codec
 from bgp.wire.family import ROUTE_TARGETS, Family
 from bgp.wire.framing import MAX_MESSAGE, MessageType, frame
+from bgp.wire.members import from_communities
 from bgp.wire.membership import Membership, decode_memberships
 from bgp.wire.notification import Error, ProtocolError
 
@@ -54,6 +55,9 @@ class Update(NamedTuple):
     memberships: MembershipUpdate | None = None
     codec: Codec | None = None
     """That of the announced routes, or of the End-of-RIB."""
+    members: Sequence[Member] = ()
+    """Announced too. They stand apart since their attributes have lost the VPLS id."""
+    member_attributes: PathAttributes | None = None
 
 
 class AnnouncementEncoder:
@@ -159,7 +163,23 @@ class UpdateDecoder:
         attributes = attributes if announced else None
         memberships = _membership_update(reach, unreach, faults) if self._memberships else None
         problems = faults + discarded
-        return Update(withdrawn, announced, attributes, end_of_rib, problems, memberships, codec)
+        update = Update(withdrawn, announced, attributes, end_of_rib, problems, memberships, codec)
+        if attributes is not None and Member in map(type, announced):
+            return _with_members_apart(update, attributes)
+        return update
+
+
+def _with_members_apart(update: Update, attributes: PathAttributes) -> Update:
+    """A fault that only members can have leaves the label blocks beside them announced."""
+    members = [nlri for nlri in update.announced if isinstance(nlri, Member)]
+    blocks = [nlri for nlri in update.announced if not isinstance(nlri, Member)]
+    update = update._replace(announced=blocks, attributes=attributes if blocks else None)
+    try:
+        members, attributes = from_communities(members, attributes)
+    except ValueError as fault:
+        withdrawn = [*update.withdrawn, *(member.key for member in members)]
+        return update._replace(withdrawn=withdrawn, problems=(*update.problems, str(fault)))
+    return update._replace(members=members, member_attributes=attributes)
 
 
 class _Carrier(NamedTuple):

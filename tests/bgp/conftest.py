@@ -21,6 +21,7 @@ class WatchedSpeaker(Speaker):
             on_paths=self._record_paths,
             on_peers=self._record_peers,
             on_labelled=self._record_other,
+            on_members=self._record_other,
             on_spans=self._record_other,
             on_interest=lambda: self.told_interests.append(self.interests()),
         )
@@ -75,7 +76,7 @@ class WatchedSpeaker(Speaker):
         def held():
             return {paths[0][0] for paths in self.others.values()} == set(nlris)
 
-        await eventually(held, f"the best labelled routes and spans to be {nlris}")
+        await eventually(held, f"the best routes of other kinds to be {nlris}")
 
 
 class Network:

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bgp import LabelBlock, RouteDistinguisher, is_down, status_vector
-from bgp.wire.nlri import decode_blocks, encode_block
+from bgp.wire.nlri import decode, encode_block
 
 RD = RouteDistinguisher.parse("65000:1")
 
@@ -15,7 +15,7 @@ def test_the_first_label_is_the_most_significant_bit():
 
 def test_the_older_nlri_takes_its_size_from_the_vector():
     nlri = bytes.fromhex("0014") + RD + bytes.fromhex("0004 0000 00fa01 01000a 8040")
-    assert decode_blocks(nlri) == [LabelBlock(RD, 4, 0, 10, 4000, bytes.fromhex("01000a8040"))]
+    assert decode(nlri) == [LabelBlock(RD, 4, 0, 10, 4000, bytes.fromhex("01000a8040"))]
 
 
 @settings(derandomize=True)
@@ -23,7 +23,7 @@ def test_the_older_nlri_takes_its_size_from_the_vector():
 def test_a_vector_survives_the_wire(size, indexes, base):
     down = {index for index in indexes if index < size}
     block = LabelBlock(RD, 4, 0, size, base, b"\x07\x00\x08?" + status_vector(size, down))
-    assert decode_blocks(encode_block(block)) == [block]
+    assert decode(encode_block(block)) == [block]
     assert {index for index in range(size + 9) if is_down(block.tlvs, index)} == down
 
 

@@ -37,10 +37,8 @@ def test_every_kind_of_nlri_can_share_an_attribute():
     [
         nlri(size=0, base=0x80000),
         wire.with_length(nlri()[2:16]),
-        wire.with_length(nlri()[2:14]),
-        b"\x60" + DISCOVERY + nlri(),
     ],
-    ids=["other size and base", "no base", "key alone", "after the Cisco form"],
+    ids=["other size and base", "no base"],
 )
 @pytest.mark.parametrize("others", [b"", ORIGIN, USUAL])
 def test_a_withdrawal_needs_only_the_key(withdrawn, others):
