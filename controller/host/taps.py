@@ -1,0 +1,158 @@
+"""A tap for each switch port, through which the kernel sends and receives on that port."""
+
+import asyncio
+import errno
+import logging
+import os
+from collections.abc import Callable, Iterator, Mapping, Set
+from contextlib import ExitStack, contextmanager, suppress
+
+from controller.errors import UserError
+from controller.host.model import TapSettings
+from controller.host.tap import TUN_DEVICE, Link, Tap
+
+__all__ = ["TapSettings", "Taps"]
+
+log = logging.getLogger(__name__)
+
+_LONGEST_NAME = 15
+_MTUS = range(68, 65522)
+_GROUP_BIT = 1 << 40
+_LARGEST_FRAME = 2**16 + 32
+_BURST = 64  # the frames that one tap may give before the event loop moves on
+
+_NO_PERMISSION = f"no permission; it needs CAP_NET_ADMIN and access to {TUN_DEVICE}"
+_CAUSES: dict[int | None, str] = {
+    errno.EPERM: _NO_PERMISSION,
+    errno.EACCES: _NO_PERMISSION,
+    errno.ENOENT: f"{TUN_DEVICE} is missing",
+    errno.EBUSY: "another process is attached to it",
+}
+_CAUSES_ON_OPENING = _CAUSES | {errno.EINVAL: "another kind of interface has that name"}
+
+
+class Taps:
+    """`on_frame(port, frame)` gets what the kernel sends. Use it on the running event loop."""
+
+    def __init__(self, on_frame: Callable[[int, bytes], None]) -> None:
+        self._on_frame = on_frame
+        self._taps: dict[int, Tap] = {}
+        self._down_ports: frozenset[int] = frozenset()
+        self._paused = False
+        self._readers: dict[Tap, asyncio.AbstractEventLoop] = {}
+
+    def configure(self, taps: Mapping[int, TapSettings]) -> None:
+        """Makes these the taps, and deletes our others. On UserError, nothing has changed."""
+        _check(taps)
+        usable = {tap.name: tap for tap in self._taps.values() if tap.exists}
+        chosen: dict[int, Tap] = {}
+        with ExitStack() as undo:
+            for port, (name, _, _) in taps.items():
+                if name not in usable:
+                    with _explained(name, _CAUSES_ON_OPENING):
+                        usable[name] = Tap(name)
+                        undo.callback(usable[name].close)
+                        usable[name].set_carrier(port not in self._down_ports)
+                chosen[port] = usable[name]
+            for port, (name, mac, mtu) in taps.items():
+                with _explained(name, _CAUSES):
+                    undo.callback(_restore, chosen[port], chosen[port].link())
+                    chosen[port].set_link(Link(mac, mtu, up=True))
+            undo.pop_all()
+        self._stop_reading()
+        for tap in set(self._taps.values()).difference(chosen.values()):
+            with suppress(OSError):  # it is gone already
+                tap.set_kept(False)
+            tap.close()
+        self._taps = chosen
+        for tap in chosen.values():
+            with suppress(OSError):  # deleted this instant, which reading it will report
+                tap.set_kept(True)
+        self.set_down_ports(self._down_ports)
+        self._start_reading()
+
+    def deliver(self, port: int, frame: bytes) -> None:
+        """Gives a frame to the kernel. It is lost if the port has no tap, or that is down."""
+        if (tap := self._taps.get(port)) is not None:
+            with suppress(OSError):
+                os.write(tap.descriptor, frame)
+
+    def set_down_ports(self, ports: Set[int]) -> None:
+        """The taps of these ports have no carrier, and all others do."""
+        self._down_ports = frozenset(ports)
+        for port, tap in self._taps.items():
+            with suppress(OSError):  # deleted, which reading it will report
+                tap.set_carrier(port not in ports)
+
+    def pause(self) -> None:
+        """Leaves frames in the kernel's queues, which drop what does not fit."""
+        self._paused = True
+        self._stop_reading()
+
+    def resume(self) -> None:
+        if self._paused:
+            self._paused = False
+            self._start_reading()
+
+    def close(self) -> None:
+        """The taps stay, with their addresses. They have no carrier until attached again."""
+        self._stop_reading()
+        for tap in self._taps.values():
+            tap.close()
+        self._taps = {}
+
+    def _start_reading(self) -> None:
+        for port, tap in () if self._paused else self._taps.items():
+            loop = self._readers[tap] = asyncio.get_running_loop()
+            loop.add_reader(tap.descriptor, self._read, port, tap)
+
+    def _stop_reading(self) -> None:
+        for tap, loop in self._readers.items():
+            loop.remove_reader(tap.descriptor)
+        self._readers.clear()
+
+    def _read(self, port: int, tap: Tap) -> None:
+        for _ in range(_BURST):
+            try:
+                frame = os.read(tap.descriptor, _LARGEST_FRAME)
+            except BlockingIOError:
+                return
+            except OSError:
+                log.warning("tap %s was deleted; a reload makes it again", tap.name)
+                self._readers.pop(tap).remove_reader(tap.descriptor)
+                self._taps.pop(port).close()
+                return
+            self._on_frame(port, frame)
+            if tap not in self._readers or self._taps.get(port) is not tap:
+                return  # the callback paused or changed us
+
+
+def _check(taps: Mapping[int, TapSettings]) -> None:
+    ports: dict[str, int] = {}
+    for port, (name, mac, mtu) in taps.items():
+        odd = name in (".", "..") or any(c in "/:% " or not c.isprintable() for c in name)
+        if odd or not 1 <= len(name.encode()) <= _LONGEST_NAME:
+            raise UserError(
+                f"{name!r} cannot name a tap: use 1 to {_LONGEST_NAME} bytes,"
+                " without spaces, '/', ':' or '%'"
+            )
+        if ports.setdefault(name, port) != port:
+            raise UserError(f"ports {ports[name]} and {port} both have the tap {name}")
+        if not 0 < mac < 2**48 or mac & _GROUP_BIT:
+            raise UserError(f"tap {name} needs a unicast MAC, not {mac:012x}")
+        if mtu not in _MTUS:
+            raise UserError(f"tap {name} needs an MTU from {_MTUS[0]} to {_MTUS[-1]}, not {mtu}")
+
+
+def _restore(tap: Tap, link: Link) -> None:
+    with suppress(OSError):  # the first failure is the one to report
+        tap.set_link(link)
+
+
+@contextmanager
+def _explained(name: str, causes: Mapping[int | None, str]) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = causes.get(error.errno, error.strerror)
+        raise UserError(f"cannot set up tap {name}: {cause}") from None
