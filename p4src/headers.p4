@@ -1,5 +1,6 @@
 // What is on the wire.
 
+typedef bit<9> port_t;
 typedef bit<48> mac_t;
 typedef bit<32> ipv4_t;
 typedef bit<12> vlan_t;
@@ -13,6 +14,7 @@ const bit<16> ETHER_TYPE_MPLS = 0x8847;
 
 const bit<8> IPV4_WITHOUT_OPTIONS = 0x45;
 const bit<8> PROTOCOL_GRE = 47;
+const bit<8> PROTOCOL_L2TP = 115;
 
 #define IS_TPID(value) (value == TPID_CUSTOMER || value == TPID_SERVICE)
 
@@ -22,6 +24,7 @@ const bit<16> LABEL_BYTES = 4;
 const bit<16> CONTROL_WORD_BYTES = 4;
 const bit<16> IPV4_BYTES = 20;
 const bit<16> GRE_BYTES = 4;
+const bit<16> L2TP_BYTES = 12;
 
 // A customer's EtherType stays in the payload, so tags come and go without rewriting it.
 header addresses_h {
@@ -81,6 +84,17 @@ header gre_h {
     bit<16> protocol;
 }
 
+// As we ask for it: a cookie of 8 bytes, and no sublayer.
+header l2tp_h {
+    bit<32> session;
+    bit<64> cookie;
+}
+
+// The peer chooses how many of these follow its session id.
+header l2tp_word_h {
+    bit<32> value;
+}
+
 const bit<32> ARP_FOR_IPV4 = 0x00010800;
 // With the two address lengths in front.
 const bit<32> ARP_REQUEST = 0x06040001;
@@ -95,7 +109,7 @@ header arp_h {
     ipv4_t target_ip;
 }
 
-// The 24 bytes under the label stack. Only the label lookup can say which row they are:
+// The 24 bytes under the label stack or L2TP. Only the label lookup can say which row they are:
 //
 //                  |  word_0 |   payload_head    |  word_3 |  word_4 |  word_5 |
 //                  |         | b  |    c    | d  |         |         |         |
@@ -127,6 +141,19 @@ header flow_label_h {
     bit<8> ttl;
 }
 
+// In front of a frame on its way to or from the host: the core port that it is of.
+@controller_header("packet_in")
+header packet_in_h {
+    bit<7> padding;
+    port_t port;
+}
+
+@controller_header("packet_out")
+header packet_out_h {
+    bit<7> padding;
+    port_t port;
+}
+
 // What ingress sees, and takes off.
 struct received_t {
     addresses_h addresses;
@@ -137,6 +164,7 @@ struct received_t {
     arp_h arp;
     ipv4_h ipv4;
     gre_h gre;
+    l2tp_h l2tp;
     label_h label_0;
     label_h label_1;
     label_h label_2;
@@ -154,6 +182,10 @@ struct added_t {
     ethernet_h core_ethernet;
     ipv4_h ipv4;
     gre_h gre;
+    l2tp_word_h l2tp_session;
+    l2tp_word_h l2tp_0;
+    l2tp_word_h l2tp_1;
+    l2tp_word_h l2tp_2;
     label_h tunnel_0;
     label_h tunnel_1;
     label_h tunnel_2;

@@ -1,6 +1,5 @@
 // What the controls tell each other, and the shells.
 
-typedef bit<9> port_t;
 typedef bit<16> vsi_t;           // 0 is transit traffic
 typedef bit<16> logical_port_t;  // a circuit, pseudowire or transit neighbour; 0 is none
 typedef bit<8> horizon_t;        // a bit for each group; ports that share one never reach each other
@@ -9,6 +8,8 @@ typedef bit<16> tunnel_t;        // 0 is none
 typedef bit<16> label_space_t;   // 0 is our own AS
 typedef bit<16> meter_t;
 typedef bit<16> sequencer_t;
+
+const bit<8> GREEN = 0;  // from a meter
 
 // A register cell.
 struct pair_t {
@@ -41,11 +42,30 @@ enum bit<8> drop_cause_t {
     UNKNOWN_TUNNEL = 20,
     BAD_CHECKSUM = 21,
     OUTSIDE_SPAN = 22,
-    WRONG_VLAN = 23
+    WRONG_VLAN = 23,
+    UNKNOWN_SESSION = 24,
+    HOST_LIMIT = 25
 }
 
 // Egress puts every frame with a multicast or broadcast destination in this group.
 const horizon_t GROUP_ADDRESSED = 0x80;
+
+// What ingress leaves of a frame.
+const bit<8> FORM_FRAME = 0;
+const bit<8> FORM_LABELLED = 1;  // a label stack, or an IP packet that egress will label
+const bit<8> FORM_IP = 2;        // an IP packet in transit that has lost its last label
+
+// What a lookup has found a frame from the core to be.
+enum bit<4> kind_t {
+    NONE = 0,
+    PSEUDOWIRE = 1,
+    PSEUDOWIRE_WITH_WORD = 2,
+    IP = 3,
+    L2TP = 4,
+    SWAP = 5,
+    POP = 6,
+    POP_TO_IP = 7
+}
 
 // All that egress knows of ingress.
 struct verdict_t {
@@ -57,7 +77,7 @@ struct verdict_t {
     bit<4> priority;  // for the service tag that egress pushes
     bit<3> traffic_class;
     bit<1> may_return;  // to its source
-    bit<8> has_addresses;  // else it is a label stack or an IP packet
+    bit<8> form;
 }
 
 // The outermost tag of a frame in egress. Without one, `vlan` is 0.
@@ -72,13 +92,15 @@ struct ingress_t {
     bool bad_ip_checksum;
     label_space_t label_space;
     bit<8> labels;  // down to the bottom of the stack, from label_0
-    bool has_flow_label;
+    kind_t kind;
+    bit<1> has_flow_label;
+    bit<1> ip_has_word;
+    bool to_host;  // by `egress_port`, as it came
     bool from_gre;
     bool is_arp_reply;
-    bool from_ip_pseudowire;
     bit<16> sequence;
     bit<4> tag_priority;  // of a single service tag that came off
-    bool qualified;
+    bit<1> qualified;
     vlan_t vlan;  // the customer's under qualified learning, else 0
     flood_group_t flood_group;  // 0 makes the frame point-to-point
     port_t egress_port;

@@ -78,6 +78,7 @@ parser FrameParser(packet_in packet, out received_t hdr, inout ingress_t md) {
         VERIFY_IPV4(ip_checksum, hdr.ipv4, md.bad_ip_checksum)
         transition select(hdr.ipv4.version_and_length, hdr.ipv4.fragment, hdr.ipv4.protocol) {
             (IPV4_WITHOUT_OPTIONS, 0, PROTOCOL_GRE): gre_type;
+            (IPV4_WITHOUT_OPTIONS, 0, PROTOCOL_L2TP): l2tp_type;
             default: accept;
         }
     }
@@ -93,6 +94,18 @@ parser FrameParser(packet_in packet, out received_t hdr, inout ingress_t md) {
     state gre {
         packet.extract(hdr.gre);
         transition label_0;
+    }
+
+    state l2tp_type {
+        transition select(packet.lookahead<bit<32>>()) {
+            0: accept;  // a control message
+            default: l2tp;
+        }
+    }
+
+    state l2tp {
+        packet.extract(hdr.l2tp);
+        transition under_labels;
     }
 
     state mpls {

@@ -12,6 +12,7 @@
 //   STEP(name, state, body)                        declares a change to one `cell` of a register
 //   RUN(name, state, body, index, result)          makes it; the body's `outcome` is the result
 
+#include "features.p4"
 #include "sizes.p4"
 #include "headers.p4"
 #include "metadata.p4"
@@ -20,12 +21,17 @@
 #include "controls/admission.p4"
 #include "controls/circuits.p4"
 #include "controls/arp.p4"
+#include "controls/host.p4"
 #include "controls/gre.p4"
+#include "controls/l2tp.p4"
 #include "controls/local_labels.p4"
 #include "controls/labels.p4"
+#include "controls/unwrap.p4"
 #include "controls/bridge.p4"
 #include "controls/cross_connect.p4"
+#if IP_INTERWORKING
 #include "controls/interworking.p4"
+#endif
 #include "controls/sequencing.p4"
 #include "controls/storm_control.p4"
 #include "controls/ingress.p4"

@@ -35,6 +35,10 @@
 #define IP_CIRCUITS 2048
 #endif
 
+#ifndef L2TP_SESSIONS
+#define L2TP_SESSIONS 4096
+#endif
+
 // Each VLAN that each pseudowire's far end spans.
 #ifndef SPANNED_VLANS
 #define SPANNED_VLANS 16384

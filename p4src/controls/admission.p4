@@ -11,5 +11,5 @@ void admit(inout ingress_t md, in vsi_t vsi, in logical_port_t logical_port, in 
     md.verdict.source = logical_port;
     md.verdict.horizon = horizon;
     md.flood_group = flood_group;
-    md.qualified = (bool) qualified;
+    md.qualified = qualified;
 }

@@ -39,22 +39,27 @@ control CoreArp(inout received_t hdr, inout ingress_t md, in port_t port) {
         reply_to_arp(hdr, md, logical_port, mac);
     }
 
+    @id(0xb1) @name(".ignore_core_arp")
+    action ignore_core_arp() {
+        md.drop_cause = drop_cause_t.IGNORED_ARP;
+    }
+
     @id(0xb0) @name(".core_arp")
     table core_arp {
         key = {
             port : exact @name("port");
             hdr.arp.target_ip : exact @name("ip");
         }
-        actions = { answer_core_arp; @defaultonly NoAction; }
-        const default_action = NoAction;
+        actions = { answer_core_arp; @defaultonly ignore_core_arp; }
+        const default_action = ignore_core_arp;
         size = PORTS;
     }
 
     apply {
         if (hdr.arp.operation != ARP_REQUEST || hdr.tag_0.isValid()) {
             md.drop_cause = drop_cause_t.IGNORED_ARP;
-        } else if (core_arp.apply().miss) {
-            md.drop_cause = drop_cause_t.IGNORED_ARP;
+        } else {
+            core_arp.apply();
         }
     }
 }

@@ -57,6 +57,11 @@ control Circuits(inout received_t hdr, inout ingress_t md, in port_t port) {
         size = CIRCUITS;
     }
 
+    @id(0x05) @name(".no_circuit")
+    action no_circuit() {
+        md.drop_cause = drop_cause_t.NO_CIRCUIT;
+    }
+
     @id(0x03) @name(".qinq_circuit")
     table qinq_circuit {
         key = {
@@ -64,8 +69,8 @@ control Circuits(inout received_t hdr, inout ingress_t md, in port_t port) {
             hdr.tag_0.vlan : exact @name("vlan");
             hdr.tag_1.vlan : exact @name("inner_vlan");
         }
-        actions = { from_qinq_circuit; @defaultonly NoAction; }
-        const default_action = NoAction;
+        actions = { from_qinq_circuit; @defaultonly no_circuit; }
+        const default_action = no_circuit;
         counters = qinq_circuit_received;
         size = CIRCUITS;
     }
@@ -77,20 +82,9 @@ control Circuits(inout received_t hdr, inout ingress_t md, in port_t port) {
             } else if (vlan_circuit.apply().miss) {
                 if (!hdr.tag_1.isValid()) {
                     md.drop_cause = drop_cause_t.NO_CIRCUIT;
-                } else if (qinq_circuit.apply().miss) {
-                    md.drop_cause = drop_cause_t.NO_CIRCUIT;
+                } else {
+                    qinq_circuit.apply();
                 }
-            }
-        }
-
-        // The outermost tag that is left is the customer's own.
-        if (md.qualified) {
-            if (hdr.tag_0.isValid()) {
-                md.vlan = hdr.tag_0.vlan;
-            } else if (hdr.tag_1.isValid()) {
-                md.vlan = hdr.tag_1.vlan;
-            } else if (hdr.tag_2.isValid()) {
-                md.vlan = hdr.tag_2.vlan;
             }
         }
     }

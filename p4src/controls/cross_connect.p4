@@ -18,14 +18,19 @@ control CrossConnect(inout received_t hdr, inout ingress_t md) {
         md.flood_group = flood_group;
     }
 
+    @id(0xa2) @name(".not_connected")
+    action not_connected() {
+        md.drop_cause = drop_cause_t.NO_EGRESS;
+    }
+
     @id(0xa0) @name(".cross_connect")
     table cross_connect {
         key = {
             md.verdict.vsi : exact @name("vsi");
             md.verdict.source : exact @name("logical_port");
         }
-        actions = { connect; fan_out; @defaultonly NoAction; }
-        const default_action = NoAction;
+        actions = { connect; fan_out; @defaultonly not_connected; }
+        const default_action = not_connected;
         size = 2 * CIRCUITS;
     }
 
@@ -40,9 +45,8 @@ control CrossConnect(inout received_t hdr, inout ingress_t md) {
     }
 
     apply {
-        if (cross_connect.apply().miss) {
-            md.drop_cause = drop_cause_t.NO_EGRESS;
-        } else if (md.flood_group != 0) {
+        cross_connect.apply();
+        if (md.flood_group != 0) {
             if (hdr.addresses.destination[40:40] == 1) {
                 md.verdict.destination = 0;
             }

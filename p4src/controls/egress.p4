@@ -9,9 +9,12 @@ control SharedEgress(inout added_t hdr, inout verdict_t verdict, in logical_port
     bit<16> port_max_bytes = 0;
     bit<16> excess = 0;
     horizon_t common_horizon = 0;
-    bool needs_tag = false;
+    logical_port_t port_difference = 0;
+    bool is_flood = false;
+    bit<1> is_member = 0;
+    bit<1> needs_tag = 0;
     first_tag_t needed_tag = {0, 0};
-    bool outside_span = false;
+    bit<1> outside_span = 0;
 
     @name(".egress_drops") DROP_COUNTER(drops);
 
@@ -19,6 +22,7 @@ control SharedEgress(inout added_t hdr, inout verdict_t verdict, in logical_port
     action permit(horizon_t horizon, bit<16> max_bytes) {
         port_horizon = horizon;
         port_max_bytes = max_bytes;
+        is_member = 1;
     }
 
     // A circuit that pushes no tag shares its port with others, so the frame must have its tag.
@@ -26,7 +30,8 @@ control SharedEgress(inout added_t hdr, inout verdict_t verdict, in logical_port
     action permit_vlan(horizon_t horizon, bit<16> max_bytes, bit<16> tpid, vlan_t vlan) {
         port_horizon = horizon;
         port_max_bytes = max_bytes;
-        needs_tag = true;
+        is_member = 1;
+        needs_tag = 1;
         needed_tag = {tpid, vlan};
     }
 
@@ -43,44 +48,66 @@ control SharedEgress(inout added_t hdr, inout verdict_t verdict, in logical_port
         size = LOGICAL_PORTS;
     }
 
-    // Tofino cannot compare two wide fields by size, but it can subtract them.
+    // Tofino cannot compare two wide fields in a table, but it can subtract them.
     @hidden
     action measure() {
         excess = bare_bytes |-| port_max_bytes;
         common_horizon = port_horizon & verdict.horizon;
+        port_difference = verdict.destination ^ verdict.source;
+        needed_tag.tpid = needed_tag.tpid ^ tag.tpid;
+        needed_tag.vlan = needed_tag.vlan ^ tag.vlan;
+    }
+
+    @hidden
+    action refuse_copy(drop_cause_t cause) {
+        drop_cause = cause;
+    }
+
+    // The first row that matches counts. Each row lets one more fault through than the last.
+    @hidden
+    table checks {
+        key = {
+            is_member : ternary;
+            port_difference : ternary;
+            verdict.may_return : ternary;
+            common_horizon : ternary;
+            outside_span : ternary;
+            needs_tag : ternary;
+            needed_tag.tpid : ternary;
+            needed_tag.vlan : ternary;
+            excess : ternary;
+        }
+        actions = { refuse_copy; NoAction; }
+        const entries = {
+            (0, _, _, _, _, _, _, _, _): refuse_copy(drop_cause_t.NO_EGRESS);
+            (_, 0, 0, _, _, _, _, _, _): refuse_copy(drop_cause_t.SAME_PORT);
+            (_, _, _, 0, 0, 0, _, _, 0): NoAction();
+            (_, _, _, 0, 0, 1, 0, 0, 0): NoAction();
+            (_, _, _, 0, 0, 0, _, _, _): refuse_copy(drop_cause_t.TOO_LARGE);
+            (_, _, _, 0, 0, 1, 0, 0, _): refuse_copy(drop_cause_t.TOO_LARGE);
+            (_, _, _, 0, 0, _, _, _, _): refuse_copy(drop_cause_t.WRONG_VLAN);
+            (_, _, _, 0, _, _, _, _, _): refuse_copy(drop_cause_t.OUTSIDE_SPAN);
+        }
+        const default_action = refuse_copy(drop_cause_t.SPLIT_HORIZON);
     }
 
     apply {
         drop_cause = drop_cause_t.NONE;
         if (verdict.destination == 0) {
             verdict.destination = replica;
-            if (tag.vlan != 0) {
-                vlan_span.apply(replica, tag.vlan, outside_span);
-            }
+            is_flood = true;
         }
         if (hdr.addresses.isValid() && hdr.addresses.destination[40:40] == 1) {
             verdict.horizon = verdict.horizon | GROUP_ADDRESSED;
         }
-
-        if (membership.apply().miss) {
-            drop_cause = drop_cause_t.NO_EGRESS;
-        } else {
-            measure();
-            if (verdict.destination == verdict.source && verdict.may_return == 0) {
-                drop_cause = drop_cause_t.SAME_PORT;
-            } else if (common_horizon != 0) {
-                drop_cause = drop_cause_t.SPLIT_HORIZON;
-            } else if (outside_span) {
-                drop_cause = drop_cause_t.OUTSIDE_SPAN;
-            } else if (needs_tag && tag.vlan != needed_tag.vlan) {
-                drop_cause = drop_cause_t.WRONG_VLAN;
-            } else if (needs_tag && tag.tpid != needed_tag.tpid) {
-                drop_cause = drop_cause_t.WRONG_VLAN;
-            } else if (excess != 0) {
-                drop_cause = drop_cause_t.TOO_LARGE;
-            } else {
-                encapsulation.apply(hdr, verdict, bare_bytes, drop_cause);
-            }
+        membership.apply();
+        if (is_flood && tag.vlan != 0) {
+            vlan_span.apply(replica, tag.vlan, outside_span);
+        }
+        measure();
+        checks.apply();
+        if (drop_cause == drop_cause_t.NONE) {
+            encapsulation.apply(hdr, verdict, bare_bytes, drop_cause);
         }
 
         if (drop_cause != drop_cause_t.NONE) {

@@ -16,11 +16,13 @@ void push_control_word(inout control_word_h word) {
 control Encapsulation(inout added_t hdr, in verdict_t verdict, in bit<16> bare_bytes,
                       inout drop_cause_t drop_cause) {
     Tunnels() tunnels;
+    L2tpHead() l2tp_head;
     SequenceStamp() sequence_stamp;
     CRC16(flow_hash);
 
     tunnel_t tunnel_id = 0;
     bit<16> tunnel_payload_bytes = 0;
+    bool is_l2tp = false;
     bool wants_flow_label = false;
     bit<16> entropy = 0;
 
@@ -82,11 +84,35 @@ control Encapsulation(inout added_t hdr, in verdict_t verdict, in bit<16> bare_b
         COUNT(sent);
     }
 
+    // `header_bytes` are those that l2tp_header will push.
+    @id(0x68) @name(".to_l2tp")
+    action to_l2tp(tunnel_t tunnel, bit<16> header_bytes) {
+        is_l2tp = true;
+        tunnel_id = tunnel;
+        tunnel_payload_bytes = bare_bytes + header_bytes;
+        COUNT(sent);
+    }
+
+    // Here they include the tag.
+    @id(0x69) @name(".to_tagged_l2tp")
+    action to_tagged_l2tp(tunnel_t tunnel, bit<16> header_bytes, vlan_t vlan) {
+        push_tag(hdr.outer_service_tag, TPID_CUSTOMER, vlan);
+        is_l2tp = true;
+        tunnel_id = tunnel;
+        tunnel_payload_bytes = bare_bytes + header_bytes;
+        COUNT(sent);
+    }
+
     @id(0x65) @name(".to_neighbor")
     action to_neighbor(tunnel_t tunnel) {
         tunnel_id = tunnel;
         tunnel_payload_bytes = bare_bytes;
         COUNT(sent);
+    }
+
+    @id(0x6a) @name(".no_encapsulation")
+    action no_encapsulation() {
+        drop_cause = drop_cause_t.NO_EGRESS;
     }
 
     @id(0x60) @name(".encapsulation")
@@ -103,10 +129,12 @@ control Encapsulation(inout added_t hdr, in verdict_t verdict, in bit<16> bare_b
             to_pseudowire_with_control_word;
             to_tagged_pseudowire;
             to_tagged_pseudowire_with_control_word;
+            to_l2tp;
+            to_tagged_l2tp;
             to_neighbor;
-            @defaultonly NoAction;
+            @defaultonly no_encapsulation;
         }
-        const default_action = NoAction;
+        const default_action = no_encapsulation;
         counters = sent;
         size = LOGICAL_PORTS;
     }
@@ -126,13 +154,18 @@ control Encapsulation(inout added_t hdr, in verdict_t verdict, in bit<16> bare_b
         hdr.flow_label.traffic_class = 0;
         hdr.flow_label.bottom = 1;
         hdr.flow_label.ttl = 1;
-        tunnel_payload_bytes = tunnel_payload_bytes + LABEL_BYTES;
     }
 
     apply {
-        if (encapsulation.apply().miss) {
-            drop_cause = drop_cause_t.NO_EGRESS;
-        } else if (tunnel_id != 0) {
+        encapsulation.apply();
+        if (tunnel_id != 0) {
+            tunnels.apply(hdr, tunnel_id, verdict.traffic_class, tunnel_payload_bytes, drop_cause);
+            if (is_l2tp) {
+                l2tp_head.apply(hdr, verdict.destination, drop_cause);
+            }
+            if (verdict.form == FORM_IP && hdr.core_ethernet.isValid()) {
+                hdr.core_ethernet.ether_type = ETHER_TYPE_IPV4;
+            }
             if (hdr.control_word.isValid()) {
                 sequence_stamp.apply(hdr.control_word.sequence, verdict.destination);
             }
@@ -143,7 +176,9 @@ control Encapsulation(inout added_t hdr, in verdict_t verdict, in bit<16> bare_b
             if (hdr.pseudowire.isValid()) {
                 hdr.pseudowire.traffic_class = verdict.traffic_class;
             }
-            tunnels.apply(hdr, tunnel_id, verdict.traffic_class, tunnel_payload_bytes, drop_cause);
+            if (wants_flow_label && hdr.ipv4.isValid()) {
+                hdr.ipv4.total_length = hdr.ipv4.total_length + LABEL_BYTES;
+            }
         }
         if (hdr.outer_service_tag.isValid()) {
             hdr.outer_service_tag.priority = verdict.priority;

@@ -8,22 +8,27 @@ control GreTail(inout received_t hdr, inout ingress_t md) {
         md.from_gre = true;
     }
 
+    @id(0xc1) @name(".unknown_tunnel")
+    action unknown_tunnel() {
+        md.drop_cause = drop_cause_t.UNKNOWN_TUNNEL;
+    }
+
     @id(0xc0) @name(".gre_source")
     table gre_source {
         key = {
             hdr.ipv4.source : exact @name("source_ip");
             hdr.ipv4.destination : exact @name("destination_ip");
         }
-        actions = { from_gre; @defaultonly NoAction; }
-        const default_action = NoAction;
+        actions = { from_gre; @defaultonly unknown_tunnel; }
+        const default_action = unknown_tunnel;
         size = TUNNELS;
     }
 
     apply {
         if (md.bad_ip_checksum) {
             md.drop_cause = drop_cause_t.BAD_CHECKSUM;
-        } else if (gre_source.apply().miss) {
-            md.drop_cause = drop_cause_t.UNKNOWN_TUNNEL;
+        } else {
+            gre_source.apply();
         }
     }
 }

@@ -4,18 +4,22 @@
 const mac_t PAUSE_ADDRESS = 0x0180c2000001;
 
 control SharedIngress(inout received_t hdr, inout ingress_t md, in port_t ingress_port,
-                      in bool truncated) {
+                      in bool from_host, in bool truncated) {
     Circuits() circuits;
-    CoreArp() core_arp;
+    Unlabelled() unlabelled;
     AddressArpReply() address_arp_reply;
     GreTail() gre_tail;
+    L2tpTail() l2tp_tail;
     LocalLabels() local_labels;
     Labels() labels;
+    Unwrap() unwrap;
     Bridge() bridge;
     CrossConnect() cross_connect;
+#if IP_INTERWORKING
     FromIpCircuit() from_ip_circuit;
     FromIpPseudowire() from_ip_pseudowire;
     ToIpCircuit() to_ip_circuit;
+#endif
     SequenceCheck() sequence_check;
     StormControl() storm_control;
 
@@ -42,52 +46,62 @@ control SharedIngress(inout received_t hdr, inout ingress_t md, in port_t ingres
         size = PORTS;
     }
 
+    @id(0x43) @name(".not_for_us")
+    action not_for_us() {
+        md.drop_cause = drop_cause_t.NOT_FOR_US;
+    }
+
     @id(0x41) @name(".core_address")
     table core_address {
         key = {
             ingress_port : exact @name("port");
             hdr.addresses.destination : exact @name("mac");
         }
-        actions = { accept_address; @defaultonly NoAction; }
-        const default_action = NoAction;
+        actions = { accept_address; @defaultonly not_for_us; }
+        const default_action = not_for_us;
         size = PORTS;
+    }
+
+    @id(0x44) @name(".no_output_port")
+    action no_output_port() {
+        md.drop_cause = drop_cause_t.NO_EGRESS;
     }
 
     // A step between MACs and ports, so that a tunnel can move without touching a MAC entry.
     @id(0x42) @name(".output_port")
     table output_port {
         key = { md.verdict.destination : exact @name("logical_port"); }
-        actions = { to_port; @defaultonly NoAction; }
-        const default_action = NoAction;
+        actions = { to_port; @defaultonly no_output_port; }
+        const default_action = no_output_port;
         size = LOGICAL_PORTS;
     }
 
     apply {
-        if (truncated && !hdr.ether_type.isValid()) {
+        if (from_host) {
+            // The shell sends it on.
+        } else if (truncated && !hdr.ether_type.isValid()) {
             md.drop_cause = drop_cause_t.TRUNCATED;
         } else if (core_port.apply().miss) {
             circuits.apply(hdr, md, ingress_port);
-        } else if (hdr.arp.isValid()) {
-            core_arp.apply(hdr, md, ingress_port);
-        } else if (core_address.apply().miss) {
-            md.drop_cause = drop_cause_t.NOT_FOR_US;
         } else if (truncated) {
             md.drop_cause = drop_cause_t.TRUNCATED;
-        } else if (!hdr.label_0.isValid()) {
-            md.drop_cause = drop_cause_t.NOT_MPLS;
-        } else {
-            if (hdr.gre.isValid()) {
-                gre_tail.apply(hdr, md);
-            }
-            local_labels.apply(hdr, md);
-            if (md.drop_cause == drop_cause_t.NONE) {
-                labels.apply(hdr, md);
+        } else if (!hdr.label_0.isValid() && !hdr.l2tp.isValid()) {
+            unlabelled.apply(hdr, md, ingress_port);
+        } else if (core_address.apply().hit) {
+            if (hdr.l2tp.isValid()) {
+                l2tp_tail.apply(hdr, md);
+            } else {
+                if (hdr.gre.isValid()) {
+                    gre_tail.apply(hdr, md);
+                }
+                local_labels.apply(hdr, md);
+                if (md.drop_cause == drop_cause_t.NONE) {
+                    labels.apply(hdr, md);
+                }
             }
         }
 
-        if (md.from_gre) {
-            md.verdict.bytes_removed = md.verdict.bytes_removed + (IPV4_BYTES + GRE_BYTES);
-        }
+        unwrap.apply(hdr, md);
 
         // A frame in transit has no addresses by now.
         if (md.drop_cause == drop_cause_t.NONE && hdr.addresses.isValid()) {
@@ -96,7 +110,8 @@ control SharedIngress(inout received_t hdr, inout ingress_t md, in port_t ingres
                 sequence_check.apply(md);
             } else if (md.verdict.vsi != 0) {
                 cross_connect.apply(hdr, md);
-                if (md.from_ip_pseudowire) {
+#if IP_INTERWORKING
+                if (md.kind == kind_t.IP) {
                     from_ip_pseudowire.apply(hdr, md);
                 } else {
                     from_ip_circuit.apply(hdr, md);
@@ -104,6 +119,7 @@ control SharedIngress(inout received_t hdr, inout ingress_t md, in port_t ingres
                 if (hdr.addresses.isValid() && !hdr.arp.isValid()) {
                     to_ip_circuit.apply(hdr, md);
                 }
+#endif
             }
         }
         if (hdr.addresses.isValid() && hdr.addresses.destination[47:16] == PAUSE_ADDRESS[47:16]) {
@@ -119,8 +135,8 @@ control SharedIngress(inout received_t hdr, inout ingress_t md, in port_t ingres
         // Also for a frame that is already dropped, as waiting to know would cost Tofino stages.
         if (md.verdict.destination == 0) {
             storm_control.apply(md);
-        } else if (output_port.apply().miss) {
-            md.drop_cause = drop_cause_t.NO_EGRESS;
+        } else {
+            output_port.apply();
         }
 
         if (md.drop_cause != drop_cause_t.NONE) {

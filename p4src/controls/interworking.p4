@@ -1,7 +1,5 @@
 // IP interworking: Ethernet ends at the PE, and bare IPv4 crosses the core.
 
-const bit<4> IP_MULTICAST = 0xe;
-
 // For a frame from a circuit, whose service tags are gone.
 control FromIpCircuit(inout received_t hdr, inout ingress_t md) {
     bool is_ip_circuit = false;
@@ -17,6 +15,11 @@ control FromIpCircuit(inout received_t hdr, inout ingress_t md) {
 
     @id(0xd1) @name(".known_ce")
     action known_ce() {}
+
+    @id(0xd6) @name(".report_ce")
+    action report_ce() {
+        md.learn_ce = true;
+    }
 
     @id(0xd2) @name(".answer_ce_arp")
     action answer_ce_arp(mac_t mac) {
@@ -37,25 +40,35 @@ control FromIpCircuit(inout received_t hdr, inout ingress_t md) {
             md.verdict.source : exact @name("logical_port");
             md.source_mac : exact @name("mac");
         }
-        actions = { known_ce; @defaultonly NoAction; }
-        const default_action = NoAction;
+        actions = { known_ce; @defaultonly report_ce; }
+        const default_action = report_ce;
         size = IP_CIRCUITS;
+    }
+
+    @id(0xd5) @name(".ignore_ce_arp")
+    action ignore_ce_arp() {
+        md.drop_cause = drop_cause_t.IGNORED_ARP;
     }
 
     @id(0xd2) @name(".ce_arp")
     table ce_arp {
         key = { md.verdict.source : exact @name("logical_port"); }
-        actions = { answer_ce_arp; @defaultonly NoAction; }
-        const default_action = NoAction;
+        actions = { answer_ce_arp; @defaultonly ignore_ce_arp; }
+        const default_action = ignore_ce_arp;
         size = IP_CIRCUITS;
+    }
+
+    // Tofino cannot do this in an action that also removes headers.
+    @hidden
+    action classify() {
+        FAR_COPY(md.verdict.traffic_class = hdr.ipv4.precedence)
     }
 
     @hidden
     action strip_ethernet() {
         hdr.addresses.setInvalid();
         hdr.ether_type.setInvalid();
-        md.verdict.has_addresses = 0;
-        FAR_COPY(md.verdict.traffic_class = hdr.ipv4.precedence)
+        md.verdict.form = FORM_LABELLED;
         md.verdict.bytes_removed = md.verdict.bytes_removed + ETHERNET_BYTES;
     }
 
@@ -72,21 +85,20 @@ control FromIpCircuit(inout received_t hdr, inout ingress_t md) {
                     md.drop_cause = drop_cause_t.IGNORED_ARP;
                 } else if (hdr.arp.sender_ip == hdr.arp.target_ip) {
                     md.drop_cause = drop_cause_t.IGNORED_ARP;
-                } else if (ce_arp.apply().miss) {
-                    md.drop_cause = drop_cause_t.IGNORED_ARP;
+                } else {
+                    ce_arp.apply();
                 }
             } else if (!hdr.ipv4.isValid() || hdr.ipv4.version_and_length[7:4] != 4) {
                 // The version also keeps the packet from passing for a control word.
                 md.drop_cause = drop_cause_t.NOT_IP;
             } else if (to_core) {
+                classify();
                 strip_ethernet();
             }
         }
         // From ARP and IP alone: a switch on the way to the CE sends other frames of its own.
         if (learns && md.drop_cause != drop_cause_t.NOT_IP) {
-            if (ce_source.apply().miss) {
-                md.learn_ce = true;
-            }
+            ce_source.apply();
         }
     }
 }
@@ -120,16 +132,6 @@ control ToIpCircuit(inout received_t hdr, in ingress_t md) {
     }
 }
 
-// Gives a packet from a pseudowire the group address of RFC 1112, or else a unicast one.
-#define ADDRESS_IP_PACKET(ip) \
-    if (hdr.ip.high[15:12] == IP_MULTICAST) { \
-        ip##_to_group(); \
-    } else if (hdr.ip.high == 0xffff && hdr.ip.low == 0xffff) { \
-        hdr.addresses.destination = 0xffffffffffff; \
-    } else { \
-        hdr.addresses.destination = 0; \
-    }
-
 #define GROUP_ADDRESS_FROM(ip) \
     @hidden \
     action ip##_to_group() { \
@@ -137,19 +139,51 @@ control ToIpCircuit(inout received_t hdr, in ingress_t md) {
         FAR_COPY(hdr.addresses.destination[31:0] = 8w0x5e ++ 1w0 ++ hdr.ip.high[6:0] ++ hdr.ip.low) \
     }
 
+// Gives a packet from a pseudowire the group address of RFC 1112, or else a unicast one.
 control FromIpPseudowire(inout received_t hdr, inout ingress_t md) {
     GROUP_ADDRESS_FROM(word_4)
     GROUP_ADDRESS_FROM(word_5)
 
+    @hidden action address(mac_t destination) {
+        hdr.addresses.destination = destination;
+    }
+
+    @hidden action not_ip() {
+        md.drop_cause = drop_cause_t.NOT_IP;
+    }
+
+    @hidden
+    table ip_destination {
+        key = {
+            md.ip_has_word : ternary;
+            hdr.word_0.a[31:28] : ternary @name("version");
+            hdr.word_4.high : ternary;
+            hdr.word_4.low : ternary;
+            hdr.payload_head.b[15:12] : ternary @name("version_after_word");
+            hdr.word_5.high : ternary;
+            hdr.word_5.low : ternary;
+        }
+        actions = { address; not_ip; NoAction; }
+        const entries = {
+            (0, 4, 0xe000 &&& 0xf000, _, _, _, _): NoAction();
+            (0, 4, 0xffff, 0xffff, _, _, _): address(0xffffffffffff);
+            (0, 4, _, _, _, _, _): address(0);
+            (1, _, _, _, 4, 0xe000 &&& 0xf000, _): NoAction();
+            (1, _, _, _, 4, 0xffff, 0xffff): address(0xffffffffffff);
+            (1, _, _, _, 4, _, _): address(0);
+        }
+        const default_action = not_ip;
+    }
+
     apply {
-        if (hdr.word_0.isValid() && hdr.word_4.isValid()) {
-            if (hdr.word_0.a[31:28] != 4) {
-                md.drop_cause = drop_cause_t.NOT_IP;
-            } else ADDRESS_IP_PACKET(word_4)
-        } else if (hdr.payload_head.isValid()) {
-            if (hdr.payload_head.b[15:12] != 4) {
-                md.drop_cause = drop_cause_t.NOT_IP;
-            } else ADDRESS_IP_PACKET(word_5)
+        if (hdr.word_4.isValid()) {
+            // First as if it were multicast, as one table cannot make both of these copies.
+            if (md.ip_has_word == 0) {
+                word_4_to_group();
+            } else {
+                word_5_to_group();
+            }
+            ip_destination.apply();
         }
     }
 }

@@ -1,7 +1,5 @@
 // Limits the frames that a circuit floods: broadcast, multicast and unknown unicast together.
 
-const bit<8> GREEN = 0;
-
 control StormControl(inout ingress_t md) {
     bit<8> color = GREEN;
 

@@ -1,4 +1,4 @@
-// Puts a label stack on a core link: under more labels, or in GRE.
+// Puts a label stack on a core link, under more labels or in GRE; or L2TP, in IP.
 
 const bit<8> PUSHED_TTL = 255;  // the pipe model of RFC 3443
 const bit<2> DONT_FRAGMENT = 1;
@@ -19,11 +19,16 @@ void push_ethernet(inout ethernet_h ethernet, in mac_t source, in mac_t destinat
     ethernet.ether_type = ether_type;
 }
 
+void push_ipv4(inout ipv4_h ip, in ipv4_t source, in ipv4_t destination, in bit<8> protocol,
+               in bit<16> total_length) {
+    ip.setValid();
+    ip = {IPV4_WITHOUT_OPTIONS, 0, 0, total_length, 0, DONT_FRAGMENT, 0, PUSHED_TTL, protocol, 0,
+          source, destination};
+}
+
 void push_ip_and_gre(inout added_t hdr, in ipv4_t source, in ipv4_t destination,
-                     in bit<16> label_bytes) {
-    hdr.ipv4.setValid();
-    hdr.ipv4 = {IPV4_WITHOUT_OPTIONS, 0, 0, IPV4_BYTES + GRE_BYTES + label_bytes, 0,
-                DONT_FRAGMENT, 0, PUSHED_TTL, PROTOCOL_GRE, 0, source, destination};
+                     in bit<16> total_length) {
+    push_ipv4(hdr.ipv4, source, destination, PROTOCOL_GRE, total_length);
     hdr.gre.setValid();
     hdr.gre = {0, ETHER_TYPE_MPLS};
 }
@@ -60,15 +65,28 @@ control Tunnels(inout added_t hdr, in tunnel_t tunnel_id, in bit<3> traffic_clas
     @id(0x74) @name(".push_gre")
     action push_gre(mac_t source, mac_t destination, ipv4_t source_ip, ipv4_t destination_ip) {
         push_ethernet(hdr.core_ethernet, source, destination, ETHER_TYPE_IPV4);
-        push_ip_and_gre(hdr, source_ip, destination_ip, 0);
+        push_ip_and_gre(hdr, source_ip, destination_ip, payload_bytes + (IPV4_BYTES + GRE_BYTES));
     }
 
     @id(0x75) @name(".push_gre_and_label")
     action push_gre_and_label(mac_t source, mac_t destination, ipv4_t source_ip,
                               ipv4_t destination_ip, label_t label_0) {
         push_ethernet(hdr.core_ethernet, source, destination, ETHER_TYPE_IPV4);
-        push_ip_and_gre(hdr, source_ip, destination_ip, LABEL_BYTES);
+        push_ip_and_gre(hdr, source_ip, destination_ip,
+                        payload_bytes + (IPV4_BYTES + GRE_BYTES + LABEL_BYTES));
         push_label(hdr.tunnel_0, label_0, 0);
+    }
+
+    @id(0x76) @name(".push_ip_for_l2tp")
+    action push_ip_for_l2tp(mac_t source, mac_t destination, ipv4_t source_ip,
+                            ipv4_t destination_ip) {
+        push_ethernet(hdr.core_ethernet, source, destination, ETHER_TYPE_IPV4);
+        push_ipv4(hdr.ipv4, source_ip, destination_ip, PROTOCOL_L2TP, payload_bytes + IPV4_BYTES);
+    }
+
+    @id(0x77) @name(".no_tunnel")
+    action no_tunnel() {
+        drop_cause = drop_cause_t.NO_EGRESS;
     }
 
     @id(0x70) @name(".tunnel")
@@ -81,19 +99,17 @@ control Tunnels(inout added_t hdr, in tunnel_t tunnel_id, in bit<3> traffic_clas
             push_3_labels;
             push_gre;
             push_gre_and_label;
-            @defaultonly NoAction;
+            push_ip_for_l2tp;
+            @defaultonly no_tunnel;
         }
-        const default_action = NoAction;
+        const default_action = no_tunnel;
         size = TUNNELS;
     }
 
     apply {
-        if (core_tunnel.apply().miss) {
-            drop_cause = drop_cause_t.NO_EGRESS;
-        }
+        core_tunnel.apply();
         if (hdr.ipv4.isValid()) {
             hdr.ipv4.precedence = traffic_class;
-            hdr.ipv4.total_length = hdr.ipv4.total_length + payload_bytes;
         }
         if (hdr.tunnel_0.isValid()) {
             hdr.tunnel_0.traffic_class = traffic_class;

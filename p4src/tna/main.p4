@@ -3,8 +3,10 @@
 #include <core.p4>
 #if __TARGET_TOFINO__ == 2
 #include <t2na.p4>
+#define CPU_PORTS(state) 0: state; 128: state
 #else
 #include <tna.p4>
+#define CPU_PORTS(state) 192: state; 320: state
 #endif
 
 // The driver widens these to 64 bits.
@@ -41,6 +43,8 @@ header bridged_h {
 }
 
 struct ingress_headers_t {
+    packet_out_h packet_out;
+    packet_in_h packet_in;
     bridged_h bridged;
     received_t received;
 }
@@ -53,16 +57,18 @@ struct egress_headers_t {
 parser VplsIngressParser(packet_in packet, out ingress_headers_t hdr, out ingress_t md,
                          out ingress_intrinsic_metadata_t intrinsic) {
     state start {
-        md.verdict = {0, 0, 0, FCS_BYTES, 0, 0, 0, 0, 1};
+        md.verdict = {0, 0, 0, FCS_BYTES, 0, 0, 0, 0, FORM_FRAME};
         md.label_space = 0;
         md.labels = 0;
-        md.has_flow_label = false;
+        md.kind = kind_t.NONE;
+        md.has_flow_label = 0;
+        md.ip_has_word = 0;
+        md.to_host = false;
         md.from_gre = false;
         md.is_arp_reply = false;
-        md.from_ip_pseudowire = false;
         md.sequence = 0;
         md.tag_priority = 0;
-        md.qualified = false;
+        md.qualified = 0;
         md.vlan = 0;
         md.flood_group = 0;
         md.egress_port = 0;
@@ -71,6 +77,18 @@ parser VplsIngressParser(packet_in packet, out ingress_headers_t hdr, out ingres
         md.drop_cause = drop_cause_t.NONE;
         packet.extract(intrinsic);
         packet.advance(PORT_METADATA_SIZE);
+        transition select(intrinsic.ingress_port) {
+            CPU_PORTS(from_host);
+            default: frame;
+        }
+    }
+
+    state from_host {
+        packet.extract(hdr.packet_out);
+        transition accept;
+    }
+
+    state frame {
         FrameParser.apply(packet, hdr.received, md);
         transition accept;
     }
@@ -85,16 +103,29 @@ control VplsIngress(inout ingress_headers_t hdr, inout ingress_t md,
 
     apply {
         // The port drops runts, and the parser any longer frame that ends within its headers.
-        shared.apply(hdr.received, md, intrinsic.ingress_port, false);
-        hdr.bridged.setValid();
-        hdr.bridged.verdict = md.verdict;
-        if (md.learn_ce) {
-            to_deparser.digest_type = NEW_CE_DIGEST;
-        } else if (md.learn && md.drop_cause == drop_cause_t.NONE) {
+        shared.apply(hdr.received, md, intrinsic.ingress_port, hdr.packet_out.isValid(), false);
+        if (!hdr.packet_out.isValid() && !md.to_host) {
+            hdr.bridged.setValid();
+            hdr.bridged.verdict = md.verdict;
+        }
+        if (md.learn && md.drop_cause == drop_cause_t.NONE) {
             to_deparser.digest_type = NEW_SOURCE_DIGEST;
         }
+#if IP_INTERWORKING
+        else if (md.learn_ce) {
+            to_deparser.digest_type = NEW_CE_DIGEST;
+        }
+#endif
         if (md.drop_cause != drop_cause_t.NONE) {
             to_deparser.drop_ctl = 1;
+        } else if (hdr.packet_out.isValid()) {
+            to_replication.ucast_egress_port = hdr.packet_out.port;
+            to_replication.bypass_egress = 1;
+        } else if (md.to_host) {
+            hdr.packet_in.setValid();
+            hdr.packet_in.port = intrinsic.ingress_port;
+            to_replication.ucast_egress_port = md.egress_port;
+            to_replication.bypass_egress = 1;
         } else if (md.verdict.destination != 0) {
             to_replication.ucast_egress_port = md.egress_port;
         } else {
@@ -106,17 +137,23 @@ control VplsIngress(inout ingress_headers_t hdr, inout ingress_t md,
 control VplsIngressDeparser(packet_out packet, inout ingress_headers_t hdr, in ingress_t md,
                             in ingress_intrinsic_metadata_for_deparser_t to_deparser) {
     @name(".new_source") Digest<new_source_t>() new_source;
+#if IP_INTERWORKING
     @name(".new_ce") Digest<new_ce_t>() new_ce;
+#endif
 
     apply {
         if (to_deparser.digest_type == NEW_SOURCE_DIGEST) {
             new_source.pack(
                 {md.verdict.vsi, md.vlan, hdr.received.addresses.source, md.verdict.source});
         }
+#if IP_INTERWORKING
         if (to_deparser.digest_type == NEW_CE_DIGEST) {
             new_ce.pack({md.verdict.source, md.source_mac});
         }
-        packet.emit(hdr);
+#endif
+        packet.emit(hdr.packet_in);
+        packet.emit(hdr.bridged);
+        packet.emit(hdr.received);
     }
 }
 
@@ -126,9 +163,9 @@ parser VplsEgressParser(packet_in packet, out egress_headers_t hdr, out first_ta
         packet.extract(intrinsic);
         packet.extract(hdr.bridged);
         tag = {0, 0};
-        transition select(hdr.bridged.verdict.has_addresses) {
-            0: accept;
-            default: addresses;
+        transition select(hdr.bridged.verdict.form) {
+            FORM_FRAME: addresses;
+            default: accept;
         }
     }
 

@@ -29,7 +29,11 @@
 
 #include "../shared.p4"
 
+const port_t CPU_PORT = 510;
+
 struct headers_t {
+    packet_in_h packet_in;
+    packet_out_h packet_out;
     added_t added;
     received_t received;
 }
@@ -39,7 +43,19 @@ struct headers_t {
 parser VplsParser(packet_in packet, out headers_t hdr, inout ingress_t md,
                   inout standard_metadata_t intrinsic) {
     state start {
-        md.verdict.has_addresses = 1;
+        transition select(intrinsic.ingress_port) {
+            CPU_PORT: from_host;
+            default: frame;
+        }
+    }
+
+    state from_host {
+        packet.extract(hdr.packet_out);
+        transition accept;
+    }
+
+    state frame {
+        md.verdict.form = FORM_FRAME;
         FrameParser.apply(packet, hdr.received, md);
         transition accept;
     }
@@ -47,7 +63,8 @@ parser VplsParser(packet_in packet, out headers_t hdr, inout ingress_t md,
 
 control CheckIpv4(inout headers_t hdr, inout ingress_t md) {
     apply {
-        verify_checksum(hdr.received.gre.isValid(), IPV4_CHECKED_FIELDS(hdr.received.ipv4),
+        verify_checksum(hdr.received.gre.isValid() || hdr.received.l2tp.isValid(),
+                        IPV4_CHECKED_FIELDS(hdr.received.ipv4),
                         hdr.received.ipv4.checksum, HashAlgorithm.csum16);
     }
 }
@@ -57,7 +74,7 @@ control VplsIngress(inout headers_t hdr, inout ingress_t md, inout standard_meta
 
     apply {
         md.bad_ip_checksum = intrinsic.checksum_error == 1;
-        shared.apply(hdr.received, md, intrinsic.ingress_port,
+        shared.apply(hdr.received, md, intrinsic.ingress_port, hdr.packet_out.isValid(),
                      intrinsic.parser_error != error.NoError);
         if (md.learn_ce) {
             digest<new_ce_t>(1, {md.verdict.source, md.source_mac});
@@ -70,7 +87,13 @@ control VplsIngress(inout headers_t hdr, inout ingress_t md, inout standard_meta
             digest<new_source_t>(
                 1, {md.verdict.vsi, md.vlan, hdr.received.addresses.source, md.verdict.source});
         }
-        if (md.verdict.destination != 0) {
+        if (hdr.packet_out.isValid()) {
+            intrinsic.egress_spec = hdr.packet_out.port;
+            hdr.packet_out.setInvalid();
+        } else if (md.to_host) {
+            hdr.packet_in = {0, intrinsic.ingress_port};
+            intrinsic.egress_spec = md.egress_port;
+        } else if (md.verdict.destination != 0) {
             intrinsic.egress_spec = md.egress_port;
         } else {
             mark_to_drop(intrinsic);  // or a flood with no group would leave by port 0
@@ -105,6 +128,9 @@ control VplsEgress(inout headers_t hdr, inout ingress_t md, inout standard_metad
     SharedEgress() shared;
 
     apply {
+        if (intrinsic.ingress_port == CPU_PORT || md.to_host) {
+            return;
+        }
         first_tag_t tag = {0, 0};
         FindFirstTag.apply(hdr.received, tag);
         hdr.added.addresses = hdr.received.addresses;

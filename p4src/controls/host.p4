@@ -1,0 +1,40 @@
+// Unlabelled frames on core ports. They are for the host, on a port that it mirrors.
+
+control Unlabelled(inout received_t hdr, inout ingress_t md, in port_t port) {
+    CoreArp() core_arp;
+
+    bit<8> color = GREEN;
+
+    @name(".host_meter") PACKET_METER(host_meter, 2 * PORTS);
+
+    @id(0xf0) @name(".to_host")
+    action to_host(port_t cpu_port, meter_t index) {
+        md.to_host = true;
+        md.egress_port = cpu_port;
+        METER(host_meter, index, color);
+    }
+
+    // Group addresses have a meter of their own, so that a storm cannot end the sessions.
+    @id(0xf0) @name(".host_port")
+    table host_port {
+        key = {
+            port : exact @name("port");
+            hdr.addresses.destination[40:40] : exact @name("group");
+        }
+        actions = { to_host; @defaultonly NoAction; }
+        const default_action = NoAction;
+        size = 2 * PORTS;
+    }
+
+    apply {
+        if (host_port.apply().hit) {
+            if (color != GREEN) {
+                md.drop_cause = drop_cause_t.HOST_LIMIT;
+            }
+        } else if (hdr.arp.isValid()) {
+            core_arp.apply(hdr, md, port);
+        } else {
+            md.drop_cause = drop_cause_t.NOT_MPLS;
+        }
+    }
+}

@@ -1,0 +1,201 @@
+// Acts on what the lookups have found: checks the headers, takes them off, and reads the
+// customer's VLAN. As branches this would take some thirty of Tofino's tables.
+
+// Any value of the keys that a row leaves out.
+#define ANY_TAGS _, _, _
+#define ANY_VLAN _, _, _, ANY_TAGS
+#define LIVE_TTL(kind, bottom) (kind, _, _, _, _, _, bottom, ANY_VLAN)
+#define SPENT_TTL(kind) (kind, _, _, _, _, 0, _, ANY_VLAN): refuse(drop_cause_t.TTL_EXPIRED);
+
+#define PLAIN_ROWS(kind, flow, labels, untagged, tagged) \
+    (kind, flow, labels, _, _, _, _, 1, TPID_CUSTOMER, _, ANY_TAGS): tagged(); \
+    (kind, flow, labels, _, _, _, _, 1, TPID_SERVICE, _, ANY_TAGS): tagged(); \
+    (kind, flow, labels, _, _, _, _, ANY_VLAN): untagged();
+
+// A first nibble other than 0, such as RFC 4385's associated channel, is never customer data.
+#define WORD_ROWS(kind, flow, labels) \
+    (kind, flow, labels, _, 0, _, _, 1, _, TPID_CUSTOMER, ANY_TAGS): expose_vlan_after_word(); \
+    (kind, flow, labels, _, 0, _, _, 1, _, TPID_SERVICE, ANY_TAGS): expose_vlan_after_word(); \
+    (kind, flow, labels, _, 0, _, _, ANY_VLAN): expose_after_word(); \
+    (kind, flow, labels, _, _, _, _, ANY_VLAN): refuse(drop_cause_t.BAD_CONTROL_WORD);
+
+// From here on the frame is the customer's, as if it had come from a circuit.
+void expose(inout received_t hdr, inout ingress_t md, in mac_t destination, in mac_t source,
+            in bit<16> overhead) {
+    hdr.addresses.destination = destination;
+    hdr.addresses.source = source;
+    hdr.ether_type.setInvalid();
+    hdr.ipv4.setInvalid();
+    hdr.l2tp.setInvalid();
+    hdr.label_0.setInvalid();
+    hdr.label_1.setInvalid();  // a flow label is in one of these
+    hdr.label_2.setInvalid();
+    hdr.label_3.setInvalid();
+    hdr.label_4.setInvalid();
+    hdr.word_0.setInvalid();
+    hdr.payload_head.setInvalid();
+    md.verdict.bytes_removed = md.verdict.bytes_removed + overhead;
+}
+
+#define EXPOSE_PLAIN(overhead) \
+    expose(hdr, md, hdr.word_0.a ++ hdr.payload_head.b, hdr.payload_head.c ++ hdr.payload_head.d, \
+           ETHERNET_BYTES + overhead)
+
+// The addresses are still the core's.
+void expose_packet(inout received_t hdr, inout ingress_t md, in bit<16> overhead) {
+    hdr.ether_type.value = ETHER_TYPE_IPV4;
+    hdr.label_0.setInvalid();
+    md.verdict.bytes_removed = md.verdict.bytes_removed + overhead;
+}
+
+// Egress adds the next link's header.
+void remove_ethernet(inout received_t hdr, inout ingress_t md, in bit<16> overhead,
+                     in bit<8> form) {
+    hdr.addresses.setInvalid();
+    hdr.ether_type.setInvalid();
+    md.verdict.form = form;
+    md.verdict.traffic_class = hdr.label_0.traffic_class;
+    md.verdict.bytes_removed = md.verdict.bytes_removed + overhead;
+}
+
+control Unwrap(inout received_t hdr, inout ingress_t md) {
+    @hidden action refuse(drop_cause_t cause) {
+        md.drop_cause = cause;
+    }
+
+    @hidden action expose_frame() {
+        EXPOSE_PLAIN(LABEL_BYTES);
+    }
+
+    @hidden action expose_vlan() {
+        md.vlan = hdr.word_3.low[11:0];
+        expose_frame();
+    }
+
+    @hidden action expose_after_word() {
+        md.sequence = hdr.word_0.a[15:0];
+        expose(hdr, md, hdr.payload_head.b ++ hdr.payload_head.c,
+               hdr.payload_head.d ++ hdr.word_3.high ++ hdr.word_3.low,
+               ETHERNET_BYTES + LABEL_BYTES + CONTROL_WORD_BYTES);
+        hdr.word_3.setInvalid();
+    }
+
+    @hidden action expose_vlan_after_word() {
+        md.vlan = hdr.word_4.low[11:0];
+        expose_after_word();
+    }
+
+    @hidden action expose_after_l2tp() {
+        EXPOSE_PLAIN(IPV4_BYTES + L2TP_BYTES);
+    }
+
+    @hidden action expose_vlan_after_l2tp() {
+        md.vlan = hdr.word_3.low[11:0];
+        expose_after_l2tp();
+    }
+
+    @hidden action expose_ip() {
+        expose_packet(hdr, md, LABEL_BYTES);
+    }
+
+    @hidden action expose_ip_after_word() {
+        expose_packet(hdr, md, LABEL_BYTES + CONTROL_WORD_BYTES);
+        hdr.word_0.setInvalid();
+    }
+
+    @hidden action pass_on() {
+        hdr.label_0.ttl = hdr.label_0.ttl - 1;
+        remove_ethernet(hdr, md, ETHERNET_BYTES, FORM_LABELLED);
+    }
+
+    @hidden action pop_label(bit<8> form) {
+        remove_ethernet(hdr, md, ETHERNET_BYTES + LABEL_BYTES, form);
+        hdr.label_0.setInvalid();
+    }
+
+    // On a circuit, the outermost tag that is left is the customer's own.
+    @hidden action read_tag_0() {
+        md.vlan = hdr.tag_0.vlan;
+    }
+
+    @hidden action read_tag_1() {
+        md.vlan = hdr.tag_1.vlan;
+    }
+
+    @hidden action read_tag_2() {
+        md.vlan = hdr.tag_2.vlan;
+    }
+
+    // The first row that matches counts.
+    @hidden
+    table unwrap {
+        key = {
+            md.kind : ternary;
+            md.has_flow_label : ternary;
+            md.labels : ternary;
+            md.ip_has_word : ternary;
+            hdr.word_0.a[31:28] : ternary @name("first_nibble");
+            hdr.label_0.ttl[7:1] : ternary @name("half_ttl");
+            hdr.label_0.bottom : ternary;
+            md.qualified : ternary;
+            hdr.word_3.high : ternary;
+            hdr.word_4.high : ternary;
+            hdr.tag_0.isValid() : ternary;
+            hdr.tag_1.isValid() : ternary;
+            hdr.tag_2.isValid() : ternary;
+        }
+        actions = {
+            refuse;
+            expose_frame;
+            expose_vlan;
+            expose_after_word;
+            expose_vlan_after_word;
+            expose_after_l2tp;
+            expose_vlan_after_l2tp;
+            expose_ip;
+            expose_ip_after_word;
+            pass_on;
+            pop_label;
+            read_tag_0;
+            read_tag_1;
+            read_tag_2;
+            NoAction;
+        }
+        const entries = {
+            (kind_t.NONE, _, _, _, _, _, _, 1, _, _, true, _, _): read_tag_0();
+            (kind_t.NONE, _, _, _, _, _, _, 1, _, _, _, true, _): read_tag_1();
+            (kind_t.NONE, _, _, _, _, _, _, 1, _, _, _, _, true): read_tag_2();
+            (kind_t.NONE, _, _, _, _, _, _, ANY_VLAN): NoAction();
+
+            WORD_ROWS(kind_t.PSEUDOWIRE_WITH_WORD, 0, 1)
+            WORD_ROWS(kind_t.PSEUDOWIRE_WITH_WORD, 1, 2)
+            PLAIN_ROWS(kind_t.PSEUDOWIRE, 0, 1, expose_frame, expose_vlan)
+            PLAIN_ROWS(kind_t.PSEUDOWIRE, 1, 2, expose_frame, expose_vlan)
+            PLAIN_ROWS(kind_t.L2TP, _, _, expose_after_l2tp, expose_vlan_after_l2tp)
+
+            (kind_t.IP, _, 1, 0, _, _, _, ANY_VLAN): expose_ip();
+            (kind_t.IP, _, 1, 1, 0, _, _, ANY_VLAN): expose_ip_after_word();
+            (kind_t.IP, _, 1, 1, _, _, _, ANY_VLAN): refuse(drop_cause_t.BAD_CONTROL_WORD);
+
+            SPENT_TTL(kind_t.SWAP)
+            SPENT_TTL(kind_t.POP)
+            SPENT_TTL(kind_t.POP_TO_IP)
+            LIVE_TTL(kind_t.SWAP, _): pass_on();
+            LIVE_TTL(kind_t.POP, 0): pop_label(FORM_LABELLED);
+            LIVE_TTL(kind_t.POP_TO_IP, 0): pop_label(FORM_LABELLED);
+            LIVE_TTL(kind_t.POP_TO_IP, 1): pop_label(FORM_IP);
+        }
+        // Also a pop of the last label: a guess at the payload could expose a customer's frame.
+        const default_action = refuse(drop_cause_t.BAD_LABEL_STACK);
+    }
+
+    apply {
+        unwrap.apply();
+        if (md.has_flow_label == 1) {
+            md.verdict.bytes_removed = md.verdict.bytes_removed + LABEL_BYTES;
+        }
+        if (md.from_gre) {
+            md.verdict.bytes_removed = md.verdict.bytes_removed + (IPV4_BYTES + GRE_BYTES);
+        }
+    }
+}
