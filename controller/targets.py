@@ -27,7 +27,7 @@ class Server:
 class Chip:
     name: str
     ports: frozenset[int]
-    cpu_ports: frozenset[int] = frozenset()  # over PCIe, where no customer or neighbour is
+    cpu_ports: tuple[int, ...]  # where no customer or neighbour is; the usual one first
 
 
 def _device_ports(*within_a_pipe: range) -> frozenset[int]:
@@ -60,9 +60,9 @@ SDE = Server(
 CHIPS = {
     chip.name: chip
     for chip in (
-        Chip("bmv2", frozenset(range(511))),
+        Chip("bmv2", frozenset(range(511)), cpu_ports=(510,)),
         # The CPU port is 192 with two pipes, and 320 with four.
-        Chip("tofino", _device_ports(range(68)), cpu_ports=frozenset([192, 320])),
-        Chip("tofino2", _device_ports(range(2, 6), range(8, 72)), cpu_ports=frozenset([0, 128])),
+        Chip("tofino", _device_ports(range(68)), cpu_ports=(320, 192)),
+        Chip("tofino2", _device_ports(range(2, 6), range(8, 72)), cpu_ports=(0, 128)),
     )
 }

@@ -56,11 +56,13 @@ class VplsTest(WireTest):
 
     def announce(self, *pseudowires):
         routes = [self.network.route(each) for each in pseudowires]
-        self.change(lambda edge: [edge.routes_changed(each.block.key, [each]) for each in routes])
+        self.change(
+            lambda edge: [edge.inbox.routes_changed(each.block.key, [each]) for each in routes]
+        )
 
     def withdraw(self, pseudowire):
         key = self.network.route(pseudowire).block.key
-        self.change(lambda edge: edge.routes_changed(key, []))
+        self.change(lambda edge: edge.inbox.routes_changed(key, []))
 
     def announce_span(self, pseudowire, vlans, vpls_id=None):
         """For the pseudowire's PE. None for `vlans` withdraws it."""
@@ -69,7 +71,7 @@ class VplsTest(WireTest):
         targets = self.network.route(pseudowire).attributes.route_targets
         span = VlanSpan(rd, vpls_id, frozenset(vlans or ()))
         paths = [] if vlans is None else [SpanRoute(span, PathAttributes(pseudowire.pe, targets))]
-        self.change(lambda edge: edge.spans_changed(rd, paths))
+        self.change(lambda edge: edge.inbox.spans_changed(rd, paths))
 
     def set_down_ports(self, *ports):
         self.change(lambda edge: edge.ports_changed({self.target.number(each) for each in ports}))

@@ -90,6 +90,6 @@ class RelayTest(VplsTest):
     def _set_paths(self, route, paths):
         key = route[0].key
         if isinstance(route, bgp.LabelledRoute):
-            self.change(lambda edge: edge.labelled_changed(key, paths))
+            self.change(lambda edge: edge.inbox.labelled_changed(key, paths))
         else:
-            self.change(lambda edge: edge.routes_changed(key, paths))
+            self.change(lambda edge: edge.inbox.routes_changed(key, paths))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from bmv2_env.errors import LabError
 
-LAST_PORT = 510  # bmv2 drops what is sent to 511
+LAST_PORT = 509  # 510 is the CPU port, and bmv2 drops what is sent to 511
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,15 +11,9 @@ from controller.config import load_state_dir
 from controller.management.client import ask
 
 SUBJECTS = (
-    "peers",
-    "routes",
-    "services",
-    "pseudowires",
-    "macs",
-    "tunnels",
-    "relays",
-    "spans",
-    "summary",
+    *("summary", "services", "pseudowires", "macs", "tunnels"),
+    *("peers", "routes", "members", "relays", "spans"),
+    *("sessions", "splices", "distributed"),
 )
 
 

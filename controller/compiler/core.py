@@ -3,6 +3,7 @@
 from controller.compiler import pipeline as p4
 from controller.compiler.egress import NO_HORIZON, compile_egress
 from controller.compiler.program import Action, Program, Slot
+from controller.config.model import CorePort
 from controller.services.core import Core
 from controller.services.model import ETHERNET_BYTES, OWN_LABEL_SPACE, Neighbor, Path
 
@@ -33,9 +34,22 @@ def compile_core(core: Core) -> Program:
         program |= compile_path(path)
     for neighbor in core.neighbors.values():
         program |= compile_neighbor(neighbor)
+    for port in core.ports.values():
+        if port.tap and core.cpu_port is not None:
+            program |= _mirror(port, core.cpu_port)
     for transit, neighbor in core.transit.items():
+        action = switch_label(transit.swap, neighbor, transit.carries_ip)
         for space in (OWN_LABEL_SPACE, *map(core.label_space, sorted(transit.accept_from))):
-            program[p4.LABEL(space, transit.label)] = switch_label(transit.swap, neighbor)
+            program[p4.LABEL(space, transit.label)] = action
+    return program
+
+
+def _mirror(port: CorePort, cpu_port: int) -> Program:
+    program: Program = {}
+    for group in (0, 1):
+        meter = 2 * port.port + group
+        program[p4.HOST_METER(meter)] = p4.LIMIT(port.tap_rate, max(port.tap_rate // 10, 10))
+        program[p4.HOST_PORT(port.port, group)] = p4.TO_HOST(cpu_port, meter)
     return program
 
 
@@ -43,6 +57,8 @@ def compile_path(path: Path) -> Program:
     """Both ways, for a GRE tunnel."""
     next_hop, slot = path.next_hop, p4.TUNNEL(path.id)
     macs, labels = (path.core_port.mac, next_hop.mac), next_hop.labels
+    if ends := next_hop.l2tp:
+        return {slot: p4.PUSH_IP_FOR_L2TP(*macs, int(ends.source), int(ends.destination))}
     if next_hop.gre is None:
         return {slot: p4.PUSH[len(labels)](*macs, *labels)}
     ours, theirs = int(next_hop.gre.source), int(next_hop.gre.destination)
@@ -62,6 +78,8 @@ def compile_neighbor(neighbor: Neighbor) -> Program:
     return compile_egress(TRANSIT_VSI, neighbor.logical_port, port, NO_HORIZON, path.room, push)
 
 
-def switch_label(label: int | None, neighbor: Neighbor) -> Action:
+def switch_label(label: int | None, neighbor: Neighbor, carries_ip: bool = False) -> Action:
     """With no label to swap to, it pops."""
-    return p4.POP(neighbor.logical_port) if label is None else p4.SWAP(label, neighbor.logical_port)
+    if label is not None:
+        return p4.SWAP(label, neighbor.logical_port)
+    return (p4.POP_TO_IP if carries_ip else p4.POP)(neighbor.logical_port)

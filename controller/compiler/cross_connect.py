@@ -5,7 +5,7 @@ from controller.compiler.core import slots_of
 from controller.compiler.member import CompiledMember
 from controller.compiler.ports import Admission, compile_circuit, compile_pseudowire
 from controller.compiler.program import Program
-from controller.config.model import Circuit
+from controller.config.service_model import Circuit
 from controller.services.model import ETHERNET_BYTES, FRAMING_BYTES, CrossConnect, Interworking
 
 BROADCAST = 2**48 - 1

@@ -31,4 +31,6 @@ def _value(name: str, value: int) -> str:
         return format_mac(value)
     if name == "ip" or name.endswith("_ip"):
         return str(IPv4Address(value))
+    if name == "cookie" or name.startswith("word_"):
+        return "(secret)"
     return f"{value:#06x}" if name == "tpid" else str(value)

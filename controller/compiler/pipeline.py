@@ -18,6 +18,12 @@ ACCEPT_ADDRESS = ActionType("accept_address")
 CORE_ARP = Table("core_arp", ("port", "ip"), Tier.ADMISSION)
 ANSWER_CORE_ARP = ActionType("answer_core_arp", ("logical_port", "mac"))
 
+HOST_PORT = Table("host_port", ("port", "group"), Tier.ADMISSION)
+TO_HOST = ActionType("to_host", ("cpu_port", "index"))
+
+L2TP_SESSION = Table("l2tp_session", (*_IP_ADDRESSES, "session", "cookie"), Tier.ADMISSION)
+FROM_L2TP = ActionType("from_l2tp", _ADMISSION)
+
 GRE_SOURCE = Table("gre_source", _IP_ADDRESSES, Tier.ADMISSION)
 FROM_GRE = ActionType("from_gre")
 
@@ -48,6 +54,7 @@ FROM_PSEUDOWIRE = (
 FROM_IP_PSEUDOWIRE = ActionType("from_ip_pseudowire", (*_MEMBER, "control_word"))
 SWAP = ActionType("swap", ("label", "logical_port"))
 POP = ActionType("pop", ("logical_port",))
+POP_TO_IP = ActionType("pop_to_ip", ("logical_port",))
 
 SOURCE_MAC = Table("source_mac", ("vsi", "vlan", "mac", "logical_port"), Tier.MAC, modifiable=True)
 KNOWN_SOURCE = ActionType("known_source")
@@ -81,7 +88,18 @@ TO_TAGGED_PSEUDOWIRE = (
     ActionType("to_tagged_pseudowire", ("label", "tunnel", "vlan")),
     ActionType("to_tagged_pseudowire_with_control_word", ("label", "tunnel", "vlan")),
 )
+TO_L2TP = ActionType("to_l2tp", ("tunnel", "header_bytes"))
+TO_TAGGED_L2TP = ActionType("to_tagged_l2tp", ("tunnel", "header_bytes", "vlan"))
 TO_NEIGHBOR = ActionType("to_neighbor", ("tunnel",))
+
+L2TP_HEADER = Table("l2tp_header", ("logical_port",), Tier.EGRESS)
+# By the number of words after the session id.
+PUSH_L2TP = (
+    ActionType("push_l2tp_0_words", ("session",)),
+    ActionType("push_l2tp_1_word", ("session", "word_0")),
+    ActionType("push_l2tp_2_words", ("session", "word_0", "word_1")),
+    ActionType("push_l2tp_3_words", ("session", "word_0", "word_1", "word_2")),
+)
 
 TUNNEL = Table("tunnel", ("tunnel",), Tier.TUNNEL, modifiable=True)
 # By the number of labels.
@@ -95,6 +113,7 @@ PUSH_GRE = (
     ActionType("push_gre", (*_ADDRESSES, *_IP_ADDRESSES)),
     ActionType("push_gre_and_label", (*_ADDRESSES, *_IP_ADDRESSES, "label_0")),
 )
+PUSH_IP_FOR_L2TP = ActionType("push_ip_for_l2tp", (*_ADDRESSES, *_IP_ADDRESSES))
 
 CROSS_CONNECT = Table("cross_connect", _MEMBER, Tier.EGRESS)
 CONNECT = ActionType("connect", ("logical_port", "untag"))
@@ -122,8 +141,10 @@ CHECK_SEQUENCE = ActionType("check_sequence", ("sequencer",))
 SEQUENCE_STAMP = Table("sequence_stamp", ("logical_port",), Tier.EGRESS)
 STAMP_SEQUENCE = ActionType("stamp_sequence", ("sequencer",))
 
-# Not a P4 table: the cells of a meter, in frames per second and frames.
+# Not P4 tables: the cells of meters, in frames per second and frames.
 FLOOD_METER = Table("flood_meter", ("index",), Tier.TUNNEL, write_only=True)
+HOST_METER = Table("host_meter", ("index",), Tier.TUNNEL, write_only=True)
+METERS = (FLOOD_METER, HOST_METER)
 LIMIT = ActionType("limit", ("rate", "burst"))
 
 # Not a P4 table: the multicast groups of the replication engine.
@@ -133,20 +154,30 @@ ACTIONS: dict[Table, tuple[ActionType, ...]] = {
     CORE_PORT: (FROM_CORE,),
     CORE_ADDRESS: (ACCEPT_ADDRESS,),
     CORE_ARP: (ANSWER_CORE_ARP,),
+    HOST_PORT: (TO_HOST,),
+    L2TP_SESSION: (FROM_L2TP,),
+    L2TP_HEADER: PUSH_L2TP,
     GRE_SOURCE: (FROM_GRE,),
     CIRCUITS[0]: (FROM_CIRCUIT[0],),
     CIRCUITS[1]: (FROM_CIRCUIT[1], FROM_CIRCUIT_KEEPING_TAG),
     CIRCUITS[2]: (FROM_CIRCUIT[2],),
     **dict.fromkeys(LOCAL_LABELS, (POP_LOCAL,)),
-    LABEL: (*FROM_PSEUDOWIRE, FROM_IP_PSEUDOWIRE, SWAP, POP),
+    LABEL: (*FROM_PSEUDOWIRE, FROM_IP_PSEUDOWIRE, SWAP, POP, POP_TO_IP),
     SOURCE_MAC: (KNOWN_SOURCE,),
     DESTINATION_MAC: (TO_LOGICAL_PORT,),
     OUTPUT_PORT: (TO_PORT,),
     MEMBERSHIP: (PERMIT, PERMIT_VLAN),
     SPANNED_PORT: (IN_SPAN,),
     VLAN_SPAN: (IN_SPAN,),
-    ENCAPSULATION: (*TO_CIRCUIT, *TO_PSEUDOWIRE, *TO_TAGGED_PSEUDOWIRE, TO_NEIGHBOR),
-    TUNNEL: (*PUSH, *PUSH_GRE),
+    ENCAPSULATION: (
+        *TO_CIRCUIT,
+        *TO_PSEUDOWIRE,
+        *TO_TAGGED_PSEUDOWIRE,
+        TO_L2TP,
+        TO_TAGGED_L2TP,
+        TO_NEIGHBOR,
+    ),
+    TUNNEL: (*PUSH, *PUSH_GRE, PUSH_IP_FOR_L2TP),
     CROSS_CONNECT: (CONNECT, FAN_OUT),
     IP_CIRCUIT: (FROM_IP_CIRCUIT,),
     CE_SOURCE: (KNOWN_CE,),
@@ -188,3 +219,5 @@ class DropCause(IntEnum):
     BAD_CHECKSUM = 21
     OUTSIDE_SPAN = 22
     WRONG_VLAN = 23
+    UNKNOWN_SESSION = 24
+    HOST_LIMIT = 25

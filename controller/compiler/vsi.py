@@ -6,7 +6,7 @@ from controller.compiler.egress import MESH_HORIZON, NO_HORIZON
 from controller.compiler.member import CompiledMember, CompiledService, assemble
 from controller.compiler.ports import Admission, compile_circuit, compile_pseudowire
 from controller.compiler.program import Replica, Slot
-from controller.config.model import Circuit
+from controller.config.service_model import Circuit
 from controller.services.model import FRAMING_BYTES, Pseudowire, Vsi
 
 
@@ -22,7 +22,7 @@ def compile_vsi(vsi: Vsi) -> CompiledService:
 
 
 def flood_groups(vsi: int) -> tuple[Slot, Slot]:
-    """Every member, and the circuits alone.
+    """Every member, and the circuits and spokes alone.
 
     Egress would prune the mesh's floods anyway; the second group saves making those copies.
     """
@@ -46,7 +46,9 @@ def _circuit(vsi: Vsi, logical_port: int, circuit: Circuit) -> CompiledMember:
 
 def _pseudowire(vsi: Vsi, logical_port: int, pseudowire: Pseudowire) -> CompiledMember:
     everyone, circuits = flood_groups(vsi.id)
-    admission = Admission(vsi.id, logical_port, MESH_HORIZON, circuits.key[0], int(vsi.qualified))
+    horizon, floods_to = (NO_HORIZON, everyone) if pseudowire.spoke else (MESH_HORIZON, circuits)
+    flooded_by = (everyone, circuits) if pseudowire.spoke else (everyone,)
+    admission = Admission(vsi.id, logical_port, horizon, floods_to.key[0], int(vsi.qualified))
     entries = compile_pseudowire(pseudowire, admission)
     if pseudowire.options.sequenced:
         sequencer = vsi.sequencers[logical_port]
@@ -54,4 +56,4 @@ def _pseudowire(vsi: Vsi, logical_port: int, pseudowire: Pseudowire) -> Compiled
         entries[p4.SEQUENCE_STAMP(logical_port)] = p4.STAMP_SEQUENCE(sequencer)
     path = pseudowire.path
     replica = Replica(path.core_port.port, logical_port)
-    return CompiledMember(entries, slots_of(path), replica, (everyone,), floods_to=circuits)
+    return CompiledMember(entries, slots_of(path), replica, flooded_by, floods_to)

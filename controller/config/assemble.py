@@ -11,21 +11,20 @@ from itertools import chain
 from typing import Any, NamedTuple, TypeVar
 
 from bgp import PeerConfig, RouteTarget, SpanCodes, SpeakerConfig
-from controller.config.model import (
+from controller.config.model import Config, CorePort, IpEnds, NextHop, SwitchConfig, Transit, Tunnel
+from controller.config.service_model import (
     Circuit,
-    Config,
-    CorePort,
     DraftFlags,
-    Gre,
-    NextHop,
     ServiceConfig,
+    SignalledVplsConfig,
+    Signalling,
     StormControl,
-    SwitchConfig,
-    Transit,
-    Tunnel,
     VplsConfig,
+    WireEnd,
 )
 from controller.targets import BMV2, STRATUM, Server
+from l2tp import EndpointConfig
+from ldp import SpeakerConfig as LdpSpeakerConfig
 
 T = TypeVar("T")
 
@@ -43,18 +42,31 @@ def config(
     asn: int | None = None,
     bgp: Mapping[str, Any] | None = None,
     services: Mapping[str, UnnamedService] | None = None,
-    tunnels: Iterable[Callable[[IPv4Address], Tunnel]] = (),
+    tunnels: Iterable["TunnelEntry"] = (),
+    ldp: Mapping[str, Any] | None = None,
+    l2tp: Mapping[str, Any] | None = None,
     **same: Any,
 ) -> Config:
     peers: Iterable[Peer] = (bgp or {}).get("peers", ())
-    return Config(
+    made = Config(
         router_id,
         bgp=None if bgp is None or asn is None else _speaker(router_id, asn, **bgp),
         services={name: service(name=name) for name, service in (services or {}).items()},
-        tunnels=tuple(each(router_id) for each in tunnels),
+        tunnels=tuple(each.finish(router_id) for each in tunnels if each.type != "ip"),
+        ip_routes=tuple(each.tunnel for each in tunnels if each.type == "ip"),
         u_pes={p.session.address: p.flood_targets for p in peers if p.flood_targets is not None},
         **same,
     )
+    # A protocol runs if it has a section, or a service needs it.
+    needed = {protocol for each in made.services.values() for protocol in each.protocols}
+    if ldp is not None or Signalling.LDP in needed:
+        keys = dict(ldp or {})
+        transit = keys.pop("transit", True)
+        speaker = LdpSpeakerConfig(router_id, interfaces=tuple(made.taps.values()), **keys)
+        made = replace(made, ldp=speaker, ldp_transit=transit)
+    if l2tp is not None or Signalling.L2TP in needed:
+        made = replace(made, l2tp=EndpointConfig(router_id, **(l2tp or {})))
+    return made
 
 
 def _speaker(
@@ -84,26 +96,35 @@ def switch(target: str = "bmv2", server: Server = STRATUM, **same: Any) -> Switc
 
 
 def vpls(
-    circuits: tuple[Circuit, ...],
-    learning: bool = False,
-    storm_control: StormControl | None = None,
-    draft_flags: Mapping[str, bool] | None = None,
-    vlan_span: Iterable[range] = (),
-    **same: Any,
+    draft_flags: Mapping[str, bool] | None = None, vlan_span: Iterable[range] = (), **keys: Any
 ) -> UnnamedService:
-    same["vlan_span"] = frozenset(flatten(vlan_span))
+    same = _bridge(Signalling.LDP, **keys)
     if draft_flags is not None:
-        tagged = any(circuit.tags for circuit in circuits)
+        tagged = any(circuit.tags for circuit in same["circuits"])
         same["draft_flags"] = flags = DraftFlags(**{"strip_vlan": tagged, **draft_flags})
         if not flags.strip_vlan:
-            circuits = tuple(replace(c, keeps_tag=bool(c.tags)) for c in circuits)
+            same["circuits"] = tuple(replace(c, keeps_tag=bool(c.tags)) for c in same["circuits"])
+    return partial(VplsConfig, vlan_span=frozenset(flatten(vlan_span)), **same)
+
+
+def signalled_vpls(signalling: Signalling, **keys: Any) -> UnnamedService:
+    return partial(SignalledVplsConfig, signalling=signalling, **_bridge(signalling, **keys))
+
+
+def _bridge(
+    signalling: Signalling,
+    circuits: tuple[Circuit, ...] = (),
+    pseudowires: Iterable[Mapping[str, Any]] = (),
+    learning: bool = False,
+    storm_control: StormControl | None = None,
+    **same: Any,
+) -> dict[str, Any]:
     if storm_control:
         circuits = tuple(
             replace(c, storm_control=c.storm_control or storm_control) for c in circuits
         )
-    return partial(
-        VplsConfig, circuits=circuits, qualified_learning=learning, **with_targets(**same)
-    )
+    listed = tuple(replace(WireEnd(signalling=signalling), **each) for each in pseudowires)
+    return with_targets(circuits=circuits, pseudowires=listed, qualified_learning=learning, **same)
 
 
 def with_targets(route_target: RouteTarget | None = None, **same: Any) -> dict[str, Any]:
@@ -124,6 +145,20 @@ def circuits_of_entry(vlan: tuple[range, ...] = (), **same: Any) -> list[Circuit
     return [Circuit(vlan=tag, **same) for tag in flatten(vlan) or [None]]
 
 
+class TunnelEntry(NamedTuple):
+    tunnel: Tunnel
+    type: str
+    source: IPv4Address | None
+    destination: IPv4Address | None
+
+    def finish(self, router_id: IPv4Address) -> Tunnel:
+        if self.type != "gre":
+            return self.tunnel
+        far = self.destination or IPv4Address(self.tunnel.to.network_address)
+        next_hop = replace(self.tunnel.next_hop, gre=IpEnds(self.source or router_id, far))
+        return replace(self.tunnel, next_hop=next_hop)
+
+
 def tunnel(
     to: IPv4Network | IPv6Network,
     port: int,
@@ -133,14 +168,9 @@ def tunnel(
     source: IPv4Address | None = None,
     destination: IPv4Address | None = None,
     **same: Any,
-) -> Callable[[IPv4Address], Tunnel]:
-    def with_router_id(router_id: IPv4Address) -> Tunnel:
-        gre = None
-        if type == "gre":
-            gre = Gre(source or router_id, destination or IPv4Address(to.network_address))
-        return Tunnel(to, NextHop(port, next_hop_mac, labels, gre), **same)
-
-    return with_router_id
+) -> TunnelEntry:
+    plain = Tunnel(to, NextHop(port, next_hop_mac, labels), **same)
+    return TunnelEntry(plain, type, source, destination)
 
 
 def transit(

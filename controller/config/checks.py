@@ -10,9 +10,11 @@ from typing import Any, NamedTuple
 
 from controller.config.borders import check_borders
 from controller.config.fields import Finding, Record
-from controller.config.model import Circuit, Config
+from controller.config.model import Config
 from controller.config.point_to_point import check_label_bases, circuits_of_site
 from controller.config.problems import quote
+from controller.config.service_model import Circuit
+from controller.config.signalled import check_names
 from controller.targets import SDE
 
 MAX_CIRCUITS = 500_000  # with VLAN ranges expanded
@@ -23,7 +25,11 @@ _DEFAULT_POOL = next(field.default for field in fields(Config) if field.name == 
 def cross_check(config: Record) -> Iterator[Finding]:
     yield from _check_switch(config.record_at("switch"))
     yield from _repeats("core port", _column(config.list_at("core_ports"), "port"))
-    yield from _repeats("a tunnel to", _column(config.list_at("tunnels"), "to"))
+    yield from _repeats("tap", _column(config.list_at("core_ports"), "tap"))
+    for is_route in (False, True):
+        tunnels = (t for t in config.list_at("tunnels") if (t.get("type") == "ip") == is_route)
+        yield from _repeats("a tunnel to", _column(tunnels, "to"))
+    yield from check_names(config)
     yield from _check_next_hop_ports(config)
     yield from _check_incoming_labels(config)
     yield from _check_peers(config.record_at("bgp"))
@@ -84,7 +90,9 @@ def _check_incoming_labels(config: Record) -> Iterator[Finding]:
     pool, which = config.get("labels"), "the label pool"
     peers = config.record_at("bgp").list_at("peers")
     relays = any(peer.get("next_hop_self") or peer.get("u_pe") for peer in peers)
-    if not config.given("labels") and (relays or config.record_at("services").lines):
+    if not config.given("labels") and (
+        relays or config.given("ldp") or config.record_at("services").lines
+    ):
         pool, which = _DEFAULT_POOL, "the default label pool"
     yield from check_label_bases(config.record_at("services"), pool)
     for line, label in labels:
@@ -139,7 +147,8 @@ def _check_local_targets(services: Record) -> Iterator[Finding]:
                 )
                 yield services.lines[name], cause
     for name, service in services.values.items():
-        for target in _targets(service, "import_targets"):
+        has_blocks = service.given("site_id") or service.given("sites")
+        for target in _targets(service, "import_targets") if has_blocks else ():
             others = (other for other in exporters.get(target, {}).values() if other != name)
             if other := next(others, ""):
                 cause = (
@@ -198,8 +207,11 @@ def _check_circuits(config: Record) -> Iterator[Finding]:
 def _circuit_entries(service: Record) -> Iterator[tuple[int, Iterable[Circuit]]]:
     for line, entry in service.list_at("circuits").located:
         yield line, _circuits_of_entry(entry)
-    for line, entry in service.list_at("sites").located:
+    for line, entry in service.list_at("sites").located + service.list_at("pools").located:
         yield line, circuits_of_site(entry)
+    lone = service.record_at("circuit")
+    if lone.get("port") is not None and not any(map(lone.refused, ("vlan", "inner_vlan"))):
+        yield lone.line, [Circuit(lone.get("port"), lone.get("vlan"), lone.get("inner_vlan"))]
 
 
 def _circuits_of_entry(entry: Record) -> Iterator[Circuit]:

@@ -207,28 +207,29 @@ class Shorthand(Field[Record]):
 
 
 @dataclass(frozen=True)
-class ByType(Field[Record]):
-    """One of several sections, chosen by the `type` key."""
+class ByKey(Field[Record]):
+    """One of several sections, chosen by one key. The section's `make` is not given that key."""
 
-    sections: Mapping[str, Section]
+    key: str
+    sections: Mapping[str, Field[Record]]
     default: str
 
     def convert(self, node: Node, name: str, problems: Problems) -> Record:
         kind = self.default
-        if entry := _entries(node, _keyword, problems).get("type"):
+        if entry := _entries(node, _keyword, problems).get(self.key):
             line, child = entry
             kind = _keyword(child) if isinstance(child, ScalarNode) else ""
             if kind not in self.sections:
                 choices = " or ".join(self.sections)
-                problems.add(line, f"type: expected {choices}, found {_describe(child)}")
+                problems.add(line, f"{self.key}: expected {choices}, found {_describe(child)}")
                 return Record(node.line)
         record = self.sections[kind].convert(node, name, problems)
-        record.values["type"] = kind
+        record.values[self.key] = kind
         return record
 
     def build(self, value: Record) -> Any:
         values = dict(value.values)
-        return self.sections[values.pop("type")].build(Record(value.line, values))
+        return self.sections[values.pop(self.key)].build(Record(value.line, values))
 
 
 def _entries(

@@ -2,21 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from enum import Enum
 from ipaddress import IPv4Address, IPv4Network, IPv6Network
 from pathlib import Path
 
-from bgp import IPAddress, PeerConfig, RouteDistinguisher, RouteTarget, SpeakerConfig, VplsId
+from bgp import IPAddress, PeerConfig, RouteTarget, SpeakerConfig
+from controller.config.service_model import ServiceConfig, SpliceConfig, SwitchingConfig, VpwsConfig
 from controller.targets import BMV2, Server
+from l2tp import EndpointConfig
+from ldp import SpeakerConfig as LdpSpeakerConfig
 
 FIRST_LABEL = 16  # lower ones are reserved (RFC 3032)
 LAST_LABEL = 2**20 - 1
 EXPLICIT_NULLS = (0, 2)
 MAX_TUNNEL_LABELS = 3
 MAX_LABELS_IN_GRE = 1
-TAGGED_MODE, RAW_MODE = 4, 5  # of RFC 4448; old routers use these types for VPLS too
-ETHERNET_ENCAPSULATIONS = (TAGGED_MODE, RAW_MODE)
-IP_INTERWORKING = 11
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +33,7 @@ class SwitchConfig:
     pipeline: Path | None = None  # a directory; by default, the one that ships for bmv2
     device_id: int = 1
     election_id: int = 100
+    cpu_port: int | None = None  # by default, the chip's
     tls: TlsConfig | None = None
     # The Linux interface whose carrier gives each port's state. Other ports count as up.
     interfaces: Mapping[int, str] = field(default_factory=dict)
@@ -46,10 +46,12 @@ class CorePort:
     mtu: int = 9000  # of the Ethernet payload, labels included
     address: IPv4Address | None = None  # for which the switch answers ARP
     asn: int | None = None  # of the neighbours on it, if that is another AS
+    tap: str | None = None  # the Linux interface that mirrors it
+    tap_rate: int = 2000  # frames per second to the host
 
 
 @dataclass(frozen=True, slots=True)
-class Gre:
+class IpEnds:
     source: IPv4Address
     destination: IPv4Address
 
@@ -61,7 +63,8 @@ class NextHop:
     port: int
     mac: int
     labels: tuple[int, ...] = ()
-    gre: Gre | None = None
+    gre: IpEnds | None = None
+    l2tp: IpEnds | None = None  # such a path carries no labels
 
     @property
     def most_labels(self) -> int:
@@ -83,136 +86,7 @@ class Transit:
     swap: int | None
     next_hop: NextHop
     accept_from: frozenset[int] = frozenset()  # other ASes
-
-
-@dataclass(frozen=True, slots=True)
-class StormControl:
-    """A limit on the frames that one circuit floods."""
-
-    rate: int  # frames per second
-    burst: int
-
-
-@dataclass(frozen=True, slots=True)
-class FlapDamping:
-    moves: int = 10  # that a MAC may make within the window; 0 turns damping off
-    window: float = 10  # seconds
-    hold: float = 30
-
-
-@dataclass(frozen=True, slots=True)
-class Multihoming:
-    preference: int = 100  # the highest forwards
-    activation_delay: float = 2  # seconds
-
-
-@dataclass(frozen=True, slots=True)
-class DraftFlags:
-    """P and F of draft-ietf-l2vpn-vpls-bgp-02."""
-
-    strip_vlan: bool
-    flood: bool = False
-
-
-class FlowLabel(Enum):
-    NONE = (False, False)
-    SEND = (True, False)
-    RECEIVE = (False, True)
-    BOTH = (True, True)
-
-    def __init__(self, sends: bool, accepts: bool) -> None:
-        self.sends = sends
-        self.accepts = accepts
-
-
-@dataclass(frozen=True, slots=True)
-class Circuit:
-    """A whole port, or the frames on it with one or two service-delimiting tags."""
-
-    port: int
-    vlan: int | None = None
-    inner_vlan: int | None = None
-    tpid: int = 0x8100  # of the outer tag that we push
-    mac_limit: int | None = None
-    static_macs: tuple[tuple[int, int], ...] = ()  # each a customer VLAN, or 0, and a MAC
-    storm_control: StormControl | None = None
-    keeps_tag: bool = False
-    ce_mac: int | None = None  # under IP interworking; None to learn it
-
-    @property
-    def tags(self) -> tuple[int, ...]:
-        return tuple(tag for tag in (self.vlan, self.inner_vlan) if tag is not None)
-
-    def __str__(self) -> str:
-        tags = ".".join(map(str, self.tags))
-        return f"port {self.port} vlan {tags}" if tags else f"port {self.port}"
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class _Service:
-    name: str
-    rd: RouteDistinguisher
-    import_targets: frozenset[RouteTarget]
-    export_targets: frozenset[RouteTarget]
-    mtu: int = 1500
-    control_word: bool = True
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class VplsConfig(_Service):
-    site_id: int
-    circuits: tuple[Circuit, ...]
-    mac_aging: int = 300  # seconds; 0 turns ageing off
-    qualified_learning: bool = False  # `learning: qualified`
-    block_size: int = 8
-    accept_encapsulations: frozenset[int] = frozenset()
-    sequencing: bool = False
-    flow_label: FlowLabel = FlowLabel.NONE
-    multihoming: Multihoming | None = None
-    mac_limit: int | None = None
-    mac_flap: FlapDamping = FlapDamping()
-    draft_flags: DraftFlags | None = None
-    vpls_id: VplsId | None = None
-    vlan_span: frozenset[int] = frozenset()
-
-    @property
-    def site_ids(self) -> tuple[int, ...]:
-        return (self.site_id,)
-
-
-@dataclass(frozen=True, slots=True)
-class VpwsSite:
-    """A CE, with a circuit for each site id from `first_remote_site` on."""
-
-    site_id: int
-    first_remote_site: int
-    circuits: tuple[Circuit, ...]
-    label_base: int | None = None
-
-    @property
-    def reach(self) -> range:
-        return range(self.first_remote_site, self.first_remote_site + len(self.circuits))
-
-    def circuit_to(self, site_id: int) -> Circuit:
-        return self.circuits[self.reach.index(site_id)]
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class VpwsConfig(_Service):
-    encapsulation: int
-    sites: tuple[VpwsSite, ...]
-    mac: int | None = None  # the PE's own, under IP interworking
-
-    @property
-    def site_ids(self) -> tuple[int, ...]:
-        return tuple(site.site_id for site in self.sites)
-
-    @property
-    def circuits(self) -> tuple[Circuit, ...]:
-        return tuple(circuit for site in self.sites for circuit in site.circuits)
-
-
-ServiceConfig = VplsConfig | VpwsConfig
+    carries_ip: bool = False  # so its last label may be popped
 
 
 @dataclass(frozen=True, slots=True)
@@ -225,6 +99,10 @@ class Config:
     core_ports: Mapping[int, CorePort] = field(default_factory=dict)
     local_tunnel_labels: frozenset[int] = frozenset()
     tunnels: tuple[Tunnel, ...] = ()
+    ip_routes: tuple[Tunnel, ...] = ()  # for L2TP
+    ldp: LdpSpeakerConfig | None = None
+    ldp_transit: bool = True
+    l2tp: EndpointConfig | None = None
     transit: tuple[Transit, ...] = ()
     services: Mapping[str, ServiceConfig] = field(default_factory=dict)
     # Each with the targets of the services that this PE floods for.
@@ -238,6 +116,20 @@ class Config:
     def relays(self) -> bool:
         """Whether it announces other routers' routes with labels of its own."""
         return any(peer.next_hop_self for peer in self.peers)
+
+    @property
+    def switches_labels(self) -> bool:
+        """Whether a label can be swapped into any tunnel."""
+        return self.relays or any(isinstance(s, SwitchingConfig) for s in self.services.values())
+
+    @property
+    def spliced_targets(self) -> frozenset[RouteTarget]:
+        splices = (each for each in self.services.values() if isinstance(each, SpliceConfig))
+        return frozenset().union(*(each.import_targets for each in splices))
+
+    @property
+    def taps(self) -> dict[int, str]:
+        return {number: port.tap for number, port in self.core_ports.items() if port.tap}
 
     @property
     def pinned_labels(self) -> list[range]:

@@ -8,7 +8,8 @@ from typing import Any
 from bgp import ENCAPSULATIONS
 from controller.config import assemble
 from controller.config.fields import Finding, Record
-from controller.config.model import (
+from controller.config.problems import quote
+from controller.config.service_model import (
     ETHERNET_ENCAPSULATIONS,
     IP_INTERWORKING,
     TAGGED_MODE,
@@ -16,7 +17,6 @@ from controller.config.model import (
     VpwsConfig,
     VpwsSite,
 )
-from controller.config.problems import quote
 
 SITE_IDS = 2**16
 MOST_CIRCUITS = 4094  # of one site, whose status vector must fit an UPDATE
@@ -47,12 +47,12 @@ def site(
 ) -> VpwsSite:
     circuits = (
         replace(circuit, ce_mac=(ce_macs or {}).get(remote_site, ce_mac))
-        for remote_site, circuit in enumerate(_circuits(**where), first_remote_site)
+        for remote_site, circuit in enumerate(circuits_from(**where), first_remote_site)
     )
     return VpwsSite(site_id, first_remote_site, tuple(circuits), label_base)
 
 
-def _circuits(
+def circuits_from(
     port: int = 0, vlans: tuple[range, ...] = (), ports: tuple[range, ...] = (), **same: Any
 ) -> Iterator[Circuit]:
     yield from (Circuit(port, vlan, **same) for vlan in assemble.flatten(vlans))
@@ -65,7 +65,7 @@ def circuits_of_site(entry: Record) -> list[Circuit]:
     ports = tuple(entry.list_at("ports"))
     if sum(map(len, (*vlans, *ports))) > MOST_CIRCUITS:
         return []
-    return list(_circuits(entry.get("port"), vlans, ports))
+    return list(circuits_from(entry.get("port"), vlans, ports))
 
 
 def check_sites(record: Record) -> Iterator[Finding]:

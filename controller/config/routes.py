@@ -19,12 +19,13 @@ from bgp import (
     RouteTarget,
     status_vector,
 )
+from controller.config.common import BOOLEAN, FLOW_LABEL, HOST, RD, ROUTE_TARGET, SITE_ID
 from controller.config.fields import ListOf, Scalar, Section
 from controller.config.loader import load_file
-from controller.config.model import LAST_LABEL, FlowLabel
+from controller.config.model import LAST_LABEL
 from controller.config.rules import Either
 from controller.config.scalars import Integer
-from controller.config.schema import BOOLEAN, FLOW_LABEL, HOST, RD, ROUTE_TARGET, SITE_ID
+from controller.config.service_model import FlowLabel
 
 
 def load_routes(path: Path) -> list[Route]:

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from controller.config.fields import Finding, Record
-from controller.config.model import MAX_LABELS_IN_GRE, FlowLabel
+from controller.config.model import MAX_LABELS_IN_GRE
+from controller.config.service_model import FlowLabel
 
 MOST_COMMUNITIES = 400  # a span's VLANs and targets all travel in one UPDATE
 
@@ -74,11 +75,21 @@ def check_static_macs(service: Record) -> Iterator[Finding]:
                 first_lines[station] = line
 
 
+def check_core_port(port: Record) -> Iterator[Finding]:
+    if port.given("tap") and port.given("address"):
+        yield port.lines["address"], "the host answers ARP on a 'tap': give the tap its address"
+
+
 def check_tunnel(tunnel: Record) -> Iterator[Finding]:
     to = tunnel.get("to")
     is_host = to is None or (to.version == 4 and to.num_addresses == 1)
     if tunnel.get("announce") and not is_host:
         yield tunnel.lines["announce"], "'announce' needs 'to' to be one IPv4 address"
+    if tunnel.get("type") == "ip":
+        for key in filter(tunnel.given, ("labels", "announce")):
+            yield tunnel.lines[key], f"'type: ip' is a route for L2TP, and takes no '{key}'"
+        if to and to.version != 4:
+            yield tunnel.lines["to"], "L2TP runs over IPv4 alone"
     if tunnel.get("type") == "gre":
         if not (is_host or tunnel.given("destination")):
             yield tunnel.line, "a GRE tunnel needs 'destination', unless 'to' is one IPv4 address"

@@ -80,6 +80,12 @@ def printable(text: str) -> str:
     return text
 
 
+def host_name(text: str) -> str:
+    if not (printable(text).isascii() and len(text) <= 255):
+        raise ValueError(f"{quote(text)} is not a host name: up to 255 ASCII characters")
+    return text
+
+
 def file_path(text: str) -> Path:
     try:
         return Path(printable(text)).expanduser()
@@ -185,6 +191,11 @@ def router_id(text: str) -> IPv4Address:
     if not isinstance(host, IPv4Address):
         raise ValueError(f"{host} is not an IPv4 address")
     return host
+
+
+def end_name(text: str) -> int:
+    """An attachment identifier: 32 bits, as a number or an IPv4 address."""
+    return int(router_id(text)) if "." in text else Integer(0, 2**32 - 1)(text)
 
 
 def prefix(text: str) -> IPv4Network | IPv6Network:

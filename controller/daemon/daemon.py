@@ -13,6 +13,7 @@ from controller.daemon.driver import Driver
 from controller.daemon.interfaces import InterfaceWatcher
 from controller.daemon.peers import Peers
 from controller.daemon.preflight import preflight
+from controller.daemon.protocols import Protocols
 from controller.daemon.reload import check_reloadable
 from controller.daemon.state_dir import lock_state_dir
 from controller.edge.edge import Edge
@@ -22,6 +23,7 @@ from controller.errors import UserError
 from controller.link.pipeline import Pipeline
 from controller.management.server import serve_management
 from controller.management.views import VIEWS
+from controller.management.wire_views import sessions
 from controller.state.sqlite import SqliteStore
 
 log = logging.getLogger(__name__)
@@ -46,7 +48,9 @@ class _Daemon:
         self._peers = Peers(config.bgp, config.switch is not None) if config.bgp else None
         self._speaker = self._peers.speaker if self._peers else None
         announcer = self._speaker or NoAnnouncer()
-        self._edge = Edge(config, announcer, pipeline.room, store, time.monotonic())
+        self._protocols = Protocols()
+        now = time.monotonic()
+        self._edge = Edge(config, announcer, pipeline.room, store, now, self._protocols)
         self._driver = Driver(self._edge, config.switch, pipeline) if config.switch else None
         self._interfaces: InterfaceWatcher | None = None
         self._reloading = asyncio.Lock()
@@ -65,9 +69,12 @@ class _Daemon:
             if self._peers:
                 stack.push_async_callback(self._peers.stop)
             await stack.enter_async_context(serve_management(config.state_dir, self._answer))
-            async with asyncio.TaskGroup() as group:
+            async with asyncio.TaskGroup() as group, AsyncExitStack() as signalling:
                 tasks = [group.create_task(self._reload_on(hangup))]
                 if self._driver:
+                    self._protocols.attach(self._driver, group)
+                    signalling.push_async_callback(self._protocols.stop)
+                    await self._protocols.configure(config)
                     tasks.append(group.create_task(self._driver.run()))
                 if self._peers:
                     bgp = self._peers.run(config, self._driver, self._edge.has_run_before)
@@ -96,8 +103,7 @@ class _Daemon:
                 if dry_run:
                     entries = preview_entries(self._edge, config, time.monotonic())
                     return {"changes": changes, "entries": entries}
-                if self._peers:
-                    await self._peers.reconfigure(config)
+                await self._reconfigure_protocols(config)
             except UserError as error:
                 if not dry_run:
                     log.error("not reloaded; the running configuration stays:\n%s", error)
@@ -112,13 +118,27 @@ class _Daemon:
             log.info("reloaded %s: %s", path, "; ".join(changes[:20]) or "no change")
             return {"changes": changes}
 
+    async def _reconfigure_protocols(self, config: Config) -> None:
+        """All of them or none."""
+        if self._driver:
+            await self._protocols.configure(config)
+        try:
+            if self._peers:
+                await self._peers.reconfigure(config)
+        except UserError:
+            if self._driver:
+                await self._protocols.configure(self._edge.config)
+            raise
+
     async def _answer(self, request: dict[str, Any]) -> object:
         if isinstance(path := request.get("reload"), str):
             return await self._reload(Path(path), bool(request.get("dry_run")))
         if view := VIEWS.get(str(request.get("show"))):
             return view(self._edge, self._speaker)
+        if request.get("show") == "sessions":
+            return sessions(self._protocols.speaker, self._protocols.endpoint)
         raise UserError(
-            f"a request has `reload` and a path, or `show` and one of {', '.join(VIEWS)}"
+            f"a request has `reload` and a path, or `show` and one of {', '.join(VIEWS)}, sessions"
         )
 
     def _ports_changed(self, down_ports: frozenset[int]) -> None:

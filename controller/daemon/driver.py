@@ -3,13 +3,13 @@
 import asyncio
 import logging
 import time
-from collections.abc import Iterable, Mapping, Set
-from ipaddress import IPv4Network
+from collections.abc import Set
+from typing import Protocol
 
-from bgp import BlockKey, Interest, IPAddress, LabelledRoute, Route, RouteDistinguisher, SpanRoute
 from controller.compiler.program import Program, Slot, Tier
 from controller.config.model import Config, SwitchConfig
 from controller.edge.edge import Edge
+from controller.edge.inbox import Inbox
 from controller.edge.restart import adopt_switch, distrust_missing
 from controller.link.link import SwitchLink
 from controller.link.pipeline import Pipeline
@@ -23,9 +23,16 @@ RECONNECT_GRACE = 0.5
 ADOPTION_PATIENCE = 3.0  # seconds to get through to the switch, before BGP is told it is lost
 
 
+class HostPorts(Protocol):
+    def deliver(self, port: int, frame: bytes) -> None: ...
+
+    def set_down_ports(self, ports: Set[int]) -> None: ...
+
+
 class Driver:
     def __init__(self, edge: Edge, switch: SwitchConfig, pipeline: Pipeline) -> None:
         self.edge = edge
+        self.host: HostPorts | None = None
         # Whether the switch had kept forwarding. Until that is known, nothing is recomputed.
         self._adopted: bool | None = None if edge.has_run_before else False
         self._adoption_known = asyncio.Event()
@@ -53,9 +60,14 @@ class Driver:
             await self._adoption_known.wait()
         return bool(self._adopted)
 
-    def converged(self) -> None:
-        self.edge.converged()
+    @property
+    def inbox(self) -> Inbox:
+        """For one piece of news. What follows from it is done on the loop's next turn."""
         self._changed.set()
+        return self.edge.inbox
+
+    def send_frame(self, port: int, frame: bytes) -> None:
+        self._link.send_frame(port, frame)
 
     async def announced(self) -> None:
         """Returns once the switch is ready and BGP has been given all that follows."""
@@ -64,22 +76,6 @@ class Driver:
 
     def reconfigure(self, config: Config) -> None:
         self.edge.reconfigure(config, time.monotonic())
-        self._changed.set()
-
-    def routes_changed(self, key: BlockKey, paths: Iterable[Route]) -> None:
-        self.edge.routes_changed(key, paths)
-        self._changed.set()
-
-    def labelled_changed(self, prefix: IPv4Network, paths: Iterable[LabelledRoute]) -> None:
-        self.edge.labelled_changed(prefix, paths)
-        self._changed.set()
-
-    def spans_changed(self, rd: RouteDistinguisher, paths: Iterable[SpanRoute]) -> None:
-        self.edge.spans_changed(rd, paths)
-        self._changed.set()
-
-    def interests_changed(self, interests: Mapping[IPAddress, Interest]) -> None:
-        self.edge.border.interests_changed(interests)
         self._changed.set()
 
     def peering_changed(self, peering: Peering) -> None:
@@ -148,6 +144,8 @@ class Driver:
 
     def ports_changed(self, down_ports: Set[int]) -> None:
         self.edge.ports_changed(down_ports)
+        if self.host:
+            self.host.set_down_ports(down_ports)
         self._changed.set()
 
     def source_seen(self, key: tuple[int, ...]) -> None:
@@ -156,6 +154,10 @@ class Driver:
     def ce_seen(self, key: tuple[int, ...]) -> None:
         self.edge.ce_seen(key[0], key[1], time.monotonic())
         self._changed.set()
+
+    def frame_received(self, port: int, frame: bytes) -> None:
+        if self.host:
+            self.host.deliver(port, frame)
 
     def source_idle(self, key: tuple[int, ...]) -> None:
         self.edge.learning.source_idle(key)

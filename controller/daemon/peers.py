@@ -10,6 +10,8 @@ from bgp import (
     BlockKey,
     IPAddress,
     LabelledRoute,
+    MemberKey,
+    MemberRoute,
     PeerStatus,
     Route,
     RouteDistinguisher,
@@ -36,6 +38,7 @@ class Peers:
             on_paths=self._on_paths,
             on_labelled=self._on_labelled,
             on_spans=self._on_spans,
+            on_members=self._on_members,
             on_interest=self._report_interests if has_switch else None,
             on_peers=self._report_peering,
             on_heard=self._report_peering,
@@ -66,7 +69,7 @@ class Peers:
         if driver:
             self._report_peering()
             self._report_interests()
-            driver.converged()
+            driver.inbox.converged()
             with suppress(TimeoutError):
                 async with asyncio.timeout(self.speaker.config.convergence_time):
                     await driver.announced()
@@ -108,19 +111,23 @@ class Peers:
 
     def _on_paths(self, key: BlockKey, paths: tuple[Route, ...]) -> None:
         if self._driver:
-            self._driver.routes_changed(key, paths)
+            self._driver.inbox.routes_changed(key, paths)
 
     def _on_labelled(self, prefix: IPv4Network, paths: tuple[LabelledRoute, ...]) -> None:
         if self._driver:
-            self._driver.labelled_changed(prefix, paths)
+            self._driver.inbox.labelled_changed(prefix, paths)
 
     def _on_spans(self, rd: RouteDistinguisher, paths: tuple[SpanRoute, ...]) -> None:
         if self._driver:
-            self._driver.spans_changed(rd, paths)
+            self._driver.inbox.spans_changed(rd, paths)
+
+    def _on_members(self, key: MemberKey, paths: tuple[MemberRoute, ...]) -> None:
+        if self._driver:
+            self._driver.inbox.members_changed(key, paths)
 
     def _report_interests(self) -> None:
         if self._driver and any(peer.next_hop_self for peer in self.speaker.config.peers):
-            self._driver.interests_changed(self.speaker.interests())
+            self._driver.inbox.interests_changed(self.speaker.interests())
 
     def _report_peering(self) -> None:
         if not self._driver:

@@ -2,17 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from controller.compiler import pipeline as p4
 from controller.config import KeyPath, load_config, refuse_at
-from controller.config.model import (
-    EXPLICIT_NULLS,
-    IP_INTERWORKING,
-    Config,
-    SwitchConfig,
-    VpwsConfig,
-)
+from controller.config.model import EXPLICIT_NULLS, Config, SwitchConfig
+from controller.config.service_model import IP_INTERWORKING, VpwsConfig
 from controller.edge.resources import vsi_ids
 from controller.errors import UserError
 from controller.link.pipeline import Pipeline, load_pipeline
@@ -36,6 +32,8 @@ def preflight(path: Path, running: Pipeline | None = None) -> tuple[Config, Pipe
         *_bad_tls(switch),
     ]:
         raise refuse_at(path, problems)
+    if switch.cpu_port is None:
+        config = replace(config, switch=replace(switch, cpu_port=pipeline.chip.cpu_ports[0]))
     return config, pipeline
 
 
@@ -45,6 +43,9 @@ def _wrong_ports(config: Config, pipeline: Pipeline) -> Iterator[Problem]:
         ports = sorted({circuit.port for circuit in service.circuits})
         uses += [(("services", name, "circuits"), port) for port in ports]
     chip = pipeline.chip
+    if config.switch and config.switch.cpu_port not in (None, *chip.cpu_ports):
+        choices = " or ".join(map(str, chip.cpu_ports))
+        yield ("switch", "cpu_port"), f"the CPU port of {chip.name} is {choices}"
     for where, port in uses:
         if port in chip.cpu_ports:
             yield where, f"port {port} is the CPU port of {chip.name}"

@@ -8,6 +8,11 @@ from controller.errors import UserError
 
 def check_reloadable(running: Config, new: Config) -> None:
     before, after = _fixed(running), _fixed(new)
+    if running.ldp and new.ldp:
+        for key in ("transport_address", "port"):
+            before[f"ldp.{key}"], after[f"ldp.{key}"] = (
+                getattr(c.ldp, key) for c in (running, new)
+            )
     if changed := [key for key in before if before[key] != after[key]]:
         raise UserError(f"a change of {', '.join(changed)} needs a restart")
 

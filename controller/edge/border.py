@@ -15,6 +15,7 @@ from bgp import (
     IPAddress,
     LabelledPrefix,
     LabelledRoute,
+    MemberKey,
     PathAttributes,
     PeerConfig,
     RouteTarget,
@@ -66,7 +67,13 @@ class Border:
         return len(self._stale)
 
     def configure(self, config: Config) -> None:
-        settings = config.peers, config.u_pes, config.tunnels, config.core_ports
+        settings = (
+            config.peers,
+            config.u_pes,
+            config.tunnels,
+            config.core_ports,
+            config.spliced_targets,
+        )
         if settings != self._settings:
             self._settings, self._is_active = settings, config.relays
             self._policy = RelayPolicy(config)
@@ -145,7 +152,8 @@ class Border:
                 del self._members[old.group][key]
             relay = self._decide(key)
             self._lease(key, relay, now)
-            self.kept.record(key, relay.crossing if relay and not relay.fault else None)
+            if not isinstance(key, MemberKey):  # its pseudowires end with our sessions
+                self.kept.record(key, relay.crossing if relay and not relay.fault else None)
             if relay:
                 self.relays[key], groups[relay.group] = relay, None
                 self._members.setdefault(relay.group, {})[key] = None

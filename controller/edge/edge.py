@@ -1,75 +1,92 @@
 """Joins services, compiler, MAC table and reconciler. Events only mark services as stale;
-`settle` recomputes them, saves what must survive, and only then lets BGP speak."""
+`settle` recomputes them, saves what must survive, and only then lets the protocols speak."""
 
-from collections import defaultdict
-from collections.abc import Container, Iterable, Set
-from ipaddress import IPv4Network
-from itertools import islice
+from collections.abc import Iterable, Set
 
-from bgp import (
-    BlockKey,
-    IPAddress,
-    LabelledRoute,
-    Route,
-    RouteDistinguisher,
-    RouteTarget,
-    SpanRoute,
-)
+from bgp import IPAddress
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Program, Room, Slot, Tier
-from controller.config.model import Config, ServiceConfig, VplsConfig
+from controller.config.model import Config
 from controller.edge.border import Border
+from controller.edge.bridge import Bridge, BridgeService
+from controller.edge.inbox import Inbox
 from controller.edge.learning import Learning
 from controller.edge.memory import Memory
 from controller.edge.outbox import Announcer, Outbox
 from controller.edge.resources import Pools, label_hold
-from controller.edge.service import Service
+from controller.edge.roster import Roster
+from controller.edge.service import Service, Shared
+from controller.edge.signalling import Signaller, Signals
 from controller.edge.transport import Transport
 from controller.edge.vpls import VplsService
 from controller.edge.vpws import VpwsService
 from controller.link.reconciler import Reconciler
-from controller.services.advertisement import Advertisement, advertisement_of
 from controller.services.core import OWNER as CORE
 from controller.services.discovery import Discovery
 from controller.services.homing import Peering, standing_of
+from controller.services.index import TargetIndex
 from controller.services.labelled import own_route
-from controller.services.spans import Span, Spans, span_from
+from controller.services.wires import Peer, Plan, as_failed
 from controller.state.model import Store
 from controller.targets import BMV2
+from ldp import MacWithdrawal
 
 RETRY_INTERVAL = 1.0
 
 
 class Edge:
+    """What peers say comes in by `inbox`."""
+
     def __init__(
-        self, config: Config, announcer: Announcer, room: Room, store: Store, now: float
+        self,
+        config: Config,
+        announcer: Announcer,
+        room: Room,
+        store: Store,
+        now: float,
+        signaller: Signaller | None = None,
     ) -> None:
         self.config = config
         self.room = room
-        self.services: dict[str, Service] = {}
         self.switch_fault: str | None = "not connected yet"
         self.peering = Peering.NONE
-        self.reconciler = Reconciler()
-        self.learning = Learning(room.macs, self.reconciler)
+        self.reconciler = reconciler = Reconciler()
+        self.learning = Learning(room.macs, reconciler)
         self.discovery = Discovery()
         self.outbox = Outbox(announcer)
-        self.pools = Pools.create(config, config.switch.server if config.switch else BMV2, room)
-        self.memory = memory = Memory(store, self.pools, config.services, now)
-        self.spans = Spans()
-        self.transport = Transport(self.pools, self.reconciler, memory.hops)
-        self.border = Border(
-            self.pools, self.reconciler, self.transport, self.outbox, memory.crossings
+        self.signals = Signals(signaller)
+        server = config.switch.server if config.switch else BMV2
+        self.pools = pools = Pools.create(config, server, room)
+        self.memory = memory = Memory(store, pools, config.services, now)
+        self.shared = Shared(
+            config.router_id, pools, self.signals, TargetIndex(), TargetIndex(), {}
         )
-        self._importers: dict[RouteTarget, list[Service]] = {}
-        self._on_port: dict[int, list[Service]] = {}
-        self._owners: dict[Slot, Service] = {}
-        # Dicts as ordered sets, so that a given history always allocates the same labels.
-        self._stale: dict[Service, None] = {}
-        self._troubled: dict[Service, None] = {}
-        self._on_trial: dict[Service, None] = {}
-        self._electing: dict[Service, float] = {}  # until when
+        self.roster = Roster(self.shared)
+        self.transport = Transport(pools, reconciler, memory.hops)
+        self.border = Border(pools, reconciler, self.transport, self.outbox, memory.crossings)
+        self.inbox = Inbox(
+            self.shared,
+            self.roster,
+            self.discovery,
+            self.transport,
+            self.border,
+            self.learning,
+            memory,
+        )
         self._next_retry = now
         self._restore(now)
+
+    @property
+    def services(self) -> dict[str, Service]:
+        return self.roster.services
+
+    @property
+    def bridges(self) -> list[Bridge]:
+        return self.roster.bridges
+
+    @property
+    def multihomed(self) -> list[VplsService]:
+        return self.roster.multihomed
 
     @property
     def has_run_before(self) -> bool:
@@ -78,55 +95,22 @@ class Edge:
     @property
     def unsettled(self) -> int:
         """The services and relayed routes whose writes or announcements are still to come."""
-        return len(self._stale) + self.border.stale_count + len(self.outbox)
-
-    @property
-    def bridges(self) -> list[VplsService]:
-        return [each for each in self.services.values() if isinstance(each, VplsService)]
-
-    @property
-    def multihomed(self) -> list[VplsService]:
-        return [each for each in self.bridges if each.config.multihoming]
+        unspoken = len(self.outbox) + len(self.signals)
+        return len(self.roster.stale) + self.border.stale_count + self._must_learn + unspoken
 
     @property
     def has_stale_services(self) -> bool:
-        return bool(self._stale or self.border.stale_count)
+        return bool(self.roster.stale or self.border.stale_count or self._must_learn)
 
     def reconfigure(self, config: Config, now: float) -> None:
         self._configure(config, now)
         # All at once: a circuit that changes services must never be wanted by both.
         self.settle(now)
 
-    def routes_changed(self, key: BlockKey, paths: Iterable[Route]) -> None:
-        """Takes every received path for a key, best first."""
-        others = tuple(each for each in paths if each.attributes.next_hop != self.config.router_id)
-        self._mark_importers(self.discovery.update(key, map(advertisement_of, others)))
-        self.border.routes_changed(key, others)
-
-    def labelled_changed(self, prefix: IPv4Network, paths: Iterable[LabelledRoute]) -> None:
-        others = tuple(each for each in paths if each.attributes.next_hop != self.config.router_id)
-        self.transport.labelled_changed(prefix, others)
-        self.border.routes_changed(prefix, others)
-
-    def spans_changed(self, rd: RouteDistinguisher, paths: Iterable[SpanRoute]) -> None:
-        self.memory.spans.restored.pop(rd, None)
-        self._set_span(rd, next(map(span_from, paths), None))
-
     def ce_seen(self, logical_port: int, mac: int, now: float) -> None:
-        service = self._owners.get(p4.IP_CIRCUIT(logical_port))
+        service = self.roster.owners.get(p4.IP_CIRCUIT(logical_port))
         if isinstance(service, VpwsService) and service.ce_macs.learn(logical_port, mac, now):
             self.mark([service])
-
-    def discard_restored(self, advertisements: Iterable[Advertisement]) -> None:
-        self._mark_importers(self.discovery.discard(advertisements))
-
-    def converged(self) -> None:
-        """BGP has had its say since our restart. What it has not repeated is gone."""
-        self.discard_restored(self.discovery.restored)
-        self.transport.discard_restored()
-        self.border.discard_restored()
-        for span in list(self.memory.spans.restored.values()):
-            self.spans_changed(span.rd, ())
 
     def peering_changed(self, peering: Peering) -> None:
         if peering is not self.peering:
@@ -145,17 +129,19 @@ class Edge:
             if port in self.config.core_ports:
                 self.transport.must_learn = True
                 self._mark_all()
-            self.mark(self._on_port.get(port, ()))
+            self.roster.mark_port(port)
 
     def switch_changed(self, fault: str | None, now: float) -> None:
         lost = fault is not None and self.switch_fault is None
         self.switch_fault = fault
-        for bridge in self.bridges if lost else ():
-            if bridge.config.multihoming or bridge.config.sequencing:
+        for each in self.bridges if lost else ():
+            if isinstance(each, VplsService) and (
+                each.config.multihoming or each.config.sequencing
+            ):
                 # The other PEs are about to see the site withdrawn.
-                bridge.homing.resign()
-                self.pools.sequencers.lease(bridge.config.name, {}, now)
-                self.mark([bridge])
+                each.homing.resign()
+                self.pools.sequencers.lease(each.config.name, {}, now)
+                self.mark([each])
         for service in self.services.values():
             self._queue_announcements(service)
         self._queue_own_route()
@@ -163,34 +149,33 @@ class Edge:
             self.border.withhold(self.border.relays)
 
     def write_refused(self, slot: Slot, reason: str, now: float) -> None:
-        if service := self._owners.get(slot):
+        if service := self.roster.owners.get(slot):
             service.write_refused(slot, reason, self.reconciler.held, now)
             self.mark([service])
         elif slot.table.tier is Tier.MAC:
             self.learning.write_refused(slot)
-        elif not self.border.write_refused(slot, reason) and self.transport.add_refusal(
-            slot, reason
-        ):
+        elif self.border.write_refused(slot, reason):
+            pass
+        elif self.transport.add_refusal(slot, reason):
             self._mark_all()
 
     def tick(self, now: float) -> None:
         """Call several times a second."""
-        self.mark(each for each, until in self._electing.items() if until <= now)
+        self.roster.mark_elections(now)
         if now >= self._next_retry:
             self._next_retry = now + RETRY_INTERVAL
             self.reconciler.retry_refused()
             self.learning.table.damper.expire(now)
-            if self.transport.configure(self.config, self._next_hops(), now):
+            if self.transport.retry(self._needs, now):
                 self._mark_all()
             self.border.retry()
-            self.mark(service for service in self._troubled if service.needs_retry(now))
+            self.roster.mark_retries(now)
 
     def settle(self, now: float, limit: int | None = None) -> None:
         """Recomputes stale services, at most `limit` of them."""
         self._judge_trials(now)
         self._follow_tunnels(now)
-        for service in list(islice(self._stale, limit)):
-            del self._stale[service]
+        for service in self.roster.take_stale(limit):
             self._recompute(service, now)
         self.border.recompute(now, limit)
         if self.reconciler.only_macs_pending and not self.switch_fault:
@@ -201,8 +186,8 @@ class Edge:
         if may_speak:
             self._record_standings()
         self.memory.save()
-        for name in self.outbox.send() if may_speak else ():
-            self._stand_for_election(name, now)
+        if may_speak:
+            self._speak(now)
 
     def could_resume(self, service: Service) -> bool:
         """Whether its claim to its site is the one last announced."""
@@ -210,36 +195,38 @@ class Edge:
         return bool(standing and standing.keeps(self.memory.standings.get(service.config.name)))
 
     def mark(self, services: Iterable[Service]) -> None:
-        self._stale.update(dict.fromkeys(services))
+        self.roster.mark(services)
+
+    @property
+    def _must_learn(self) -> bool:
+        changed = self.discovery.next_hops_changed or self.signals.peers_changed
+        return changed or self.transport.must_learn
+
+    def _speak(self, now: float) -> None:
+        for name in self.outbox.send():
+            self._stand_for_election(name, now)
+        advertised = self.signals.advertised
+        if (labels := self.transport.prefix_labels(advertised, not self.switch_fault)) is not None:
+            self.signals.advertise(labels)
+        self.signals.send(not self.has_stale_services, self.transport.learned.gateways)
 
     def _wait_again(self) -> None:
         for service in self.multihomed:
             service.homing.wait_again()
             self.mark([service])
 
-    def _mark_importers(self, targets: Set[RouteTarget]) -> None:
-        for target in sorted(targets):
-            self.mark(self._importers.get(target, ()))
-
     def _mark_all(self) -> None:
         self.mark(self.services.values())
         self.border.mark_all()
 
-    def _set_span(self, rd: RouteDistinguisher, span: Span | None) -> None:
-        self.memory.spans.record(rd, span)
-        self._mark_importers(self.spans.update(rd, span))
-
-    def _next_hops(self) -> Container[IPAddress]:
-        restored = self.memory.crossings.restored.values()
-        return {*self.discovery.next_hops, *(each.next_hop for each in restored)}
+    def _needs(self) -> tuple[Set[IPAddress], Set[Peer]]:
+        self.discovery.next_hops_changed = self.signals.peers_changed = False
+        restored = (each.next_hop for each in self.memory.crossings.restored.values())
+        return {*self.discovery.next_hops, *restored}, self.signals.peers.keys()
 
     def _follow_tunnels(self, now: float) -> None:
-        if not (self.transport.must_learn or self.discovery.next_hops_changed):
-            return
-        self.discovery.next_hops_changed = False
-        if changed := self.transport.follow(self._next_hops(), now):
-            users = self.services.values()
-            self.mark(s for s in users if any(each.next_hop in changed for each in s.imported))
+        if self._must_learn and (changed := self.transport.follow(self._needs, now)):
+            self.mark(service for service in self.services.values() if service.uses(changed))
             self.border.tunnels_changed(changed)
 
     def _restore(self, now: float) -> None:
@@ -247,7 +234,7 @@ class Edge:
         for imported in saved.values():
             self.discovery.restore(imported)
         for span in self.memory.spans.restored.values():
-            self.spans.update(span.rd, span)
+            self.shared.spans.update(span.rd, span)
         self._configure(self.config, now)
         for name, imported in saved.items():
             self.services[name].imported = imported
@@ -258,75 +245,54 @@ class Edge:
             self.memory.record_standing(name, standing_of(service) if service else None)
 
     def _configure(self, config: Config, now: float) -> None:
-        self.config, previous, self.services = config, self.services, {}
+        self.config = config
         self.pools.labels.hold = label_hold(config)
         self.pools.labels.set_aside(config.pinned_labels)
-        for name, service in list(previous.items()):
-            if type(service.config) is not type(config.services.get(name)):
-                self._remove(previous.pop(name), now)
-        importers, on_port = defaultdict(list), defaultdict(list)
-        for name, wanted in config.services.items():
-            if name not in previous:
-                service = self._create(wanted)
-                self.mark([service])
-            elif (service := previous[name]).config != wanted:
-                service.reconfigure(wanted)
-                self.mark([service])
-            self.services[name] = service
-            for target in wanted.import_targets:
-                importers[target].append(service)
-            for port in {circuit.port for circuit in wanted.circuits}:
-                on_port[port].append(service)
-        self._importers, self._on_port = dict(importers), dict(on_port)
+        for service in self.roster.configure(config):
+            self._remove(service, now)
         self.border.configure(config)
         self._queue_own_route()
-        if self.transport.configure(config, self._next_hops(), now):
+        if self.transport.configure(config, self._needs, now):
             self._mark_all()
-
-    def _create(self, config: ServiceConfig) -> Service:
-        if isinstance(config, VplsConfig):
-            return VplsService(config, self.config.router_id, self.pools)
-        return VpwsService(config, self.config.router_id, self.pools)
 
     def _remove(self, service: Service, now: float) -> None:
         self.outbox.set(service.config.name, [])
+        self.signals.plan(service.config.name, Plan())
         self.memory.record_imported(service.config.name, [])
-        if isinstance(service, VplsService):
+        if isinstance(service, BridgeService):
             self.learning.remove(service.vsi_id)
         self._install(service, service.compiled.program, {})
         service.release(now)
-        for services in (self._stale, self._troubled, self._on_trial, self._electing):
-            services.pop(service, None)
 
     def _recompute(self, service: Service, now: float) -> None:
-        old_program, old_vsi = service.compiled.program, service.vsi_id
+        old_program, old_vsi, old_imported = (
+            service.compiled.program,
+            service.vsi_id,
+            service.imported,
+        )
+        old_access = service.access_ports if isinstance(service, BridgeService) else set()
         imported = self.discovery.imported(service.config.import_targets)
-        if imported != service.imported:
-            self.memory.record_imported(service.config.name, imported)
-        if isinstance(service, VplsService):
-            service.spans = self.spans.imported(service.config.import_targets)
         service.recompute(imported, self.transport, self.peering, now)
-        self._electing.pop(service, None)
-        if isinstance(service, VplsService):
+        if service.imported != old_imported:
+            self.memory.record_imported(service.config.name, service.imported)
+        if isinstance(service, BridgeService):
+            # The mesh must stop sending here for the hosts that were behind a lost circuit.
+            lost = old_access - service.access_ports if service.wires else set()
+            if macs := self.learning.macs_on(old_vsi, lost):
+                self.signals.withdraw_macs(service.mesh, MacWithdrawal(macs))
             self.learning.follow(service, old_vsi)
-            if service.homing.wake_at is not None:
-                self._electing[service] = service.homing.wake_at
         self._install(service, old_program, service.compiled.program)
         self._queue_announcements(service)
-        _include(self._troubled, service, service.starved or bool(service.refusals.reasons))
-        _include(self._on_trial, service, service.refusals.on_trial is not None)
+        self.roster.note_outcome(service)
 
     def _install(self, service: Service, old: Program, new: Program) -> None:
         self.reconciler.replace(old, new)
-        for slot in old.keys() - new.keys():
-            if self._owners.get(slot) is service:
-                del self._owners[slot]
-        self._owners.update(dict.fromkeys(new, service))
+        self.roster.note_entries(service, old, new)
 
     def _judge_trials(self, now: float) -> None:
         if self.transport.clear_refusals():
             self._mark_all()
-        for service in self._on_trial:
+        for service in self.roster.on_trial:
             name = service.refusals.on_trial
             if name and service.is_programmed(name, self.reconciler.held):
                 service.refusals.pass_trial()
@@ -334,7 +300,11 @@ class Edge:
                 self.mark([service])
 
     def _queue_announcements(self, service: Service) -> None:
-        self.outbox.set(service.config.name, [] if self.switch_fault else service.announcements())
+        name, plan = service.config.name, service.plan
+        self.outbox.set(name, [] if self.switch_fault else service.announcements())
+        if self.switch_fault:
+            plan = plan._replace(offers={key: as_failed(each) for key, each in plan.offers.items()})
+        self.signals.plan(name, plan)
 
     def _queue_own_route(self) -> None:
         self.outbox.set(CORE, [] if self.switch_fault else own_route(self.config))
@@ -350,10 +320,3 @@ class Edge:
         ):
             service.homing.stand(now)
             self.mark([service])
-
-
-def _include(services: dict[Service, None], service: Service, included: bool) -> None:
-    if included:
-        services[service] = None
-    else:
-        services.pop(service, None)

@@ -1,10 +1,13 @@
 """Feeds the MAC table with digests, no faster than the switch takes its entries."""
 
+from collections.abc import Set
+
 from controller.compiler.program import Slot
-from controller.edge.vpls import VplsService
+from controller.edge.bridge import Bridge
 from controller.link.reconciler import Reconciler
 from controller.macs.queue import DigestQueue, Source
 from controller.macs.table import MacTable, Policy
+from ldp import MacWithdrawal
 
 BACKLOG = 2000  # writes; digests wait beyond this, where they can be served fairly
 
@@ -34,7 +37,19 @@ class Learning:
         vsi, vlan, mac = slot.key[:3]
         self._reconciler.apply(self.table.forget((vsi, vlan, mac)))
 
-    def follow(self, service: VplsService, old_vsi: int | None) -> None:
+    def macs_on(self, vsi: int | None, logical_ports: Set[int]) -> tuple[int, ...]:
+        found = self.table.of_vsi(vsi) if vsi and logical_ports else ()
+        return tuple(sorted({each.mac for each in found if each.logical_port in logical_ports}))
+
+    def withdraw(self, vsi: int, sender: int, withdrawal: MacWithdrawal) -> None:
+        """RFC 4762 section 6.2.1 and RFC 7361. `sender` is the logical port that it came by."""
+        listed = set(withdrawal.macs)
+        of_sender = bool(listed) or withdrawal.from_sender
+        for each in list(self.table.of_vsi(vsi)):
+            if (each.logical_port == sender) == of_sender and (not listed or each.mac in listed):
+                self._reconciler.apply(self.table.forget((vsi, each.vlan, each.mac)))
+
+    def follow(self, service: Bridge, old_vsi: int | None) -> None:
         """Brings the table in line with a service that has been recomputed."""
         if old_vsi != service.vsi_id:
             self.remove(old_vsi)

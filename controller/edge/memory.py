@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from controller.config.model import ServiceConfig
+from controller.config.service_model import ServiceConfig
 from controller.edge.kept import Kept
+from controller.edge.learned import TRANSIT_OWNER
 from controller.edge.relay import owner_of
-from controller.edge.resources import Pools
+from controller.edge.resources import Pools, wire_owner
 from controller.services.advertisement import Advertisement
 from controller.services.core import OWNER as CORE
 from controller.services.homing import Standing
@@ -30,7 +31,7 @@ class Memory:
         self._store, self._pools = store, pools
         self._unsaved = State(imported={n: [] for n in state.imported if n not in services})
 
-        owners = {CORE, *services}
+        owners = {CORE, TRANSIT_OWNER, *services, *map(wire_owner, services)}
         for crossing in self.crossings.in_use.values():
             owners.add(owner_of(crossing.key))
             if crossing.flooding:

@@ -29,11 +29,13 @@ def compile_offline(config: Config, routes: Iterable[Route], room: Room) -> Comp
     paths = defaultdict(list)
     for route in routes:
         paths[route.block.key].append(route)
-        edge.routes_changed(route.block.key, paths[route.block.key])
+        edge.inbox.routes_changed(route.block.key, paths[route.block.key])
     edge.settle(now=0)
-    later = max((each.homing.wake_at or 0 for each in edge.bridges), default=0)
+    later = max((each.homing.wake_at or 0 for each in edge.multihomed), default=0)
     edge.tick(later)
     edge.settle(later)
+    while edge.has_stale_services:
+        edge.settle(later)
     batches = []
     while batch := edge.reconciler.next_batch(len(edge.reconciler.wanted)):
         batches.append(batch)

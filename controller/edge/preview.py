@@ -9,7 +9,7 @@ from controller.compiler.describe import describe
 from controller.config.model import Config
 from controller.edge.edge import Edge
 from controller.edge.outbox import NoAnnouncer
-from controller.edge.vpws import VpwsService
+from controller.edge.service import Service
 from controller.state.model import NoStore
 
 
@@ -17,7 +17,14 @@ def preview_entries(edge: Edge, config: Config, now: float) -> list[str]:
     """The entries that would go (-) and come (+), learned MACs aside."""
     copy = Edge(edge.config, NoAnnouncer(), edge.room, NoStore(edge.memory.snapshot()), now)
     copy.discovery.restore(edge.discovery)
-    copy.transport.heard = edge.transport.heard
+    copy.transport.learner.heard = edge.transport.learner.heard
+    copy.transport.learner.igp = deepcopy(edge.transport.learner.igp)
+    copy.transport.must_learn = True
+    for forwarder in edge.shared.forwarders:
+        copy.shared.forwarders.update(forwarder.key, forwarder)
+    copy.signals.session_faults = dict(edge.signals.session_faults)
+    for key, state in edge.signals.states.items():
+        copy.signals.state_changed(key, state)
     copy.border.received = edge.border.received
     copy.border.interests_changed(edge.border.interests)
     # The copy starts as after a restart, but must keep no more than the original does.
@@ -26,22 +33,30 @@ def preview_entries(edge: Edge, config: Config, now: float) -> list[str]:
     copy.ports_changed(edge.transport.down_ports)
     copy.peering_changed(edge.peering)
     for name, service in edge.services.items():
-        copy.services[name].refusals = deepcopy(service.refusals)
-    for original, bridge in zip(edge.bridges, copy.bridges, strict=True):
-        bridge.homing = deepcopy(original.homing)
-    for name, service in edge.services.items():
-        if isinstance(service, VpwsService) and isinstance(
-            twin := copy.services[name], VpwsService
-        ):
-            twin.ce_macs = deepcopy(service.ce_macs)
-    copy.settle(now)
+        _imitate(service, copy.services[name])
+    _settle(copy, now)
     before = dict(copy.reconciler.wanted)
     copy.reconfigure(config, now)
+    _settle(copy, now)
     after = copy.reconciler.wanted
     return [
         *(f"- {describe(slot, old)}" for slot, old in before.items() if after.get(slot) != old),
         *(f"+ {describe(slot, new)}" for slot, new in after.items() if before.get(slot) != new),
     ]
+
+
+def _imitate(original: Service, copy: Service) -> None:
+    """Copies what a service has decided, and would not decide alike from scratch."""
+    copy.plan = original.plan
+    for name in ("refusals", "homing", "ce_macs", "partners", "local_list"):
+        if hasattr(original, name):
+            setattr(copy, name, deepcopy(getattr(original, name)))
+
+
+def _settle(edge: Edge, now: float) -> None:
+    edge.settle(now)
+    while edge.has_stale_services:
+        edge.settle(now)
 
 
 def describe_changes(old: Config, new: Config) -> list[str]:

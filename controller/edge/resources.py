@@ -19,6 +19,11 @@ def vsi_ids(server: Server) -> range:
     return range(1, server.last_flood_group // 2 + 1)
 
 
+def wire_owner(service: str) -> str:
+    """Of the labels that a service gives one by one, apart from its blocks."""
+    return f"{service}\tpseudowires"
+
+
 def label_hold(config: Config) -> float:
     """A peer that cannot be told keeps our old labels until it has given us up."""
     if config.bgp is None:

@@ -66,7 +66,7 @@ def distrust_missing(edge: Edge, held: Program, now: float) -> None:
             or (each.block.site_id, each.pe) in working
         }
     distrusted = edge.discovery.restored - kept
-    edge.discard_restored(distrusted)
+    edge.inbox.discard_restored(distrusted)
     # A forwarder stays in its site's election, or a standby that is heard first would win it.
     forwarders = (each for each in distrusted if each.has_flag(FLAG_FORWARDER))
     edge.discovery.restore(

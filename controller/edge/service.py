@@ -1,47 +1,68 @@
 """What every kind of service has. A service is the unit of recomputation."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from ipaddress import IPv4Address
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
-from bgp import LabelBlock
+from bgp import IPAddress, LabelBlock, RouteTarget
 from controller.compiler.member import CompiledMember, CompiledService
 from controller.compiler.program import Program, Slot
-from controller.config.model import VplsConfig, VpwsConfig
+from controller.config.service_model import CommonConfig
 from controller.edge.outbox import Announcement
 from controller.edge.refusals import Refusals
-from controller.edge.resources import Pools
+from controller.edge.resources import Pools, wire_owner
+from controller.edge.signalling import Signals
 from controller.edge.transport import Transport
 from controller.services.advertisement import Advertisement
 from controller.services.blocks import vpn_of
 from controller.services.homing import Peering
+from controller.services.index import TargetIndex
+from controller.services.members import Forwarder
 from controller.services.model import Remote
 from controller.services.pool import Pool
+from controller.services.spans import Span
+from controller.services.wires import Plan, Wire, WireKey
+from ldp import MacWithdrawal
 
-C = TypeVar("C", VplsConfig, VpwsConfig)
+C = TypeVar("C", bound=CommonConfig)
 
 NO_VSI = "no VSI is free in the switch"
 NO_LOGICAL_PORT = "no logical port is free in the switch"
 CUT_OFF = "no tunnel: every core port is down"
 
 
+class Shared(NamedTuple):
+    """What every service reads or draws on."""
+
+    router_id: IPv4Address
+    pools: Pools
+    signals: Signals
+    forwarders: TargetIndex[Forwarder]
+    spans: TargetIndex[Span]
+    filters: dict[int, frozenset[RouteTarget]]  # the targets that cross to each other AS
+
+
 class BaseService(ABC, Generic[C]):
-    def __init__(self, config: C, router_id: IPv4Address, pools: Pools) -> None:
+    kind: str  # its `type`
+
+    def __init__(self, config: C, shared: Shared) -> None:
         self.config: C = config
         self.refusals = Refusals()
         self.imported: list[Advertisement] = []
         self.vsi_id: int | None = None
         self.blocks: list[LabelBlock] = []
         self.remotes: list[Remote] = []
+        self.wires: list[Wire] = []
+        self.plan = Plan()
         self.fault: str | None = None  # why all of it is withdrawn
         # Each circuit and remote is in one of these two, by its name.
         self.logical_ports: dict[str, int] = {}
         self.member_faults: dict[str, str] = {}
         self.compiled = CompiledService({}, {})
         self.starved = False  # of labels or ids
-        self._router_id = router_id
-        self._pools = pools
+        self._shared = shared
+        self._router_id, self._pools = shared.router_id, shared.pools
 
     @abstractmethod
     def recompute(
@@ -57,6 +78,16 @@ class BaseService(ABC, Generic[C]):
     def name_of(self, remote: Remote) -> str:
         return str(remote)
 
+    def uses(self, routers: Set[IPAddress]) -> bool:
+        """Whether it needs a tunnel to any of them."""
+        return any(each.next_hop in routers for each in self.imported) or any(
+            each.address in routers for each in self.plan.peers
+        )
+
+    def pass_on(self, key: WireKey, withdrawal: MacWithdrawal) -> list[WireKey]:
+        """Where a withdrawal of MACs that came by this pseudowire must go next."""
+        return []
+
     def doubt(self, name: str) -> str | None:
         """Why a member may lose frames, though the switch has all its entries."""
         return None
@@ -71,6 +102,7 @@ class BaseService(ABC, Generic[C]):
     def release(self, now: float) -> None:
         for pool in self._pools:
             pool.lease(self.config.name, {}, now)
+        self._pools.labels.lease(wire_owner(self.config.name), {}, now)
 
     def member(self, name: str) -> CompiledMember:
         return self.compiled.members[self.logical_ports[name]]

@@ -1,36 +1,34 @@
-"""One VPLS, from its advertisements to its entries."""
+"""One VPLS that BGP signals, from its advertisements to its entries."""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from ipaddress import IPv4Address
 
 from bgp import FLAG_CAN_FLOOD, IPAddress, PathAttributes, RouteDistinguisher, VlanSpan
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Program, Slot
 from controller.compiler.vsi import compile_vsi
-from controller.config.model import Circuit, VplsConfig
+from controller.config.service_model import VplsConfig
+from controller.edge.bridge import ALL_DOWN, BridgeService, Members, listed_twice
 from controller.edge.outbox import Announcement
 from controller.edge.refusals import LONGEST_WAIT
-from controller.edge.resources import Pools
-from controller.edge.service import CUT_OFF, NO_LOGICAL_PORT, NO_VSI, BaseService
+from controller.edge.service import CUT_OFF, NO_VSI, Shared
 from controller.edge.transport import Transport
 from controller.services.advertisement import Advertisement
 from controller.services.blocks import attributes_of, lease_blocks
 from controller.services.homing import Homing, Peering, rank, standing_of
-from controller.services.model import Pseudowire, Vsi
+from controller.services.model import Pseudowire
 from controller.services.pseudowires import Claims, by_site
 from controller.services.spans import Span, apply_spans
 from controller.services.vpls import resolve
 
 
-class VplsService(BaseService[VplsConfig]):
-    def __init__(self, config: VplsConfig, router_id: IPv4Address, pools: Pools) -> None:
-        super().__init__(config, router_id, pools)
+class VplsService(BridgeService[VplsConfig]):
+    def __init__(self, config: VplsConfig, shared: Shared) -> None:
+        super().__init__(config, shared)
         self.homing = Homing()
         self.standby: str | None = None  # why a multihomed site is blocked
         self.twin_fault: str | None = None  # another PE has the id of a single-homed site
-        self.superseded_ports: list[int] = []  # whose MACs the last recomputation put in doubt
-        self._forwarders: dict[int, IPAddress] = {}
+        self._site_forwarders: dict[int, IPAddress] = {}
         self.spans: list[Span] = []  # that it imports
         self._refused_spans: set[frozenset[int]] = set()
         self._next_span_trial = 0.0
@@ -54,16 +52,16 @@ class VplsService(BaseService[VplsConfig]):
         self.blocks = [block for block in blocks.values() if block]
         self.starved |= len(self.blocks) < len(blocks)
 
-        circuits = {str(circuit): circuit for circuit in config.circuits}
-        live = {
-            name: each for name, each in circuits.items() if each.port not in transport.down_ports
-        }
+        self.wires = self._resolve(self._listed(), transport, now)
+        live = self._access(transport)
         self.fault = self._site_fault(live, transport)
         self._elect(sites.get(config.site_id, ()), peering, now)
         if config.multihoming:
             sites.pop(config.site_id, None)  # no pseudowire joins the PEs of one site
         local_fault = self.fault or self.standby or self.twin_fault
         self.remotes = resolve(config, sites, blocks, transport.path_to, local_fault)
+        self._keep_one_per_pe()
+        self.spans = self._shared.spans.imported(config.import_targets)
         if config.vpls_id:
             self.remotes = apply_spans(config.vpls_id, self.remotes, self.spans)
         self._refused_spans &= {span.vlans for span in self.spans}
@@ -71,12 +69,7 @@ class VplsService(BaseService[VplsConfig]):
             self._refused_spans.clear()
         self.starved |= bool(self._refused_spans)
 
-        members: dict[str, Circuit | Pseudowire] = {} if self.standby else dict(live)
-        self.member_faults = {
-            name: self.standby if self.standby and name in live else "the port is down"
-            for name in circuits
-            if name not in members
-        }
+        members = self._gather(live, self.standby)
         for remote in self.remotes:
             if wire := remote.pseudowire:
                 refused = wire.vlans in self._refused_spans
@@ -84,7 +77,17 @@ class VplsService(BaseService[VplsConfig]):
             elif remote.reason:
                 self.member_faults[str(remote)] = remote.reason
         self.refusals.keep_only(members.keys() | live.keys())
-        self.compiled = compile_vsi(self._admit(members, circuits, now))
+        # Numbering starts again whenever either end has set the pseudowire up again.
+        sequenced = {
+            str(each): f"{each} {each.in_label} {each.out_label}"
+            for each in self.remotes
+            if each.options.sequenced and each.agreed
+        }
+        vsi = self._admit(members, now, sequenced)
+        self.compiled = compile_vsi(
+            replace(vsi, members={**vsi.members, **self._flooded_for(members)})
+        )
+        self.plan = self._make_plan(lambda wire: self._status(wire, self.standby))
         self._note_forwarders(sites)
 
     def announcements(self) -> list[Announcement]:
@@ -112,13 +115,13 @@ class VplsService(BaseService[VplsConfig]):
                 self._refused_spans.add(remote.pseudowire.vlans)
                 self._next_span_trial = now + LONGEST_WAIT
 
-    def _site_fault(self, live: Mapping[str, Circuit], transport: Transport) -> str | None:
+    def _site_fault(self, live: Members, transport: Transport) -> str | None:
         if self.vsi_id is None:
             return NO_VSI
         if not self.blocks:
             return "label pool exhausted: no room for the site's first block"
         if not live:
-            return "every local circuit is down"
+            return ALL_DOWN
         if transport.is_cut_off:
             return CUT_OFF
         # A standby cannot try its circuits, so it stands again to find out.
@@ -142,57 +145,20 @@ class VplsService(BaseService[VplsConfig]):
             pe_id = int(self._router_id)
             self.standby = self.homing.elect(config.multihoming, pe_id, rivals, peering, now)
 
-    def _admit(
-        self,
-        members: Mapping[str, Circuit | Pseudowire],
-        circuits: Mapping[str, Circuit],
-        now: float,
-    ) -> Vsi:
-        """Gives each member its ids, or a fault."""
-        config, pools = self.config, self._pools
-        # Members that are down keep theirs, so that a restart finds them whatever it does first.
-        ports = self._lease(pools.logical_ports, [*circuits, *map(str, self.remotes)], now)
-        policed = [name for name, circuit in circuits.items() if circuit.storm_control]
-        meters = self._lease(pools.meters, policed, now)
-        # Numbering starts again whenever either end has set the pseudowire up again.
-        sequenced = {
-            str(each): f"{each} {each.in_label} {each.out_label}"
-            for each in self.remotes
-            if each.options.sequenced and each.agreed
-        }
-        leased = self._lease(pools.sequencers, list(sequenced.values()), now)
-        sequencers = {name: leased[key] for name, key in sequenced.items() if key in leased}
+    def _keep_one_per_pe(self) -> None:
+        """A PE that is in the mesh by a listed pseudowire would get each flood twice."""
+        listed = {end.peer for end in self.config.pseudowires if not end.spoke}
+        for index, remote in enumerate(self.remotes if listed else ()):
+            if remote.pe in listed:
+                self.remotes[index] = remote.failed(*listed_twice(remote.pe))
 
-        self.logical_ports = {}
-        for name in members:
-            if self.vsi_id is None or name not in ports:
-                self.member_faults[name] = self.fault or NO_LOGICAL_PORT
-            elif name in sequenced and name not in sequencers:
-                self.member_faults[name] = "no sequencer is free in the switch"
-            elif name not in meters and name in circuits and circuits[name].storm_control:
-                self.member_faults[name] = "no meter is free in the switch"
-            elif fault := self.refusals.exclusion(name):
-                self.member_faults[name] = fault
-            else:
-                self.logical_ports[name] = ports[name]
-        admitted = self.logical_ports.items()
-        members = {**members, **self._flooded_for(members)}
-        return Vsi(
-            self.vsi_id or 0,
-            config.mtu,
-            config.qualified_learning,
-            {port: members[name] for name, port in admitted},
-            {port: meters[name] for name, port in admitted if name in meters},
-            {port: sequencers[name] for name, port in admitted if name in sequencers},
-        )
-
-    def _flooded_for(self, members: Mapping[str, Circuit | Pseudowire]) -> dict[str, Pseudowire]:
+    def _flooded_for(self, members: Members) -> dict[int, Pseudowire]:
         """All but the first of the pseudowires to each PE that floods for its u-PEs."""
         if not (self.config.draft_flags and self.config.draft_flags.flood):
             return {}
         first: dict[IPAddress, str] = {}
         return {
-            name: replace(wire, flooded_for=True)
+            self.logical_ports[name]: replace(wire, flooded_for=True)
             for remote in self.remotes
             if remote.advertisement.has_flag(FLAG_CAN_FLOOD)
             and (name := str(remote)) in self.logical_ports
@@ -205,8 +171,8 @@ class VplsService(BaseService[VplsConfig]):
         unlabelled = {
             n: claims for n, claims in sites.items() if not any(c.has_labels for c in claims)
         }
-        old = self._forwarders
-        self._forwarders = {n: min(claims, key=rank).pe for n, claims in unlabelled.items()}
-        replaced = {pe for site_id, pe in old.items() if self._forwarders.get(site_id) != pe}
+        old = self._site_forwarders
+        self._site_forwarders = {n: min(claims, key=rank).pe for n, claims in unlabelled.items()}
+        replaced = {pe for site_id, pe in old.items() if self._site_forwarders.get(site_id) != pe}
         names = (str(remote) for remote in self.remotes if remote.pe in replaced)
         self.superseded_ports = [self.logical_ports[n] for n in names if n in self.logical_ports]

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Iterator, Set
 from functools import partial
-from ipaddress import IPv4Address
 from itertools import permutations
 
 from bgp import (
@@ -17,11 +16,11 @@ from bgp import (
 )
 from controller.compiler.cross_connect import compile_cross_connect
 from controller.compiler.member import assemble
-from controller.config.model import IP_INTERWORKING, Circuit, VpwsConfig, VpwsSite
+from controller.config.service_model import IP_INTERWORKING, Circuit, VpwsConfig, VpwsSite
 from controller.edge.interworking import CeMacs
+from controller.edge.lines import circuit_fault
 from controller.edge.outbox import Announcement
-from controller.edge.resources import Pools
-from controller.edge.service import CUT_OFF, NO_LOGICAL_PORT, NO_VSI, BaseService
+from controller.edge.service import CUT_OFF, NO_LOGICAL_PORT, NO_VSI, BaseService, Shared
 from controller.edge.transport import Transport
 from controller.services.advertisement import Advertisement
 from controller.services.homing import Peering
@@ -48,8 +47,10 @@ _LOCAL_MAC_PREFIX = 0x0200 << 32
 class VpwsService(BaseService[VpwsConfig]):
     """A connection works or fails whole, under the name of its remote."""
 
-    def __init__(self, config: VpwsConfig, router_id: IPv4Address, pools: Pools) -> None:
-        super().__init__(config, router_id, pools)
+    kind = "vpws"
+
+    def __init__(self, config: VpwsConfig, shared: Shared) -> None:
+        super().__init__(config, shared)
         self._announcements: list[Announcement] = []
         self.ce_macs = CeMacs()
         self._ports: dict[str, int] = {}  # of every circuit and remote
@@ -230,7 +231,4 @@ def _name(local_site: int, site_id: int, pe: IPAddress) -> str:
 
 
 def _circuit_fault(site: VpwsSite, down: Set[int], remote_site: int) -> Fault | None:
-    port = site.circuit_to(remote_site).port
-    if port in down:
-        return Fault(FaultKind.LOCAL, f"the local circuit is down, with port {port}")
-    return None
+    return circuit_fault(site.circuit_to(remote_site), down)

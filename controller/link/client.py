@@ -54,6 +54,7 @@ class Client:
         )
         self._stub: Any = p4r_grpc.P4RuntimeStub(self.channel)
         self._stream = self._stub.StreamChannel()
+        self._sending = asyncio.Lock()  # a stream takes one write at a time
         self._device_id = device_id
         self._election_id = election_id
 
@@ -61,7 +62,8 @@ class Client:
         await self.channel.close()
 
     async def send(self, message: p4r.StreamMessageRequest) -> None:
-        await write_to(self._stream, message)
+        async with self._sending:
+            await write_to(self._stream, message)
 
     async def receive(self) -> p4r.StreamMessageResponse:
         message = await self._stream.read()

@@ -25,6 +25,7 @@ from controller.link.tls import explain_failure
 log = logging.getLogger(__name__)
 
 BATCH_SIZE = 1000
+FRAME_BACKLOG = 1000
 PROBE_INTERVAL = 1.0
 FIRST_RETRY, LAST_RETRY = 0.05, 1.0
 
@@ -39,6 +40,8 @@ class LinkEvents(Protocol):
     def source_seen(self, key: tuple[int, ...]) -> None: ...
 
     def ce_seen(self, key: tuple[int, ...]) -> None: ...
+
+    def frame_received(self, port: int, frame: bytes) -> None: ...
 
     def source_idle(self, key: tuple[int, ...]) -> None: ...
 
@@ -67,10 +70,16 @@ class SwitchLink:
         self._work = asyncio.Event()
         self._unacknowledged: list[p4r.DigestListAck] = []
         self._retry_delay = FIRST_RETRY
+        self._frames = asyncio.Queue[tuple[int, bytes]](FRAME_BACKLOG)
 
     def wake(self) -> None:
         """Call after changing the reconciler."""
         self._work.set()
+
+    def send_frame(self, port: int, frame: bytes) -> None:
+        """Drops it if the switch is away or behind, as a link would."""
+        if self.is_primary and not self._frames.full():
+            self._frames.put_nowait((port, frame))
 
     async def run(self) -> None:
         while True:
@@ -122,6 +131,7 @@ class SwitchLink:
             self._reconciler.adopt(held)
             await bring_up.enable_digests(client, self._schema, server)
             tasks.create_task(self._probe(client))
+            tasks.create_task(self._send_frames(client))
             await self._write(client)
 
     async def _follow_ports(self, states: AsyncIterator[frozenset[int]]) -> None:
@@ -156,6 +166,10 @@ class SwitchLink:
             if not batch:
                 await self._work.wait()
 
+    async def _send_frames(self, client: Client) -> None:
+        while True:
+            await client.send(self._schema.packets.encode(*await self._frames.get()))
+
     async def _send(self, client: Client, batch: list[Write]) -> dict[int, UpdateError]:
         if batch[0].slot.table is p4.FLOOD_GROUP and not self._config.server.atomic_groups:
             return await write_with_room(client, self._schema, batch, self._reconciler.held)
@@ -178,6 +192,10 @@ class SwitchLink:
         while True:
             message = await client.receive()
             match message.WhichOneof("update"):
+                case "packet":
+                    if (port := self._schema.packets.port_of(message.packet)) is not None:
+                        self._events.frame_received(port, message.packet.payload)
+                    continue
                 case "digest":
                     self._take_digests(message.digest)
                 case "idle_timeout_notification":

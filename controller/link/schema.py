@@ -7,6 +7,7 @@ from finsy.proto import p4i, p4r
 
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Action, ActionType, Replica, Slot, Table, Value
+from controller.link.packets import PacketCodec
 from controller.link.reconciler import UNKNOWN, Kind, Write
 
 NANOSECONDS = 10**9
@@ -48,9 +49,12 @@ class Schema:
                     found.preamble, found.params, action.parameters, full_width
                 )
         meters = {meter.preamble.name: meter for meter in p4info.meters}
-        if (meter := meters.get(p4.FLOOD_METER.name)) is None:
-            raise ValueError(f"it has no meter {p4.FLOOD_METER.name}")
-        self._meter_id, self.sizes[p4.FLOOD_METER] = meter.preamble.id, meter.size
+        self._meter_ids: dict[Table, int] = {}
+        for table in p4.METERS:
+            if (meter := meters.get(table.name)) is None:
+                raise ValueError(f"it has no meter {table.name}")
+            self._meter_ids[table], self.sizes[table] = meter.preamble.id, meter.size
+        self.packets = PacketCodec(p4info, full_width)
         if missing := p4.DIGESTS.keys() - digests.keys():
             raise ValueError(f"it has no digest {min(missing)}")
         self.digests = {digests[name]: table for name, table in p4.DIGESTS.items()}  # by id
@@ -62,9 +66,9 @@ class Schema:
         for kind, slot, value in writes:
             kind = Kind.MODIFY if slot.table.write_only else kind
             entity = request.updates.add(type=_UPDATE_TYPES[kind]).entity
-            if slot.table is p4.FLOOD_METER and isinstance(value, Action):
+            if slot.table.write_only and isinstance(value, Action):
                 meter, (rate, burst) = entity.meter_entry, value.arguments
-                meter.meter_id, meter.index.index = self._meter_id, slot.key[0]
+                meter.meter_id, meter.index.index = self._meter_ids[slot.table], slot.key[0]
                 meter.config.CopyFrom(
                     p4r.MeterConfig(cir=rate, cburst=burst, pir=rate, pburst=burst)
                 )

@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from typing import NamedTuple
 
-from controller.config.model import FlapDamping
+from controller.config.service_model import FlapDamping
 
 
 class _History(NamedTuple):

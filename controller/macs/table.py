@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Action, Change
-from controller.config.model import FlapDamping
+from controller.config.service_model import FlapDamping
 from controller.macs.damping import Damper
 
 Station = tuple[int, int, int]  # VSI, VLAN and MAC: the key of a destination entry

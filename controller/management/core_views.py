@@ -6,17 +6,23 @@ from controller.config.model import Tunnel
 from controller.edge.edge import Edge
 from controller.edge.relay import Relay
 from controller.edge.status import WAITING, Status
+from controller.edge.vpls import VplsService
 from controller.management.rows import Row, state_of
 
 
 def tunnels(edge: Edge, speaker: Speaker | None) -> list[Row]:
-    rows = [_tunnel(edge, each, "config") for each in edge.config.tunnels]
-    for to, found in sorted(edge.transport.learned.items(), key=lambda each: each[0].packed):
-        if isinstance(found, Tunnel):
-            rows.append(_tunnel(edge, found, "bgp"))
+    rows, learned = (
+        [_tunnel(edge, each, "config") for each in edge.config.tunnels],
+        edge.transport.learned,
+    )
+    found = [(to, each, learned.origins[to].value) for to, each in learned.tunnels.items()]
+    found += [(to, each, "route") for to, each in learned.ip_tunnels.items()]
+    for to, tunnel, origin in found:
+        if isinstance(tunnel, Tunnel):
+            rows.append(_tunnel(edge, tunnel, origin))
         else:
             unknown = dict.fromkeys(("type", "port", "labels"))
-            rows.append({"to": f"{to}/32", "origin": "bgp", **unknown, **state_of(found)})
+            rows.append({"to": f"{to}/32", "origin": origin, **unknown, **state_of(tunnel)})
     return rows
 
 
@@ -29,7 +35,7 @@ def _tunnel(edge: Edge, tunnel: Tunnel, origin: str) -> Row:
     return {
         "to": str(tunnel.to),
         "origin": origin,
-        "type": "gre" if tunnel.next_hop.gre else "mpls",
+        "type": "gre" if tunnel.next_hop.gre else "ip" if tunnel.next_hop.l2tp else "mpls",
         "port": tunnel.next_hop.port,
         "labels": list(tunnel.next_hop.labels),
         **state_of(f"switch not ready: {edge.switch_fault}" if edge.switch_fault else fault),
@@ -66,5 +72,6 @@ def spans(edge: Edge, speaker: Speaker | None) -> list[Row]:
             "vlans": sorted(span.vlans),
         }
         for service in edge.bridges
+        if isinstance(service, VplsService)
         for span in service.spans
     ]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from bgp import FLAG_CONTROL_WORD, FLAG_SEQUENCED, LabelBlock, Route, Speaker, encapsulation_name
 from controller.config import format_mac
-from controller.config.model import FlowLabel
+from controller.config.service_model import FlowLabel
 from controller.edge.edge import Edge
 from controller.edge.service import Service
 from controller.edge.status import Status
@@ -12,7 +12,9 @@ from controller.edge.vpls import VplsService
 from controller.edge.vpws import VpwsService
 from controller.management.core_views import relays, spans, tunnels
 from controller.management.rows import Row, state_of
+from controller.management.wire_views import distributed, splices, wire_row
 from controller.services.model import Remote
+from controller.services.wires import show_name
 
 _FLOW_LABELS = {each.value: each.name.lower() for each in FlowLabel}
 
@@ -40,6 +42,23 @@ def routes(edge: Edge, speaker: Speaker | None) -> list[Row]:
     return [
         _route(route) | {"best": best, "stale": bool(speaker and speaker.is_stale(route))}
         for route, best in found
+    ]
+
+
+def members(edge: Edge, speaker: Speaker | None) -> list[Row]:
+    """The routes of RFC 6074."""
+    found = sorted(speaker.member_routes() if speaker else (), key=lambda each: each[0].member.key)
+    return [
+        {
+            "rd": str(member.rd),
+            "name": show_name(member.member_id),
+            "vpn_id": str(member.vpn_id),
+            "next_hop": str(attributes.next_hop),
+            "route_targets": [str(target) for target in sorted(attributes.route_targets)],
+            "peer": str(source.address) if source else None,
+            "best": best,
+        }
+        for (member, attributes, source), best in found
     ]
 
 
@@ -72,18 +91,21 @@ def services(edge: Edge, speaker: Speaker | None) -> list[Row]:
 def _service(edge: Edge, service: Service, status: Status) -> Row:
     config = service.config
     faults = {name: status.fault(service, name) for name in map(str, config.circuits)}
-    fault = service.fault or (next(iter(faults.values())) if all(faults.values()) else None)
+    # With no circuits of its own, it is as good as its pseudowires.
+    ways = list(faults.values()) or [status.fault(service, str(each)) for each in service.wires]
+    fault = service.fault or (next(iter(ways), "it has no pseudowire yet") if all(ways) else None)
+    rd = getattr(config, "rd", None)
     return {
         "service": config.name,
-        "type": "vpls" if isinstance(service, VplsService) else "vpws",
-        "rd": str(config.rd),
+        "type": service.kind,
+        "rd": rd and str(rd),
         "site_id": config.site_ids[0] if len(config.site_ids) == 1 else None,
         "site_ids": list(config.site_ids),
         "announced": edge.outbox.has_announced(config.name),
         "role": _role(service),
         "blocks": [_block(block) for block in service.blocks],
         "circuits": [{"circuit": name, **state_of(each)} for name, each in faults.items()],
-        "pseudowires": len(service.remotes),
+        "pseudowires": len(service.remotes) + len(service.wires),
         "pseudowires_up": _count_up(service, status),
         "macs": edge.learning.table.count(service.vsi_id or 0),
         **state_of(fault),
@@ -98,26 +120,31 @@ def _role(service: Service) -> str:
 
 def pseudowires(edge: Edge, speaker: Speaker | None) -> list[Row]:
     status = Status(edge)
-    return [
-        {
-            "service": name,
-            "local_site": remote.local_site,
-            "remote_site": remote.site_id,
-            "remote_pe": str(remote.pe),
-            "next_hop": str(remote.advertisement.next_hop),
-            "in_label": remote.in_label,
-            "out_label": remote.out_label,
-            "control_word": remote.options.control_word,
-            "sequenced": remote.options.sequenced,
-            "flow_label": _FLOW_LABELS[
-                remote.options.sends_flow_label, remote.options.expects_flow_label
-            ],
-            "stale": _is_stale(remote, edge, speaker),
-            **state_of(status.fault(service, service.name_of(remote))),
-        }
-        for name, service in edge.services.items()
-        for remote in service.remotes
-    ]
+    rows: list[Row] = []
+    for service in edge.services.values():
+        rows += [_remote(service, r, status, _is_stale(r, edge, speaker)) for r in service.remotes]
+        rows += [wire_row(service, wire, status) for wire in service.wires]
+    return rows
+
+
+def _remote(service: Service, remote: Remote, status: Status, is_stale: bool) -> Row:
+    options = remote.options
+    return {
+        "service": service.config.name,
+        "signalling": "bgp",
+        "local_site": remote.local_site,
+        "remote_site": remote.site_id,
+        "remote_pe": str(remote.pe),
+        "next_hop": str(remote.advertisement.next_hop),
+        "in_label": remote.in_label,
+        "out_label": remote.out_label,
+        "control_word": options.control_word,
+        "sequenced": options.sequenced,
+        "flow_label": _FLOW_LABELS[options.sends_flow_label, options.expects_flow_label],
+        "spoke": False,
+        "stale": is_stale,
+        **state_of(status.fault(service, service.name_of(remote))),
+    }
 
 
 def _is_stale(remote: Remote, edge: Edge, speaker: Speaker | None) -> bool:
@@ -137,7 +164,9 @@ def macs(edge: Edge, speaker: Speaker | None) -> list[Row]:
             for vlan, mac, port, damped in edge.learning.table.of_vsi(service.vsi_id or 0)
         ]
         live = (each for each in service.config.circuits if str(each) in service.logical_ports)
-        found += [(*static, str(each), "static") for each in live for static in each.static_macs]
+        found += [
+            (vlan, mac, str(each), "static") for each in live for vlan, mac in each.static_macs
+        ]
         rows += [
             {
                 "service": name,
@@ -177,7 +206,7 @@ def summary(edge: Edge, speaker: Speaker | None) -> Row:
         "peers_established": states.count("established"),
         "routes": speaker.route_count if speaker else 0,
         "services": len(all_services),
-        "pseudowires": sum(len(service.remotes) for service in all_services),
+        "pseudowires": sum(len(each.remotes) + len(each.wires) for each in all_services),
         "pseudowires_up": sum(_count_up(service, status) for service in all_services),
         "macs": len(edge.learning.table),
         "digests_dropped": edge.learning.queue.dropped,
@@ -192,10 +221,14 @@ def _pending_writes(edge: Edge) -> int:
 
 
 def _count_up(service: Service, status: Status) -> int:
-    return sum(status.fault(service, service.name_of(remote)) is None for remote in service.remotes)
+    names = (*map(service.name_of, service.remotes), *map(str, service.wires))
+    return sum(status.fault(service, name) is None for name in names)
 
 
 VIEWS: dict[str, Callable[[Edge, Speaker | None], Row | list[Row]]] = {
     view.__name__: view
-    for view in (peers, routes, services, pseudowires, macs, tunnels, relays, spans, summary)
+    for view in (
+        *(peers, routes, members, services, pseudowires, macs),
+        *(tunnels, relays, spans, splices, distributed, summary),
+    )
 }

@@ -8,6 +8,7 @@ from bgp import (
     IPAddress,
     LabelBlock,
     Layer2Info,
+    MemberRoute,
     PathAttributes,
     Route,
     RouteTarget,
@@ -51,11 +52,11 @@ def advertisement_of(route: Route) -> Advertisement:
         preference,
         pe_id,
         path.next_hop,
-        _border_asn(route),
+        border_asn_of(route),
     )
 
 
-def _border_asn(route: Route) -> int | None:
+def border_asn_of(route: Route | MemberRoute) -> int | None:
     source = route.source
     if source is None or not source.next_hop_self:
         return None

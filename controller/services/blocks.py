@@ -17,7 +17,7 @@ from bgp import (
     Layer2Info,
     PathAttributes,
 )
-from controller.config.model import ServiceConfig, VplsConfig
+from controller.config.service_model import CommonConfig, VplsConfig
 from controller.services.advertisement import route_origin
 from controller.services.pool import Pool
 
@@ -32,7 +32,7 @@ def span_of(site_id: int, block_size: int) -> range:
     return range(offset, min(offset + block_size, SITE_IDS))
 
 
-def vpn_of(service: ServiceConfig) -> str:
+def vpn_of(service: CommonConfig) -> str:
     """Part of each lease's name. New targets mean new labels and a new VSI, or the old VPN's PEs
     could send into the new one."""
     targets = (sorted(map(str, each)) for each in (service.import_targets, service.export_targets))

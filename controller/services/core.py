@@ -35,6 +35,7 @@ class Core:
         self,
         config: Config,
         learned: Iterable[Tunnel],
+        learned_transit: Iterable[Transit],
         tunnel_ids: Pool,
         logical_ports: Pool,
         now: float,
@@ -42,18 +43,20 @@ class Core:
         self.ports = config.core_ports
         self.local_labels = config.local_tunnel_labels.union(EXPLICIT_NULLS)
         self.label_spaces = label_spaces(config)
-        self.tunnels = (*config.tunnels, *learned)
-        self._table = TunnelTable(self.tunnels)
+        self.cpu_port = config.switch.cpu_port if config.switch else None
+        tunnels, transits = (*config.tunnels, *learned), (*config.transit, *learned_transit)
+        self._table = TunnelTable(each for each in tunnels if not each.next_hop.l2tp)
 
         # A tunnel keeps its id when its next hop changes, so its pseudowires are not rewritten.
-        to_pes = {_tunnel_name(tunnel): tunnel.next_hop for tunnel in self.tunnels}
-        in_transit = {_hop_name(transit.next_hop): transit.next_hop for transit in config.transit}
+        to_pes = {_tunnel_name(tunnel): tunnel.next_hop for tunnel in tunnels}
+        in_transit = {_hop_name(transit.next_hop): transit.next_hop for transit in transits}
         next_hops = to_pes | in_transit
         ids = tunnel_ids.lease(OWNER, dict.fromkeys(next_hops, 1), now)
         self._paths = {name: self._path(each, next_hops[name]) for name, each in ids.items()}
         self.paths = tuple(self._paths.values())
 
-        switched = list(next_hops if config.relays else in_transit)
+        labelled = (name for name, next_hop in next_hops.items() if not next_hop.l2tp)
+        switched = list(labelled if config.switches_labels else in_transit)
         answering = {f"port {each.port}": each for each in self.ports.values() if each.address}
         ports = logical_ports.lease(OWNER, dict.fromkeys([*switched, *answering], 1), now)
         self.neighbors = {  # by the path's id
@@ -64,7 +67,7 @@ class Core:
         self.arp_ports = {each: ports[name] for name, each in answering.items() if name in ports}
         self.transit: dict[Transit, Neighbor] = {
             transit: neighbor
-            for transit in config.transit
+            for transit in transits
             if (neighbor := self.neighbors.get(ids.get(_hop_name(transit.next_hop), 0)))
         }
         self.complete = len(ids) == len(next_hops) and len(ports) == len(switched) + len(answering)
@@ -93,7 +96,7 @@ class Core:
 
 
 def _tunnel_name(tunnel: Tunnel) -> str:
-    return f"to {tunnel.to}"
+    return f"{'ip ' if tunnel.next_hop.l2tp else ''}to {tunnel.to}"
 
 
 def _hop_name(next_hop: NextHop) -> str:

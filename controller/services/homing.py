@@ -9,7 +9,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from bgp import FLAG_FORWARDER, FLAG_SITE_DOWN
-from controller.config.model import Multihoming, ServiceConfig, VplsConfig
+from controller.config.service_model import Multihoming, ServiceConfig, VplsConfig
 from controller.services.advertisement import Advertisement
 from controller.services.blocks import vpn_of
 

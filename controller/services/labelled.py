@@ -1,6 +1,6 @@
 """Tunnels from labelled IPv4 routes (RFC 8277): a label on top of the way to its next hop."""
 
-from collections.abc import Sequence, Set
+from collections.abc import Callable, Sequence, Set
 from dataclasses import replace
 from ipaddress import IPv4Address, IPv4Network
 from typing import NamedTuple
@@ -15,9 +15,10 @@ from bgp import (
     PathAttributes,
 )
 from controller.config.model import FIRST_LABEL, Config, Tunnel
-from controller.services.core import TunnelTable
 
 IPV4_EXPLICIT_NULL = 0
+
+TunnelFinder = Callable[[IPAddress], Tunnel | None]
 
 
 class LabelledHop(NamedTuple):
@@ -52,18 +53,18 @@ def own_route(config: Config) -> list[tuple[Nlri, PathAttributes]]:
 
 
 def first_usable(
-    hops: Sequence[LabelledHop], configured: TunnelTable, down_ports: Set[int]
+    hops: Sequence[LabelledHop], tunnel_to: TunnelFinder, down_ports: Set[int]
 ) -> tuple[LabelledHop, Tunnel] | str:
     """Or why the best of them is of no use."""
-    tunnels = [(hop, _tunnel(hop, configured)) for hop in hops]
+    tunnels = [(hop, _tunnel(hop, tunnel_to)) for hop in hops]
     usable = [(hop, tunnel) for hop, tunnel in tunnels if isinstance(tunnel, Tunnel)]
     if not usable:
         return f"no tunnel to {hops[0].to}: {tunnels[0][1]}"
     return min(usable, key=lambda each: each[1].next_hop.port in down_ports)
 
 
-def _tunnel(hop: LabelledHop, configured: TunnelTable) -> Tunnel | str:
-    if (outer := configured.longest_match(hop.next_hop)) is None:
+def _tunnel(hop: LabelledHop, tunnel_to: TunnelFinder) -> Tunnel | str:
+    if (outer := tunnel_to(hop.next_hop)) is None:
         return f"its labelled route has the next hop {hop.next_hop}, to which there is none"
     labels = outer.next_hop.labels + (() if hop.label == IMPLICIT_NULL else (hop.label,))
     if len(labels) > (most := outer.next_hop.most_labels):

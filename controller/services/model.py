@@ -6,7 +6,8 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from bgp import IPAddress
-from controller.config.model import Circuit, CorePort, NextHop
+from controller.config.model import CorePort, NextHop
+from controller.config.service_model import Circuit
 from controller.services.advertisement import Advertisement
 
 ETHERNET_BYTES = 14
@@ -16,9 +17,21 @@ FRAMING_BYTES = (
 LABEL_BYTES = 4
 TAG_BYTES = 4
 CONTROL_WORD_BYTES = 4
-GRE_BYTES = 20 + 4
+IPV4_BYTES = 20
+GRE_BYTES = IPV4_BYTES + 4
+SESSION_ID_BYTES = 4
 
 OWN_LABEL_SPACE = 0
+
+
+class Cookies(NamedTuple):
+    expected: bytes
+    sent: bytes
+    sublayer: bool  # the peer wants the default one
+
+    @property
+    def after_session_id(self) -> bytes:
+        return self.sent + bytes(4 * self.sublayer)
 
 
 class Options(NamedTuple):
@@ -30,6 +43,16 @@ class Options(NamedTuple):
     expects_flow_label: bool = False
     tagged: bool = False  # the service tag crosses the core
     bare_ip: bool = False
+    l2tp: Cookies | None = None  # without it, MPLS
+
+    @property
+    def header_bytes(self) -> int:
+        """What the pseudowire puts on a frame."""
+        tag = TAG_BYTES * self.tagged
+        if self.l2tp:
+            return SESSION_ID_BYTES + len(self.l2tp.after_session_id) + tag
+        labels = 1 + self.sends_flow_label
+        return LABEL_BYTES * labels + CONTROL_WORD_BYTES * self.control_word + tag
 
     @property
     def framing_bytes(self) -> int:
@@ -49,19 +72,24 @@ class Path:
     @property
     def room(self) -> int:
         """The bytes that fit under the labels that this path pushes."""
-        gre = GRE_BYTES if self.next_hop.gre else 0
-        return self.core_port.mtu - LABEL_BYTES * len(self.next_hop.labels) - gre
+        hop = self.next_hop
+        outer = GRE_BYTES if hop.gre else IPV4_BYTES if hop.l2tp else 0
+        return self.core_port.mtu - LABEL_BYTES * len(hop.labels) - outer
 
     def largest_frame(self, options: Options) -> int:
         """The longest customer frame that a pseudowire over this path carries."""
-        labels = 1 + options.sends_flow_label
-        extras = CONTROL_WORD_BYTES * options.control_word + TAG_BYTES * options.tagged
-        return self.room - LABEL_BYTES * labels - extras
+        return self.room - options.header_bytes
+
+    def mtu_fault(self, options: Options, mtu: int) -> str | None:
+        if (carried := self.largest_frame(options) - options.framing_bytes) >= mtu:
+            return None
+        reason = f"port {self.core_port.port} carries a service MTU of {carried} at most"
+        return f"core MTU too small: {reason}, not {mtu}"
 
 
 @dataclass(frozen=True, slots=True)
 class Pseudowire:
-    """A pseudowire that can forward."""
+    """A pseudowire that can forward. Under L2TP, its labels are session ids."""
 
     in_label: int
     out_label: int
@@ -69,6 +97,7 @@ class Pseudowire:
     path: Path
     vlans: frozenset[int] = frozenset()  # the only ones flooded to it, if any are given
     flooded_for: bool = False  # its PE copies broadcasts to it from another pseudowire
+    spoke: bool = False  # outside its bridge's mesh
 
 
 @dataclass(frozen=True, slots=True)

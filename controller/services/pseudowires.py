@@ -18,11 +18,10 @@ from bgp import (
     RouteTarget,
     encapsulation_name,
 )
-from controller.config.model import (
+from controller.config.model import FIRST_LABEL, LAST_LABEL
+from controller.config.service_model import (
     ETHERNET_ENCAPSULATIONS,
-    FIRST_LABEL,
     IP_INTERWORKING,
-    LAST_LABEL,
     TAGGED_MODE,
     DraftFlags,
     FlowLabel,
@@ -130,9 +129,7 @@ def negotiate(
         return remote.failed(FaultKind.LOCAL, reason)
     if isinstance(path, str):
         return remote.failed(FaultKind.PATH, path, agreed=True)
-    if (carried := path.largest_frame(options) - options.framing_bytes) < terms.mtu:
-        reason = f"port {path.core_port.port} carries a service MTU of {carried} at most"
-        reason = f"core MTU too small: {reason}, not {terms.mtu}"
+    if reason := path.mtu_fault(options, terms.mtu):
         return remote.failed(FaultKind.PATH, reason, agreed=True)
     return replace(remote, agreed=True, pseudowire=Pseudowire(in_label, out_label, options, path))
 

@@ -18,6 +18,8 @@ from bgp import (
     Interest,
     IPAddress,
     LabelledRoute,
+    MemberKey,
+    MemberRoute,
     PeerConfig,
     Route,
     RouteTarget,
@@ -27,8 +29,8 @@ from controller.config.model import FIRST_LABEL, LAST_LABEL, Config
 from controller.services.advertisement import advertisement_of, route_origin
 from controller.services.labelled import hop_of
 
-RelayKey = BlockKey | IPv4Network
-Relayed = Route | LabelledRoute
+RelayKey = BlockKey | IPv4Network | MemberKey
+Relayed = Route | LabelledRoute | MemberRoute
 
 LARGEST_BLOCK = 4096  # so that no one route can use up the label table
 
@@ -61,6 +63,7 @@ class RelayPolicy:
         self._peers = {peer.address: peer for peer in config.peers}
         self._borders = [peer for peer in config.peers if peer.next_hop_self]
         self._flood_targets = frozenset().union(*config.u_pes.values())
+        self._spliced_targets = config.spliced_targets
         inner = (t.to for t in config.tunnels if not config.core_ports[t.next_hop.port].asn)
         self._own_routers = {IPv4Network(config.router_id), *inner}
 
@@ -77,6 +80,7 @@ class RelayPolicy:
             if peer.address in interests
             and may_pass(route, peer, asn)
             and self._allows_transit(route, peer)
+            and (not isinstance(route, MemberRoute) or self._splices(route, peer))
             and (isinstance(route, LabelledRoute) or interests[peer.address].wants(targets))
         ]
 
@@ -98,6 +102,8 @@ class RelayPolicy:
             if external and route.labelled.prefix in self._own_routers:
                 return "it is from another AS, for a router in ours"
             return None if hop_of(route) else "its label is not known to end at one router"
+        if isinstance(route, MemberRoute):
+            return None
         base, size = route.block.base, route.block.size
         if size > LARGEST_BLOCK:
             return f"its block of {size} labels is over the limit of {LARGEST_BLOCK}"
@@ -109,6 +115,8 @@ class RelayPolicy:
         next_hop = route.attributes.next_hop
         if isinstance(route, LabelledRoute):
             return Crossing(route.labelled.key, route.labelled.label, 1, next_hop, "", label_spaces)
+        if isinstance(route, MemberRoute):
+            return Crossing(route.member.key, 0, 0, next_hop, "", label_spaces)
         block, vpn = route.block, " ".join(sorted(map(str, route.attributes.route_targets)))
         return Crossing(
             block.key, block.base, block.size, next_hop, vpn, label_spaces, self._flooding(route)
@@ -118,6 +126,8 @@ class RelayPolicy:
         attributes = replace(route.attributes, next_hop=self._config.router_id)
         if isinstance(route, LabelledRoute):
             return LabelledRoute(route.labelled._replace(label=base), attributes, route.source)
+        if isinstance(route, MemberRoute):
+            return route._replace(attributes=attributes)
         u_pe = self._u_pe_of(route)
         to_u_pe = to.address in self._config.u_pes
         # Seen from the core, a u-PE's site is one of ours. Any other stays its own PE's.
@@ -137,6 +147,12 @@ class RelayPolicy:
     @property
     def _asn(self) -> int:
         return self._config.bgp.asn if self._config.bgp else 0
+
+    def _splices(self, route: MemberRoute, to: PeerConfig) -> bool:
+        """Whether we would join the pseudowires that this route draws to us."""
+        ends = (to.address, route.source.address if route.source else None)
+        is_spliced = not self._spliced_targets.isdisjoint(route.attributes.route_targets)
+        return is_spliced and all(each not in self._config.u_pes for each in ends)
 
     def _allows_transit(self, route: Relayed, to: PeerConfig) -> bool:
         """Between two other ASes each peer needs a role, and with it a filter."""

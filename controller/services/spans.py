@@ -1,7 +1,7 @@
 """VLAN spans (draft-tsenevir-bgp-l2vpn-02): which of a customer's VLANs each PE serves."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -25,35 +25,6 @@ class Span(NamedTuple):
 def span_from(route: SpanRoute) -> Span:
     (rd, vpls_id, vlans), attributes, _ = route
     return Span(rd, pe_of(attributes), attributes.route_targets, vpls_id, vlans)
-
-
-class Spans:
-    def __init__(self) -> None:
-        self._spans: dict[RouteDistinguisher, Span] = {}
-        self._by_target: defaultdict[RouteTarget, set[Span]] = defaultdict(set)
-
-    def __iter__(self) -> Iterator[Span]:
-        return iter(self._spans.values())
-
-    def update(self, rd: RouteDistinguisher, span: Span | None) -> frozenset[RouteTarget]:
-        """Returns the targets that it touches."""
-        touched: frozenset[RouteTarget] = frozenset()
-        if old := self._spans.pop(rd, None):
-            touched = old.targets
-            for target in touched:
-                self._by_target[target].remove(old)
-                if not self._by_target[target]:
-                    del self._by_target[target]
-        if span:
-            self._spans[rd] = span
-            touched |= span.targets
-            for target in span.targets:
-                self._by_target[target].add(span)
-        return touched
-
-    def imported(self, targets: frozenset[RouteTarget]) -> list[Span]:
-        found = {span for target in targets for span in self._by_target.get(target, ())}
-        return sorted(found, key=lambda span: span.rd)
 
 
 def apply_spans(vpls_id: VplsId, remotes: Sequence[Remote], spans: Sequence[Span]) -> list[Remote]:

@@ -7,7 +7,7 @@ from bgp import (
     IPAddress,
     LabelBlock,
 )
-from controller.config.model import VplsConfig
+from controller.config.service_model import VplsConfig
 from controller.services.blocks import span_of
 from controller.services.model import Fault, FaultKind, Remote
 from controller.services.pseudowires import (

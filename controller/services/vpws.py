@@ -6,7 +6,7 @@ The steps are those of draft-kompella-l2vpn-l2vpn-00 section 3.3.1, on the wire 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from bgp import LabelBlock, is_down
-from controller.config.model import VpwsConfig, VpwsSite
+from controller.config.service_model import VpwsConfig, VpwsSite
 from controller.services.blocks import vpn_of
 from controller.services.model import Fault, FaultKind, Remote
 from controller.services.pool import Pool

@@ -31,7 +31,7 @@ class MultihomingTest(VplsTest):
     def set_rival(self, preference):
         rival = Rival(LOCAL_SITE, 7003, preference=preference)
         route = rival.route(self.network.rd(VPN), VPN.encapsulation)
-        self.change(lambda edge: edge.routes_changed(route.block.key, [route]))
+        self.change(lambda edge: edge.inbox.routes_changed(route.block.key, [route]))
 
     def expect_forwarding(self):
         self.wait_until(lambda: self.fault(REMOTE) is None, lambda: self.fault(REMOTE))

@@ -5,7 +5,8 @@ from ipaddress import ip_address
 import pytest
 
 from bgp import RouteTarget, SpanCodes
-from controller.config.model import DraftFlags, Gre
+from controller.config.model import IpEnds
+from controller.config.service_model import DraftFlags
 from tests.config.samples import edited, line_of
 
 BORDER = """\
@@ -88,7 +89,7 @@ def test_each_key_reaches_the_model(load):
     assert [peer.next_hop_self for peer in config.peers] == [False, True, True, True]
     assert config.u_pes == {ip_address("127.0.0.5"): {RouteTarget.parse("1:9")}}
     assert (str(config.core_ports[1].address), config.core_ports[2].asn) == ("10.1.0.2", 65002)
-    assert config.tunnels[0].next_hop.gre == Gre(config.router_id, ip_address("192.0.2.2"))
+    assert config.tunnels[0].next_hop.gre == IpEnds(config.router_id, ip_address("192.0.2.2"))
     assert [tunnel.announce for tunnel in config.tunnels] == [False, True]
     assert config.transit[0].accept_from == {65002}
     assert (blue.vlan_span, blue.draft_flags) == ({10, 20, 21}, DraftFlags(True, True))

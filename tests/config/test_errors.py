@@ -40,7 +40,7 @@ BAD_VALUES = [
     ("[200]", "[16, 17, 18, 19]", "at most 3"),
     ("swap: 301", "swap: 3", "'pop: true'"),
     ("to: 192.0.2.2", "to: 192.0.2.2/24", "did you mean 192.0.2.0/24?"),
-    ("type: vpls", "type: atm", "expected vpls or vpws, found 'atm'"),
+    ("type: vpls", "type: atm", "pools or splice or n-pe, found 'atm'"),
     ("rd: 65546:1", "rd: 65546:65536", "not a route distinguisher"),
     ("65000:10", "65000", "not a route target"),
     ("[65000:21]", f"[{TOO_MANY_TARGETS}]", "257 are given, but at most 256"),

@@ -5,7 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from controller.config import ConfigError, format_mac
-from controller.config.model import Circuit, Config
+from controller.config.model import Config
+from controller.config.service_model import Circuit
 from tests.config.samples import P_ROUTER, PE, edited
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=200)

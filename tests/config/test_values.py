@@ -9,16 +9,8 @@ import pytest
 from bgp import PeerConfig, RouteDistinguisher, RouteTarget, SpeakerConfig
 from controller.config import load_config, routes, schema
 from controller.config.fields import Section
-from controller.config.model import (
-    Circuit,
-    Config,
-    CorePort,
-    NextHop,
-    SwitchConfig,
-    Transit,
-    Tunnel,
-    VplsConfig,
-)
+from controller.config.model import Config, CorePort, NextHop, SwitchConfig, Transit, Tunnel
+from controller.config.service_model import Circuit, VplsConfig
 from tests.config.samples import P_ROUTER, PE, edited
 
 ROOT = Path(__file__).parents[2]

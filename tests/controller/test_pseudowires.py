@@ -15,6 +15,8 @@ def test_labels_follow_rfc_4761():
     assert bench.show("pseudowires") == [
         {
             "service": "blue",
+            "signalling": "bgp",
+            "spoke": False,
             "local_site": 3,
             "remote_site": 5,
             "remote_pe": "192.0.2.2",
@@ -125,7 +127,7 @@ def test_a_core_port_that_is_down_is_no_tunnel_and_the_last_one_withdraws_the_si
 
 def test_up_only_once_the_switch_has_accepted_every_entry():
     bench = Bench(config())
-    bench.edge.routes_changed(route().block.key, [route()])
+    bench.edge.inbox.routes_changed(route().block.key, [route()])
     bench.edge.settle(0)
     reconciler = bench.edge.reconciler
     assert reconciler.pending == 5

@@ -73,14 +73,14 @@ def test_nothing_is_written_whichever_comes_back_first(old, start):
     for each in ROUTES:
         new.receive(each)
     new.connect()
-    new.edge.converged()
+    new.edge.inbox.converged()
     new.run()
     assert (new.writes, new.offered) == ([], old.offered)
 
 
 def test_what_bgp_does_not_repeat_goes_when_it_has_converged(old, start, tmp_path):
     new = start(old.switch)
-    new.edge.converged()
+    new.edge.inbox.converged()
     new.run()
     assert (new.entries(p4.LABEL), new.entries(p4.CROSS_CONNECT)) == ({}, {})
     with closing(SqliteStore(tmp_path)) as store:

@@ -51,7 +51,7 @@ def test_nothing_is_written_and_nothing_is_announced_differently(start):
     assert {(row["state"], row["stale"]) for row in new.show("pseudowires")} == {("up", True)}
 
     new.receive(*ROUTES)
-    new.edge.discard_restored(new.edge.discovery.restored)
+    new.edge.inbox.discard_restored(new.edge.discovery.restored)
     new.wait(100)
     assert new.writes == []
     assert {(row["state"], row["stale"]) for row in new.show("pseudowires")} == {("up", False)}
@@ -61,7 +61,7 @@ def test_a_site_that_left_meanwhile_goes_only_when_bgp_has_converged(start):
     new = start(switch=first_run(start).switch)
     new.receive(*ROUTES[1:])
     assert new.reasons()[2] is None
-    new.edge.discard_restored(new.edge.discovery.restored)
+    new.edge.inbox.discard_restored(new.edge.discovery.restored)
     new.run()
     assert new.reasons() == {20: None, 4: None}
 

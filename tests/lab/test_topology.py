@@ -20,7 +20,7 @@ MISTAKES = [
     ("  red3: {", "  lone: {}\n  red3: {", "no link reaches host 'lone'"),
     ("[red1, pe1:3]", "[red9, pe1:3]", "no router or host named 'red9'"),
     ("[red1, pe1:3]", "[red1, pe1]", "expected pe1:PORT"),
-    ("[red1, pe1:3]", "[red1, pe1:511]", "a port from 0 to 510"),
+    ("[red1, pe1:3]", "[red1, pe1:511]", "a port from 0 to 509"),
     ("[red1, pe1:3]", "[red1]", "two different ends"),
     ("[red1, pe1:3]", "red1", "expected a list"),
     ("[red1, pe1:3]", "[red1, pe1:2]", "port 2 of pe1 already has a link"),

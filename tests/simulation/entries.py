@@ -61,7 +61,7 @@ def _compile_afresh(network, router):
     edge.border.interests_changed(speaker.interests)
     for key, paths in speaker.received().items():
         give_paths(edge, key, paths)
-    edge.converged()
+    edge.inbox.converged()
     for service in edge.bridges:
         service.homing.resume()  # so a winner need not wait, and give up its sequencers
     edge.settle(0)

@@ -10,11 +10,11 @@ from tests.simulation.speaker import Speaker
 
 def give_paths(edge, key, paths):
     if isinstance(key, BlockKey):
-        edge.routes_changed(key, paths)
+        edge.inbox.routes_changed(key, paths)
     elif isinstance(key, IPv4Network):
-        edge.labelled_changed(key, paths)
+        edge.inbox.labelled_changed(key, paths)
     else:
-        edge.spans_changed(key, paths)
+        edge.inbox.spans_changed(key, paths)
 
 
 class Peers:
@@ -91,5 +91,5 @@ class Peers:
         self.has_converged, self._resuming = True, False
         if self.speaker.is_restarting:
             self.peers_changed()
-            self._process.edge.converged()
+            self._process.edge.inbox.converged()
             self._life.after(self.speaker.config.convergence_time, self.finish_restart)

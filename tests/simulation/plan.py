@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from bgp import RouteDistinguisher
-from controller.config.model import ServiceConfig
+from controller.config.service_model import ServiceConfig
 from tests.simulation.topology import SPARE_TARGETS, SPOKE_TARGETS, TARGETS, VPNS, address
 
 NAMES = ("red", "green", "blue")

@@ -3,7 +3,7 @@
 from contextlib import ExitStack
 from itertools import permutations
 
-from controller.config.model import IP_INTERWORKING, VplsConfig
+from controller.config.service_model import IP_INTERWORKING, VplsConfig
 from controller.management.views import VIEWS
 from tests.simulation.clock import Violation
 from tests.simulation.plan import vpn_of

@@ -11,7 +11,7 @@ import pytest
 from bgp import IMPLICIT_NULL
 from controller.compiler import cross_connect, vsi
 from controller.compiler import pipeline as p4
-from controller.edge import border, edge, relay, status, transport, vpls
+from controller.edge import border, edge, learned, relay, status, transport, vpls
 from controller.link import reconciler
 from controller.macs.table import MacTable
 from controller.services import pseudowires, spans
@@ -135,8 +135,8 @@ def relayed_routes_forgotten(patch):
 
 
 def learned_tunnels_lack_their_label(patch):
-    hop_of = transport.hop_of
-    patch.setattr(transport, "hop_of", lambda route: hop_of(route)._replace(label=IMPLICIT_NULL))
+    hop_of = learned.hop_of
+    patch.setattr(learned, "hop_of", lambda route: hop_of(route)._replace(label=IMPLICIT_NULL))
 
 
 def gre_not_ended(patch):

@@ -6,7 +6,7 @@ from itertools import combinations
 from pathlib import Path
 
 from bgp import AddressFamily, PeerConfig, RouteTarget, SpeakerConfig
-from controller.config.model import Config, CorePort, Gre, NextHop, Tunnel
+from controller.config.model import Config, CorePort, IpEnds, NextHop, Tunnel
 
 ASN, OTHER_ASN = 65000, 65001
 REFLECTORS = {ASN: 100, OTHER_ASN: 101}
@@ -100,7 +100,9 @@ class Topology:
         )
 
     def _tunnel(self, router, port, to):
-        gre = Gre(address(router), address(to)) if (*sorted((router, to)),) in self._gre else None
+        gre = (
+            IpEnds(address(router), address(to)) if (*sorted((router, to)),) in self._gre else None
+        )
         # GRE has room for one label, which a learned tunnel needs.
         has_room = not (gre and self._families >= LABELLED)
         labels = (TUNNEL_LABEL + to,) * (self._labelled[router] and has_room)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from bgp import RouteDistinguisher, VplsId
-from controller.config.model import Circuit, DraftFlags, FlowLabel, Multihoming, VplsConfig
+from controller.config.service_model import Circuit, DraftFlags, FlowLabel, Multihoming, VplsConfig
 from tests.simulation.plan import MOST_SERVICES, End, Lan, Plan, vpn_of
 from tests.simulation.topology import ASN
 from tests.simulation.wires import PROBER, frame_of

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from controller.config.model import (
+from controller.config.service_model import (
     IP_INTERWORKING,
     RAW_MODE,
     TAGGED_MODE,

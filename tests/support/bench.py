@@ -61,8 +61,8 @@ class Bench:
 
     def _report(self, route):
         edge, key = self.edge, route[0].key
-        others = {LabelledRoute: edge.labelled_changed, SpanRoute: edge.spans_changed}
-        others.get(type(route), edge.routes_changed)(key, self.paths[key].values())
+        others = {LabelledRoute: edge.inbox.labelled_changed, SpanRoute: edge.inbox.spans_changed}
+        others.get(type(route), edge.inbox.routes_changed)(key, self.paths[key].values())
 
     def connect(self, interests=None):
         """Every peer is up, and asks for everything unless `interests` has its address."""

@@ -141,7 +141,7 @@ def writes_for_ip_and_the_drafts(label, vlan):
     edge = bench.edge
     edge.border.interests_changed({each.address: bgp.EVERYTHING for each in pe.peers})
     span = bgp.VlanSpan(routes[0].block.rd, bgp.VplsId.parse("65000:10"), frozenset([vlan()]))
-    edge.spans_changed(span.rd, [bgp.SpanRoute(span, routes[0].attributes)])
+    edge.inbox.spans_changed(span.rd, [bgp.SpanRoute(span, routes[0].attributes)])
     ((circuit,),) = bench.entries(p4.IP_CIRCUIT)
     edge.ce_seen(circuit, 0xFEFF_FFFF_FFFF, bench.now)
     bench.run()

@@ -1,0 +1,279 @@
+"""Every key of a service, declared once. The defaults are the model's."""
+
+from functools import partial
+from typing import Any
+
+from bgp import VplsId
+from controller.config import assemble, point_to_point, scalars, signalled
+from controller.config.common import (
+    BOOLEAN,
+    FLOW_LABEL,
+    INCOMING_LABEL,
+    INTERVAL,
+    IPV4_HOST,
+    MAC,
+    MAC_LIMIT,
+    PORT,
+    RD,
+    ROUTE_TARGET,
+    SITE_ID,
+    VLAN_ID,
+)
+from controller.config.fields import ByKey, Field, ListOf, MapOf, Rule, Scalar, Section, Shorthand
+from controller.config.rules import (
+    Either,
+    Needs,
+    check_draft_flags,
+    check_multihoming,
+    check_sequencing,
+    check_static_macs,
+    check_vlan_span,
+)
+from controller.config.scalars import Integer, Keyword, Span
+from controller.config.service_model import (
+    ETHERNET_ENCAPSULATIONS,
+    Circuit,
+    FlapDamping,
+    Multihoming,
+    Signalling,
+    WireEnd,
+)
+
+MAX_EXPORT_TARGETS = 256  # they all travel in one UPDATE of at most 4,096 octets
+
+STORM_CONTROL = Section(
+    "'storm_control'",
+    assemble.storm_control,
+    required={"rate": Scalar(Integer(1, 10**9))},
+    optional={"burst": Scalar(Integer(1, 10**9))},
+)
+
+STATIC_MAC = Section(
+    "a static MAC", assemble.static_mac, required={"mac": MAC}, optional={"vlan": Scalar(VLAN_ID)}
+)
+
+MAC_FLAP = Section(
+    "'mac_flap'",
+    FlapDamping,
+    optional={"moves": Scalar(Integer(0, 10_000)), "window": INTERVAL, "hold": INTERVAL},
+)
+
+MULTIHOMING = Section(
+    "'multihoming'",
+    Multihoming,
+    optional={"preference": Scalar(Integer(1, 0xFFFF)), "activation_delay": INTERVAL},
+)
+
+DRAFT_FLAGS = Section("'draft_flags'", dict, optional={"strip_vlan": BOOLEAN, "flood": BOOLEAN})
+
+CIRCUIT = Section(
+    "a circuit",
+    assemble.circuits_of_entry,
+    required={"port": PORT},
+    optional={
+        "vlan": ListOf(Scalar(Span(VLAN_ID)), allow_empty=False),
+        "inner_vlan": Scalar(VLAN_ID),
+        "tpid": Scalar(scalars.tpid),
+        "mac_limit": MAC_LIMIT,
+        "static_macs": ListOf(Shorthand(STATIC_MAC, "mac")),
+        "storm_control": Shorthand(STORM_CONTROL, "rate"),
+    },
+    rules=[Needs("inner_vlan", "vlan"), Needs("tpid", "vlan")],
+)
+
+SERVICE_KEYS: dict[str, Field[Any]] = {
+    "type": Scalar(str),  # checked by ByKey
+    "route_target": ROUTE_TARGET,
+    "import_targets": ListOf(ROUTE_TARGET, frozenset, allow_empty=False),
+    "export_targets": ListOf(
+        ROUTE_TARGET, frozenset, allow_empty=False, at_most=MAX_EXPORT_TARGETS
+    ),
+    "mtu": Scalar(Integer(68, 9216)),
+    "control_word": BOOLEAN,
+}
+TARGETS = Either(("route_target",), ("import_targets", "export_targets"))
+
+END_NAME = Scalar(scalars.end_name)
+VPN_ID = Scalar(VplsId.parse)
+PROTOCOL = Scalar(Keyword({each.value: each for each in (Signalling.LDP, Signalling.L2TP)}))
+ETHERNET_MODE = Scalar(signalled.encapsulation)
+VLANS = ListOf(Scalar(Span(VLAN_ID)), allow_empty=False)
+
+END_KEYS: dict[str, Field[Any]] = {
+    "pw_id": Scalar(Integer(1, 2**32 - 1)),
+    "local_name": END_NAME,
+    "remote_name": END_NAME,
+    "vpn_id": VPN_ID,
+}
+
+LISTED_PSEUDOWIRE = Section(
+    "a pseudowire",
+    dict,  # its signalling is the service's, unless given
+    required={"peer": IPV4_HOST},
+    optional={**END_KEYS, "signalling": PROTOCOL, "spoke": BOOLEAN},
+    rules=[signalled.check_end],
+)
+
+BRIDGE_KEYS: dict[str, Field[Any]] = {
+    **SERVICE_KEYS,
+    "signalling": Scalar(str),  # checked by ByKey
+    "circuits": ListOf(CIRCUIT, assemble.flatten, allow_empty=False),
+    "pseudowires": ListOf(LISTED_PSEUDOWIRE, allow_empty=False),
+    "mac_aging": Scalar(Integer(0, 1_000_000)),
+    "learning": Scalar(Keyword({"unqualified": False, "qualified": True})),
+    "mac_limit": MAC_LIMIT,
+    "mac_flap": MAC_FLAP,
+    "storm_control": Shorthand(STORM_CONTROL, "rate"),
+    "vpls_id": VPN_ID,
+}
+
+VPLS = Section(
+    "a service",
+    assemble.vpls,
+    required={"rd": RD, "site_id": SITE_ID},
+    optional={
+        **BRIDGE_KEYS,
+        "block_size": Scalar(Integer(1, 0xFFFF)),
+        "accept_encapsulations": ListOf(Scalar(Integer(*ETHERNET_ENCAPSULATIONS)), frozenset),
+        "sequencing": BOOLEAN,
+        "flow_label": FLOW_LABEL,
+        "multihoming": MULTIHOMING,
+        "draft_flags": DRAFT_FLAGS,
+        "vlan_span": VLANS,
+    },
+    rules=[
+        Needs("vlan_span", "vpls_id"),
+        signalled.check_bridge,
+        check_vlan_span,
+        check_draft_flags,
+        check_multihoming,
+        check_sequencing,
+        check_static_macs,
+        TARGETS,
+    ],
+)
+
+
+def _signalled_vpls(signalling: Signalling) -> Section:
+    u_pe = {"n_pe": IPV4_HOST} if signalling is Signalling.LDP else {}
+    return Section(
+        f"a service with 'signalling: {signalling.value}'",
+        partial(assemble.signalled_vpls, signalling),
+        optional={**BRIDGE_KEYS, "rd": RD, "vsi_id": END_NAME, **u_pe},
+        rules=[signalled.check_bridge, signalled.check_mesh, check_static_macs],
+    )
+
+
+CIRCUIT_LIST_KEYS: dict[str, Field[Any]] = {
+    "port": PORT,
+    "vlans": VLANS,
+    "tpid": Scalar(scalars.tpid),
+    "ports": ListOf(Scalar(Span(Integer(0, 510))), allow_empty=False),
+}
+CIRCUIT_LIST_RULES: list[Rule] = [Either(("port", "vlans"), ("ports",)), Needs("tpid", "vlans")]
+
+SITE = Section(
+    "a site",
+    point_to_point.site,
+    required={"site_id": SITE_ID},
+    optional={
+        "first_remote_site": SITE_ID,
+        **CIRCUIT_LIST_KEYS,
+        "label_base": INCOMING_LABEL,
+        "ce_mac": MAC,
+        "ce_macs": MapOf(SITE_ID, MAC),
+    },
+    rules=CIRCUIT_LIST_RULES,
+)
+
+VPWS = Section(
+    "a service",
+    point_to_point.service,
+    required={
+        "rd": RD,
+        "encapsulation": Scalar(point_to_point.encapsulation),
+        "sites": ListOf(SITE, allow_empty=False),
+    },
+    optional={**SERVICE_KEYS, "mac": MAC},
+    rules=[point_to_point.check_sites, point_to_point.check_interworking, TARGETS],
+)
+
+LONE_CIRCUIT = Section(
+    "a circuit",
+    Circuit,
+    required={"port": PORT},
+    optional={"vlan": Scalar(VLAN_ID), "inner_vlan": Scalar(VLAN_ID), "tpid": Scalar(scalars.tpid)},
+    rules=[Needs("inner_vlan", "vlan"), Needs("tpid", "vlan")],
+)
+
+PSEUDOWIRE = Section(
+    "a pseudowire service",
+    signalled.pseudowire,
+    required={"circuit": LONE_CIRCUIT},
+    optional={
+        **SERVICE_KEYS,
+        **END_KEYS,
+        "rd": RD,
+        "peer": IPV4_HOST,
+        "signalling": PROTOCOL,
+        "encapsulation": ETHERNET_MODE,
+    },
+    rules=[signalled.check_pseudowire],
+)
+
+POOL = Section(
+    "a pool",
+    dict,  # its targets are the service's, unless given
+    required={"pool_id": END_NAME},
+    optional={
+        **CIRCUIT_LIST_KEYS,
+        "bindings": MapOf(END_NAME, Scalar(Integer(0, 4094))),
+        "import_targets": SERVICE_KEYS["import_targets"],
+        "export_targets": SERVICE_KEYS["export_targets"],
+    },
+    rules=CIRCUIT_LIST_RULES,
+)
+
+POOLS = Section(
+    "a service of pools",
+    signalled.pools,
+    required={"rd": RD, "vpn_id": VPN_ID, "pools": ListOf(POOL, allow_empty=False)},
+    optional={**SERVICE_KEYS, "signalling": PROTOCOL, "encapsulation": ETHERNET_MODE},
+    rules=[signalled.check_pools, TARGETS],
+)
+
+SEGMENT = Section("a segment", WireEnd, {"peer": IPV4_HOST}, END_KEYS, rules=[signalled.check_end])
+
+SPLICE = Section(
+    "a splice",
+    signalled.splice,
+    optional={
+        "type": SERVICE_KEYS["type"],
+        "route_targets": SERVICE_KEYS["import_targets"],
+        "segments": ListOf(SEGMENT),
+    },
+    rules=[Either(("segments",), ("route_targets",)), signalled.check_splice],
+)
+
+N_PE = Section(
+    "an N-PE's service",
+    signalled.n_pe,
+    required={"rd": RD, "vpls_id": VPN_ID, "u_pes": ListOf(IPV4_HOST, allow_empty=False)},
+    optional=SERVICE_KEYS,
+    rules=[signalled.check_u_pes, TARGETS],
+)
+
+BRIDGES = {each.value: _signalled_vpls(each) for each in (Signalling.LDP, Signalling.L2TP)}
+
+SERVICE = ByKey(
+    "type",
+    {
+        "vpls": ByKey("signalling", {"bgp": VPLS, **BRIDGES}, default="bgp"),
+        "vpws": VPWS,
+        "pseudowire": PSEUDOWIRE,
+        "pools": POOLS,
+        "splice": SPLICE,
+        "n-pe": N_PE,
+    },
+    default="vpls",
+)

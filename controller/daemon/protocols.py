@@ -1,0 +1,186 @@
+"""LDP and L2TP in the daemon. Each runs only while the configuration has a use for it."""
+
+import asyncio
+from collections.abc import Set
+from ipaddress import IPv4Address, IPv4Network
+
+import l2tp
+import ldp
+from controller.config.model import Config
+from controller.config.service_model import Signalling
+from controller.daemon.driver import Driver
+from controller.daemon.host import Host
+from controller.errors import UserError
+from controller.host.model import Kernel
+from controller.services.fec import key_of_fec, key_of_forwarders, l2tp_forwarders, ldp_fec
+from controller.services.igp import Adjacent
+from controller.services.wires import Offer, Peer, Refusal, WireKey
+
+_CODES = {
+    Refusal.UNKNOWN: (ldp.Status.UNRECOGNIZED_TAI, l2tp.Result.NO_SUCH_FORWARDER),
+    Refusal.BOUND_TO_OTHER_PE: (ldp.Status.BOUND_TO_OTHER_PE, l2tp.Result.BOUND_TO_OTHER_PE),
+    Refusal.BOUND_TO_OTHER_CIRCUIT: (
+        ldp.Status.BOUND_TO_OTHER_CIRCUIT,
+        l2tp.Result.BOUND_TO_OTHER_CIRCUIT,
+    ),
+    Refusal.LOOP: (ldp.Status.PW_LOOP_DETECTED, l2tp.Result.UNAUTHORIZED_FORWARDER),
+}
+
+
+class Protocols:
+    """The edge's signaller. Give it its driver before it is configured."""
+
+    def __init__(self) -> None:
+        self.speaker: ldp.Speaker | None = None
+        self.endpoint: l2tp.Endpoint | None = None
+        self._config: Config | None = None
+        self._peers: Set[Peer] = frozenset()
+        self._own_addresses: frozenset[IPv4Address] = frozenset()
+
+    def attach(self, driver: Driver, tasks: asyncio.TaskGroup) -> None:
+        self._driver = driver
+        self._host = Host(driver, tasks, self._kernel_changed)
+
+    async def configure(self, config: Config) -> None:
+        """Raises UserError, and the last configuration then stays."""
+        old = self._config
+        try:
+            await self._apply(config)
+        except UserError:
+            if old:
+                await self._apply(old)
+            raise
+
+    async def stop(self) -> None:
+        for protocol in (self.speaker, self.endpoint):
+            if protocol:
+                await protocol.stop()
+        await self._host.close()
+
+    async def _apply(self, config: Config) -> None:
+        self._host.configure(config)
+        try:
+            await self._configure_ldp(config.ldp)
+        except OSError as error:
+            raise UserError(f"cannot run LDP: {error.strerror or error}") from error
+        try:
+            await self._configure_l2tp(config.l2tp)
+        except OSError as error:
+            raise UserError(f"cannot run L2TP: {error.strerror or error}") from error
+        self._config = config
+        self.set_peers(self._peers)
+        self._list_addresses()
+
+    async def _configure_ldp(self, config: ldp.SpeakerConfig | None) -> None:
+        if self.speaker and config:
+            await self.speaker.reconfigure(config)
+        elif config:
+            speaker = ldp.Speaker(config, _LdpEvents(self._driver, self))
+            await speaker.start()
+            self.speaker = speaker
+        elif self.speaker:
+            speaker, self.speaker = self.speaker, None
+            await speaker.stop()
+            self._driver.inbox.protocol_stopped(Signalling.LDP)
+
+    async def _configure_l2tp(self, config: l2tp.EndpointConfig | None) -> None:
+        if self.endpoint and config:
+            await self.endpoint.reconfigure(config)
+        elif config:
+            endpoint = l2tp.Endpoint(config, _L2tpEvents(self._driver, self))
+            await endpoint.start()
+            self.endpoint = endpoint
+        elif self.endpoint:
+            endpoint, self.endpoint = self.endpoint, None
+            await endpoint.stop()
+            self._driver.inbox.protocol_stopped(Signalling.L2TP)
+
+    def _kernel_changed(self, kernel: Kernel) -> None:
+        self._driver.inbox.kernel_changed(kernel)
+        self._own_addresses = kernel.addresses
+        self._list_addresses()
+
+    def _list_addresses(self) -> None:
+        if self.speaker and self._config:
+            self.speaker.set_addresses(self._own_addresses | {self._config.router_id})
+
+    # What the edge says.
+
+    def set_peers(self, peers: Set[Peer]) -> None:
+        self._peers = peers
+        if self.speaker:
+            self.speaker.set_targets(_addresses(peers, Signalling.LDP))
+        if self.endpoint:
+            self.endpoint.set_peers(_addresses(peers, Signalling.L2TP))
+
+    def offer(self, key: WireKey, offer: Offer | None) -> None:
+        signalling, address = key.peer
+        if signalling is Signalling.LDP and self.speaker and not isinstance(offer, l2tp.Offer):
+            self.speaker.offer(address, ldp_fec(key), offer)
+        elif signalling is Signalling.L2TP and self.endpoint and not isinstance(offer, ldp.Mapping):
+            self.endpoint.offer(address, l2tp_forwarders(key), offer)
+
+    def refuse(self, key: WireKey, refusal: Refusal) -> None:
+        (signalling, address), (status, result) = key.peer, _CODES[refusal]
+        if signalling is Signalling.LDP and self.speaker:
+            self.speaker.refuse(address, ldp_fec(key), status)
+        elif signalling is Signalling.L2TP and self.endpoint:
+            self.endpoint.refuse(address, l2tp_forwarders(key), result)
+
+    def withdraw_macs(self, key: WireKey, withdrawal: ldp.MacWithdrawal) -> None:
+        if self.speaker:
+            self.speaker.withdraw_macs(key.peer.address, ldp_fec(key), withdrawal)
+
+    def advertise(self, prefix: IPv4Network, label: int | None) -> None:
+        if self.speaker:
+            self.speaker.advertise(prefix, label)
+
+    def resolve(self, gateways: Set[Adjacent]) -> None:
+        self._host.resolve(gateways)
+
+
+def _addresses(peers: Set[Peer], signalling: Signalling) -> frozenset[IPv4Address]:
+    return frozenset(each.address for each in peers if each.signalling is signalling)
+
+
+class _Events:
+    def __init__(self, driver: Driver, protocols: Protocols) -> None:
+        self._driver, self._protocols = driver, protocols
+
+
+class _LdpEvents(_Events):
+    def pseudowire_changed(
+        self, peer: IPv4Address, fec: ldp.PseudowireFec, state: ldp.PseudowireState
+    ) -> None:
+        if key := key_of_fec(peer, fec):
+            self._driver.inbox.wire_changed(key, state)
+        elif state.remote and self._protocols.speaker:
+            self._protocols.speaker.refuse(peer, fec, ldp.Status.UNRECOGNIZED_TAI)
+
+    def macs_withdrawn(
+        self, peer: IPv4Address, fec: ldp.PseudowireFec, withdrawal: ldp.MacWithdrawal
+    ) -> None:
+        if key := key_of_fec(peer, fec):
+            self._driver.inbox.macs_withdrawn(key, withdrawal)
+
+    def target_changed(self, peer: IPv4Address, fault: str | None) -> None:
+        self._driver.inbox.session_changed(Peer(Signalling.LDP, peer), fault)
+
+    def neighbor_changed(self, lsr_id: IPv4Address, addresses: frozenset[IPv4Address]) -> None:
+        self._driver.inbox.neighbor_changed(lsr_id, addresses)
+
+    def prefix_changed(self, lsr_id: IPv4Address, prefix: IPv4Network, label: int | None) -> None:
+        self._driver.inbox.prefix_changed(lsr_id, prefix, label)
+
+
+class _L2tpEvents(_Events):
+    def pseudowire_changed(
+        self, peer: IPv4Address, forwarders: l2tp.Forwarders, state: l2tp.PseudowireState
+    ) -> None:
+        if key := key_of_forwarders(peer, forwarders):
+            self._driver.inbox.wire_changed(key, state)
+        elif state.requested and self._protocols.endpoint:
+            self._protocols.endpoint.refuse(peer, forwarders, l2tp.Result.NO_SUCH_FORWARDER)
+
+    def peer_changed(self, peer: IPv4Address, fault: str | None) -> None:
+        self._driver.inbox.session_changed(Peer(Signalling.L2TP, peer), fault)
