@@ -1,10 +1,12 @@
 """What tests are written in: a programmed router, and customer frames between its members."""
 
 import time
+from collections import Counter
 from typing import NamedTuple
 
 from bgp import LabelBlock, PathAttributes, RouteDistinguisher, SpanRoute, VlanSpan, VplsId
 from controller.compiler.pipeline import DropCause
+from controller.daemon.preflight import preflight
 from ptf_tests.frames import ALICE, BROADCAST, ethernet, numbered, outer_vlan_of, source_of
 from ptf_tests.network import Circuit, Network, Port, Pseudowire, Vpn
 from ptf_tests.router import Router
@@ -27,7 +29,7 @@ class VplsTest(WireTest):
     def start(self, *vpns, unannounced=(), down=(), **settings):
         """Programs the switch afresh. `settings` are the other fields of `Network`."""
         self.network = Network(vpns, **settings)
-        self.router = Router(self.network.load(self.target), self.pipeline)
+        self.router = Router(self._config(), self.pipeline, self.host)
         self.addCleanup(self.router.stop)
         announced = [each for each in self.network.pseudowires if each not in unannounced]
         self.announce(*announced)
@@ -51,7 +53,7 @@ class VplsTest(WireTest):
 
     def reconfigure(self, *vpns, **settings):
         self.network = Network(vpns, **settings)
-        config = self.network.load(self.target)
+        config = self._config()
         self.change(lambda edge: edge.reconfigure(config, time.monotonic()))
 
     def announce(self, *pseudowires):
@@ -79,6 +81,9 @@ class VplsTest(WireTest):
     def change(self, event):
         self.router.change(event)
         self._wait_for_writes()
+
+    def _config(self):
+        return self.network.load(self.target, lambda path: preflight(path, self.pipeline)[0])
 
     def _wait_for_writes(self):
         def written():
@@ -159,8 +164,8 @@ class VplsTest(WireTest):
         self._bridge(source, frame, [to], [], wire)
 
     def expect_flood(self, source, frame, to, dropped=(), wire=None):
-        # A circuit is in the group that it floods to, and egress prunes its own copy.
-        own_copy = [DropCause.SAME_PORT] if isinstance(source, Circuit) else []
+        # A circuit or spoke is in the group that it floods to, and egress prunes its own copy.
+        own_copy = [DropCause.SAME_PORT] if source.outside_mesh else []
         self._bridge(source, frame, to, [*own_copy, *dropped], wire)
 
     def expect_filtered(self, source, frame, cause):
@@ -179,10 +184,18 @@ class VplsTest(WireTest):
         """A (port, bytes) pair is dropped before it reaches a bridge."""
         self.send(wire, dropped=[cause])
 
+    def expect_sent_for_host(self, port, frame):
+        number = self.target.number(port)
+        self.account_for(
+            lambda: self.router.ask(lambda _: self.router.send_frame(number, frame)),
+            f"the CPU port, for {port.name}",
+            Counter([self.describe(number, frame)]),
+        )
+
     def learn(self, member, mac, tags=()):
         """Has a station broadcast. Every member of its VPN must be up."""
         vpn = self.network.vpn_of(member)
-        reached = vpn.members if isinstance(member, Circuit) else vpn.circuits
+        reached = (each for each in vpn.members if member.outside_mesh or each.outside_mesh)
         others = [each for each in reached if each != member]
         self.expect_flood(member, ethernet(mac, BROADCAST, tags), others)
 

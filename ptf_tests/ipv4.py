@@ -1,4 +1,4 @@
-"""IPv4 (RFC 791), GRE (RFC 2784) and ARP (RFC 826) as bytes."""
+"""IPv4 (RFC 791), GRE (RFC 2784), L2TPv3 (RFC 3931) and ARP (RFC 826) as bytes."""
 
 import struct
 from ipaddress import IPv4Address
@@ -6,7 +6,7 @@ from ipaddress import IPv4Address
 from ptf_tests.frames import MPLS, filler, framed, octets, padded
 
 IPV4, ARP = 0x0800, 0x0806
-GRE, FOR_TESTING = 47, 253
+GRE, L2TP, FOR_TESTING = 47, 115, 253
 DONT_FRAGMENT, MORE_FRAGMENTS = 0x4000, 0x2000
 REQUEST, REPLY = 1, 2
 UNKNOWN_MAC = "00:00:00:00:00:00"
@@ -42,6 +42,16 @@ def with_bad_checksum(packet):
 def gre(payload, flags=0, protocol=MPLS):
     """What the flags call for goes at the start of `payload`."""
     return struct.pack("!HH", flags, protocol) + payload
+
+
+def l2tp(session, cookie, payload, sublayer=False):
+    """Data, as in section 4.1.1.1. A default sublayer (4.6) with no sequence number is zeros."""
+    return session.to_bytes(4) + cookie + bytes(4 * sublayer) + payload
+
+
+def l2tp_control(connection, avps=b""):
+    """Section 4.1.1.2: session 0, then a header with the T, L and S bits and version 3."""
+    return bytes(4) + struct.pack("!HHIHH", 0xC803, 12 + len(avps), connection, 1, 2) + avps
 
 
 def arp(source, destination, operation, sender_ip, target_ip):

@@ -101,6 +101,8 @@ class Circuit:
     tpid: int = C_TAG
     options: dict = field(default_factory=dict, compare=False)  # such as `mac_limit`
 
+    outside_mesh = True
+
     def on_wire(self, frame):
         tags = (Tag(self.vlan, self.tpid), Tag(self.inner_vlan))
         return self.port, tagged(frame, [tag for tag in tags if tag.vlan])
@@ -141,6 +143,8 @@ class Pseudowire:
     in_gre: bool = False
     learned: bool = False  # its tunnel comes from a labelled route, and is not configured
 
+    outside_mesh = False
+
     @property
     def way(self):
         return Tunnel(self.router or self.site, self.port, self.tunnel, self.in_gre)
@@ -175,6 +179,7 @@ class Vpn:
     """A service. `options` are its configuration keys, such as `learning` or `mtu`."""
 
     encapsulation = 19  # that its remote PEs announce
+    uses_bgp = True
 
     def __init__(self, *members, **options):
         self.members = members
@@ -222,6 +227,7 @@ class Network:
     core_ports: dict[Port, dict] = field(default_factory=dict)  # more of them, or more keys
     tunnels: Sequence[Tunnel] = ()  # on top of the pseudowires' and the peers'
     peers: Sequence = ()
+    protocols: dict = field(default_factory=dict)  # the `ldp` and `l2tp` keys
 
     def vpn_of(self, member):
         (vpn,) = (vpn for vpn in self.vpns if member in vpn.members)
@@ -263,14 +269,15 @@ class Network:
         }
         if self.peers:
             document["bgp"] = {"peers": [peer.config() for peer in self.peers]}
-        return _through_file(document, load)
+        return _through_file(document | self.protocols, load)
 
     def _core_port(self, port, target):
         mtu = {"mtu": self.core_mtus[port]} if port in self.core_mtus else {}
         return {"port": target.number(port), "mac": port.own_mac} | mtu
 
     def _service(self, vpn, target):
-        return {"rd": self.rd(vpn), "route_target": self.rd(vpn)} | vpn.config(target)
+        names = {"rd": self.rd(vpn), "route_target": self.rd(vpn)} if vpn.uses_bgp else {}
+        return names | vpn.config(target)
 
 
 def _through_file(document, load):

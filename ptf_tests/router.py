@@ -1,4 +1,4 @@
-"""The real controller, wired as the daemon wires it, with the test standing in for BGP."""
+"""The real controller, wired as the daemon wires it, with the test standing in for its peers."""
 
 import asyncio
 import threading
@@ -11,17 +11,48 @@ from controller.management.views import VIEWS
 from controller.state.model import NoStore
 
 
+class Told:
+    """What the edge has given LDP and L2TP to say."""
+
+    def __init__(self):
+        self.offers = {}  # by `WireKey`
+        self.prefixes = {}  # our label for each
+        self.refusals = {}
+        self.withdrawals = []
+        self.peers = self.gateways = frozenset()
+
+    def set_peers(self, peers):
+        self.peers = peers
+
+    def offer(self, key, offer):
+        self.offers[key] = offer
+
+    def refuse(self, key, refusal):
+        self.refusals[key] = refusal
+
+    def withdraw_macs(self, key, withdrawal):
+        self.withdrawals.append((key, withdrawal))
+
+    def advertise(self, prefix, label):
+        self.prefixes[prefix] = label
+
+    def resolve(self, gateways):
+        self.gateways = gateways
+
+
 class Router(Driver):
     """The edge and the link live on a background loop. Reach them through `ask` and `change`."""
 
-    def __init__(self, config, pipeline):
+    def __init__(self, config, pipeline, host):
         self.announced = {}  # our own NLRIs, by key
         self.offered = {}  # relayed routes, by key and then by peer
         self.digests = []
         self.idle_notices = []
         self.refusals = []
-        edge = Edge(config, self, pipeline.room, NoStore(), time.monotonic())
+        self.told = Told()
+        edge = Edge(config, self, pipeline.room, NoStore(), time.monotonic(), self.told)
         super().__init__(edge, config.switch, pipeline)
+        self.host = host
         self._task = _on_loop(lambda: asyncio.create_task(self.run()))
 
     def stop(self):

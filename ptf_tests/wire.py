@@ -1,7 +1,7 @@
 """The base of every test: sends one frame, and accounts for all that becomes of it."""
 
 import time
-from collections import Counter
+from collections import Counter, deque
 from functools import cache
 
 import ptf
@@ -21,6 +21,19 @@ POLL = 0.002
 _load_pipeline = cache(load_pipeline)
 
 
+class Host:
+    """In place of the taps."""
+
+    def __init__(self):
+        self.received = deque()
+
+    def deliver(self, port, frame):
+        self.received.append((port, frame))
+
+    def set_down_ports(self, ports):
+        self.down_ports = ports
+
+
 class WireTest(BaseTest):
     maxDiff = None
 
@@ -32,6 +45,7 @@ class WireTest(BaseTest):
         self.target = Target(**test_param_get("target"))
         self.dataplane = ptf.dataplane_instance
         self.dataplane.flush()
+        self.host = Host()
         switch = Network().load(self.target).switch
         self.pipeline = _load_pipeline(switch.server, switch.pipeline)
         self.counters = Counters(self.target.channel(), switch, self.pipeline)
@@ -45,23 +59,30 @@ class WireTest(BaseTest):
             self.assertEqual(self.counters.drops(), self._drops)
         super().tearDown()
 
-    def send(self, arriving, leaving=(), dropped=()):
+    def send(self, arriving, leaving=(), dropped=(), to_host=False):
         """Sends a (port, frame) pair. Exactly the pairs in `leaving` must come out.
 
         The switch must count that many copies as sent, and one drop for each cause in `dropped`.
         With every copy accounted for, there is no need to wait out a silence.
+        The host must get the frame as it is if `to_host`, and otherwise nothing.
         """
         port, frame = arriving
         if SOFTWARE_ONLY not in self._groups:
             self.assertGreaterEqual(len(frame), SHORTEST, "hardware would pad this frame")
+        number = self.target.number(port)
+        expected = Counter(self._copies(arriving, leaving, to_host))
+        expected += Counter(f"dropped: {cause.name}" for cause in dropped)
+        expected += Counter({"counted as sent": len(leaving)})
+        self.account_for(
+            lambda: send_packet(self, number, frame), self.describe(number, frame), expected
+        )
+
+    def account_for(self, transmit, sent, expected):
+        """Calls `transmit`, which `sent` describes, and waits for just what is `expected`."""
         drops_before = self.counters.drops() if self._drops is None else self._drops
         sent_before = self.counters.sent()
         self._drops = None  # after a failure, tearDown has nothing to add
-        expected = Counter(self._describe(self.target.number(to), each) for to, each in leaving)
-        expected += Counter(f"dropped: {cause.name}" for cause in dropped)
-        expected += Counter({"counted as sent": len(leaving)})
-
-        send_packet(self, self.target.number(port), frame)
+        transmit()
         frames = Counter()
         deadline = time.monotonic() + DEADLINE
         while True:
@@ -74,11 +95,10 @@ class WireTest(BaseTest):
             if seen == expected or seen - expected or time.monotonic() > deadline:
                 break
         if seen != expected:
-            sent = self._describe(self.target.number(port), frame)
             self.fail(_report(sent, missing=expected - seen, unexpected=seen - expected))
         self._drops = drops
 
-    def send_volley(self, arriving, count, leaving, dropped, refusal):
+    def send_volley(self, arriving, count, leaving, dropped, refusal, to_host=False):
         """Sends one frame `count` times with no pause, and returns how many were let through.
 
         Each of those must fare as in `send`. Each of the others must be dropped for `refusal`.
@@ -88,7 +108,7 @@ class WireTest(BaseTest):
         self._drops = None
         for _ in range(count):
             send_packet(self, self.target.number(port), frame)
-        copies = [self._describe(self.target.number(to), each) for to, each in leaving]
+        copies = self._copies(arriving, leaving, to_host)
         frames, missing, unexpected = Counter(), Counter(), Counter()
 
         def accounted_for():
@@ -100,7 +120,7 @@ class WireTest(BaseTest):
             missing, unexpected = expected - (frames + drops), (frames + drops) - expected
             return not (missing or unexpected)
 
-        sent = self._describe(self.target.number(port), frame)
+        sent = self.describe(self.target.number(port), frame)
         self.wait_until(
             accounted_for, lambda: _report(sent, missing=missing, unexpected=unexpected)
         )
@@ -135,10 +155,20 @@ class WireTest(BaseTest):
     def _receive(self, timeout):
         frames = []
         while (result := self.dataplane.poll(timeout=0 if frames else timeout)).packet is not None:
-            frames.append(self._describe(result.port, self.comparable(result.packet)))
+            frames.append(self.describe(result.port, self.comparable(result.packet)))
+        while self.host.received:
+            frames.append(self._describe_for_host(*self.host.received.popleft()))
         return frames
 
-    def _describe(self, number, frame):
+    def _copies(self, arriving, leaving, to_host):
+        port, frame = arriving
+        copies = [self.describe(self.target.number(to), each) for to, each in leaving]
+        return copies + [self._describe_for_host(self.target.number(port), frame)] * to_host
+
+    def _describe_for_host(self, number, frame):
+        return f"to the host from {self.describe(number, frame)}"
+
+    def describe(self, number, frame):
         names = {self.target.number(port): port.name for port in Port}
         if not self.target.is_software:
             frame = frame.ljust(SHORTEST, b"\0")  # as its MAC does

@@ -8,8 +8,8 @@ from controller.compiler import pipeline as p4
 from controller.compiler.pipeline import DropCause
 from controller.services.model import OWN_LABEL_SPACE
 from ptf_tests.base import VplsTest
-from ptf_tests.frames import ALICE, BOB, BROADCAST, CAROL, Label, Tag, ethernet
-from ptf_tests.ipv4 import FAR_IP, NEAR_IP, REQUEST, arp, with_bad_checksum
+from ptf_tests.frames import ALICE, BOB, BROADCAST, CAROL, Label, Tag, ethernet, labelled
+from ptf_tests.ipv4 import FAR_IP, L2TP, NEAR_IP, REQUEST, arp, ipv4, l2tp, with_bad_checksum
 from ptf_tests.network import Circuit, Port, Pseudowire, Transit, Tunnel, Vpn
 from ptf_tests.ptf_command import SOFTWARE_ONLY
 from ptf_tests.sites import BARE_IP, RAW, TAGGED, Site, Vpws
@@ -103,7 +103,8 @@ class EveryDropCause(VplsTest):
         kept, narrow = Circuit(Port.TRUNK, 70), Pseudowire(4, 9001)
         spanned = Vpn(kept, narrow, draft_flags={"strip_vlan": False}, vpls_id="64512:7")
         self.forget_sequence_numbers()
-        self.start(line, routed, spanned, *vpns, transit=transit, core_mtus={Port.OTHER_CORE: 68})
+        mirrored = {Port.OTHER_CORE: {"mtu": 68, "tap": "core1", "tap_rate": 10}}
+        self.start(line, routed, spanned, *vpns, transit=transit, core_ports=mirrored)
         self.announce_span(narrow, [71])
         self.learn(WITH_WORD, BOB)
         self.learn(PLAIN, CAROL)
@@ -115,9 +116,10 @@ class EveryDropCause(VplsTest):
         repeated = self.arriving_numbered(ordered, 1, frame)
         self.expect_flood(ordered, frame, vpns[-1].circuits, wire=repeated)
         _, in_gre = Tunnel(9, in_gre=True).arriving([700], frame)
+        in_l2tp = ipv4(NEAR_IP, FAR_IP, l2tp(7, bytes(8), frame), L2TP)
         examples = {
             DropCause.NO_CIRCUIT: (Port.TRUNK, frame),
-            DropCause.NOT_FOR_US: (core, frame),
+            DropCause.NOT_FOR_US: (core, labelled(core.neighbor_mac, BOB, [700], frame)),
             DropCause.NOT_MPLS: (core, ethernet(core.neighbor_mac, core.own_mac)),
             DropCause.UNKNOWN_LABEL: core.arriving([777], frame),
             DropCause.BAD_LABEL_STACK: core.arriving([self.in_label(PLAIN), 777], frame),
@@ -136,9 +138,10 @@ class EveryDropCause(VplsTest):
             DropCause.UNKNOWN_TUNNEL: (core, in_gre),
             DropCause.BAD_CHECKSUM: core.arriving_ip(with_bad_checksum(in_gre[14:])),
             DropCause.WRONG_VLAN: self.arriving(narrow, frame),
+            DropCause.UNKNOWN_SESSION: core.arriving_ip(in_l2tp),
         }
         # No cable carries a truncated frame to hardware, so that cause has tests of its own.
-        floods = DropCause.OUTSIDE_SPAN, DropCause.STORM
+        floods = DropCause.OUTSIDE_SPAN, DropCause.STORM, DropCause.HOST_LIMIT
         self.assertEqual({*examples, *floods}, set(DropCause) - {DropCause.TRUNCATED})
         for cause, wire in examples.items():
             self.send(wire, dropped=[cause])
@@ -150,3 +153,9 @@ class EveryDropCause(VplsTest):
             return self.send_volley(wire, 5, [], [DropCause.SAME_PORT], DropCause.STORM) < 5
 
         self.wait_until(storm_is_cut, lambda: "no frame was dropped as a storm")
+
+        def host_is_spared():
+            wire = Port.OTHER_CORE, frame
+            return self.send_volley(wire, 20, [], [], DropCause.HOST_LIMIT, to_host=True) < 20
+
+        self.wait_until(host_is_spared, lambda: "every frame reached the host")

@@ -1,0 +1,224 @@
+"""Pseudowires that LDP or L2TP signals, as values for a `Network`, and the base of their tests."""
+
+from dataclasses import dataclass
+
+import l2tp
+import ldp
+from bgp import Member, MemberRoute, PathAttributes, RouteDistinguisher, RouteTarget, VplsId
+from controller.config.service_model import Signalling
+from controller.services.wires import Peer, WireKey
+from ptf_tests import ipv4
+from ptf_tests.base import VplsTest
+from ptf_tests.frames import EMPTY_CONTROL_WORD, framed
+from ptf_tests.network import ROUTER_ID, Port, Tunnel, Vpn, address_of
+
+TAGGED_TYPE, RAW_TYPE = 4, 5  # RFC 4446 section 3.2
+VPLS_ID = "64512:77"
+
+
+@dataclass(frozen=True)
+class IpRoute:
+    to: int
+    port: Port
+
+    def config(self, target):
+        return {"to": str(address_of(self.to)), "type": "ip"} | self.port.next_hop(target)
+
+
+@dataclass(frozen=True)
+class Wire:
+    """To the router whose address ends in `router`."""
+
+    router: int
+    port: Port = Port.CORE
+    spoke: bool = False
+    discovered: bool = False  # by BGP, and so not listed
+    learned: bool = False  # its tunnel comes from the host, and is not configured
+
+    @property
+    def outside_mesh(self):
+        return self.spoke
+
+    @property
+    def pe(self):
+        return address_of(self.router)
+
+    @property
+    def pw_id(self):
+        return 70 + self.router
+
+    @property
+    def key(self):
+        peer = Peer(self.signalling, self.pe)
+        if self.discovered:
+            return WireKey(peer, VplsId.parse(VPLS_ID), int(ROUTER_ID), int(self.pe))
+        return WireKey(peer, b"", self.pw_id, self.pw_id, self.signalling is Signalling.LDP)
+
+    def name(self, target):
+        return str(self.key)
+
+    def end(self):
+        return {"peer": str(self.pe), "pw_id": self.pw_id, "signalling": self.signalling.value}
+
+
+@dataclass(frozen=True)
+class LdpWire(Wire):
+    tunnel: tuple[int, ...] = ()
+    control_word: bool = True
+    in_gre: bool = False
+
+    signalling = Signalling.LDP
+
+    @property
+    def label(self):
+        """That the far end expects from us."""
+        return 6000 + self.router
+
+    @property
+    def way(self):
+        return Tunnel(self.router, self.port, self.tunnel, self.in_gre)
+
+    def state(self, pw_type, mtu):
+        return ldp.PseudowireState(ldp.Mapping(self.label, pw_type, self.control_word, mtu), True)
+
+    def payload(self, frame):
+        return EMPTY_CONTROL_WORD * self.control_word + frame
+
+    def leaving(self, frame):
+        return self.way.leaving([self.label], self.payload(frame))
+
+
+@dataclass(frozen=True)
+class L2tpWire(Wire):
+    """`cookie_bytes` and `sublayer` are what the far end asks for."""
+
+    cookie_bytes: int = 8
+    sublayer: bool = False
+
+    signalling = Signalling.L2TP
+
+    @property
+    def way(self):
+        return IpRoute(self.router, self.port)
+
+    @property
+    def session(self):
+        ours, theirs = 0xF1E2D300 + self.router, 0x8A9BAC00 + self.router
+        our_cookie = bytes.fromhex("91a2b3c4d5e6f7") + bytes([self.router])
+        their_cookie = bytes.fromhex("00d1c2b3a4958677")[: self.cookie_bytes]
+        return l2tp.Session(ours, our_cookie, theirs, their_cookie, self.sublayer)
+
+    def state(self, pw_type, mtu):
+        return l2tp.PseudowireState(session=self.session, remote_active=True)
+
+    def packet(self, frame, **fields):
+        """From the far end. We never ask for a sublayer."""
+        data = ipv4.l2tp(self.session.local_id, self.session.local_cookie, frame)
+        return ipv4.ipv4(self.pe, ROUTER_ID, data, ipv4.L2TP, **fields)
+
+    def leaving(self, frame):
+        data = ipv4.l2tp(self.session.remote_id, self.session.remote_cookie, frame, self.sublayer)
+        fields = {"identification": 0, "fragment": ipv4.DONT_FRAGMENT, "ttl": 255}
+        packet = ipv4.ipv4(ROUTER_ID, self.pe, data, ipv4.L2TP, **fields)
+        return self.port, framed(self.port.own_mac, self.port.neighbor_mac, ipv4.IPV4, packet)
+
+
+def wires_of(*vpns):
+    return [each for vpn in vpns for each in vpn.members if isinstance(each, Wire)]
+
+
+class BgpVpls(Vpn):
+    """Signalled by BGP, with listed pseudowires as well."""
+
+    def config(self, target):
+        listed = [e.end() | {"spoke": e.spoke} for e in wires_of(self) if not e.discovered]
+        return super().config(target) | ({"pseudowires": listed} if listed else {})
+
+
+class SignalledVpls(BgpVpls):
+    @property
+    def uses_bgp(self):
+        return any(each.discovered for each in wires_of(self))
+
+    def config(self, target):
+        keys = super().config(target) | {"signalling": wires_of(self)[0].signalling.value}
+        del keys["site_id"]
+        return keys | ({"vpls_id": VPLS_ID} if self.uses_bgp else {})
+
+
+class Line(Vpn):
+    """One circuit, and one pseudowire."""
+
+    uses_bgp = False
+
+    def config(self, target):
+        circuit, wire = self.members
+        return {"type": "pseudowire", "circuit": circuit.config(target)} | wire.end() | self.options
+
+
+class Splice(Vpn):
+    uses_bgp = False
+
+    def config(self, target):
+        segments = [{"peer": str(each.pe), "pw_id": each.pw_id} for each in self.members]
+        return {"type": "splice", "segments": segments}
+
+
+class SignalledTest(VplsTest):
+    """A member can also be an `LdpWire` or an `L2tpWire`."""
+
+    def start(self, *vpns, **settings):
+        wires = wires_of(*vpns)
+        tunnels = [each.way for each in wires if not each.learned]
+        settings.setdefault("protocols", {"ldp": {}, "l2tp": {}})
+        super().start(*vpns, tunnels=tunnels, **settings)
+        for wire in wires:
+            if wire.discovered:
+                self._discover(wire)
+        self.signal(*wires)
+
+    def signal(self, *wires):
+        """Each far end sets its pseudowire up. One may stand in for another of the same key."""
+
+        def tell(edge):
+            for wire in wires:
+                vpn = next(v for v in self.network.vpns if wire.key in (w.key for w in wires_of(v)))
+                is_tagged = vpn.options.get("encapsulation") == "ethernet-vlan"
+                pw_type, mtu = TAGGED_TYPE if is_tagged else RAW_TYPE, vpn.options.get("mtu", 1500)
+                edge.inbox.session_changed(wire.key.peer, None)
+                edge.inbox.wire_changed(wire.key, wire.state(pw_type, mtu))
+
+        self.change(tell)
+
+    def unsignal(self, wire):
+        nothing = type(wire.state(RAW_TYPE, 0))()
+        self.change(lambda edge: edge.inbox.wire_changed(wire.key, nothing))
+
+    def wire_fault(self, wire):
+        rows = self.router.show("pseudowires")
+        (row,) = (each for each in rows if each["remote_pe"] == str(wire.pe))
+        return row["reason"]
+
+    def in_label(self, pseudowire):
+        if not isinstance(pseudowire, LdpWire):
+            return super().in_label(pseudowire)
+        offers = self.router.told.offers
+        self.wait_until(lambda: offers.get(pseudowire.key), lambda: f"LDP was given {offers}")
+        return offers[pseudowire.key].label
+
+    def arriving(self, member, frame, under=()):
+        if isinstance(member, L2tpWire):
+            return member.port.arriving_ip(member.packet(frame))
+        if isinstance(member, LdpWire):
+            return member.way.arriving([*under, self.in_label(member)], member.payload(frame))
+        return super().arriving(member, frame, under)
+
+    def leaving(self, member, frame):
+        return member.leaving(frame) if isinstance(member, Wire) else super().leaving(member, frame)
+
+    def _discover(self, wire):
+        target = RouteTarget.parse(self.network.rd(self.network.vpn_of(wire)))
+        rd = RouteDistinguisher.parse(f"{wire.pe}:1")
+        member = Member(rd, int(wire.pe), VplsId.parse(VPLS_ID))
+        route = MemberRoute(member, PathAttributes(wire.pe, frozenset([target])))
+        self.change(lambda edge: edge.inbox.members_changed(member.key, [route]))
