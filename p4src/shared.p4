@@ -4,6 +4,7 @@
 //   DIRECT_PACKET_COUNTER(name)                    the same, with no bytes
 //   DROP_COUNTER(name), COUNT_DROP(name, cause)    a packet counter for each drop cause
 //   IDLE_TIMEOUT                                   the table property that turns ageing on
+//   PLACE_EARLY                                    for a table that fills several stages
 //   PACKET_METER(name, size), METER(name, index, color)
 //   CRC16(name), HASH(name, result, a, b)
 //   IPV4_VERIFIER(name), VERIFY_IPV4(name, header, bad)    for a parser that checks checksums
@@ -12,7 +13,6 @@
 //   STEP(name, state, body)                        declares a change to one `cell` of a register
 //   RUN(name, state, body, index, result)          makes it; the body's `outcome` is the result
 
-#include "features.p4"
 #include "sizes.p4"
 #include "headers.p4"
 #include "metadata.p4"
@@ -28,10 +28,8 @@
 #include "controls/labels.p4"
 #include "controls/unwrap.p4"
 #include "controls/bridge.p4"
-#include "controls/cross_connect.p4"
-#if IP_INTERWORKING
 #include "controls/interworking.p4"
-#endif
+#include "controls/cross_connect.p4"
 #include "controls/sequencing.p4"
 #include "controls/storm_control.p4"
 #include "controls/ingress.p4"

@@ -21,7 +21,7 @@ control Bridge(in received_t hdr, inout ingress_t md) {
 
     // With the logical port in the key, a move is a miss, and an entry ages from the last
     // time that its address was seen on that very port.
-    @id(0x30) @name(".source_mac")
+    @id(0x30) @name(".source_mac") PLACE_EARLY
     table source_mac {
         key = {
             md.verdict.vsi : exact @name("vsi");

@@ -158,11 +158,11 @@ control Encapsulation(inout added_t hdr, in verdict_t verdict, in bit<16> bare_b
 
     apply {
         encapsulation.apply();
-        if (tunnel_id != 0) {
+        l2tp_head.apply(hdr, verdict.destination);
+        if (is_l2tp && !hdr.l2tp_session.isValid()) {
+            drop_cause = drop_cause_t.NO_EGRESS;  // else the customer's bytes would name a session
+        } else if (tunnel_id != 0) {
             tunnels.apply(hdr, tunnel_id, verdict.traffic_class, tunnel_payload_bytes, drop_cause);
-            if (is_l2tp) {
-                l2tp_head.apply(hdr, verdict.destination, drop_cause);
-            }
             if (verdict.form == FORM_IP && hdr.core_ethernet.isValid()) {
                 hdr.core_ethernet.ether_type = ETHER_TYPE_IPV4;
             }

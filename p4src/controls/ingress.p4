@@ -15,13 +15,12 @@ control SharedIngress(inout received_t hdr, inout ingress_t md, in port_t ingres
     Unwrap() unwrap;
     Bridge() bridge;
     CrossConnect() cross_connect;
-#if IP_INTERWORKING
-    FromIpCircuit() from_ip_circuit;
-    FromIpPseudowire() from_ip_pseudowire;
-    ToIpCircuit() to_ip_circuit;
-#endif
     SequenceCheck() sequence_check;
     StormControl() storm_control;
+
+    bit<16> late_frames = 0;
+    bit<8> color = GREEN;
+    bit<1> has_no_port = 0;
 
     @name(".ingress_drops") DROP_COUNTER(drops);
 
@@ -64,7 +63,7 @@ control SharedIngress(inout received_t hdr, inout ingress_t md, in port_t ingres
 
     @id(0x44) @name(".no_output_port")
     action no_output_port() {
-        md.drop_cause = drop_cause_t.NO_EGRESS;
+        has_no_port = 1;
     }
 
     // A step between MACs and ports, so that a tunnel can move without touching a MAC entry.
@@ -74,6 +73,32 @@ control SharedIngress(inout received_t hdr, inout ingress_t md, in port_t ingres
         actions = { to_port; @defaultonly no_output_port; }
         const default_action = no_output_port;
         size = LOGICAL_PORTS;
+    }
+
+    @hidden action refuse_frame(drop_cause_t cause) {
+        md.drop_cause = cause;
+    }
+
+    // The first row that matches counts. PAUSE is for one link alone (RFC 4448 section 4.4.5).
+    @hidden
+    table last_checks {
+        key = {
+            has_no_port : ternary;
+            color : ternary;
+            md.verdict.vsi : ternary;
+            md.verdict.form : ternary;
+            hdr.addresses.destination : ternary;
+            late_frames : ternary;
+        }
+        actions = { refuse_frame; NoAction; }
+        const entries = {
+            (1, _, _, _, _, _): refuse_frame(drop_cause_t.NO_EGRESS);
+            (_, GREEN, 0, _, _, _): NoAction();
+            (_, GREEN, _, FORM_FRAME, PAUSE_ADDRESS, _): refuse_frame(drop_cause_t.PAUSE);
+            (_, GREEN, _, _, _, 0): NoAction();
+            (_, GREEN, _, _, _, _): refuse_frame(drop_cause_t.OUT_OF_ORDER);
+        }
+        const default_action = refuse_frame(drop_cause_t.STORM);
     }
 
     apply {
@@ -106,25 +131,10 @@ control SharedIngress(inout received_t hdr, inout ingress_t md, in port_t ingres
         // A frame in transit has no addresses by now.
         if (md.drop_cause == drop_cause_t.NONE && hdr.addresses.isValid()) {
             if (md.flood_group != 0) {
+                sequence_check.apply(md, late_frames);
                 bridge.apply(hdr, md);
-                sequence_check.apply(md);
             } else if (md.verdict.vsi != 0) {
                 cross_connect.apply(hdr, md);
-#if IP_INTERWORKING
-                if (md.kind == kind_t.IP) {
-                    from_ip_pseudowire.apply(hdr, md);
-                } else {
-                    from_ip_circuit.apply(hdr, md);
-                }
-                if (hdr.addresses.isValid() && !hdr.arp.isValid()) {
-                    to_ip_circuit.apply(hdr, md);
-                }
-#endif
-            }
-        }
-        if (hdr.addresses.isValid() && hdr.addresses.destination[47:16] == PAUSE_ADDRESS[47:16]) {
-            if (md.verdict.vsi != 0 && hdr.addresses.destination[15:0] == PAUSE_ADDRESS[15:0]) {
-                md.drop_cause = drop_cause_t.PAUSE;  // RFC 4448 section 4.4.5
             }
         }
 
@@ -132,13 +142,18 @@ control SharedIngress(inout received_t hdr, inout ingress_t md, in port_t ingres
             address_arp_reply.apply(hdr, md);
         }
 
+        if (md.from_gre) {
+            md.verdict.bytes_removed = md.verdict.bytes_removed + (IPV4_BYTES + GRE_BYTES);
+        }
+
         // Also for a frame that is already dropped, as waiting to know would cost Tofino stages.
         if (md.verdict.destination == 0) {
-            storm_control.apply(md);
+            storm_control.apply(md, color);
         } else {
             output_port.apply();
         }
 
+        last_checks.apply();
         if (md.drop_cause != drop_cause_t.NONE) {
             COUNT_DROP(drops, md.drop_cause);
         }

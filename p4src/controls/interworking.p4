@@ -1,18 +1,34 @@
 // IP interworking: Ethernet ends at the PE, and bare IPv4 crosses the core.
 
-// For a frame from a circuit, whose service tags are gone.
-control FromIpCircuit(inout received_t hdr, inout ingress_t md) {
-    bool is_ip_circuit = false;
-    bool to_core = false;
-    bool learns = false;
+struct ip_circuit_t {
+    bool found;
+    bit<1> to_core;
+    bool learns;
+}
 
+control IpCircuits(in logical_port_t logical_port, inout ip_circuit_t circuit) {
     @id(0xd0) @name(".from_ip_circuit")
     action from_ip_circuit(bit<1> strip, bit<1> learn) {
-        is_ip_circuit = true;
-        to_core = (bool) strip;
-        learns = (bool) learn;
+        circuit.found = true;
+        circuit.to_core = strip;
+        circuit.learns = (bool) learn;
     }
 
+    @id(0xd0) @name(".ip_circuit")
+    table ip_circuit {
+        key = { logical_port : exact @name("logical_port"); }
+        actions = { from_ip_circuit; @defaultonly NoAction; }
+        const default_action = NoAction;
+        size = IP_CIRCUITS;
+    }
+
+    apply {
+        ip_circuit.apply();
+    }
+}
+
+// For a frame whose service tags are gone.
+control FromIpCircuit(inout received_t hdr, inout ingress_t md, in ip_circuit_t circuit) {
     @id(0xd1) @name(".known_ce")
     action known_ce() {}
 
@@ -24,14 +40,6 @@ control FromIpCircuit(inout received_t hdr, inout ingress_t md) {
     @id(0xd2) @name(".answer_ce_arp")
     action answer_ce_arp(mac_t mac) {
         reply_to_arp(hdr, md, md.verdict.source, mac);
-    }
-
-    @id(0xd0) @name(".ip_circuit")
-    table ip_circuit {
-        key = { md.verdict.source : exact @name("logical_port"); }
-        actions = { from_ip_circuit; @defaultonly NoAction; }
-        const default_action = NoAction;
-        size = IP_CIRCUITS;
     }
 
     @id(0xd1) @name(".ce_source")
@@ -72,32 +80,53 @@ control FromIpCircuit(inout received_t hdr, inout ingress_t md) {
         md.verdict.bytes_removed = md.verdict.bytes_removed + ETHERNET_BYTES;
     }
 
+    @hidden action refuse_from_ce(drop_cause_t cause) {
+        md.drop_cause = cause;
+    }
+
+    @hidden action asks() {}
+
+    // The first row that matches counts. A CE that tests its own address must hear no claim to it.
+    // The version also keeps an IP packet from passing for a control word.
+    @hidden
+    table ce_frames {
+        key = {
+            hdr.tag_0.isValid() : ternary;
+            hdr.tag_1.isValid() : ternary;
+            md.source_mac[40:40] : ternary @name("group");
+            hdr.arp.isValid() : ternary;
+            hdr.arp.operation : ternary;
+            hdr.arp.sender_ip : ternary;
+            hdr.ipv4.isValid() : ternary;
+            hdr.ipv4.version_and_length[7:4] : ternary @name("version");
+            circuit.to_core : ternary;
+        }
+        actions = { refuse_from_ce; asks; strip_ethernet; NoAction; }
+        const entries = {
+            (false, false, 0, true, ARP_REQUEST, 0, _, _, _): refuse_from_ce(drop_cause_t.IGNORED_ARP);
+            (false, false, 0, true, ARP_REQUEST, _, _, _, _): asks();
+            (false, false, 0, true, _, _, _, _, _): refuse_from_ce(drop_cause_t.IGNORED_ARP);
+            (false, false, 0, _, _, _, true, 4, 1): strip_ethernet();
+            (false, false, 0, _, _, _, true, 4, 0): NoAction();
+        }
+        const default_action = refuse_from_ce(drop_cause_t.NOT_IP);
+    }
+
     apply {
-        ip_circuit.apply();
-        if (is_ip_circuit) {
-            if (hdr.tag_0.isValid() || hdr.tag_1.isValid() || md.source_mac[40:40] == 1) {
-                md.drop_cause = drop_cause_t.NOT_IP;
-            } else if (hdr.arp.isValid()) {
-                // A CE that tests or announces its own address must hear no claim to it.
-                if (hdr.arp.operation != ARP_REQUEST) {
-                    md.drop_cause = drop_cause_t.IGNORED_ARP;
-                } else if (hdr.arp.sender_ip == 0) {
-                    md.drop_cause = drop_cause_t.IGNORED_ARP;
-                } else if (hdr.arp.sender_ip == hdr.arp.target_ip) {
+        switch (ce_frames.apply().action_run) {
+            asks: {
+                if (hdr.arp.sender_ip == hdr.arp.target_ip) {  // it announces itself
                     md.drop_cause = drop_cause_t.IGNORED_ARP;
                 } else {
                     ce_arp.apply();
                 }
-            } else if (!hdr.ipv4.isValid() || hdr.ipv4.version_and_length[7:4] != 4) {
-                // The version also keeps the packet from passing for a control word.
-                md.drop_cause = drop_cause_t.NOT_IP;
-            } else if (to_core) {
+            }
+            strip_ethernet: {
                 classify();
-                strip_ethernet();
             }
         }
         // From ARP and IP alone: a switch on the way to the CE sends other frames of its own.
-        if (learns && md.drop_cause != drop_cause_t.NOT_IP) {
+        if (circuit.learns && md.drop_cause != drop_cause_t.NOT_IP) {
             ce_source.apply();
         }
     }

@@ -44,7 +44,7 @@ void push_word(inout l2tp_word_h word, in bit<32> value) {
 }
 
 // The words after the session id are the peer's cookie, and zeros for a default sublayer.
-control L2tpHead(inout added_t hdr, in logical_port_t logical_port, inout drop_cause_t drop_cause) {
+control L2tpHead(inout added_t hdr, in logical_port_t logical_port) {
     @id(0xc4) @name(".push_l2tp_0_words")
     action push_l2tp_0_words(bit<32> session) {
         push_word(hdr.l2tp_session, session);
@@ -71,12 +71,6 @@ control L2tpHead(inout added_t hdr, in logical_port_t logical_port, inout drop_c
         push_word(hdr.l2tp_2, word_2);
     }
 
-    // Sent without one, the customer's own bytes would name the session.
-    @id(0xc8) @name(".no_l2tp_header")
-    action no_l2tp_header() {
-        drop_cause = drop_cause_t.NO_EGRESS;
-    }
-
     @id(0xc2) @name(".l2tp_header")
     table l2tp_header {
         key = { logical_port : exact @name("logical_port"); }
@@ -85,9 +79,9 @@ control L2tpHead(inout added_t hdr, in logical_port_t logical_port, inout drop_c
             push_l2tp_1_word;
             push_l2tp_2_words;
             push_l2tp_3_words;
-            @defaultonly no_l2tp_header;
+            @defaultonly NoAction;
         }
-        const default_action = no_l2tp_header;
+        const default_action = NoAction;
         size = L2TP_SESSIONS;
     }
 

@@ -64,9 +64,7 @@ control Labels(inout received_t hdr, inout ingress_t md) {
         actions = {
             from_pseudowire;
             from_pseudowire_with_control_word;
-#if IP_INTERWORKING
             from_ip_pseudowire;
-#endif
             swap;
             pop;
             pop_to_ip;

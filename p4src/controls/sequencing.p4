@@ -33,11 +33,11 @@ const bit<16> MOST_LATE_FRAMES = 32;
     cell.second = logical_port; \
     outcome = cell.first;
 
-control SequenceCheck(inout ingress_t md) {
+// The frame is out of order if it leaves `late_frames` above 0.
+control SequenceCheck(in ingress_t md, inout bit<16> late_frames) {
     bool checked = false;
     sequencer_t cell_index = 0;
     bit<16> last_owner = 0;
-    bit<16> late_frames = 0;
 
     @name(".sequence_owners") STATE(owners);
     // The highest number so far, and how many frames in a row were behind it.
@@ -72,7 +72,7 @@ control SequenceCheck(inout ingress_t md) {
         size = SEQUENCERS;
     }
 
-    // Three flat steps, since Tofino cannot run the MAC lookups beside one long branch.
+    // Two flat steps, since Tofino cannot run the MAC lookups beside one long branch.
     apply {
         // 0 is a frame that has no number, and is always in order.
         if (md.sequence != 0) {
@@ -84,9 +84,6 @@ control SequenceCheck(inout ingress_t md) {
             } else {
                 open_window();
             }
-        }
-        if (late_frames != 0) {
-            md.drop_cause = drop_cause_t.OUT_OF_ORDER;
         }
     }
 }

@@ -1,8 +1,6 @@
 // Limits the frames that a circuit floods: broadcast, multicast and unknown unicast together.
 
-control StormControl(inout ingress_t md) {
-    bit<8> color = GREEN;
-
+control StormControl(in ingress_t md, inout bit<8> color) {
     @name(".flood_meter") PACKET_METER(flood_meter, METERS);
 
     @id(0x90) @name(".police")
@@ -20,8 +18,5 @@ control StormControl(inout ingress_t md) {
 
     apply {
         storm_control.apply();
-        if (color != GREEN) {
-            md.drop_cause = drop_cause_t.STORM;
-        }
     }
 }

@@ -7,16 +7,20 @@
 #define LIVE_TTL(kind, bottom) (kind, _, _, _, _, _, bottom, ANY_VLAN)
 #define SPENT_TTL(kind) (kind, _, _, _, _, 0, _, ANY_VLAN): refuse(drop_cause_t.TTL_EXPIRED);
 
-#define PLAIN_ROWS(kind, flow, labels, untagged, tagged) \
-    (kind, flow, labels, _, _, _, _, 1, TPID_CUSTOMER, _, ANY_TAGS): tagged(); \
-    (kind, flow, labels, _, _, _, _, 1, TPID_SERVICE, _, ANY_TAGS): tagged(); \
-    (kind, flow, labels, _, _, _, _, ANY_VLAN): untagged();
+#define PLAIN_ROWS(kind, flow, labels, overhead) \
+    (kind, flow, labels, _, _, _, _, 1, TPID_CUSTOMER, _, ANY_TAGS): expose_vlan(overhead); \
+    (kind, flow, labels, _, _, _, _, 1, TPID_SERVICE, _, ANY_TAGS): expose_vlan(overhead); \
+    (kind, flow, labels, _, _, _, _, ANY_VLAN): expose_frame(overhead);
+
+#define WORD_BYTES(labels) ETHERNET_BYTES + labels * LABEL_BYTES + CONTROL_WORD_BYTES
 
 // A first nibble other than 0, such as RFC 4385's associated channel, is never customer data.
 #define WORD_ROWS(kind, flow, labels) \
-    (kind, flow, labels, _, 0, _, _, 1, _, TPID_CUSTOMER, ANY_TAGS): expose_vlan_after_word(); \
-    (kind, flow, labels, _, 0, _, _, 1, _, TPID_SERVICE, ANY_TAGS): expose_vlan_after_word(); \
-    (kind, flow, labels, _, 0, _, _, ANY_VLAN): expose_after_word(); \
+    (kind, flow, labels, _, 0, _, _, 1, _, TPID_CUSTOMER, ANY_TAGS): \
+        expose_vlan_after_word(WORD_BYTES(labels)); \
+    (kind, flow, labels, _, 0, _, _, 1, _, TPID_SERVICE, ANY_TAGS): \
+        expose_vlan_after_word(WORD_BYTES(labels)); \
+    (kind, flow, labels, _, 0, _, _, ANY_VLAN): expose_after_word(WORD_BYTES(labels)); \
     (kind, flow, labels, _, _, _, _, ANY_VLAN): refuse(drop_cause_t.BAD_CONTROL_WORD);
 
 // From here on the frame is the customer's, as if it had come from a circuit.
@@ -36,10 +40,6 @@ void expose(inout received_t hdr, inout ingress_t md, in mac_t destination, in m
     hdr.payload_head.setInvalid();
     md.verdict.bytes_removed = md.verdict.bytes_removed + overhead;
 }
-
-#define EXPOSE_PLAIN(overhead) \
-    expose(hdr, md, hdr.word_0.a ++ hdr.payload_head.b, hdr.payload_head.c ++ hdr.payload_head.d, \
-           ETHERNET_BYTES + overhead)
 
 // The addresses are still the core's.
 void expose_packet(inout received_t hdr, inout ingress_t md, in bit<16> overhead) {
@@ -63,35 +63,26 @@ control Unwrap(inout received_t hdr, inout ingress_t md) {
         md.drop_cause = cause;
     }
 
-    @hidden action expose_frame() {
-        EXPOSE_PLAIN(LABEL_BYTES);
+    @hidden action expose_frame(bit<16> overhead) {
+        expose(hdr, md, hdr.word_0.a ++ hdr.payload_head.b,
+               hdr.payload_head.c ++ hdr.payload_head.d, overhead);
     }
 
-    @hidden action expose_vlan() {
+    @hidden action expose_vlan(bit<16> overhead) {
         md.vlan = hdr.word_3.low[11:0];
-        expose_frame();
+        expose_frame(overhead);
     }
 
-    @hidden action expose_after_word() {
+    @hidden action expose_after_word(bit<16> overhead) {
         md.sequence = hdr.word_0.a[15:0];
         expose(hdr, md, hdr.payload_head.b ++ hdr.payload_head.c,
-               hdr.payload_head.d ++ hdr.word_3.high ++ hdr.word_3.low,
-               ETHERNET_BYTES + LABEL_BYTES + CONTROL_WORD_BYTES);
+               hdr.payload_head.d ++ hdr.word_3.high ++ hdr.word_3.low, overhead);
         hdr.word_3.setInvalid();
     }
 
-    @hidden action expose_vlan_after_word() {
+    @hidden action expose_vlan_after_word(bit<16> overhead) {
         md.vlan = hdr.word_4.low[11:0];
-        expose_after_word();
-    }
-
-    @hidden action expose_after_l2tp() {
-        EXPOSE_PLAIN(IPV4_BYTES + L2TP_BYTES);
-    }
-
-    @hidden action expose_vlan_after_l2tp() {
-        md.vlan = hdr.word_3.low[11:0];
-        expose_after_l2tp();
+        expose_after_word(overhead);
     }
 
     @hidden action expose_ip() {
@@ -150,8 +141,6 @@ control Unwrap(inout received_t hdr, inout ingress_t md) {
             expose_vlan;
             expose_after_word;
             expose_vlan_after_word;
-            expose_after_l2tp;
-            expose_vlan_after_l2tp;
             expose_ip;
             expose_ip_after_word;
             pass_on;
@@ -169,9 +158,9 @@ control Unwrap(inout received_t hdr, inout ingress_t md) {
 
             WORD_ROWS(kind_t.PSEUDOWIRE_WITH_WORD, 0, 1)
             WORD_ROWS(kind_t.PSEUDOWIRE_WITH_WORD, 1, 2)
-            PLAIN_ROWS(kind_t.PSEUDOWIRE, 0, 1, expose_frame, expose_vlan)
-            PLAIN_ROWS(kind_t.PSEUDOWIRE, 1, 2, expose_frame, expose_vlan)
-            PLAIN_ROWS(kind_t.L2TP, _, _, expose_after_l2tp, expose_vlan_after_l2tp)
+            PLAIN_ROWS(kind_t.PSEUDOWIRE, 0, 1, ETHERNET_BYTES + LABEL_BYTES)
+            PLAIN_ROWS(kind_t.PSEUDOWIRE, 1, 2, ETHERNET_BYTES + 2 * LABEL_BYTES)
+            PLAIN_ROWS(kind_t.L2TP, _, _, ETHERNET_BYTES + IPV4_BYTES + L2TP_BYTES)
 
             (kind_t.IP, _, 1, 0, _, _, _, ANY_VLAN): expose_ip();
             (kind_t.IP, _, 1, 1, 0, _, _, ANY_VLAN): expose_ip_after_word();
@@ -191,11 +180,5 @@ control Unwrap(inout received_t hdr, inout ingress_t md) {
 
     apply {
         unwrap.apply();
-        if (md.has_flow_label == 1) {
-            md.verdict.bytes_removed = md.verdict.bytes_removed + LABEL_BYTES;
-        }
-        if (md.from_gre) {
-            md.verdict.bytes_removed = md.verdict.bytes_removed + (IPV4_BYTES + GRE_BYTES);
-        }
     }
 }

@@ -16,6 +16,7 @@
 #define DROP_COUNTER(name) Counter<bit<64>, bit<8>>(DROP_CAUSES, CounterType_t.PACKETS) name
 #define COUNT_DROP(name, cause) name.count((bit<8>) cause)
 #define IDLE_TIMEOUT idle_timeout
+#define PLACE_EARLY @placement_priority(1)
 #define PACKET_METER(name, size) Meter<meter_t>(size, MeterType_t.PACKETS) name
 #define METER(name, index, color) color = name.execute(index)
 #define CRC16(name) Hash<bit<16>>(HashAlgorithm_t.CRC16) name
@@ -110,12 +111,9 @@ control VplsIngress(inout ingress_headers_t hdr, inout ingress_t md,
         }
         if (md.learn && md.drop_cause == drop_cause_t.NONE) {
             to_deparser.digest_type = NEW_SOURCE_DIGEST;
-        }
-#if IP_INTERWORKING
-        else if (md.learn_ce) {
+        } else if (md.learn_ce) {
             to_deparser.digest_type = NEW_CE_DIGEST;
         }
-#endif
         if (md.drop_cause != drop_cause_t.NONE) {
             to_deparser.drop_ctl = 1;
         } else if (hdr.packet_out.isValid()) {
@@ -137,20 +135,16 @@ control VplsIngress(inout ingress_headers_t hdr, inout ingress_t md,
 control VplsIngressDeparser(packet_out packet, inout ingress_headers_t hdr, in ingress_t md,
                             in ingress_intrinsic_metadata_for_deparser_t to_deparser) {
     @name(".new_source") Digest<new_source_t>() new_source;
-#if IP_INTERWORKING
     @name(".new_ce") Digest<new_ce_t>() new_ce;
-#endif
 
     apply {
         if (to_deparser.digest_type == NEW_SOURCE_DIGEST) {
             new_source.pack(
                 {md.verdict.vsi, md.vlan, hdr.received.addresses.source, md.verdict.source});
         }
-#if IP_INTERWORKING
         if (to_deparser.digest_type == NEW_CE_DIGEST) {
             new_ce.pack({md.verdict.source, md.source_mac});
         }
-#endif
         packet.emit(hdr.packet_in);
         packet.emit(hdr.bridged);
         packet.emit(hdr.received);

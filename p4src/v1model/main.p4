@@ -9,6 +9,7 @@
 #define DROP_COUNTER(name) counter(DROP_CAUSES, CounterType.packets) name
 #define COUNT_DROP(name, cause) name.count((bit<32>) (bit<8>) cause)
 #define IDLE_TIMEOUT support_timeout
+#define PLACE_EARLY
 #define PACKET_METER(name, size) meter(size, MeterType.packets) name
 #define METER(name, index, color) name.execute_meter((bit<32>) index, color)
 #define CRC16(name) const HashAlgorithm name = HashAlgorithm.crc16
