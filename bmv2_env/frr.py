@@ -14,6 +14,7 @@ from bmv2_env.programs import find
 
 _PATIENCE = 30
 _POLL = 0.02
+_PROOF = "usr/lib/frr/ldpd"  # that a tree holds FRR
 
 # FRR always writes here, so each router sees its own directory in this place.
 _HOME = "/var/tmp/frr"
@@ -29,9 +30,12 @@ _ENTER = (
 def find_frr() -> Path:
     """The root of the tree that holds FRR: the system's, or the one in this environment."""
     for root in Path("/"), Path(sys.prefix, "frr"):
-        if (root / "usr/lib/frr/ldpd").exists():
+        if (root / _PROOF).exists():
             return root
-    raise LabError("FRR is not installed: run `make test-tools`, which unpacks it into .venv")
+    raise LabError(
+        "FRR is not installed: install the package frr,"
+        " or run `make test-tools`, which unpacks it into .venv"
+    )
 
 
 class Frr:
@@ -90,6 +94,10 @@ class Frr:
     def vtysh(self, *commands: str) -> str:
         """Runs commands in order, and returns what they print."""
         return self._vtysh(*(f"--command={command}" for command in commands))
+
+    def statuses(self) -> dict[str, int | None]:
+        """The exit status of each daemon that was started, or None while it runs."""
+        return {name: p.poll() for name, p in zip(self._daemons, self._processes, strict=False)}
 
     def log(self, daemon: str) -> str:
         return (self.directory / f"{daemon}.log").read_text(errors="replace")

@@ -30,14 +30,17 @@ class Frame(NamedTuple):
 
 
 class Capture:
-    """While it is entered, keeps every frame that a port sends or receives, VLAN tags included."""
+    """While it is entered, keeps every frame that a port sends or receives, VLAN tags included.
 
-    def __init__(self, lab: Lab, node: str, port: int = 0) -> None:
+    In place of a port's number, `port` may name any interface of the node, such as a tap.
+    """
+
+    def __init__(self, lab: Lab, node: str, port: int | str = 0) -> None:
         lab.topology.check_node(node)
-        interfaces = lab.topology.ports(node)
-        if port not in interfaces:
+        interface = port if isinstance(port, str) else lab.topology.ports(node).get(port)
+        if interface is None:
             raise LabError(f"port {port} of {node} has no link")
-        self._lab, self._node, self._port, self._interface = lab, node, port, interfaces[port]
+        self._lab, self._node, self._port, self._interface = lab, node, port, interface
         self._frames: list[Frame] = []
         self._progress = threading.Condition()
         self._open = False

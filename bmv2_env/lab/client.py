@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any, Literal, Self
 
 from bmv2_env.errors import LabError
+from bmv2_env.frr import Frr, find_frr
 from bmv2_env.lab.directory import LabDirectory
 from bmv2_env.lab.namespace import enter_command
 from bmv2_env.lab.topology import End, Topology
@@ -63,6 +64,8 @@ class Lab:
         directory = LabDirectory.named(name)
         for program in ("env", "nsenter", "setpriv"):
             find(program)
+        if any(router.frr for router in topology.routers.values()):
+            find_frr()
         command = isolated([sys.executable, "-m", "bmv2_env.lab.supervisor", str(directory.path)])
         with ExitStack() as cleanup:
             lock = directory.claim()
@@ -127,7 +130,7 @@ class Lab:
                 time.sleep(_POLL)
 
     def check_processes(self) -> None:
-        """Raises if a controller or a switch has ended without being asked to."""
+        """Raises if a controller, a switch or a daemon of FRR has ended without being asked to."""
         for (node, process), status in self._request("crashed").items():
             raise LabError(f"the {process} of {node} ended with status {status}\n{self.logs(node)}")
 
@@ -177,6 +180,20 @@ class Lab:
             if router.switch_address:
                 self.start(router.name, "switch")
             self.start(router.name, "controller")
+        self._request("start_frr")
+
+    def vtysh(self, router: str, *commands: str) -> str:
+        """What the router's FRR prints for these commands."""
+        if (setup := self.topology.router(router).frr) is None:
+            raise LabError(f"{router} runs no FRR")
+        return Frr(self.directory.frr(router), setup.config, setup.daemons).vtysh(*commands)
+
+    def reload(self, router: str) -> None:
+        """Has the controller apply `config(router)`, as `p4vpls reload` does."""
+        command = [sys.executable, "-P", "-m", "controller", "reload", "-c"]
+        result = subprocess.run([*command, self.config(router)], capture_output=True, text=True)
+        if result.returncode != 0:
+            raise LabError(result.stderr.strip())
 
     def send_signal(self, router: str, process: Process, number: int) -> None:
         self._request("send_signal", router, process, number)

@@ -40,6 +40,9 @@ class LabDirectory:
     def log(self, node: str, process: str) -> Path:
         return self.path / node / f"{process}.log"
 
+    def frr(self, router: str) -> Path:
+        return self.path / router / "frr"
+
     def claim(self) -> int:
         """Empties the directory. The lab counts as running while the returned lock is open."""
         while True:

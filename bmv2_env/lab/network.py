@@ -9,7 +9,7 @@ from pathlib import Path
 from bmv2_env import veth
 from bmv2_env.errors import LabError
 from bmv2_env.lab.namespace import Namespace, start_and_wait
-from bmv2_env.lab.topology import Bridge, End, IpRouter, Link, Topology
+from bmv2_env.lab.topology import Bridge, End, IpRouter, Link, Router, Topology
 from bmv2_env.programs import ip
 
 _MANAGEMENT = "mgmt"
@@ -52,6 +52,8 @@ class Network:
             self._add_bridge(bridge)
         for router in topology.ip_routers.values():
             self._add_ip_router(router)
+        for each in topology.routers.values():
+            self._add_in_band_addresses(each)
         self._address_hosts()
         self._add_management_network()
 
@@ -115,6 +117,20 @@ class Network:
                 ip("address", "add", str(interface.address), *device)
             for prefix, next_hop in router.routes.items():
                 ip("route", "add", str(prefix), "via", str(next_hop))
+
+    def _add_in_band_addresses(self, router: Router) -> None:
+        """The taps are made here, so that they have their addresses when a controller attaches."""
+        with self.namespaces[router.name].entered():
+            if router.loopback:
+                ip("address", "add", str(router.loopback), "dev", "lo")
+            for name, address in router.taps.items():
+                ip("tuntap", "add", "dev", name, "mode", "tap")
+                veth.disable_ipv6(name)
+                # Only the taps forward. Paths may differ each way, which the filter would forbid.
+                Path("/proc/sys/net/ipv4/conf", name, "forwarding").write_text("1")
+                for scope in ("all", name):
+                    Path("/proc/sys/net/ipv4/conf", scope, "rp_filter").write_text("0")
+                ip("address", "add", str(address), "dev", name)
 
     def _add_trunk(self, shared: End, links: list[Link]) -> None:
         trunk = Namespace()

@@ -8,12 +8,14 @@ import signal
 import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
 from bmv2_env.errors import LabError
+from bmv2_env.frr import Frr
 from bmv2_env.lab.directory import LabDirectory
 from bmv2_env.lab.network import Network
 from bmv2_env.lab.topology import End, Topology
@@ -31,6 +33,7 @@ class Supervisor:
         self._switch = switch
         self._network = Network(topology)
         self._processes: dict[tuple[str, str], subprocess.Popen[bytes]] = {}
+        self._frrs: dict[str, Frr] = {}
         self.kept = False
         for router in topology.routers.values():
             directory.config(router).parent.mkdir()
@@ -66,6 +69,25 @@ class Supervisor:
                 stderr=log,
             )
 
+    def start_frr(self) -> None:
+        """On every router that has it and does not run it yet."""
+        due = {
+            name: Frr(
+                self._directory.frr(name),
+                router.frr.config,
+                router.frr.daemons,
+                self._network.namespaces[name].command([]),
+            )
+            for name, router in self._topology.routers.items()
+            if router.frr and name not in self._frrs
+        }
+        with ThreadPoolExecutor() as pool:
+            starts = {name: pool.submit(frr.start) for name, frr in due.items()}
+        self._frrs |= {name: due[name] for name in due if not starts[name].exception()}
+        for name, start in starts.items():
+            if error := start.exception():
+                raise LabError(f"FRR did not start on {name}: {error}")
+
     def send_signal(self, node: str, process: str, number: int) -> None:
         if not self._running(node, process):
             raise LabError(f"no {process} of {node} is running")
@@ -81,6 +103,8 @@ class Supervisor:
 
     def crashed(self) -> dict[tuple[str, str], int]:
         statuses = {key: process.poll() for key, process in self._processes.items()}
+        for node, frr in self._frrs.items():
+            statuses |= {(node, daemon): status for daemon, status in frr.statuses().items()}
         return {key: status for key, status in statuses.items() if status is not None}
 
     def _running(self, node: str, process: str) -> bool:

@@ -11,6 +11,12 @@ LAST_PORT = 509  # 510 is the CPU port, and bmv2 drops what is sent to 511
 
 
 @dataclass(frozen=True, slots=True)
+class FrrSetup:
+    config: str  # the text
+    daemons: tuple[str, ...]  # besides zebra
+
+
+@dataclass(frozen=True, slots=True)
 class Router:
     """A controller and its switch."""
 
@@ -19,6 +25,14 @@ class Router:
     switch_address: str | None  # None when the configuration has no switch
     address: IPv4Interface | IPv6Interface | None = None  # on the management network, for BGP
     pseudowires: int = 0  # the lab is ready once this many are up
+    loopback: IPv4Address | None = None
+    taps: Mapping[str, IPv4Interface] = field(default_factory=dict)
+    frr: FrrSetup | None = None
+
+    @property
+    def in_band_addresses(self) -> list[IPv4Address]:
+        on_taps = [each.ip for each in self.taps.values()]
+        return [self.loopback, *on_taps] if self.loopback else on_taps
 
 
 @dataclass(frozen=True, slots=True)

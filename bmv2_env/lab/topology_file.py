@@ -8,6 +8,7 @@ from pathlib import Path
 
 from bmv2_env.errors import LabError
 from bmv2_env.lab.addresses import interface_address, neighbour_address, unicast_mac
+from bmv2_env.lab.in_band_file import IN_BAND_KEYS, with_in_band
 from bmv2_env.lab.ip_router_file import read_ip_router
 from bmv2_env.lab.located import Value, read
 from bmv2_env.lab.topology import LAST_PORT, Bridge, End, Host, Link, Router, Topology
@@ -84,7 +85,7 @@ def _bridges(section: Value) -> Iterator[tuple[Value, Bridge]]:
 
 
 def _router(name: str, value: Value, earlier: Mapping[str, Router]) -> Router:
-    fields = value.fields(required=["config"], optional=["address", "pseudowires"])
+    fields = value.fields(required=["config"], optional=["address", "pseudowires", *IN_BAND_KEYS])
     config = value.path.parent / fields["config"].text()
     if not config.is_file():
         raise fields["config"].error(f"there is no file {config}")
@@ -93,7 +94,8 @@ def _router(name: str, value: Value, earlier: Mapping[str, Router]) -> Router:
         if address and other.address and address.ip == other.address.ip:
             raise fields["address"].error(f"{address.ip} already belongs to {other.name}")
     pseudowires = fields["pseudowires"].integer(0, 2**20) if "pseudowires" in fields else 0
-    return Router(name, config.absolute(), _switch_address(config), address, pseudowires)
+    router = Router(name, config.absolute(), _switch_address(config), address, pseudowires)
+    return with_in_band(router, fields, earlier)
 
 
 def _switch_address(config: Path) -> str | None:
