@@ -1,0 +1,34 @@
+# Its bridge has a circuit, two spokes and the mesh.
+router_id: 192.0.2.1
+asn: 65000
+state_dir: state
+labels: 100000-199999
+
+switch:
+  address: 127.0.0.1:9559
+  interfaces: {2: port2, 3: port3, 11: port11}
+
+bgp:
+  listen: 192.0.2.1:179
+  peers:
+    - {address: 192.0.2.2, asn: 65000, connect_retry: 1}
+
+core_ports:
+  - {port: 2, mac: 02:00:00:00:01:02}
+  - {port: 3, mac: 02:00:00:00:01:03}
+
+tunnels:
+  - {to: 192.0.2.2, port: 2, next_hop_mac: 02:00:00:00:02:01}
+  - {to: 192.0.2.3, port: 3, next_hop_mac: 02:00:00:00:03:01}
+
+services:
+  blue:
+    signalling: ldp
+    rd: 192.0.2.1:10
+    route_target: 65000:10
+    vpls_id: 65000:10
+    circuits:
+      - {port: 11}
+    pseudowires:
+      - {peer: 192.0.2.3, pw_id: 3, spoke: true}
+      - {peer: 192.0.2.3, pw_id: 4, spoke: true}
