@@ -25,6 +25,7 @@ class _Awaiting(Enum):
 
     RELEASE = auto()
     MAPPING = auto()
+    OFFER = auto()  # at a switching point: what the other segment says once it is asked too
 
 
 def _now() -> float:
@@ -127,6 +128,11 @@ class Negotiation:
     def requested(self, request_id: int) -> None:
         self._request_id = request_id
         self._resume()
+        offer, is_renegotiating = self.offer, self.remote is None and self.sent is None
+        if is_renegotiating and offer and offer.switching_points and not offer.control_word:
+            # A relayed C=0 may only echo the peer's old one, which would then echo it in turn.
+            self._awaiting = _Awaiting.OFFER
+            self._after(2 * RENEGOTIATION_PATIENCE, self._resume)
 
     def release(self, code: int | None) -> None:
         """Gives the peer's label back."""
@@ -153,7 +159,7 @@ class Negotiation:
         old, self.offer = self.offer, offer
         if old and (offer is None or offer._replace(status=old.status) != old):
             self._released_at = -math.inf
-            if self._awaiting is None:
+            if self._awaiting in (None, _Awaiting.OFFER):
                 self._resume()
         if offer and offer.control_word and self._declined_control_word:
             self._declined_control_word = False
