@@ -19,8 +19,8 @@ MTU = 9500  # above every limit under test, so that it is never a cable that dro
 START_TIMEOUT = 60
 LAST_LINES = 20  # of its output, shown for a switch that fails
 
-# Port 0, the last before the CPU port, and numbers such as a Tofino has. v1model also sends to 0
-# a frame that was given no port.
+# Both ends of the range under the CPU port, and numbers such as a Tofino has. Port 0 is also where
+# v1model sends a frame that was given no port.
 PORTS = (128, 509, 0, 136)
 TARGET = Target("{}:{}".format(*LISTEN), {port: f"test{port}" for port in PORTS})
 

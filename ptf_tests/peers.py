@@ -41,7 +41,8 @@ class Peer:
 
     @property
     def _source(self):
-        return bgp.RouteSource(self.address, self.asn, self.address)
+        is_border = any(map(self.options.get, ("next_hop_self", "u_pe")))
+        return bgp.RouteSource(self.address, self.asn, self.address, next_hop_self=is_border)
 
     def _attributes(self, **others):
         path = () if self.asn == OWN_AS else (AsSegment(SegmentType.SEQUENCE, (self.asn,)),)

@@ -1,5 +1,7 @@
 """Frames between a mirrored core port and the host."""
 
+from ptf.testutils import group
+
 from controller.compiler.pipeline import DropCause
 from ptf_tests.frames import (
     ALICE,
@@ -28,6 +30,7 @@ from ptf_tests.ipv4 import (
     with_bad_checksum,
 )
 from ptf_tests.network import ROUTER_ID, Circuit, Port, Pseudowire, Vpn
+from ptf_tests.ptf_command import SOFTWARE_ONLY
 from ptf_tests.signalled import L2tpWire, LdpWire, Line, SignalledTest, SignalledVpls
 from ptf_tests.sites import BARE_IP, Site, Vpws
 
@@ -63,6 +66,16 @@ class UnlabelledFramesArriveUnchanged(SignalledTest):
             ethernet(ALICE, NOBODY),
         ):
             self.send((CORE, frame), to_host=True)
+
+
+@group(SOFTWARE_ONLY)  # Linux pads nothing on a veth or a tap
+class UnpaddedFramesPassBothWays(SignalledTest):
+    def runTest(self):
+        self.start(core_ports=TAPS)
+        request, *_, control = for_the_host(CORE)
+        for frame in (request[:42], control[:50], CORE.arriving_ip(datagram(size=20))[1]):
+            self.send((CORE, frame), to_host=True)
+            self.expect_sent_for_host(CORE, frame)
 
 
 class APortWithNoTapSendsNothing(SignalledTest):
