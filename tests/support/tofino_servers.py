@@ -13,6 +13,9 @@ from grpc import StatusCode
 
 import p4src
 from bmv2_env.embedded import BatchError, Device, MulticastLimits, Server, StatusError
+from bmv2_env.launch import CPU_PORT as BMV2_CPU_PORT
+
+CPU_PORT = 320
 
 
 def protobuf_fields(encoded):
@@ -28,11 +31,15 @@ def byte_strings(entry):
 
 class TofinoDevice(Device):
     def __init__(self):
-        super().__init__(MulticastLimits(65535, 2**20, 2**20))
+        super().__init__(MulticastLimits(65535, 2**20, 2**20), cpu_port=CPU_PORT)
         self.pushes = 0
         self.updates = 0
         self._shuffler = random.Random(1)
         self._deliver = None
+
+    def process(self, port, frame):
+        """The bmv2 JSON knows a packet-out by its own CPU port."""
+        return super().process(BMV2_CPU_PORT if port == CPU_PORT else port, frame)
 
     def deliver_to(self, send):
         self._deliver, self.on_message = send, self._notify
@@ -94,6 +101,8 @@ class StratumDevice(TofinoDevice):
         return StatusError(StatusCode.RESOURCE_EXHAUSTED, str(error)) if full else error
 
     def adapt_message(self, message):
+        if message.HasField("packet"):
+            return
         assert message.HasField("digest")
         super().acknowledge(
             p4r.DigestListAck(digest_id=message.digest.digest_id, list_id=message.digest.list_id)
@@ -133,7 +142,9 @@ class SdeDevice(TofinoDevice):
     def adapt_message(self, message):
         for entry in message.idle_timeout_notification.table_entry:
             self._pad(entry)
-        [digest] = self.p4info.digests
+        if not message.HasField("digest"):
+            return
+        [digest] = (d for d in self.p4info.digests if d.preamble.id == message.digest.digest_id)
         members = self.p4info.type_info.structs[digest.type_spec.struct.name].members
         for sample in message.digest.data:
             for value, member in zip(sample.struct.members, members, strict=True):

@@ -5,7 +5,7 @@ import subprocess
 import sys
 import threading
 
-from bmv2_env.embedded.ports import Port, forward
+from bmv2_env.embedded.ports import Port, attach, forward
 from bmv2_env.veth import create_pair
 from ptf_tests.lab import MTU
 from tests.support.tofino_servers import TofinoServer
@@ -20,6 +20,7 @@ def main(kind, *command):
     ports = {port: Port(f"switch{port}") for port in PORTS}
     never, _open = socket.socketpair()
     with TofinoServer(kind, PORTS, GRPC_PORT) as server:
+        attach(server.device, ports)
         threading.Thread(target=forward, args=(server.device, ports, never), daemon=True).start()
         return subprocess.run(command).returncode
 

@@ -12,6 +12,7 @@ from controller.link.schema import Schema
 from tests.support.bench import Bench
 from tests.support.pe import NEXT_HOP_MAC, config, route, tunnel, vpls, vpws
 from tests.support.tofino_build import read_p4info
+from tests.tofino.signalled_writes import writes_for_l2tp_and_the_host
 
 TOFINO, BMV2 = read_p4info(p4src.tofino_p4info()), read_p4info(p4src.bmv2_p4info())
 
@@ -48,6 +49,16 @@ def interface(p4info):
 def test_the_two_p4infos_agree():
     assert interface(TOFINO) == interface(BMV2)
     assert set(interface(TOFINO)[0]) == {table.name for table in p4.ACTIONS}
+
+
+def test_they_agree_on_the_port_of_a_packet_in_or_out():
+    def port_widths(p4info):
+        headers = p4info.controller_packet_metadata
+        return {
+            h.preamble.name: f.bitwidth for h in headers for f in h.metadata if f.name == "port"
+        }
+
+    assert port_widths(TOFINO) == port_widths(BMV2) == {"packet_in": 9, "packet_out": 9}
 
 
 def test_the_sizes_are_as_promised():
@@ -102,7 +113,8 @@ def writes_of_every_kind(rng):
     bench.learn(2**48 - 1, "port 0", vlan=4095)
     bench.learn(2**48 - 1, "site 2 at 192.0.2.2", vlan=4095)
     bench.reload(config(services={}, tunnels=[]))
-    return bench.writes + writes_for_ip_and_the_drafts(label, vlan)
+    others = writes_for_ip_and_the_drafts(label, vlan) + writes_for_l2tp_and_the_host(vlan)
+    return bench.writes + others
 
 
 def writes_for_ip_and_the_drafts(label, vlan):
@@ -161,14 +173,16 @@ def test_every_write_is_valid_against_the_tofino_p4info(seed, full_width):
             assert int.from_bytes(value) < 2**field.bitwidth
             assert len(value) == (field.bitwidth + 7) // 8 or not full_width
 
-    used = set()
+    meters = {meter.preamble.id: meter for meter in TOFINO.meters}
+    used, used_meters = set(), set()
     for update in (
         Schema(TOFINO, full_width).encode(writes_of_every_kind(random.Random(seed))).updates
     ):
         if update.entity.HasField("meter_entry"):
-            meter, [info] = update.entity.meter_entry, TOFINO.meters
-            assert (update.type, meter.meter_id) == (update.MODIFY, info.preamble.id)
-            assert 0 <= meter.index.index < info.size
+            meter = update.entity.meter_entry
+            assert update.type == update.MODIFY
+            assert 0 <= meter.index.index < meters[meter.meter_id].size
+            used_meters.add(meter.meter_id)
             continue
         if not update.entity.HasField("table_entry"):
             group = update.entity.packet_replication_engine_entry.multicast_group_entry
@@ -183,6 +197,7 @@ def test_every_write_is_valid_against_the_tofino_p4info(seed, full_width):
         if update.type != update.DELETE:
             check([(p.param_id, p.value) for p in action.params], actions[action.action_id].params)
             used.add((entry.table_id, action.action_id))
+    assert used_meters == set(meters)
     assert used == {
         (table.preamble.id, ref.id)
         for table in TOFINO.tables

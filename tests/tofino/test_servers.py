@@ -78,7 +78,8 @@ def test_a_second_connection_neither_pushes_nor_rewrites(tmp_path, kind):
         updates = switch.device.updates
         asyncio.run(interrupt(switch.address, pe))
         wait_until(pe.settled)
-        assert (switch.device.pushes, switch.device.updates) == (1, updates + 1)  # the digest's
+        digests = len(switch.device.p4info.digests)  # each is turned on again
+        assert (switch.device.pushes, switch.device.updates) == (1, updates + digests)
 
 
 async def interrupt(address, pe):
@@ -108,7 +109,7 @@ def test_stratum_reports_port_state(tmp_path):
 
 @pytest.mark.parametrize("kind", SERVERS)
 def test_the_packet_tests_run_unchanged(tmp_path, kind):
-    groups = ["flooding", "counting", "ageing.OnlySendingKeepsAStation"]
+    groups = ["flooding", "counting", "host_path", "ageing.OnlySendingKeepsAStation"]
     suite = [
         sys.executable,
         "-m",
