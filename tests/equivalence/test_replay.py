@@ -2,20 +2,23 @@
 
 import json
 from collections import Counter, defaultdict
+from ipaddress import IPv4Address
 
 import pytest
 from finsy.proto import p4r, rpc_code
 
 from controller.compiler.pipeline import DropCause
-from ptf_tests.ipv4 import checksum
+from ptf_tests.ipv4 import GRE, L2TP, checksum
 from tests.embedded import sorter
 from tests.equivalence import recording
 from tests.equivalence.replay import embedded_session, first_difference
 from tests.equivalence.scenarios import SCENARIOS, play
 from tests.equivalence.session import programs
+from tests.equivalence.signalled import HOST_BURST, MIRRORED_PORT
 from tests.equivalence.traffic import MPLS
 
 CORE_PORTS, DEPOT_PORT, OUR_LABELS = (1, 2), 4, range(200000, 300000)  # as in network/pe.yaml
+ROUTER_ID = IPv4Address("198.51.100.1")
 DEEP_PATHS = {
     "answer_ce_arp",
     "answer_core_arp",
@@ -24,6 +27,7 @@ DEEP_PATHS = {
     "from_gre",
     "from_ip_circuit",
     "from_ip_pseudowire",
+    "from_l2tp",
     "from_pseudowire",
     "from_pseudowire_with_control_word",
     "from_qinq_circuit",
@@ -35,17 +39,26 @@ DEEP_PATHS = {
     "police",
     "pop",
     "pop_local",
+    "pop_to_ip",
     "push_3_labels",
     "push_gre",
     "push_gre_and_label",
+    "push_ip_for_l2tp",
+    "push_l2tp_0_words",
+    "push_l2tp_1_word",
+    "push_l2tp_2_words",
+    "push_l2tp_3_words",
     "stamp_sequence",
     "swap",
     "to_ce",
     "to_ce_group",
+    "to_host",
+    "to_l2tp",
     "to_logical_port",
     "to_pseudowire",
     "to_pseudowire_with_control_word",
     "to_qinq_circuit",
+    "to_tagged_l2tp",
     "to_tagged_pseudowire",
     "to_tagged_pseudowire_with_control_word",
 }
@@ -178,19 +191,32 @@ def test_bmv2_carried_service_tags_into_the_core_and_out_of_it(logs):
         assert min(len(pushed[label, vlan]), len(rewritten[vlan])) >= 8, "priorities are kept"
 
 
-def test_bmv2_sealed_gre_and_sent_both_digests(logs):
+def test_bmv2_sealed_gre_and_l2tp_and_sent_both_digests(logs):
     frames = answers(logs["vpls frames"], "frame")
     to_core = (
         bytes.fromhex(out) for each in frames for port, out in each["out"] if port in CORE_PORTS
     )
-    packets = [frame[14:] for frame in to_core if frame[12:14] == b"\x08\x00"]
-    assert len(packets) >= 100
+    in_ip = [frame[14:] for frame in to_core if frame[12:14] == b"\x08\x00"]
+    packets = [each for each in in_ip if each[12:16] == ROUTER_ID.packed]
+    assert len(in_ip) - len(packets) >= 30, "the others have had their last label popped"
+    protocols = Counter(packet[9] for packet in packets)
+    assert min(protocols[GRE], protocols[L2TP]) >= 100
     for packet in packets:
         assert int.from_bytes(packet[2:4]) == len(packet)
         assert packet[10:12] == checksum(packet[:10] + packet[12:20])
     digests = (bytes.fromhex(digest) for each in frames for digest in each["digests"])
     sent = {p4r.DigestList.FromString(digest).digest_id for digest in digests}
     assert sent == {digest.preamble.id for digest in programs()["vpls"].p4info.digests}
+
+
+def test_bmv2_gave_the_host_a_burst_of_each_kind_from_the_mirrored_port(logs):
+    group_bits = Counter()
+    for _, (port, frame), answer in (step for step in logs["vpls frames"] if step[0] == "frame"):
+        for message in answer.get("messages", ()):
+            packet = p4r.StreamMessageResponse.FromString(bytes.fromhex(message)).packet
+            assert (port, packet.payload.hex()) == (MIRRORED_PORT, frame)
+            group_bits[packet.payload[0] & 1] += 1
+    assert group_bits == {0: HOST_BURST, 1: HOST_BURST}
 
 
 def test_bmv2_gave_every_colour_and_both_signs(logs):

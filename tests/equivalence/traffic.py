@@ -5,6 +5,7 @@ from collections import defaultdict
 from ptf_tests import ipv4
 from tests.equivalence.frames import TPIDS
 from tests.equivalence.session import PORTS
+from tests.equivalence.signalled import BRIDGE_VLAN, CIRCUIT_PORT, LINE_VLAN
 
 # Some start with 0, 4 or 6, as a control word or an IP header would.
 HOSTS = [bytes.fromhex(f"{first:02x}0000c0ffee") for first in (0x00, 0x02, 0x44, 0x62)]
@@ -12,7 +13,8 @@ BROADCAST, PAUSE = b"\xff" * 6, bytes.fromhex("0180c2000001")
 MPLS = b"\x88\x47"
 ETHERNET_PSEUDOWIRES = ["from_pseudowire", "from_pseudowire_with_control_word"]
 IP_PSEUDOWIRE = "from_ip_pseudowire"
-TRANSIT = ["swap", "pop"]
+# Each transit action, and how many of its frames have another label below.
+DEEPER_SHARE = {"swap": 0.8, "pop": 0.8, "pop_to_ip": 0.3}
 # From one sequence number to the next: in order, late, and either side of the window's edge.
 STEPS = [1, 1, 1, 1, 2, 9000, 0, -1, 2**15 - 1, 2**15, 2**15 + 1]
 LATE_RUN = 40  # more than a pseudowire drops before it follows the sender
@@ -53,7 +55,8 @@ class Traffic:
 
     def next(self):
         makers = [self._from_circuit, self._from_core, self._from_ce, self._core_arp]
-        port, frame = self._rng.choices(makers, weights=[20, 24, 5, 1])[0]()
+        makers += [self._from_l2tp, self._for_l2tp, self._for_host]
+        port, frame = self._rng.choices(makers, weights=[25, 28, 6, 1.5, 4, 2, 2])[0]()
         return self._rng.choice(PORTS) if self._rarely() else port, frame
 
     def late_run(self):
@@ -95,7 +98,7 @@ class Traffic:
     def _packet(self):
         rng = self._rng
         payload = rng.randbytes(rng.randrange(1470, 1590) if self._rarely() else rng.randrange(40))
-        protocol = rng.choice([ipv4.FOR_TESTING, ipv4.GRE])
+        protocol = rng.choice([ipv4.FOR_TESTING, ipv4.GRE, ipv4.L2TP])
         options = ipv4.ROUTER_ALERT * self._rarely()
         ends = rng.choices(IPS, k=2)
         return ipv4.ipv4(
@@ -118,6 +121,24 @@ class Traffic:
         port, address = self._key("core_arp")
         return port, self._arp(address)
 
+    def _from_l2tp(self):
+        rng = self._rng
+        port, mac = self._key("core_address")
+        *ends, session, cookie = self._key("l2tp_session")
+        cookie ^= self._rarely() << rng.randrange(64)
+        data = ipv4.l2tp(session, cookie.to_bytes(8), self._customer_frame(tag_counts=(0, 1, 1, 2)))
+        packet = ipv4.ipv4(*ends, data, ipv4.L2TP, fragment=self._rarely() << rng.randrange(16))
+        return port, mac.to_bytes(6) + HOSTS[1] + IPV4 + packet
+
+    def _for_l2tp(self):
+        return CIRCUIT_PORT, self._customer_frame([self._rng.choice([BRIDGE_VLAN, LINE_VLAN])])
+
+    def _for_host(self):
+        port, _ = self._key("host_port")
+        frame = self._customer_frame(ip_share=0.7)
+        control = ipv4.ipv4(*self._key("l2tp_session")[:2], ipv4.l2tp_control(7), ipv4.L2TP)
+        return port, frame[:12] + IPV4 + control if self._rng.random() < 0.2 else frame
+
     def _from_ce(self):
         port, vlan = self._vlan_circuits[self._key("ip_circuit")[0]]
         return port, self._customer_frame([vlan], ip_share=0.95, tag_counts=[self._rarely()])
@@ -130,19 +151,19 @@ class Traffic:
         rng = self._rng
         port, mac = self._key("core_address")
         labels = [self._key("pop_local")[0] for _ in range(rng.choice([0, 0, 1, 1, 2, 3]))]
-        action = rng.choice([*ETHERNET_PSEUDOWIRES * 3, IP_PSEUDOWIRE, *TRANSIT])
+        action = rng.choice([*ETHERNET_PSEUDOWIRES * 3, IP_PSEUDOWIRE, *DEEPER_SHARE])
         _, service_label = self._key(action)
         labels.append(service_label)
         if self._arguments[service_label].get("flow_label") and not self._rarely():
             labels.append(rng.randrange(16 if self._rarely() else 2**20))
-        if self._rarely() or (action in TRANSIT and rng.random() < 0.8):
+        if self._rarely() or rng.random() < DEEPER_SHARE.get(action, 0):
             labels.append(rng.randrange(2**20))
         stack = b"".join(
             self._label(label, bottom=depth == len(labels)) for depth, label in enumerate(labels, 1)
         )
         if action.endswith("control_word") or self._arguments[service_label].get("control_word"):
             stack += rng.randbytes(4) if self._rarely() else self._control_word(service_label)
-        is_ip = action == IP_PSEUDOWIRE and not self._rarely()
+        is_ip = action in (IP_PSEUDOWIRE, "pop_to_ip") and not self._rarely()
         stack += self._packet() if is_ip else self._customer_frame()
         rest = IPV4 + self._in_gre(stack) if rng.random() < 0.2 else MPLS + stack
         return port, mac.to_bytes(6) + HOSTS[1] + rest

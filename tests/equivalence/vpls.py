@@ -11,10 +11,13 @@ from google.protobuf import json_format
 from tests.embedded.client import delete, insert, table_entry
 from tests.equivalence.frames import sometimes_damaged
 from tests.equivalence.random_calls import HOUR
+from tests.equivalence.session import PORTS
+from tests.equivalence.signalled import signalled_writes
 from tests.equivalence.traffic import Traffic
 
 NETWORK = Path(__file__).parent / "network"
-FRAMES = 4500
+FRAMES = 6000
+PACKET_OUTS = 30
 
 
 def compiled_writes():
@@ -56,9 +59,15 @@ def span(p4info, logical_port, vlan):
     ]
 
 
+def send_for_host(session, p4info, port, frame):
+    (header,) = (h for h in p4info.controller_packet_metadata if h.preamble.name == "packet_out")
+    fields = [[each.id, f"{port if each.name == 'port' else 0:02x}"] for each in header.metadata]
+    return session.packet_out(fields, frame.hex())
+
+
 def run(session, rng):
     p4info = session.configs["vpls"].p4info
-    batches = compiled_writes()
+    batches = [*compiled_writes(), signalled_writes(p4info)]
     for batch in batches:
         assert session.apply(*batch) == "OK"
     for digest in p4info.digests:
@@ -70,6 +79,9 @@ def run(session, rng):
     assert session.apply(*span(p4info, traffic.bridged_pseudowire(), vlan=10)) == "OK"
     late_run = [bool(session.frame(port, frame.hex())["out"]) for port, frame in traffic.late_run()]
     assert late_run.count(True) == 2, "the first frame passes, and one more after the late ones"
+    for _ in range(PACKET_OUTS):
+        port, frame = rng.choice(PORTS), sometimes_damaged(rng, traffic.next()[1])
+        assert send_for_host(session, p4info, port, frame)["out"] == [[port, frame.hex()]]
     for count in range(FRAMES):
         port, frame = traffic.next()
         for digest in session.frame(port, sometimes_damaged(rng, frame).hex())["digests"]:
