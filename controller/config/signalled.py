@@ -180,6 +180,11 @@ def check_names(config: Record) -> Iterator[Finding]:
         for line, end in _ends(service):
             if end.get("peer") and end.get("peer") == config.get("router_id"):
                 yield line, "a pseudowire's 'peer' is another router"
+        if service.get("n_pe") and service.get("n_pe") == config.get("router_id"):
+            yield service.lines["n_pe"], "'n_pe' is another router"
+        for line, address in service.list_at("u_pes").located:
+            if address == config.get("router_id"):
+                yield line, "a U-PE is another router"
     for service in services.values():
         if other := not service.given("peer") and owners.get(_named(service, "remote_name")):
             cause = (
@@ -213,3 +218,7 @@ def _claims(service: Record) -> Iterator[tuple[int, Hashable, str]]:
             yield line, claim, f"PW id {end.get('pw_id')} to {end.get('peer')}"
         elif end.get("local_name") is not None and not end.refused("vpn_id"):
             yield line, _named(end, "local_name"), f"local name {end.get('local_name')}"
+            name = end.get("local_name")
+            if end.get("peer") and name == end.get("remote_name") and not end.given("vpn_id"):
+                # L2TP writes a PW id as just this.
+                yield line, (end.get("peer"), name), f"PW id {name} to {end.get('peer')}"

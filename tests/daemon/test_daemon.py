@@ -66,13 +66,14 @@ def test_a_bad_file_leaves_the_running_configuration(pe):
 def test_show_prints_tables_and_json(pe, embedded):
     embedded.inject(2, ethernet(A))
     wait_until(lambda: pe.settled(macs=1))
-    assert list(SUBJECTS) == list(VIEWS)
+    assert set(SUBJECTS) == {*VIEWS, "sessions"}
     printed = {what: p4vpls("show", what, "-c", pe.path).stdout for what in SUBJECTS}
     assert printed["macs"].splitlines() == [
         "SERVICE  VLAN  MAC                VIA     KIND",
         f"blue     -     {A}  port 2  learned",
     ]
     assert printed["pseudowires"] == "no pseudowires\n"
+    assert printed["sessions"] == "no sessions\n"
     assert "100000 for 1-8" in printed["services"]
     assert "127.0.0.2" in printed["peers"]
     summary = json.loads(p4vpls("show", "summary", "-c", pe.path, "--json").stdout)

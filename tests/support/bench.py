@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from bgp import LabelledRoute, SpanRoute
+from bgp import LabelledRoute, MemberRoute, SpanRoute
 from bgp.interest import EVERYTHING
 from controller.compiler.program import Room
 from controller.edge.edge import Edge
@@ -15,7 +15,7 @@ ROOM = Room(macs=100, meters=4, sequencers=4)
 
 
 class Bench:
-    def __init__(self, config, routes=(), room=ROOM, store=None, switch=None):
+    def __init__(self, config, routes=(), room=ROOM, store=None, switch=None, signaller=None):
         """With `switch`, it starts as a controller that finds those entries there."""
         self.now = 0.0
         self.announced = {}
@@ -25,7 +25,7 @@ class Bench:
         self.switch = dict(switch or {})
         self.refuse = lambda write: None
         self.paths = defaultdict(dict)
-        self.edge = Edge(config, self, room, store or NoStore(), self.now)
+        self.edge = Edge(config, self, room, store or NoStore(), self.now, signaller)
         self.adopted = adopt_switch(self.edge, self.switch, self.now)
         self.edge.reconciler.adopt(dict(self.switch))
         self.run()
@@ -61,7 +61,11 @@ class Bench:
 
     def _report(self, route):
         edge, key = self.edge, route[0].key
-        others = {LabelledRoute: edge.inbox.labelled_changed, SpanRoute: edge.inbox.spans_changed}
+        others = {
+            LabelledRoute: edge.inbox.labelled_changed,
+            MemberRoute: edge.inbox.members_changed,
+            SpanRoute: edge.inbox.spans_changed,
+        }
         others.get(type(route), edge.inbox.routes_changed)(key, self.paths[key].values())
 
     def connect(self, interests=None):

@@ -1,0 +1,169 @@
+"""One VPN of each kind on five routers, the faults that they have, and who should reach whom."""
+
+from itertools import permutations
+from typing import NamedTuple
+
+from tests.support import pe
+
+PES, ROUTERS = (1, 2, 3), (1, 2, 3, 4, 5)
+ACCESS_PORTS = (2, 3)
+
+
+class Site(NamedTuple):
+    router: int
+    port: int
+    vlan: int
+
+
+class Vpn(NamedTuple):
+    services: dict  # by router
+    ways: dict  # the routers from one site to another, for each pair that is joined
+    has_spoke: bool = False
+
+
+def address(router):
+    return f"192.0.2.{router}"
+
+
+def _site(vpn, router):
+    return Site(router, ACCESS_PORTS[vpn % 2], vpn)
+
+
+def _circuit(vpn):
+    return {"port": ACCESS_PORTS[vpn % 2], "vlan": vpn}
+
+
+def _found(vpn, router, key):
+    return {"rd": f"{address(router)}:{vpn}", "route_target": f"1:{vpn}", key: f"1:{vpn}"}
+
+
+def _bridge(vpn, signalling="ldp", **keys):
+    return {"signalling": signalling, "circuits": [_circuit(vpn)], **keys}
+
+
+def _line(vpn, **keys):
+    return {"type": "pseudowire", "circuit": _circuit(vpn), **keys}
+
+
+def _end(router, pw_id):
+    return {"peer": address(router), "pw_id": pw_id}
+
+
+def _ways(vpn, *ways):
+    both = (each for way in ways for each in (way, way[::-1]))
+    return {(_site(vpn, way[0]), _site(vpn, way[-1])): way for way in both}
+
+
+def mesh(vpn, signalling):
+    services = {n: _bridge(vpn, signalling, **_found(vpn, n, "vpls_id")) for n in PES}
+    return Vpn(services, _ways(vpn, (1, 2), (1, 3), (2, 3)))
+
+
+def hierarchy(vpn):
+    services = {
+        1: _bridge(vpn, pseudowires=[_end(2, vpn), _end(3, vpn) | {"spoke": True}]),
+        2: _bridge(vpn, pseudowires=[_end(1, vpn)]),
+        3: _line(vpn, **_end(1, vpn)),
+    }
+    return Vpn(services, _ways(vpn, (1, 2), (1, 3), (2, 1, 3)), has_spoke=True)
+
+
+def distributed(vpn):
+    parents = {1: 4, 2: 4, 3: 5}
+    services = {n: _bridge(vpn, vpls_id=f"1:{vpn}", n_pe=address(parents[n])) for n in PES}
+    for n in (4, 5):
+        u_pes = [address(each) for each in PES if parents[each] == n]
+        services[n] = {"type": "n-pe", "u_pes": u_pes, **_found(vpn, n, "vpls_id")}
+    return Vpn(services, _ways(vpn, (1, 4, 2), (1, 4, 5, 3), (2, 4, 5, 3)))
+
+
+def double_sided(vpn, signalling):
+    services = {n: _line(vpn, signalling=signalling, **_end(5 - n, vpn)) for n in (2, 3)}
+    return Vpn(services, _ways(vpn, (2, 3)))
+
+
+def single_sided(vpn, signalling):
+    services = {
+        n: _line(vpn, signalling=signalling, local_name=n, **_found(vpn, n, "vpn_id"))
+        for n in (1, 3)
+    }
+    services[1]["remote_name"] = 3
+    return Vpn(services, _ways(vpn, (1, 3)))
+
+
+def spliced(vpn):
+    services = {
+        1: _line(vpn, **_end(4, vpn)),
+        4: {"type": "splice", "segments": [_end(1, vpn), _end(5, vpn)]},
+        5: {"type": "splice", "segments": [_end(4, vpn), _end(2, vpn)]},
+        2: _line(vpn, **_end(5, vpn)),
+    }
+    return Vpn(services, _ways(vpn, (1, 4, 5, 2)))
+
+
+def pools(vpn, signalling):
+    port, services = ACCESS_PORTS[vpn % 2], {}
+    for n in PES:
+        bindings = {far: vpn * 10 + far for far in PES if far != n}
+        pool = {"pool_id": n, "port": port, "vlans": [*bindings.values()], "bindings": bindings}
+        keys = {"type": "pools", "signalling": signalling, "pools": [pool]}
+        services[n] = keys | _found(vpn, n, "vpn_id")
+    ways = {
+        (Site(a, port, vpn * 10 + b), Site(b, port, vpn * 10 + a)): (a, b)
+        for a, b in permutations(PES, 2)
+    }
+    return Vpn(services, ways)
+
+
+VPNS = {
+    "ldp-vpls": mesh(10, "ldp"),
+    "l2tp-vpls": mesh(11, "l2tpv3"),
+    "h-vpls": hierarchy(12),
+    "distributed": distributed(13),
+    "ldp-line": double_sided(14, "ldp"),
+    "l2tp-line": double_sided(15, "l2tpv3"),
+    "ldp-found": single_sided(16, "ldp"),
+    "l2tp-found": single_sided(17, "l2tpv3"),
+    "spliced": spliced(18),
+    "ldp-pools": pools(21, "ldp"),
+    "l2tp-pools": pools(22, "l2tpv3"),
+}
+ODD_KEYS = {"mtu": 1400, "control_word": False}
+
+
+class Plan:
+    def __init__(self):
+        # ("absent" or an odd key, router, VPN), ("down", router, port), ("cut", router, router)
+        self.faults = set()
+
+    def config(self, n):
+        services = {
+            name: vpn.services[n] | {k: v for k, v in ODD_KEYS.items() if self._is(k, n, name)}
+            for name, vpn in VPNS.items()
+            if n in vpn.services and not self._is("absent", n, name)
+        }
+        hops = {far: {"next_hop_mac": pe.core_mac(far)} for far in ROUTERS if far != n}
+        tunnels = [pe.tunnel(address(far), [16000 + far], **hop) for far, hop in hops.items()]
+        tunnels += [{"to": address(f), "type": "ip", "port": 1, **hop} for f, hop in hops.items()]
+        core = [{"port": pe.CORE_PORT, "mac": pe.core_mac(n), "address": f"10.0.0.{n}"}]
+        return pe.config(n, services=services, tunnels=tunnels, core_ports=core)
+
+    def down_ports(self, router):
+        return frozenset(port for port in ACCESS_PORTS if self._is("down", router, port))
+
+    def is_cut(self, one, other):
+        return self._is("cut", *sorted((one, other)))
+
+    def reached(self, name, source):
+        return sorted(
+            to
+            for (start, to), way in VPNS[name].ways.items()
+            if start == source
+            and not any(self._is("down", each.router, each.port) for each in (start, to))
+            and not any(self._is("absent", n, name) for n in way)
+            and not any(map(self.is_cut, way, way[1:]))
+            and len({self._is("mtu", n, name) for n in way if n in PES}) == 1
+        )
+
+    def _is(self, *fault):
+        return fault in self.faults

@@ -1,0 +1,36 @@
+"""The services that LDP and L2TP signal, under faults at random."""
+
+import pytest
+
+from controller.edge.splicing import SplicingService
+from controller.edge.wired import WiredService
+from controller.services.wires import WORKING
+from tests.simulation.clock import Violation
+from tests.simulation.signalled.network import Network
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_every_kind_of_service_is_safe_and_recovers(seed):
+    network = Network(seed)
+    network.run(rounds=8)
+    assert network.totals["deliveries"] > 100
+
+
+def test_a_splice_that_keeps_a_status_to_itself_is_caught(monkeypatch):
+    offer = SplicingService._offer
+
+    def hide_status(*arguments):
+        mapping = offer(*arguments)
+        return mapping and mapping._replace(status=WORKING)
+
+    monkeypatch.setattr(SplicingService, "_offer", hide_status)
+    network = Network(0)
+    network.toggle(("down", 1, 2))
+    with pytest.raises(Violation, match="spliced: router 2 shows 1 up"):
+        network.rest()
+
+
+def test_ends_that_echo_each_other_s_faults_are_caught(monkeypatch):
+    monkeypatch.setattr(WiredService, "_switch_status", lambda _, wire: int(bool(wire.fault)))
+    with pytest.raises(Violation, match="reaches"):
+        Network(0).rest()
