@@ -9,6 +9,8 @@ import pytest
 from controller.compiler.pipeline import DropCause
 from p4src import COMPILED, SOURCE
 from p4src.build.checksums import SHELLS, checksum_file, checksums, sources
+from p4src.build.tofino import check_parsers
+from p4src.build.tools import BuildError
 
 
 @pytest.mark.parametrize(("target", "command"), [("bmv2", "make p4"), ("tofino", "make tofino")])
@@ -48,3 +50,18 @@ def test_a_missing_compiler_is_named(monkeypatch, target, variable):
     result = subprocess.run(command, capture_output=True, text=True)
     assert result.returncode == 1
     assert result.stderr.startswith("cannot find no-such-p4c")
+
+
+def test_a_tofino_parser_that_lost_its_branches_is_refused():
+    def assembly(ingress_key, egress_key):
+        return "".join(
+            f"parser {gress}:\n  states:\n    start:\n{key}      *:\ndeparser {gress}:\n"
+            for gress, key in (("ingress", ingress_key), ("egress", egress_key))
+        )
+
+    on_a_field, on_the_counter = "      match: [ half ]\n", "      match: [ ctr_neg, ctr_zero ]\n"
+    check_parsers(assembly(on_a_field, on_a_field))
+    with pytest.raises(BuildError, match="the ingress parser with no branches"):
+        check_parsers(assembly("", on_a_field))
+    with pytest.raises(BuildError, match="the egress parser with no branches"):
+        check_parsers(assembly(on_a_field, on_the_counter))

@@ -15,6 +15,12 @@ DEMOS = (
     "gre",
     "u-pe",
     "vlan-span",
+    "ldp-vpls",
+    "single-pseudowires",
+    "h-vpls",
+    "colored-pools",
+    "distributed-vpls",
+    "inter-as-spliced",
 )
 
 

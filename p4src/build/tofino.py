@@ -1,12 +1,13 @@
 """The pipeline for a Tofino: compiled, assembled, and packed for both servers."""
 
+import re
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
 from p4src import tofino_p4info
 from p4src.build.fit import describe_fit
-from p4src.build.tools import find_tool, run_tool
+from p4src.build.tools import BuildError, find_tool, run_tool
 from p4src.device_config import PIPELINE_NAME, TofinoProgram, pack_for_sde, pack_for_stratum
 
 ARCHITECTURES = {"tofino": "tna", "tofino2": "t2na"}
@@ -28,12 +29,24 @@ def build_tofino(chip: str, directory: Path, defines: Sequence[str]) -> str:
         *(f"-D{define}" for define in defines),
         "tna/main.p4",
     )
+    check_parsers((pipe / "main.bfa").read_text())
     run_tool(assembler, "--no-warn", "--target", chip, "-o", pipe, pipe / "main.bfa")
 
     parts = (pipe / f"{chip}.bin", pipe / "context.json", bfrt)
     write_device_configs(directory, TofinoProgram(*(part.read_bytes() for part in parts)))
     shutil.copy(p4info, directory)
     return describe_fit(chip, pipe / "logs/resources.json")
+
+
+def check_parsers(assembly: str) -> None:
+    """Some revisions of p4c drop the key of every `select`, and report no error."""
+    for gress in ("ingress", "egress"):
+        parser = re.search(rf"^parser {gress}:.*?^deparser {gress}:", assembly, re.M | re.S)
+        if not (parser and re.search(r"^ +match: \[.*(half|byte)", parser[0], re.M)):
+            raise BuildError(
+                f"this compiler has left the {gress} parser with no branches, so the pipeline "
+                "would misread every frame. See 'Building' in docs/tofino.md"
+            )
 
 
 def write_device_configs(directory: Path, program: TofinoProgram) -> None:

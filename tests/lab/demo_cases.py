@@ -157,4 +157,71 @@ CASES = {
         fails_at=[1, 2],
         complaint="blue1 VLAN 20 crosses the core to pe2, pe3",
     ),
+    "ldp-vpls": Case(
+        prints={
+            "pe2 sent its route in the Cisco form": 1,
+            "with control word": 3,
+            r"blue\d is heard by blue\d, blue\d, blue\d\n": 4,
+            "none from anyone else": 6,
+            "knows blue4; its mesh is up": 2,
+        },
+        edits=[("pe2.yaml", "cisco_nlri_length: true", "cisco_nlri_length: false")],
+        fails_at=[2],
+        complaint="pe2 sent its route in the standard form",
+    ),
+    "single-pseudowires": Case(
+        prints={
+            "with control word": 3,
+            "pe3 calls .* bound to other PE": 1,
+            "pe1 calls .* bound to other circuit": 1,
+            "the same labels, and lost 0 frames": 1,
+            "at pe2: the remote PE reports status 0x6": 1,
+        },
+        edits=[("pe3.yaml", "vpn_id: 65000:20", "vpn_id: 65000:99")],
+        fails_at=[4],
+        complaint="pe3 calls the same circuit: VPLS id mismatch",
+    ),
+    "h-vpls": Case(
+        prints={"is a spoke": 2, r"is heard by blue\d, blue\d, blue\d\n": 4, "replies": 6},
+        edits=[("pe1.yaml", "pw_id: 4, spoke: true", "pw_id: 4")],
+        fails_at=[3],
+        complaint="pseudowire 4 to access is in the mesh",
+    ),
+    "colored-pools": Case(
+        prints={"joined with no label": 2, "ends, of 2 due": 5, "none from anyone else": 10},
+        edits=[
+            *((f"pe{n}.yaml", "[65000:41]\n", "[65000:41, 65000:42]\n") for n in (1, 2)),
+            (TOPOLOGY, "pseudowires: 7", "pseudowires: 8"),
+            (TOPOLOGY, "pseudowires: 3", "pseudowires: 4"),
+        ],
+        fails_at=[2],
+        complaint="star 2-3 has 2 pseudowire ends, of 0 due",
+    ),
+    "distributed-vpls": Case(
+        prints={
+            "e's local list is <3, a>, <3, b>\n": 1,
+            "e's remote list is <2, f>\n": 1,
+            "with control word": 24,
+            "[a-d] has LDP sessions with [ef]\n": 4,
+            "replies": 10,
+        },
+        edits=[("f.yaml", "192.0.2.4]", "192.0.2.4, 192.0.2.8]")],
+        fails_at=[1],
+        complaint="f's local list is <4, c>, <4, d>, <4, 192.0.2.8>",
+    ),
+    "inter-as-spliced": Case(
+        prints={
+            "with control word": 6,
+            r"pe\d has LDP sessions with asbr\d\n": 2,
+            "none from anyone else": 4,
+            "the remote PE reports status 0x6": 2,
+        },
+        edits=[
+            ("asbr1.yaml", "route_targets: [65000:20]", "route_targets: [65000:99]"),
+            *((TOPOLOGY, f".{n}/24, pseudowires: 2", f".{n}/24, pseudowires: 1") for n in (1, 4)),
+            *((TOPOLOGY, f".{n}/24, pseudowires: 4", f".{n}/24, pseudowires: 2") for n in (2, 3)),
+        ],
+        fails_at=[1],
+        complaint="line +asbr1 has 0 of 2 segments",
+    ),
 }
