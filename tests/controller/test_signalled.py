@@ -122,7 +122,7 @@ def test_a_border_joins_two_members_once_however_many_splices_import_them(names)
 
 def test_a_fault_of_the_path_outlasts_our_own_withdrawal():
     """A peer with no status TLV has our label withdrawn. Were the fault to go, it would flap."""
-    core = [{"port": 1, "mac": core_mac(), "mtu": 1526}]
+    core = [{"port": 1, "mac": core_mac(), "mtu": 1530}]
     pe = Pe(config(core_ports=core, services={"line": LINE | {"peer": "192.0.2.2", "pw_id": 7}}))
     pe.hear(by_id(2), control_word=False)
     assert pe.states() == ["up"]
