@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from bmv2_env.demo.frr_labels import install, label_table
+from bmv2_env.demo.frr_labels import Switched, install, label_table
 from bmv2_env.demo.headers import stack_of
 from bmv2_env.demo.host_probes import check_host_is_closed
 from bmv2_env.demo.pseudowires import check_pseudowires
@@ -13,11 +13,13 @@ from bmv2_env.demo.step import Finding, Step, fixed_story, watch
 from bmv2_env.demo.tracing import Trace, listed
 from bmv2_env.demo.traffic import check_ping
 from bmv2_env.demo.views import only_row
+from bmv2_env.errors import LabError
 from bmv2_env.lab import Lab
 from bmv2_env.lab.stream import Stream
 from bmv2_env.lab.topology import End
 
 _FRR = "frr"
+_FRR_PORTS = {"pe1": 1, "pe2": 2}
 _HOSTS = {"pe1": "blue1", "pe2": "blue2"}
 _DIRECTIONS = (("pe1", "pe2"), ("pe2", "pe1"))
 _BY_FRR, _BY_P = 1, 2  # the port, on either PE
@@ -33,12 +35,22 @@ def check_neighbours(lab: Lab) -> Iterator[Finding | str]:
     yield from check_pseudowires(lab)
 
 
+def settled_label_table(lab: Lab) -> dict[str, Switched]:
+    """Waits for FRR to pop straight to each PE. For a moment, it may reach one by the other."""
+    due = {_id(lab, pe): (None, port) for pe, port in _FRR_PORTS.items()}
+
+    def missing(table: dict[str, Switched]) -> list[str]:
+        found = {to: (each.swap, each.port) for to, each in table.items()}
+        return [to for to in due if found.get(to) != due[to]]
+
+    table = watch(lambda: label_table(lab, _FRR), lambda table: not missing(table), _PATIENCE)
+    if lacking := missing(table):
+        raise LabError(f"FRR has no label that it pops towards {listed(lacking)}")
+    return table
+
+
 def check_frr_labels(lab: Lab) -> Iterator[Finding | str]:
-    due = {_id(lab, pe) for pe in _HOSTS}
-    table = watch(lambda: label_table(lab, _FRR), lambda table: due <= table.keys(), _PATIENCE)
-    if missing := due - table.keys():
-        yield Finding(False, f"FRR has no label in use for {listed(sorted(missing))}")
-        return
+    table = settled_label_table(lab)
     yield "FRR forwards no labels here: its label table is copied to a P4 switch, as a stand-in"
     install(lab, _FRR, table)
     yield from _check_wire(lab, _BY_FRR, "FRR", {pe: table[_id(lab, pe)].label for pe in _HOSTS})
@@ -71,7 +83,7 @@ def _check_tunnels(lab: Lab, port: int) -> Iterator[Finding]:
 
 
 def _check_wire(lab: Lab, port: int, giver: str, labels: dict[str, Any]) -> Iterator[Finding]:
-    with Stream(lab, *_HOSTS.values()) as stream:
+    with Stream(lab, _HOSTS["pe1"], _HOSTS["pe2"]) as stream:
         stream.wait_for_flow()
     with Trace(lab, [End(pe, port) for pe in _HOSTS]) as trace:
         for near, far in _DIRECTIONS:

@@ -174,6 +174,9 @@ class Network:
 
 def _create_bridge(namespace: Namespace, name: str, *settings: str | int) -> None:
     with namespace.entered():
+        # With br_netfilter loaded, a bridge would trim IP packets and drop malformed ones.
+        for hook in Path("/proc/sys/net/bridge").glob("bridge-nf-call-*"):
+            hook.write_text("0")
         ip("link", "add", "name", name, "type", "bridge", "mcast_snooping", 0, *settings)
         veth.disable_ipv6(name)
         ip("link", "set", "dev", name, "up")

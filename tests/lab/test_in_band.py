@@ -7,7 +7,9 @@ from contextlib import ExitStack
 
 import pytest
 
-from bmv2_env.demo.frr_labels import install, label_table
+from bmv2_env.demo import host_probes
+from bmv2_env.demo.frr_core import settled_label_table
+from bmv2_env.demo.frr_labels import install
 from bmv2_env.demo.headers import BROADCAST, mac_bytes
 from bmv2_env.demo.l2tp_packets import control_messages, read_packet
 from bmv2_env.demo.tracing import Trace, send, signature
@@ -85,9 +87,7 @@ def wait_for_traffic(lab, vpls_port=BY_FRR, line_port=BY_P):
 
 
 def copy_labels(lab):
-    table = wait_until(
-        lambda: (seen := label_table(lab, "frr")).keys() >= {*PES.values()} and seen, "FRR's labels"
-    )
+    table = settled_label_table(lab)
     installed = lab.config("frr").read_text()
     if not all(
         f'"label": {table[pe].label}, "port": {table[pe].port}' in installed for pe in PES.values()
@@ -216,3 +216,15 @@ def test_a_flood_at_a_core_port_is_limited_and_the_sessions_stay_up(lab):
         assert session_history(lab) == before
         for frames in floods.values():
             assert 0 < sum(arrivals(tap, frame) for frame in frames) < len(frames) * size / 2
+
+
+def test_the_demo_would_notice_a_customers_frame_on_a_tap(lab, monkeypatch):
+    def send_and_leak(lab, end, *frames):
+        send(lab, end, *frames)
+        if end == End("blue1"):
+            send(lab, End("frr", 1), *frames)
+
+    monkeypatch.setattr(host_probes, "send", send_and_leak)
+    _, *findings = host_probes.check_host_is_closed(lab, "blue1", "pe1")
+    assert [each.passed for each in findings] == [False] * 3
+    assert all("the tap of pe1 port 1" in each.text for each in findings)
