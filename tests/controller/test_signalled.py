@@ -185,3 +185,18 @@ def test_a_refused_write_outlasts_our_own_withdrawal():
     assert pe.offer_of(by_id(2)).status == 0
     pe.hear(by_id(2))
     assert pe.states() == ["up"]
+
+
+def test_a_bridge_whose_every_member_was_refused_says_so_and_recovers():
+    listed = [{"peer": "192.0.2.2", "pw_id": 7}]
+    bridge = {"signalling": "ldp", "pseudowires": listed, "circuits": [{"port": 2}]}
+    pe = Pe(config(services={"blue": bridge | {"circuits": [{"port": 3}]}}))
+    pe.refuse = lambda write: "full" if write.value else None
+    pe.hear(by_id(2))
+    pe.reload(config(services={"blue": bridge}))
+    pe.refuse = lambda write: "full" if write.slot.table is p4.CIRCUITS[0] and write.value else None
+    pe.wait(60)
+    assert pe.offer_of(by_id(2)).status == PwStatus.NOT_FORWARDING
+    pe.refuse = lambda write: None
+    pe.wait(60)
+    assert (pe.states(), pe.offer_of(by_id(2)).status) == (["up"], 0)
