@@ -21,6 +21,8 @@ DEMOS = (
     "colored-pools",
     "distributed-vpls",
     "inter-as-spliced",
+    "frr-core",
+    "l2tpv3",
 )
 
 

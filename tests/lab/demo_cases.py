@@ -224,4 +224,37 @@ CASES = {
         fails_at=[1],
         complaint="line +asbr1 has 0 of 2 segments",
     ),
+    "frr-core": Case(
+        prints={
+            "neighbours are 192.0.2.1, 192.0.2.2": 2,
+            r"sends \[(\d+), (\d+)\], where FRR gave \1, and pe\d receives \[\2\]": 4,
+            r"sends \[(3\d{5}), (\d+)\], where p gave \1, and pe\d receives \[\2\]": 2,
+            "they reach no tap": 3,
+            "as a stand-in": 2,
+        },
+        edits=[
+            (
+                "pe1.yaml",
+                "services:\n",
+                "tunnels: [{to: 192.0.2.2, port: 1, next_hop_mac: 020000001001}]\nservices:\n",
+            )
+        ],
+        fails_at=[1],
+        complaint="pe1 has its tunnel to pe2 from config",
+    ),
+    "l2tpv3": Case(
+        prints={
+            r"session id \d+ out": 6,
+            r"session id (\d+), cookie (\w{16}); pe\d assigned \1 and \2": 6,
+            "bit wrong .* reaches nobody": 2,
+            "right cookie .* reaches line2": 1,
+            r"pe3 is refused .*\(result 27\)": 1,
+            r"pe2 is refused .*\(result 28\)": 1,
+            "wrong digest": 1,
+            "none from anyone else": 9,
+        },
+        edits=[(f"pe{n}.yaml", 'secret: "open sesame"', "") for n in (1, 2, 3)],
+        fails_at=[1],
+        complaint=r"0 of the \d+ control messages at pe1 carry a digest",
+    ),
 }
