@@ -257,7 +257,7 @@ class Edge:
 
     def _remove(self, service: Service, now: float) -> None:
         self.outbox.set(service.config.name, [])
-        self.signals.plan(service.config.name, Plan())
+        self.roster.mark_named(self.signals.plan(service.config.name, Plan()))
         self.memory.record_imported(service.config.name, [])
         if isinstance(service, BridgeService):
             self.learning.remove(service.vsi_id)
@@ -304,7 +304,7 @@ class Edge:
         self.outbox.set(name, [] if self.switch_fault else service.announcements())
         if self.switch_fault:
             plan = plan._replace(offers={key: as_failed(each) for key, each in plan.offers.items()})
-        self.signals.plan(name, plan)
+        self.roster.mark_named(self.signals.plan(name, plan))
 
     def _queue_own_route(self) -> None:
         self.outbox.set(CORE, [] if self.switch_fault else own_route(self.config))

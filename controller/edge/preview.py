@@ -34,6 +34,7 @@ def preview_entries(edge: Edge, config: Config, now: float) -> list[str]:
     copy.peering_changed(edge.peering)
     for name, service in edge.services.items():
         _imitate(service, copy.services[name])
+    copy.signals.copy_owners(edge.signals)
     _settle(copy, now)
     before = dict(copy.reconciler.wanted)
     copy.reconfigure(config, now)

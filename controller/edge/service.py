@@ -55,6 +55,7 @@ class BaseService(ABC, Generic[C]):
         self.remotes: list[Remote] = []
         self.wires: list[Wire] = []
         self.plan = Plan()
+        self.wanted_keys: frozenset[WireKey] = frozenset()  # even those that another service has
         self.fault: str | None = None  # why all of it is withdrawn
         # Each circuit and remote is in one of these two, by its name.
         self.logical_ports: dict[str, int] = {}

@@ -9,6 +9,7 @@ import l2tp
 import ldp
 from controller.config.service_model import Signalling
 from controller.services.igp import Adjacent
+from controller.services.model import Fault, FaultKind
 from controller.services.wires import (
     Claim,
     Offer,
@@ -51,8 +52,8 @@ class Signals:
         self.advertised: dict[IPv4Network, int] = {}
         self._signaller = signaller
         self._plans: dict[str, Plan] = {}
-        self._owners: dict[WireKey, str] = {}
-        self._claimants: defaultdict[Claim | Peer, set[str]] = defaultdict(set)
+        self._owners: dict[WireKey, str] = {}  # of the services that want each, the first
+        self._claimants: defaultdict[Claim | Peer | WireKey, set[str]] = defaultdict(set)
         self._asked: defaultdict[Claim, set[WireKey]] = defaultdict(set)
         self._sent_peers: Set[Peer] = frozenset()
         self._sent_gateways: Set[Adjacent] = frozenset()
@@ -77,6 +78,18 @@ class Signals:
     def owner_of(self, key: WireKey) -> str | None:
         return self._owners.get(key)
 
+    def copy_owners(self, original: "Signals") -> None:
+        """For a copy in which no service has planned yet."""
+        for service, plan in original._plans.items():
+            self.plan(service, plan)
+        self._owners = dict(original._owners)
+
+    def rivalry(self, key: WireKey, service: str) -> Fault | None:
+        """Two services that shared a pseudowire would send into each other's VPN."""
+        if (owner := self._owners.get(key, service)) == service:
+            return None
+        return Fault(FaultKind.DUPLICATE, f"duplicate pseudowire: service {owner} has it")
+
     def state_changed(self, key: WireKey, state: State) -> set[str]:
         """Returns the services that it concerns, as the next does."""
         self.states[key] = state
@@ -97,17 +110,13 @@ class Signals:
             self.session_faults.pop(peer, None)
         return self._claimants.get(peer, set())
 
-    def plan(self, service: str, plan: Plan) -> None:
+    def plan(self, service: str, plan: Plan) -> set[str]:
+        """Returns the services that inherit a pseudowire from it."""
         old = self._plans.pop(service, Plan())
         if any(plan):
             self._plans[service] = plan
-        for key in old.offers:
-            if key not in plan.offers and self._owners.get(key) == service:
-                del self._owners[key]
-                self._unsent[key] = None
-        for key, offer in plan.offers.items():
-            if self._owners.get(key) != service or old.offers.get(key) != offer:
-                self._owners[key], self._unsent[key] = service, offer
+        self._unsent |= {key: None for key in old.offers if key not in plan.offers}
+        self._unsent |= {k: offer for k, offer in plan.offers.items() if old.offers.get(k) != offer}
         self._unanswered.update(plan.refusals)
         for claim in (*(old.claims ^ plan.claims), *(old.peers ^ plan.peers)):
             _include(self._claimants, claim, service, claim in plan.claims or claim in plan.peers)
@@ -115,6 +124,7 @@ class Signals:
             before = set(self.peers)
             self.peers = self.peers - Counter(old.peers) + Counter(plan.peers)
             self.peers_changed |= before != set(self.peers)
+        return self._follow_keys(service, old.keys, plan.keys)
 
     def withdraw_macs(self, keys: Iterable[WireKey], withdrawal: ldp.MacWithdrawal) -> None:
         self._withdrawals += [(k, withdrawal) for k in keys if k.peer.signalling is Signalling.LDP]
@@ -145,15 +155,31 @@ class Signals:
             for prefix in sorted({prefix for prefix, _ in old.items() ^ labels.items()}):
                 self._signaller.advertise(prefix, labels.get(prefix))
 
+    def _follow_keys(self, service: str, old: Set[WireKey], new: Set[WireKey]) -> set[str]:
+        heirs = set()
+        for key in old ^ new:
+            _include(self._claimants, key, service, key in new)
+            if key in new:
+                self._owners.setdefault(key, service)
+            elif key not in self._claimants:
+                del self._owners[key]
+            elif self._owners[key] == service:
+                self._owners[key] = min(self._claimants[key])
+                heirs.add(self._owners[key])
+        return heirs
+
     def _take_refusals(self) -> dict[WireKey, Refusal]:
         unanswered, self._unanswered = self._unanswered, {}
         return {
             key: refusal or Refusal.UNKNOWN
             for key, refusal in unanswered.items()
-            if key not in self._owners
-            and is_asked_for(self.states.get(key))
-            and (refusal or not any(claim in self._claimants for claim in _claims_on(key)))
+            if is_asked_for(self.states.get(key)) and self._is_refused(key, refusal)
         }
+
+    def _is_refused(self, key: WireKey, refusal: Refusal | None) -> bool:
+        if owner := self._owners.get(key):
+            return key in self._plans[owner].refusals
+        return bool(refusal) or not any(claim in self._claimants for claim in _claims_on(key))
 
 
 def _claims_on(key: WireKey) -> Iterable[Claim]:

@@ -69,10 +69,12 @@ class SplicingService(WiredService[C]):
         peers: Iterable[Peer] = (),
     ) -> None:
         self.starved = False
+        self.wanted_keys = frozenset(side.key for pair in pairs for side in pair)
+        self.wires, self.member_faults, self.logical_ports = [], {}, {}
+        pairs = [pair for pair in pairs if not self._give_way(pair)]
         labels = self._lease_labels((side.key for pair in pairs for side in pair), now)
         self.partners = {a.key: b.key for pair in pairs for a, b in (pair, pair[::-1])}
         self.refusals.keep_only({str(pair[0].key) for pair in pairs})
-        self.wires, self.member_faults, self.logical_ports = [], {}, {}
         members: dict[int, CompiledMember] = {}
         offers: dict[WireKey, Offer] = {}
         loops: dict[WireKey, Refusal] = {}
@@ -86,7 +88,15 @@ class SplicingService(WiredService[C]):
             self._join(one, other, bool(looped), members)
         self.compiled = assemble(members)
         wanted = frozenset([*peers, *(key.peer for key in self.partners)])
-        self.plan = Plan(offers, loops, wanted, frozenset(claims))
+        self.plan = Plan(offers, loops, wanted, frozenset(claims), self.wanted_keys)
+
+    def _give_way(self, pair: tuple[Side, Side]) -> bool:
+        """Whether another service has one of its segments. If so, both are shown down."""
+        faults = (self._shared.signals.rivalry(side.key, self.config.name) for side in pair)
+        if fault := next(filter(None, faults), None):
+            self.wires += [Wire(side.key, fault) for side in pair]
+            self.member_faults |= {str(side.key): fault.reason for side in pair}
+        return fault is not None
 
     def _end(self, side: Side, label: int | None, transport: Transport) -> _End:
         address, heard = side.key.peer.address, self._shared.signals.heard(side.key)

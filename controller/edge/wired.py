@@ -59,6 +59,9 @@ class WiredService(BaseService[C]):
         return {key: labels[name] for key, name in names.items() if name in labels}
 
     def _resolve(self, wanted: Wanted, transport: Transport, now: float) -> list[Wire]:
+        rivalry, name = self._shared.signals.rivalry, self.config.name
+        self.wanted_keys = frozenset(k for k, w in wanted.items() if isinstance(w, WireTerms))
+        wanted = {key: rivalry(key, name) or terms for key, terms in wanted.items()}
         offered = (key for key, terms in wanted.items() if isinstance(terms, WireTerms))
         labels, heard = self._lease_labels(offered, now), self._shared.signals.heard
         return [
@@ -84,7 +87,8 @@ class WiredService(BaseService[C]):
             if (offer := offer_of(wire, wire.status | status_of(wire) | self._switch_status(wire)))
         }
         others = (w.key.peer for w in self.wires if w.key.peer.address != self._router_id)
-        return Plan(offers, refusals or {}, frozenset([*peers, *others]), frozenset(claims))
+        sessions = frozenset([*peers, *others])
+        return Plan(offers, refusals or {}, sessions, frozenset(claims), self.wanted_keys)
 
     def _switch_status(self, wire: Wire) -> PwStatus:
         name = str(wire)

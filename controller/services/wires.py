@@ -99,6 +99,7 @@ class Plan(NamedTuple):
     refusals: Mapping[WireKey, Refusal] = {}
     peers: frozenset[Peer] = frozenset()
     claims: frozenset[Claim] = frozenset()
+    keys: frozenset[WireKey] = frozenset()  # all that it would have, offered or not
 
 
 def show_name(name: int | None) -> int | str:
