@@ -7,6 +7,7 @@ from typing import NamedTuple
 import ldp
 from controller.compiler.member import CompiledMember, assemble
 from controller.compiler.splice import Segment, compile_splice
+from controller.config.model import FIRST_LABEL
 from controller.config.service_model import TAGGED_MODE
 from controller.edge.service import C, Shared
 from controller.edge.transport import Transport
@@ -28,6 +29,7 @@ from controller.services.wires import (
     mapping_fault,
 )
 from ldp import MacWithdrawal, PwStatus
+from ldp.checks import check_offer
 
 
 class Side(NamedTuple):
@@ -116,21 +118,32 @@ class SplicingService(WiredService[C]):
         """What `end` is told: what `source` said, with our label and our own faults."""
         if end.label is None:
             return None
-        if said := source.mapping:
-            key = source.side.key
-            point = ldp.switching_point(self._router_id, key.peer.address, ldp_fec(key))
-            said = said._replace(switching_points=(*said.switching_points, point))
-        elif end.side.opening:
+        if isinstance(said := self._relayed(end, source), str):
+            return None
+        if said is None:
+            if end.side.opening is None:
+                return None
             # Going back to the opening terms would have the two ends renegotiate for ever.
             last = self.plan.offers.get(end.side.key)
             said = last if isinstance(last, ldp.Mapping) else end.side.opening
             said = said._replace(status=PwStatus.NOT_FORWARDING)
-        else:
-            return None
         # Towards a U-PE the path is its N-PE's affair, and a change of it must not reset the label.
         if end.side.opening:
             said = said._replace(switching_points=())
         return said._replace(label=end.label, status=said.status | self._status(end, source, name))
+
+    def _relayed(self, end: _End, source: _End) -> ldp.Mapping | str | None:
+        """What `source` said, if anything; or why LDP cannot say it to `end`."""
+        if (said := source.mapping) is None:
+            return None
+        key = source.side.key
+        point = ldp.switching_point(self._router_id, key.peer.address, ldp_fec(key))
+        said = said._replace(switching_points=(*said.switching_points, point))
+        try:
+            check_offer(ldp_fec(end.side.key), said._replace(label=FIRST_LABEL))
+        except ValueError as error:
+            return f"its label cannot be passed on: {error}"
+        return said
 
     def _status(self, end: _End, source: _End, name: str) -> PwStatus:
         if _way_fault(end, source.mapping) or _way_fault(source, source.mapping):
@@ -139,7 +152,10 @@ class SplicingService(WiredService[C]):
         refused = (
             isinstance(source.heard, ldp.PseudowireState) and source.heard.released is not None
         )
-        if refused or source.label is None or name in self.refusals.reasons:
+        unusable = isinstance(self._relayed(source, end), str) or (
+            source.mapping and source.mapping.label < FIRST_LABEL
+        )
+        if refused or unusable or source.label is None or name in self.refusals.reasons:
             return PwStatus.NOT_FORWARDING
         return WORKING
 
@@ -148,6 +164,9 @@ class SplicingService(WiredService[C]):
     ) -> None:
         names = [str(end.side.key) for end in (one, other)]
         faults = [_fault(one, other), _fault(other, one)]
+        for index, (source, onward) in enumerate(((one, other), (other, one))):
+            if isinstance(reason := self._relayed(onward, source), str):
+                faults[index] = Fault(FaultKind.MISMATCH, reason)
         if looped:
             faults[0] = Fault(FaultKind.MISMATCH, "loop: its label has been through this PE before")
         elif not any(faults) and (refusal := self.refusals.exclusion(names[0])):
