@@ -36,6 +36,9 @@ class Protocols:
         self._config: Config | None = None
         self._peers: Set[Peer] = frozenset()
         self._own_addresses: frozenset[IPv4Address] = frozenset()
+        # The edge says each thing once, but a failed reload can stop a protocol and start it again.
+        self._offers: dict[WireKey, Offer] = {}
+        self._prefixes: dict[IPv4Network, int] = {}
 
     def attach(self, driver: Driver, tasks: asyncio.TaskGroup) -> None:
         self._driver = driver
@@ -78,6 +81,9 @@ class Protocols:
             speaker = ldp.Speaker(config, _LdpEvents(self._driver, self))
             await speaker.start()
             self.speaker = speaker
+            self._repeat_offers(Signalling.LDP)
+            for prefix, label in self._prefixes.items():
+                speaker.advertise(prefix, label)
         elif self.speaker:
             speaker, self.speaker = self.speaker, None
             await speaker.stop()
@@ -90,10 +96,16 @@ class Protocols:
             endpoint = l2tp.Endpoint(config, _L2tpEvents(self._driver, self))
             await endpoint.start()
             self.endpoint = endpoint
+            self._repeat_offers(Signalling.L2TP)
         elif self.endpoint:
             endpoint, self.endpoint = self.endpoint, None
             await endpoint.stop()
             self._driver.inbox.protocol_stopped(Signalling.L2TP)
+
+    def _repeat_offers(self, signalling: Signalling) -> None:
+        for key, offer in list(self._offers.items()):
+            if key.peer.signalling is signalling:
+                self.offer(key, offer)
 
     def _kernel_changed(self, kernel: Kernel) -> None:
         self._driver.inbox.kernel_changed(kernel)
@@ -114,6 +126,9 @@ class Protocols:
             self.endpoint.set_peers(_addresses(peers, Signalling.L2TP))
 
     def offer(self, key: WireKey, offer: Offer | None) -> None:
+        self._offers.pop(key, None)
+        if offer is not None:
+            self._offers[key] = offer
         signalling, address = key.peer
         if signalling is Signalling.LDP and self.speaker and not isinstance(offer, l2tp.Offer):
             self.speaker.offer(address, ldp_fec(key), offer)
@@ -132,6 +147,9 @@ class Protocols:
             self.speaker.withdraw_macs(key.peer.address, ldp_fec(key), withdrawal)
 
     def advertise(self, prefix: IPv4Network, label: int | None) -> None:
+        self._prefixes.pop(prefix, None)
+        if label is not None:
+            self._prefixes[prefix] = label
         if self.speaker:
             self.speaker.advertise(prefix, label)
 
