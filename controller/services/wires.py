@@ -197,10 +197,12 @@ def _with_mapping(wire: Wire, terms: WireTerms, heard: ldp.PseudowireState) -> W
     if wire.in_label is None:
         return replace(wire, fault=Fault(FaultKind.LOCAL, NO_LABEL))
     remote = heard.remote
-    options = wire.options._replace(
-        control_word=bool(heard.agreed and remote and remote.control_word)
-    )
-    fault = mapping_fault(heard, terms.pw_type, terms.mtu)
+    # Not by `agreed`: an MTU fault can withdraw our label, and must not end with that.
+    control_word = bool(terms.control_word and remote and remote.control_word)
+    options = wire.options._replace(control_word=control_word)
+    # After a reload, `agreed` is about our last offer until the speaker has this one.
+    agreed = heard.agreed and bool(remote and remote.control_word == control_word)
+    fault = mapping_fault(heard._replace(agreed=agreed), terms.pw_type, terms.mtu)
     return replace(wire, out_label=remote.label if remote else None, options=options, fault=fault)
 
 
