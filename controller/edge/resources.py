@@ -26,10 +26,11 @@ def wire_owner(service: str) -> str:
 
 def label_hold(config: Config) -> float:
     """A peer that cannot be told keeps our old labels until it has given us up."""
+    by_ldp = config.ldp.keepalive_time if config.ldp else 0
     if config.bgp is None:
-        return LABEL_HOLD
+        return LABEL_HOLD + by_ldp
     hold_time = max((peer.hold_time for peer in config.bgp.peers), default=0)
-    return LABEL_HOLD + hold_time + config.bgp.restart_time + STALE_TIME
+    return LABEL_HOLD + max(by_ldp, hold_time + config.bgp.restart_time + STALE_TIME)
 
 
 class Pools(NamedTuple):
