@@ -18,13 +18,15 @@ from controller.services.wires import (
     Peer,
     Plan,
     Refusal,
+    State,
     Wire,
     WireKey,
     WireTerms,
     offer_of,
     resolve_wire,
 )
-from ldp import PwStatus
+from ldp import Mapping as LdpMapping
+from ldp import PseudowireState, PwStatus
 
 Wanted = Mapping[WireKey, WireTerms | Fault]  # with a fault, it is shown but not offered
 
@@ -63,7 +65,7 @@ class WiredService(BaseService[C]):
         self.wanted_keys = frozenset(k for k, w in wanted.items() if isinstance(w, WireTerms))
         wanted = {key: rivalry(key, name) or terms for key, terms in wanted.items()}
         offered = (key for key, terms in wanted.items() if isinstance(terms, WireTerms))
-        labels, heard = self._lease_labels(offered, now), self._shared.signals.heard
+        labels, heard = self._lease_labels(offered, now), self._heard
         return [
             Wire(key, terms)
             if isinstance(terms, Fault)
@@ -72,6 +74,14 @@ class WiredService(BaseService[C]):
             )
             for key, terms in wanted.items()
         ]
+
+    def _heard(self, key: WireKey) -> State | str:
+        """A peer with no status TLV has our label withdrawn for a fault of ours. If that counted
+        as a disagreement, it would hide the fault, and the label would come and go for ever."""
+        heard, offer = self._shared.signals.heard(key), self.plan.offers.get(key)
+        if isinstance(heard, PseudowireState) and isinstance(offer, LdpMapping) and offer.status:
+            return heard._replace(agreed=True)
+        return heard
 
     def _make_plan(
         self,
