@@ -76,9 +76,14 @@ class BridgeService(WiredService[B]):
         return members
 
     def _status(self, wire: Wire, blocked: str | None = None) -> PwStatus:
+        is_spoke = wire.terms and wire.terms.spoke
         if self.fault == ALL_DOWN:  # a spoke is itself a way out of that
-            return WORKING if wire.terms and wire.terms.spoke else CIRCUIT_FAULT
-        return PwStatus.NOT_FORWARDING if self.fault or blocked else WORKING
+            return WORKING if is_spoke else CIRCUIT_FAULT
+        leads_somewhere = is_spoke or any(
+            port in self.access_ports and name not in self.refusals.reasons
+            for name, port in self.logical_ports.items()
+        )
+        return PwStatus.NOT_FORWARDING if self.fault or blocked or not leads_somewhere else WORKING
 
     def _admit(
         self, members: Members, now: float, sequenced: Mapping[str, str] | None = None

@@ -294,7 +294,7 @@ class Edge:
             self._mark_all()
         for service in self.roster.on_trial:
             name = service.refusals.on_trial
-            if name and service.is_programmed(name, self.reconciler.held):
+            if name and service.has_passed_trial(name, self.reconciler.held):
                 service.refusals.pass_trial()
                 service.refusals.start_trial(now)
                 self.mark([service])

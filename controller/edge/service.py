@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Set
+from dataclasses import replace
 from ipaddress import IPv4Address
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -110,6 +111,15 @@ class BaseService(ABC, Generic[C]):
 
     def is_programmed(self, name: str, held: Program) -> bool:
         return name in self.logical_ports and self.member(name).is_in(held)
+
+    def has_passed_trial(self, name: str, held: Program) -> bool:
+        """The group that it floods to may hold only members whose own trials are still to come."""
+        if name not in self.logical_ports:
+            return False
+        member = self.member(name)
+        if member.floods_to not in self.compiled.program:
+            member = replace(member, floods_to=None)
+        return member.is_in(held)
 
     def _blame(self, slot: Slot, held: Program) -> Iterator[str]:
         """The members that cannot work because the switch refused this slot."""
