@@ -16,7 +16,7 @@ demo: lab-tools .venv/run.stamp ## Set up, then show two customers crossing a la
 	.venv/bin/p4vpls demo $(SWITCH_FLAG)
 
 test: test-tools .venv-shell/shell.stamp lint ## Set up, then run the linters and every test
-	.venv/bin/pytest
+	.venv/bin/pytest --numprocesses 3 --dist loadfile
 
 lint: .venv/test.stamp ## Check style, formatting and types
 	.venv/bin/ruff check

@@ -73,10 +73,10 @@ struct verdict_t {
     logical_port_t source;
     logical_port_t destination;  // 0 for a flood, where each replica's id names its own
     bit<16> bytes_removed;       // for a target whose egress knows only the received length
-    horizon_t horizon;
     bit<4> priority;  // for the service tag that egress pushes
     bit<3> traffic_class;
     bit<1> may_return;  // to its source
+    horizon_t horizon;  // also keeps the next out of their container, as Tofino 2 needs
     bit<8> form;
 }
 

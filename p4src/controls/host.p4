@@ -14,7 +14,7 @@ control Unlabelled(inout received_t hdr, inout ingress_t md, in port_t port) {
         METER(host_meter, index, color);
     }
 
-    // Group addresses have a meter of their own, so that a storm cannot end the sessions.
+    // Group addresses have a meter of their own, so that a storm leaves room for unicast.
     @id(0xf0) @name(".host_port")
     table host_port {
         key = {

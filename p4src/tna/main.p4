@@ -59,6 +59,8 @@ parser VplsIngressParser(packet_in packet, out ingress_headers_t hdr, out ingres
                          out ingress_intrinsic_metadata_t intrinsic) {
     state start {
         md.verdict = {0, 0, 0, FCS_BYTES, 0, 0, 0, 0, FORM_FRAME};
+        md.source_mac = 0;
+        md.bad_ip_checksum = false;
         md.label_space = 0;
         md.labels = 0;
         md.kind = kind_t.NONE;
