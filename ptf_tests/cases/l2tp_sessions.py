@@ -3,6 +3,7 @@
 from dataclasses import replace
 from itertools import product
 
+from controller.compiler import pipeline as p4
 from controller.compiler.pipeline import DropCause
 from ptf_tests.frames import (
     ALICE,
@@ -196,3 +197,15 @@ class ANewSessionReplacesTheHeader(SignalledTest):
             again = replace(NEAR, cookie_bytes=size, sublayer=sublayer)
             self.signal(again)
             self.expect_joined(WHOLE_PORT, again, FRAME)
+
+
+class NothingLeavesWithoutItsHeader(SignalledTest):
+    """The customer's own bytes would name a session at the far end."""
+
+    def runTest(self):
+        self.start(Line(WHOLE_PORT, NEAR))
+        self.expect_carried(WHOLE_PORT, FRAME, NEAR)
+        slots = self.router.ask(lambda edge: list(edge.reconciler.wanted))
+        (header,) = (slot for slot in slots if slot.table is p4.L2TP_HEADER)
+        self.change(lambda edge: edge.reconciler.apply([(header, None)]))
+        self.expect_rejected(WHOLE_PORT.on_wire(FRAME), DropCause.NO_EGRESS)
