@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 
-from l2tp.avps import Avps, Kind
+from l2tp.avps import SESSION_KINDS, Avps, Kind
 from l2tp.config import EndpointConfig
 from l2tp.context import Context
 from l2tp.message import Message
@@ -38,7 +38,9 @@ class Channel:
         self._context = context
         self._emit, self._deliver, self._give_up = emit, deliver, give_up
         self._timer = Timer(context.clock)
-        self._queue: deque[tuple[Kind, Avps]] = deque()
+        self._queue: deque[tuple[Kind, Avps, bool]] = deque()  # true for a reply
+        self._is_replying = False
+        self.replies_queued = 0  # those that the peer's session messages have drawn
         self._first_ns = 0  # of the head of the queue
         self._sent = 0  # how many of the queue have ever been sent
         self._in_flight = 0  # and how many since the last timeout
@@ -58,7 +60,8 @@ class Channel:
         self._window = self._threshold = min(size, _HALF - 1)
 
     def send(self, kind: Kind, avps: Avps) -> None:
-        self._queue.append((kind, avps))
+        self._queue.append((kind, avps, self._is_replying))
+        self.replies_queued += self._is_replying
         self._fill_window()
 
     def resend(self) -> None:
@@ -68,12 +71,12 @@ class Channel:
 
     def drop_unsent(self) -> None:
         while len(self._queue) > self._sent:
-            self._queue.pop()
+            self.replies_queued -= self._queue.pop()[2]
 
     def halt(self) -> None:
         """Sends nothing more but acknowledgements."""
         self._first_ns = (self._first_ns + self._sent) % _MODULUS
-        self._sent = self._in_flight = 0
+        self._sent = self._in_flight = self.replies_queued = 0
         self._queue.clear()
         self._timer.cancel()
 
@@ -91,14 +94,16 @@ class Channel:
                 self._nr = (self._nr + 1) % _MODULUS
                 self._owes_ack = True
                 self.last_heard = self._context.clock.time()
+                self._is_replying = due.kind in SESSION_KINDS
                 self._deliver(due)
+                self._is_replying = False
         self._fill_window()
         if self._owes_ack:
             self._transmit(self._sent, Kind.ACK, {})
 
     def _advance(self, count: int) -> None:
         for _ in range(count):
-            self._queue.popleft()
+            self.replies_queued -= self._queue.popleft()[2]
             size = self._congestion_window
             size += 1 if size < self._threshold else 1 / size
             self._congestion_window = min(size, self._window)
@@ -111,7 +116,7 @@ class Channel:
 
     def _fill_window(self) -> None:
         while self._in_flight < min(len(self._queue), int(self._congestion_window), self._window):
-            self._transmit(self._in_flight, *self._queue[self._in_flight])
+            self._transmit(self._in_flight, *self._queue[self._in_flight][:2])
             self._in_flight += 1
             self._sent = max(self._sent, self._in_flight)
         if self._queue and not self._timer.running:

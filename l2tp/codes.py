@@ -38,6 +38,7 @@ class ErrorCode(IntEnum):
     NONE = 0
     WRONG_LENGTH = 2
     OUT_OF_RANGE = 3
+    NO_RESOURCES = 4
     INVALID_SESSION_ID = 5
     UNKNOWN_MANDATORY_AVP = 8
 

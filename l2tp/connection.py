@@ -142,7 +142,7 @@ class Connection:
         # These two come first, as a StopCCN needs them.
         self.remote_id = message.number(Avp.CONNECTION_ID)
         self.authenticator.remote_nonce = message.avps.get(Avp.NONCE, b"")
-        check_introduction(message)
+        check_introduction(message, self._context.config.router_id)
         self.channel.set_window(message.number(Avp.RECEIVE_WINDOW) or DEFAULT_WINDOW)
         self.host_name = printable(message.avps[Avp.HOST_NAME])
         listed = message.avps[Avp.PW_CAPABILITIES]
@@ -173,9 +173,12 @@ class Connection:
         self._linger(None if lost_tie else f"closed by the peer: {reason.describe(STOP_MEANINGS)}")
 
 
-def check_introduction(message: Message) -> None:
+def check_introduction(message: Message, our_id: IPv4Address) -> None:
     """Raises ProtocolError unless an SCCRQ or SCCRP is acceptable."""
     message.check()
+    # Where peers share a secret, what we signed for one would pass as coming from another.
+    if message.avps[Avp.ROUTER_ID] == our_id.packed:
+        raise ProtocolError(Reason.general(ErrorCode.OUT_OF_RANGE, "the router id is our own"))
     for avp in (Avp.CONNECTION_ID, Avp.RECEIVE_WINDOW):
         if avp in message.avps and not message.number(avp):
             raise ProtocolError(Reason.general(ErrorCode.OUT_OF_RANGE, f"AVP {avp} is zero"))

@@ -5,7 +5,7 @@ from ipaddress import IPv4Address
 
 from l2tp.authentication import Authenticator
 from l2tp.avps import Avp, Kind
-from l2tp.codes import ProtocolError, Reason, StopResult
+from l2tp.codes import ErrorCode, ProtocolError, Reason, StopResult
 from l2tp.connection import Connection, State, check_introduction
 from l2tp.context import Context, log
 from l2tp.message import Message, decode
@@ -14,6 +14,8 @@ from l2tp.timers import Backoff, Timer
 from l2tp.values import ConnectionStatus
 
 MAX_CONNECTIONS = 8  # with those that are half open or closing
+SPARE_REPLIES = 16_384
+_REPLIES_PER_WIRE = 4
 _AUTHENTICATION_FAULT_TIME = 20
 
 
@@ -100,6 +102,11 @@ class Peer:
             self._context.connection_ids.release(connection.local_id)
 
     def session_message(self, message: Message) -> None:
+        # One acknowledgement now and then keeps the channel from timing out.
+        most = SPARE_REPLIES + _REPLIES_PER_WIRE * len(self.pseudowires.wires)
+        if self._current and self._current.channel.replies_queued >= most:
+            text = "too many replies are unacknowledged"
+            raise ProtocolError(Reason.general(ErrorCode.NO_RESOURCES, text))
         self.pseudowires.receive(message)
 
     def _in_state(self, *states: State) -> list[Connection]:
@@ -142,7 +149,7 @@ class Peer:
     def _answer(self, request: Message) -> None:
         """A working connection stays until the SCCCN proves that the request was no forgery."""
         try:
-            check_introduction(request)
+            check_introduction(request, self._context.config.router_id)
         except ProtocolError as error:
             self._new_connection().reject(request, error.reason)
             if not self._current:

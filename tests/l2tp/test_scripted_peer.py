@@ -1,8 +1,8 @@
 import pytest
 
-from l2tp import Forwarders, Offer, PseudowireState
+from l2tp import Forwarders, Offer, PseudowireState, peer
 from l2tp.pseudowires import MAX_REQUESTS
-from tests.l2tp.network import AT_A, ETHERNET, PASSIVE, B
+from tests.l2tp.network import AT_A, ETHERNET, PASSIVE, A, B
 from tests.l2tp.script import (
     ACK,
     CDN,
@@ -148,7 +148,7 @@ def test_a_bad_connection_message_gets_its_stopccn(kind, avps, result, error):
     assert script.events.faults[-1].startswith("bad message")
 
 
-@pytest.mark.parametrize("changes", [{7: None}, {61: bytes(4)}, {10: bytes(2)}])
+@pytest.mark.parametrize("changes", [{7: None}, {61: bytes(4)}, {10: bytes(2)}, {60: A.packed}])
 def test_a_bad_introduction_gets_its_stopccn(script, changes):
     assert outcome(*script.inject(packet(SCCRQ, INTRODUCTION | changes))) == (STOPCCN, 2, 3)
     assert outcome(*Script().send(SCCRP, INTRODUCTION | changes)) == (STOPCCN, 2, 3)
@@ -202,3 +202,17 @@ def test_a_request_names_the_forwarders_and_omits_defaults(script, forwarders, a
     script.engine.offer(B, forwarders, ETHERNET)
     avps = script.heard[-1].avps
     assert [avps.get(key) for key in (89, 90, 66, 91)] == [agi, local, b"b", b"\x05\xdc"]
+
+
+def test_unacknowledged_replies_are_bounded(monkeypatch):
+    monkeypatch.setattr(peer, "SPARE_REPLIES", 10)
+    script = Script().connect()
+    for _ in range(20):
+        assert outcome(*script.send(OCRQ, REQUEST)) == (CDN, 5, 0)
+    script.send(ACK)
+    for _ in range(11):
+        assert script.state == "established"
+        script.inject(packet(OCRQ, REQUEST, b"", script.connection, script.ns, script.nr))
+        script.ns += 1
+    assert script.state == "idle"
+    assert outcome(*script.send(ACK)) == (STOPCCN, 2, 4)
