@@ -45,6 +45,10 @@ class Neighborhood:
         if target in self._by_target:
             return None
         hellos = self._discovery.targets.get(target)
+        for lsr_id in hellos.adjacencies if hellos else ():
+            neighbor = self._neighbors.get(lsr_id)
+            if hellos and neighbor and not self._may_serve(neighbor, hellos):
+                return f"its transport address {neighbor.transport_address} lacks its password"
         return hellos.why_silent if hellos else "no hello from it yet"
 
     def reconfigure(self, new: SpeakerConfig) -> None:
@@ -110,12 +114,19 @@ class Neighborhood:
                 self._neighbors[lsr_id] = Neighbor(self._context, lsr_id, address, self.review_soon)
                 if streams := self.listener.claim(address):
                     self._neighbors[lsr_id].accept(streams)
-            self._neighbors[lsr_id].heard_on = sources
+            neighbor = self._neighbors[lsr_id]
+            neighbor.heard_on = [each for each in sources if self._may_serve(neighbor, each)]
         neighbors = self._neighbors.values()
         self._by_target = {target: each for each in neighbors for target in each.targets}
         for neighbor in neighbors:
             if neighbor.exchange:
                 neighbor.exchange.pseudowires.set_peers(neighbor.targets)
+
+    def _may_serve(self, neighbor: Neighbor, hellos: Hellos) -> bool:
+        """Hellos are unsigned, so one must not lead a target to a session without its password."""
+        config = self._context.config
+        required = config.passwords.get(hellos.destination) if hellos.targeted else None
+        return required in (None, config.password_for(neighbor.transport_address))
 
     def _report_targets(self) -> None:
         old, self._faults = self._faults, {}

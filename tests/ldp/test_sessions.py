@@ -6,7 +6,7 @@ import pytest
 
 from ldp import PseudowireState, PwId, Speaker, SpeakerConfig, Status, neighbor
 from tests.ldp import wire_bytes as w
-from tests.ldp.rig import LOW, OURS, PEER, PEER_ID, PW, THEIRS, US, Recorder
+from tests.ldp.rig import LOW, OTHER, OURS, PEER, PEER_ID, PW, THEIRS, US, Recorder
 from tests.support.waiting import eventually
 
 
@@ -132,6 +132,20 @@ async def test_md5(start, port, monkeypatch, right, wrong):
     await eventually(lambda: not events.is_up(US))
     await theirs.reconfigure(SpeakerConfig(PEER, port=port))
     await eventually(lambda: events.is_up(US))
+
+
+async def test_a_hello_cannot_lead_a_target_away_from_its_password(start, script, port):
+    speaker, events = await start(US, PEER, passwords={PEER: "key"})
+    speaker.offer(PEER, PW, OURS)
+    script().udp.sendto(w.pdu(PEER_ID, w.hello(OTHER)), (str(US), port))
+    unsigned = script(OTHER)
+    await unsigned.connect()
+    await unsigned.initialize()
+    assert await unsigned.replies(w.mapping(200)) == []
+    assert events.pseudowires == {}
+    assert events.faults[PEER] == f"its transport address {OTHER} lacks its password"
+    await speaker.reconfigure(SpeakerConfig(US, port=port))
+    await eventually(lambda: events.state().agreed)
 
 
 async def test_reconfiguring_leaves_a_session_alone(speaker, peer, port):
