@@ -10,7 +10,7 @@ from ldp.context import Context
 from ldp.exchange import Exchange
 from ldp.outbox import Outbox
 from ldp.wire.decode import decode
-from ldp.wire.framing import IGNORE_IF_UNKNOWN, LONGEST_PDU, Pdu, RawMessage, split_messages
+from ldp.wire.framing import IGNORE_IF_UNKNOWN, LONGEST_PDU, Kind, Pdu, RawMessage, split_messages
 from ldp.wire.messages import Hello, Initialization, KeepAlive, Message, Notification
 
 log = logging.getLogger(__name__)
@@ -28,6 +28,7 @@ class State(StrEnum):
 
 
 _AWAITING_INITIALIZATION = (State.INITIALIZED, State.OPENSENT)
+_OPENING_KINDS = (Kind.INITIALIZATION, Kind.KEEPALIVE, Kind.NOTIFICATION)
 
 
 class SessionEndedError(Exception):
@@ -70,6 +71,7 @@ class Session:
             raise LdpError(code, f"a PDU from {IPv4Address(pdu.lsr_id)}:{pdu.label_space}")
         for raw in split_messages(pdu.messages):
             try:
+                self._check_timing(raw)
                 if (message := decode(raw)) is not None:
                     self._handle(message, raw)
             except LdpError as error:
@@ -82,6 +84,12 @@ class Session:
         self._has_ended, self.exchange = True, None
         self._notify(error, about, fatal=True)
         return SessionEndedError(f"sent {error}", error.code)
+
+    def _check_timing(self, raw: RawMessage) -> None:
+        """Until the session is up, even the U bit excuses no other message (section 2.5.3)."""
+        is_opening = raw.type & ~IGNORE_IF_UNKNOWN in _OPENING_KINDS
+        if self.state is not State.OPERATIONAL and not is_opening:
+            raise LdpError(Status.SHUTDOWN, f"message {raw.type:#06x} in state {self.state}")
 
     def _handle(self, message: Message, raw: RawMessage) -> None:
         if isinstance(message, Notification):

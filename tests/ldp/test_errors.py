@@ -92,6 +92,9 @@ async def test_what_may_be_ignored_is(speaker, peer, events):
     [
         (0x02, framed(w.init(US, version=2))),
         (0x0A, framed(w.mapping(200))),
+        (0x0A, framed(w.message(0x0555))),
+        (0x0A, framed(w.message(0x8555), w.init(US))),
+        (0x0A, framed(w.message(w.MAPPING))),
         (0x10, framed(w.init(OTHER))),
         (0x10, w.pdu(OTHER, w.init(US))),
         (0x16, framed(w.message(w.INIT))),
