@@ -208,4 +208,6 @@ class NothingLeavesWithoutItsHeader(SignalledTest):
         slots = self.router.ask(lambda edge: list(edge.reconciler.wanted))
         (header,) = (slot for slot in slots if slot.table is p4.L2TP_HEADER)
         self.change(lambda edge: edge.reconciler.apply([(header, None)]))
-        self.expect_rejected(WHOLE_PORT.on_wire(FRAME), DropCause.NO_EGRESS)
+        before = self.counters.drops()
+        self.send_unchecked(WHOLE_PORT.on_wire(FRAME), copies=1)  # `sent` counts it all the same
+        self.assertEqual(self.counters.drops() - before, {DropCause.NO_EGRESS.name: 1})
