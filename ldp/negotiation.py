@@ -108,6 +108,8 @@ class Negotiation:
 
     def released(self, label: int | None, code: int, by_name: bool = True) -> None:
         is_current = self.sent is not None and label in (None, self.sent.label)
+        if not by_name and label is None:  # it answers every withdrawal so far
+            self._releases_due = 0
         if by_name and (not is_current or code in (Status.SUCCESS, Status.WRONG_C_BIT)):
             # A label is often withdrawn and mapped again, so only counting tells an answer.
             if self._releases_due:

@@ -149,6 +149,16 @@ async def test_the_answer_to_a_withdrawal_does_not_release_its_successor(
     assert events.state() == PseudowireState(THEIRS, released=0)
 
 
+async def test_a_wildcard_release_answers_earlier_withdrawals(agreed, speaker, peer, events):
+    speaker.offer(PEER, PW, None)
+    assert await peer.replies() == [withdraw(100)]
+    await peer.replies(w.message(w.RELEASE, w.tlv(0x0100, "01")))
+    speaker.offer(PEER, PW, OURS)
+    assert await peer.replies() == [w.mapping(100)]
+    await peer.replies(release(100))
+    assert events.state() == PseudowireState(THEIRS, released=0)
+
+
 async def test_a_released_mapping_returns_with_the_peers(offered, peer, events):
     assert await peer.replies(release(100, w.status(0x29))) == []
     assert events.state() == PseudowireState(released=Status.UNRECOGNIZED_TAI)
