@@ -154,6 +154,10 @@ class Table:
         table.constant = self.constant
         return table
 
+    def best_first(self) -> list[Entry]:
+        """The entries, ordered so that the first to match a key is the one that a lookup finds."""
+        return sorted(self.index.entries(), key=_rank, reverse=True)
+
     def insert(self, entry: Entry) -> None:
         if self.constant:
             raise TargetError(f"{self.name} has constant entries")

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from bmv2_env.embedded.state.tables import Action, Table
+from bmv2_env.embedded.translate.constant_entries import emit_branches, suits_branches
 from bmv2_env.embedded.translate.layout import Field, pack
 from bmv2_env.embedded.translate.primitives import Scope, emit_body
 from bmv2_env.embedded.translate.source import Json, number_nodes
@@ -61,8 +62,12 @@ class ControlTranslator:
 
     def _look_up(self, spec: Json, table: Table) -> None:
         source = self._source
-        key = pack(self._scope.layout.field(part["target"]) for part in spec["key"])
-        source.line(f"entry = {source.fetch('tables', table.name, 'index.lookup')}({key})")
+        key = [self._scope.layout.field(part["target"]) for part in spec["key"]]
+        if suits_branches(table):
+            emit_branches(source, table, key)
+        else:
+            lookup = source.fetch("tables", table.name, "index.lookup")
+            source.line(f"entry = {lookup}({pack(key)})")
         with source.block("if entry is None"):
             self._miss(spec, table)
         with source.block("else"):
@@ -74,7 +79,9 @@ class ControlTranslator:
             self._follow(spec, HIT)
 
     def _miss(self, spec: Json, table: Table) -> None:
-        self._source.line(f"entry = {self._source.fetch('tables', table.name)}.default")
+        # p4c wraps bare statements in a table of one action, whose entry has nothing to tell.
+        if len(table.actions) > 1 or table.actions[0].widths:
+            self._source.line(f"entry = {self._source.fetch('tables', table.name)}.default")
         self._follow(spec, MISS)
 
     def _run(self, spec: Json, action: Action) -> None:

@@ -102,16 +102,17 @@ class _Translator:
 
     def _egress(self) -> None:
         source = self._source
-        # Every copy starts from what ingress left. A trial run tells what has to be put back.
+        # Each multicast copy starts from what ingress left. A trial run tells what to put back.
         trial = replace(self._scope, source=Source(), written=set())
         self._control("egress", trial)
         emit_updates(trial, self._json)
         changed = "".join(f"{variable}, " for variable in sorted(trial.written | {"length"}))
         source.line("output = []")
         source.line("payload = frame[offset:]")
-        source.line(f"after_ingress = {changed}")
+        source.line(f"after_ingress = ({changed}) if {self._get('mcast_grp')} else None")
         with source.block("for port, replica_id in copies"):
-            source.line(f"{changed}= after_ingress")
+            with source.block("if after_ingress"):
+                source.line(f"{changed}= after_ingress")
             self._set("egress_port", "port")
             self._set("egress_rid", "replica_id")
             self._set("egress_spec", "0")
