@@ -1,0 +1,90 @@
+"""Times one switch, and prints the timings as JSON. It needs a network namespace to itself."""
+
+import asyncio
+import json
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from benchmarks import frame_network as network
+from benchmarks.frame_stream import Timing, check_silent, open_cable, stream
+from bmv2_env.errors import LabError
+from bmv2_env.launch import DEVICE_ID, Switch, choose_switch
+from bmv2_env.veth import create_pair
+from controller.link.bring_up import become_primary, enable_digests
+from controller.link.client import Client
+from controller.link.pipeline import load_pipeline
+from controller.targets import BMV2
+
+HOST, GRPC_PORT = "127.0.0.1", 9559
+ADDRESS = f"{HOST}:{GRPC_PORT}"
+START_SECONDS = 30
+WARM_UP_FRAMES = 500
+
+
+def time_switch(switch: Switch, frames: int, macs: int) -> dict[str, Timing]:
+    with ExitStack() as stack:
+        cables = {}
+        for port in network.PORTS:
+            create_pair(f"port{port}", f"cable{port}")
+            cables[port] = stack.enter_context(open_cable(f"cable{port}"))
+        pid = stack.enter_context(_running(switch))
+        asyncio.run(_program(macs))
+        outward = network.to_pseudowire(frames, macs)
+        inward = network.to_circuit(frames, macs)
+        core, circuit = cables[network.CORE_PORT], cables[network.CIRCUIT_PORT]
+        timings = {}
+        for direction, crossings, entrance, way_out in (
+            ("circuit to pseudowire", outward, circuit, core),
+            ("pseudowire to circuit", inward, core, circuit),
+        ):
+            stream(crossings[:WARM_UP_FRAMES], entrance, way_out, pid)
+            timings[direction] = stream(crossings, entrance, way_out, pid)
+        for cable in cables.values():
+            check_silent(cable)
+        return timings
+
+
+@contextmanager
+def _running(switch: Switch) -> Iterator[int]:
+    command = switch.command(ADDRESS, {port: f"port{port}" for port in network.PORTS})
+    with subprocess.Popen(command, stdout=sys.stderr) as process:
+        try:
+            deadline = time.monotonic() + START_SECONDS
+            while not _is_listening():
+                if process.poll() is not None or time.monotonic() > deadline:
+                    raise LabError("the switch did not start")
+                time.sleep(0.05)
+            yield process.pid
+        finally:
+            process.kill()
+
+
+def _is_listening() -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex((HOST, GRPC_PORT)) == 0
+
+
+async def _program(macs: int) -> None:
+    pipeline = load_pipeline()
+    client = Client(ADDRESS, DEVICE_ID, election_id=1)
+    try:
+        await become_primary(client, on_backup=lambda: None)
+        await client.push(pipeline.config)
+        await enable_digests(client, pipeline.schema, BMV2)
+        for batch in network.writes(pipeline.room, macs):
+            if errors := await client.write(pipeline.schema.encode(batch)):
+                raise LabError(f"the switch refused an entry: {errors[min(errors)]}")
+    finally:
+        await client.aclose()
+
+
+if __name__ == "__main__":
+    kind, frames, macs = sys.argv[1:]
+    try:
+        print(json.dumps(time_switch(choose_switch(kind), int(frames), int(macs))))
+    except LabError as error:
+        sys.exit(str(error))
