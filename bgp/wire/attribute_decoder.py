@@ -4,13 +4,10 @@ from collections.abc import Callable
 from ipaddress import IPv4Address
 from typing import NamedTuple, TypeVar
 
-from bgp.identifiers import RouteTarget
-from bgp.route import Aggregator, IPAddress, Layer2Info, Origin, PathAttributes, RawAttribute
+from bgp.route import Aggregator, IPAddress, Origin, PathAttributes, RawAttribute
 from bgp.wire.as_path import AS_TRANS, decode_as_path, merge_as4_path
 from bgp.wire.attribute_types import (
     FLAGS,
-    LAYER2_INFO,
-    LAYER2_INFO_TYPE,
     OPTIONAL,
     PARTIAL,
     TRANSITIVE,
@@ -18,6 +15,7 @@ from bgp.wire.attribute_types import (
     has_right_flags,
     locate_value,
 )
+from bgp.wire.communities import COMMUNITY_LENGTH, decode_communities
 from bgp.wire.notification import Error, ProtocolError
 
 _T = TypeVar("_T")
@@ -39,7 +37,7 @@ _FIXED_LENGTHS: dict[int, int] = {
 _ITEM_LENGTHS: dict[int, int] = {
     Code.COMMUNITIES: 4,
     Code.CLUSTER_LIST: 4,
-    Code.EXTENDED_COMMUNITIES: 8,
+    Code.EXTENDED_COMMUNITIES: COMMUNITY_LENGTH,
     Code.AS4_PATH: 2,
     Code.IPV6_EXTENDED_COMMUNITIES: 20,
 }
@@ -118,6 +116,30 @@ class AttributeDecoder:
             decode_as_path(value, four_octet=self._four_octet_as or code == Code.AS4_PATH)
 
 
+def with_communities(decoded: Decoded, communities: bytes) -> Decoded:
+    """Adds the well-formed extended communities that were left out of what was decoded."""
+    base, faults, discarded = decoded
+    if base is None or not communities:
+        return decoded
+    route_targets, layer2_info, other_communities = decode_communities(communities)
+    attributes = PathAttributes(  # `replace` takes twice as long
+        base.next_hop,
+        route_targets,
+        layer2_info,
+        base.origin,
+        base.as_path,
+        base.local_pref,
+        base.med,
+        base.originator_id,
+        base.cluster_list,
+        base.aggregator,
+        other_communities,
+        base.other_attributes,
+        base.partial_codes,
+    )
+    return Decoded(attributes, faults, discarded)
+
+
 def _interpret(
     found: dict[int, RawAttribute], next_hop: IPAddress, four_octet_as: bool
 ) -> PathAttributes:
@@ -140,18 +162,10 @@ def _interpret(
         else:
             as4_path = ()  # a two-octet speaker aggregated the route, so AS4_PATH is out of date
 
-    targets, layer2_info, other_communities = [], None, []
-    for community in _items(take(Code.EXTENDED_COMMUNITIES), 8):
-        if RouteTarget.matches(community):
-            targets.append(RouteTarget(community))
-        elif layer2_info is None and community.startswith(LAYER2_INFO_TYPE):
-            layer2_info = Layer2Info(*LAYER2_INFO.unpack_from(community, len(LAYER2_INFO_TYPE)))
-        else:
-            other_communities.append(community)
-
+    targets, layer2_info, other_communities = decode_communities(take(Code.EXTENDED_COMMUNITIES))
     return PathAttributes(
         next_hop=next_hop,
-        route_targets=frozenset(targets),
+        route_targets=targets,
         layer2_info=layer2_info,
         origin=Origin(take(Code.ORIGIN)[0]),
         as_path=merge_as4_path(as_path, as4_path) if as4_path else as_path,
@@ -160,7 +174,7 @@ def _interpret(
         originator_id=take_as(Code.ORIGINATOR_ID, IPv4Address),
         cluster_list=tuple(map(IPv4Address, _items(take(Code.CLUSTER_LIST), 4))),
         aggregator=aggregator,
-        other_extended_communities=tuple(other_communities),
+        other_extended_communities=other_communities,
         other_attributes=tuple(found.values()),
         partial_codes=partial,
     )

@@ -86,6 +86,10 @@ def _range_fault(block: LabelBlock) -> str:
 
 def decode(data: bytes) -> list[LabelBlock | Member]:
     """Members still lack their VPLS id. Raises ValueError when an NLRI is malformed."""
+    if len(data) == _NLRI.size:  # as a rule, an UPDATE has one block and no TLVs
+        length, rd, site_id, offset, size, high, low = _NLRI.unpack(data)
+        if length == _BLOCK.size:
+            return [LabelBlock(RouteDistinguisher(rd), site_id, offset, size, high << 4 | low >> 4)]
     nlris: list[LabelBlock | Member] = []
     for nlri, _ in _split(data):
         if len(nlri) >= _BLOCK.size:

@@ -14,27 +14,20 @@ from ipaddress import ip_address
 from typing import NamedTuple, TypeVar
 
 from bgp.route import IPAddress, Member, Nlri, PathAttributes, RouteKey
-from bgp.wire.attribute_decoder import AttributeDecoder, Decoded
-from bgp.wire.attribute_types import (
-    Code,
-    has_right_flags,
-    known_attribute,
-    locate_value,
-    pack_attribute,
-)
+from bgp.wire.attribute_decoder import AttributeDecoder, Decoded, with_communities
+from bgp.wire.attribute_types import Code, known_attribute, pack_attribute
 from bgp.wire.codecs import ANY_NEXT_HOP, BLOCKS, Codec
 from bgp.wire.family import ROUTE_TARGETS, Family
 from bgp.wire.framing import MAX_MESSAGE, MessageType, frame
 from bgp.wire.members import from_communities
 from bgp.wire.membership import Membership, decode_memberships
 from bgp.wire.notification import Error, ProtocolError
+from bgp.wire.update_parts import Carrier, split_update
 
 _T = TypeVar("_T")
 
 _FAMILY = struct.Struct("!HB")
 _TARGETS = _FAMILY.pack(*ROUTE_TARGETS)
-_REACH, _UNREACH = Code.MP_REACH_NLRI.value, Code.MP_UNREACH_NLRI.value
-_SHORTEST = {_REACH: 5, _UNREACH: 3}
 _CACHED_ATTRIBUTE_SETS = 8192
 
 
@@ -130,16 +123,20 @@ class UpdateDecoder:
         self._memberships = memberships
         decoder = AttributeDecoder(four_octet_as=four_octet_as, internal=internal)
 
+        # Most sets are new, but only as a pair: a known PE's attributes, a known VPN's communities.
         @lru_cache(_CACHED_ATTRIBUTE_SETS)
-        def decode_attributes(data: bytes, next_hop: bytes) -> Decoded:
-            return decoder.decode(data, ip_address(next_hop[:16]) if next_hop else None)
+        def decode_others(others: bytes, next_hop: bytes) -> Decoded:
+            return decoder.decode(others, ip_address(next_hop[:16]) if next_hop else None)
+
+        @lru_cache(_CACHED_ATTRIBUTE_SETS)
+        def decode_attributes(others: bytes, next_hop: bytes, communities: bytes) -> Decoded:
+            return with_communities(decode_others(others, next_hop), communities)
 
         self._decode_attributes = decode_attributes
 
     def decode(self, body: bytes) -> Update:
         """Raises ProtocolError when the routes that the message is about cannot be told."""
-        carriers, others = _separate_nlri_attributes(_attribute_field(body))
-        reach, unreach = carriers.get(_REACH), carriers.get(_UNREACH)
+        reach, unreach, communities, others = split_update(body)
         next_hop, end_of_rib, codec = b"", False, None
         announced: Sequence[Nlri] = []
         withdrawn: Sequence[RouteKey] = []
@@ -148,7 +145,7 @@ class UpdateDecoder:
             end_of_rib = not reach and len(unreach.value) == _FAMILY.size
         if reach and (codec := self._codecs.get(reach.value[:3])):
             next_hop, announced = _decode_reach(reach, codec.decode, codec.next_hop_lengths)
-        attributes, faults, discarded = self._decode_attributes(others, next_hop)
+        attributes, faults, discarded = self._decode_attributes(others, next_hop, communities)
         if codec and codec.from_attributes and attributes and announced:
             try:
                 announced, attributes = codec.from_attributes(announced, attributes)
@@ -182,45 +179,8 @@ def _with_members_apart(update: Update, attributes: PathAttributes) -> Update:
     return update._replace(members=members, member_attributes=attributes)
 
 
-class _Carrier(NamedTuple):
-    """MP_REACH_NLRI or MP_UNREACH_NLRI."""
-
-    whole: bytes
-    value: bytes
-
-
-def _attribute_field(body: bytes) -> bytes:
-    start = 4 + int.from_bytes(body[:2])
-    end = start + int.from_bytes(body[start - 2 : start])
-    if end > len(body):
-        raise ProtocolError(Error.MALFORMED_ATTRIBUTE_LIST, "an UPDATE's lengths overrun it")
-    return body[start:end]
-
-
-def _separate_nlri_attributes(data: bytes) -> tuple[dict[int, _Carrier], bytes]:
-    """The attributes that carry NLRIs, by code, and the bytes of all the others."""
-    carriers: dict[int, _Carrier] = {}
-    others, others_start = b"", 0
-    end, last = 0, len(data) - 1
-    while (start := end) < last:
-        value_start, end = locate_value(data, start)
-        if (code := data[start + 1]) not in _SHORTEST:
-            continue
-        carrier = _Carrier(data[start:end], data[value_start:end])
-        if code in carriers:
-            raise ProtocolError(Error.MALFORMED_ATTRIBUTE_LIST, f"{Code(code).name} appears twice")
-        if end > len(data) or len(carrier.value) < _SHORTEST[code]:
-            raise _malformed(carrier, "it is cut short")
-        if not has_right_flags(code, data[start]):
-            raise _malformed(carrier, "it has the wrong flags", Error.ATTRIBUTE_FLAGS_ERROR)
-        carriers[code] = carrier
-        others += data[others_start:start]
-        others_start = end
-    return carriers, others + data[others_start:]
-
-
 def _membership_update(
-    reach: _Carrier | None, unreach: _Carrier | None, faults: tuple[str, ...]
+    reach: Carrier | None, unreach: Carrier | None, faults: tuple[str, ...]
 ) -> MembershipUpdate | None:
     announced: Sequence[Membership] = ()
     withdrawn: Sequence[Membership] = ()
@@ -237,29 +197,22 @@ def _membership_update(
 
 
 def _decode_reach(
-    reach: _Carrier, decode: Callable[[bytes], Sequence[_T]], next_hop_lengths: tuple[int, ...]
+    reach: Carrier, decode: Callable[[bytes], Sequence[_T]], next_hop_lengths: tuple[int, ...]
 ) -> tuple[bytes, Sequence[_T]]:
     value = reach.value
     length = value[3]
     if length not in next_hop_lengths:
-        raise _malformed(reach, f"a next hop cannot be {length} octets long")
+        raise reach.malformed(f"a next hop cannot be {length} octets long")
     if len(value) < 5 + length:
-        raise _malformed(reach, "the next hop is cut short")
+        raise reach.malformed("the next hop is cut short")
     try:
         return value[4 : 4 + length], decode(value[5 + length :])
     except ValueError as cause:
-        raise _malformed(reach, str(cause)) from None
+        raise reach.malformed(str(cause)) from None
 
 
-def _decode_unreach(unreach: _Carrier, decode: Callable[[bytes], Sequence[_T]]) -> Sequence[_T]:
+def _decode_unreach(unreach: Carrier, decode: Callable[[bytes], Sequence[_T]]) -> Sequence[_T]:
     try:
         return decode(unreach.value[_FAMILY.size :])
     except ValueError as cause:
-        raise _malformed(unreach, str(cause)) from None
-
-
-def _malformed(
-    carrier: _Carrier, cause: str, error: Error = Error.OPTIONAL_ATTRIBUTE_ERROR
-) -> ProtocolError:
-    name = Code(carrier.whole[1]).name
-    return ProtocolError(error, f"{name} is malformed: {cause}", carrier.whole)
+        raise unreach.malformed(str(cause)) from None

@@ -87,6 +87,30 @@ def test_routes_with_the_same_attributes_share_one_value():
     assert elsewhere.next_hop == ip_address("192.0.2.4")
 
 
+def test_a_vpns_routes_share_its_targets_across_pes_and_sessions():
+    here, elsewhere = (
+        decode(USUAL + each).attributes for each in (REACH, reach(nlri(), bytes((192, 0, 2, 4))))
+    )
+    assert here.route_targets is elsewhere.route_targets
+
+
+def test_one_pes_routes_each_keep_their_own_communities():
+    decoder = UpdateDecoder(four_octet_as=True, internal=True)
+    for communities, layer2_info in ((wire.LAYER2_INFO, attributes().layer2_info), (b"", None)):
+        message = ORIGIN + wire.as_path() + attribute(0xC0, 16, wire.TARGET + communities) + REACH
+        update = decoder.decode(wire.update_body(message))
+        assert update.attributes == attributes(layer2_info=layer2_info)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "partial_codes"), [(0xC0, 0xC0, ()), (0xC0, 0xE0, ()), (0xE0, 0xC0, (16,))]
+)
+def test_the_first_extended_communities_count_partial_or_not(first, second, partial_codes):
+    counted = attribute(first, 16, wire.TARGET + wire.LAYER2_INFO)
+    update = decode(ORIGIN + wire.as_path() + counted + attribute(second, 16, bytes(8)) + REACH)
+    assert update.attributes == attributes(partial_codes=partial_codes)
+
+
 def test_the_first_of_a_repeated_attribute_counts():
     update = decode(USUAL + wire.local_pref(1) + wire.local_pref(2) + REACH)
     assert update.attributes.local_pref == 1
