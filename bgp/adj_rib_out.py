@@ -50,13 +50,15 @@ class AdjRibOut:
         """Above zero for as long as there is something to take."""
         return len(self._owed) + len(self._scan) + self._scan_wanted + self._end_of_rib_wanted
 
-    def route_changed(self, key: RouteKey) -> None:
+    def route_changed(self, key: RouteKey) -> bool:
+        """Returns whether the key is now owed."""
         route = self._routes.get(key)
         # A peer's own route never goes back to it, so it need not even be queued.
         if (route and route.source is not self._peer) or key in self._sent or key in self._offers:
             self._owed[key] = None
-        else:
-            self._owed.pop(key, None)
+            return True
+        self._owed.pop(key, None)
+        return False
 
     def reconsider(self) -> None:
         """Sends the difference that a change in `wants` makes. Many calls cost as much as one."""

@@ -6,11 +6,12 @@ from functools import lru_cache
 from ipaddress import IPv4Address
 from itertools import product
 from typing import NamedTuple
+from weakref import WeakValueDictionary
 
 from bgp.config import AddressFamily, PeerConfig, SpeakerConfig
 from bgp.identifiers import RouteTarget
 from bgp.negotiation import Terms
-from bgp.policy import exported, may_pass, passed_on, restricted, with_site_preference
+from bgp.policy import exported, passed_on, restricted, suits, with_site_preference
 from bgp.route import AnyRoute, LabelBlock, Member, PathAttributes, RouteSource
 from bgp.wire.attribute_encoder import encode_attributes
 from bgp.wire.codecs import Codec
@@ -19,20 +20,40 @@ from bgp.wire.update import AnnouncementEncoder
 log = logging.getLogger(__name__)
 
 _SHARED_ENCODERS = 16384
-_ENCODERS_PER_PEER = 8192
+_ENCODERS_PER_AUDIENCE = 8192
 
 
 class Audience(NamedTuple):
-    """All that the bytes of an UPDATE depend on. Peers that are alike share the encoding."""
+    """All that decides whether a route goes out, and as what. Peers that are alike share work."""
 
     codec: Codec
     local_asn: int
     cluster_id: IPv4Address
+    peer_asn: int
+    client: bool
     internal: bool
     four_octet_as: bool
     allowed_targets: frozenset[RouteTarget] | None
     next_hop_swap: tuple[IPv4Address, IPv4Address] | None
     """Our router id, and what to give in its place."""
+
+
+_Known = tuple[PathAttributes, RouteSource | None, bool, AnnouncementEncoder | None]
+"""Attributes, their source, whether they were offered, and their encoder if they are due."""
+
+
+class _Encoders(dict[int, _Known]):
+    """By the id of the attributes, which is far cheaper to look up than their hash.
+
+    An entry holds the attributes, which keeps that id from being reused.
+    """
+
+
+_encoders_in_use: WeakValueDictionary[Audience, _Encoders] = WeakValueDictionary()
+
+
+def _encoders_for(audience: Audience) -> _Encoders:
+    return _encoders_in_use.setdefault(audience, _Encoders())
 
 
 class Exporter:
@@ -46,6 +67,8 @@ class Exporter:
             codec,
             local.asn,
             local.cluster,
+            peer.asn,
+            peer.route_reflector_client,
             terms.internal,
             terms.four_octet_as,
             peer.route_target_filter if codec.family.has_targets else None,
@@ -54,21 +77,17 @@ class Exporter:
         self._into_attributes = codec.into_attributes
         self._send_tlvs = terms.reads_tlvs
         self._send_members = terms.reads_members
-        # Routes share attribute values, and a value's id is far cheaper to look up than its hash.
-        # An entry holds the value, which keeps that id from being reused.
-        self._encoders: dict[
-            int, tuple[PathAttributes, RouteSource | None, bool, AnnouncementEncoder | None]
-        ] = {}
+        self._encoders = _encoders_for(self._audience)
 
     def set_cluster_id(self, cluster_id: IPv4Address) -> None:
         self._audience = self._audience._replace(cluster_id=cluster_id)
-        self._encoders.clear()
+        self._encoders = _encoders_for(self._audience)
 
     def set_filter(self, peer: PeerConfig) -> None:
         if self._audience.codec.family.has_targets:
             self._peer = peer
             self._audience = self._audience._replace(allowed_targets=peer.route_target_filter)
-            self._encoders.clear()
+            self._encoders = _encoders_for(self._audience)
 
     def encode(self, route: AnyRoute, offered: bool) -> bytes | None:
         """None when the route is not for this peer."""
@@ -76,9 +95,11 @@ class Exporter:
         try:
             if self._into_attributes is not None:
                 attributes = self._into_attributes(nlri, attributes)
+            if source is not None and source.address == self._peer.address:
+                return None
             known = self._encoders.get(id(attributes))
             if known is None or known[1] is not source or known[2] is not offered:
-                if len(self._encoders) >= _ENCODERS_PER_PEER:
+                if len(self._encoders) >= _ENCODERS_PER_AUDIENCE:
                     self._encoders.clear()
                 due = self._is_due(route, offered)
                 encoder = _encoder(attributes, source, self._audience) if due else None
@@ -104,7 +125,7 @@ class Exporter:
         reflected = source is not None and not offered and source.asn == peer.asn == local_asn
         if reflected and source and not (source.client or peer.route_reflector_client):
             return False  # RFC 4456 section 6
-        return may_pass(route, peer, local_asn)
+        return suits(route, peer, local_asn)
 
 
 def check_sendable(route: AnyRoute, local_asn: int, codec: Codec) -> None:

@@ -56,6 +56,12 @@ def may_pass(route: AnyRoute, peer: PeerConfig, local_asn: int) -> bool:
 
     Only the family and the filter hold back a route of our own.
     """
+    source = route.source
+    return (source is None or source.address != peer.address) and suits(route, peer, local_asn)
+
+
+def suits(route: AnyRoute, peer: PeerConfig, local_asn: int) -> bool:
+    """The part of `may_pass` that is the same for peers of one AS, with one filter and family."""
     family, attributes, source = kind_of(route).family, route.attributes, route.source
     if family not in peer.families:
         return False
@@ -64,8 +70,6 @@ def may_pass(route: AnyRoute, peer: PeerConfig, local_asn: int) -> bool:
         return False
     if source is None:
         return True
-    if source.address == peer.address:
-        return False
     if peer.asn == local_asn:
         return not _has_community(attributes, _NOT_FOR_INTERNAL_PEERS)
     if passes_through(attributes.as_path, peer.asn):

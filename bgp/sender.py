@@ -74,10 +74,9 @@ class Sender:
         return sum(map(len, self._ribs_out))
 
     def route_changed(self, key: RouteKey) -> None:
-        if (rib_out := self._rib_out_by_key.get(type(key))) is not None:
-            rib_out.route_changed(key)
-            if self._next_batch is None:
-                self.send_soon()
+        rib_out = self._rib_out_by_key.get(type(key))
+        if rib_out is not None and rib_out.route_changed(key) and self._next_batch is None:
+            self.send_soon()
 
     def update_memberships(self) -> None:
         if self._memberships_out is not None:
