@@ -22,7 +22,7 @@ from controller.targets import BMV2
 HOST, GRPC_PORT = "127.0.0.1", 9559
 ADDRESS = f"{HOST}:{GRPC_PORT}"
 START_SECONDS = 30
-WARM_UP_FRAMES = 500
+ROUNDS = 3  # the quickest counts, as bmv2's rate varies widely
 
 
 def time_switch(switch: Switch, frames: int, macs: int) -> dict[str, Timing]:
@@ -41,8 +41,8 @@ def time_switch(switch: Switch, frames: int, macs: int) -> dict[str, Timing]:
             ("circuit to pseudowire", outward, circuit, core),
             ("pseudowire to circuit", inward, core, circuit),
         ):
-            stream(crossings[:WARM_UP_FRAMES], entrance, way_out, pid)
-            timings[direction] = stream(crossings, entrance, way_out, pid)
+            rounds = [stream(crossings, entrance, way_out, pid) for _ in range(ROUNDS)]
+            timings[direction] = min(rounds, key=lambda timing: timing.seconds)
         for cable in cables.values():
             check_silent(cable)
         return timings

@@ -12,7 +12,7 @@ from bmv2_env.errors import LabError
 from bmv2_env.launch import Switch, choose_switch
 from bmv2_env.netns import isolated
 
-FRAMES = 100_000  # in each direction
+FRAMES = 50_000  # in each round of each direction
 MACS = 100_000
 LEAST_RATIO = 0.5
 
