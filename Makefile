@@ -6,7 +6,7 @@ PIP_INSTALL := -m pip install --quiet --disable-pip-version-check
 # `ip` may be in an sbin directory, which an ordinary user's PATH lacks.
 export PATH := $(BIN):$(PATH):/usr/sbin:/sbin
 
-.PHONY: help demo test lint shell p4 tofino clean lab-tools test-tools
+.PHONY: help demo test lint shell bench p4 tofino clean lab-tools test-tools
 .NOTPARALLEL: # apt and pip each allow one installation at a time
 
 help: ## List these targets
@@ -25,6 +25,9 @@ lint: .venv/test.stamp ## Check style, formatting and types
 
 shell: lab-tools .venv/run.stamp .venv-shell/shell.stamp ## Open p4runtime-shell on a lab switch
 	.venv/bin/p4vpls lab shell --python .venv-shell/bin/python
+
+bench: test-tools .venv-shell/shell.stamp .venv/test.stamp ## Compare speed and memory with GoBGP and bmv2 (needs bmv2 and p4c)
+	.venv/bin/python -m benchmarks
 
 p4: .venv/run.stamp ## Rebuild the bmv2 JSON and P4Info (needs p4c)
 	.venv/bin/python -m p4src.build bmv2

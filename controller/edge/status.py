@@ -12,6 +12,7 @@ class Status:
 
     def __init__(self, edge: Edge) -> None:
         self._edge = edge
+        self._in_step = edge.reconciler.is_in_step
         self._can_receive = all(map(edge.reconciler.holds, edge.transport.termination))
 
     def fault(self, service: Service, name: str) -> str | None:
@@ -22,12 +23,18 @@ class Status:
             return f"switch not ready: {self._edge.switch_fault}"
         if fault := service.refusals.fault(name):
             return fault
-        if not service.is_programmed(name, self._edge.reconciler.held):
-            return WAITING
-        path = service.member(name).path
-        if path and not (self._can_receive and all(map(self._edge.reconciler.holds, path))):
-            return WAITING
-        return service.doubt(name)
+        return service.doubt(name) if self._is_held(service, name) else WAITING
+
+    def _is_held(self, service: Service, name: str) -> bool:
+        if name not in service.logical_ports:
+            return False
+        member, reconciler = service.member(name), self._edge.reconciler
+        if self._in_step:  # the usual case, in which no entry need be compared
+            return all(slot in reconciler.held for slot in (*member.path, member.floods_to) if slot)
+        has_path = not member.path or (
+            self._can_receive and all(map(reconciler.holds, member.path))
+        )
+        return has_path and member.is_in(reconciler.held)
 
     def relay_fault(self, relay: Relay) -> str | None:
         """Why the route is not passed on; None if it is."""

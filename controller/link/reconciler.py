@@ -7,7 +7,7 @@ a missing entry can lose a frame but cannot hand it to another customer.
 
 from collections.abc import Iterable, Mapping
 from enum import Enum
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 from controller.compiler.program import Action, ActionType, Change, Program, Slot, Tier, Value
@@ -45,8 +45,12 @@ class Reconciler:
     def __init__(self) -> None:
         self.wanted: Program = {}
         self.held: Program = {}
+        self.writes = 0  # that the switch has accepted
         self.refused: dict[Slot, str] = {}
         self._queues: dict[_Phase, dict[Slot, Write]] = {phase: {} for phase in _ORDER}
+        self._by_tier = [
+            (self._queues[_Phase(True, tier)], self._queues[_Phase(False, tier)]) for tier in Tier
+        ]
         self._in_flight: dict[Slot, Write] = {}
 
     @property
@@ -71,6 +75,11 @@ class Reconciler:
             if slot.table.tier is not Tier.MAC
         )
 
+    @property
+    def is_in_step(self) -> bool:
+        """Whether the switch holds everything that is wanted, MACs aside."""
+        return self.only_macs_pending and not self.refused
+
     def holds(self, slot: Slot) -> bool:
         """Whether the switch has accepted the wanted value."""
         return slot in self.held and self.held[slot] == self.wanted.get(slot)
@@ -94,16 +103,16 @@ class Reconciler:
 
     def adopt(self, held: Program) -> None:
         """Starts again from what a read of the switch found."""
-        self.held = held
         self.refused.clear()
         self._in_flight.clear()
         for queue in self._queues.values():
             queue.clear()
-        for slot, value in self.wanted.items():
-            if held.get(slot) != value:
-                self._plan(slot)
-        for slot in held:
-            if slot not in self.wanted:
+        # Made of the wanted entries where they agree, so that one copy is kept and not two.
+        self.held = {slot: value for slot, value in self.wanted.items() if held.get(slot) == value}
+        if len(self.held) < max(len(held), len(self.wanted)):
+            differing = [slot for slot in chain(self.wanted, held) if slot not in self.held]
+            self.held |= {slot: held[slot] for slot in differing if slot in held}
+            for slot in differing:
                 self._plan(slot)
 
     def retry_refused(self) -> None:
@@ -123,12 +132,14 @@ class Reconciler:
         return []
 
     def accepted(self, write: Write) -> None:
+        self.writes += 1
         if write.value is None:
             self.held.pop(write.slot, None)
         else:
             self.held[write.slot] = write.value
         self._in_flight.pop(write.slot, None)
-        self._plan(write.slot)
+        if write.value != self.wanted.get(write.slot):
+            self._plan(write.slot)
 
     def rejected(self, write: Write, reason: str) -> bool:
         """Returns whether the wanted value now stands refused."""
@@ -143,8 +154,7 @@ class Reconciler:
         return False
 
     def _plan(self, slot: Slot) -> None:
-        tier = slot.table.tier
-        removals, additions = self._queues[_Phase(True, tier)], self._queues[_Phase(False, tier)]
+        removals, additions = self._by_tier[slot.table.tier]
         removals.pop(slot, None)
         additions.pop(slot, None)
         held, wanted = self.held.get(slot), self.wanted.get(slot)

@@ -211,6 +211,7 @@ def summary(edge: Edge, speaker: Speaker | None) -> Row:
         "macs": len(edge.learning.table),
         "digests_dropped": edge.learning.queue.dropped,
         "pending_writes": _pending_writes(edge) if edge.config.switch else 0,
+        "writes": edge.reconciler.writes,
         "refused_writes": len(edge.reconciler.refused),
     }
 

@@ -1,0 +1,114 @@
+"""The controller on real bmv2, wired as the daemon wires it, with a clock on its writes."""
+
+import asyncio
+import subprocess
+import time
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager, closing, contextmanager
+from pathlib import Path
+
+from finsy.proto import p4r
+
+from benchmarks.carrier import FIRST_PORT, SWITCH
+from benchmarks.feeder import END_OF_RIB, Feeder
+from bmv2_env.errors import LabError
+from bmv2_env.launch import choose_switch
+from controller.config.model import Config
+from controller.daemon.driver import Driver
+from controller.daemon.peers import Peers
+from controller.daemon.preflight import preflight
+from controller.edge.edge import Edge
+from controller.link.pipeline import Pipeline
+from controller.link.reconciler import Write
+from controller.state.sqlite import SqliteStore
+
+CUSTOMER, SWITCH_PORT = "customer", "port"  # the ends of a veth pair
+PATIENCE = 300  # seconds
+_ROOM = ("--max-mc-groups", "32768", "--max-l1-entries", "131072", "--max-l2-entries", "131072")
+
+
+@contextmanager
+def bmv2() -> Iterator[None]:
+    command = choose_switch("bmv2").command(SWITCH, {FIRST_PORT: SWITCH_PORT})
+    quiet = subprocess.DEVNULL
+    with subprocess.Popen([*command, *_ROOM], stdin=quiet, stdout=quiet) as process:
+        try:
+            yield
+        finally:
+            process.kill()
+
+
+class Rig(Driver):
+    feeder: Feeder
+
+    def __init__(self, config: Config, pipeline: Pipeline, edge: Edge) -> None:
+        assert config.switch
+        super().__init__(edge, config.switch, pipeline)
+        self.pipeline = pipeline
+        self.last_write = 0.0
+        self.digest_times: list[float] = []
+
+    @contextmanager
+    def recording(self) -> Iterator[list[p4r.WriteRequest]]:
+        """Every request that the link sends meanwhile."""
+        requests: list[p4r.WriteRequest] = []
+        schema, encode = self.pipeline.schema, self.pipeline.schema.encode
+
+        def record(writes: Iterable[Write]) -> p4r.WriteRequest:
+            requests.append(encode(writes))
+            return requests[-1]
+
+        vars(schema)["encode"] = record
+        try:
+            yield requests
+        finally:
+            del vars(schema)["encode"]
+
+    async def until(self, is_done: Callable[[], object]) -> float:
+        """Also waits for every write. Returns the time of the last."""
+        edge, deadline = self.edge, time.monotonic() + PATIENCE
+        while edge.switch_fault or edge.unsettled or edge.reconciler.pending or not is_done():
+            if edge.reconciler.refused or time.monotonic() > deadline:
+                raise LabError(
+                    f"the controller is stuck: {[*edge.reconciler.refused.values()][:1]}"
+                )
+            await asyncio.sleep(0.02)
+        return self.last_write
+
+    async def feed(self, messages: bytes, is_done: Callable[[], object]) -> float:
+        """The seconds from the first UPDATE to the last write accepted."""
+        start = time.monotonic()
+        await asyncio.to_thread(self.feeder.send, messages)
+        return await self.until(lambda: self.last_write > start and is_done()) - start
+
+    def source_seen(self, key: tuple[int, ...]) -> None:
+        self.digest_times.append(time.monotonic())
+        super().source_seen(key)
+
+    def batch_written(self) -> None:
+        self.last_write = time.monotonic()
+        super().batch_written()
+
+
+@asynccontextmanager
+async def running(path: Path) -> AsyncIterator[tuple[Rig, list[p4r.WriteRequest]]]:
+    """With its circuits programmed, by the requests given, and a BGP session but no routes."""
+    config, pipeline = preflight(path)
+    assert config.bgp
+    config.state_dir.mkdir(mode=0o700)
+    async with AsyncExitStack() as stack:
+        store = stack.enter_context(closing(SqliteStore(config.state_dir)))
+        peers = Peers(config.bgp, has_switch=True)
+        edge = Edge(config, peers.speaker, pipeline.room, store, time.monotonic())
+        rig = Rig(config, pipeline, edge)
+        with rig.recording() as requests:
+            driving = asyncio.create_task(rig.run())
+            stack.push_async_callback(asyncio.wait, [driving])
+            stack.callback(driving.cancel)
+            stack.push_async_callback(peers.stop)
+            await peers.run(config, rig, restarting=False)
+            await rig.until(lambda: rig.last_write)
+        rig.feeder = stack.enter_context(closing(Feeder()))
+        await rig.until(lambda: peers.speaker.peers()[0].routes_sent == len(config.services))
+        rig.feeder.send(END_OF_RIB)
+        yield rig, requests

@@ -1,0 +1,91 @@
+"""What routes cost: all at once, one at a time, and when a PE is lost."""
+
+import time
+from pathlib import Path
+from statistics import median
+
+from finsy.proto import p4r
+
+from benchmarks.carrier import REMOTE_SITES, route, write_config
+from benchmarks.feeder import announcements, withdrawals
+from benchmarks.result import Result
+from benchmarks.rig import Rig
+from controller.daemon.preflight import preflight
+from controller.edge.offline import compile_offline
+
+CHANGES = 40
+SITES = 1000
+# Its label, output port, membership and encapsulation, and its replica in one flood group.
+WRITES_FOR_A_SITE = 5
+
+
+def _remotes(rig: Rig) -> int:
+    return sum(len(service.remotes) for service in rig.edge.services.values())
+
+
+def _have_remotes(rig: Rig, each: int) -> bool:
+    last = next(reversed(rig.edge.services.values()))
+    return len(last.remotes) == each and _remotes(rig) == each * len(rig.edge.services)
+
+
+async def load(rig: Rig, updates: bytes) -> float:
+    return await rig.feed(updates, lambda: _have_remotes(rig, len(REMOTE_SITES)))
+
+
+def compare_cold_start(
+    services: int, seconds: float, writes: list[p4r.WriteRequest], replayed: float, by_shell: float
+) -> Result:
+    count = sum(len(each.updates) for each in writes)
+    over_replay, over_shell = seconds / replayed, count / seconds / by_shell
+    return Result(
+        "cold start",
+        f"{services:,} services, {count:,} writes in {seconds:.2f} s: {over_replay:.1f} times "
+        f"their replay ({replayed:.2f} s), and {over_shell:.0f} times as fast as p4runtime-shell "
+        f"({by_shell:,.0f}/s)",
+        "within 3 times the replay, and 10 times as fast as p4runtime-shell",
+        over_replay <= 3 and over_shell >= 10,
+        seconds / services,
+    )
+
+
+async def one_change(rig: Rig) -> float:
+    """The median, over services that each get new labels from one PE and then the old again."""
+    chosen, site = range(CHANGES // 2), REMOTE_SITES[0]
+    updates = [announcements([route(n, site, generation)]) for generation in (1, 0) for n in chosen]
+    return median([await rig.feed(each, lambda: True) for each in updates])
+
+
+def compare_changes(among_many: float, among_few: float) -> Result:
+    return Result(
+        "one route change",
+        f"{among_many * 1000:.1f} ms, {among_many / among_few:.2f} times the cost at 80 services",
+        "within 1.5 times",
+        among_many <= 1.5 * among_few,
+    )
+
+
+async def loss_of_a_pe(rig: Rig) -> Result:
+    services = len(rig.edge.services)
+    lost = [route(service, REMOTE_SITES[-1]) for service in range(services)]
+    seconds = await rig.feed(withdrawals(lost), lambda: _have_remotes(rig, len(REMOTE_SITES) - 1))
+    await load(rig, announcements(lost))
+    figures = f"{services:,} pseudowires torn down in {seconds:.2f} s"
+    return Result("loss of a PE", figures, unit_cost=seconds / services)
+
+
+def one_more_site(share: float, directory: Path) -> Result:
+    """With no switch, since it is the number of writes that matters."""
+    sites = round(SITES * share)
+    config, pipeline = preflight(write_config(directory, 1))
+    *present, new = (route(0, site) for site in range(2, sites + 2))
+    edge = compile_offline(config, present, pipeline.room).edge
+    start = time.monotonic()
+    edge.inbox.routes_changed(new.block.key, [new])
+    edge.settle(now=1)
+    seconds, writes = time.monotonic() - start, edge.reconciler.pending
+    return Result(
+        "one more site",
+        f"in a VPLS of {sites:,}: {writes} writes, worked out in {seconds * 1000:.0f} ms",
+        "writes only what changed",
+        writes == WRITES_FOR_A_SITE,
+    )
