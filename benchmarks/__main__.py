@@ -9,6 +9,7 @@ from bmv2_env.errors import LabError
 
 # Each is a module with `measure(share)`, which runs at that share of the full size.
 BENCHMARKS = ("check", "reflector", "controller", "frames")
+ON_REQUEST = ("churn",)  # it takes half an hour
 
 
 def main() -> int:
@@ -17,10 +18,10 @@ def main() -> int:
         description="Runs each benchmark at a tenth of its size, and then in full.",
         epilog="example: python -m benchmarks reflector --share 0.1",
     )
-    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS + ON_REQUEST))
     parser.add_argument("--share", type=float, help="run once, at this share of the full size")
     options = parser.parse_args()
-    if unknown := set(options.names) - set(BENCHMARKS):
+    if unknown := set(options.names) - {*BENCHMARKS, *ON_REQUEST}:
         parser.error(f"there is no benchmark named {min(unknown)}")
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     failed = False

@@ -29,7 +29,9 @@ def circuit_of(service: int) -> tuple[int, int]:
     return FIRST_PORT + service // _VLANS, 1 + service % _VLANS
 
 
-def write_config(directory: Path, services: int, pipeline: Path | None = None) -> Path:
+def write_config(
+    directory: Path, services: int, pipeline: Path | None = None, mac_aging: int = 3600
+) -> Path:
     head = f"""\
 router_id: 192.0.2.1
 asn: {ASN}
@@ -51,21 +53,24 @@ services:
     rd: 192.0.2.1:{0}
     route_target: {asn}:{0}
     site_id: 1
-    mac_aging: 3600
+    mac_aging: {mac_aging}
     mac_limit: 100000
     circuits:
       - {{port: {1}, vlan: {2}}}
 """
     path = directory / "pe.yaml"
     path.write_text(
-        head + "".join(each.format(n, *circuit_of(n), asn=ASN) for n in range(services))
+        head
+        + "".join(
+            each.format(n, *circuit_of(n), asn=ASN, mac_aging=mac_aging) for n in range(services)
+        )
     )
     return path
 
 
-def route(service: int, site: int, generation: int = 0) -> Route:
+def route(service: int, site: int, generation: int = 0, pe_number: int | None = None) -> Route:
     """Each site is on a PE of its own. Each generation has other labels."""
-    pe, offset = IPv4Address("10.0.0.0") + site, 1
+    pe, offset = IPv4Address("10.0.0.0") + (pe_number or site), 1
     base = 100_000 * (1 + generation % 8) + 8 * service
     return Route(
         LabelBlock(RouteDistinguisher.parse(f"{pe}:{service}"), site, offset, 8, base),

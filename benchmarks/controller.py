@@ -1,17 +1,13 @@
 """The controller on real bmv2. The work is done by `scenario`, in a network namespace."""
 
-import json
-import subprocess
-import sys
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
 from benchmarks.carrier import MACS_PER_SERVICE, SERVICES
+from benchmarks.isolation import results_of
 from benchmarks.result import Result
 from bmv2_env.errors import LabError
-from bmv2_env.launch import choose_switch
-from bmv2_env.netns import isolated
 from p4src.build.bmv2 import build_bmv2
 from p4src.build.tools import BuildError
 
@@ -19,14 +15,8 @@ PIPELINE = Path("build/bench").absolute()
 
 
 def measure(share: float) -> Iterator[Result]:
-    choose_switch("bmv2")
     _build_pipeline()
-    command = isolated([sys.executable, "-m", "benchmarks.scenario", str(share), str(PIPELINE)])
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-        assert process.stdout
-        yield from (Result(*json.loads(line)) for line in process.stdout)
-    if process.returncode:
-        raise LabError(f"its scenario ended with status {process.returncode}")
+    return results_of("benchmarks.scenario", share, PIPELINE)
 
 
 @cache

@@ -42,7 +42,8 @@ class Feeder:
         self._socket = socket.create_connection(BGP)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._sending = threading.Lock()
-        self.send(Open(ASN, HOLD_TIME, IPv4Address("192.0.2.9"), frozenset([L2VPN_VPLS])).encode())
+        hello = Open(ASN, HOLD_TIME, IPv4Address("192.0.2.9"), frozenset([L2VPN_VPLS]))
+        self.send(frame(MessageType.OPEN, hello.encode()))
         for work in (self._listen, self._keep_alive):
             threading.Thread(target=work, daemon=True).start()
 

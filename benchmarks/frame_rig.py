@@ -14,8 +14,9 @@ from benchmarks.frame_stream import Timing, check_silent, open_cable, stream
 from bmv2_env.errors import LabError
 from bmv2_env.launch import DEVICE_ID, Switch, choose_switch
 from bmv2_env.veth import create_pair
-from controller.link.bring_up import become_primary, enable_digests
+from controller.link.bring_up import become_primary
 from controller.link.client import Client
+from controller.link.digests import Digests
 from controller.link.pipeline import load_pipeline
 from controller.targets import BMV2
 
@@ -74,7 +75,7 @@ async def _program(macs: int) -> None:
     try:
         await become_primary(client, on_backup=lambda: None)
         await client.push(pipeline.config)
-        await enable_digests(client, pipeline.schema, BMV2)
+        await Digests(client, pipeline.schema, BMV2).enable()
         for batch in network.writes(pipeline.room, macs):
             if errors := await client.write(pipeline.schema.encode(batch)):
                 raise LabError(f"the switch refused an entry: {errors[min(errors)]}")

@@ -13,7 +13,7 @@ from benchmarks.result import Result
 from benchmarks.rig import CUSTOMER, Rig
 
 BURST = 20_000
-WINDOW = 200  # frames whose digests are still to come; bmv2 drops what its queues cannot hold
+WINDOW = 500  # frames whose digests are still to come; bmv2 drops what its queues cannot hold
 SINGLES = 50
 SAMPLE_REQUESTS = 40
 _SERVICES_ON_THE_PORT = 1000
@@ -25,12 +25,12 @@ class Burst(NamedTuple):
     seconds: float
 
 
-def _frame(service: int, source: int) -> bytes:
+def frame_from(service: int, source: int) -> bytes:
     tag = b"\x81\x00" + circuit_of(service)[1].to_bytes(2)
     return (_KNOWN.to_bytes(6) + source.to_bytes(6) + tag + b"\x88\xb5").ljust(60, b"\0")
 
 
-def _customer() -> socket.socket:
+def customer_port() -> socket.socket:
     customer = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
     customer.bind((CUSTOMER, 0))
     return customer
@@ -39,7 +39,7 @@ def _customer() -> socket.socket:
 async def burst(rig: Rig, share: float) -> Burst:
     table, count = rig.edge.learning.table, round(BURST * share)
     services = min(_SERVICES_ON_THE_PORT, len(rig.edge.services))
-    with _customer() as customer:
+    with customer_port() as customer:
 
         async def send(frames: list[bytes]) -> float:
             known, rig.digest_times = len(table), []
@@ -49,9 +49,9 @@ async def burst(rig: Rig, share: float) -> Burst:
                 customer.send(frame)
             return await rig.until(lambda: len(table) == known + len(frames)) - rig.digest_times[0]
 
-        await send([_frame(service, _KNOWN) for service in range(services)])
+        await send([frame_from(service, _KNOWN) for service in range(services)])
         return Burst(
-            count, await send([_frame(n % services, _KNOWN + 1 + n) for n in range(count)])
+            count, await send([frame_from(n % services, _KNOWN + 1 + n) for n in range(count)])
         )
 
 
@@ -70,10 +70,10 @@ def compare_burst(burst: Burst, sample: list[p4r.WriteRequest], replayed: float)
 
 async def singles(rig: Rig) -> Result:
     delays = []
-    with _customer() as customer:
+    with customer_port() as customer:
         for number in range(SINGLES):
             rig.digest_times = []
-            customer.send(_frame(number, _KNOWN + 2**32 + number))
+            customer.send(frame_from(number, _KNOWN + 2**32 + number))
             written = await rig.until(lambda: rig.digest_times)
             delays.append(written - rig.digest_times[-1])
     delay = median(delays)

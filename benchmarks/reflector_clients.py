@@ -9,7 +9,7 @@ from ipaddress import IPv4Address
 
 from benchmarks.reflector_daemons import ADDRESS, HOLD_TIME, Reflector
 from benchmarks.reflector_routes import ASN, MARKER_TARGET, NLRI_START
-from bgp.connection import KEEPALIVE
+from bgp.keepalives import KEEPALIVE
 from bgp.route import PathAttributes
 from bgp.wire.attribute_encoder import encode_attributes
 from bgp.wire.family import L2VPN_VPLS, ROUTE_TARGETS

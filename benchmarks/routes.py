@@ -1,4 +1,4 @@
-"""What routes cost: all at once, one at a time, and when a PE is lost."""
+"""What routes cost: all at once, and one at a time."""
 
 import time
 from pathlib import Path
@@ -7,7 +7,7 @@ from statistics import median
 from finsy.proto import p4r
 
 from benchmarks.carrier import REMOTE_SITES, route, write_config
-from benchmarks.feeder import announcements, withdrawals
+from benchmarks.feeder import announcements
 from benchmarks.result import Result
 from benchmarks.rig import Rig
 from controller.daemon.preflight import preflight
@@ -62,15 +62,6 @@ def compare_changes(among_many: float, among_few: float) -> Result:
         "within 1.5 times",
         among_many <= 1.5 * among_few,
     )
-
-
-async def loss_of_a_pe(rig: Rig) -> Result:
-    services = len(rig.edge.services)
-    lost = [route(service, REMOTE_SITES[-1]) for service in range(services)]
-    seconds = await rig.feed(withdrawals(lost), lambda: _have_remotes(rig, len(REMOTE_SITES) - 1))
-    await load(rig, announcements(lost))
-    figures = f"{services:,} pseudowires torn down in {seconds:.2f} s"
-    return Result("loss of a PE", figures, unit_cost=seconds / services)
 
 
 def one_more_site(share: float, directory: Path) -> Result:

@@ -1,26 +1,20 @@
 """One PE's life at scale. Prints each result as a line of JSON."""
 
 import asyncio
-import json
 import sys
-from collections.abc import Iterable
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks import learning, restart, routes
+from benchmarks import full_switch, learning, routes
 from benchmarks.carrier import SERVICES, all_routes, write_config
 from benchmarks.feeder import announcements
+from benchmarks.isolation import report
 from benchmarks.replay import replay, shell_rate
-from benchmarks.result import Result
 from benchmarks.rig import CUSTOMER, SWITCH_PORT, bmv2, running
 from bmv2_env.veth import create_pair
+from controller.cli.run import collect_less_often
 
 FEW_SERVICES = 80
-
-
-def report(results: Iterable[Result]) -> None:
-    for result in results:
-        print(json.dumps(result), flush=True)
 
 
 async def run(share: float, pipeline: Path, directory: Path) -> None:
@@ -38,12 +32,11 @@ async def run(share: float, pipeline: Path, directory: Path) -> None:
             with rig.recording() as writes:
                 cold_start = await routes.load(rig, updates)
             program = dict(rig.edge.reconciler.wanted)
-            report([await routes.loss_of_a_pe(rig)])
             report([routes.compare_changes(await routes.one_change(rig), change_among_few)])
             burst = await learning.burst(rig, share)
             report([await learning.singles(rig)])
             mac_entries = await learning.fill(rig)
-        report(await asyncio.to_thread(restart.measure, path, services, updates))
+        report(await asyncio.to_thread(full_switch.measure, path, services, updates))
 
     with bmv2():
         _, replayed, macs_replayed = await replay(rig.pipeline, circuits, writes, mac_entries)
@@ -55,5 +48,6 @@ async def run(share: float, pipeline: Path, directory: Path) -> None:
     report([routes.one_more_site(share, few)])
 
 
+collect_less_often()
 with TemporaryDirectory(prefix="p4vpls-bench-") as scratch:
     asyncio.run(run(float(sys.argv[1]), Path(sys.argv[2]), Path(scratch)))

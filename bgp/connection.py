@@ -7,17 +7,15 @@ from contextlib import suppress
 from ipaddress import ip_address
 from typing import NamedTuple, Protocol, cast
 
+from bgp.keepalives import KeepaliveWriter
 from bgp.protection import Socket
 from bgp.route import IPAddress
-from bgp.timers import keepalive_interval
 from bgp.wire.framing import Framer, MessageType, frame
 from bgp.wire.notification import Error, Notification, ProtocolError
 
 # asyncio reads once per turn of the loop, so this bounds how long a busy peer can hold it.
 _READ_SIZE = 16 * 1024
 _LINGER = 1.0
-
-KEEPALIVE = frame(MessageType.KEEPALIVE)
 
 
 class Ending(NamedTuple):
@@ -65,7 +63,7 @@ class Connection(asyncio.BufferedProtocol):
 
     def send(self, messages: bytes) -> None:
         if not self._ended and not self._transport.is_closing():
-            self._transport.write(messages)
+            self._writer.write(messages)
 
     def start_timers(self, hold_time: float, *, keepalives: bool) -> None:
         """Replaces the running timers. A hold time of zero leaves none."""
@@ -75,7 +73,7 @@ class Connection(asyncio.BufferedProtocol):
         if hold_time:
             self._schedule(hold_time, self._check_hold_timer)
             if keepalives:
-                self._schedule(keepalive_interval(hold_time), self._send_keepalive)
+                self._writer.start(hold_time)
 
     def close(self, error: Error, cause: str) -> None:
         """Tells the peer why, and ends the connection."""
@@ -89,6 +87,7 @@ class Connection(asyncio.BufferedProtocol):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
+        self._writer = KeepaliveWriter(self._transport)
         peer_name = transport.get_extra_info("peername")
         if peer_name is None:  # reset before we could ask
             self._transport.abort()
@@ -180,15 +179,11 @@ class Connection(asyncio.BufferedProtocol):
         else:
             self.close(Error.HOLD_TIMER_EXPIRED, f"nothing heard for {self._hold_time:g} seconds")
 
-    def _send_keepalive(self) -> None:
-        if self.writable:  # otherwise the peer already has plenty to read
-            self.send(KEEPALIVE)
-        self._schedule(keepalive_interval(self._hold_time), self._send_keepalive)
-
     def _schedule(self, delay: float, action: Callable[[], None]) -> None:
         self._timers[action] = self._loop.call_later(delay, action)
 
     def _cancel_timers(self) -> None:
+        self._writer.stop()
         while self._timers:
             self._timers.popitem()[1].cancel()
 

@@ -3,8 +3,9 @@
 from typing import Protocol
 
 from bgp.config import PeerConfig, SpeakerConfig
-from bgp.connection import KEEPALIVE, Connection, Ending
+from bgp.connection import Connection, Ending
 from bgp.exchange import Exchange
+from bgp.keepalives import KEEPALIVE
 from bgp.negotiation import Terms, negotiate
 from bgp.status import State
 from bgp.wire.framing import MessageType, frame

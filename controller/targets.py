@@ -16,6 +16,7 @@ class Server:
     last_flood_group: int = 32_767
     digest_timeout_ns: int = 0
     digest_acks: bool = True
+    resizes_digests: bool = False  # a list that is made shorter is sent at once
     idle_timeout: bool = True  # else MACs age by polled counters
     wildcard_counters: bool = True  # else direct counters are read key by key
     gnmi: bool = False  # it reports port state; else `switch.interfaces` does
@@ -34,7 +35,9 @@ def _device_ports(*within_a_pipe: range) -> frozenset[int]:
     return frozenset(pipe << 7 | n for pipe in range(4) for span in within_a_pipe for n in span)
 
 
-BMV2 = Server("bmv2", "bmv2.p4info.txtpb", "bmv2.json", push_keeps_replicas=True)
+BMV2 = Server(
+    "bmv2", "bmv2.p4info.txtpb", "bmv2.json", resizes_digests=True, push_keeps_replicas=True
+)
 STRATUM = Server(
     "stratum",
     "tofino.p4info.txtpb",

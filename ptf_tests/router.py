@@ -7,7 +7,7 @@ from functools import cache
 
 from controller.daemon.driver import Driver
 from controller.edge.edge import Edge
-from controller.management.views import VIEWS
+from controller.management.views import snapshot
 from controller.state.model import NoStore
 
 
@@ -70,7 +70,7 @@ class Router(Driver):
         self.ask(lambda edge: (event(edge), self._settle_some()))
 
     def show(self, view):
-        return self.ask(lambda edge: VIEWS[view](edge, None))
+        return self.ask(lambda edge: snapshot(view, edge))
 
     # What the edge would tell BGP.
 

@@ -54,10 +54,10 @@ def _compile(arguments: argparse.Namespace) -> int:
 
 def _print_text(compilation: "Compilation") -> None:
     from controller.compiler.describe import describe
-    from controller.management.views import VIEWS
+    from controller.management.views import snapshot
 
     for what in ("services", "pseudowires"):
-        print(as_text(what, VIEWS[what](compilation.edge, None)), end="\n\n")
+        print(as_text(what, snapshot(what, compilation.edge)), end="\n\n")
     for batch in compilation.batches:
         for _, slot, value in sorted(batch, key=lambda write: write.slot.table.name):
             if value is not None:

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
+# Skips a NamedTuple's own constructor, which is half the cost of compiling an entry.
+_new = tuple.__new__
+
 
 class Tier(IntEnum):
     """Entries refer only to lower tiers, so they are added upwards and removed downwards."""
@@ -26,7 +29,7 @@ class Table:
     write_only: bool = False
 
     def __call__(self, *key: int) -> "Slot":
-        return Slot(self, key)
+        return _new(Slot, (self, key))
 
     def __repr__(self) -> str:
         return self.name
@@ -38,7 +41,7 @@ class ActionType:
     parameters: tuple[str, ...] = ()
 
     def __call__(self, *arguments: int, idle_timeout: int = 0) -> "Action":
-        return Action(self, arguments, idle_timeout)
+        return _new(Action, (self, arguments, idle_timeout))
 
     def __repr__(self) -> str:
         return self.name

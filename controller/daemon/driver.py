@@ -17,7 +17,10 @@ from controller.services.homing import Peering
 
 log = logging.getLogger(__name__)
 
-SERVICES_PER_TURN = 200  # then BGP and the switch get the loop back
+SERVICES_PER_TURN = 100  # then BGP and the switch get the loop back
+WRITE_BACKLOG = 1000  # with more than this, the switch gets its turn first
+BURST_NEWS = 50  # in one turn of the loop
+BURST_PATIENCE = 2.0  # seconds
 TICK = 0.1
 RECONNECT_GRACE = 0.5
 ADOPTION_PATIENCE = 3.0  # seconds to get through to the switch, before BGP is told it is lost
@@ -42,6 +45,8 @@ class Driver:
         self._grace: asyncio.TimerHandle | None = None
         self._changed = asyncio.Event()
         self._at_rest = asyncio.Event()
+        self._news = 0
+        self._was_refused = False
 
     async def run(self) -> None:
         self._settle_some()
@@ -50,9 +55,10 @@ class Driver:
             tasks.create_task(self._tick())
             while True:
                 await self._changed.wait()
+                await asyncio.sleep(0)  # so that a write is on its way while we compute
+                await self._let_burst_pass()
                 self._changed.clear()
                 self._settle_some()
-                await asyncio.sleep(0)
 
     async def adoption(self) -> bool:
         """Whether the switch was found forwarding as the last run left it."""
@@ -63,6 +69,7 @@ class Driver:
     @property
     def inbox(self) -> Inbox:
         """For one piece of news. What follows from it is done on the loop's next turn."""
+        self._news += 1
         self._changed.set()
         return self.edge.inbox
 
@@ -100,13 +107,22 @@ class Driver:
         self._adoption_known.set()
         log.info("the switch %s", "has kept its entries" if adopted else "is taken to be empty")
 
-    def _settle_some(self) -> None:
+    async def _let_burst_pass(self) -> None:
+        """A table arrives PE by PE, and each service would be recomputed for each of its sites."""
+        deadline = time.monotonic() + BURST_PATIENCE
+        while self._news >= BURST_NEWS and time.monotonic() < deadline:
+            self._news = 0
+            await asyncio.sleep(0)
+        self._news = 0
+
+    def _settle_some(self, limit: int = SERVICES_PER_TURN) -> None:
         if self._adopted is None:
             return
-        self.edge.settle(time.monotonic(), SERVICES_PER_TURN)
+        self.edge.settle(time.monotonic(), limit)
         self._link.wake()
         if self.edge.has_stale_services:
-            self._changed.set()
+            if self._link_fault or self.edge.reconciler.pending <= WRITE_BACKLOG:
+                self._changed.set()  # otherwise the next batch to be written does
         elif not (self.edge.unsettled or self.edge.switch_fault or self._awaits_relays):
             self._at_rest.set()
 
@@ -169,7 +185,9 @@ class Driver:
     def write_refused(self, slot: Slot, reason: str) -> None:
         level = logging.DEBUG if slot.table.tier is Tier.MAC else logging.WARNING
         log.log(level, "refused by the switch: %s", reason)
+        self._was_refused = True
         self.edge.write_refused(slot, reason, time.monotonic())
 
     def batch_written(self) -> None:
-        self._settle_some()
+        was_refused, self._was_refused = self._was_refused, False
+        self._settle_some(SERVICES_PER_TURN if was_refused else 0)

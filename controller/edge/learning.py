@@ -19,8 +19,11 @@ class Learning:
         self._reconciler = reconciler
 
     def source_seen(self, source: Source, now: float) -> None:
-        self.queue.add(source)
-        self.drain(now)
+        if self.queue or self._reconciler.pending >= BACKLOG:
+            self.queue.add(source)
+            self.drain(now)
+        else:
+            self.learn(source, now)
 
     def drain(self, now: float) -> None:
         while self.queue and self._reconciler.pending < BACKLOG:

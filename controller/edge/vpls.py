@@ -84,9 +84,9 @@ class VplsService(BridgeService[VplsConfig]):
             if each.options.sequenced and each.agreed
         }
         vsi = self._admit(members, now, sequenced)
-        self.compiled = compile_vsi(
-            replace(vsi, members={**vsi.members, **self._flooded_for(members)})
-        )
+        if flooded_for := self._flooded_for(members):
+            vsi = replace(vsi, members={**vsi.members, **flooded_for})
+        self.compiled = compile_vsi(vsi)
         self.plan = self._make_plan(lambda wire: self._status(wire, self.standby))
         self._note_forwarders(sites)
 

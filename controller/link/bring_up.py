@@ -4,14 +4,14 @@ import asyncio
 import logging
 from collections.abc import Callable
 
-from finsy.proto import U128, p4r, rpc_code
+from finsy.proto import U128, rpc_code
 
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Program
 from controller.link.client import CALL_TIMEOUT, Client, LinkError
 from controller.link.pipeline import Pipeline
 from controller.link.reconciler import Kind, Write
-from controller.link.schema import NANOSECONDS, Schema
+from controller.link.schema import Schema
 from controller.targets import Server
 
 log = logging.getLogger(__name__)
@@ -66,18 +66,3 @@ def assume_timeouts(held: Program, wanted: Program) -> None:
     for slot, value in wanted.items():
         if slot.table is p4.SOURCE_MAC and slot in held:
             held[slot] = value
-
-
-async def enable_digests(client: Client, schema: Schema, server: Server) -> None:
-    # Lists of one: bmv2 sits on a part-filled list for 100 ms or more.
-    config = p4r.DigestEntry.Config(
-        max_timeout_ns=server.digest_timeout_ns, max_list_size=1, ack_timeout_ns=NANOSECONDS
-    )
-    request = p4r.WriteRequest()
-    for digest_id in schema.digests:
-        entry = p4r.DigestEntry(digest_id=digest_id, config=config)
-        request.updates.add(type=p4r.Update.INSERT, entity=p4r.Entity(digest_entry=entry))
-    for error in (await client.write(request)).values():
-        # One that exists is ours, going by the cookie. The SDE's server cannot modify it.
-        if error.code != rpc_code.ALREADY_EXISTS:
-            raise LinkError(f"cannot turn digests on: {error}")

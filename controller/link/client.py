@@ -1,7 +1,7 @@
 """One P4Runtime connection: the calls, with their errors in plain values."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 from typing import Any, NamedTuple
 
 import grpc
@@ -16,6 +16,8 @@ PROBE_TIMEOUT = 5
 ENTITIES_PER_TURN = 1000
 BULK_TIMEOUT = 300  # for pushing a pipeline, or reading a full table
 
+_READ = "/p4.v1.P4Runtime/Read"
+_ENTITY_TAG = 1 << 3 | 2  # field 1, with a length
 _CODE_NAMES: dict[int, str] = {code: name for name, code in rpc_code.Code.items()}
 _METADATA_BYTES = 16 * 2**20
 _CHANNEL_OPTIONS = (
@@ -53,6 +55,7 @@ class Client:
             else grpc.aio.insecure_channel(address, _CHANNEL_OPTIONS)
         )
         self._stub: Any = p4r_grpc.P4RuntimeStub(self.channel)
+        self._read: Any = self.channel.unary_stream(_READ, p4r.ReadRequest.SerializeToString)
         self._stream = self._stub.StreamChannel()
         self._sending = asyncio.Lock()  # a stream takes one write at a time
         self._device_id = device_id
@@ -103,11 +106,11 @@ class Client:
 
     async def read(self, *wanted: p4r.Entity) -> AsyncIterator[p4r.Entity]:
         request = p4r.ReadRequest(device_id=self._device_id, entities=wanted)
-        async for response in self._stub.Read(request, timeout=BULK_TIMEOUT):
-            for count, entity in enumerate(response.entities, 1):
-                yield entity
-                if count % ENTITIES_PER_TURN == 0:
-                    await asyncio.sleep(0)  # BGP shares this loop
+        async for response in self._read(request, timeout=BULK_TIMEOUT):
+            for piece in in_pieces(response, ENTITIES_PER_TURN):
+                for entity in p4r.ReadResponse.FromString(piece).entities:
+                    yield entity
+                await asyncio.sleep(0)  # BGP shares this loop
 
     async def write(self, request: p4r.WriteRequest) -> dict[int, UpdateError]:
         """Returns the errors by update index. Raises if the switch does not say which failed."""
@@ -128,6 +131,23 @@ async def write_to(stream: Any, message: object) -> None:
         await stream.write(message)
     except (grpc.aio.InternalError, asyncio.InvalidStateError) as error:
         raise LinkError(await stream.details() or "the stream has ended") from error
+
+
+def in_pieces(response: bytes, entities: int) -> Iterator[bytes]:
+    """Cuts a ReadResponse between entities. Parsed whole, a full table takes ten times its size.
+
+    Each entity is a tag of one byte, a varint length and that many bytes.
+    """
+    start = end = count = 0
+    while end + 1 < len(response) and response[end] == _ENTITY_TAG:
+        length = shift = 0
+        while (byte := response[(end := end + 1)]) & 0x80:
+            length, shift = length | (byte & 0x7F) << shift, shift + 7
+        end += 1 + (length | byte << shift)
+        if (count := count + 1) % entities == 0:
+            yield response[start:end]
+            start = end
+    yield response[start:]
 
 
 def _secure_channel(address: str, tls: TlsConfig) -> grpc.aio.Channel:

@@ -16,6 +16,7 @@ from controller.config.model import SwitchConfig
 from controller.link import bring_up
 from controller.link.ageing import poll_for_idle_sources
 from controller.link.client import CALL_TIMEOUT, Client, LinkError, UpdateError
+from controller.link.digests import Digests
 from controller.link.gnmi import watch_up_ports
 from controller.link.group_growth import write_with_room
 from controller.link.pipeline import Pipeline
@@ -68,7 +69,6 @@ class SwitchLink:
         self.is_primary = False
         self._fault: str | None = "not connected yet"
         self._work = asyncio.Event()
-        self._unacknowledged: list[p4r.DigestListAck] = []
         self._retry_delay = FIRST_RETRY
         self._frames = asyncio.Queue[tuple[int, bytes]](FRAME_BACKLOG)
 
@@ -112,9 +112,9 @@ class SwitchLink:
         self.is_primary = True
         server, wanted = self._config.server, self._reconciler.wanted
         await bring_up.install_pipeline(client, self._pipeline, server)
-        self._unacknowledged.clear()
+        digests = Digests(client, self._schema, server)
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._receive(client))
+            tasks.create_task(self._receive(client, digests))
             if server.gnmi:
                 states = watch_up_ports(client.channel)
                 async with asyncio.timeout(CALL_TIMEOUT):
@@ -129,10 +129,12 @@ class SwitchLink:
                     poll_for_idle_sources(client, self._schema, wanted, shortest, self._idle)
                 )
             self._reconciler.adopt(held)
-            await bring_up.enable_digests(client, self._schema, server)
+            del held  # a copy of every table, which this frame would keep
+            await digests.enable()
+            tasks.create_task(digests.follow_bursts())
             tasks.create_task(self._probe(client))
             tasks.create_task(self._send_frames(client))
-            await self._write(client)
+            await self._write(client, digests)
 
     async def _follow_ports(self, states: AsyncIterator[frozenset[int]]) -> None:
         async for up in states:
@@ -146,7 +148,7 @@ class SwitchLink:
             self._events.source_idle(slot.key)
             self.wake()
 
-    async def _write(self, client: Client) -> None:
+    async def _write(self, client: Client, digests: Digests) -> None:
         while True:
             self._work.clear()
             # A stream of new MACs may never end, and must not keep the PE from being ready.
@@ -155,9 +157,7 @@ class SwitchLink:
                 self._retry_delay = FIRST_RETRY
             batch = self._reconciler.next_batch(BATCH_SIZE)
             # Acknowledged any sooner, a source would be reported again.
-            covered: list[p4r.DigestListAck] = []
-            if self._reconciler.pending == len(batch):
-                covered, self._unacknowledged = self._unacknowledged, []
+            covered = digests.take_acks() if self._reconciler.pending == len(batch) else []
             if batch:
                 self._report(batch, await self._send(client, batch))
                 self._events.batch_written()
@@ -188,7 +188,7 @@ class SwitchLink:
             if self._reconciler.rejected(write, reason):
                 self._events.write_refused(write.slot, reason)
 
-    async def _receive(self, client: Client) -> None:
+    async def _receive(self, client: Client, digests: Digests) -> None:
         while True:
             message = await client.receive()
             match message.WhichOneof("update"):
@@ -197,7 +197,10 @@ class SwitchLink:
                         self._events.frame_received(port, message.packet.payload)
                     continue
                 case "digest":
-                    self._take_digests(message.digest)
+                    is_ce = self._schema.digests.get(message.digest.digest_id) is p4.CE_SOURCE
+                    report = self._events.ce_seen if is_ce else self._events.source_seen
+                    for key in digests.take(message.digest):
+                        report(key)
                 case "idle_timeout_notification":
                     for entry in message.idle_timeout_notification.table_entry:
                         self._idle(self._schema.decode_key(entry))
@@ -206,16 +209,6 @@ class SwitchLink:
                 case "error":
                     log.warning("the switch reports: %s", message.error.message)
             self.wake()
-
-    def _take_digests(self, digests: p4r.DigestList) -> None:
-        is_ce = self._schema.digests.get(digests.digest_id) is p4.CE_SOURCE
-        report = self._events.ce_seen if is_ce else self._events.source_seen
-        for sample in digests.data:
-            report(tuple(int.from_bytes(each.bitstring) for each in sample.struct.members))
-        # Left to time out, a CE's digest cannot come again at the rate of its frames.
-        if self._config.server.digest_acks and not is_ce:
-            ack = p4r.DigestListAck(digest_id=digests.digest_id, list_id=digests.list_id)
-            self._unacknowledged.append(ack)
 
     async def _probe(self, client: Client) -> None:
         """Notices a switch that hangs or vanishes with the connection still open."""

@@ -6,7 +6,7 @@ a missing entry can lose a frame but cannot hand it to another customer.
 """
 
 from collections.abc import Iterable, Mapping
-from enum import Enum
+from enum import StrEnum
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from controller.compiler.program import Action, ActionType, Change, Program, Slo
 UNKNOWN = ActionType("unknown")()
 
 
-class Kind(Enum):
+class Kind(StrEnum):
     INSERT = "insert"
     MODIFY = "modify"
     DELETE = "delete"
@@ -85,11 +85,16 @@ class Reconciler:
         return slot in self.held and self.held[slot] == self.wanted.get(slot)
 
     def apply(self, changes: Iterable[Change]) -> None:
+        wanted, held, insert = self.wanted, self.held, Kind.INSERT
         for slot, value in changes:
             if value is None:
-                self.wanted.pop(slot, None)
-            else:
-                self.wanted[slot] = value
+                wanted.pop(slot, None)
+            elif slot in wanted or slot in held or slot in self._in_flight:
+                wanted[slot] = value
+            else:  # the usual case, a slot that nothing knows yet
+                wanted[slot] = value
+                self._by_tier[slot.table.tier][1][slot] = Write(insert, slot, value)
+                continue
             self.refused.pop(slot, None)
             self._plan(slot)
 
@@ -132,14 +137,15 @@ class Reconciler:
         return []
 
     def accepted(self, write: Write) -> None:
+        _, slot, value = write
         self.writes += 1
-        if write.value is None:
-            self.held.pop(write.slot, None)
+        if value is None:
+            self.held.pop(slot, None)
         else:
-            self.held[write.slot] = write.value
-        self._in_flight.pop(write.slot, None)
-        if write.value != self.wanted.get(write.slot):
-            self._plan(write.slot)
+            self.held[slot] = value
+        self._in_flight.pop(slot, None)
+        if value != self.wanted.get(slot):
+            self._plan(slot)
 
     def rejected(self, write: Write, reason: str) -> bool:
         """Returns whether the wanted value now stands refused."""

@@ -1,6 +1,7 @@
 """Translates between the compiler's values and P4Runtime messages, by way of a P4Info."""
 
 from collections.abc import Iterable, Sequence
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 from finsy.proto import p4i, p4r
@@ -9,6 +10,7 @@ from controller.compiler import pipeline as p4
 from controller.compiler.program import Action, ActionType, Replica, Slot, Table, Value
 from controller.link.packets import PacketCodec
 from controller.link.reconciler import UNKNOWN, Kind, Write
+from controller.link.stencil import cut_stencil
 
 NANOSECONDS = 10**9
 
@@ -17,6 +19,7 @@ _UPDATE_TYPES = {
     Kind.MODIFY: p4r.Update.MODIFY,
     Kind.DELETE: p4r.Update.DELETE,
 }
+_SHORTEST = tuple((bits + 7) // 8 or 1 for bits in range(129))  # bytes, by a value's bit length
 
 
 class _Layout(NamedTuple):
@@ -24,7 +27,7 @@ class _Layout(NamedTuple):
 
     id: int
     fields: tuple[int, ...]
-    lengths: tuple[int, ...]  # in bytes; 0 for the shortest form
+    lengths: tuple[int, ...]  # in bytes, at full width
 
 
 class Schema:
@@ -39,15 +42,13 @@ class Schema:
         for table, action_types in p4.ACTIONS.items():
             if (info := tables.get(table.name)) is None:
                 raise ValueError(f"it has no table {table.name}")
-            self._tables[table] = _layout(info.preamble, info.match_fields, table.keys, full_width)
+            self._tables[table] = _layout(info.preamble, info.match_fields, table.keys)
             self.sizes[table] = info.size
             for action in action_types:
                 found = actions.get(action.name)
                 if found is None or found.preamble.id not in (ref.id for ref in info.action_refs):
                     raise ValueError(f"table {table.name} has no action {action.name}")
-                self._actions[action] = _layout(
-                    found.preamble, found.params, action.parameters, full_width
-                )
+                self._actions[action] = _layout(found.preamble, found.params, action.parameters)
         meters = {meter.preamble.name: meter for meter in p4info.meters}
         self._meter_ids: dict[Table, int] = {}
         for table in p4.METERS:
@@ -60,41 +61,80 @@ class Schema:
         self.digests = {digests[name]: table for name, table in p4.DIGESTS.items()}  # by id
         self._tables_by_id = {layout.id: table for table, layout in self._tables.items()}
         self._actions_by_id = {layout.id: action for action, layout in self._actions.items()}
+        self._full_width = full_width
+        self._stencil = cache(self._cut_stencil)
+        # Most entries are MACs, and one copy of an action serves all of a logical port's.
+        self._shared_action = lru_cache(maxsize=2**16)(Action)
 
     def encode(self, writes: Iterable[Write]) -> p4r.WriteRequest:
-        request = p4r.WriteRequest()
-        for kind, slot, value in writes:
-            kind = Kind.MODIFY if slot.table.write_only else kind
+        # Joined, encoded messages are one message with all their updates.
+        return p4r.WriteRequest.FromString(b"".join(map(self._encode_write, writes)))
+
+    def _encode_write(self, write: Write) -> bytes:
+        kind, (table, key), value = write
+        if table is p4.FLOOD_GROUP or table.write_only:
+            return self._encode_extern(write)
+        action, arguments, idle_timeout = value if isinstance(value, Action) else (None, (), 0)
+        numbers = key + arguments
+        if self._full_width:
+            lengths = self._tables[table].lengths + (
+                self._actions[action].lengths if action else ()
+            )
+        else:
+            lengths = tuple([_SHORTEST[number.bit_length()] for number in numbers])
+        stencil = self._stencil(kind, table, action, idle_timeout, lengths)
+        return stencil % tuple(map(int.to_bytes, numbers, lengths))
+
+    def _cut_stencil(
+        self,
+        kind: Kind,
+        table: Table,
+        action: ActionType | None,
+        idle_timeout: int,
+        lengths: tuple[int, ...],
+    ) -> bytes:
+        return cut_stencil(partial(self.encode_entry, kind, table, action, idle_timeout), lengths)
+
+    def encode_entry(
+        self,
+        kind: Kind,
+        table: Table,
+        action: ActionType | None,
+        idle_timeout: int,
+        values: Sequence[bytes],
+    ) -> bytes:
+        """A request with one update. `values` are the key's, and then the action's."""
+        request, layout = p4r.WriteRequest(), self._tables[table]
+        entry = request.updates.add(type=_UPDATE_TYPES[kind]).entity.table_entry
+        entry.table_id, key, arguments = (
+            layout.id,
+            values[: len(table.keys)],
+            values[len(table.keys) :],
+        )
+        for field_id, value in zip(layout.fields, key, strict=True):
+            entry.match.add(field_id=field_id).exact.value = value
+        if action:
+            entry.action.action.action_id, parameters, _ = self._actions[action]
+            for param_id, value in zip(parameters, arguments, strict=True):
+                entry.action.action.params.add(param_id=param_id, value=value)
+            # On a MODIFY too, which would otherwise turn ageing off.
+            entry.idle_timeout_ns = idle_timeout * NANOSECONDS
+        return request.SerializeToString()
+
+    def _encode_extern(self, write: Write) -> bytes:
+        (kind, slot, value), request = write, p4r.WriteRequest()
+        if isinstance(value, Action):
+            meter = request.updates.add(type=p4r.Update.MODIFY).entity.meter_entry
+            meter.meter_id, meter.index.index = self._meter_ids[slot.table], slot.key[0]
+            rate, burst = value.arguments
+            meter.config.CopyFrom(p4r.MeterConfig(cir=rate, cburst=burst, pir=rate, pburst=burst))
+        else:
             entity = request.updates.add(type=_UPDATE_TYPES[kind]).entity
-            if slot.table.write_only and isinstance(value, Action):
-                meter, (rate, burst) = entity.meter_entry, value.arguments
-                meter.meter_id, meter.index.index = self._meter_ids[slot.table], slot.key[0]
-                meter.config.CopyFrom(
-                    p4r.MeterConfig(cir=rate, cburst=burst, pir=rate, pburst=burst)
-                )
-            elif slot.table is p4.FLOOD_GROUP:
-                group = entity.packet_replication_engine_entry.multicast_group_entry
-                group.multicast_group_id = slot.key[0]
-                for port, logical_port in sorted(value) if isinstance(value, frozenset) else ():
-                    group.replicas.add(egress_port=port, instance=logical_port)
-            else:
-                self.encode_key(entity.table_entry, slot)
-                if isinstance(value, Action):
-                    self._encode_action(entity.table_entry, value)
-        return request
-
-    def encode_key(self, entry: p4r.TableEntry, slot: Slot) -> None:
-        entry.table_id, fields, lengths = self._tables[slot.table]
-        for field_id, length, value in zip(fields, lengths, slot.key, strict=True):
-            entry.match.add(field_id=field_id).exact.value = _to_bytes(value, length)
-
-    def _encode_action(self, entry: p4r.TableEntry, action: Action) -> None:
-        encoded = entry.action.action
-        encoded.action_id, fields, lengths = self._actions[action.type]
-        for param_id, length, value in zip(fields, lengths, action.arguments, strict=True):
-            encoded.params.add(param_id=param_id, value=_to_bytes(value, length))
-        # On a MODIFY too, which would otherwise turn ageing off.
-        entry.idle_timeout_ns = action.idle_timeout * NANOSECONDS
+            group = entity.packet_replication_engine_entry.multicast_group_entry
+            group.multicast_group_id = slot.key[0]
+            for port, logical_port in sorted(value or ()):
+                group.replicas.add(egress_port=port, instance=logical_port)
+        return request.SerializeToString()
 
     def wildcard(self, table: Table) -> p4r.Entity:
         """The read that returns all of a table."""
@@ -119,30 +159,25 @@ class Schema:
         # As integers, since servers differ in how they pad.
         table = self._tables_by_id[entry.table_id]
         values = {match.field_id: int.from_bytes(match.exact.value) for match in entry.match}
-        return Slot(table, tuple(values[field_id] for field_id in self._tables[table].fields))
+        return table(*map(values.__getitem__, self._tables[table].fields))
 
     def _decode_action(self, entry: p4r.TableEntry) -> Action:
         encoded = entry.action.action
         if (action := self._actions_by_id.get(encoded.action_id)) is None:
             return UNKNOWN
         values = {param.param_id: int.from_bytes(param.value) for param in encoded.params}
-        arguments = tuple(values[param_id] for param_id in self._actions[action].fields)
-        return Action(action, arguments, entry.idle_timeout_ns // NANOSECONDS)
+        arguments = tuple(map(values.__getitem__, self._actions[action].fields))
+        return self._shared_action(action, arguments, entry.idle_timeout_ns // NANOSECONDS)
 
 
 def _layout(
     preamble: p4i.Preamble,
     fields: Iterable[p4i.MatchField | p4i.Action.Param],
     names: Sequence[str],
-    full_width: bool,
 ) -> _Layout:
     found = {field.name: field for field in fields}
     if found.keys() != set(names):
         raise ValueError(f"{preamble.name} has the fields {sorted(found)}, not {sorted(names)}")
     ids = tuple(found[name].id for name in names)
-    lengths = tuple((found[name].bitwidth + 7) // 8 if full_width else 0 for name in names)
+    lengths = tuple((found[name].bitwidth + 7) // 8 for name in names)
     return _Layout(preamble.id, ids, lengths)
-
-
-def _to_bytes(value: int, length: int) -> bytes:
-    return value.to_bytes(length or (value.bit_length() + 7) // 8 or 1)

@@ -4,8 +4,9 @@ import asyncio
 import json
 import os
 import socket
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import asynccontextmanager, closing, suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,8 @@ from controller.management.address import SOCKET_NAME, socket_address
 
 Handler = Callable[[dict[str, Any]], Awaitable[object]]
 
+ROWS_PER_TURN = 500
+
 
 @asynccontextmanager
 async def serve_management(state_dir: Path, handler: Handler) -> AsyncIterator[None]:
@@ -21,8 +24,10 @@ async def serve_management(state_dir: Path, handler: Handler) -> AsyncIterator[N
 
     async def serve(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         with closing(writer), suppress(ConnectionError):
-            writer.write(json.dumps(await _answer(reader, handler)).encode())
-            await writer.drain()
+            for piece in _encode(await _answer(reader, handler)):
+                writer.write(piece.encode())
+                await writer.drain()
+                await asyncio.sleep(0)
 
     with closing(await asyncio.start_unix_server(serve, sock=_bind(state_dir))):
         try:
@@ -55,3 +60,16 @@ async def _answer(reader: asyncio.StreamReader, handler: Handler) -> dict[str, o
         return {"result": await handler(request)}
     except UserError as error:
         return {"error": str(error)}
+
+
+def _encode(answer: dict[str, object]) -> Iterator[str]:
+    """A result that is an iterator becomes a list, and is never all in memory."""
+    if not isinstance(rows := answer.get("result"), Iterator):
+        yield json.dumps(answer)
+        return
+    yield '{"result": ['
+    separator = ""
+    while some := list(islice(rows, ROWS_PER_TURN)):
+        yield separator + json.dumps(some)[1:-1]
+        separator = ", "
+    yield "]}"

@@ -1,10 +1,14 @@
-"""What `show` shows, as JSON values. Field names here are a public interface."""
+"""What `show` shows, as JSON values. Field names here are a public interface.
 
-from collections.abc import Callable
+The long views are iterators, between whose rows the controller goes on working.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
 
 from bgp import FLAG_CONTROL_WORD, FLAG_SEQUENCED, LabelBlock, Route, Speaker, encapsulation_name
 from controller.config import format_mac
 from controller.config.service_model import FlowLabel
+from controller.edge.bridge import BridgeService
 from controller.edge.edge import Edge
 from controller.edge.service import Service
 from controller.edge.status import Status
@@ -37,12 +41,10 @@ def peers(edge: Edge, speaker: Speaker | None) -> list[Row]:
     ]
 
 
-def routes(edge: Edge, speaker: Speaker | None) -> list[Row]:
+def routes(edge: Edge, speaker: Speaker | None) -> Iterator[Row]:
     found = sorted(speaker.routes() if speaker else (), key=lambda each: each[0].block.key)
-    return [
-        _route(route) | {"best": best, "stale": bool(speaker and speaker.is_stale(route))}
-        for route, best in found
-    ]
+    for route, best in found:
+        yield _route(route) | {"best": best, "stale": bool(speaker and speaker.is_stale(route))}
 
 
 def members(edge: Edge, speaker: Speaker | None) -> list[Row]:
@@ -83,9 +85,13 @@ def _block(block: LabelBlock) -> Row:
     return {"offset": block.offset, "size": block.size, "base": block.base}
 
 
-def services(edge: Edge, speaker: Speaker | None) -> list[Row]:
-    status = Status(edge)
-    return [_service(edge, service, status) for service in edge.services.values()]
+def _each_service(edge: Edge) -> Iterator[Service]:
+    """Leaves out any that a reload removes meanwhile."""
+    return filter(None, (edge.services.get(name) for name in list(edge.services)))
+
+
+def services(edge: Edge, speaker: Speaker | None) -> Iterator[Row]:
+    return (_service(edge, service, Status(edge)) for service in _each_service(edge))
 
 
 def _service(edge: Edge, service: Service, status: Status) -> Row:
@@ -118,13 +124,11 @@ def _role(service: Service) -> str:
     return "forwarder" if service.homing.forwarding else "standby"
 
 
-def pseudowires(edge: Edge, speaker: Speaker | None) -> list[Row]:
-    status = Status(edge)
-    rows: list[Row] = []
-    for service in edge.services.values():
-        rows += [_remote(service, r, status, _is_stale(r, edge, speaker)) for r in service.remotes]
-        rows += [wire_row(service, wire, status) for wire in service.wires]
-    return rows
+def pseudowires(edge: Edge, speaker: Speaker | None) -> Iterator[Row]:
+    for service in _each_service(edge):
+        status = Status(edge)
+        rows = [_remote(service, r, status, _is_stale(r, edge, speaker)) for r in service.remotes]
+        yield from rows + [wire_row(service, wire, status) for wire in service.wires]
 
 
 def _remote(service: Service, remote: Remote, status: Status, is_stale: bool) -> Row:
@@ -154,46 +158,30 @@ def _is_stale(remote: Remote, edge: Edge, speaker: Speaker | None) -> bool:
     return held_for_peer or remote.advertisement in edge.discovery.restored
 
 
-def macs(edge: Edge, speaker: Speaker | None) -> list[Row]:
-    rows = _ce_macs(edge)
-    for service in edge.bridges:
-        name = service.config.name
-        members = {port: member for member, port in service.logical_ports.items()}
-        found = [
-            (vlan, mac, members[port], "damped" if damped else "learned")
-            for vlan, mac, port, damped in edge.learning.table.of_vsi(service.vsi_id or 0)
-        ]
-        live = (each for each in service.config.circuits if str(each) in service.logical_ports)
-        found += [
-            (vlan, mac, str(each), "static") for each in live for vlan, mac in each.static_macs
-        ]
-        rows += [
-            {
-                "service": name,
+def macs(edge: Edge, speaker: Speaker | None) -> Iterator[Row]:
+    for service in _each_service(edge):
+        for vlan, mac, via, kind in sorted(_macs_of(edge, service)):
+            yield {
+                "service": service.config.name,
                 "vlan": vlan or None,
                 "mac": format_mac(mac),
                 "via": via,
                 "kind": kind,
             }
-            for vlan, mac, via, kind in sorted(found)
-        ]
-    return rows
 
 
-def _ce_macs(edge: Edge) -> list[Row]:
-    return [
-        {
-            "service": name,
-            "vlan": None,
-            "mac": format_mac(mac),
-            "via": str(circuit),
-            "kind": "static" if circuit.ce_mac else "learned",
-        }
-        for name, service in edge.services.items()
-        if isinstance(service, VpwsService)
-        for circuit in service.config.circuits
-        if (mac := service.ce_mac(circuit))
-    ]
+def _macs_of(edge: Edge, service: Service) -> Iterator[tuple[int, int, str, str]]:
+    if isinstance(service, VpwsService):
+        for circuit in service.config.circuits:
+            if mac := service.ce_mac(circuit):
+                yield 0, mac, str(circuit), "static" if circuit.ce_mac else "learned"
+    elif isinstance(service, BridgeService):
+        members = {port: member for member, port in service.logical_ports.items()}
+        for vlan, mac, port, damped in edge.learning.table.of_vsi(service.vsi_id or 0):
+            yield vlan, mac, members[port], "damped" if damped else "learned"
+        for each in service.config.circuits:
+            if str(each) in service.logical_ports:
+                yield from ((vlan, mac, str(each), "static") for vlan, mac in each.static_macs)
 
 
 def summary(edge: Edge, speaker: Speaker | None) -> Row:
@@ -226,10 +214,16 @@ def _count_up(service: Service, status: Status) -> int:
     return sum(status.fault(service, name) is None for name in names)
 
 
-VIEWS: dict[str, Callable[[Edge, Speaker | None], Row | list[Row]]] = {
+VIEWS: dict[str, Callable[[Edge, Speaker | None], Row | Iterable[Row]]] = {
     view.__name__: view
     for view in (
         *(peers, routes, members, services, pseudowires, macs),
         *(tunnels, relays, spans, splices, distributed, summary),
     )
 }
+
+
+def snapshot(what: str, edge: Edge) -> Row | list[Row]:
+    """A whole view of an edge that has no speaker."""
+    found = VIEWS[what](edge, None)
+    return found if isinstance(found, dict) else list(found)

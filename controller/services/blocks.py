@@ -1,6 +1,7 @@
 """The label blocks that a site announces (RFC 4761 sections 3.2.1 and 3.3)."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from ipaddress import IPv4Address
 
 from bgp import (
@@ -16,6 +17,7 @@ from bgp import (
     LabelBlock,
     Layer2Info,
     PathAttributes,
+    RouteTarget,
 )
 from controller.config.service_model import CommonConfig, VplsConfig
 from controller.services.advertisement import route_origin
@@ -35,8 +37,12 @@ def span_of(site_id: int, block_size: int) -> range:
 def vpn_of(service: CommonConfig) -> str:
     """Part of each lease's name. New targets mean new labels and a new VSI, or the old VPN's PEs
     could send into the new one."""
-    targets = (sorted(map(str, each)) for each in (service.import_targets, service.export_targets))
-    return " / ".join(map(" ".join, targets))
+    return _vpn_name(service.import_targets, service.export_targets)
+
+
+@lru_cache(maxsize=2**14)
+def _vpn_name(*targets: frozenset[RouteTarget]) -> str:
+    return " / ".join(" ".join(sorted(map(str, each))) for each in targets)
 
 
 def lease_blocks(

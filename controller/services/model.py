@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
+from functools import lru_cache
 from typing import NamedTuple
 
 from bgp import IPAddress
@@ -136,6 +137,10 @@ class Remote:
     agreed: bool  # both ends have set it up, even if the way between them is at fault
     pseudowire: Pseudowire | None
     fault: Fault | None
+    name: str = field(init=False, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "name", _site_name(self.site_id, self.pe))
 
     @property
     def reason(self) -> str | None:
@@ -153,7 +158,12 @@ class Remote:
         return self.advertisement.pe
 
     def __str__(self) -> str:
-        return f"site {self.site_id} at {self.pe}"
+        return self.name
+
+
+@lru_cache(maxsize=2**14)
+def _site_name(site_id: int, pe: IPAddress) -> str:
+    return f"site {site_id} at {pe}"
 
 
 @dataclass(frozen=True, slots=True)

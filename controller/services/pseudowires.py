@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 from bgp import (
@@ -56,6 +55,8 @@ def by_site(advertisements: Iterable[Advertisement]) -> dict[int, Claims]:
 
 def by_pe(claims: Claims) -> dict[IPAddress, Claims]:
     """Of those that have labels."""
+    if len(claims) == 1 and claims[0].has_labels:
+        return {claims[0].pe: claims}
     pes = defaultdict(list)
     for each in sorted(claims, key=lambda each: each.pe.packed):
         if each.has_labels:
@@ -112,26 +113,32 @@ def negotiate(
         tagged=terms.encapsulation == TAGGED_MODE,
         bare_ip=terms.encapsulation == IP_INTERWORKING,
     )
-    remote = Remote(terms.site_id, chosen, in_label, out_label, options, False, None, fault)
-    if fault:
-        return remote
+    ends = terms.site_id, chosen, in_label, out_label, options
+    if fault := fault or _disagreement(terms, chosen, announced, out_label):
+        return Remote(*ends, False, None, fault)
+    if in_label is None or out_label is None:
+        reason = "label pool exhausted: no room for a block that covers this site"
+        return Remote(*ends, False, None, Fault(FaultKind.LOCAL, reason))
+    if isinstance(path, str):
+        return Remote(*ends, True, None, Fault(FaultKind.PATH, path))
+    if too_small := path.mtu_fault(options, terms.mtu):
+        return Remote(*ends, True, None, Fault(FaultKind.PATH, too_small))
+    return Remote(*ends, True, Pseudowire(in_label, out_label, options, path), None)
+
+
+def _disagreement(
+    terms: Terms, chosen: Advertisement, announced: Claims, out_label: int | None
+) -> Fault | None:
     if reason := _mismatch(terms, chosen):
-        return remote.failed(FaultKind.MISMATCH, reason)
+        return Fault(FaultKind.MISMATCH, reason)
     if chosen.has_flag(FLAG_SITE_DOWN):
-        return remote.failed(FaultKind.REMOTE, "the remote PE reports its site down")
+        return Fault(FaultKind.REMOTE, "the remote PE reports its site down")
     if out_label is None:
-        return remote.failed(FaultKind.OUT_OF_RANGE, _out_of_range(terms.site_id, announced))
+        return Fault(FaultKind.OUT_OF_RANGE, _out_of_range(terms.site_id, announced))
     if not FIRST_LABEL <= out_label <= LAST_LABEL:
         reason = f"the remote block gives {out_label}, outside {FIRST_LABEL}-{LAST_LABEL}"
-        return remote.failed(FaultKind.INVALID_LABEL, f"invalid label: {reason}")
-    if in_label is None:
-        reason = "label pool exhausted: no room for a block that covers this site"
-        return remote.failed(FaultKind.LOCAL, reason)
-    if isinstance(path, str):
-        return remote.failed(FaultKind.PATH, path, agreed=True)
-    if reason := path.mtu_fault(options, terms.mtu):
-        return remote.failed(FaultKind.PATH, reason, agreed=True)
-    return replace(remote, agreed=True, pseudowire=Pseudowire(in_label, out_label, options, path))
+        return Fault(FaultKind.INVALID_LABEL, f"invalid label: {reason}")
+    return None
 
 
 def _way_to(remote: Advertisement, path_to: PathFinder) -> Path | str:

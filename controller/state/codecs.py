@@ -1,6 +1,7 @@
 """Values heard from peers, as the JSON of the state file."""
 
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 from ipaddress import IPv4Address, IPv4Network, ip_address
 from typing import Any, NamedTuple
 
@@ -12,18 +13,22 @@ from controller.services.spans import Span
 
 Json = dict[str, Any]
 
+# Many advertisements have few PEs, and addresses are slow to convert.
+_address_text = lru_cache(maxsize=4096)(str)
+_address = lru_cache(maxsize=4096)(ip_address)
+
 
 def encode_advertisement(each: Advertisement) -> Json:
     return {
         "rd": str(each.block.rd),
         "block": each.block[1:5],
         "tlvs": each.block.tlvs.hex(),
-        "pe": str(each.pe),
+        "pe": _address_text(each.pe),
         "targets": _names(each.targets),
         "layer2_info": each.info,
         "preference": each.preference,
         "pe_id": each.pe_id,
-        "next_hop": str(each.next_hop),
+        "next_hop": _address_text(each.next_hop),
         "border_asn": each.border_asn,
     }
 
@@ -33,12 +38,12 @@ def decode_advertisement(saved: Json) -> Advertisement:
     tlvs = bytes.fromhex(saved["tlvs"])
     return Advertisement(
         LabelBlock(RouteDistinguisher.parse(saved["rd"]), site_id, offset, size, base, tlvs),
-        ip_address(saved["pe"]),
+        _address(saved["pe"]),
         frozenset(map(RouteTarget.parse, saved["targets"])),
         Layer2Info(*map(int, saved["layer2_info"])) if saved["layer2_info"] else None,
         int(saved["preference"]),
         int(saved["pe_id"]),
-        ip_address(saved["next_hop"]),
+        _address(saved["next_hop"]),
         int(saved["border_asn"]) if saved.get("border_asn") else None,
     )
 

@@ -2,13 +2,14 @@
 
 import json
 import sqlite3
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from controller.errors import UserError
+from controller.services.advertisement import Advertisement
 from controller.services.homing import Standing
 from controller.services.pool import Lease
 from controller.state.codecs import HEARD, decode_advertisement, encode_advertisement
@@ -66,26 +67,25 @@ class SqliteStore:
 
     def _write(self, changes: State) -> None:
         for pool, leases in changes.leases.items():
-            for (owner, name), lease in leases.items():
-                self._put("leases", {"pool": pool, "owner": owner, "name": name}, lease or ())
-        for service, found in changes.imported.items():
-            encoded = [json.dumps([*map(encode_advertisement, found)])] if found else ()
-            self._put("imported", {"service": service}, encoded)
-        for service, standing in changes.standings.items():
-            self._put("standings", {"service": service}, standing or ())
+            rows = {(pool, *holder): lease for holder, lease in leases.items()}
+            self._put("leases", "pool, owner, name", rows)
+        imported = {(name,): _as_json(_encode_all, each) for name, each in changes.imported.items()}
+        self._put("imported", "service", imported)
+        standings = {(name,): each for name, each in changes.standings.items()}
+        self._put("standings", "service", standings)
         for kind, values in changes.heard.items():
-            for key, value in values.items():
-                encoded = [json.dumps(HEARD[kind].encode(value))] if value else ()
-                self._put("heard", {"kind": kind, "key": key}, encoded)
+            heard = {(kind, key): _as_json(HEARD[kind].encode, v) for key, v in values.items()}
+            self._put("heard", "kind, key", heard)
 
-    def _put(self, table: str, key: dict[str, str], rest: Sequence[object]) -> None:
-        """With no `rest`, deletes the row."""
-        row = (*key.values(), *rest)
-        marks = ",".join("?" * len(row))
-        if rest:
-            self._database.execute(f"REPLACE INTO {table} VALUES ({marks})", row)
-        else:
-            self._database.execute(f"DELETE FROM {table} WHERE ({','.join(key)}) = ({marks})", row)
+    def _put(
+        self, table: str, key_columns: str, rows: Mapping[Any, Sequence[object] | None]
+    ) -> None:
+        """Deletes the rows that have nothing but a key."""
+        if kept := [(*key, *rest) for key, rest in rows.items() if rest]:
+            self._database.executemany(f"REPLACE INTO {table} VALUES ({_marks(kept)})", kept)
+        if gone := [key for key, rest in rows.items() if not rest]:
+            where = f"({key_columns}) = ({_marks(gone)})"
+            self._database.executemany(f"DELETE FROM {table} WHERE {where}", gone)
 
     def _create(self) -> None:
         """Under another name first, so that a file of this name is never half made."""
@@ -142,3 +142,15 @@ class SqliteStore:
         for kind, key, value in database.execute("SELECT * FROM heard"):
             state.heard.setdefault(kind, {})[key] = HEARD[kind].decode(json.loads(value))
         return state
+
+
+def _marks(rows: Sequence[Sequence[object]]) -> str:
+    return ",".join("?" * len(rows[0]))
+
+
+def _as_json(encode: Callable[[Any], object], value: object) -> list[str]:
+    return [json.dumps(encode(value))] if value else []
+
+
+def _encode_all(advertisements: list[Advertisement]) -> object:
+    return [*map(encode_advertisement, advertisements)]

@@ -110,7 +110,7 @@ class Bench:
             self.switch[write.slot] = write.value
 
     def show(self, what):
-        return views.VIEWS[what](self.edge, None)
+        return views.snapshot(what, self.edge)
 
     def reasons(self):
         return {row["remote_site"]: row["reason"] for row in self.show("pseudowires")}

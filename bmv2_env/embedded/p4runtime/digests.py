@@ -43,12 +43,12 @@ class Digests:
             raise StatusError(StatusCode.ALREADY_EXISTS, "the digest is configured")
         if kind == DELETE:
             del self._configured[number]
-            self._queues[number].configure(None)
+            self._queues[number].configure(None, self._clock())
             return
         self._configured[number] = entry.SerializeToString()
         given = entry.config
         config = DigestConfig(given.max_list_size, given.max_timeout_ns, given.ack_timeout_ns)
-        self._queues[number].configure(config)
+        self._queues[number].configure(config, self._clock())
 
     def read(self, wanted: p4r.DigestEntry) -> Iterator[p4r.Entity]:
         if not wanted.digest_id:

@@ -35,12 +35,14 @@ class DigestQueue:
         self._suppressed: set[Sample] = set()
         self._unacknowledged: dict[int, tuple[float, list[Sample]]] = {}
 
-    def configure(self, config: DigestConfig | None) -> None:
+    def configure(self, config: DigestConfig | None, now: float) -> None:
         self._config = config
         if config is None:
             for held in (self._buffer, self._list, self._suppressed, self._unacknowledged):
                 held.clear()
             self._buffer_due = self._list_due = math.inf
+        elif len(self._buffer) >= (config.max_list_size or DEFAULT_BUFFER_SIZE):
+            self._hand_on(config, now)
 
     def add(self, sample: Sample, now: float) -> None:
         config = self._config

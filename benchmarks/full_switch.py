@@ -1,0 +1,97 @@
+"""The real daemon, started against a switch that is full."""
+
+import time
+from collections import Counter
+from pathlib import Path
+
+from benchmarks.carrier import MACS_PER_SERVICE, REMOTE_SITES, route
+from benchmarks.daemon import Daemon, daemon
+from benchmarks.feeder import END_OF_RIB, HOLD_TIME, announcements, withdrawals
+from benchmarks.result import Result
+
+MOST_MEGABYTES = 1000
+PROMPT = 0.25  # seconds
+LATE = HOLD_TIME / 2  # they are due every third of it
+
+
+def measure(path: Path, services: int, updates: bytes) -> list[Result]:
+    pseudowires, macs = services * len(REMOTE_SITES), services * MACS_PER_SERVICE
+    start = time.monotonic()
+    with daemon(path) as pe:
+        pe.feeder.send(updates + END_OF_RIB)
+        found = pe.rest_with(pseudowires)
+        seconds = time.monotonic() - start
+        is_whole = (found["pseudowires_up"], found["macs"]) == (pseudowires, macs)
+        results = [
+            Result(
+                "restart",
+                f"{found['pseudowires_up']:,} pseudowires and {found['macs']:,} MACs adopted "
+                f"after {seconds:.1f} s, with {found['writes']} writes",
+                "all adopted, with no rewrites",
+                is_whole and found["writes"] == 0,
+                seconds / services,
+            ),
+            _show(pe, services),
+            _past_the_limit(pe, services),
+            _loss_of_a_pe(pe, services),
+        ]
+        megabytes, silence = pe.megabytes(peak=True), pe.feeder.longest_silence
+        return [
+            *results,
+            Result(
+                "memory",
+                f"{megabytes:,.0f} MB at the peak of all that",
+                "under 1 GB",
+                is_whole and megabytes < MOST_MEGABYTES,
+                megabytes / services,
+            ),
+            Result(
+                "keepalives",
+                f"at most {silence:.2f} s apart through all that",
+                f"never late at a hold time of {HOLD_TIME} s",
+                pe.feeder.is_up and silence < LATE,
+            ),
+        ]
+
+
+def _show(pe: Daemon, services: int) -> Result:
+    seconds = []
+    for what in ("summary", "macs"):
+        start = time.monotonic()
+        pe.show(what)
+        seconds.append(time.monotonic() - start)
+    summary, macs = seconds
+    figures = f"summary in {summary * 1000:.0f} ms, and every MAC in {macs:.1f} s"
+    return Result("show", figures, "a prompt summary", summary < PROMPT, macs / services)
+
+
+def _past_the_limit(pe: Daemon, services: int) -> Result:
+    """At full size, one more PE in every service is more than the label table holds."""
+    site, before = REMOTE_SITES.stop, services * len(REMOTE_SITES)
+    more = [route(service, site) for service in range(services)]
+    pe.feeder.send(announcements(more))
+    pe.rest_with(before + services)
+    rows = pe.show("pseudowires")
+    kept = sum(row["state"] == "up" for row in rows if row["remote_site"] != site)
+    reasons = Counter(row["reason"] for row in rows if row["reason"])
+    pe.feeder.send(withdrawals(more))
+    pe.rest_with(before)
+    down = f"{reasons.total():,} of {services:,} new ones are down"
+    why = f" ({reasons.most_common(1)[0][0]})" if reasons else ""
+    return Result(
+        "past the limit",
+        f"{kept:,} pseudowires stay up; {down}{why}",
+        "the excess is refused, and the rest stay up",
+        kept == before and bool(reasons),
+    )
+
+
+def _loss_of_a_pe(pe: Daemon, services: int) -> Result:
+    lost = withdrawals(route(service, REMOTE_SITES[-1]) for service in range(services))
+    before, start = pe.show("summary"), time.monotonic()
+    pe.feeder.send(lost)
+    after = pe.rest_with(before["routes"] - services)
+    seconds = time.monotonic() - start
+    pseudowires, macs = (before[each] - after[each] for each in ("pseudowires_up", "macs"))
+    figures = f"{pseudowires:,} pseudowires and {macs:,} MACs torn down in {seconds:.1f} s"
+    return Result("loss of a PE", figures, unit_cost=seconds / services)

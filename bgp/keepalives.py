@@ -1,0 +1,64 @@
+"""Sends a connection's KEEPALIVEs from a thread, so that a busy event loop cannot delay them."""
+
+import asyncio
+import os
+import threading
+import time
+from contextlib import suppress
+
+from bgp.timers import keepalive_interval
+from bgp.wire.framing import MessageType, frame
+
+KEEPALIVE = frame(MessageType.KEEPALIVE)
+LONGEST_STALL = 30.0
+"""A loop that has not turned for this long is hung, and the peer had better find that out."""
+
+
+class KeepaliveWriter:
+    """Everything else is written through it too, so that no message is cut in two."""
+
+    def __init__(self, transport: asyncio.Transport) -> None:
+        self._transport = transport
+        self._loop = asyncio.get_running_loop()
+        self._lock = threading.Lock()
+        self._unsent = b""  # the rest of a KEEPALIVE that the socket took part of
+        self._stopped = threading.Event()
+        self._asked_at: float | None = None  # for a sign of life that the loop has yet to give
+
+    def write(self, messages: bytes) -> None:
+        with self._lock:
+            unsent, self._unsent = self._unsent, b""
+            self._transport.write(unsent + messages)
+
+    def start(self, hold_time: float) -> None:
+        self.stop()
+        self._stopped = stopped = threading.Event()
+        threading.Thread(target=self._run, args=(hold_time, stopped), daemon=True).start()
+
+    def stop(self) -> None:
+        """Call before the socket is closed, since its number may then be reused."""
+        with self._lock:
+            self._stopped.set()
+
+    def _run(self, hold_time: float, stopped: threading.Event) -> None:
+        while not stopped.wait(keepalive_interval(hold_time)):
+            with self._lock:
+                if stopped.is_set() or self._loop.is_closed():
+                    return
+                # With a backlog, the peer already has plenty to read.
+                if self._loop_is_alive() and not self._transport.get_write_buffer_size():
+                    self._send()
+
+    def _loop_is_alive(self) -> bool:
+        now, asked_at = time.monotonic(), self._asked_at
+        if asked_at is None:
+            self._asked_at = asked_at = now
+            with suppress(RuntimeError):  # it has just closed
+                self._loop.call_soon_threadsafe(setattr, self, "_asked_at", None)
+        return now - asked_at < LONGEST_STALL
+
+    def _send(self) -> None:
+        message = self._unsent or KEEPALIVE
+        with suppress(OSError):  # the loop finds out for itself
+            sent = os.write(self._transport.get_extra_info("socket").fileno(), message)
+            self._unsent = message[sent:]
