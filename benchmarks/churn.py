@@ -13,9 +13,8 @@ from benchmarks.feeder import END_OF_RIB, announcements, withdrawals
 from benchmarks.isolation import report, results_of
 from benchmarks.learning import customer_port, frame_from
 from benchmarks.result import Result
-from benchmarks.rig import CUSTOMER, SWITCH_PORT, bmv2
+from benchmarks.rig import bmv2, connect_customer
 from bgp import Route
-from bmv2_env.veth import create_pair
 
 SECONDS = 1800
 SAMPLES = 6
@@ -53,7 +52,7 @@ def _churn(pe: Daemon, customer: socket.socket, services: int, seconds: int) -> 
 def _run(share: float, directory: Path) -> Result:
     services, seconds = round(SERVICES * share), round(SECONDS * share)
     routes = all_routes(services)
-    create_pair(SWITCH_PORT, CUSTOMER)
+    connect_customer()
     config = write_config(directory, services, mac_aging=MAC_AGING)
     with bmv2(), daemon(config) as pe, customer_port() as customer:
         pe.feeder.send(announcements(routes) + END_OF_RIB)

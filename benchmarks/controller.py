@@ -1,13 +1,13 @@
 """The controller on real bmv2. The work is done by `scenario`, in a network namespace."""
 
 from collections.abc import Iterator
-from functools import cache
 from pathlib import Path
 
 from benchmarks.carrier import MACS_PER_SERVICE, SERVICES
 from benchmarks.isolation import results_of
 from benchmarks.result import Result
 from bmv2_env.errors import LabError
+from p4src import bmv2_json
 from p4src.build.bmv2 import build_bmv2
 from p4src.build.tools import BuildError
 
@@ -19,9 +19,12 @@ def measure(share: float) -> Iterator[Result]:
     return results_of("benchmarks.scenario", share, PIPELINE)
 
 
-@cache
 def _build_pipeline() -> None:
     """The one that ships has fewer MACs."""
+    built = PIPELINE / bmv2_json().name
+    if built.exists() and built.stat().st_mtime > bmv2_json().stat().st_mtime:
+        return
+    print("  compiling a pipeline with room for every MAC", flush=True)
     try:
         build_bmv2(PIPELINE, [f"MACS={SERVICES * MACS_PER_SERVICE}"])
     except BuildError as error:

@@ -1,8 +1,10 @@
 """What MAC learning costs, from real frames' digests to accepted writes."""
 
 import asyncio
+import itertools
 import socket
 import time
+from collections.abc import Sequence
 from statistics import median
 from typing import NamedTuple
 
@@ -14,6 +16,7 @@ from benchmarks.rig import CUSTOMER, Rig
 
 BURST = 20_000
 WINDOW = 500  # frames whose digests are still to come; bmv2 drops what its queues cannot hold
+SAFE_FRAME_RATE = 4000
 SINGLES = 50
 SAMPLE_REQUESTS = 40
 _SERVICES_ON_THE_PORT = 1000
@@ -22,7 +25,8 @@ _KNOWN = 0x020000000000  # the destination of every frame, so that none is flood
 
 class Burst(NamedTuple):
     macs: int
-    seconds: float
+    from_digests: float  # seconds
+    from_frames: float
 
 
 def frame_from(service: int, source: int) -> bytes:
@@ -37,34 +41,49 @@ def customer_port() -> socket.socket:
 
 
 async def burst(rig: Rig, share: float) -> Burst:
-    table, count = rig.edge.learning.table, round(BURST * share)
-    services = min(_SERVICES_ON_THE_PORT, len(rig.edge.services))
+    count, services = round(BURST * share), min(_SERVICES_ON_THE_PORT, len(rig.edge.services))
+    frames = (frame_from(n % services, _KNOWN + 1 + n) for n in itertools.count())
+    live, lead, backlog = (list(itertools.islice(frames, n)) for n in (count, 4 * WINDOW, count))
     with customer_port() as customer:
+        await _learn(rig, customer, [frame_from(service, _KNOWN) for service in range(services)])
+        from_frames = await _learn(rig, customer, live)
+        return Burst(count, await _learn(rig, customer, lead, backlog), from_frames)
 
-        async def send(frames: list[bytes]) -> float:
-            known, rig.digest_times = len(table), []
-            for sent, frame in enumerate(frames):
-                while sent - len(rig.digest_times) > WINDOW:  # noqa: ASYNC110 - no event tells
-                    await asyncio.sleep(0.001)
-                customer.send(frame)
-            return await rig.until(lambda: len(table) == known + len(frames)) - rig.digest_times[0]
 
-        await send([frame_from(service, _KNOWN) for service in range(services)])
-        return Burst(
-            count, await send([frame_from(n % services, _KNOWN + 1 + n) for n in range(count)])
-        )
+async def _learn(
+    rig: Rig, customer: socket.socket, frames: list[bytes], backlog: Sequence[bytes] = ()
+) -> float:
+    """The seconds from the first digest to the last write. With a `backlog`, the controller is held
+    while the switch makes digests of it, and the time counts from when it is let go."""
+    table = rig.edge.learning.table
+    wanted, rig.digest_times = len(table) + len(frames) + len(backlog), []
+    for sent, frame in enumerate(frames):
+        while sent - len(rig.digest_times) > WINDOW:  # noqa: ASYNC110 - no event tells
+            await asyncio.sleep(0.001)
+        customer.send(frame)
+    _send_slowly(customer, backlog)
+    let_go = time.monotonic()
+    end = await rig.until(lambda: len(table) == wanted)
+    return end - (let_go if backlog else rig.digest_times[0])
+
+
+def _send_slowly(customer: socket.socket, frames: Sequence[bytes]) -> None:
+    for first in range(0, len(frames), WINDOW):
+        for frame in frames[first : first + WINDOW]:
+            customer.send(frame)
+        time.sleep(WINDOW / SAFE_FRAME_RATE)
 
 
 def compare_burst(burst: Burst, sample: list[p4r.WriteRequest], replayed: float) -> Result:
-    ours = 2 * burst.macs / burst.seconds
+    ours, with_frames = (2 * burst.macs / each for each in (burst.from_digests, burst.from_frames))
     switch = sum(len(each.updates) for each in sample) / replayed
     return Result(
         "MAC burst",
-        f"{burst.macs:,} MACs at {ours:,.0f} writes/s, {ours / switch:.2f} of the switch's own "
-        f"{switch:,.0f}/s",
+        f"{burst.macs:,} digests at {ours:,.0f} writes/s, {ours / switch:.2f} of the switch's own "
+        f"{switch:,.0f}/s; {with_frames / switch:.2f} while it also handles their frames",
         "half the switch's rate",
         ours >= switch / 2,
-        burst.seconds / burst.macs,
+        burst.from_digests / burst.macs,
     )
 
 

@@ -13,8 +13,10 @@ from benchmarks.carrier import FIRST_PORT, SWITCH
 from benchmarks.feeder import END_OF_RIB, Feeder
 from bmv2_env.errors import LabError
 from bmv2_env.launch import choose_switch
+from bmv2_env.veth import create_pair
 from controller.config.model import Config
 from controller.daemon.driver import Driver
+from controller.daemon.garbage import collect_garbage
 from controller.daemon.peers import Peers
 from controller.daemon.preflight import preflight
 from controller.edge.edge import Edge
@@ -23,8 +25,12 @@ from controller.link.reconciler import Write
 from controller.state.sqlite import SqliteStore
 
 CUSTOMER, SWITCH_PORT = "customer", "port"  # the ends of a veth pair
-PATIENCE = 300  # seconds
+PATIENCE = 120  # seconds
 _ROOM = ("--max-mc-groups", "32768", "--max-l1-entries", "131072", "--max-l2-entries", "131072")
+
+
+def connect_customer() -> None:
+    create_pair(SWITCH_PORT, CUSTOMER, mtu=1500)  # with more, fewer frames fit bmv2's buffer
 
 
 @contextmanager
@@ -102,9 +108,10 @@ async def running(path: Path) -> AsyncIterator[tuple[Rig, list[p4r.WriteRequest]
         edge = Edge(config, peers.speaker, pipeline.room, store, time.monotonic())
         rig = Rig(config, pipeline, edge)
         with rig.recording() as requests:
-            driving = asyncio.create_task(rig.run())
-            stack.push_async_callback(asyncio.wait, [driving])
-            stack.callback(driving.cancel)
+            for work in (rig.run(), collect_garbage(lambda: rig.is_busy)):
+                task = asyncio.create_task(work)
+                stack.push_async_callback(asyncio.wait, [task])
+                stack.callback(task.cancel)
             stack.push_async_callback(peers.stop)
             await peers.run(config, rig, restarting=False)
             await rig.until(lambda: rig.last_write)

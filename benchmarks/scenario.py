@@ -10,16 +10,14 @@ from benchmarks.carrier import SERVICES, all_routes, write_config
 from benchmarks.feeder import announcements
 from benchmarks.isolation import report
 from benchmarks.replay import replay, shell_rate
-from benchmarks.rig import CUSTOMER, SWITCH_PORT, bmv2, running
-from bmv2_env.veth import create_pair
-from controller.cli.run import collect_less_often
+from benchmarks.rig import bmv2, connect_customer, running
 
 FEW_SERVICES = 80
 
 
 async def run(share: float, pipeline: Path, directory: Path) -> None:
     services, few = round(SERVICES * share), directory / "few"
-    create_pair(SWITCH_PORT, CUSTOMER)
+    connect_customer()
     few.mkdir()
     with bmv2():
         async with running(write_config(few, FEW_SERVICES, pipeline)) as (rig, _):
@@ -48,6 +46,5 @@ async def run(share: float, pipeline: Path, directory: Path) -> None:
     report([routes.one_more_site(share, few)])
 
 
-collect_less_often()
 with TemporaryDirectory(prefix="p4vpls-bench-") as scratch:
     asyncio.run(run(float(sys.argv[1]), Path(sys.argv[2]), Path(scratch)))

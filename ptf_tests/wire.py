@@ -127,11 +127,11 @@ class WireTest(BaseTest):
         self._drops = self.counters.drops()
         return count - (self._drops - drops_before)[refusal.name]
 
-    def send_unchecked(self, arriving, copies):
+    def send_unchecked(self, *arriving, copies):
         """Only waits until so many copies have come out or been dropped."""
-        port, frame = arriving
         drops_before, frames = self.counters.drops().total(), []
-        send_packet(self, self.target.number(port), frame)
+        for port, frame in arriving:
+            send_packet(self, self.target.number(port), frame)
 
         def accounted_for():
             frames.extend(self._receive(POLL))

@@ -31,11 +31,6 @@ def register(commands: Commands) -> None:
     check.set_defaults(handler=_check)
 
 
-def collect_less_often() -> None:
-    """Python's default suits a small heap. Ours is millions of objects that live for long."""
-    gc.set_threshold(50_000, 20, 10)
-
-
 def _run(arguments: argparse.Namespace) -> int:
     # Kept until the daemon can act on it, so that an early reload does not end the process.
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
@@ -45,7 +40,7 @@ def _run(arguments: argparse.Namespace) -> int:
     from controller.daemon.daemon import run_daemon
     from controller.daemon.preflight import preflight
 
-    collect_less_often()
+    gc.disable()  # the daemon chooses its own moments
     config, pipeline = preflight(arguments.config)
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     if arguments.verbose:
@@ -58,7 +53,7 @@ def _run(arguments: argparse.Namespace) -> int:
 def _check(arguments: argparse.Namespace) -> int:
     from controller.daemon.preflight import preflight
 
-    collect_less_often()
+    gc.disable()  # all that a large file makes is kept to the end
     preflight(arguments.config)
     print(f"{arguments.config}: ok")
     return 0

@@ -1,12 +1,11 @@
 """The compiler's result for a service, in the parts that work or fail together."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from controller.compiler.program import Program, Replica, Slot
 
 
-@dataclass(frozen=True, slots=True)
-class CompiledMember:
+class CompiledMember(NamedTuple):
     entries: Program
     path: tuple[Slot, ...] = ()  # the core's entries that it rests on
     replica: Replica | None = None
@@ -27,8 +26,7 @@ class CompiledMember:
         )
 
 
-@dataclass(frozen=True, slots=True)
-class CompiledService:
+class CompiledService(NamedTuple):
     program: Program
     members: dict[int, CompiledMember]  # by logical port
 

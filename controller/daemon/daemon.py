@@ -10,6 +10,7 @@ from typing import Any
 
 from controller.config.model import Config
 from controller.daemon.driver import Driver
+from controller.daemon.garbage import collect_garbage
 from controller.daemon.interfaces import InterfaceWatcher
 from controller.daemon.peers import Peers
 from controller.daemon.preflight import preflight
@@ -71,6 +72,7 @@ class _Daemon:
             await stack.enter_async_context(serve_management(config.state_dir, self._answer))
             async with asyncio.TaskGroup() as group, AsyncExitStack() as signalling:
                 tasks = [group.create_task(self._reload_on(hangup))]
+                tasks.append(group.create_task(collect_garbage(lambda: self._is_busy)))
                 if self._driver:
                     self._protocols.attach(self._driver, group)
                     signalling.push_async_callback(self._protocols.stop)
@@ -86,6 +88,10 @@ class _Daemon:
                 for task in tasks:
                     task.cancel()
         log.info("stopped; the switch keeps its entries")
+
+    @property
+    def _is_busy(self) -> bool:
+        return bool(self._driver and self._driver.is_busy)
 
     async def _reload_on(self, hangup: asyncio.Event) -> None:
         while True:

@@ -6,7 +6,7 @@ import time
 from collections.abc import Set
 from typing import Protocol
 
-from controller.compiler.program import Program, Slot, Tier
+from controller.compiler.program import Program, Slot, Table, Tier
 from controller.config.model import Config, SwitchConfig
 from controller.edge.edge import Edge
 from controller.edge.inbox import Inbox
@@ -21,6 +21,7 @@ SERVICES_PER_TURN = 100  # then BGP and the switch get the loop back
 WRITE_BACKLOG = 1000  # with more than this, the switch gets its turn first
 BURST_NEWS = 50  # in one turn of the loop
 BURST_PATIENCE = 2.0  # seconds
+REFUSAL_LOG_INTERVAL = 60.0  # for each table
 TICK = 0.1
 RECONNECT_GRACE = 0.5
 ADOPTION_PATIENCE = 3.0  # seconds to get through to the switch, before BGP is told it is lost
@@ -47,6 +48,7 @@ class Driver:
         self._at_rest = asyncio.Event()
         self._news = 0
         self._was_refused = False
+        self._quiet_until: dict[Table, float] = {}
 
     async def run(self) -> None:
         self._settle_some()
@@ -72,6 +74,11 @@ class Driver:
         self._news += 1
         self._changed.set()
         return self.edge.inbox
+
+    @property
+    def is_busy(self) -> bool:
+        edge = self.edge
+        return bool(self._news or edge.has_stale_services or edge.reconciler.pending)
 
     def send_frame(self, port: int, frame: bytes) -> None:
         self._link.send_frame(port, frame)
@@ -183,11 +190,17 @@ class Driver:
         return min(filter(None, times), default=None)
 
     def write_refused(self, slot: Slot, reason: str) -> None:
-        level = logging.DEBUG if slot.table.tier is Tier.MAC else logging.WARNING
-        log.log(level, "refused by the switch: %s", reason)
+        now = time.monotonic()
+        is_news = slot.table.tier is not Tier.MAC and now >= self._quiet_until.get(slot.table, now)
+        if is_news:
+            self._quiet_until[slot.table] = now + REFUSAL_LOG_INTERVAL
+        log.log(logging.WARNING if is_news else logging.DEBUG, "refused by the switch: %s", reason)
         self._was_refused = True
-        self.edge.write_refused(slot, reason, time.monotonic())
+        self.edge.write_refused(slot, reason, now)
 
     def batch_written(self) -> None:
         was_refused, self._was_refused = self._was_refused, False
-        self._settle_some(SERVICES_PER_TURN if was_refused else 0)
+        if was_refused or not self.edge.learning.queue:
+            self._settle_some(SERVICES_PER_TURN if was_refused else 0)
+        else:
+            self._changed.set()  # to learn more while the switch has the next batch

@@ -27,6 +27,8 @@ from controller.edge.splice import SpliceService
 from controller.edge.vpls import VplsService
 from controller.edge.vpws import VpwsService
 
+FEWEST_RETRIES = 20
+
 _KINDS: dict[type, Callable[[Any, Shared], Service]] = {
     VplsConfig: VplsService,
     VpwsConfig: VpwsService,
@@ -48,6 +50,7 @@ class Roster:
         self.stale: dict[Service, None] = {}
         self.on_trial: dict[Service, None] = {}
         self._troubled: dict[Service, None] = {}
+        self._retried: list[Service] = []
         self._electing: dict[Service, float] = {}  # until when
         self._importers: dict[RouteTarget, list[Service]] = {}
         self._on_port: dict[int, list[Service]] = {}
@@ -94,7 +97,15 @@ class Roster:
         self.mark(each for each, until in self._electing.items() if until <= now)
 
     def mark_retries(self, now: float) -> None:
-        self.mark(service for service in self._troubled if service.needs_retry(now))
+        """A few at a time and in turn, or a full switch would keep the controller busy for ever.
+        While they succeed, twice as many each time."""
+        succeeded = sum(service not in self._troubled for service in self._retried)
+        allowance = max(FEWEST_RETRIES, 2 * succeeded)
+        due = (service for service in self._troubled if service.needs_retry(now))
+        self._retried = list(islice(due, allowance))
+        for service in self._retried:
+            self._troubled[service] = self._troubled.pop(service)
+        self.mark(self._retried)
 
     def take_stale(self, limit: int | None) -> Iterator[Service]:
         for service in list(islice(self.stale, limit)):

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Set
-from dataclasses import replace
 from ipaddress import IPv4Address
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -118,7 +117,7 @@ class BaseService(ABC, Generic[C]):
             return False
         member = self.member(name)
         if member.floods_to not in self.compiled.program:
-            member = replace(member, floods_to=None)
+            member = member._replace(floods_to=None)
         return member.is_in(held)
 
     def _blame(self, slot: Slot, held: Program) -> Iterator[str]:

@@ -112,6 +112,8 @@ class Signals:
 
     def plan(self, service: str, plan: Plan) -> set[str]:
         """Returns the services that inherit a pseudowire from it."""
+        if not (service in self._plans or any(plan)):
+            return set()
         old = self._plans.pop(service, Plan())
         if any(plan):
             self._plans[service] = plan

@@ -172,6 +172,9 @@ class VplsService(BridgeService[VplsConfig]):
             n: claims for n, claims in sites.items() if not any(c.has_labels for c in claims)
         }
         old = self._site_forwarders
+        if not (old or unlabelled):
+            self.superseded_ports = []
+            return
         self._site_forwarders = {n: min(claims, key=rank).pe for n, claims in unlabelled.items()}
         replaced = {pe for site_id, pe in old.items() if self._site_forwarders.get(site_id) != pe}
         names = (str(remote) for remote in self.remotes if remote.pe in replaced)

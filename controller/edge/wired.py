@@ -29,6 +29,7 @@ from ldp import Mapping as LdpMapping
 from ldp import PseudowireState, PwStatus
 
 Wanted = Mapping[WireKey, WireTerms | Fault]  # with a fault, it is shown but not offered
+NO_PLAN = Plan()
 
 
 class WiredService(BaseService[C]):
@@ -91,6 +92,8 @@ class WiredService(BaseService[C]):
         peers: Iterable[Peer] = (),
     ) -> Plan:
         """A status tells only of faults here, or the two ends would hold each other down."""
+        if not (self.wires or claims or refusals or peers or self.wanted_keys):
+            return NO_PLAN
         offers = {
             wire.key: offer
             for wire in self.wires

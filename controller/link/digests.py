@@ -1,7 +1,7 @@
 """The switch's reports of new sources: how they are asked for, and when they are acknowledged."""
 
 import asyncio
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from finsy.proto import p4r, rpc_code
 
@@ -52,12 +52,13 @@ class Digests:
         acks, self._unacknowledged = self._unacknowledged, []
         return acks
 
-    async def follow_bursts(self) -> None:
+    async def follow_bursts(self, has_backlog: Callable[[], object]) -> None:
+        """A switch that is busy with writes sends no digests, though the burst goes on."""
         while self._server.resizes_digests:
             await self._heard.wait()
             if await self._is_busy():
                 await self._resize(BURST_LIST_SIZE)
-                while await self._is_busy():
+                while await self._is_busy() or has_backlog():
                     pass
                 await self._resize(1)
 

@@ -131,7 +131,7 @@ class SwitchLink:
             self._reconciler.adopt(held)
             del held  # a copy of every table, which this frame would keep
             await digests.enable()
-            tasks.create_task(digests.follow_bursts())
+            tasks.create_task(digests.follow_bursts(lambda: self._reconciler.pending))
             tasks.create_task(self._probe(client))
             tasks.create_task(self._send_frames(client))
             await self._write(client, digests)
@@ -185,6 +185,8 @@ class SwitchLink:
                 # Carrying on could mix an old entry with new ones. Read the switch again.
                 raise LinkError(f"cannot {write.kind.value} {describe_slot(write.slot)}: {error}")
             reason = f"{write.slot.table.name}: {error}"
+            if error.code in _MAY_BE_FULL and (size := self._schema.sizes.get(write.slot.table)):
+                reason += f"; the table has room for {size:,} entries"
             if self._reconciler.rejected(write, reason):
                 self._events.write_refused(write.slot, reason)
 
@@ -225,6 +227,7 @@ class SwitchLink:
 
 
 _NOT_PRIMARY = "another controller is its primary"
+_MAY_BE_FULL = (rpc_code.UNKNOWN, rpc_code.RESOURCE_EXHAUSTED)
 _OUT_OF_STEP = (rpc_code.ALREADY_EXISTS, rpc_code.NOT_FOUND)
 
 

@@ -8,6 +8,7 @@ from controller.services.model import OWN_LABEL_SPACE, Neighbor, Path
 from controller.services.pool import Pool
 
 OWNER = ""  # in the pools, where every service has a name
+MOST_KNOWN_PATHS = 4096
 
 
 class TunnelTable:
@@ -53,6 +54,7 @@ class Core:
         next_hops = to_pes | in_transit
         ids = tunnel_ids.lease(OWNER, dict.fromkeys(next_hops, 1), now)
         self._paths = {name: self._path(each, next_hops[name]) for name, each in ids.items()}
+        self._known_paths: dict[IPAddress, Path] = {}
         self.paths = tuple(self._paths.values())
 
         labelled = (name for name, next_hop in next_hops.items() if not next_hop.l2tp)
@@ -77,11 +79,17 @@ class Core:
 
     def path_to(self, pe: IPAddress, down_ports: Set[int]) -> Path | str:
         """The tunnel with the longest match, or why there is none."""
+        if (known := self._known_paths.get(pe)) and known.core_port.port not in down_ports:
+            return known
         # No falling back to a shorter match: its labels may lead to another PE.
         if (tunnel := self._table.longest_match(pe)) is None:
             return f"no tunnel to {pe}"
         path = self.path_of(tunnel, down_ports)
-        return f"no tunnel to {pe}: {path}" if isinstance(path, str) else path
+        if isinstance(path, str):
+            return f"no tunnel to {pe}: {path}"
+        if len(self._known_paths) < MOST_KNOWN_PATHS:
+            self._known_paths[pe] = path
+        return path
 
     def path_of(self, tunnel: Tunnel, down_ports: Set[int]) -> Path | str:
         if (path := self._paths.get(_tunnel_name(tunnel))) is None:

@@ -49,6 +49,8 @@ class Pool:
         `pins` gives the first number of those that must have a certain one.
         """
         self._expire(now)
+        if not (sizes or owner in self._leases):
+            return {}
         before = self._leases.pop(owner, {})
         after = {}
         for name, size in sizes.items():

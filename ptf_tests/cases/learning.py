@@ -65,3 +65,17 @@ class GroupAndZeroSourcesAreRejected(VplsTest):
                 self.expect_rejected(wire, DropCause.BAD_SOURCE)
         self.learn(LEFT, ALICE)
         self.assertEqual(self.stations(), {Station(ALICE, LEFT)})
+
+
+class BurstIsLearnedToTheLastStation(VplsTest):
+    """Digest lists grow during a burst, and a part-filled one must not be left in the switch."""
+
+    def runTest(self):
+        self.start(Vpn(LEFT, RIGHT))
+        self.learn(LEFT, ALICE)
+        macs = [f"02:00:00:01:{n // 256:02x}:{n % 256:02x}" for n in range(555)]
+        for first in range(0, len(macs), 15):
+            frames = (ethernet(mac, ALICE) for mac in macs[first : first + 15])
+            self.send_unchecked(*(self.arriving(LEFT, frame) for frame in frames), copies=15)
+        expected = {Station(mac, LEFT) for mac in (ALICE, *macs)}
+        self.wait_for_stations(lambda stations: stations == expected)

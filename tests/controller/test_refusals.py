@@ -3,8 +3,9 @@
 import pytest
 
 from controller.compiler import pipeline as p4
+from controller.edge.roster import FEWEST_RETRIES
 from tests.support.bench import Bench
-from tests.support.pe import config, route, tunnel
+from tests.support.pe import config, route, tunnel, vpls
 
 
 def limit(bench, table, size):
@@ -66,3 +67,22 @@ def test_a_refused_core_entry_downs_the_pseudowire_that_needs_it(table):
     limit(bench, table, 9)
     bench.wait(1)
     assert bench.reasons() == {2: None}
+
+
+def test_a_full_switch_is_tried_by_a_few_services_at_a_time_and_all_get_in_once_there_is_room():
+    vpns = range(1, 201)
+    services = {f"vpn{n}": vpls(n, circuits=[{"port": 2, "vlan": n}]) for n in vpns}
+    bench = Bench(config(services=services), [route(2, vpn=n, base=10 * n + 100) for n in vpns])
+    limit(bench, p4.LABEL, len(vpns))
+    bench.receive(*(route(3, vpn=n, base=10 * n + 100) for n in vpns))
+    tried = []
+    bench.refuse = lambda write: (
+        write.slot.table is p4.LABEL and not tried.append(write.slot) and "no room"
+    )
+    bench.wait(10)
+    assert len(tried) == len(set(tried)) == 10 * FEWEST_RETRIES
+    assert bench.show("summary")["pseudowires_up"] == len(vpns)
+
+    bench.refuse = lambda write: None
+    bench.wait(4)
+    assert bench.show("summary")["pseudowires_up"] == 2 * len(vpns)

@@ -79,6 +79,14 @@ def test_a_part_filled_list_waits_a_tenth_of_a_second(switch, after):
     assert senders(after(0.03)) == [[4]]
 
 
+def test_a_list_that_is_made_shorter_is_sent_at_once(switch, after):
+    configure(switch, max_list_size=100)
+    arrive(switch, 1, 2)
+    assert after(60) == []
+    switch.write(modify(digest_entry(sorter.P4INFO, max_list_size=1)))
+    assert senders(after(0)) == [[1, 2]]
+
+
 def test_a_config_of_zeros_waits_for_1024_distinct_samples(switch, after):
     configure(switch)
     for port in (1, 2):

@@ -1,0 +1,26 @@
+"""Collects cyclic garbage at quiet moments. Python would do it whenever much is being allocated,
+which is when there is no time to spare: it took a fifth of a cold start."""
+
+import asyncio
+import gc
+from collections.abc import Callable
+from itertools import count
+
+INTERVAL = 5.0  # seconds
+MOST_PUT_OFF = 6  # intervals
+ROUNDS_PER_FULL_COLLECTION = 720  # with a full switch, that takes a second or two
+
+
+async def collect_garbage(is_busy: Callable[[], object]) -> None:
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        for number in count(1):
+            for _ in range(MOST_PUT_OFF):
+                await asyncio.sleep(INTERVAL)
+                if not is_busy():
+                    break
+            gc.collect(0 if number % ROUNDS_PER_FULL_COLLECTION else 2)
+    finally:
+        if was_enabled:
+            gc.enable()
