@@ -35,6 +35,8 @@ class Daemon:
         """Its summary, once it has that many routes and nothing left to write."""
 
         def at_rest() -> dict[str, Any]:
+            if not self.feeder.is_up:
+                raise LabError(f"BGP went down: {self.show('peers')[0]['last_error']}")
             now = self.show("summary")
             is_over = (now["switch"], now["routes"], now["pending_writes"]) == ("ready", routes, 0)
             return now if is_over else {}
@@ -58,9 +60,9 @@ def daemon(config: Path) -> Iterator[Daemon]:
 
 def _wait(attempt: Callable[[], T]) -> T:
     deadline = time.monotonic() + PATIENCE
-    while time.monotonic() < deadline:
+    while (start := time.monotonic()) < deadline:
         with suppress(OSError, UserError):
             if result := attempt():
                 return result
-        time.sleep(0.2)
+        time.sleep(min(max(0.1, 5 * (time.monotonic() - start)), 1))  # asking is work for it too
     raise LabError("the controller never came to rest")

@@ -1,5 +1,7 @@
 """The real daemon, started against a switch that is full."""
 
+import subprocess
+import sys
 import time
 from collections import Counter
 from pathlib import Path
@@ -10,7 +12,7 @@ from benchmarks.feeder import END_OF_RIB, HOLD_TIME, announcements, withdrawals
 from benchmarks.result import Result
 
 MOST_MEGABYTES = 1000
-PROMPT = 0.25  # seconds
+PROMPT = 1.0  # seconds, for the whole command
 LATE = HOLD_TIME / 2  # they are due every third of it
 
 
@@ -58,7 +60,8 @@ def _show(pe: Daemon, services: int) -> Result:
     seconds = []
     for what in ("summary", "macs"):
         start = time.monotonic()
-        pe.show(what)
+        command = [sys.executable, "-m", "controller", "show", what, "-c", str(pe.config)]
+        subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
         seconds.append(time.monotonic() - start)
     summary, macs = seconds
     figures = f"summary in {summary * 1000:.0f} ms, and every MAC in {macs:.1f} s"

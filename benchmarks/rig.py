@@ -61,8 +61,9 @@ class Rig(Driver):
         schema, encode = self.pipeline.schema, self.pipeline.schema.encode
 
         def record(writes: Iterable[Write]) -> p4r.WriteRequest:
-            requests.append(encode(writes))
-            return requests[-1]
+            if (request := encode(writes)).updates:
+                requests.append(request)
+            return request
 
         vars(schema)["encode"] = record
         try:

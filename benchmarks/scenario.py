@@ -2,6 +2,8 @@
 
 import asyncio
 import sys
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -34,7 +36,9 @@ async def run(share: float, pipeline: Path, directory: Path) -> None:
             burst = await learning.burst(rig, share)
             report([await learning.singles(rig)])
             mac_entries = await learning.fill(rig)
-        report(await asyncio.to_thread(full_switch.measure, path, services, updates))
+        # Apart, as pauses of this process would pass for the daemon's, and end its session.
+        with ProcessPoolExecutor(1, get_context("spawn")) as apart:
+            report(apart.submit(full_switch.measure, path, services, updates).result())
 
     with bmv2():
         _, replayed, macs_replayed = await replay(rig.pipeline, circuits, writes, mac_entries)
@@ -46,5 +50,6 @@ async def run(share: float, pipeline: Path, directory: Path) -> None:
     report([routes.one_more_site(share, few)])
 
 
-with TemporaryDirectory(prefix="p4vpls-bench-") as scratch:
-    asyncio.run(run(float(sys.argv[1]), Path(sys.argv[2]), Path(scratch)))
+if __name__ == "__main__":
+    with TemporaryDirectory(prefix="p4vpls-bench-") as scratch:
+        asyncio.run(run(float(sys.argv[1]), Path(sys.argv[2]), Path(scratch)))

@@ -21,4 +21,6 @@ def format_cell(value: object) -> str:
     if isinstance(value, list):
         return ", ".join(map(format_cell, value))
     # Some text comes from peers and switches, and must not drive the terminal.
-    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in str(value))
+    if (text := str(value)).isprintable():
+        return text
+    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)

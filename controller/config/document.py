@@ -58,8 +58,11 @@ def is_null(node: Node) -> bool:
     return isinstance(node, ScalarNode) and not node.quoted and node.text in _NULLS
 
 
-def read_document(path: Path, problems: Problems) -> Node:
+def read_document(path: Path, problems: Problems, last_key: str | None = None) -> Node:
+    """With `last_key`, it may leave out whatever follows that top-level key."""
     text = _read_text(path, problems)
+    if last_key and (found := re.search(rf"^{last_key}:.*\n(?=\w)", text, re.MULTILINE)):
+        text = text[: found.end()]
     composer = _Composer(yaml.parse(text, Loader=_LOADER), problems)
     try:
         return composer.document()

@@ -1,6 +1,7 @@
 """From a file to a checked `Config`."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -52,11 +53,12 @@ def refuse_at(path: Path, causes: Iterable[tuple[KeyPath, str]]) -> ConfigError:
 
 def load_state_dir(path: Path) -> Path:
     """That key alone, so that a running controller can be reached while its file is wrong."""
-    document = read_document(path, Problems(path))
-    if isinstance(document, MapNode):
-        pairs = [pair for pair in document.pairs if pair[0].text.strip().lower() == "state_dir"]
+    with suppress(ConfigError):
+        document = read_document(path, Problems(path), last_key="state_dir")
+        pairs = document.pairs if isinstance(document, MapNode) else []
+        values = [value for key, value in pairs if key.text.strip().lower() == "state_dir"]
         field = CONFIG.required["state_dir"]
-        if len(pairs) == 1 and (state_dir := field.read(pairs[0][1], "", Problems(path))):
+        if len(values) == 1 and (state_dir := field.read(values[0], "", Problems(path))):
             return Path(path.parent.resolve(), state_dir)
     return load_config(path).state_dir
 

@@ -17,8 +17,8 @@ from controller.services.homing import Peering
 
 log = logging.getLogger(__name__)
 
-SERVICES_PER_TURN = 100  # then BGP and the switch get the loop back
-WRITE_BACKLOG = 1000  # with more than this, the switch gets its turn first
+SERVICES_PER_TURN = 150  # then BGP and the switch get the loop back
+WRITE_BACKLOG = 2000  # with more than this, the switch gets its turn first
 BURST_NEWS = 50  # in one turn of the loop
 BURST_PATIENCE = 2.0  # seconds
 REFUSAL_LOG_INTERVAL = 60.0  # for each table
@@ -78,7 +78,8 @@ class Driver:
     @property
     def is_busy(self) -> bool:
         edge = self.edge
-        return bool(self._news or edge.has_stale_services or edge.reconciler.pending)
+        work = self._news or edge.has_stale_services or edge.reconciler.pending
+        return bool(work or edge.switch_fault)
 
     def send_frame(self, port: int, frame: bytes) -> None:
         self._link.send_frame(port, frame)

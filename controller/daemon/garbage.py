@@ -7,8 +7,9 @@ from collections.abc import Callable
 from itertools import count
 
 INTERVAL = 5.0  # seconds
-MOST_PUT_OFF = 6  # intervals
-ROUNDS_PER_FULL_COLLECTION = 720  # with a full switch, that takes a second or two
+MOST_PUT_OFF = 12  # intervals
+MOST_TO_SEARCH = 1_000_000  # objects
+ROUNDS_PER_FULL_COLLECTION = 720  # with a full switch, that takes about a second
 
 
 async def collect_garbage(is_busy: Callable[[], object]) -> None:
@@ -20,6 +21,8 @@ async def collect_garbage(is_busy: Callable[[], object]) -> None:
                 await asyncio.sleep(INTERVAL)
                 if not is_busy():
                     break
+            if number == 1 and gc.get_count()[0] > MOST_TO_SEARCH:
+                gc.freeze()  # a full switch has been adopted, and a search would hold up BGP
             gc.collect(0 if number % ROUNDS_PER_FULL_COLLECTION else 2)
     finally:
         if was_enabled:

@@ -2,14 +2,14 @@
 
 from collections.abc import Set
 
-from controller.compiler.program import Slot
+from controller.compiler.program import Program, Slot
 from controller.edge.bridge import Bridge
 from controller.link.reconciler import Reconciler
 from controller.macs.queue import DigestQueue, Source
 from controller.macs.table import MacTable, Policy
 from ldp import MacWithdrawal
 
-BACKLOG = 2000  # writes; digests wait beyond this, where they can be served fairly
+BACKLOG = 4000  # writes; digests wait beyond this, where they can be served fairly
 
 
 class Learning:
@@ -32,6 +32,19 @@ class Learning:
     def learn(self, source: Source, now: float) -> None:
         vsi, vlan, mac, logical_port = source
         self._reconciler.apply(self.table.learn(vsi, vlan, mac, logical_port, now))
+
+    def adopt(self, sources: list[Source], held: Program, now: float) -> None:
+        """Learns, and uses up, sources that were found in the switch. The reconciler must adopt
+        `held` next. Each entry's copy there is let go at once, as two of each would not fit."""
+        sources.reverse()
+        while sources:
+            vsi, vlan, mac, logical_port = sources.pop()
+            for slot, value in self.table.learn(vsi, vlan, mac, logical_port, now):
+                if value is not None and held.get(slot) == value:
+                    del held[slot]
+                    held[slot] = self._reconciler.wanted[slot] = value
+                else:
+                    self._reconciler.apply([(slot, value)])
 
     def source_idle(self, source: Source) -> None:
         self._reconciler.apply(self.table.expire(*source))

@@ -38,9 +38,8 @@ def adopt_switch(edge: Edge, held: Program, now: float) -> bool:
         for name, port in service.logical_ports.items()
         if service.is_programmed(name, held)
     }
-    for table, key in held:
-        if table is p4.SOURCE_MAC and (key[0], key[3]) in programmed:
-            edge.learning.learn(key, now)
+    sources = [k for table, k in held if table is p4.SOURCE_MAC and (k[0], k[3]) in programmed]
+    edge.learning.adopt(sources, held, now)
     # A PE that only stands by has no member programmed, and has lost nothing.
     wanted = edge.reconciler.wanted
     return bool(programmed or edge.border.kept.restored) or (bool(wanted) and wanted == held)

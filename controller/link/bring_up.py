@@ -2,12 +2,12 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from finsy.proto import U128, rpc_code
 
 from controller.compiler import pipeline as p4
-from controller.compiler.program import Program
+from controller.compiler.program import Program, Slot
 from controller.link.client import CALL_TIMEOUT, Client, LinkError
 from controller.link.pipeline import Pipeline
 from controller.link.reconciler import Kind, Write
@@ -54,11 +54,15 @@ async def _delete_groups(client: Client, schema: Schema) -> None:
         raise LinkError(f"cannot delete the old flood groups: {next(iter(errors.values()))}")
 
 
-async def read_program(client: Client, schema: Schema) -> Program:
-    tables = (*p4.ACTIONS, p4.FLOOD_GROUP)
-    return dict(
-        [schema.decode(e) for each in tables async for e in client.read(schema.wildcard(each))]
-    )
+async def read_program(client: Client, schema: Schema, known: Iterable[Slot] = ()) -> Program:
+    """Slots that are `known` are used as they are, so that a full switch's are not held twice."""
+    held: Program = {}
+    shared = {slot: slot for slot in known}
+    for table in (*p4.ACTIONS, p4.FLOOD_GROUP):
+        async for entity in client.read(schema.wildcard(table)):
+            slot, value = schema.decode(entity)
+            held[shared.get(slot, slot)] = value
+    return held
 
 
 def assume_timeouts(held: Program, wanted: Program) -> None:

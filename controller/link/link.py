@@ -25,7 +25,8 @@ from controller.link.tls import explain_failure
 
 log = logging.getLogger(__name__)
 
-BATCH_SIZE = 1000
+BATCH_SIZE = 2000
+REQUEST_SIZE = 500
 FRAME_BACKLOG = 1000
 PROBE_INTERVAL = 1.0
 FIRST_RETRY, LAST_RETRY = 0.05, 1.0
@@ -120,7 +121,7 @@ class SwitchLink:
                 async with asyncio.timeout(CALL_TIMEOUT):
                     self._ports_are_up(await anext(states))
                 tasks.create_task(self._follow_ports(states))
-            held = await bring_up.read_program(client, self._schema)
+            held = await bring_up.read_program(client, self._schema, wanted)
             self._events.switch_read(held)
             if not server.idle_timeout:
                 bring_up.assume_timeouts(held, wanted)
@@ -173,7 +174,18 @@ class SwitchLink:
     async def _send(self, client: Client, batch: list[Write]) -> dict[int, UpdateError]:
         if batch[0].slot.table is p4.FLOOD_GROUP and not self._config.server.atomic_groups:
             return await write_with_room(client, self._schema, batch, self._reconciler.held)
-        return await client.write(self._schema.encode(batch))
+        # Each request is encoded while the switch has the one before.
+        errors: dict[int, UpdateError] = {}
+        request = self._schema.encode(batch[:REQUEST_SIZE])
+        for first in range(0, len(batch), REQUEST_SIZE):
+            following = batch[first + REQUEST_SIZE : first + 2 * REQUEST_SIZE]
+            refused, request = await asyncio.gather(client.write(request), self._encode(following))
+            errors |= {first + index: error for index, error in refused.items()}
+        return errors
+
+    async def _encode(self, writes: list[Write]) -> p4r.WriteRequest:
+        await asyncio.sleep(0)  # the call that was made just now starts on this turn
+        return self._schema.encode(writes)
 
     def _report(self, batch: list[Write], errors: dict[int, UpdateError]) -> None:
         for index, write in enumerate(batch):

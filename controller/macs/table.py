@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from controller.compiler import pipeline as p4
-from controller.compiler.program import Action, Change
+from controller.compiler.program import Action, Change, Slot
 from controller.config.service_model import FlapDamping
 from controller.macs.damping import Damper
 
@@ -41,6 +41,7 @@ class _Port:
 
 @dataclass(slots=True)
 class _Bridge:
+    vsi: int  # one object for all its stations, where each digest has its own
     policy: Policy
     known: Action
     ports: dict[int, _Port] = field(default_factory=dict)
@@ -65,7 +66,7 @@ class MacTable:
     def configure(self, vsi: int, policy: Policy, limits: Mapping[int, int | None]) -> list[Change]:
         """Says how a VSI learns from now on, and on which logical ports. Flushes the others."""
         known = p4.KNOWN_SOURCE(idle_timeout=policy.aging)
-        bridge = self._bridges.setdefault(vsi, _Bridge(Policy(policy.qualified), known))
+        bridge = self._bridges.setdefault(vsi, _Bridge(vsi, Policy(policy.qualified), known))
         changes: list[Change] = []
         for number in list(bridge.ports):
             if number not in limits or policy.qualified != bridge.policy.qualified:
@@ -94,7 +95,7 @@ class MacTable:
         bridge = self._bridges.get(vsi)
         if bridge is None or (port := bridge.ports.get(logical_port)) is None:
             return []
-        policy, station = bridge.policy, (vsi, vlan, mac)
+        policy, station = bridge.policy, (bridge.vsi, vlan, mac)
         previous = self._stations.get(station)
         if port is previous or (vlan and not policy.qualified) or (vlan, mac) in policy.static:
             return []
@@ -112,8 +113,8 @@ class MacTable:
             changes.append((p4.SOURCE_MAC(*station, previous.logical_port), None))
         self._stations[station] = port
         port.stations.add(station)
-        changes.append((p4.SOURCE_MAC(*station, logical_port), bridge.known))
-        changes.append((p4.DESTINATION_MAC(*station), port.forward))
+        changes.append((p4.SOURCE_MAC(*station, port.logical_port), bridge.known))
+        changes.append((Slot(p4.DESTINATION_MAC, station), port.forward))
         return changes
 
     def expire(self, vsi: int, vlan: int, mac: int, logical_port: int) -> list[Change]:
