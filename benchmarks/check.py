@@ -15,7 +15,7 @@ A_FEW_SECONDS = 5
 
 def measure(share: float) -> Iterator[Result]:
     services = round(SERVICES * share)
-    start_up, seconds = _check(1), _check(services)
+    start_up, seconds = (min(_check(each) for _ in range(3)) for each in (1, services))
     yield Result(
         "check",
         f"{services:,} services in {seconds:.2f} s, of which {start_up:.2f} s is start-up",

@@ -23,6 +23,7 @@ def measure(path: Path, services: int, updates: bytes) -> list[Result]:
         pe.feeder.send(updates + END_OF_RIB)
         found = pe.rest_with(pseudowires)
         seconds = time.monotonic() - start
+        adopted_in = pe.megabytes(peak=True)
         is_whole = (found["pseudowires_up"], found["macs"]) == (pseudowires, macs)
         results = [
             Result(
@@ -42,7 +43,7 @@ def measure(path: Path, services: int, updates: bytes) -> list[Result]:
             *results,
             Result(
                 "memory",
-                f"{megabytes:,.0f} MB at the peak of all that",
+                f"at most {adopted_in:,.0f} MB in the restart, and {megabytes:,.0f} MB in all that",
                 "under 1 GB",
                 is_whole and megabytes < MOST_MEGABYTES,
                 megabytes / services,

@@ -61,9 +61,8 @@ class Rig(Driver):
         schema, encode = self.pipeline.schema, self.pipeline.schema.encode
 
         def record(writes: Iterable[Write]) -> p4r.WriteRequest:
-            if (request := encode(writes)).updates:
-                requests.append(request)
-            return request
+            requests.append(encode(writes))
+            return requests[-1]
 
         vars(schema)["encode"] = record
         try:

@@ -21,13 +21,20 @@ class Learning:
     def source_seen(self, source: Source, now: float) -> None:
         if self.queue or self._reconciler.pending >= BACKLOG:
             self.queue.add(source)
-            self.drain(now)
         else:
             self.learn(source, now)
 
     def drain(self, now: float) -> None:
-        while self.queue and self._reconciler.pending < BACKLOG:
-            self.learn(self.queue.take(), now)
+        while self.queue and (room := BACKLOG - self._reconciler.pending) > 0:
+            sources = [self.queue.take() for _ in range(min(len(self.queue), 1 + room // 2))]
+            learn = self.table.learn
+            self._reconciler.apply(
+                [
+                    change
+                    for vsi, vlan, mac, port in sources
+                    for change in learn(vsi, vlan, mac, port, now)
+                ]
+            )
 
     def learn(self, source: Source, now: float) -> None:
         vsi, vlan, mac, logical_port = source

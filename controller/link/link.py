@@ -105,7 +105,7 @@ class SwitchLink:
             async with aclosing(client):
                 await self._serve(client)
         except* (LinkError, grpc.aio.AioRpcError, TimeoutError) as errors:
-            reason = _explain(errors.exceptions[0], config)
+            reason = _explain(errors, config)
         return reason
 
     async def _serve(self, client: Client) -> None:
@@ -130,7 +130,6 @@ class SwitchLink:
                     poll_for_idle_sources(client, self._schema, wanted, shortest, self._idle)
                 )
             self._reconciler.adopt(held)
-            del held  # a copy of every table, which this frame would keep
             await digests.enable()
             tasks.create_task(digests.follow_bursts(lambda: self._reconciler.pending))
             tasks.create_task(self._probe(client))
@@ -174,18 +173,18 @@ class SwitchLink:
     async def _send(self, client: Client, batch: list[Write]) -> dict[int, UpdateError]:
         if batch[0].slot.table is p4.FLOOD_GROUP and not self._config.server.atomic_groups:
             return await write_with_room(client, self._schema, batch, self._reconciler.held)
-        # Each request is encoded while the switch has the one before.
         errors: dict[int, UpdateError] = {}
-        request = self._schema.encode(batch[:REQUEST_SIZE])
-        for first in range(0, len(batch), REQUEST_SIZE):
-            following = batch[first + REQUEST_SIZE : first + 2 * REQUEST_SIZE]
-            refused, request = await asyncio.gather(client.write(request), self._encode(following))
-            errors |= {first + index: error for index, error in refused.items()}
-        return errors
 
-    async def _encode(self, writes: list[Write]) -> p4r.WriteRequest:
-        await asyncio.sleep(0)  # the call that was made just now starts on this turn
-        return self._schema.encode(writes)
+        async def write(first: int) -> None:
+            refused = await client.write(self._schema.encode(batch[first : first + REQUEST_SIZE]))
+            errors.update({first + index: error for index, error in refused.items()})
+
+        # The switch starts on one request while the next is encoded. Their order is of no matter.
+        async with asyncio.TaskGroup() as requests:
+            for first in range(0, len(batch), REQUEST_SIZE):
+                requests.create_task(write(first))
+                await asyncio.sleep(0)
+        return errors
 
     def _report(self, batch: list[Write], errors: dict[int, UpdateError]) -> None:
         for index, write in enumerate(batch):
@@ -244,6 +243,8 @@ _OUT_OF_STEP = (rpc_code.ALREADY_EXISTS, rpc_code.NOT_FOUND)
 
 
 def _explain(error: BaseException, config: SwitchConfig) -> str:
+    while isinstance(error, BaseExceptionGroup):
+        error = error.exceptions[0]
     if isinstance(error, LinkError):
         return str(error)
     if not isinstance(error, grpc.aio.AioRpcError):

@@ -7,7 +7,7 @@ a missing entry can lose a frame but cannot hand it to another customer.
 
 from collections.abc import Iterable, Mapping
 from enum import StrEnum
-from itertools import chain, islice
+from itertools import islice
 from typing import NamedTuple
 
 from controller.compiler.program import Action, ActionType, Change, Program, Slot, Tier, Value
@@ -112,13 +112,10 @@ class Reconciler:
         self._in_flight.clear()
         for queue in self._queues.values():
             queue.clear()
-        # Made of the wanted entries where they agree, so that one copy is kept and not two.
-        self.held = {slot: value for slot, value in self.wanted.items() if held.get(slot) == value}
-        if len(self.held) < max(len(held), len(self.wanted)):
-            differing = [slot for slot in chain(self.wanted, held) if slot not in self.held]
-            self.held |= {slot: held[slot] for slot in differing if slot in held}
-            for slot in differing:
-                self._plan(slot)
+        self.held, wanted = held, self.wanted
+        differing = [slot for slot, value in wanted.items() if held.get(slot) != value]
+        for slot in (*differing, *(slot for slot in held if slot not in wanted)):
+            self._plan(slot)
 
     def retry_refused(self) -> None:
         refused, self.refused = self.refused, {}

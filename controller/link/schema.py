@@ -19,6 +19,8 @@ _UPDATE_TYPES = {
     Kind.MODIFY: p4r.Update.MODIFY,
     Kind.DELETE: p4r.Update.DELETE,
 }
+# A VSI or logical port is in the key of each of its MACs, and one object will do for them all.
+_shared_number = lru_cache(maxsize=4096)(int.from_bytes)
 _SHORTEST = tuple((bits + 7) // 8 or 1 for bits in range(129))  # bytes, by a value's bit length
 
 
@@ -158,7 +160,7 @@ class Schema:
     def decode_key(self, entry: p4r.TableEntry) -> Slot:
         # As integers, since servers differ in how they pad.
         table = self._tables_by_id[entry.table_id]
-        values = {match.field_id: int.from_bytes(match.exact.value) for match in entry.match}
+        values = {match.field_id: _shared_number(match.exact.value) for match in entry.match}
         return table(*map(values.__getitem__, self._tables[table].fields))
 
     def _decode_action(self, entry: p4r.TableEntry) -> Action:

@@ -18,7 +18,8 @@ class DigestQueue:
         return self._length
 
     def add(self, source: Source) -> None:
-        sources = self._waiting.setdefault(source[0], OrderedDict())
+        if (sources := self._waiting.get(source[0])) is None:
+            sources = self._waiting[source[0]] = OrderedDict()
         if source in sources:
             sources.move_to_end(source)  # of two ports, the later one must win
         elif self._length < SHARED_ROOM or len(sources) < RESERVED_PER_VSI:

@@ -36,7 +36,7 @@ class _Port:
     logical_port: int
     forward: Action
     limit: int | None = None
-    stations: set[Station] = field(default_factory=set)
+    stations: dict[Station, None] = field(default_factory=dict)  # half the size of a set
 
 
 @dataclass(slots=True)
@@ -109,10 +109,10 @@ class MacTable:
                 return []
             bridge.count += 1
         else:
-            previous.stations.remove(station)
+            del previous.stations[station]
             changes.append((p4.SOURCE_MAC(*station, previous.logical_port), None))
         self._stations[station] = port
-        port.stations.add(station)
+        port.stations[station] = None
         changes.append((p4.SOURCE_MAC(*station, port.logical_port), bridge.known))
         changes.append((Slot(p4.DESTINATION_MAC, station), port.forward))
         return changes
@@ -130,7 +130,7 @@ class MacTable:
         port = self._stations.pop(station, None)
         if port is None:
             return []
-        port.stations.remove(station)
+        del port.stations[station]
         self._bridges[station[0]].count -= 1
         return [
             (p4.SOURCE_MAC(*station, port.logical_port), None),
