@@ -3,32 +3,34 @@
 import subprocess
 import sys
 import time
+import timeit
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.carrier import SERVICES, write_config
 from benchmarks.result import Result
+from controller.config import load_config
 
 A_FEW_SECONDS = 5
 
 
 def measure(share: float) -> Iterator[Result]:
     services = round(SERVICES * share)
-    start_up, seconds = (min(_check(each) for _ in range(3)) for each in (1, services))
+    with TemporaryDirectory() as directory:
+        path, start = write_config(Path(directory), services), time.monotonic()
+        command = [sys.executable, "-m", "controller", "check", str(path)]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+        seconds, loading = time.monotonic() - start, _time_loading(path)
     yield Result(
         "check",
-        f"{services:,} services in {seconds:.2f} s, of which {start_up:.2f} s is start-up",
+        f"{services:,} services in {seconds:.2f} s; loading the file takes {loading:.2f} s",
         "linear in its size, and a few seconds",
         seconds < A_FEW_SECONDS,
-        (seconds - start_up) / services,
+        loading / services,
     )
 
 
-def _check(services: int) -> float:
-    with TemporaryDirectory() as directory:
-        path = write_config(Path(directory), services)
-        start = time.monotonic()
-        command = [sys.executable, "-m", "controller", "check", str(path)]
-        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-        return time.monotonic() - start
+def _time_loading(path: Path) -> float:
+    """Apart from Python's start-up, which would hide how it grows."""
+    return min(timeit.repeat(lambda: load_config(path), number=1, repeat=3))
