@@ -6,7 +6,19 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from controller.cli import compile, lab, reload, run, show, switch
+from controller.cli import (
+    compile,
+    decode,
+    graph,
+    lab,
+    reload,
+    run,
+    schema,
+    show,
+    switch,
+    trace,
+    verify,
+)
 from controller.errors import UserError
 
 
@@ -16,7 +28,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"p4vpls {version('p4vpls')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (run, reload, compile, show, lab, switch):
+    for module in (run, reload, show, trace, graph, verify, compile, decode, schema, lab, switch):
         module.register(commands)
     return parser
 

@@ -11,6 +11,7 @@ from controller.targets import BMV2, Server
 from l2tp import EndpointConfig
 from ldp import SpeakerConfig as LdpSpeakerConfig
 
+METRICS_PORT = 9479
 FIRST_LABEL = 16  # lower ones are reserved (RFC 3032)
 LAST_LABEL = 2**20 - 1
 EXPLICIT_NULLS = (0, 2)
@@ -90,6 +91,11 @@ class Transit:
 
 
 @dataclass(frozen=True, slots=True)
+class MetricsConfig:
+    listen: tuple[IPAddress, int] = (IPv4Address("127.0.0.1"), METRICS_PORT)
+
+
+@dataclass(frozen=True, slots=True)
 class Config:
     router_id: IPv4Address
     state_dir: Path
@@ -105,6 +111,7 @@ class Config:
     l2tp: EndpointConfig | None = None
     transit: tuple[Transit, ...] = ()
     services: Mapping[str, ServiceConfig] = field(default_factory=dict)
+    metrics: MetricsConfig | None = None
     # Each with the targets of the services that this PE floods for.
     u_pes: Mapping[IPAddress, frozenset[RouteTarget]] = field(default_factory=dict)
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Generic, TypeVar
 
 from bgp import BGP_PORT, IMPLICIT_NULL, IPAddress, SpanCodes
-from controller.config.model import EXPLICIT_NULLS, FIRST_LABEL, LAST_LABEL
+from controller.config.model import EXPLICIT_NULLS, FIRST_LABEL, LAST_LABEL, METRICS_PORT
 from controller.config.problems import quote
 
 T = TypeVar("T")
@@ -211,6 +211,12 @@ def prefix(text: str) -> IPv4Network | IPv6Network:
 def listen_address(text: str) -> tuple[IPAddress, int]:
     host, port = _split_port(text)
     return address(host), BGP_PORT if port is None else tcp_port(port)
+
+
+def metrics_address(text: str) -> tuple[IPAddress, int]:
+    """A port alone is on loopback."""
+    host, port = ("127.0.0.1", text) if text.isdecimal() else _split_port(text)
+    return address(host), METRICS_PORT if port is None else tcp_port(port)
 
 
 def grpc_address(text: str) -> str:

@@ -19,7 +19,7 @@ from controller.config.common import (
     ROUTE_TARGET,
 )
 from controller.config.fields import ListOf, MapOf, Scalar, Section
-from controller.config.model import FIRST_LABEL, LAST_LABEL, CorePort, TlsConfig
+from controller.config.model import FIRST_LABEL, LAST_LABEL, CorePort, MetricsConfig, TlsConfig
 from controller.config.rules import (
     Either,
     Needs,
@@ -171,6 +171,8 @@ L2TP = Section(
     },
 )
 
+METRICS = Section("'metrics'", MetricsConfig, optional={"listen": Scalar(scalars.metrics_address)})
+
 CONFIG = Section(
     "the configuration",
     assemble.config,
@@ -189,6 +191,7 @@ CONFIG = Section(
         "transit": ListOf(TRANSIT),
         "ldp": LDP,
         "l2tp": L2TP,
+        "metrics": METRICS,
         "services": MapOf(Scalar(scalars.printable), SERVICE),
     },
     rules=[

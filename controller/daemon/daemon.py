@@ -23,6 +23,7 @@ from controller.edge.preview import describe_changes, preview_entries
 from controller.errors import UserError
 from controller.link.pipeline import Pipeline
 from controller.management.server import serve_management
+from controller.management.tracing import trace_material
 from controller.management.views import VIEWS
 from controller.management.wire_views import sessions
 from controller.state.sqlite import SqliteStore
@@ -139,6 +140,8 @@ class _Daemon:
     async def _answer(self, request: dict[str, Any]) -> object:
         if isinstance(path := request.get("reload"), str):
             return await self._reload(Path(path), bool(request.get("dry_run")))
+        if isinstance(trace := request.get("trace"), dict):
+            return trace_material(self._edge, self._speaker, trace)
         if view := VIEWS.get(str(request.get("show"))):
             return view(self._edge, self._speaker)
         if request.get("show") == "sessions":

@@ -23,6 +23,7 @@ def _fixed(config: Config) -> dict[str, object]:
         "state_dir": config.state_dir,
         "labels": config.labels,
         "switch": config.switch and replace(config.switch, interfaces={}),
+        "metrics": config.metrics,
         "asn": config.bgp and config.bgp.asn,
         "bgp.listen": config.bgp and config.bgp.listen,
     }

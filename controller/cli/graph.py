@@ -1,0 +1,7 @@
+"""`p4vpls graph`."""
+
+from controller.cli.types import Commands
+
+
+def register(commands: Commands) -> None:
+    pass

@@ -1,0 +1,7 @@
+"""`p4vpls schema`."""
+
+from controller.cli.types import Commands
+
+
+def register(commands: Commands) -> None:
+    pass
