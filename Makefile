@@ -18,9 +18,10 @@ demo: lab-tools .venv/run.stamp ## Set up, then show two customers crossing a la
 test: test-tools .venv-shell/shell.stamp lint ## Set up, then run the linters and every test
 	.venv/bin/pytest --numprocesses 3 --dist loadfile
 
-lint: .venv/test.stamp ## Check style, formatting and types
+lint: .venv/test.stamp ## Check style, formatting, imports and types
 	.venv/bin/ruff check
 	.venv/bin/ruff format --check
+	.venv/bin/lint-imports --no-logo
 	.venv/bin/mypy
 
 shell: lab-tools .venv/run.stamp .venv-shell/shell.stamp ## Open p4runtime-shell on a lab switch
@@ -36,7 +37,7 @@ tofino: .venv/run.stamp ## Build build/tofino and build/tofino2 (needs p4c's Tof
 	.venv/bin/python -m p4src.build tofino
 
 clean: ## Remove the environments, build output and caches
-	rm -rf .venv .venv-shell build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	rm -rf .venv .venv-shell build dist .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
 	find . -name __pycache__ -type d -prune -exec rm -rf {} +
 
 lab-tools:
