@@ -36,3 +36,24 @@ apt_install() {
     apt_update
     apt_as_root install --yes --no-install-recommends "$@" || die "apt-get could not install $*"
 }
+
+# Changes to a directory that apt can download into, and that goes when the script ends.
+enter_scratch_directory() {
+    scratch=$(mktemp -d)
+    trap 'rm -rf "$scratch"' EXIT
+    cd "$scratch"
+    if ((EUID == 0)); then
+        chown _apt . # as root, apt downloads under this account
+    fi
+}
+
+# Usage: download_or_update PACKAGE COMMAND...
+# Updating the package lists takes root, so it is done only if the command fails without it.
+download_or_update() {
+    local package=$1
+    shift
+    "$@" 2>/dev/null && return
+    require_root "$package"
+    apt_update
+    "$@" || die "apt-get could not download $package"
+}

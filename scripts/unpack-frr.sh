@@ -11,12 +11,7 @@ fi
 require_apt frr
 
 directory=$(realpath "$1")
-scratch=$(mktemp -d)
-trap 'rm -rf "$scratch"' EXIT
-cd "$scratch"
-if ((EUID == 0)); then
-    chown _apt . # as root, apt downloads under this account
-fi
+enter_scratch_directory
 
 download() {
     local plan libraries
@@ -26,11 +21,7 @@ download() {
 }
 
 echo "Unpacking FRR into $1"
-if ! download 2>/dev/null; then
-    require_root frr
-    apt_update
-    download || die "apt-get could not download frr"
-fi
+download_or_update frr download
 for package in *.deb; do
     dpkg-deb --extract "$package" tree
 done

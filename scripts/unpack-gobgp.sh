@@ -11,18 +11,9 @@ fi
 require_apt gobgpd
 
 directory=$(realpath "$1")
-scratch=$(mktemp -d)
-trap 'rm -rf "$scratch"' EXIT
-cd "$scratch"
-if ((EUID == 0)); then
-    chown _apt . # as root, apt downloads under this account
-fi
+enter_scratch_directory
 
 echo "Unpacking GoBGP into $1"
-if ! apt-get -qq download gobgpd 2>/dev/null; then
-    require_root gobgpd
-    apt_update
-    apt-get -qq download gobgpd || die "apt-get could not download gobgpd"
-fi
+download_or_update gobgpd apt-get -qq download gobgpd
 dpkg-deb --extract gobgpd_*.deb package
 install package/usr/bin/gobgpd package/usr/bin/gobgp "$directory"
