@@ -1,7 +1,8 @@
 """Reads and builds the headers that the demos look for on the wire."""
 
-import struct
 from typing import NamedTuple
+
+import dpkt
 
 ETHERNET = 14  # bytes of header
 IPV4_HEADER = 20
@@ -54,5 +55,5 @@ def tagged(frame: bytes, vlan: int | None) -> bytes:
 def with_source(packet: bytes, source: bytes) -> bytes:
     """An IPv4 packet from another address, with its header checksum made good."""
     header = packet[:10] + bytes(2) + source + packet[16:IPV4_HEADER]
-    checksum = -sum(struct.unpack("!10H", header)) % 0xFFFF
+    checksum: int = dpkt.in_cksum(header)
     return header[:10] + checksum.to_bytes(2) + header[12:] + packet[IPV4_HEADER:]

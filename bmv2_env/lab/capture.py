@@ -2,13 +2,14 @@
 
 import select
 import socket
-import struct
 import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import NamedTuple, Self
+
+import dpkt
 
 from bmv2_env.errors import LabError
 from bmv2_env.lab import tap
@@ -18,9 +19,6 @@ PATIENCE = 10  # seconds
 
 _POLL = 0.05  # how soon the reader notices that the block has ended
 _BATCH = 4096  # more than the socket holds; without a bound, a storm would keep the lock
-# Magic, version 2.4, two unused words, the longest frame, and the link type of Ethernet.
-_PCAP_HEADER = struct.pack("<IHH8xII", 0xA1B2C3D4, 2, 4, 2**16, 1)
-_PCAP_RECORD = struct.Struct("<IIII")  # seconds, microseconds, bytes kept, bytes on the wire
 
 
 class Frame(NamedTuple):
@@ -83,10 +81,9 @@ class Capture:
     def save(self, path: Path) -> Path:
         """Writes a pcap file."""
         with path.open("wb") as file:
-            file.write(_PCAP_HEADER)
-            for data, _, when in self.frames:
-                stamp = divmod(round(when * 10**6), 10**6)
-                file.write(_PCAP_RECORD.pack(*stamp, len(data), len(data)) + data)
+            writer = dpkt.pcap.Writer(file, snaplen=2**16)
+            # Left to dpkt, a fraction could round up to a million microseconds.
+            writer.writepkts((round(frame.time, 6), frame.data) for frame in self.frames)
         return path
 
     def _run(self) -> None:
