@@ -7,13 +7,11 @@ import pickle
 import secrets
 import signal
 import socket
-import struct
 import subprocess
 import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -21,6 +19,7 @@ from bmv2_env.errors import LabError
 from bmv2_env.frr import Frr, find_frr
 from bmv2_env.lab.directory import LabDirectory
 from bmv2_env.lab.namespace import enter_command
+from bmv2_env.lab.requests import NotRunningError, Requester
 from bmv2_env.lab.topology import End, Topology
 from bmv2_env.launch import Switch
 from bmv2_env.netns import isolated
@@ -30,11 +29,6 @@ Process = Literal["controller", "switch"]
 
 _POLL = 0.2  # seconds; each poll starts a Python process
 _LOG_LINES = 15
-_CREDENTIALS = struct.Struct("iII")
-
-
-class NotRunningError(LabError):
-    pass
 
 
 class Lab:
@@ -43,13 +37,12 @@ class Lab:
     def __init__(self, name: str) -> None:
         self.name = name
         self.directory = LabDirectory.named(name)
+        self._supervisor = Requester(name, self.directory.socket)
         self.topology: Topology
         self.switch: Switch
-        self.topology, self.switch, self._node_pids = self._request("describe")
+        self.topology, self.switch, self._node_pids = self._supervisor.ask("describe")
         self._kept = False
-        with self._connect() as link:
-            credentials = link.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _CREDENTIALS.size)
-        self.pid: int = _CREDENTIALS.unpack(credentials)[0]  # the supervisor's
+        self.pid = self._supervisor.supervisor_pid()
 
     @classmethod
     @contextmanager
@@ -105,7 +98,7 @@ class Lab:
 
     def keep(self) -> None:
         """Lets the lab outlive this process, until `down`."""
-        self._request("keep")
+        self._supervisor.ask("keep")
         self._kept = True
 
     def down(self) -> None:
@@ -113,7 +106,7 @@ class Lab:
         lock = os.open(self.directory.path, os.O_RDONLY)
         try:
             with suppress(NotRunningError):  # it leaves without answering
-                self._request("down")
+                self._supervisor.ask("down")
             fcntl.flock(lock, fcntl.LOCK_SH)
         finally:
             os.close(lock)
@@ -131,7 +124,7 @@ class Lab:
 
     def check_processes(self) -> None:
         """Raises if a controller, a switch or a daemon of FRR has ended without being asked to."""
-        for (node, process), status in self._request("crashed").items():
+        for (node, process), status in self._supervisor.ask("crashed").items():
             raise LabError(f"the {process} of {node} ended with status {status}\n{self.logs(node)}")
 
     def command(self, node: str, command: Sequence[str]) -> list[str]:
@@ -157,30 +150,27 @@ class Lab:
         self, node: str, family: int = socket.AF_INET, kind: int = socket.SOCK_STREAM
     ) -> socket.socket:
         """A socket that this process can use, but which belongs to a node. AF_PACKET works too."""
-        with self._connect() as link:
-            self._exchange(link, "open_socket", node, family, kind)
-            _, descriptors, _, _ = socket.recv_fds(link, 1, 1)
-        os.set_inheritable(descriptors[0], False)
-        return socket.socket(family, kind, 0, descriptors[0])
+        descriptor = self._supervisor.ask_for_descriptor("open_socket", node, family, kind)
+        return socket.socket(family, kind, 0, descriptor)
 
     def set_link(self, node: str, port: int = 0, *, up: bool) -> None:
         """Pulls the cable out of a port, or puts it back."""
-        self._request("set_link", End(node, port), up)
+        self._supervisor.ask("set_link", End(node, port), up)
 
     def stop(self, router: str, process: Process, number: int = signal.SIGTERM) -> int:
         """Ends a controller or a switch with a signal, and returns its exit status."""
-        return int(self._request("stop", router, process, number))
+        return int(self._supervisor.ask("stop", router, process, number))
 
     def start(self, router: str, process: Process, *options: str) -> None:
         """The options go at the end of the process's command line."""
-        self._request("start", router, process, *options)
+        self._supervisor.ask("start", router, process, *options)
 
     def start_routers(self) -> None:
         for router in self.topology.routers.values():
             if router.switch_address:
                 self.start(router.name, "switch")
             self.start(router.name, "controller")
-        self._request("start_frr")
+        self._supervisor.ask("start_frr")
 
     def vtysh(self, router: str, *commands: str) -> str:
         """What the router's FRR prints for these commands."""
@@ -196,7 +186,7 @@ class Lab:
             raise LabError(result.stderr.strip())
 
     def send_signal(self, router: str, process: Process, number: int) -> None:
-        self._request("send_signal", router, process, number)
+        self._supervisor.ask("send_signal", router, process, number)
 
     def config(self, router: str) -> Path:
         """The file that the controller reads: the lab's own copy."""
@@ -240,27 +230,3 @@ class Lab:
             for wire in self.show(router, "pseudowires"):
                 if wire["state"] != "up":
                     yield f"  {wire['service']} to site {wire['remote_site']}: {wire['reason']}"
-
-    def _connect(self) -> socket.socket:
-        link = socket.socket(socket.AF_UNIX)
-        try:
-            link.connect(str(self.directory.socket))
-        except OSError:
-            link.close()
-            raise NotRunningError(f"no lab named '{self.name}' is running") from None
-        return link
-
-    def _request(self, request: str, *arguments: object) -> Any:
-        with self._connect() as link:
-            return self._exchange(link, request, *arguments)
-
-    def _exchange(self, link: socket.socket, request: str, *arguments: object) -> Any:
-        try:
-            with Connection(os.dup(link.fileno())) as connection:
-                connection.send((request, arguments))
-                reply = connection.recv()
-        except (EOFError, OSError):
-            raise NotRunningError(f"the lab '{self.name}' has gone down") from None
-        if isinstance(reply, LabError):
-            raise reply
-        return reply

@@ -10,14 +10,13 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any
 
 from bmv2_env.errors import LabError
 from bmv2_env.frr import Frr
 from bmv2_env.lab.directory import LabDirectory
 from bmv2_env.lab.network import Network
+from bmv2_env.lab.requests import answer
 from bmv2_env.lab.topology import End, Topology
 from bmv2_env.launch import Switch
 
@@ -119,24 +118,6 @@ class Supervisor:
         raise LabError(f"{node} has no {process}")
 
 
-def _answer(supervisor: Supervisor, client: socket.socket) -> None:
-    with client, Connection(os.dup(client.fileno())) as connection, suppress(OSError, EOFError):
-        if not connection.poll(_GRACE):
-            return
-        request, arguments = connection.recv()
-        reply: Any
-        try:
-            reply = getattr(supervisor, request)(*arguments)
-        except (LabError, OSError) as error:
-            reply = LabError(str(error))
-        if isinstance(reply, socket.socket):
-            with reply:
-                connection.send(None)
-                socket.send_fds(client, [b"."], [reply.fileno()])
-        else:
-            connection.send(reply)
-
-
 def _serve(directory: LabDirectory) -> None:
     supervisor = Supervisor(directory, *pickle.load(sys.stdin.buffer))
     with socket.create_server(str(directory.socket), family=socket.AF_UNIX) as server:
@@ -146,7 +127,7 @@ def _serve(directory: LabDirectory) -> None:
             watched = [server.fileno()] if supervisor.kept else [server.fileno(), 0]
             if 0 in select.select(watched, [], [])[0]:
                 return
-            _answer(supervisor, server.accept()[0])
+            answer(supervisor, server.accept()[0])
 
 
 def _be_init(child: int, directory: LabDirectory) -> None:
