@@ -9,9 +9,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from typing import NamedTuple
 
-from benchmarks.processes import MEGABYTE, cpu_seconds, resident_bytes
+from benchmarks.processes import cpu_seconds, resident_bytes
 from benchmarks.reflector_clients import Client, deliver
 from benchmarks.reflector_daemons import Command, Reflector, gobgp, p4vpls, running
+from benchmarks.reflector_results import Cost, compare_memory, compare_rate, compare_time
 from benchmarks.reflector_routes import encode_updates, marker_route, network_routes
 from benchmarks.result import Result
 from bgp.route import Route
@@ -34,12 +35,6 @@ class _Load(NamedTuple):
     """Ends with the other marker."""
 
 
-class _Cost(NamedTuple):
-    seconds: float
-    cpu_seconds: float
-    peak_bytes: int
-
-
 def measure(share: float) -> Iterator[Result]:
     count = max(1, round(BLOCKS * share))
     routes = [marker_route(1), *network_routes(count - 1), marker_route(2)]
@@ -47,14 +42,15 @@ def measure(share: float) -> Iterator[Result]:
 
     their_intake, their_table = _take_in_then_reflect(gobgp, load)
     our_intake, our_table = _take_in_then_reflect(p4vpls, load)
-    yield _rate(count, our_intake, their_intake)
-    yield _memory(count, our_intake, their_intake)
-    yield _time(f"reflect them to {CLIENTS} clients that join later", count, our_table, their_table)
+    yield compare_rate(count, our_intake, their_intake)
+    yield compare_memory(count, our_intake, their_intake)
+    late = f"reflect them to {CLIENTS} clients that join later"
+    yield compare_time(late, count, our_table, their_table)
     theirs, ours = _reflect_on_arrival(gobgp, load), _reflect_on_arrival(p4vpls, load)
-    yield _time(f"reflect them to {CLIENTS} clients as they arrive", count, ours, theirs)
+    yield compare_time(f"reflect them to {CLIENTS} clients as they arrive", count, ours, theirs)
 
 
-def _take_in_then_reflect(command: Command, load: _Load) -> tuple[_Cost, _Cost]:
+def _take_in_then_reflect(command: Command, load: _Load) -> tuple[Cost, Cost]:
     with ExitStack() as stack:
         reflector = stack.enter_context(running(command, [_SENDER, _WITNESS, *_CLIENTS]))
         [sender] = _connect(stack, reflector, [_SENDER])
@@ -75,7 +71,7 @@ def _take_in_then_reflect(command: Command, load: _Load) -> tuple[_Cost, _Cost]:
         return intake, reflection
 
 
-def _reflect_on_arrival(command: Command, load: _Load) -> _Cost:
+def _reflect_on_arrival(command: Command, load: _Load) -> Cost:
     with ExitStack() as stack:
         reflector = stack.enter_context(running(command, [_SENDER, *_CLIENTS]))
         sender, *clients = _connect(stack, reflector, [_SENDER, *_CLIENTS])
@@ -103,10 +99,10 @@ class _Stopwatch:
         self._cpu_before = cpu_seconds(self._pid)
         self._started = time.perf_counter()
 
-    def read(self) -> _Cost:
+    def read(self) -> Cost:
         seconds = time.perf_counter() - self._started
         cpu = cpu_seconds(self._pid) - self._cpu_before
-        return _Cost(seconds, cpu, resident_bytes(self._pid, peak=True))
+        return Cost(seconds, cpu, resident_bytes(self._pid, peak=True))
 
 
 def _check(clients: Sequence[Client], routes: Sequence[Route]) -> None:
@@ -121,46 +117,3 @@ def _check(clients: Sequence[Client], routes: Sequence[Route]) -> None:
             missing -= {(nlri.key, path.next_hop, path.route_targets) for nlri in update.announced}
     if missing:
         raise LabError(f"{len(missing):,} routes did not reach {clients[-1].address} as they were")
-
-
-def _rate(count: int, ours: _Cost, theirs: _Cost) -> Result:
-    def describe(cost: _Cost) -> str:
-        return f"{count / cost.seconds:,.0f}/s ({cost.seconds:.2f} s, CPU {cost.cpu_seconds:.2f} s)"
-
-    ratio = theirs.seconds / ours.seconds
-    return Result(
-        "take in label blocks",
-        f"{count:,} at {describe(ours)}; GoBGP {describe(theirs)}; {ratio:.2f} times its rate",
-        "GoBGP's rate or better",
-        ratio >= 1,
-        ours.seconds / count,
-    )
-
-
-def _memory(count: int, ours: _Cost, theirs: _Cost) -> Result:
-    ratio = ours.peak_bytes / theirs.peak_bytes
-    return Result(
-        "hold them",
-        f"peak {_megabytes(ours)}; GoBGP {_megabytes(theirs)}; {ratio:.2f} times its memory",
-        "half of GoBGP's memory or less",
-        ratio <= 0.5,
-        ours.peak_bytes / count,
-    )
-
-
-def _time(work: str, count: int, ours: _Cost, theirs: _Cost) -> Result:
-    def describe(cost: _Cost) -> str:
-        return f"{cost.seconds:.2f} s (CPU {cost.cpu_seconds:.2f} s, peak {_megabytes(cost)})"
-
-    ratio = ours.seconds / theirs.seconds
-    return Result(
-        work,
-        f"{describe(ours)}; GoBGP {describe(theirs)}; {ratio:.2f} times its time",
-        "GoBGP's time or better",
-        ratio <= 1,
-        ours.seconds / count,
-    )
-
-
-def _megabytes(cost: _Cost) -> str:
-    return f"{cost.peak_bytes / MEGABYTE:.0f} MB"
