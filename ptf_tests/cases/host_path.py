@@ -31,7 +31,8 @@ from ptf_tests.ipv4 import (
 )
 from ptf_tests.network import ROUTER_ID, Circuit, Port, Pseudowire, Vpn
 from ptf_tests.ptf_command import SOFTWARE_ONLY
-from ptf_tests.signalled import L2tpWire, LdpWire, Line, SignalledTest, SignalledVpls
+from ptf_tests.signalled import L2tpWire, LdpWire, Line, SignalledVpls
+from ptf_tests.signalled_base import SignalledTest
 from ptf_tests.sites import BARE_IP, Site, Vpws
 
 CORE, OTHER = Port.CORE, Port.OTHER_CORE

@@ -30,7 +30,8 @@ from ptf_tests.ipv4 import (
     with_bad_checksum,
 )
 from ptf_tests.network import ROUTER_ID, Circuit, Port, address_of
-from ptf_tests.signalled import L2tpWire, LdpWire, Line, SignalledTest, SignalledVpls
+from ptf_tests.signalled import L2tpWire, LdpWire, Line, SignalledVpls
+from ptf_tests.signalled_base import SignalledTest
 from ptf_tests.sites import RAW, TAGGED
 
 FRAME = ethernet(ALICE, BOB)

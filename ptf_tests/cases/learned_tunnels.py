@@ -8,7 +8,8 @@ from controller.host.model import Gateway, Kernel
 from ptf_tests.frames import ALICE, BOB, NOBODY, Label, ethernet, framed, octets
 from ptf_tests.ipv4 import IPV4, datagram
 from ptf_tests.network import ROUTER_ID, Circuit, Port, Pseudowire, Vpn, address_of
-from ptf_tests.signalled import L2tpWire, LdpWire, Line, SignalledTest
+from ptf_tests.signalled import L2tpWire, LdpWire, Line
+from ptf_tests.signalled_base import SignalledTest
 
 CORE, OTHER = Port.CORE, Port.OTHER_CORE
 TAPS = {CORE: {"tap": "core0"}, OTHER: {"tap": "core1"}}

@@ -5,7 +5,8 @@ from dataclasses import replace
 from controller.compiler.pipeline import DropCause
 from ptf_tests.frames import ALICE, BOB, Label, ethernet, numbered
 from ptf_tests.network import Port
-from ptf_tests.signalled import LdpWire, SignalledTest, Splice
+from ptf_tests.signalled import LdpWire, Splice
+from ptf_tests.signalled_base import SignalledTest
 
 FRAME = ethernet(ALICE, BOB)
 WEST, EAST = LdpWire(1, tunnel=(801,)), LdpWire(2, Port.OTHER_CORE, tunnel=(802, 803))

@@ -3,7 +3,8 @@
 from controller.compiler.pipeline import DropCause
 from ptf_tests.frames import ALICE, BOB, BROADCAST, CAROL, ethernet
 from ptf_tests.network import Circuit, Port, Pseudowire
-from ptf_tests.signalled import BgpVpls, L2tpWire, LdpWire, SignalledTest, SignalledVpls
+from ptf_tests.signalled import BgpVpls, L2tpWire, LdpWire, SignalledVpls
+from ptf_tests.signalled_base import SignalledTest
 
 HOME = Circuit(Port.TRUNK, 10)
 MESH = (
