@@ -23,6 +23,16 @@ Handler = Callable[[argparse.Namespace], int]
 
 DEFAULT_NAME = "default"
 
+_EXAMPLES = {
+    "demo": "p4vpls demo multihoming --switch embedded",
+    "up": "p4vpls lab up examples/first-lab/topology.yaml",
+    "down": "p4vpls lab down",
+    "exec": "p4vpls lab exec blue1 ping -c1 10.0.0.3",
+    "show": "p4vpls lab show pe1 pseudowires",
+    "config": 'p4vpls reload -c "$(p4vpls lab config pe1)"',
+    "shell": "p4vpls lab shell pe1 --python .venv-shell/bin/python",
+}
+
 
 def register(commands: Commands) -> None:
     demo = _add(commands, "demo", _demo, "show customer traffic crossing a lab, then remove it")
@@ -31,7 +41,12 @@ def register(commands: Commands) -> None:
     demo.add_argument("--topology", type=Path, metavar="FILE", help="check this lab instead")
     _add_switch_option(demo)
 
-    lab = commands.add_parser("lab", help="keep a lab running, and work in it")
+    lab = commands.add_parser(
+        "lab",
+        help="keep a lab running, and work in it",
+        description="Runs routers and hosts in network namespaces, until `lab down`.",
+        epilog=f"example: {_EXAMPLES['up']}",
+    )
     actions = lab.add_subparsers(title="actions", metavar="ACTION", required=True)
 
     up = _add(actions, "up", _up, "bring a lab up, and leave it running")
@@ -49,6 +64,9 @@ def register(commands: Commands) -> None:
     show.add_argument("what", help="such as pseudowires, macs or peers")
     show.add_argument("--json", action="store_true", help="print JSON")
 
+    config = _add(actions, "config", _config, "print the path of the file that a router runs")
+    config.add_argument("router")
+
     shell = _add(actions, "shell", _shell, "open p4runtime-shell on a router's switch")
     shell.add_argument("router", nargs="?", help="default: the first one")
     shell.add_argument(
@@ -56,7 +74,7 @@ def register(commands: Commands) -> None:
     )
     _add_switch_option(shell)
 
-    for action in (up, down, run, show, shell):
+    for action in (up, down, run, show, config, shell):
         action.add_argument(
             "--name", default=DEFAULT_NAME, help="which lab, when there are several"
         )
@@ -71,7 +89,9 @@ def _add(commands: Commands, name: str, handler: Handler, text: str) -> argparse
         except LabError as error:
             raise UserError(str(error)) from error
 
-    parser = commands.add_parser(name, help=text, description=text)
+    parser = commands.add_parser(
+        name, help=text, description=text, epilog=f"example: {_EXAMPLES[name]}"
+    )
     parser.set_defaults(handler=handle)
     return parser
 
@@ -119,6 +139,7 @@ def _up(arguments: argparse.Namespace) -> int:
     print(f"The lab is up. Its configurations and logs are in {lab.directory.path}.")
     print(f"   p4vpls lab exec{name} NODE COMMAND...")
     print(f"   p4vpls lab show{name} ROUTER pseudowires")
+    print(f"   p4vpls lab config{name} ROUTER")
     print(f"   p4vpls lab down{name}")
     return 0
 
@@ -143,6 +164,13 @@ def _show(arguments: argparse.Namespace) -> int:
 
     command = Lab(arguments.name).show_command(arguments.router, arguments.what)
     return subprocess.call([*command, "--json"] if arguments.json else command)
+
+
+def _config(arguments: argparse.Namespace) -> int:
+    from bmv2_env.lab import Lab
+
+    print(Lab(arguments.name).config(arguments.router))
+    return 0
 
 
 def _shell(arguments: argparse.Namespace) -> int:
