@@ -2,12 +2,14 @@
 
 import argparse
 import json
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from controller.cli.progress import progress
 from controller.cli.show import as_text
+from controller.cli.tables import format_cell
 from controller.cli.types import Commands
-from controller.config import load_routes
 from controller.errors import UserError
 
 if TYPE_CHECKING:
@@ -24,7 +26,12 @@ def register(commands: Commands) -> None:
         epilog="example: p4vpls compile examples/pe.yaml --routes examples/routes.yaml",
     )
     parser.add_argument("config", type=Path, metavar="PE.yaml")
-    parser.add_argument("--routes", type=Path, metavar="FILE", help="other PEs' label blocks")
+    parser.add_argument(
+        "--routes",
+        type=Path,
+        metavar="FILE",
+        help="other PEs' label blocks: YAML, a pcap or pcapng capture of BGP, or ExaBGP's JSON",
+    )
     parser.add_argument(
         "--format",
         choices=("text", "p4runtime", "json"),
@@ -37,17 +44,25 @@ def register(commands: Commands) -> None:
 
 def _compile(arguments: argparse.Namespace) -> int:
     from controller.daemon.preflight import preflight
+    from controller.decode.routes import read_routes
     from controller.edge.offline import compile_offline
 
-    config, pipeline = preflight(arguments.config)
+    with progress("reading the configuration"):
+        config, pipeline = preflight(arguments.config)
     if config.switch is None:
         raise UserError(f"{arguments.config} has no switch, so there is nothing to compile")
-    routes = load_routes(arguments.routes) if arguments.routes else []
-    compilation = compile_offline(config, routes, pipeline.room)
+    warnings: list[str] = []
+    with progress("reading routes"):
+        routes = read_routes(arguments.routes, warnings.append) if arguments.routes else []
+    for warning in warnings:
+        print(f"warning: {format_cell(warning)}", file=sys.stderr)
+    with progress("compiling"):
+        compilation = compile_offline(config, routes, pipeline.room)
     if arguments.format == "text":
         _print_text(compilation)
     else:
-        requests = [pipeline.schema.encode(batch) for batch in compilation.batches]
+        with progress("encoding"):
+            requests = [pipeline.schema.encode(batch) for batch in compilation.batches]
         _print_requests(requests, config.switch.device_id, as_json=arguments.format == "json")
     return 0
 

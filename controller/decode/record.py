@@ -1,0 +1,49 @@
+"""What decoding yields: one record for each message, frame or fault."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from bgp import IPAddress
+
+Fields = dict[str, object]
+
+
+class Place(NamedTuple):
+    """Where something was seen. Hex has no time, and may have no addresses."""
+
+    packet: int | None = None
+    time: float | None = None
+    source: IPAddress | None = None
+    source_port: int | None = None
+    destination: IPAddress | None = None
+    destination_port: int | None = None
+
+
+@dataclass(slots=True)
+class Record:
+    place: Place
+    protocol: str
+    type: str
+    fields: Fields = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    error: str | None = None
+
+    def as_json(self) -> Fields:
+        return self.place._asdict() | {
+            "source": text_or_none(self.place.source),
+            "destination": text_or_none(self.place.destination),
+            "protocol": self.protocol,
+            "type": self.type,
+            "fields": self.fields,
+            "notes": self.notes,
+            "error": self.error,
+        }
+
+
+def text_or_none(value: object) -> str | None:
+    return None if value is None else str(value)
+
+
+def keyword(name: str) -> str:
+    """A constant's name as it is printed: ROUTE_REFRESH is route-refresh."""
+    return name.lower().replace("_", "-")
