@@ -15,6 +15,7 @@ from bmv2_env.embedded.errors import (
     TargetError,
     UnsupportedError,
 )
+from bmv2_env.embedded.events import Event
 from bmv2_env.embedded.p4runtime.pipeline import Pipeline
 from bmv2_env.embedded.state.multicast import MulticastLimits, ReplicationEngine
 from bmv2_env.embedded.translate.program import Output
@@ -62,6 +63,11 @@ class Device:
                 if egress == self._cpu_port:
                     return self._divert_packet_ins(output)
             return output
+
+    def trace(self, port: int, frame: bytes) -> list[Event]:
+        """Runs a frame as `process` does, and returns each step. It makes no packet-in."""
+        with self._lock:
+            return self._running.trace(port, frame, self._clock()) if self._running else []
 
     def packet_out(self, packet: p4r.PacketOut) -> None:
         if self._cpu_port is None:

@@ -1,7 +1,7 @@
 """The part of a pipeline that never changes, shared by all devices that are pushed its config."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from finsy.proto import p4i, p4r
 
@@ -19,6 +19,11 @@ class Blueprint:
     device_config: bytes
     program: Program
     tables: tuple[TableSchema, ...]
+
+    @cached_property
+    def traced_program(self) -> Program:
+        """A second translation, so that the first pays nothing for tracing."""
+        return translate(self.device_config, traced=True)
 
 
 def blueprint_of(config: p4r.ForwardingPipelineConfig) -> Blueprint:

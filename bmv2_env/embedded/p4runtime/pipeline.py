@@ -1,6 +1,7 @@
 """A loaded pipeline: the translated program, joined to the ids of its P4Info."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 from finsy.proto import p4r
 from grpc import StatusCode
@@ -11,6 +12,7 @@ from bmv2_env.embedded.errors import (
     TargetError,
     UnsupportedError,
 )
+from bmv2_env.embedded.events import Event
 from bmv2_env.embedded.p4runtime.blueprint import blueprint_of
 from bmv2_env.embedded.p4runtime.counters import Counters
 from bmv2_env.embedded.p4runtime.digests import Digests
@@ -42,7 +44,7 @@ class Pipeline:
         self.blueprint = blueprint = blueprint_of(config)
         self.cookie = config.cookie.cookie if config.HasField("cookie") else None
         p4info = blueprint.p4info
-        memory = blueprint.program.new_memory(engine.copies, clock())
+        self._memory = memory = blueprint.program.new_memory(engine.copies, clock())
         self.process = blueprint.program.link(memory)
         self.digests = Digests(p4info, memory.learners, clock, send)
         self.in_header = ControllerHeader(p4info, "packet_in")
@@ -55,6 +57,11 @@ class Pipeline:
             schema.id: TableEntries(schema, memory.tables[schema.name], clock)
             for schema in blueprint.tables
         }
+
+    def trace(self, port: int, frame: bytes, now: float) -> list[Event]:
+        memory = replace(self._memory, events=[])
+        self.blueprint.traced_program.link(memory)(port, frame, now)
+        return memory.events
 
     def write(self, update: p4r.Update) -> None:
         kind, entity = update.type, update.entity

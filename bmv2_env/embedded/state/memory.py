@@ -1,8 +1,9 @@
 """All that one device's running program reads and changes."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from bmv2_env.embedded.events import Event
 from bmv2_env.embedded.state.counters import CounterArray
 from bmv2_env.embedded.state.digests import Sample
 from bmv2_env.embedded.state.meters import MeterArray
@@ -22,3 +23,5 @@ class Memory:
     groups: Mapping[int, Sequence[Copy]]
     learners: dict[str, Learner]
     """Who takes each digest's samples. The P4Runtime side fills this in."""
+    events: list[Event] = field(default_factory=list)
+    """Only a traced program writes here."""

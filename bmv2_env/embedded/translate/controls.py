@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
-from bmv2_env.embedded.state.tables import Action, Table
+from bmv2_env.embedded.events import Lookup
+from bmv2_env.embedded.state.tables import Action, Entry, Table
 from bmv2_env.embedded.translate.constant_entries import emit_branches, suits_branches
 from bmv2_env.embedded.translate.layout import Field, pack
 from bmv2_env.embedded.translate.primitives import Scope, emit_body
@@ -68,6 +70,11 @@ class ControlTranslator:
         else:
             lookup = source.fetch("tables", table.name, "index.lookup")
             source.line(f"entry = {lookup}({pack(key)})")
+        if self._scope.traced:
+            values = "".join(f"{field.variable}, " for field in key)
+            default = f"{source.fetch('tables', table.name)}.default"
+            describe = partial(_describe_lookup, spec, self._actions)
+            self._scope.record(describe, f"({values})", "entry", default)
         with source.block("if entry is None"):
             self._miss(spec, table)
         with source.block("else"):
@@ -100,3 +107,23 @@ class ControlTranslator:
 
     def _number(self, node: str | None) -> int:
         return 0 if node is None else self._numbers[node]
+
+
+def _describe_lookup(
+    spec: Json,
+    actions: Mapping[int, Json],
+    key: tuple[int, ...],
+    found: Entry | None,
+    default: Entry,
+) -> Lookup:
+    entry = found or default
+    action = actions[entry.action]
+    fields = (part.get("name") or ".".join(part["target"]) for part in spec["key"])
+    parameters = (parameter["name"] for parameter in action["runtime_data"])
+    return Lookup(
+        spec["name"],
+        dict(zip(fields, key, strict=True)),
+        found is not None,
+        action["name"],
+        dict(zip(parameters, entry.arguments, strict=True)),
+    )

@@ -3,8 +3,10 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 
 from bmv2_env.embedded.errors import UnsupportedError
+from bmv2_env.embedded.events import Counted, Event
 from bmv2_env.embedded.translate.expressions import Expressions, constant
 from bmv2_env.embedded.translate.externs import Externs
 from bmv2_env.embedded.translate.hashes import emit_hash
@@ -23,6 +25,7 @@ class Scope:
     externs: Externs
     parameters: Sequence[Field] = ()
     written: set[str] = field(default_factory=set)
+    traced: bool = False
 
     @property
     def expressions(self) -> Expressions:
@@ -31,6 +34,14 @@ class Scope:
     def store(self, variable: str, code: str) -> None:
         self.written.add(variable)
         self.source.line(f"{variable} = {code}")
+
+    def record(self, event: Callable[..., Event], *arguments: str) -> None:
+        """Writes no code at all unless the program is traced."""
+        if self.traced:
+            make = self.source.bind("event", event)
+            self.source.line(
+                f"{self.source.fetch('events')}.append({make}({', '.join(arguments)}))"
+            )
 
     def header(self, operand: Json) -> Header:
         if operand["type"] != "header":
@@ -121,6 +132,7 @@ def _count(scope: Scope, array: Json, index: Json) -> None:
     with _cell(scope, index, scope.externs.counters[name]):
         source.line(f"{source.fetch('counters', name, 'packets')}[index] += 1")
         source.line(f"{source.fetch('counters', name, 'octets')}[index] += size")
+        scope.record(partial(Counted, name), "index")
 
 
 def _execute_meter(scope: Scope, array: Json, index: Json, destination: Json) -> None:

@@ -2,9 +2,11 @@
 
 import json
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from bmv2_env.embedded.errors import TargetError, UnsupportedError
+from bmv2_env.embedded.events import Digested, EgressBegan, Multicast, Sent
 from bmv2_env.embedded.translate.checksums import emit_updates, emit_verification
 from bmv2_env.embedded.translate.controls import ControlTranslator
 from bmv2_env.embedded.translate.externs import Externs
@@ -24,9 +26,10 @@ UNSUPPORTED_SECTIONS = {
 }
 
 
-def translate(device_config: bytes) -> Program:
+def translate(device_config: bytes, traced: bool = False) -> Program:
+    """A traced program also appends what it does to its memory's `events`."""
     try:
-        return _Translator(json.loads(device_config)).program()
+        return _Translator(json.loads(device_config), traced).program()
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise TargetError(f"the device config is not p4c's bmv2 JSON: {cause}") from error
@@ -35,7 +38,7 @@ def translate(device_config: bytes) -> Program:
 
 
 class _Translator:
-    def __init__(self, program: Json) -> None:
+    def __init__(self, program: Json, traced: bool) -> None:
         for section, construct in UNSUPPORTED_SECTIONS.items():
             if program.get(section):
                 raise UnsupportedError(f"{construct} ({program[section][0]['name']})")
@@ -49,7 +52,7 @@ class _Translator:
             for spec in control["tables"]
         }
         self._externs = Externs(program)
-        self._scope = Scope(self._source, self._layout, self._externs)
+        self._scope = Scope(self._source, self._layout, self._externs, traced=traced)
 
     def program(self) -> Program:
         with self._source.block("def process(port, frame, now)"):
@@ -87,6 +90,7 @@ class _Translator:
             name = source.bind("name", learn_list["name"])
             with source.block(f"if learn_list == {int(learn_list['id'])}"):
                 source.line(f"{learners}[{name}](({values}), now)")
+                self._scope.record(partial(Digested, learn_list["name"]), f"({values})")
 
     def _replicate(self) -> None:
         source = self._source
@@ -94,6 +98,7 @@ class _Translator:
         with source.block(f"if {group}"):
             source.line(f"copies = {source.fetch('groups')}.get({group}, ())")
             self._set("instance_type", str(REPLICATED))
+            self._scope.record(Multicast, group)
         with source.block(f"elif {port} == {DROP_PORT}"):
             source.line("return []")
         with source.block("else"):
@@ -113,6 +118,7 @@ class _Translator:
         with source.block("for port, replica_id in copies"):
             with source.block("if after_ingress"):
                 source.line(f"{changed}= after_ingress")
+            self._scope.record(EgressBegan, "port", "replica_id")
             self._set("egress_port", "port")
             self._set("egress_rid", "replica_id")
             self._set("egress_spec", "0")
@@ -134,6 +140,7 @@ class _Translator:
             with source.block(f"if {header.valid.variable}"):
                 source.line(f"headers += ({pack(header.fields.values())}).to_bytes({header.size})")
         source.line("output.append((port, headers + payload))")
+        self._scope.record(Sent, "*output[-1]")
 
     def _get(self, standard_field: str) -> str:
         return self._layout.standard(standard_field).variable
