@@ -1,7 +1,101 @@
 """`p4vpls trace`."""
 
+import argparse
+import json
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+from controller.cli.progress import progress
 from controller.cli.types import Commands
+from controller.config import format_mac, load_routes, load_state_dir
+from controller.management.client import ask
+from controller.trace.question import BROADCAST, SMALLEST_PAYLOAD, STRANGER, Question, any_mac
 
 
 def register(commands: Commands) -> None:
-    pass
+    parser = commands.add_parser(
+        "trace",
+        help="follow one frame through the tables",
+        description="Shows each table that a frame meets, the route behind each label, and every "
+        "copy that leaves or why none does. It runs a copy of the switch's entries, and sends "
+        "no frame.",
+        epilog="example: p4vpls trace -c examples/pe.yaml --routes examples/routes.yaml "
+        "--port 3 --vlan 10 --source 02:00:00:00:00:0a --destination 02:00:00:00:00:0b",
+    )
+    parser.add_argument("-c", "--config", type=Path, required=True, metavar="PE.yaml")
+    parser.add_argument("--json", action="store_true", help="print JSON, not text")
+    _add_entrance(parser.add_argument_group("where the frame arrives"))
+    _add_frame(parser.add_argument_group("the customer's frame"))
+    offline = parser.add_argument_group("without a running controller")
+    offline.add_argument("--offline", action="store_true", help="compile the file's entries")
+    offline.add_argument(
+        "--routes", type=Path, metavar="FILE", help="the same, with other PEs' label blocks"
+    )
+    parser.set_defaults(handler=_trace)
+
+
+def _add_entrance(group: argparse._ArgumentGroup) -> None:
+    group.add_argument(
+        "--port", type=int, metavar="N", help="a circuit's port, or the core port of a label"
+    )
+    group.add_argument("--vlan", type=int, metavar="N", help="the circuit's tag")
+    group.add_argument("--inner-vlan", type=int, metavar="N", help="the circuit's second tag")
+    group.add_argument(
+        "--label",
+        type=int,
+        action="append",
+        default=[],
+        dest="labels",
+        metavar="N",
+        help="an incoming label; repeat it for a stack, outermost first",
+    )
+    group.add_argument("--session", type=int, metavar="ID", help="our id of an L2TP session")
+
+
+def _add_frame(group: argparse._ArgumentGroup) -> None:
+    for option, mac in (("--source", STRANGER), ("--destination", BROADCAST)):
+        text = f"default: {format_mac(mac)}"
+        group.add_argument(option, type=_mac, default=mac, metavar="MAC", help=text)
+    group.add_argument("--customer-vlan", type=int, metavar="N", help="a tag under the circuit's")
+    group.add_argument(
+        "--payload",
+        type=int,
+        default=SMALLEST_PAYLOAD,
+        metavar="BYTES",
+        help="its size as an MTU counts it (default: %(default)s)",
+    )
+
+
+def _mac(text: str) -> int:
+    try:
+        return any_mac(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _trace(arguments: argparse.Namespace) -> int:
+    options = {each.name: getattr(arguments, each.name) for each in fields(Question)}
+    request = asdict(Question.from_request(options))
+    with progress("tracing"):
+        if arguments.offline or arguments.routes:
+            material = _compile(arguments.config, arguments.routes, request)
+        else:
+            material = ask(load_state_dir(arguments.config), trace=request)
+
+        from controller.cli.trace_report import report_on
+        from controller.cli.trace_text import as_text
+
+        report = report_on(material)
+    print(json.dumps(report, indent=2) if arguments.json else as_text(report))
+    return 0
+
+
+def _compile(path: Path, routes: Path | None, request: dict[str, Any]) -> dict[str, Any]:
+    from controller.daemon.preflight import preflight
+    from controller.edge.offline import compile_offline
+    from controller.management.tracing import trace_material
+
+    config, pipeline = preflight(path)
+    compilation = compile_offline(config, load_routes(routes) if routes else [], pipeline.room)
+    return trace_material(compilation.edge, None, request)

@@ -1,0 +1,152 @@
+"""Joins a frame's steps to the controller's names. Field names here are a public interface."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from ipaddress import IPv4Address
+from itertools import pairwise
+from typing import Any, TypeVar
+
+from bmv2_env.embedded.events import Counted, Digested, EgressBegan, Event, Lookup, Multicast, Sent
+from controller.cli.trace_replay import replay
+from controller.compiler import pipeline as p4
+from controller.compiler.program import Table
+from controller.config import format_mac
+from controller.trace.causes import EXPLANATIONS
+from controller.trace.entries import TABLES, is_cookie, unpack_entry
+from controller.trace.frames import Arrival, build_frame, read_headers
+from controller.trace.learning import Forecast
+from controller.trace.origins import Origin
+
+Json = dict[str, Any]
+E = TypeVar("E", bound=Event)
+
+# What one frame in a fresh switch cannot show, by the table whose hit brings it in.
+_CAVEATS = {
+    p4.STORM_CONTROL: "storm control drops this flood while the circuit is over its rate",
+    p4.HOST_PORT: "the frame is dropped while the port is over its tap_rate",
+    p4.SEQUENCE_STAMP: "the sequence number is shown as 1; the switch sends its next",
+    p4.L2TP_SESSION: "the frame is taken to have the right cookie, which is shown as zeros",
+    p4.L2TP_HEADER: "the peer's cookie is shown as zeros",
+}
+
+
+def report_on(material: Mapping[str, Any]) -> Json:
+    """`material` is what `trace_material` returns."""
+    return _Reporter(material).report()
+
+
+class _Reporter:
+    def __init__(self, material: Mapping[str, Any]) -> None:
+        self._material = material
+        self._arrival = Arrival(**material["arrival"])
+        self._frame = build_frame(self._arrival)
+        self._names: dict[int, str] = dict(material["names"])
+        self._incoming = dict(material["incoming"])
+        self._origins = {(table, *key): found for table, key, found in material["origins"]}
+
+    def report(self) -> Json:
+        material, port = self._material, self._arrival.port
+        events = replay(map(unpack_entry, material["entries"]), port, self._frame)
+        starts = (at for at, each in enumerate(events) if isinstance(each, EgressBegan))
+        ingress, *copies = (events[a:b] for a, b in pairwise([0, *starts, len(events)]))
+        flood, drop = _first(ingress, Multicast), _drop(ingress)
+        if not (copies or drop):
+            drop = {"cause": "NO_REPLICA", "reason": "the flood group has no member in the switch"}
+        caveats = (text for table, text in _CAVEATS.items() if _hit(events, table))
+        return {
+            "service": material["service"],
+            "via": material["via"],
+            "port": port,
+            "frame": read_headers(self._frame, port in material["core_ports"]),
+            "lookups": list(self._lookups(ingress)),
+            "drop": drop,
+            "flood_group": flood.group if flood else None,
+            "copies": [self._copy(each, ingress) for each in copies],
+            "learning": {
+                "mac": format_mac(self._arrival.source),
+                **self._learning(ingress)._asdict(),
+            },
+            "down": material["down"],
+            "notes": [*material["notes"], *caveats],
+        }
+
+    def _copy(self, events: Sequence[Event], ingress: Sequence[Event]) -> Json:
+        began, sent = events[0], _first(events, Sent)
+        assert isinstance(began, EgressBegan)
+        member = _lookup(events, p4.MEMBERSHIP)
+        name = self._names.get(member.key["logical_port"]) if member else None
+        frame = sent.frame if sent else None
+        if frame and _hit(ingress, p4.HOST_PORT):
+            name, frame = "the host", frame[-len(self._frame) :]  # less the packet-in header
+        return {
+            "port": began.port,
+            "to": name,
+            "lookups": list(self._lookups(events)),
+            "drop": _drop(events),
+            "frame": frame and read_headers(frame, began.port in self._material["core_ports"]),
+        }
+
+    def _lookups(self, events: Sequence[Event]) -> Iterator[Json]:
+        """Tables of fixed rows are the program's own branches, and are left out."""
+        for each in events:
+            if isinstance(each, Lookup) and each.table in TABLES:
+                yield {
+                    "table": each.table,
+                    "key": _readable(each.key),
+                    "hit": each.hit,
+                    "action": None if each.action == "NoAction" else each.action,
+                    "arguments": _readable(each.arguments),
+                    "labels": [Origin(*origin)._asdict() for origin in self._origins_of(each)],
+                }
+
+    def _origins_of(self, lookup: Lookup) -> Any:
+        table = TABLES[lookup.table]
+        if table is p4.LABEL or (table in p4.LOCAL_LABELS and lookup.hit):
+            return self._incoming.get(lookup.key["label"], ())
+        return self._origins.get((table.name, *(lookup.key[name] for name in table.keys)), ())
+
+    def _learning(self, ingress: Sequence[Event]) -> Forecast:
+        via = self._material["via"] or "this logical port"
+        source, digest = _lookup(ingress, p4.SOURCE_MAC), _first(ingress, Digested)
+        if digest and source:
+            forecasts = dict(self._material["forecasts"])
+            retired = "ignored", "no service has this logical port any longer"
+            return Forecast(*forecasts.get(source.key["vlan"], retired))
+        if digest and self._arrival.source:
+            return Forecast("learned", f"as the MAC of the CE on {via}")
+        if _hit(ingress, p4.SOURCE_MAC) or _hit(ingress, p4.CE_SOURCE):
+            return Forecast("known", f"on {via}")
+        if _drop(ingress):
+            return Forecast("ignored", "the frame is dropped first")
+        return Forecast("ignored", "nothing on this path learns it")
+
+
+def _first(events: Sequence[Event], kind: type[E]) -> E | None:
+    return next((each for each in events if isinstance(each, kind)), None)
+
+
+def _lookup(events: Sequence[Event], table: Table) -> Lookup | None:
+    return next((e for e in events if isinstance(e, Lookup) and e.table == table.name), None)
+
+
+def _hit(events: Sequence[Event], table: Table) -> bool:
+    return any(isinstance(e, Lookup) and e.table == table.name and e.hit for e in events)
+
+
+def _drop(events: Sequence[Event]) -> Json | None:
+    for each in events:
+        if isinstance(each, Counted) and each.counter in p4.DROP_COUNTERS:
+            cause = p4.DropCause(each.cell)
+            return {"cause": cause.name, "reason": EXPLANATIONS[cause]}
+    return None
+
+
+def _readable(fields: Mapping[str, int]) -> dict[str, int | str]:
+    return {name: _value(name, value) for name, value in fields.items() if not is_cookie(name)}
+
+
+def _value(name: str, value: int) -> int | str:
+    if name in ("mac", "source", "destination"):
+        return format_mac(value)
+    if name == "ip" or name.endswith("_ip"):
+        return str(IPv4Address(value))
+    return f"{value:#06x}" if name == "tpid" else value

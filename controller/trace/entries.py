@@ -1,0 +1,85 @@
+"""Picks the few entries that one frame can meet out of all that a switch holds."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import product
+from typing import Any
+
+from controller.compiler import pipeline as p4
+from controller.compiler.program import Action, Program, Replica, Slot, Value
+from controller.link.reconciler import UNKNOWN
+
+# Meters are left out: one frame says nothing of a rate.
+TABLES = {table.name: table for table in (*p4.ACTIONS, p4.FLOOD_GROUP)}
+_ACTIONS = {action.name: action for actions in p4.ACTIONS.values() for action in actions}
+
+# The action parameters that later lookups use, and the key field that each becomes.
+_REFERENCES = {
+    "label_space": "label_space",
+    "vsi": "vsi",
+    "logical_port": "logical_port",
+    "flood_group": "id",
+    "tunnel": "tunnel",
+}
+
+
+def arguments_of(value: Value | None) -> dict[str, int]:
+    if not isinstance(value, Action):
+        return {}
+    return dict(zip(value.type.parameters, value.arguments, strict=True))
+
+
+def within_reach(held: Program, fields: Mapping[str, Iterable[int]]) -> Program:
+    """Every entry whose key is made of the frame's own fields, or of what other such entries
+    refer to. This knows no order of tables, and its cost does not grow with `held`."""
+    found: Program = {}
+    known: defaultdict[str, set[int]] = defaultdict(set)
+    news = {name: set(values) for name, values in fields.items()}
+    while news:
+        name, values = news.popitem()
+        values -= known[name]
+        known[name] |= values
+        for table in (each for each in TABLES.values() if name in each.keys):
+            for key in product(*(values if each == name else known[each] for each in table.keys)):
+                value = held.get(slot := Slot(table, key))
+                if value is not None and value is not UNKNOWN:
+                    found[slot] = value
+                    for field, number in _references(value):
+                        news.setdefault(field, set()).add(number)
+    return found
+
+
+def _references(value: Value) -> Iterator[tuple[str, int]]:
+    if isinstance(value, frozenset):
+        yield from (("logical_port", replica.logical_port) for replica in value)
+    for name, number in arguments_of(value).items():
+        if name in _REFERENCES:
+            yield _REFERENCES[name], number
+
+
+def pack_key(slot: Slot) -> list[int]:
+    return _without_cookies(slot.table.keys, slot.key)
+
+
+def pack_entry(slot: Slot, value: Value) -> dict[str, Any]:
+    """As JSON. L2TP cookies become zeros, so that they never leave the controller."""
+    packed = {"table": slot.table.name, "key": pack_key(slot)}
+    if isinstance(value, frozenset):
+        return packed | {"replicas": sorted(value)}
+    arguments = _without_cookies(value.type.parameters, value.arguments)
+    return packed | {"action": value.type.name, "arguments": arguments}
+
+
+def unpack_entry(packed: Mapping[str, Any]) -> tuple[Slot, Value]:
+    slot = TABLES[packed["table"]](*packed["key"])
+    if "replicas" in packed:
+        return slot, frozenset(Replica(*each) for each in packed["replicas"])
+    return slot, _ACTIONS[packed["action"]](*packed["arguments"])
+
+
+def is_cookie(field: str) -> bool:
+    return field == "cookie" or field.startswith("word_")
+
+
+def _without_cookies(names: Iterable[str], values: Iterable[int]) -> list[int]:
+    return [0 if is_cookie(name) else value for name, value in zip(names, values, strict=True)]

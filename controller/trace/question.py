@@ -1,0 +1,89 @@
+"""The frame that a user asks about."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from controller.config.model import LAST_LABEL
+from controller.config.scalars import unicast_mac
+from controller.errors import UserError
+
+BROADCAST = 2**48 - 1
+STRANGER = 0x00005E005301  # set aside for documentation (RFC 7042), so no host has it
+SMALLEST_PAYLOAD = 46
+MOST_LABELS = 8
+
+_VLANS = range(1, 4095)
+_RANGES = {
+    "port": range(510),
+    "vlan": _VLANS,
+    "inner_vlan": _VLANS,
+    "customer_vlan": _VLANS,
+    "session": range(1, 2**32),
+    "source": range(2**48),
+    "destination": range(2**48),
+    "payload": range(SMALLEST_PAYLOAD, 16_001),
+}
+_REQUIRED = ("source", "destination", "payload")
+
+
+@dataclass(frozen=True, slots=True)
+class Question:
+    """Its fields are named after the command's options."""
+
+    port: int | None = None
+    vlan: int | None = None
+    inner_vlan: int | None = None
+    customer_vlan: int | None = None
+    labels: tuple[int, ...] = ()
+    session: int | None = None
+    source: int = STRANGER
+    destination: int = BROADCAST
+    payload: int = SMALLEST_PAYLOAD
+
+    def __post_init__(self) -> None:
+        for name, allowed in _RANGES.items():
+            if (value := getattr(self, name)) is not None or name in _REQUIRED:
+                _check(name, value, allowed)
+        for label in self.labels:
+            _check("label", label, range(LAST_LABEL + 1))
+        if len(self.labels) > MOST_LABELS:
+            raise UserError(f"give --label at most {MOST_LABELS} times")
+        if self.labels and self.session:
+            raise UserError("give --label or --session, not both: L2TP carries no labels")
+        if self.port is None and not self.is_from_core:
+            raise UserError("say where the frame arrives: give --port, --label or --session")
+        if self.inner_vlan and not self.vlan:
+            raise UserError("--inner-vlan needs --vlan")
+
+    @classmethod
+    def from_request(cls, request: Mapping[str, Any]) -> "Question":
+        if unknown := request.keys() - {each.name for each in fields(cls)}:
+            raise UserError(f"this controller cannot trace by {min(unknown)!r}")
+        if not isinstance(labels := request.get("labels", ()), list | tuple):
+            raise UserError("a trace's labels are a list")
+        return cls(**{**request, "labels": tuple(labels)})
+
+    @property
+    def is_from_core(self) -> bool:
+        return bool(self.labels or self.session)
+
+    @property
+    def tags(self) -> tuple[int, ...]:
+        return tuple(tag for tag in (self.vlan, self.inner_vlan, self.customer_vlan) if tag)
+
+
+def any_mac(text: str) -> int:
+    """Spelled as in a configuration, which has no use for group addresses and refuses them."""
+    try:
+        unicast_mac(re.sub("[0-9a-fA-F]", "2", text))
+    except ValueError:
+        return unicast_mac(text)  # for its error, which quotes the text
+    return int("".join(part.zfill(2) for part in re.split("[:.-]", text)), 16)
+
+
+def _check(name: str, value: object, allowed: range) -> None:
+    if type(value) is not int or value not in allowed:
+        option = f"--{name.replace('_', '-')}"
+        raise UserError(f"{option} takes {allowed[0]} to {allowed[-1]}, not {value!r}")
