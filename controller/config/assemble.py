@@ -3,33 +3,20 @@
 A key that is named as in the model passes through `**same`, and needs nothing here.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import partial
 from ipaddress import IPv4Address, IPv4Network, IPv6Network
-from itertools import chain
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from bgp import PeerConfig, RouteTarget, SpanCodes, SpeakerConfig
+from controller.config.assemble_services import UnnamedService
 from controller.config.model import Config, CorePort, IpEnds, NextHop, SwitchConfig, Transit, Tunnel
 from controller.config.service_model import (
-    Circuit,
-    DraftFlags,
-    ServiceConfig,
-    SignalledVplsConfig,
     Signalling,
-    StormControl,
-    VplsConfig,
-    WireEnd,
 )
 from controller.targets import BMV2, STRATUM, Server
 from l2tp import EndpointConfig
 from ldp import SpeakerConfig as LdpSpeakerConfig
-
-T = TypeVar("T")
-
-# A service's name is its key in the mapping above it.
-UnnamedService = Callable[..., ServiceConfig]
 
 
 class Peer(NamedTuple):
@@ -95,56 +82,6 @@ def switch(target: str = "bmv2", server: Server = STRATUM, **same: Any) -> Switc
     return SwitchConfig(server=server, **{"device_id": server.device_id, **same})
 
 
-def vpls(
-    draft_flags: Mapping[str, bool] | None = None, vlan_span: Iterable[range] = (), **keys: Any
-) -> UnnamedService:
-    same = _bridge(Signalling.LDP, **keys)
-    if draft_flags is not None:
-        tagged = any(circuit.tags for circuit in same["circuits"])
-        same["draft_flags"] = flags = DraftFlags(**{"strip_vlan": tagged, **draft_flags})
-        if not flags.strip_vlan:
-            same["circuits"] = tuple(replace(c, keeps_tag=bool(c.tags)) for c in same["circuits"])
-    return partial(VplsConfig, vlan_span=frozenset(flatten(vlan_span)), **same)
-
-
-def signalled_vpls(signalling: Signalling, **keys: Any) -> UnnamedService:
-    return partial(SignalledVplsConfig, signalling=signalling, **_bridge(signalling, **keys))
-
-
-def _bridge(
-    signalling: Signalling,
-    circuits: tuple[Circuit, ...] = (),
-    pseudowires: Iterable[Mapping[str, Any]] = (),
-    learning: bool = False,
-    storm_control: StormControl | None = None,
-    **same: Any,
-) -> dict[str, Any]:
-    if storm_control:
-        circuits = tuple(
-            replace(c, storm_control=c.storm_control or storm_control) for c in circuits
-        )
-    listed = tuple(replace(WireEnd(signalling=signalling), **each) for each in pseudowires)
-    return with_targets(circuits=circuits, pseudowires=listed, qualified_learning=learning, **same)
-
-
-def with_targets(route_target: RouteTarget | None = None, **same: Any) -> dict[str, Any]:
-    if route_target is not None:
-        same["import_targets"] = same["export_targets"] = frozenset({route_target})
-    return same
-
-
-def storm_control(rate: int, burst: int | None = None) -> StormControl:
-    return StormControl(rate, burst or max(rate // 10, 10))
-
-
-def static_mac(mac: int, vlan: int = 0) -> tuple[int, int]:
-    return vlan, mac
-
-
-def circuits_of_entry(vlan: tuple[range, ...] = (), **same: Any) -> list[Circuit]:
-    return [Circuit(vlan=tag, **same) for tag in flatten(vlan) or [None]]
-
-
 class TunnelEntry(NamedTuple):
     tunnel: Tunnel
     type: str
@@ -186,7 +123,3 @@ def transit(
 
 def by_port(core_ports: Iterable[CorePort]) -> dict[int, CorePort]:
     return {core_port.port: core_port for core_port in core_ports}
-
-
-def flatten(groups: Iterable[Iterable[T]]) -> tuple[T, ...]:
-    return tuple(chain.from_iterable(groups))

@@ -7,7 +7,7 @@ from controller.config.model import MAX_TUNNEL_LABELS
 from controller.config.scalars import Integer, Keyword
 from controller.config.service_model import FlowLabel
 
-VLAN_ID = Integer(1, 4094)
+PORT_NUMBER = Integer(0, 510)
 
 ASN = Scalar(scalars.as_number)
 BOOLEAN = Scalar(scalars.boolean)
@@ -17,7 +17,7 @@ INCOMING_LABEL = Scalar(scalars.incoming_label)
 OUTGOING_LABEL = Scalar(scalars.outgoing_label)
 LABEL_STACK = ListOf(OUTGOING_LABEL, at_most=MAX_TUNNEL_LABELS)
 MAC = Scalar(scalars.unicast_mac)
-PORT = Scalar(Integer(0, 510))
+PORT = Scalar(PORT_NUMBER)
 RD = Scalar(RouteDistinguisher.parse)
 ROUTE_TARGET = Scalar(RouteTarget.parse)
 SITE_ID = Scalar(Integer(0, 0xFFFF))

@@ -4,7 +4,6 @@ YAML 1.1 takes `65000:10` for a base-60 number and `0100` for an octal one, so o
 used here. The tree is built from parser events, which lets a limit stop the parse where it is hit.
 """
 
-import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -13,20 +12,15 @@ from typing import NamedTuple
 
 import yaml
 
+from controller.config.decoding import UNDECODABLE, read_text, refuse_invisible_characters
 from controller.config.problems import ConfigError, Problems, quote
 
-MAX_BYTES = 16 * 2**20
 MAX_DEPTH = 32
 MAX_NODES = 2_000_000  # an alias counts as everything that it stands for
 MAX_SCALAR_LENGTH = 4096
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = frozenset({"", "~", "null", "Null", "NULL"})
-_UNDECODABLE = "\N{REPLACEMENT CHARACTER}"
-# What YAML forbids, and the line breaks that YAML 1.1 honours but editors do not show.
-_CONTROL_CHARACTER = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]")
-# Text pasted from a web page has these. They look like spaces, but to YAML they are letters.
-_NO_BREAK_SPACE_BEFORE_COMMENT = re.compile("^[^#\n]*\N{NO-BREAK SPACE}", re.MULTILINE)
 _PASSWORD_KEY = re.compile(r"pas+w", re.IGNORECASE)
 _QUOTE_THE_PASSWORD = "put the password in quotes, since YAML gives a meaning to some of its signs"
 
@@ -60,9 +54,10 @@ def is_null(node: Node) -> bool:
 
 def read_document(path: Path, problems: Problems, last_key: str | None = None) -> Node:
     """With `last_key`, it may leave out whatever follows that top-level key."""
-    text = _read_text(path, problems)
+    text = read_text(path, problems)
     if last_key and (found := re.search(rf"^{last_key}:.*\n(?=\w)", text, re.MULTILINE)):
         text = text[: found.end()]
+    refuse_invisible_characters(text, problems)
     composer = _Composer(yaml.parse(text, Loader=_LOADER), problems)
     try:
         return composer.document()
@@ -71,27 +66,6 @@ def read_document(path: Path, problems: Problems, last_key: str | None = None) -
     except (yaml.YAMLError, ValueError, OverflowError):
         # PyYAML lets the last two out for an escape that stands for no character.
         raise problems.fatal(composer.line, "not valid YAML: bad escape sequence") from None
-
-
-def _read_text(path: Path, problems: Problems) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise ConfigError(f"{path}: cannot read the file: {error.strerror}") from None
-    if len(data) > MAX_BYTES:
-        raise problems.fatal(1, f"the file is larger than the limit of {MAX_BYTES // 2**20} MiB")
-    # JSON and YAML tell UTF-8, UTF-16 and UTF-32 apart by the same rules. Bytes of a legacy code
-    # page are harmless in a comment; the composer refuses them anywhere else.
-    text = data.decode(json.detect_encoding(data), errors="replace")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    if found := _CONTROL_CHARACTER.search(text):
-        cause = f"control character U+{ord(found[0]):04X} is not allowed"
-    elif found := _NO_BREAK_SPACE_BEFORE_COMMENT.search(text):
-        cause = "this line has a no-break space (U+00A0); use a plain space"
-    else:
-        return text
-    raise problems.fatal(text.count("\n", 0, found.start()) + 1, cause)
 
 
 def _explain_syntax_error(error: yaml.MarkedYAMLError, text: str) -> tuple[int, str]:
@@ -202,7 +176,7 @@ class _Composer:
         if len(event.value) > MAX_SCALAR_LENGTH:
             cause = f"a value is longer than the limit of {MAX_SCALAR_LENGTH:,} characters"
             raise self._problems.fatal(self.line, cause)
-        if _UNDECODABLE in event.value:
+        if UNDECODABLE in event.value:
             text = "the password" if self._in_password else quote(event.value)
             cause = f"{text} is in an unknown encoding; save the file as UTF-8"
             self._problems.add(self.line, cause)

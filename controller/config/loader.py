@@ -6,12 +6,12 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from controller.config.checks import cross_check
+from controller.config.checks.whole_file import cross_check
 from controller.config.document import MapNode, read_document
 from controller.config.fields import Field, Finding
+from controller.config.keys import CONFIG
 from controller.config.model import Config, SwitchConfig, TlsConfig
 from controller.config.problems import ConfigError, Problems
-from controller.config.schema import CONFIG
 
 T = TypeVar("T")
 Section = TypeVar("Section", SwitchConfig, TlsConfig)

@@ -11,12 +11,16 @@ from ipaddress import IPv4Address, IPv4Network, IPv6Network, ip_address, ip_inte
 from pathlib import Path
 from typing import Generic, TypeVar
 
-from bgp import BGP_PORT, IMPLICIT_NULL, IPAddress, SpanCodes
+from bgp import BGP_PORT, ENCAPSULATIONS, IMPLICIT_NULL, IPAddress, SpanCodes
 from controller.config.model import EXPLICIT_NULLS, FIRST_LABEL, LAST_LABEL, METRICS_PORT
 from controller.config.problems import quote
+from controller.config.service_model import IP_INTERWORKING
 
 T = TypeVar("T")
 
+CIRCUIT_TYPES = {name: ENCAPSULATIONS[name] for name in ("ethernet", "ethernet-vlan", "ip")}
+
+_OTHER_MEDIA = ("frame-relay", "atm", "ppp", "hdlc", "cisco", "tdm", "satop", "ces", "sonet")
 _AS_TRANS = 23456
 _MAC_GROUP_BIT = 1 << 40
 _TPIDS = (0x8100, 0x88A8)
@@ -137,6 +141,20 @@ def tpid(text: str) -> int:
         if text.lower() in (f"{known:#x}", f"{known:x}", str(known)):
             return known
     raise ValueError(f"expected 0x8100 or 0x88a8, found {quote(text)}")
+
+
+def encapsulation(text: str) -> int:
+    if (name := text.lower()) in CIRCUIT_TYPES:
+        return CIRCUIT_TYPES[name]
+    if name.startswith(_OTHER_MEDIA):
+        raise ValueError(f"a P4 switch has only Ethernet ports, so no {quote(text)} circuits")
+    raise ValueError(f"expected ethernet, ethernet-vlan or ip, found {quote(text)}")
+
+
+def ethernet_mode(text: str) -> int:
+    if (number := encapsulation(text)) == IP_INTERWORKING:
+        raise ValueError("IP interworking is signalled by BGP alone: use 'type: vpws'")
+    return number
 
 
 def incoming_label(text: str) -> int:

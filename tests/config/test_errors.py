@@ -2,7 +2,8 @@
 
 import pytest
 
-from controller.config import ConfigError, checks, document, load_config, problems
+from controller.config import ConfigError, decoding, load_config, problems
+from controller.config.checks import circuits
 from tests.config.samples import P_ROUTER, PE, edited, line_of
 
 RED_CIRCUIT = "{port: 4, vlan: [7, 8, 9], tpid: 0x88a8}"
@@ -165,7 +166,7 @@ def alias_chain(levels, template):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        pytest.param("#" * (document.MAX_BYTES + 1), "limit of 16 MiB", id="size"),
+        pytest.param("#" * (decoding.MAX_BYTES + 1), "limit of 16 MiB", id="size"),
         pytest.param("[" * 33 + "]" * 33, "nested deeper than the limit of 32", id="nesting"),
         pytest.param("[" * 100_000, "nest", id="nesting that libyaml may refuse first"),
         pytest.param(alias_chain(2000, "{<<: *}"), "nested deeper", id="nesting by merges"),
@@ -179,7 +180,7 @@ def test_limits(errors, content, cause):
 
 
 def test_the_limit_on_circuits_counts_each_vlan(errors, monkeypatch):
-    monkeypatch.setattr(checks, "MAX_CIRCUITS", 4)
+    monkeypatch.setattr(circuits, "MAX_CIRCUITS", 4)
     assert errors(PE) == [(line_of(RED_CIRCUIT), "more than the limit of 4 circuits")]
 
 

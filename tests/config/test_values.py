@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from bgp import PeerConfig, RouteDistinguisher, RouteTarget, SpeakerConfig
-from controller.config import load_config, routes, schema
+from controller.config import keys, load_config, routes
 from controller.config.fields import Section
 from controller.config.model import Config, CorePort, NextHop, SwitchConfig, Transit, Tunnel
 from controller.config.service_model import Circuit, VplsConfig
@@ -145,7 +145,7 @@ def test_the_example_routers_agree_on_their_link():
 
 
 def test_the_reference_names_every_key():
-    sections = [s for s in (*vars(schema).values(), routes.ROUTE) if isinstance(s, Section)]
+    sections = [s for s in (*vars(keys).values(), routes.ROUTE) if isinstance(s, Section)]
     declared = {key for section in sections for key in (*section.required, *section.optional)}
     documented = set(re.findall(r"`(\w+)`", (ROOT / "docs/configuration.md").read_text()))
     assert "site_id" in declared

@@ -1,7 +1,9 @@
 """Every key outside the services, declared once. The defaults are the model's."""
 
 from bgp import SpanCodes
-from controller.config import assemble, borders, scalars
+from controller.config import assemble, scalars
+from controller.config.checks.borders import check_one_role
+from controller.config.checks.router import check_core_port, check_tunnel
 from controller.config.common import (
     ASN,
     BOOLEAN,
@@ -20,22 +22,21 @@ from controller.config.common import (
 )
 from controller.config.fields import ListOf, MapOf, Scalar, Section
 from controller.config.model import FIRST_LABEL, LAST_LABEL, CorePort, MetricsConfig, TlsConfig
-from controller.config.rules import (
-    Either,
-    Needs,
-    check_core_port,
-    check_tunnel,
-)
+from controller.config.rules import Either, Needs
 from controller.config.scalars import Integer, Keyword, Span
-from controller.config.service_schema import SERVICE
+from controller.config.service_keys import SERVICE
 from controller.targets import SDE, STRATUM
 from l2tp import Digest
+
+INTERFACE = Scalar(scalars.interface_name)
+TCP_PORT = Scalar(scalars.tcp_port)
+TEXT = Scalar(scalars.printable)
 
 TLS = Section(
     "'tls'",
     TlsConfig,
     required={"ca": FILE},
-    optional={"certificate": FILE, "key": FILE, "server_name": Scalar(scalars.printable)},
+    optional={"certificate": FILE, "key": FILE, "server_name": TEXT},
     rules=[Needs("certificate", "key"), Needs("key", "certificate")],
 )
 
@@ -51,7 +52,7 @@ SWITCH = Section(
         "device_id": Scalar(Integer(0, 2**64 - 1)),
         "election_id": Scalar(Integer(1, 2**64 - 1)),
         "cpu_port": PORT,
-        "interfaces": MapOf(PORT, Scalar(scalars.interface_name)),
+        "interfaces": MapOf(PORT, INTERFACE),
     },
 )
 
@@ -60,7 +61,7 @@ PEER = Section(
     assemble.peer,
     required={"address": HOST, "asn": ASN},
     optional={
-        "port": Scalar(scalars.tcp_port),
+        "port": TCP_PORT,
         "passive": BOOLEAN,
         "hold_time": Scalar(scalars.hold_time),
         "connect_retry": INTERVAL,
@@ -79,7 +80,7 @@ PEER = Section(
         "u_pe": BOOLEAN,
         "flood_targets": ListOf(ROUTE_TARGET, frozenset, allow_empty=False),
     },
-    rules=[Needs("flood_targets", "u_pe"), borders.check_one_role],
+    rules=[Needs("flood_targets", "u_pe"), check_one_role],
 )
 
 SPAN_CODES = Section(
@@ -94,7 +95,7 @@ BGP = Section(
     optional={
         "listen": Scalar(scalars.listen_address),
         "peers": ListOf(PEER),
-        "cluster_id": Scalar(scalars.router_id),
+        "cluster_id": IPV4_HOST,
         "restart_time": Scalar(Integer(1, 4095)),
         "convergence_time": INTERVAL,
         "vlan_span": SPAN_CODES,
@@ -109,7 +110,7 @@ CORE_PORT = Section(
         "mtu": Scalar(Integer(68, 16_000)),
         "address": IPV4_HOST,
         "asn": ASN,
-        "tap": Scalar(scalars.interface_name),
+        "tap": INTERFACE,
         "tap_rate": Scalar(Integer(10, 100_000)),
     },
     rules=[Needs("tap_rate", "tap"), check_core_port],
@@ -149,7 +150,7 @@ LDP = Section(
     dict,  # finished by `assemble.config`, as is the next
     optional={
         "transport_address": IPV4_HOST,
-        "port": Scalar(scalars.tcp_port),
+        "port": TCP_PORT,
         "hello_hold_time": HOLD_TIME,
         "targeted_hold_time": HOLD_TIME,
         "keepalive_time": HOLD_TIME,
@@ -177,7 +178,7 @@ CONFIG = Section(
     "the configuration",
     assemble.config,
     required={
-        "router_id": Scalar(scalars.router_id),
+        "router_id": IPV4_HOST,
         "state_dir": FILE,
     },
     optional={
@@ -192,7 +193,7 @@ CONFIG = Section(
         "ldp": LDP,
         "l2tp": L2TP,
         "metrics": METRICS,
-        "services": MapOf(Scalar(scalars.printable), SERVICE),
+        "services": MapOf(TEXT, SERVICE),
     },
     rules=[
         Needs("bgp", "asn"),

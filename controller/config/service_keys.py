@@ -4,7 +4,9 @@ from functools import partial
 from typing import Any
 
 from bgp import VplsId
-from controller.config import assemble, point_to_point, scalars, signalled
+from controller.config import assemble_services as assemble
+from controller.config import scalars
+from controller.config.checks import point_to_point, signalled, vpls
 from controller.config.common import (
     BOOLEAN,
     FLOW_LABEL,
@@ -14,21 +16,13 @@ from controller.config.common import (
     MAC,
     MAC_LIMIT,
     PORT,
+    PORT_NUMBER,
     RD,
     ROUTE_TARGET,
     SITE_ID,
-    VLAN_ID,
 )
 from controller.config.fields import ByKey, Field, ListOf, MapOf, Rule, Scalar, Section, Shorthand
-from controller.config.rules import (
-    Either,
-    Needs,
-    check_draft_flags,
-    check_multihoming,
-    check_sequencing,
-    check_static_macs,
-    check_vlan_span,
-)
+from controller.config.rules import TARGETS, Either, Needs
 from controller.config.scalars import Integer, Keyword, Span
 from controller.config.service_model import (
     ETHERNET_ENCAPSULATIONS,
@@ -41,15 +35,19 @@ from controller.config.service_model import (
 
 MAX_EXPORT_TARGETS = 256  # they all travel in one UPDATE of at most 4,096 octets
 
-STORM_CONTROL = Section(
-    "'storm_control'",
-    assemble.storm_control,
-    required={"rate": Scalar(Integer(1, 10**9))},
-    optional={"burst": Scalar(Integer(1, 10**9))},
+VLAN_ID = Integer(1, 4094)
+VLAN = Scalar(VLAN_ID)
+VLANS = ListOf(Scalar(Span(VLAN_ID)), allow_empty=False)
+TPID = Scalar(scalars.tpid)
+TAG_RULES = [Needs("inner_vlan", "vlan"), Needs("tpid", "vlan")]
+FRAMES = Scalar(Integer(1, 10**9))
+
+STORM_CONTROL = Shorthand(
+    Section("'storm_control'", assemble.storm_control, {"rate": FRAMES}, {"burst": FRAMES}), "rate"
 )
 
 STATIC_MAC = Section(
-    "a static MAC", assemble.static_mac, required={"mac": MAC}, optional={"vlan": Scalar(VLAN_ID)}
+    "a static MAC", assemble.static_mac, required={"mac": MAC}, optional={"vlan": VLAN}
 )
 
 MAC_FLAP = Section(
@@ -71,14 +69,14 @@ CIRCUIT = Section(
     assemble.circuits_of_entry,
     required={"port": PORT},
     optional={
-        "vlan": ListOf(Scalar(Span(VLAN_ID)), allow_empty=False),
-        "inner_vlan": Scalar(VLAN_ID),
-        "tpid": Scalar(scalars.tpid),
+        "vlan": VLANS,
+        "inner_vlan": VLAN,
+        "tpid": TPID,
         "mac_limit": MAC_LIMIT,
         "static_macs": ListOf(Shorthand(STATIC_MAC, "mac")),
-        "storm_control": Shorthand(STORM_CONTROL, "rate"),
+        "storm_control": STORM_CONTROL,
     },
-    rules=[Needs("inner_vlan", "vlan"), Needs("tpid", "vlan")],
+    rules=TAG_RULES,
 )
 
 SERVICE_KEYS: dict[str, Field[Any]] = {
@@ -91,13 +89,11 @@ SERVICE_KEYS: dict[str, Field[Any]] = {
     "mtu": Scalar(Integer(68, 9216)),
     "control_word": BOOLEAN,
 }
-TARGETS = Either(("route_target",), ("import_targets", "export_targets"))
 
 END_NAME = Scalar(scalars.end_name)
 VPN_ID = Scalar(VplsId.parse)
 PROTOCOL = Scalar(Keyword({each.value: each for each in (Signalling.LDP, Signalling.L2TP)}))
-ETHERNET_MODE = Scalar(signalled.encapsulation)
-VLANS = ListOf(Scalar(Span(VLAN_ID)), allow_empty=False)
+ETHERNET_MODE = Scalar(scalars.ethernet_mode)
 
 END_KEYS: dict[str, Field[Any]] = {
     "pw_id": Scalar(Integer(1, 2**32 - 1)),
@@ -123,7 +119,7 @@ BRIDGE_KEYS: dict[str, Field[Any]] = {
     "learning": Scalar(Keyword({"unqualified": False, "qualified": True})),
     "mac_limit": MAC_LIMIT,
     "mac_flap": MAC_FLAP,
-    "storm_control": Shorthand(STORM_CONTROL, "rate"),
+    "storm_control": STORM_CONTROL,
     "vpls_id": VPN_ID,
 }
 
@@ -144,11 +140,11 @@ VPLS = Section(
     rules=[
         Needs("vlan_span", "vpls_id"),
         signalled.check_bridge,
-        check_vlan_span,
-        check_draft_flags,
-        check_multihoming,
-        check_sequencing,
-        check_static_macs,
+        vpls.check_vlan_span,
+        vpls.check_draft_flags,
+        vpls.check_multihoming,
+        vpls.check_sequencing,
+        vpls.check_static_macs,
         TARGETS,
     ],
 )
@@ -160,21 +156,21 @@ def _signalled_vpls(signalling: Signalling) -> Section:
         f"a service with 'signalling: {signalling.value}'",
         partial(assemble.signalled_vpls, signalling),
         optional={**BRIDGE_KEYS, "rd": RD, "vsi_id": END_NAME, **u_pe},
-        rules=[signalled.check_bridge, signalled.check_mesh, check_static_macs],
+        rules=[signalled.check_bridge, signalled.check_mesh, vpls.check_static_macs],
     )
 
 
 CIRCUIT_LIST_KEYS: dict[str, Field[Any]] = {
     "port": PORT,
     "vlans": VLANS,
-    "tpid": Scalar(scalars.tpid),
-    "ports": ListOf(Scalar(Span(Integer(0, 510))), allow_empty=False),
+    "tpid": TPID,
+    "ports": ListOf(Scalar(Span(PORT_NUMBER)), allow_empty=False),
 }
 CIRCUIT_LIST_RULES: list[Rule] = [Either(("port", "vlans"), ("ports",)), Needs("tpid", "vlans")]
 
 SITE = Section(
     "a site",
-    point_to_point.site,
+    assemble.site,
     required={"site_id": SITE_ID},
     optional={
         "first_remote_site": SITE_ID,
@@ -188,10 +184,10 @@ SITE = Section(
 
 VPWS = Section(
     "a service",
-    point_to_point.service,
+    assemble.vpws,
     required={
         "rd": RD,
-        "encapsulation": Scalar(point_to_point.encapsulation),
+        "encapsulation": Scalar(scalars.encapsulation),
         "sites": ListOf(SITE, allow_empty=False),
     },
     optional={**SERVICE_KEYS, "mac": MAC},
@@ -202,13 +198,13 @@ LONE_CIRCUIT = Section(
     "a circuit",
     Circuit,
     required={"port": PORT},
-    optional={"vlan": Scalar(VLAN_ID), "inner_vlan": Scalar(VLAN_ID), "tpid": Scalar(scalars.tpid)},
-    rules=[Needs("inner_vlan", "vlan"), Needs("tpid", "vlan")],
+    optional={"vlan": VLAN, "inner_vlan": VLAN, "tpid": TPID},
+    rules=TAG_RULES,
 )
 
 PSEUDOWIRE = Section(
     "a pseudowire service",
-    signalled.pseudowire,
+    assemble.pseudowire,
     required={"circuit": LONE_CIRCUIT},
     optional={
         **SERVICE_KEYS,
@@ -236,7 +232,7 @@ POOL = Section(
 
 POOLS = Section(
     "a service of pools",
-    signalled.pools,
+    assemble.pools,
     required={"rd": RD, "vpn_id": VPN_ID, "pools": ListOf(POOL, allow_empty=False)},
     optional={**SERVICE_KEYS, "signalling": PROTOCOL, "encapsulation": ETHERNET_MODE},
     rules=[signalled.check_pools, TARGETS],
@@ -246,7 +242,7 @@ SEGMENT = Section("a segment", WireEnd, {"peer": IPV4_HOST}, END_KEYS, rules=[si
 
 SPLICE = Section(
     "a splice",
-    signalled.splice,
+    assemble.splice,
     optional={
         "type": SERVICE_KEYS["type"],
         "route_targets": SERVICE_KEYS["import_targets"],
@@ -257,7 +253,7 @@ SPLICE = Section(
 
 N_PE = Section(
     "an N-PE's service",
-    signalled.n_pe,
+    assemble.n_pe,
     required={"rd": RD, "vpls_id": VPN_ID, "u_pes": ListOf(IPV4_HOST, allow_empty=False)},
     optional=SERVICE_KEYS,
     rules=[signalled.check_u_pes, TARGETS],

@@ -1,77 +1,16 @@
-"""The keys of services signalled by LDP or L2TP that need more than a declaration."""
+"""Checks on services that LDP or L2TP signals."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping
-from dataclasses import fields
-from functools import partial
-from typing import Any
+from collections.abc import Hashable, Iterator
 
-from bgp import RouteTarget
-from controller.config import point_to_point
-from controller.config.assemble import UnnamedService, with_targets
+from controller.config.assemble_services import number_in_pool
+from controller.config.checks.point_to_point import check_circuit_lists, circuits_of_site
 from controller.config.fields import Finding, Record
-from controller.config.point_to_point import MOST_CIRCUITS, circuits_from, circuits_of_site
 from controller.config.problems import quote
-from controller.config.rules import Either
-from controller.config.service_model import (
-    IP_INTERWORKING,
-    TAGGED_MODE,
-    Circuit,
-    CircuitPool,
-    NPeConfig,
-    PoolsConfig,
-    PseudowireConfig,
-    Signalling,
-    SpliceConfig,
-    WireEnd,
-)
+from controller.config.rules import TARGETS, Either
+from controller.config.service_model import TAGGED_MODE, Signalling
 
-_TARGET_KEYS = ("route_target", "import_targets", "export_targets")
-_TARGETS = Either(_TARGET_KEYS[:1], _TARGET_KEYS[1:])
+_TARGET_KEYS = (*TARGETS.first, *TARGETS.second)
 _NAMES = Either(("pw_id",), ("local_name", "remote_name"))
-
-
-def encapsulation(text: str) -> int:
-    if (number := point_to_point.encapsulation(text)) == IP_INTERWORKING:
-        raise ValueError("IP interworking is signalled by BGP alone: use 'type: vpws'")
-    return number
-
-
-def pseudowire(**keys: Any) -> UnnamedService:
-    end = {each.name: keys.pop(each.name) for each in fields(WireEnd) if each.name in keys}
-    return partial(PseudowireConfig, end=WireEnd(**end), **with_targets(**keys))
-
-
-def pools(pools: Iterable[Mapping[str, Any]], **keys: Any) -> UnnamedService:
-    same = with_targets(**keys)
-    defaults = {key: same.pop(key) for key in _TARGET_KEYS[1:]}
-    made = tuple(_pool(**{**defaults, **each}) for each in pools)
-    same |= {key: frozenset().union(*(getattr(p, key) for p in made)) for key in defaults}
-    return partial(PoolsConfig, pools=made, **same)
-
-
-def _pool(
-    pool_id: int,
-    import_targets: frozenset[RouteTarget],
-    export_targets: frozenset[RouteTarget],
-    bindings: Mapping[int, int] | None = None,
-    **where: Any,
-) -> CircuitPool:
-    circuits = {_number(each): each for each in circuits_from(**where)}
-    bound = {remote: circuits[number] for remote, number in (bindings or {}).items()}
-    return CircuitPool(pool_id, tuple(circuits.values()), bound, import_targets, export_targets)
-
-
-def _number(circuit: Circuit) -> int:
-    """What tells it from the others of its pool."""
-    return circuit.vlan or circuit.port
-
-
-def splice(route_targets: frozenset[RouteTarget] = frozenset(), **same: Any) -> UnnamedService:
-    return partial(SpliceConfig, import_targets=route_targets, **same)
-
-
-def n_pe(**keys: Any) -> UnnamedService:
-    return partial(NPeConfig, **with_targets(**keys))
 
 
 def check_end(end: Record) -> Iterator[Finding]:
@@ -108,7 +47,7 @@ def check_mesh(service: Record) -> Iterator[Finding]:
 
 
 def _needs_discovery(service: Record, *keys: str) -> Iterator[Finding]:
-    yield from _TARGETS(service)
+    yield from TARGETS(service)
     for key in ("rd", *keys):
         if not service.given(key):
             yield service.line, f"discovery by BGP needs '{key}'"
@@ -133,17 +72,12 @@ def check_pseudowire(service: Record) -> Iterator[Finding]:
 
 
 def check_pools(service: Record) -> Iterator[Finding]:
-    first_lines: dict[int, int] = {}
-    for line, pool in service.list_at("pools").located:
-        if (pool_id := pool.get("pool_id")) in first_lines:
-            yield line, f"pool {pool_id} is already given on line {first_lines[pool_id]}"
-        elif pool_id is not None:
-            first_lines[pool_id] = line
-        if sum(map(len, (*pool.list_at("vlans"), *pool.list_at("ports")))) > MOST_CIRCUITS:
-            yield line, f"a pool has at most {MOST_CIRCUITS} circuits"
-        if pool.given("ports") and service.get("encapsulation") == TAGGED_MODE:
-            yield pool.lines["ports"], "'ethernet-vlan' needs 'port' and 'vlans', not whole ports"
-        free, bindings = set(map(_number, circuits_of_site(pool))), pool.record_at("bindings")
+    yield from check_circuit_lists(service, "pool")
+    for pool in service.list_at("pools"):
+        free, bindings = (
+            set(map(number_in_pool, circuits_of_site(pool))),
+            pool.record_at("bindings"),
+        )
         kind = "port" if pool.given("ports") else "VLAN"
         for remote, number in bindings.values.items() if free else ():
             if number not in free:
