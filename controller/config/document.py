@@ -21,7 +21,8 @@ MAX_SCALAR_LENGTH = 4096
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = frozenset({"", "~", "null", "Null", "NULL"})
-_PASSWORD_KEY = re.compile(r"pas+w", re.IGNORECASE)
+_TOP_LEVEL_KEY = re.compile(r"^\w", re.MULTILINE)
+_PASSWORD_KEY = re.compile(r"pas+w|secrets?$", re.IGNORECASE)
 _QUOTE_THE_PASSWORD = "put the password in quotes, since YAML gives a meaning to some of its signs"
 
 
@@ -55,8 +56,8 @@ def is_null(node: Node) -> bool:
 def read_document(path: Path, problems: Problems, last_key: str | None = None) -> Node:
     """With `last_key`, it may leave out whatever follows that top-level key."""
     text = read_text(path, problems)
-    if last_key and (found := re.search(rf"^{last_key}:.*\n(?=\w)", text, re.MULTILINE)):
-        text = text[: found.end()]
+    if last_key:
+        text = _up_to(last_key, text)
     refuse_invisible_characters(text, problems)
     composer = _Composer(yaml.parse(text, Loader=_LOADER), problems)
     try:
@@ -66,6 +67,13 @@ def read_document(path: Path, problems: Problems, last_key: str | None = None) -
     except (yaml.YAMLError, ValueError, OverflowError):
         # PyYAML lets the last two out for an escape that stands for no character.
         raise problems.fatal(composer.line, "not valid YAML: bad escape sequence") from None
+
+
+def _up_to(key: str, text: str) -> str:
+    """Cuts before the next top-level key, since a value can run over several lines."""
+    found = re.search(rf"^{key} *:", text, re.MULTILINE | re.IGNORECASE)
+    following = found and _TOP_LEVEL_KEY.search(text, found.end())
+    return text[: following.start()] if following else text
 
 
 def _explain_syntax_error(error: yaml.MarkedYAMLError, text: str) -> tuple[int, str]:

@@ -6,16 +6,18 @@ can run on a file that has other errors. Only a faultless file is then *built* i
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, Generic, TypeVar
 
 from controller.config.document import ListNode, MapNode, Node, ScalarNode, is_null
 from controller.config.problems import Problems, quote
 
 T = TypeVar("T")
+
+_OWN_KEY = "x-"  # starts the user's own keys, such as a home for anchors
 
 Finding = tuple[int, str]  # a line and a cause
 
@@ -82,13 +84,14 @@ class Scalar(Field[T]):
     """One value. `parse` raises ValueError with the cause."""
 
     parse: Callable[[str], T]
+    keeps_spaces: bool = False  # at either end, within quotes
 
     def convert(self, node: Node, name: str, problems: Problems) -> T:
         if not isinstance(node, ScalarNode):
             raise ValueError(f"expected one value, found {_describe(node)}")
         if is_null(node):
             raise ValueError("the value is missing")
-        return self.parse(node.text.strip())
+        return self.parse(node.text if self.keeps_spaces else node.text.strip())
 
 
 @dataclass(frozen=True)
@@ -140,6 +143,25 @@ class MapOf(Field[Record]):
         return {key: self.value.build(item) for key, item in value.values.items()}
 
 
+class MapOfSecrets(MapOf):
+    """Its errors quote nothing, since a mistyped secret can end up in a key."""
+
+    def convert(self, node: Node, name: str, problems: Problems) -> Record:
+        cause = 'write each as ADDRESS: "KEY"'
+        if isinstance(node, ScalarNode) and not is_null(node):
+            raise ValueError(cause)
+        if isinstance(node, MapNode):
+            pairs = []
+            for key, value in node.pairs:
+                try:
+                    self.key.convert(key, name, problems)
+                    pairs.append((key, value))
+                except ValueError:
+                    problems.add(key.line, f"{name}: {cause}")
+            node = replace(node, pairs=pairs)
+        return super().convert(node, name, problems)
+
+
 @dataclass(frozen=True)
 class Section(Field[Record]):
     """A mapping with fixed keys, passed to `make` by name. Absent keys take `make`'s defaults."""
@@ -149,15 +171,23 @@ class Section(Field[Record]):
     required: Mapping[str, Field[Any]] = field(default_factory=dict)
     optional: Mapping[str, Field[Any]] = field(default_factory=dict)
     rules: Sequence[Rule] = ()
+    model: type | None = None  # where the defaults are, if `make` passes keys on
+
+    @cached_property
+    def fields(self) -> Mapping[str, Field[Any]]:
+        return {**self.required, **self.optional}
+
+    def takes(self, keys: Collection[str]) -> bool:
+        return all(key in self.fields or key.startswith(_OWN_KEY) for key in keys)
 
     def convert(self, node: Node, name: str, problems: Problems) -> Record:
         record = Record(node.line)
         for key, (line, child) in _entries(node, _keyword, problems).items():
-            if declared := self._field(key):
+            if declared := self.fields.get(key):
                 record.lines[key] = line
                 if (value := declared.read(child, key, problems)) is not None:
                     record.values[key] = value
-            elif not key.startswith("x-"):  # the user's own keys, such as a home for anchors
+            elif not key.startswith(_OWN_KEY):
                 self._report_unknown(key, line, record, problems)
         for key in self.required:
             if not record.given(key):
@@ -168,14 +198,12 @@ class Section(Field[Record]):
         return record
 
     def build(self, value: Record) -> Any:
-        declared = {**self.required, **self.optional}
-        return self.make(**{key: declared[key].build(item) for key, item in value.values.items()})
-
-    def _field(self, key: str) -> Field[Any] | None:
-        return self.required.get(key) or self.optional.get(key)
+        return self.make(
+            **{key: self.fields[key].build(item) for key, item in value.values.items()}
+        )
 
     def _report_unknown(self, key: str, line: int, record: Record, problems: Problems) -> None:
-        known = (*self.required, *self.optional)
+        known = tuple(self.fields)
         name = re.split(r"[:=\s]", key)[0]  # what follows could be a password
         meant = _nearest(name, known)
         if meant is None:
@@ -196,9 +224,7 @@ class Shorthand(Field[Record]):
 
     def convert(self, node: Node, name: str, problems: Problems) -> Record:
         if isinstance(node, ScalarNode) and not is_null(node):
-            value = {**self.section.required, **self.section.optional}[self.key].convert(
-                node, name, problems
-            )
+            value = self.section.fields[self.key].convert(node, name, problems)
             return Record(node.line, {self.key: value}, {self.key: node.line})
         return self.section.convert(node, name, problems)
 
@@ -211,18 +237,30 @@ class ByKey(Field[Record]):
     """One of several sections, chosen by one key. The section's `make` is not given that key."""
 
     key: str
-    sections: Mapping[str, Field[Record]]
+    sections: Mapping[str, "Section | ByKey"]
     default: str
 
+    def takes(self, keys: Collection[str]) -> bool:
+        return any(section.takes(keys) for section in self.sections.values())
+
     def convert(self, node: Node, name: str, problems: Problems) -> Record:
-        kind = self.default
-        if entry := _entries(node, _keyword, problems).get(self.key):
+        kind, entries = self.default, _entries(node, _keyword, problems)
+        if entry := entries.get(self.key):
             line, child = entry
             kind = _keyword(child) if isinstance(child, ScalarNode) else ""
             if kind not in self.sections:
                 choices = " or ".join(self.sections)
                 problems.add(line, f"{self.key}: expected {choices}, found {_describe(child)}")
-                return Record(node.line)
+                # If it is only misspelt, the other keys can be checked in this pass too.
+                if (meant := _nearest(kind, tuple(self.sections))) is None:
+                    return Record(node.line)
+                kind = meant
+        elif not self.sections[kind].takes(entries) and (
+            kinds := [each for each, section in self.sections.items() if section.takes(entries)]
+        ):
+            choices = " or ".join(f"'{self.key}: {each}'" for each in kinds)
+            problems.add(node.line, f"these keys need {choices}")
+            kind = kinds[0]
         record = self.sections[kind].convert(node, name, problems)
         record.values[self.key] = kind
         return record

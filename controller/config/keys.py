@@ -1,6 +1,6 @@
 """Every key outside the services, declared once. The defaults are the model's."""
 
-from bgp import SpanCodes
+from bgp import PeerConfig, SpanCodes, SpeakerConfig
 from controller.config import assemble, scalars
 from controller.config.checks.borders import check_one_role
 from controller.config.checks.router import check_core_port, check_tunnel
@@ -20,15 +20,24 @@ from controller.config.common import (
     PORT,
     ROUTE_TARGET,
 )
-from controller.config.fields import ListOf, MapOf, Scalar, Section
-from controller.config.model import FIRST_LABEL, LAST_LABEL, CorePort, MetricsConfig, TlsConfig
+from controller.config.fields import ListOf, MapOf, MapOfSecrets, Scalar, Section
+from controller.config.model import (
+    Config,
+    CorePort,
+    MetricsConfig,
+    SwitchConfig,
+    TlsConfig,
+    Tunnel,
+)
 from controller.config.rules import Either, Needs
 from controller.config.scalars import Integer, Keyword, Span
 from controller.config.service_keys import SERVICE
 from controller.targets import SDE, STRATUM
-from l2tp import Digest
+from l2tp import Digest, EndpointConfig
+from ldp import SpeakerConfig as LdpSpeakerConfig
 
 INTERFACE = Scalar(scalars.interface_name)
+SECRETS = MapOfSecrets(IPV4_HOST, PASSWORD)
 TCP_PORT = Scalar(scalars.tcp_port)
 TEXT = Scalar(scalars.printable)
 
@@ -54,6 +63,7 @@ SWITCH = Section(
         "cpu_port": PORT,
         "interfaces": MapOf(PORT, INTERFACE),
     },
+    model=SwitchConfig,
 )
 
 PEER = Section(
@@ -81,6 +91,7 @@ PEER = Section(
         "flood_targets": ListOf(ROUTE_TARGET, frozenset, allow_empty=False),
     },
     rules=[Needs("flood_targets", "u_pe"), check_one_role],
+    model=PeerConfig,
 )
 
 SPAN_CODES = Section(
@@ -100,6 +111,7 @@ BGP = Section(
         "convergence_time": INTERVAL,
         "vlan_span": SPAN_CODES,
     },
+    model=SpeakerConfig,
 )
 
 CORE_PORT = Section(
@@ -128,6 +140,7 @@ TUNNEL = Section(
         "announce": BOOLEAN,
     },
     rules=[check_tunnel],
+    model=Tunnel,
 )
 
 TRANSIT = Section(
@@ -155,9 +168,10 @@ LDP = Section(
         "targeted_hold_time": HOLD_TIME,
         "keepalive_time": HOLD_TIME,
         "password": PASSWORD,
-        "passwords": MapOf(IPV4_HOST, PASSWORD),
+        "passwords": SECRETS,
         "transit": BOOLEAN,
     },
+    model=LdpSpeakerConfig,
 )
 
 L2TP = Section(
@@ -166,10 +180,11 @@ L2TP = Section(
     optional={
         "host_name": Scalar(scalars.host_name),
         "secret": PASSWORD,
-        "secrets": MapOf(IPV4_HOST, PASSWORD),
+        "secrets": SECRETS,
         "digest": Scalar(Keyword({each.name.lower(): each for each in Digest})),
         "hello_interval": INTERVAL,
     },
+    model=EndpointConfig,
 )
 
 METRICS = Section("'metrics'", MetricsConfig, optional={"listen": Scalar(scalars.metrics_address)})
@@ -185,7 +200,7 @@ CONFIG = Section(
         "switch": SWITCH,
         "asn": ASN,
         "bgp": BGP,
-        "labels": Scalar(Span(Integer(FIRST_LABEL, LAST_LABEL))),
+        "labels": Scalar(Span(scalars.LABELS)),
         "core_ports": ListOf(CORE_PORT, assemble.by_port),
         "local_tunnel_labels": ListOf(INCOMING_LABEL, frozenset),
         "tunnels": ListOf(TUNNEL),
@@ -199,4 +214,5 @@ CONFIG = Section(
         Needs("bgp", "asn"),
         *(Needs(key, "switch") for key in ("core_ports", "services", "ldp", "l2tp")),
     ],
+    model=Config,
 )

@@ -8,7 +8,7 @@ from controller.errors import UserError
 MAX_PROBLEMS = 10_000
 _MAX_QUOTED = 60
 # A mistyped line can leave a key and its password inside some other value.
-_PASSWORD = re.compile(r"(pas+w(?:or)?d[\s:=]+)\S.*", re.IGNORECASE | re.DOTALL)
+_PASSWORD = re.compile(r"((?:pas+w(?:or)?d|secret)[\s:=]+)\S.*", re.IGNORECASE | re.DOTALL)
 
 
 class ConfigError(UserError):

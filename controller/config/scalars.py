@@ -18,13 +18,17 @@ from controller.config.service_model import IP_INTERWORKING
 
 T = TypeVar("T")
 
+AS_TRANS = 23456
+BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+LONGEST_HOST_NAME = 255
+LONGEST_INTERFACE_NAME = 15
+LONGEST_PASSWORD = 80
+SHORTEST_INTERVAL, LONGEST_INTERVAL = 0.01, 0xFFFF
+TPIDS = (0x8100, 0x88A8)
 CIRCUIT_TYPES = {name: ENCAPSULATIONS[name] for name in ("ethernet", "ethernet-vlan", "ip")}
 
 _OTHER_MEDIA = ("frame-relay", "atm", "ppp", "hdlc", "cisco", "tdm", "satop", "ces", "sonet")
-_AS_TRANS = 23456
 _MAC_GROUP_BIT = 1 << 40
-_TPIDS = (0x8100, 0x88A8)
-_BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 _DECIMAL = re.compile(r"[-+]?[0-9]+(_[0-9]+)*")
 _HEXADECIMAL = re.compile(r"0[xX][0-9a-fA-F]+")
@@ -69,13 +73,18 @@ class Keyword(Generic[T]):
         return self.meanings[text.lower()]
 
 
+AS_NUMBERS = Integer(1, 2**32 - 1)
+END_NAMES = Integer(0, 2**32 - 1)
+HOLD_TIMES = Integer(3, 0xFFFF)
+LABELS = Integer(FIRST_LABEL, LAST_LABEL)
+
 tcp_port = Integer(1, 0xFFFF)
 
 
 def boolean(text: str) -> bool:
-    if text.lower() not in _BOOLEANS:
+    if text.lower() not in BOOLEANS:
         raise ValueError(f"expected true or false, found {quote(text)}")
-    return _BOOLEANS[text.lower()]
+    return BOOLEANS[text.lower()]
 
 
 def printable(text: str) -> str:
@@ -85,7 +94,7 @@ def printable(text: str) -> str:
 
 
 def host_name(text: str) -> str:
-    if not (printable(text).isascii() and len(text) <= 255):
+    if not (printable(text).isascii() and len(text) <= LONGEST_HOST_NAME):
         raise ValueError(f"{quote(text)} is not a host name: up to 255 ASCII characters")
     return text
 
@@ -98,22 +107,25 @@ def file_path(text: str) -> Path:
 
 
 def interface_name(text: str) -> str:
-    if len(printable(text).encode()) > 15 or re.search(r"[/: ]", text) or text in (".", ".."):
+    too_long = len(printable(text).encode()) > LONGEST_INTERFACE_NAME
+    if too_long or re.search(r"[/: ]", text) or text in (".", ".."):
         raise ValueError(f"{quote(text)} is not a Linux interface name: up to 15 bytes, no / or :")
     return text
 
 
 def hold_time(text: str) -> int:
     seconds = _whole_number(text)
-    if seconds != 0 and not 3 <= seconds <= 0xFFFF:
+    if seconds != 0 and not HOLD_TIMES.low <= seconds <= HOLD_TIMES.high:
         raise ValueError(f"{quote(text)} is out of range: use 3 to 65535, or 0 for no hold timer")
     return seconds
 
 
 def interval(text: str) -> float:
-    if not re.fullmatch(r"[0-9]*\.?[0-9]+", text) or not 0.01 <= float(text) <= 0xFFFF:
-        raise ValueError(f"expected 0.01 to 65535 seconds, found {quote(text)}")
-    return float(text)
+    with suppress(ValueError):
+        seconds = float(text) if re.fullmatch(r"[0-9]*\.[0-9]+", text) else _whole_number(text)
+        if SHORTEST_INTERVAL <= seconds <= LONGEST_INTERVAL:
+            return float(seconds)
+    raise ValueError(f"expected 0.01 to 65535 seconds, found {quote(text)}")
 
 
 def as_number(text: str) -> int:
@@ -122,8 +134,8 @@ def as_number(text: str) -> int:
         high, low = map(Integer(0, 0xFFFF), dotted.groups())
         number = high << 16 | low
     else:
-        number = Integer(1, 2**32 - 1)(text)
-    if number in (0, _AS_TRANS):
+        number = AS_NUMBERS(text)
+    if number in (0, AS_TRANS):
         raise ValueError(f"AS {number} is reserved")
     return number
 
@@ -137,7 +149,7 @@ def span_community(text: str) -> int:
 
 
 def tpid(text: str) -> int:
-    for known in _TPIDS:
+    for known in TPIDS:
         if text.lower() in (f"{known:#x}", f"{known:x}", str(known)):
             return known
     raise ValueError(f"expected 0x8100 or 0x88a8, found {quote(text)}")
@@ -161,7 +173,7 @@ def incoming_label(text: str) -> int:
     label = _whole_number(text)
     if 0 <= label < FIRST_LABEL:
         raise ValueError(f"label {label} is reserved: use {FIRST_LABEL} to {LAST_LABEL}")
-    return Integer(FIRST_LABEL, LAST_LABEL)(text)
+    return LABELS(text)
 
 
 def outgoing_label(text: str) -> int:
@@ -213,7 +225,7 @@ def router_id(text: str) -> IPv4Address:
 
 def end_name(text: str) -> int:
     """An attachment identifier: 32 bits, as a number or an IPv4 address."""
-    return int(router_id(text)) if "." in text else Integer(0, 2**32 - 1)(text)
+    return int(router_id(text)) if "." in text else END_NAMES(text)
 
 
 def prefix(text: str) -> IPv4Network | IPv6Network:
@@ -233,13 +245,16 @@ def listen_address(text: str) -> tuple[IPAddress, int]:
 
 def metrics_address(text: str) -> tuple[IPAddress, int]:
     """A port alone is on loopback."""
-    host, port = ("127.0.0.1", text) if text.isdecimal() else _split_port(text)
+    if text.startswith(":") and text[1:].isdecimal():
+        raise ValueError(f"write {text[1:]} for loopback, or 0.0.0.0{text} for every address")
+    is_port = _DECIMAL.fullmatch(text) or _HEXADECIMAL.fullmatch(text)
+    host, port = ("127.0.0.1", text) if is_port else _split_port(text)
     return address(host), METRICS_PORT if port is None else tcp_port(port)
 
 
 def grpc_address(text: str) -> str:
-    if text.startswith("unix:/"):
-        return printable(text)
+    if text.lower().startswith("unix:/"):
+        return "unix:" + printable(text).partition(":")[2]
     host, port = _split_port(text)
     if port is None:
         raise ValueError(f"{quote(text)} has no port; write HOST:PORT, such as 127.0.0.1:9559")
@@ -264,6 +279,6 @@ def _whole_number(text: str) -> int:
 
 def password(text: str) -> str:
     """Its errors never quote it."""
-    if not (text.isascii() and text.isprintable() and 0 < len(text) <= 80):
+    if not (text.isascii() and text.isprintable() and 0 < len(text) <= LONGEST_PASSWORD):
         raise ValueError("expected 1 to 80 printable ASCII characters")
     return text

@@ -27,9 +27,16 @@ from controller.config.scalars import Integer, Keyword, Span
 from controller.config.service_model import (
     ETHERNET_ENCAPSULATIONS,
     Circuit,
+    DraftFlags,
     FlapDamping,
     Multihoming,
+    NPeConfig,
+    PoolsConfig,
+    PseudowireConfig,
+    SignalledVplsConfig,
     Signalling,
+    VplsConfig,
+    VpwsConfig,
     WireEnd,
 )
 
@@ -62,7 +69,9 @@ MULTIHOMING = Section(
     optional={"preference": Scalar(Integer(1, 0xFFFF)), "activation_delay": INTERVAL},
 )
 
-DRAFT_FLAGS = Section("'draft_flags'", dict, optional={"strip_vlan": BOOLEAN, "flood": BOOLEAN})
+DRAFT_FLAGS = Section(
+    "'draft_flags'", dict, optional={"strip_vlan": BOOLEAN, "flood": BOOLEAN}, model=DraftFlags
+)
 
 CIRCUIT = Section(
     "a circuit",
@@ -77,6 +86,7 @@ CIRCUIT = Section(
         "storm_control": STORM_CONTROL,
     },
     rules=TAG_RULES,
+    model=Circuit,
 )
 
 SERVICE_KEYS: dict[str, Field[Any]] = {
@@ -147,6 +157,7 @@ VPLS = Section(
         vpls.check_static_macs,
         TARGETS,
     ],
+    model=VplsConfig,
 )
 
 
@@ -157,6 +168,7 @@ def _signalled_vpls(signalling: Signalling) -> Section:
         partial(assemble.signalled_vpls, signalling),
         optional={**BRIDGE_KEYS, "rd": RD, "vsi_id": END_NAME, **u_pe},
         rules=[signalled.check_bridge, signalled.check_mesh, vpls.check_static_macs],
+        model=SignalledVplsConfig,
     )
 
 
@@ -192,6 +204,7 @@ VPWS = Section(
     },
     optional={**SERVICE_KEYS, "mac": MAC},
     rules=[point_to_point.check_sites, point_to_point.check_interworking, TARGETS],
+    model=VpwsConfig,
 )
 
 LONE_CIRCUIT = Section(
@@ -215,6 +228,7 @@ PSEUDOWIRE = Section(
         "encapsulation": ETHERNET_MODE,
     },
     rules=[signalled.check_pseudowire],
+    model=PseudowireConfig,
 )
 
 POOL = Section(
@@ -236,6 +250,7 @@ POOLS = Section(
     required={"rd": RD, "vpn_id": VPN_ID, "pools": ListOf(POOL, allow_empty=False)},
     optional={**SERVICE_KEYS, "signalling": PROTOCOL, "encapsulation": ETHERNET_MODE},
     rules=[signalled.check_pools, TARGETS],
+    model=PoolsConfig,
 )
 
 SEGMENT = Section("a segment", WireEnd, {"peer": IPV4_HOST}, END_KEYS, rules=[signalled.check_end])
@@ -257,6 +272,7 @@ N_PE = Section(
     required={"rd": RD, "vpls_id": VPN_ID, "u_pes": ListOf(IPV4_HOST, allow_empty=False)},
     optional=SERVICE_KEYS,
     rules=[signalled.check_u_pes, TARGETS],
+    model=NPeConfig,
 )
 
 BRIDGES = {each.value: _signalled_vpls(each) for each in (Signalling.LDP, Signalling.L2TP)}
