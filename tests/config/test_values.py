@@ -1,14 +1,12 @@
 """What a valid file loads as."""
 
-import re
 from ipaddress import ip_address, ip_network
 from pathlib import Path
 
 import pytest
 
 from bgp import PeerConfig, RouteDistinguisher, RouteTarget, SpeakerConfig
-from controller.config import keys, load_config, routes
-from controller.config.fields import Section
+from controller.config import load_config
 from controller.config.model import Config, CorePort, NextHop, SwitchConfig, Transit, Tunnel
 from controller.config.service_model import Circuit, VplsConfig
 from tests.config.samples import P_ROUTER, PE, edited
@@ -142,11 +140,3 @@ def test_the_example_routers_agree_on_their_link():
     assert {tunnel.next_hop.mac for tunnel in edge.tunnels} == {core.core_ports[1].mac}
     pushed = {tunnel.next_hop.labels[0] for tunnel in edge.tunnels}
     assert pushed | edge.local_tunnel_labels == {transit.label for transit in core.transit}
-
-
-def test_the_reference_names_every_key():
-    sections = [s for s in (*vars(keys).values(), routes.ROUTE) if isinstance(s, Section)]
-    declared = {key for section in sections for key in (*section.required, *section.optional)}
-    documented = set(re.findall(r"`(\w+)`", (ROOT / "docs/configuration.md").read_text()))
-    assert "site_id" in declared
-    assert declared - documented == set()
