@@ -6,7 +6,6 @@ from pathlib import Path
 
 from controller.config.problems import ConfigError, Problems
 
-MAX_BYTES = 16 * 2**20
 UNDECODABLE = "\N{REPLACEMENT CHARACTER}"
 
 # What YAML forbids, and the line breaks that YAML 1.1 honours but editors do not show.
@@ -15,14 +14,14 @@ _CONTROL_CHARACTER = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\ufffe\
 _NO_BREAK_SPACE_BEFORE_COMMENT = re.compile("^[^#\n]*\N{NO-BREAK SPACE}", re.MULTILINE)
 
 
-def read_text(path: Path, problems: Problems) -> str:
+def read_text(path: Path, max_bytes: int, problems: Problems) -> str:
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(max_bytes + 1)
     except OSError as error:
         raise ConfigError(f"{path}: cannot read the file: {error.strerror}") from None
-    if len(data) > MAX_BYTES:
-        raise problems.fatal(1, f"the file is larger than the limit of {MAX_BYTES // 2**20} MiB")
+    if len(data) > max_bytes:
+        raise problems.fatal(1, f"the file is larger than the limit of {max_bytes // 2**20} MiB")
     # JSON and YAML tell UTF-8, UTF-16 and UTF-32 apart by the same rules. Bytes of a legacy code
     # page are harmless in a comment; the composer refuses them anywhere else.
     text = data.decode(json.detect_encoding(data), errors="replace")

@@ -15,6 +15,7 @@ import yaml
 from controller.config.decoding import UNDECODABLE, read_text, refuse_invisible_characters
 from controller.config.problems import ConfigError, Problems, quote
 
+MAX_BYTES = 16 * 2**20
 MAX_DEPTH = 32
 MAX_NODES = 2_000_000  # an alias counts as everything that it stands for
 MAX_SCALAR_LENGTH = 4096
@@ -55,7 +56,7 @@ def is_null(node: Node) -> bool:
 
 def read_document(path: Path, problems: Problems, last_key: str | None = None) -> Node:
     """With `last_key`, it may leave out whatever follows that top-level key."""
-    text = read_text(path, problems)
+    text = read_text(path, MAX_BYTES, problems)
     if last_key:
         text = _up_to(last_key, text)
     refuse_invisible_characters(text, problems)

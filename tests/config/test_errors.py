@@ -2,7 +2,7 @@
 
 import pytest
 
-from controller.config import ConfigError, decoding, load_config, problems
+from controller.config import ConfigError, document, load_config, problems
 from controller.config.checks import circuits
 from tests.config.samples import P_ROUTER, PE, edited, line_of
 
@@ -166,7 +166,7 @@ def alias_chain(levels, template):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        pytest.param("#" * (decoding.MAX_BYTES + 1), "limit of 16 MiB", id="size"),
+        pytest.param("#" * (document.MAX_BYTES + 1), "limit of 16 MiB", id="size"),
         pytest.param("[" * 33 + "]" * 33, "nested deeper than the limit of 32", id="nesting"),
         pytest.param("[" * 100_000, "nest", id="nesting that libyaml may refuse first"),
         pytest.param(alias_chain(2000, "{<<: *}"), "nested deeper", id="nesting by merges"),
