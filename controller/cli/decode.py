@@ -113,7 +113,7 @@ def _records(arguments: argparse.Namespace) -> "Iterator[Record]":
         yield from decode_pasted(items, arguments.kind, hints)
 
 
-def _of_file(file: "Input", name: str, kind: str | None, hints: "Hints") -> "Iterator[Record]":
+def _of_file(file: "Input", name: str, kind: str | None, hints: "Hints") -> "Iterable[Record]":
     from controller.decode.capture import is_capture
     from controller.decode.dissector import decode_capture
     from controller.decode.hex_text import parse_hex

@@ -15,7 +15,13 @@ _LDP_VERSION = b"\0\1"
 _ADVICE = "this holds no BGP, LDP, L2TP or MPLS; if it is something else, say what with --as"
 
 
-def decode_pasted(items: Sequence[bytes], kind: str | None, hints: Hints) -> Iterator[Record]:
+def decode_pasted(items: Sequence[bytes], kind: str | None, hints: Hints) -> list[Record]:
+    records = list(_decode(items, kind, hints))
+    # Among other packets, one that says nothing is an acknowledgement or part of a message.
+    return [each for each in records if _ADVICE not in each.notes] or records
+
+
+def _decode(items: Sequence[bytes], kind: str | None, hints: Hints) -> Iterator[Record]:
     dissector, session = Dissector(hints), BgpSession()
     for number, data in enumerate(items, 1):
         place = Place(number)
@@ -30,8 +36,6 @@ def decode_pasted(items: Sequence[bytes], kind: str | None, hints: Hints) -> Ite
             case _:
                 link_type = headers.RAW_LINK if chosen == "ip" else headers.ETHERNET_LINK
                 records = list(dissector.packet(link_type, data, place))
-                if len(items) == 1:
-                    records += dissector.finish()
                 yield from records or [_plain(data, chosen, place)]
     yield from dissector.finish()
 
