@@ -78,7 +78,8 @@ class BgpSession:
         offers = [each.four_octet_as for each in self._opens.values()]
         if len(offers) == 2 or not all(offers):
             return _decoder(all(offers)).decode(body)
-        if _faults(body, self._likely_four_octet) > _faults(body, not self._likely_four_octet):
+        faults = _faults(body, self._likely_four_octet)
+        if faults and faults > _faults(body, not self._likely_four_octet):
             self._likely_four_octet = not self._likely_four_octet
         update = _decoder(self._likely_four_octet).decode(body)
         if (attributes := update.attributes or update.member_attributes) and attributes.as_path:

@@ -13,7 +13,9 @@ _TAGS = (0x8100, 0x88A8, 0x9100)
 _TYPED_LINKS = {ETHERNET_LINK: (12, 14), 113: (14, 16), 276: (0, 20)}
 # Where IP starts. A loopback header's family differs between systems, so IP's version decides.
 _IP_LINKS = {0: 4, 108: 4, 12: 0, 14: 0, RAW_LINK: 0, 228: 0, 229: 0}
-LINK_TYPES = frozenset({*_TYPED_LINKS, *_IP_LINKS})
+_JUNIPER_LINK = 178
+_JUNIPER_HAS_EXTENSIONS, _JUNIPER_LACKS_ETHERNET = 0x80, 0x02
+LINK_TYPES = frozenset({*_TYPED_LINKS, *_IP_LINKS, _JUNIPER_LINK})
 
 _IPV6_OPTIONS = (0, 43, 60)
 _IPV6_FRAGMENT, _AUTHENTICATION = 44, 51
@@ -36,6 +38,8 @@ class Datagram(NamedTuple):
 
 
 def parse_link(link_type: int, data: bytes) -> Link | None:
+    if link_type == _JUNIPER_LINK:
+        return _juniper(data)
     if link_type in _IP_LINKS:
         return Link(IPV4, [], data[_IP_LINKS[link_type] :])
     at, start = _TYPED_LINKS[link_type]
@@ -62,6 +66,19 @@ def looks_like_ip(data: bytes) -> bool:
         # A sum in ones' complement is a remainder.
         return int.from_bytes(data[: (data[0] & 0xF) * 4]) % 0xFFFF == 0
     return len(data) - 40 - int.from_bytes(data[4:6]) in (0, 4)  # 4 is a frame check sequence
+
+
+def _juniper(data: bytes) -> Link | None:
+    """Magic (3), flags (1), perhaps extensions after their length (2), then Ethernet.
+
+    Where the router has stripped that, a protocol number (4) takes its place.
+    """
+    if len(data) < 6 or not data.startswith(b"MGC"):
+        return None
+    start = 6 + int.from_bytes(data[4:6]) if data[3] & _JUNIPER_HAS_EXTENSIONS else 4
+    if data[3] & _JUNIPER_LACKS_ETHERNET:
+        return Link(IPV4, [], data[start + 4 :])
+    return parse_link(ETHERNET_LINK, data[start:])
 
 
 def _ipv4(data: bytes) -> Datagram | None:

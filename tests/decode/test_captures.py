@@ -43,6 +43,15 @@ def test_link_types(path, link, ends):
     assert (record["source"], record["destination"], record["destination_port"]) == (*ends, 179)
 
 
+@pytest.mark.parametrize(
+    "header", [b"MGC\x80\0\3\3\1\1" + bytes(12) + b"\x08\0", b"MGC\x83\0\3\3\1\1\2\0\0\0"]
+)
+def test_juniper_s_header_is_read_as_tshark_reads_it(path, header):
+    write(path, three_sites(), header, 178)
+    theirs = run_program("tshark", "-r", path, "-Tfields", "-ebgp.vplsbgp.ce_id").split()
+    assert story(decoded(path)) == list(map(int, theirs)) == [1, 2, 3]
+
+
 def test_ipv6_options_and_ethernet_padding_are_not_data(path):
     packet = Speaker(*ADDRESSES[1]).send(KEEPALIVE)
     packet.payload = IPv6ExtHdrDestOpt() / packet.payload
