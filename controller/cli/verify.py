@@ -1,7 +1,78 @@
 """`p4vpls verify`."""
 
+import argparse
+import gc
+import json
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from controller.cli.progress import progress
+from controller.cli.tables import format_cell
 from controller.cli.types import Commands
+from controller.verify.checks import Check
+
+if TYPE_CHECKING:
+    from controller.verify.findings import Finding
 
 
 def register(commands: Commands) -> None:
-    pass
+    parser = commands.add_parser(
+        "verify",
+        help="check a whole network's configurations against each other",
+        description="Finds what is wrong between routers, such as two customers on one route "
+        "target, as well as the errors of each file. Touches no switch or peer. "
+        "Exits 1 if it finds anything.",
+        epilog="example: p4vpls verify pe1.yaml pe2.yaml reflector.yaml",
+    )
+    parser.add_argument("configs", type=Path, nargs="+", metavar="PE.yaml")
+    parser.add_argument("--json", action="store_true", help="print the findings as a JSON list")
+    parser.add_argument(
+        "--same-customer",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar="SERVICE",
+        help="services of these two names may share route targets; can be repeated",
+    )
+    checks = [each.value for each in Check if each is not Check.FILE]
+    parser.add_argument(
+        "--ignore",
+        action="append",
+        default=[],
+        choices=checks,
+        metavar="CHECK",
+        help=f"leave out one kind of finding; can be repeated: {', '.join(checks)}",
+    )
+    parser.set_defaults(handler=_verify)
+
+
+def _verify(arguments: argparse.Namespace) -> int:
+    from controller.verify.run import verify
+
+    paths: dict[str, Path] = {}
+    for path in arguments.configs:
+        paths.setdefault(os.path.realpath(path), path)
+    gc.disable()  # all that large files make is kept to the end
+    try:
+        with progress("verifying"):
+            found = verify(paths.values(), arguments.same_customer)
+    finally:
+        gc.enable()
+    findings = [each for each in found if each.check not in arguments.ignore]
+    if arguments.json:
+        print(json.dumps([_as_json(each) for each in findings], indent=2))
+    elif findings:
+        print(*(format_cell(f"{each} [{each.check}]") for each in findings), sep="\n")
+    else:
+        print(f"{len(paths)} {'file' if len(paths) == 1 else 'files'}: ok")
+    return 1 if findings else 0
+
+
+def _as_json(finding: "Finding") -> dict[str, object]:
+    return {
+        "check": finding.check.value,
+        **finding.location._asdict(),
+        "cause": finding.cause,
+        "others": [each._asdict() for each in finding.others],
+    }

@@ -1,0 +1,1 @@
+"""Holds a whole network's configurations against each other, offline."""

@@ -1,0 +1,109 @@
+"""What two ends would agree on, asked of the code that negotiates for a running PE."""
+
+from functools import lru_cache
+from ipaddress import IPv4Address
+from typing import NamedTuple
+
+import ldp
+from bgp import (
+    FLAG_CONTROL_WORD,
+    VPLS_ENCAPSULATION,
+    LabelBlock,
+    Layer2Info,
+    PathAttributes,
+    Route,
+    RouteDistinguisher,
+)
+from controller.config.model import FIRST_LABEL
+from controller.config.service_model import (
+    RAW_MODE,
+    TAGGED_MODE,
+    ServiceConfig,
+    Signalling,
+    VplsConfig,
+    VpwsConfig,
+)
+from controller.services.advertisement import advertisement_of
+from controller.services.blocks import attributes_of
+from controller.services.model import Cookies, FaultKind, Options
+from controller.services.pseudowires import Terms, negotiate
+from controller.services.wires import mapping_fault
+
+# Terms do not depend on who offers them, so one stand-in serves for every site.
+_PE = IPv4Address("192.0.2.1")
+_BLOCK = LabelBlock(RouteDistinguisher.parse("1:1"), 2, 1, 1, FIRST_LABEL)
+_COOKIES = Cookies(bytes(8), bytes(8), sublayer=False)  # between two of our own PEs
+_KEYS = {"MTU": "mtu", "encapsulation": "encapsulation", "signalling": "signalling"}
+
+
+class Offer(NamedTuple):
+    signalling: Signalling
+    terms: Terms
+    info: Layer2Info
+
+
+class Outcome(NamedTuple):
+    options: Options
+    mismatch: str | None = None
+
+    @property
+    def key(self) -> str:
+        """The setting that the mismatch is about."""
+        text = self.mismatch or ""
+        flag = "sequencing" if "sequencing" in text else "draft_flags"
+        return _KEYS.get(text.partition(" ")[0], flag)
+
+
+def offer_of(service: ServiceConfig, signalling: Signalling) -> Offer:
+    if isinstance(service, VplsConfig) and signalling is Signalling.BGP:
+        terms = Terms(
+            _BLOCK.offset,
+            VPLS_ENCAPSULATION,
+            service.mtu,
+            service.control_word,
+            service.accept_encapsulations,
+            service.sequencing,
+            service.flow_label,
+            service.draft_flags,
+        )
+        info = attributes_of(service, _PE, down=False, forwarder=False).layer2_info
+        assert info is not None
+        return Offer(signalling, terms, info)
+    encapsulation = getattr(service, "encapsulation", RAW_MODE)
+    terms = Terms(_BLOCK.offset, encapsulation, service.mtu, service.control_word)
+    flags = FLAG_CONTROL_WORD * (service.control_word and isinstance(service, VpwsConfig))
+    return Offer(signalling, terms, Layer2Info(encapsulation, flags, service.mtu))
+
+
+@lru_cache(maxsize=2**12)
+def outcome_of(ours: Offer, theirs: Offer) -> Outcome:
+    if ours.signalling is not theirs.signalling:
+        kinds = f"local {ours.signalling.value}, remote {theirs.signalling.value}"
+        return Outcome(Options(), f"signalling mismatch: {kinds}")
+    if ours.signalling is Signalling.BGP:
+        return _by_bgp(ours, theirs)
+    return _one_by_one(ours.signalling, ours.terms, theirs.terms)
+
+
+def _by_bgp(ours: Offer, theirs: Offer) -> Outcome:
+    heard = advertisement_of(Route(_BLOCK, PathAttributes(_PE, layer2_info=theirs.info)))
+    remote = negotiate(ours.terms, [heard], FIRST_LABEL, lambda _: "not asked", None)
+    if remote.fault and remote.fault.kind is FaultKind.MISMATCH:
+        return Outcome(remote.options, remote.reason)
+    # No route shows this, so a running PE cannot tell.
+    if (ours.terms.draft_flags is None) != (theirs.terms.draft_flags is None):
+        which = "this" if ours.terms.draft_flags else "the remote"
+        return Outcome(remote.options, f"flag mismatch: only {which} PE has 'draft_flags'")
+    return Outcome(remote.options)
+
+
+def _one_by_one(signalling: Signalling, ours: Terms, theirs: Terms) -> Outcome:
+    options = Options(
+        control_word=ours.control_word and theirs.control_word,
+        tagged=ours.encapsulation == TAGGED_MODE,
+        l2tp=_COOKIES if signalling is Signalling.L2TP else None,
+    )
+    mapping = ldp.Mapping(FIRST_LABEL, theirs.encapsulation, theirs.control_word, theirs.mtu)
+    heard = ldp.PseudowireState(remote=mapping, agreed=True)
+    fault = mapping_fault(heard, ours.encapsulation, ours.mtu)
+    return Outcome(options, fault.reason if fault else None)
