@@ -1,7 +1,70 @@
 """`p4vpls graph`."""
 
+import argparse
+import sys
+from pathlib import Path
+
+from controller.cli.progress import progress
 from controller.cli.types import Commands
+from controller.config.problems import quote
+from controller.errors import UserError
 
 
 def register(commands: Commands) -> None:
-    pass
+    parser = commands.add_parser(
+        "graph",
+        help="draw a service as an SVG",
+        description="Draws a service's PEs, circuits and pseudowires, with labels and state, as "
+        "the running controllers see them. PEs that are not asked are drawn from the others' view.",
+        epilog="example: p4vpls graph blue -c pe1.yaml -c pe2.yaml -o blue.svg",
+    )
+    parser.add_argument("service", metavar="SERVICE")
+    parser.add_argument(
+        "-c",
+        "--config",
+        type=Path,
+        action="append",
+        required=True,
+        metavar="PE.yaml",
+        help="a controller to ask; can be repeated",
+    )
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="FILE", help="by default, standard output"
+    )
+    parser.set_defaults(handler=_graph)
+
+
+def _graph(arguments: argparse.Namespace) -> int:
+    from controller.graph.model import assemble
+    from controller.graph.picture import draw
+    from controller.graph.survey import survey
+
+    answers, failures = [], []
+    for config in arguments.config:
+        try:
+            with progress(f"asking {config}"):
+                answers.append(survey(config, arguments.service))
+        except UserError as error:
+            failures.append(str(error))
+    if any(answer.service for answer in answers):
+        # A controller that is away is a reason to want the picture, so it is drawn without.
+        _write(draw(assemble(arguments.service, answers)), arguments.output)
+    elif answers:
+        routers = ", ".join(answer.router_id for answer in answers)
+        failures.append(
+            f"there is no service {quote(arguments.service)} on {routers}: "
+            "see `p4vpls show services`"
+        )
+    if failures:
+        raise UserError("\n".join(failures))
+    return 0
+
+
+def _write(svg: bytes, output: Path | None) -> None:
+    if output is None:
+        sys.stdout.buffer.write(svg)
+        return
+    try:
+        output.write_bytes(svg)
+    except OSError as error:
+        raise UserError(f"cannot write {output}: {error.strerror}") from error

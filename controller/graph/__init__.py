@@ -1,0 +1,1 @@
+"""Draws a service from what its running controllers say."""
