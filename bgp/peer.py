@@ -76,6 +76,11 @@ class Peer:
         if was_holding:
             self._context.on_peer_changed()
 
+    def reset(self) -> None:
+        """Also ends a hold-down."""
+        self.stop(Error.ADMINISTRATIVE_RESET, "reset by the operator")
+        self.start(restarted=False)
+
     def can_take(self, config: PeerConfig) -> bool:
         """Whether it can do without a reset. A wider filter needs the peer's routes again."""
         if config == self.config:

@@ -181,6 +181,20 @@ class Speaker:
         for peer in retired:
             await peer.wait_stopped()
 
+    def reset(self, address: IPAddress) -> None:
+        """Ends that peer's session with a Cease, and starts again. May raise ValueError."""
+        self._running_peer(address).reset()
+
+    def refresh(self, address: IPAddress) -> None:
+        """Asks that peer for its routes again, and sends it ours. May raise ValueError."""
+        if (exchange := self._running_peer(address).exchange) is None:
+            raise ValueError(f"the session with {address} is not established")
+        if not exchange.terms.route_refresh:
+            raise ValueError(f"{address} does not support route refresh")
+        exchange.request_refresh()
+        for codec in exchange.terms.codecs:
+            exchange.sender.refresh(codec.wire)
+
     def set_import_targets(self, targets: frozenset[RouteTarget]) -> None:
         """Asks peers for only these routes (RFC 4684). Until it is called, we ask for all."""
         if targets != self._context.import_targets:
@@ -249,6 +263,13 @@ class Speaker:
 
     def peers(self) -> list[PeerStatus]:
         return [peer.status() for peer in self._peers.values()]
+
+    def _running_peer(self, address: IPAddress) -> Peer:
+        if address not in self._peers:
+            raise ValueError(f"{address} is not a BGP peer")
+        if not self._running:
+            raise ValueError("BGP has not started yet")
+        return self._peers[address]
 
     def _new_peer(self, config: PeerConfig) -> Peer:
         rib_in = self._ribs_in.setdefault(config.address, AdjRibIn(self._rib, config.address))

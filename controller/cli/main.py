@@ -7,8 +7,12 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from controller.cli import (
+    audit,
+    clear,
     compile,
+    completion,
     decode,
+    events,
     graph,
     lab,
     reload,
@@ -24,12 +28,16 @@ from controller.errors import UserError
 
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="p4vpls", description="Turns a P4 switch into a provider edge for Layer 2 VPNs."
+        prog="p4vpls",
+        description="Turns a P4 switch into a provider edge for Layer 2 VPNs.",
+        epilog="example: p4vpls demo",
     )
     parser.add_argument("--version", action="version", version=f"p4vpls {version('p4vpls')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (run, reload, show, trace, graph, verify, compile, decode, schema, lab, switch):
+    running = (run, reload, show, events, trace, audit, graph, clear)
+    for module in (*running, verify, compile, decode, schema, lab, switch):
         module.register(commands)
+    completion.register(commands, parser)
     return parser
 
 

@@ -4,9 +4,8 @@ import argparse
 import json
 from pathlib import Path
 
+from controller.cli.asking import ask_controller
 from controller.cli.types import Commands
-from controller.config import load_state_dir
-from controller.management.client import ask
 
 
 def register(commands: Commands) -> None:
@@ -21,13 +20,20 @@ def register(commands: Commands) -> None:
     files.add_argument("file", nargs="?", type=Path, metavar="PE.yaml")
     files.add_argument("-c", "--config", type=Path, metavar="PE.yaml", help="as for `show`")
     parser.add_argument("--dry-run", action="store_true", help="only show what would change")
+    parser.add_argument("--wait", action="store_true", help="until the switch has the change")
     parser.add_argument("--json", action="store_true", help="print JSON, not text")
     parser.set_defaults(handler=_reload)
 
 
 def _reload(arguments: argparse.Namespace) -> int:
     path = arguments.file or arguments.config
-    result = ask(load_state_dir(path), reload=str(path.absolute()), dry_run=arguments.dry_run)
+    result = ask_controller(
+        path,
+        "reloading",
+        reload=str(path.absolute()),
+        dry_run=arguments.dry_run,
+        wait=arguments.wait,
+    )
     if arguments.json:
         print(json.dumps(result, indent=2))
     else:

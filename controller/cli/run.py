@@ -2,10 +2,10 @@
 
 import argparse
 import gc
-import logging
 import signal
 from pathlib import Path
 
+from controller.cli.progress import progress
 from controller.cli.types import Commands
 
 
@@ -19,6 +19,12 @@ def register(commands: Commands) -> None:
     )
     run.add_argument("config", type=Path, metavar="PE.yaml")
     run.add_argument("-v", "--verbose", action="store_true", help="log debugging detail")
+    run.add_argument(
+        "--log-format",
+        choices=("text", "json"),
+        default="text",
+        help="json: an object on each line",
+    )
     run.set_defaults(handler=_run)
 
     check = commands.add_parser(
@@ -39,13 +45,11 @@ def _run(arguments: argparse.Namespace) -> int:
 
     from controller.daemon.daemon import run_daemon
     from controller.daemon.preflight import preflight
+    from controller.monitoring.logs import start_logging
 
     gc.disable()  # the daemon chooses its own moments
     config, pipeline = preflight(arguments.config)
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
-    if arguments.verbose:
-        for package in ("bgp", "controller"):
-            logging.getLogger(package).setLevel(logging.DEBUG)
+    start_logging(as_json=arguments.log_format == "json", verbose=arguments.verbose)
     asyncio.run(run_daemon(arguments.config, config, pipeline))
     return 0
 
@@ -54,6 +58,7 @@ def _check(arguments: argparse.Namespace) -> int:
     from controller.daemon.preflight import preflight
 
     gc.disable()  # all that a large file makes is kept to the end
-    preflight(arguments.config)
+    with progress("checking"):
+        preflight(arguments.config)
     print(f"{arguments.config}: ok")
     return 0

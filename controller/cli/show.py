@@ -2,16 +2,14 @@
 
 import argparse
 import json
-from pathlib import Path
 from typing import Any
 
+from controller.cli.asking import add_controller_options, ask_controller
 from controller.cli.tables import align, format_cell, format_table
 from controller.cli.types import Commands
-from controller.config import load_state_dir
-from controller.management.client import ask
 
 SUBJECTS = (
-    *("summary", "services", "pseudowires", "macs", "tunnels"),
+    *("summary", "services", "pseudowires", "macs", "counters", "drops", "tunnels"),
     *("peers", "routes", "members", "relays", "spans"),
     *("sessions", "splices", "distributed"),
 )
@@ -22,16 +20,15 @@ def register(commands: Commands) -> None:
         "show",
         help="ask a running controller",
         description="Asks the running controller that the file configures.",
-        epilog="example: p4vpls show pseudowires -c pe1.yaml",
+        epilog="example: p4vpls show pseudowires -c pe1.yaml --service blue",
     )
     show.add_argument("what", choices=SUBJECTS)
-    show.add_argument("-c", "--config", type=Path, required=True, metavar="PE.yaml")
-    show.add_argument("--json", action="store_true", help="print JSON, not a table")
+    add_controller_options(show, by_service=True)
     show.set_defaults(handler=_show)
 
 
 def _show(arguments: argparse.Namespace) -> int:
-    result = ask(load_state_dir(arguments.config), show=arguments.what)
+    result = ask_controller(arguments.config, show=arguments.what, service=arguments.service)
     print(json.dumps(result, indent=2) if arguments.json else as_text(arguments.what, result))
     return 0
 

@@ -6,7 +6,6 @@ import signal
 import time
 from contextlib import AsyncExitStack, closing, suppress
 from pathlib import Path
-from typing import Any
 
 from controller.config.model import Config
 from controller.daemon.driver import Driver
@@ -16,6 +15,7 @@ from controller.daemon.peers import Peers
 from controller.daemon.preflight import preflight
 from controller.daemon.protocols import Protocols
 from controller.daemon.reload import check_reloadable
+from controller.daemon.requests import Requests
 from controller.daemon.state_dir import lock_state_dir
 from controller.edge.edge import Edge
 from controller.edge.outbox import NoAnnouncer
@@ -23,9 +23,9 @@ from controller.edge.preview import describe_changes, preview_entries
 from controller.errors import UserError
 from controller.link.pipeline import Pipeline
 from controller.management.server import serve_management
-from controller.management.tracing import trace_material
-from controller.management.views import VIEWS
-from controller.management.wire_views import sessions
+from controller.monitoring.events import Event, Events
+from controller.monitoring.http import serve_metrics
+from controller.monitoring.watch import Watch
 from controller.state.sqlite import SqliteStore
 
 log = logging.getLogger(__name__)
@@ -56,6 +56,16 @@ class _Daemon:
         self._driver = Driver(self._edge, config.switch, pipeline) if config.switch else None
         self._interfaces: InterfaceWatcher | None = None
         self._reloading = asyncio.Lock()
+        self._events = Events()
+        self._requests = Requests(
+            self._edge,
+            pipeline,
+            self._driver,
+            self._speaker,
+            self._protocols,
+            self._events,
+            self._reload,
+        )
 
     async def run(self) -> None:
         config, loop = self._edge.config, asyncio.get_running_loop()
@@ -70,10 +80,15 @@ class _Daemon:
                 self._interfaces = stack.enter_context(closing(watcher))
             if self._peers:
                 stack.push_async_callback(self._peers.stop)
-            await stack.enter_async_context(serve_management(config.state_dir, self._answer))
+            await stack.enter_async_context(
+                serve_management(config.state_dir, self._requests.answer)
+            )
+            if config.metrics:
+                await stack.enter_async_context(serve_metrics(config.metrics, self._requests))
+            watch = Watch(self._edge, self._speaker, self._requests.sessions, self._events)
             async with asyncio.TaskGroup() as group, AsyncExitStack() as signalling:
-                tasks = [group.create_task(self._reload_on(hangup))]
-                tasks.append(group.create_task(collect_garbage(lambda: self._is_busy)))
+                chores = self._reload_on(hangup), watch.run(), collect_garbage(self._is_busy)
+                tasks = [group.create_task(each) for each in chores]
                 if self._driver:
                     self._protocols.attach(self._driver, group)
                     signalling.push_async_callback(self._protocols.stop)
@@ -90,7 +105,6 @@ class _Daemon:
                     task.cancel()
         log.info("stopped; the switch keeps its entries")
 
-    @property
     def _is_busy(self) -> bool:
         return bool(self._driver and self._driver.is_busy)
 
@@ -114,6 +128,7 @@ class _Daemon:
             except UserError as error:
                 if not dry_run:
                     log.error("not reloaded; the running configuration stays:\n%s", error)
+                    self._events.publish(Event("reload", None, str(path), "refused", str(error)))
                 raise
             if self._interfaces and config.switch:
                 self._interfaces.watch(config.switch.interfaces)
@@ -123,6 +138,7 @@ class _Daemon:
                 self._edge.reconfigure(config, time.monotonic())
             self._path = path
             log.info("reloaded %s: %s", path, "; ".join(changes[:20]) or "no change")
+            self._events.publish(Event("reload", None, str(path), "applied"))
             return {"changes": changes}
 
     async def _reconfigure_protocols(self, config: Config) -> None:
@@ -136,19 +152,6 @@ class _Daemon:
             if self._driver:
                 await self._protocols.configure(self._edge.config)
             raise
-
-    async def _answer(self, request: dict[str, Any]) -> object:
-        if isinstance(path := request.get("reload"), str):
-            return await self._reload(Path(path), bool(request.get("dry_run")))
-        if isinstance(trace := request.get("trace"), dict):
-            return trace_material(self._edge, self._speaker, trace)
-        if view := VIEWS.get(str(request.get("show"))):
-            return view(self._edge, self._speaker)
-        if request.get("show") == "sessions":
-            return sessions(self._protocols.speaker, self._protocols.endpoint)
-        raise UserError(
-            f"a request has `reload` and a path, or `show` and one of {', '.join(VIEWS)}, sessions"
-        )
 
     def _ports_changed(self, down_ports: frozenset[int]) -> None:
         log.info("ports down: %s", ", ".join(map(str, sorted(down_ports))) or "none")

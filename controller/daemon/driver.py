@@ -81,6 +81,10 @@ class Driver:
         work = self._news or edge.has_stale_services or edge.reconciler.pending
         return bool(work or edge.switch_fault)
 
+    def wake(self) -> None:
+        """Call after changing the edge in any other way."""
+        self._changed.set()
+
     def send_frame(self, port: int, frame: bytes) -> None:
         self._link.send_frame(port, frame)
 

@@ -60,6 +60,13 @@ class Learning:
         vsi, vlan, mac = slot.key[:3]
         self._reconciler.apply(self.table.forget((vsi, vlan, mac)))
 
+    def clear(self, vsi: int, mac: int | None = None) -> int:
+        """Forgets that address, or all. Returns how many entries that was."""
+        found = [each for each in self.table.of_vsi(vsi) if mac in (None, each.mac)]
+        for each in found:
+            self._reconciler.apply(self.table.forget((vsi, each.vlan, each.mac)))
+        return len(found)
+
     def macs_on(self, vsi: int | None, logical_ports: Set[int]) -> tuple[int, ...]:
         found = self.table.of_vsi(vsi) if vsi and logical_ports else ()
         return tuple(sorted({each.mac for each in found if each.logical_port in logical_ports}))

@@ -49,6 +49,7 @@ class Roster:
         # Dicts as ordered sets, so that a given history always allocates the same labels.
         self.stale: dict[Service, None] = {}
         self.on_trial: dict[Service, None] = {}
+        self.recomputed: dict[str, None] = {}  # by name, until a reader takes them
         self._troubled: dict[Service, None] = {}
         self._retried: list[Service] = []
         self._electing: dict[Service, float] = {}  # until when
@@ -65,6 +66,7 @@ class Roster:
         ]
         for service in gone:
             del self.services[service.config.name]
+            self.recomputed[service.config.name] = None
             for services in (self.stale, self._troubled, self.on_trial, self._electing):
                 services.pop(service, None)
         previous, self.services = self.services, {}
@@ -114,6 +116,7 @@ class Roster:
 
     def note_outcome(self, service: Service) -> None:
         """Of a recomputation."""
+        self.recomputed[service.config.name] = None
         self._electing.pop(service, None)
         if isinstance(service, VplsService) and service.homing.wake_at is not None:
             self._electing[service] = service.homing.wake_at

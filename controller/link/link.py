@@ -105,7 +105,7 @@ class SwitchLink:
             async with aclosing(client):
                 await self._serve(client)
         except* (LinkError, grpc.aio.AioRpcError, TimeoutError) as errors:
-            reason = _explain(errors, config)
+            reason = explain(errors, config)
         return reason
 
     async def _serve(self, client: Client) -> None:
@@ -242,7 +242,7 @@ _MAY_BE_FULL = (rpc_code.UNKNOWN, rpc_code.RESOURCE_EXHAUSTED)
 _OUT_OF_STEP = (rpc_code.ALREADY_EXISTS, rpc_code.NOT_FOUND)
 
 
-def _explain(error: BaseException, config: SwitchConfig) -> str:
+def explain(error: BaseException, config: SwitchConfig) -> str:
     while isinstance(error, BaseExceptionGroup):
         error = error.exceptions[0]
     if isinstance(error, LinkError):

@@ -5,7 +5,8 @@ frame is replaced, never edited. So the switch always holds part of one consiste
 a missing entry can lose a frame but cannot hand it to another customer.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Set
+from contextlib import contextmanager
 from enum import StrEnum
 from itertools import islice
 from typing import NamedTuple
@@ -52,6 +53,7 @@ class Reconciler:
             (self._queues[_Phase(True, tier)], self._queues[_Phase(False, tier)]) for tier in Tier
         ]
         self._in_flight: dict[Slot, Write] = {}
+        self._watchers: dict[int, set[Slot]] = {}
 
     @property
     def pending(self) -> int:
@@ -83,6 +85,9 @@ class Reconciler:
     def holds(self, slot: Slot) -> bool:
         """Whether the switch has accepted the wanted value."""
         return slot in self.held and self.held[slot] == self.wanted.get(slot)
+
+    def is_pending(self, slot: Slot) -> bool:
+        return slot in self._in_flight or any(slot in q for q in self._by_tier[slot.table.tier])
 
     def apply(self, changes: Iterable[Change]) -> None:
         wanted, held, insert = self.wanted, self.held, Kind.INSERT
@@ -117,6 +122,24 @@ class Reconciler:
         for slot in (*differing, *(slot for slot in held if slot not in wanted)):
             self._plan(slot)
 
+    def correct(self, slot: Slot, found: Value | None) -> None:
+        """The switch turns out to hold this, in a slot that is not being written."""
+        if found is None:
+            self.held.pop(slot, None)
+        else:
+            self.held[slot] = found
+        self._plan(slot)
+
+    @contextmanager
+    def watching(self) -> Iterator[Set[Slot]]:
+        """The slots that are written meanwhile."""
+        written = set(self._in_flight)
+        self._watchers[id(written)] = written
+        try:
+            yield written
+        finally:
+            del self._watchers[id(written)]
+
     def retry_refused(self) -> None:
         refused, self.refused = self.refused, {}
         for slot in refused:
@@ -130,6 +153,8 @@ class Reconciler:
                 for write in batch:
                     del queue[write.slot]
                     self._in_flight[write.slot] = write
+                for written in self._watchers.values():
+                    written.update(self._in_flight)
                 return batch
         return []
 

@@ -1,11 +1,14 @@
-"""Serves one request per connection: a line of JSON in, `result` or `error` out."""
+"""Serves one request per connection: a line of JSON in, `result` or `error` out.
+
+A result that has no end is a line for each of its items, until the client hangs up.
+"""
 
 import asyncio
 import json
 import os
 import socket
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
-from contextlib import asynccontextmanager, closing, suppress
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import aclosing, asynccontextmanager, closing, suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -23,8 +26,13 @@ async def serve_management(state_dir: Path, handler: Handler) -> AsyncIterator[N
     """The caller holds the directory's lock, so a socket that is already there is dead."""
 
     async def serve(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        with closing(writer), suppress(ConnectionError):
-            for piece in _encode(await _answer(reader, handler)):
+        # A listener to events is cancelled when the controller stops.
+        with closing(writer), suppress(ConnectionError, asyncio.CancelledError):
+            answer = await _answer(reader, handler)
+            if isinstance(stream := answer.get("result"), AsyncGenerator):
+                await _stream(stream, reader, writer)
+                return
+            for piece in _encode(answer):
                 writer.write(piece.encode())
                 await writer.drain()
                 await asyncio.sleep(0)
@@ -73,3 +81,21 @@ def _encode(answer: dict[str, object]) -> Iterator[str]:
         yield separator + json.dumps(some)[1:-1]
         separator = ", "
     yield "]}"
+
+
+async def _stream(
+    items: AsyncGenerator[object, None], reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+) -> None:
+    async def send() -> None:
+        async with aclosing(items):
+            async for item in items:
+                writer.write(json.dumps({"result": item}).encode() + b"\n")
+                await writer.drain()
+
+    ends = [asyncio.create_task(send()), asyncio.create_task(reader.read(1))]
+    try:
+        await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for each in ends:
+            each.cancel()
+        await asyncio.gather(*ends, return_exceptions=True)

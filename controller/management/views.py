@@ -14,6 +14,7 @@ from controller.edge.service import Service
 from controller.edge.status import Status
 from controller.edge.vpls import VplsService
 from controller.edge.vpws import VpwsService
+from controller.errors import UserError
 from controller.management.core_views import relays, spans, tunnels
 from controller.management.rows import Row, state_of
 from controller.management.wire_views import distributed, splices, wire_row
@@ -85,13 +86,15 @@ def _block(block: LabelBlock) -> Row:
     return {"offset": block.offset, "size": block.size, "base": block.base}
 
 
-def _each_service(edge: Edge) -> Iterator[Service]:
+def each_service(edge: Edge, only: str | None = None) -> Iterator[Service]:
     """Leaves out any that a reload removes meanwhile."""
-    return filter(None, (edge.services.get(name) for name in list(edge.services)))
+    return filter(
+        None, (edge.services.get(name) for name in ([only] if only else [*edge.services]))
+    )
 
 
-def services(edge: Edge, speaker: Speaker | None) -> Iterator[Row]:
-    return (_service(edge, service, Status(edge)) for service in _each_service(edge))
+def services(edge: Edge, speaker: Speaker | None, only: str | None = None) -> Iterator[Row]:
+    return (_service(edge, service, Status(edge)) for service in each_service(edge, only))
 
 
 def _service(edge: Edge, service: Service, status: Status) -> Row:
@@ -108,7 +111,7 @@ def _service(edge: Edge, service: Service, status: Status) -> Row:
         "site_id": config.site_ids[0] if len(config.site_ids) == 1 else None,
         "site_ids": list(config.site_ids),
         "announced": edge.outbox.has_announced(config.name),
-        "role": _role(service),
+        "role": role_of(service),
         "blocks": [_block(block) for block in service.blocks],
         "circuits": [{"circuit": name, **state_of(each)} for name, each in faults.items()],
         "pseudowires": len(service.remotes) + len(service.wires),
@@ -118,14 +121,14 @@ def _service(edge: Edge, service: Service, status: Status) -> Row:
     }
 
 
-def _role(service: Service) -> str:
+def role_of(service: Service) -> str:
     if not (isinstance(service, VplsService) and service.config.multihoming):
         return "single-homed"
     return "forwarder" if service.homing.forwarding else "standby"
 
 
-def pseudowires(edge: Edge, speaker: Speaker | None) -> Iterator[Row]:
-    for service in _each_service(edge):
+def pseudowires(edge: Edge, speaker: Speaker | None, only: str | None = None) -> Iterator[Row]:
+    for service in each_service(edge, only):
         status = Status(edge)
         rows = [_remote(service, r, status, _is_stale(r, edge, speaker)) for r in service.remotes]
         yield from rows + [wire_row(service, wire, status) for wire in service.wires]
@@ -158,8 +161,8 @@ def _is_stale(remote: Remote, edge: Edge, speaker: Speaker | None) -> bool:
     return held_for_peer or remote.advertisement in edge.discovery.restored
 
 
-def macs(edge: Edge, speaker: Speaker | None) -> Iterator[Row]:
-    for service in _each_service(edge):
+def macs(edge: Edge, speaker: Speaker | None, only: str | None = None) -> Iterator[Row]:
+    for service in each_service(edge, only):
         for vlan, mac, via, kind in sorted(_macs_of(edge, service)):
             yield {
                 "service": service.config.name,
@@ -221,6 +224,18 @@ VIEWS: dict[str, Callable[[Edge, Speaker | None], Row | Iterable[Row]]] = {
         *(tunnels, relays, spans, splices, distributed, summary),
     )
 }
+
+
+def of_service(what: str, edge: Edge, speaker: Speaker | None, name: str) -> Iterable[Row]:
+    """The rows of a view that concern one service."""
+    if view := {"services": services, "pseudowires": pseudowires, "macs": macs}.get(what):
+        return view(edge, speaker, name)
+    if routed := {"routes": routes, "members": members}.get(what):
+        imported = set(map(str, edge.services[name].config.import_targets))
+        return (row for row in routed(edge, speaker) if imported.intersection(row["route_targets"]))
+    if short := {"spans": spans, "splices": splices, "distributed": distributed}.get(what):
+        return [row for row in short(edge, speaker) if row["service"] == name]
+    raise UserError(f"`show {what}` is of the whole router, and cannot be narrowed to a service")
 
 
 def snapshot(what: str, edge: Edge) -> Row | list[Row]:

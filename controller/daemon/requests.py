@@ -1,0 +1,167 @@
+"""Answers what the commands and the metrics server ask of a running controller."""
+
+import asyncio
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import AbstractAsyncContextManager, suppress
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, TypeVar
+
+from bgp import Speaker
+from controller.config import scalars
+from controller.daemon.driver import Driver
+from controller.daemon.protocols import Protocols
+from controller.edge.edge import Edge
+from controller.errors import UserError
+from controller.link.inspection import Inspector, inspecting
+from controller.link.pipeline import Pipeline
+from controller.management import audit, counter_views, views, wire_views
+from controller.management.rows import Row
+from controller.management.tracing import trace_material
+from controller.monitoring.events import Events
+from controller.monitoring.metrics import Reading
+
+T = TypeVar("T")
+Request = dict[str, Any]
+
+WRITE_PATIENCE = 100.0  # seconds
+DROPS_PATIENCE = 2.0
+POLL = 0.01
+ROWS_PER_TURN = 200
+
+
+@dataclass(frozen=True, slots=True)
+class Requests:
+    edge: Edge
+    pipeline: Pipeline
+    driver: Driver | None
+    speaker: Speaker | None
+    protocols: Protocols
+    events: Events
+    reload: Callable[[Path, bool], Awaitable[object]]
+
+    async def answer(self, request: Request) -> object:
+        match request:
+            case {"show": str(what)}:
+                return await self._show(what, self._service(request))
+            case {"reload": str(path)}:
+                changes = await self.reload(Path(path), bool(request.get("dry_run")))
+                if request.get("wait") and not request.get("dry_run"):
+                    await self._written(lambda: self.edge.reconciler.only_macs_pending)
+                return changes
+            case {"audit": True}:
+                return await self._audit(bool(request.get("repair")))
+            case {"trace": dict(query)}:
+                return trace_material(self.edge, self.speaker, query)
+            case {"events": True}:
+                return self.events.listen(self._service(request))
+            case {"clear": "macs"}:
+                mac = _parse(scalars.unicast_mac, request["mac"]) if request.get("mac") else None
+                return await self._clear_macs(self._service(request), mac)
+            case {"clear": "peer", "address": address}:
+                return self._clear_peer(address, bool(request.get("soft")))
+        raise UserError(
+            "a request has one of `show`, `reload`, `audit`, `trace`, `events` and `clear`"
+        )
+
+    def sessions(self) -> list[Row]:
+        return wire_views.sessions(self.protocols.speaker, self.protocols.endpoint)
+
+    async def reading(self) -> Reading:
+        edge, speaker, drops = self.edge, self.speaker, {}
+        with suppress(UserError, TimeoutError):
+            async with asyncio.timeout(DROPS_PATIENCE), self._inspecting() as inspector:
+                drops = {cause.name: count for cause, count in (await inspector.drops()).items()}
+        services = [row async for row in _in_turns(views.services(edge, speaker))]
+        summary, peers = views.summary(edge, speaker), views.peers(edge, speaker)
+        return Reading(summary, services, peers, self.sessions(), drops)
+
+    async def illness(self) -> str | None:
+        if self.driver and self.edge.switch_fault:
+            return f"switch not ready: {self.edge.switch_fault}"
+        peers = views.peers(self.edge, self.speaker)
+        if peers and all(each["uptime"] is None for each in peers):
+            return "no BGP peer is established"
+        return None
+
+    def _inspecting(self) -> AbstractAsyncContextManager[Inspector]:
+        return inspecting(self.edge.config.switch, self.pipeline)
+
+    def _service(self, request: Request) -> str | None:
+        if (name := request.get("service")) is None or str(name) in self.edge.services:
+            return name if name is None else str(name)
+        near = get_close_matches(str(name), self.edge.services, n=1)
+        hint = f"; did you mean {near[0]!r}?" if near else ""
+        raise UserError(f"there is no service named {name!r}{hint}")
+
+    async def _show(self, what: str, service: str | None) -> object:
+        if what == "counters":
+            async with self._inspecting() as inspector:
+                return await counter_views.counters(
+                    inspector, views.each_service(self.edge, service)
+                )
+        if what not in (*views.VIEWS, "drops", "sessions"):
+            raise UserError(f"there is no view named {what!r}")
+        if service:
+            return views.of_service(what, self.edge, self.speaker, service)
+        if what == "drops":
+            async with self._inspecting() as inspector:
+                return await counter_views.drops(inspector)
+        return self.sessions() if what == "sessions" else views.VIEWS[what](self.edge, self.speaker)
+
+    async def _audit(self, repair: bool) -> list[Row]:
+        async with self._inspecting() as inspector:
+            drift = await audit.find_drift(self.edge, inspector)
+            # With no turn of the loop between, in which one of these slots could be written.
+            rows, reconciler = audit.drift_rows(self.edge, drift), self.edge.reconciler
+            if repair:
+                audit.repair(self.edge, drift)
+        if repair:
+            await self._written(lambda: not any(map(reconciler.is_pending, drift)))
+        return rows
+
+    async def _clear_macs(self, service: str | None, mac: int | None) -> Row:
+        cleared = 0
+        async for each in _in_turns(views.each_service(self.edge, service), 10):
+            cleared += self.edge.learning.clear(each.vsi_id or 0, mac)
+        if self.driver:
+            self.driver.wake()
+        return {"cleared": cleared}
+
+    def _clear_peer(self, address: object, soft: bool) -> Row:
+        peer = _parse(scalars.address, address)
+        if self.speaker is None:
+            raise UserError("this router runs no BGP")
+        try:
+            (self.speaker.refresh if soft else self.speaker.reset)(peer)
+        except ValueError as error:
+            raise UserError(str(error)) from error
+        return {"cleared": 1}
+
+    async def _written(self, is_done: Callable[[], bool]) -> None:
+        edge = self.edge
+        if self.driver is None:
+            return
+        self.driver.wake()
+        for _ in range(int(WRITE_PATIENCE / POLL)):
+            if edge.switch_fault:
+                raise UserError(f"the change is made, but the switch lacks it: {edge.switch_fault}")
+            if not edge.unsettled and is_done():
+                return
+            await asyncio.sleep(POLL)
+        raise UserError("the change is made, but the switch has yet to accept all of it")
+
+
+def _parse(scalar: Callable[[str], T], text: object) -> T:
+    try:
+        return scalar(str(text))
+    except ValueError as error:
+        raise UserError(f"{text!r}: {error}") from error
+
+
+async def _in_turns(items: Iterator[T], per_turn: int = ROWS_PER_TURN) -> AsyncIterator[T]:
+    for count, item in enumerate(items, 1):
+        yield item
+        if count % per_turn == 0:
+            await asyncio.sleep(0)

@@ -1,0 +1,103 @@
+"""Reads a switch over a connection of its own, so that writing goes on meanwhile."""
+
+from collections import Counter
+from collections.abc import AsyncIterator, Iterable
+from contextlib import aclosing, asynccontextmanager
+from typing import NamedTuple
+
+import grpc
+from finsy.proto import p4r
+
+from controller.compiler import pipeline as p4
+from controller.compiler.program import Action, Program, Slot, Table, Value
+from controller.config.model import SwitchConfig
+from controller.errors import UserError
+from controller.link.client import Client, LinkError
+from controller.link.link import explain
+from controller.link.pipeline import Pipeline
+
+KEYS_PER_READ = 1000
+
+
+class Traffic(NamedTuple):
+    packets: int
+    bytes: int
+
+
+class Inspector:
+    def __init__(self, client: Client, config: SwitchConfig, pipeline: Pipeline) -> None:
+        self._client, self._server, self._pipeline = client, config.server, pipeline
+        self._schema = pipeline.schema
+
+    async def differences(self, wanted: Program) -> dict[Slot, Value | None]:
+        """What the switch holds in each slot where that is not what was wanted when it was read."""
+        found: dict[Slot, Value | None] = {}
+        unseen = {slot for slot in wanted if not slot.table.write_only}
+        for table in (*p4.ACTIONS, p4.FLOOD_GROUP):
+            async for entity in self._client.read(self._schema.wildcard(table)):
+                slot, value = self._schema.decode(entity)
+                unseen.discard(slot)
+                if not self._is_same(value, wanted.get(slot)):
+                    found[slot] = value
+        return found | dict.fromkeys(unseen)
+
+    async def traffic(self, tables: Iterable[Table]) -> dict[Slot, Traffic]:
+        """Of every entry."""
+        return {
+            self._schema.decode_key(entry): Traffic(data.packet_count, data.byte_count)
+            for table in tables
+            async for entry, data in self._direct_counters(table)
+        }
+
+    async def drops(self) -> Counter[p4.DropCause]:
+        ids = {
+            each.preamble.name: each.preamble.id for each in self._pipeline.config.p4info.counters
+        }
+        wanted = (
+            p4r.Entity(counter_entry=p4r.CounterEntry(counter_id=ids[name]))
+            for name in p4.DROP_COUNTERS
+        )
+        counts = Counter[int]()
+        async for entity in self._client.read(*wanted):
+            counts[entity.counter_entry.index.index] += entity.counter_entry.data.packet_count
+        return Counter({cause: counts[cause] for cause in p4.DropCause})
+
+    def _is_same(self, found: Value, wanted: Value | None) -> bool:
+        if isinstance(wanted, Action) and not self._server.idle_timeout:
+            wanted = wanted._replace(idle_timeout=0)
+        return found == wanted
+
+    async def _direct_counters(
+        self, table: Table
+    ) -> AsyncIterator[tuple[p4r.TableEntry, p4r.CounterData]]:
+        request = self._schema.wildcard(table)
+        request.table_entry.counter_data.SetInParent()
+        entries = (entity.table_entry async for entity in self._client.read(request))
+        if self._server.wildcard_counters:
+            async for entry in entries:
+                yield entry, entry.counter_data
+            return
+        keys = [p4r.TableEntry(table_id=each.table_id, match=each.match) async for each in entries]
+        for first in range(0, len(keys), KEYS_PER_READ):
+            some = (
+                p4r.DirectCounterEntry(table_entry=k) for k in keys[first : first + KEYS_PER_READ]
+            )
+            async for entity in self._client.read(
+                *(p4r.Entity(direct_counter_entry=e) for e in some)
+            ):
+                yield entity.direct_counter_entry.table_entry, entity.direct_counter_entry.data
+
+
+@asynccontextmanager
+async def inspecting(config: SwitchConfig | None, pipeline: Pipeline) -> AsyncIterator[Inspector]:
+    """It makes no bid, so it also works while another controller is the primary."""
+    if config is None:
+        raise UserError("this router has no switch")
+    try:
+        client = Client(config.address, config.device_id, config.election_id, config.tls)
+        async with aclosing(client):
+            if await client.cookie() != pipeline.cookie:
+                raise LinkError("it does not run this controller's pipeline")
+            yield Inspector(client, config, pipeline)
+    except (LinkError, grpc.aio.AioRpcError) as error:
+        raise UserError(f"cannot read the switch: {explain(error, config)}") from error

@@ -1,0 +1,65 @@
+"""Compares the switch with the controller's intent. Field names here are a public interface."""
+
+from controller.compiler.describe import describe, describe_slot
+from controller.compiler.program import Slot, Tier, Value
+from controller.edge.edge import Edge
+from controller.errors import UserError
+from controller.link.inspection import Inspector
+from controller.management.rows import Row
+
+Drift = dict[Slot, Value | None]  # what the switch holds
+
+
+async def find_drift(edge: Edge, inspector: Inspector) -> Drift:
+    """Leaves out what is being written meanwhile, of which a read proves nothing."""
+    reconciler = edge.reconciler
+    held, wanted = reconciler.held, reconciler.wanted
+    with reconciler.watching() as written:
+        found = await inspector.differences(wanted)
+    if reconciler.held is not held:
+        raise UserError("the controller reconnected to its switch during the audit; run it again")
+    return {
+        slot: value
+        for slot, value in found.items()
+        if slot not in written
+        and value != wanted.get(slot)
+        and (edge.switch_fault or held.get(slot) == wanted.get(slot))
+    }
+
+
+def repair(edge: Edge, drift: Drift) -> None:
+    if edge.switch_fault:
+        raise UserError(
+            f"cannot repair the switch now: {edge.switch_fault}. "
+            "The controller does so by itself as soon as it can write again"
+        )
+    meters = (slot for slot in edge.reconciler.wanted if slot.table.write_only)
+    for slot, found in (drift | dict.fromkeys(meters)).items():
+        edge.reconciler.correct(slot, found)
+
+
+def drift_rows(edge: Edge, drift: Drift) -> list[Row]:
+    by_vsi = {each.vsi_id: each for each in edge.services.values()}
+    rows = []
+    for slot, found in drift.items():
+        intended = edge.reconciler.wanted.get(slot)
+        is_mac = slot.table.tier is Tier.MAC and slot.table.keys[0] == "vsi"
+        owner = by_vsi.get(slot.key[0]) if is_mac else edge.roster.owners.get(slot)
+        rows.append(
+            {
+                "kind": "missing"
+                if found is None
+                else "unexpected"
+                if intended is None
+                else "different",
+                "service": owner and owner.config.name,
+                "entry": describe_slot(slot),
+                "intended": _value(slot, intended),
+                "found": _value(slot, found),
+            }
+        )
+    return sorted(rows, key=lambda row: row["entry"])
+
+
+def _value(slot: Slot, value: Value | None) -> str | None:
+    return None if value is None else describe(slot, value).partition(" -> ")[2]

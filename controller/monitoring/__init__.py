@@ -1,0 +1,1 @@
+"""What a running controller tells of itself unasked: events, logs and metrics."""

@@ -1,0 +1,57 @@
+"""Changes of state, for whoever is listening. Field names here are a public interface."""
+
+import asyncio
+from collections.abc import AsyncGenerator
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+from controller.management.rows import Row
+
+BACKLOG = 100_000  # for each listener
+
+
+class Event(NamedTuple):
+    kind: str
+    service: str | None
+    name: str | None
+    state: str
+    reason: str | None = None
+
+    def __str__(self) -> str:
+        subject = " ".join(filter(None, (self.kind, self.name)))
+        text = f"{subject}: {self.state}" + (f": {self.reason}" if self.reason else "")
+        return f"service {self.service}: {text}" if self.service else text
+
+
+def timestamp(seconds: float | None = None) -> str:
+    moment = datetime.now(UTC) if seconds is None else datetime.fromtimestamp(seconds, UTC)
+    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+class Events:
+    def __init__(self) -> None:
+        self._listeners: dict[asyncio.Queue[Row], str | None] = {}  # each with its service
+
+    def publish(self, event: Event) -> None:
+        for queue, service in list(self._listeners.items()):
+            if queue.qsize() >= BACKLOG:
+                # To leave out some would let the listener believe in a state that is over.
+                del self._listeners[queue]
+                queue.put_nowait(_row(Event("stream", None, None, "ended", "read too slowly")))
+            elif service is None or event.service in (None, service):
+                queue.put_nowait(_row(event))
+
+    async def listen(self, service: str | None = None) -> AsyncGenerator[Row, None]:
+        """With `service`, those of no other service."""
+        queue = asyncio.Queue[Row]()
+        self._listeners[queue] = service
+        try:
+            yield _row(Event("stream", None, None, "started"))
+            while queue in self._listeners or not queue.empty():
+                yield await queue.get()
+        finally:
+            self._listeners.pop(queue, None)
+
+
+def _row(event: Event) -> Row:
+    return {"time": timestamp(), **event._asdict()}

@@ -1,0 +1,72 @@
+"""The views as Prometheus metrics. Their names and labels are a public interface."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from prometheus_client import Metric
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+
+from controller.management.rows import Row
+
+_GAUGES = {
+    "routes": "Routes received over BGP",
+    "services": "Services configured",
+    "pseudowires": "Pseudowires, up or down",
+    "pseudowires_up": "Pseudowires that are up",
+    "macs": "MACs learned",
+    "pending_writes": "Writes that the switch has yet to accept",
+    "refused_writes": "Entries that the switch has refused",
+}
+_COUNTERS = {
+    "writes": "Writes that the switch has accepted",
+    "digests_dropped": "Digests dropped for lack of room",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """A collector, of the views of one moment."""
+
+    summary: Row
+    services: Sequence[Row]
+    peers: Sequence[Row]
+    sessions: Sequence[Row]
+    drops: Mapping[str, int]  # empty if the switch cannot be read
+
+    def collect(self) -> Iterator[Metric]:
+        if (switch := self.summary["switch"]) != "none":
+            yield GaugeMetricFamily("p4vpls_switch_up", "It takes writes", switch == "ready")
+        for name, text in _GAUGES.items():
+            yield GaugeMetricFamily(f"p4vpls_{name}", text, self.summary[name])
+        for name, text in _COUNTERS.items():
+            yield CounterMetricFamily(f"p4vpls_{name}", text, self.summary[name])
+        for name in ("pseudowires", "pseudowires_up", "macs"):
+            values = (([row["service"]], row[name]) for row in self.services)
+            yield _gauge(f"service_{name}", _GAUGES[name], ["service"], values)
+        up = (([row["service"]], row["state"] == "up") for row in self.services)
+        yield _gauge("service_up", "The service is up", ["service"], up)
+        up = (([row["address"]], row["uptime"] is not None) for row in self.peers)
+        yield _gauge("peer_up", "The BGP session is established", ["peer"], up)
+        for name in ("routes_received", "routes_sent"):
+            values = (([row["address"]], row[name]) for row in self.peers)
+            yield _gauge(f"peer_{name}", f"BGP {name.replace('_', ' ')}", ["peer"], values)
+        up = (
+            ([r["protocol"], r["address"] or r["name"]], r["uptime"] is not None)
+            for r in self.sessions
+        )
+        yield _gauge("session_up", "The LDP or L2TP session is up", ["protocol", "peer"], up)
+        drops = CounterMetricFamily(
+            "p4vpls_drops", "Frames that the switch dropped", labels=["cause"]
+        )
+        for cause, count in self.drops.items():
+            drops.add_metric([cause], count)
+        yield drops
+
+
+def _gauge(
+    name: str, text: str, labels: list[str], values: Iterable[tuple[list[str], float]]
+) -> Metric:
+    family = GaugeMetricFamily(f"p4vpls_{name}", text, labels=labels)
+    for label_values, value in values:
+        family.add_metric(label_values, value)
+    return family

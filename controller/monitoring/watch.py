@@ -1,0 +1,105 @@
+"""Turns what `show` would say from one moment to the next into events."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
+
+from bgp import Speaker
+from controller.edge.edge import Edge
+from controller.edge.service import Service
+from controller.edge.status import WAITING, Status
+from controller.management.rows import Row
+from controller.management.views import peers, role_of
+from controller.monitoring.events import Event, Events
+
+log = logging.getLogger(__name__)
+
+INTERVAL = 0.1
+SERVICES_PER_TURN = 100
+
+Known = dict[tuple[str, str | None], Event]  # by kind and name
+
+
+class Watch:
+    def __init__(
+        self,
+        edge: Edge,
+        speaker: Speaker | None,
+        sessions: Callable[[], list[Row]],
+        events: Events,
+    ) -> None:
+        self._edge, self._speaker, self._sessions, self._events = edge, speaker, sessions, events
+        self._of_router: Known = {}
+        self._of_services: dict[str, Known] = {}
+        self._switch_fault = edge.switch_fault
+
+    async def run(self) -> None:
+        while True:
+            await asyncio.sleep(INTERVAL)
+            self.look_at_router()
+            # While there is work to do, one turn is all that reporting gets.
+            for _ in range(0, len(self._edge.roster.recomputed), SERVICES_PER_TURN):
+                self.look_at_services()
+                if self._edge.has_stale_services:
+                    break
+                await asyncio.sleep(0)
+
+    def look_at_router(self) -> None:
+        edge = self._edge
+        now = [_session("peer", row) for row in peers(edge, self._speaker)]
+        now += [_session(row["protocol"], row) for row in self._sessions()]
+        if edge.config.switch:
+            now.append(_up_unless(edge.switch_fault, "switch", None, None))
+        self._of_router = self._report(self._of_router, now)  # each of these logs for itself
+        if edge.switch_fault != self._switch_fault:
+            self._switch_fault = edge.switch_fault
+            edge.roster.recomputed.update(dict.fromkeys(edge.services))
+
+    def look_at_services(self) -> None:
+        changed, status = self._edge.roster.recomputed, Status(self._edge)
+        for name in list(islice(changed, SERVICES_PER_TURN)):
+            del changed[name]
+            service, before = self._edge.services.get(name), self._of_services.pop(name, {})
+            now = list(_states(service, status)) if service else []
+            if any(each.reason == WAITING for each in now):
+                changed[name] = None  # a moment's wait is no news, but how it ends will be
+                settled = (before.get(_key(e)) if e.reason == WAITING else e for e in now)
+                now = list(filter(None, settled))
+            if known := self._report(before, now):
+                self._of_services[name] = known
+
+    def _report(self, before: Known, now: Iterable[Event]) -> Known:
+        known = {_key(each): each for each in now}
+        gone = [
+            e._replace(state="removed", reason=None) for k, e in before.items() if k not in known
+        ]
+        for event in (*gone, *(each for key, each in known.items() if before.get(key) != each)):
+            if event.service:
+                log.info("%s", event, extra={"event": event})
+            self._events.publish(event)
+        return known
+
+
+def _states(service: Service, status: Status) -> Iterator[Event]:
+    config = service.config
+    for name in map(str, config.circuits):
+        yield _up_unless(status.fault(service, name), "circuit", config.name, name)
+    for name in (*map(service.name_of, service.remotes), *map(str, service.wires)):
+        yield _up_unless(status.fault(service, name), "pseudowire", config.name, name)
+    if (role := role_of(service)) != "single-homed":
+        yield Event("site", config.name, str(config.site_ids[0]), role)
+
+
+def _session(kind: str, row: Row) -> Event:
+    is_up = row["uptime"] is not None
+    fault = None if is_up else row["last_error"] or "not established yet"
+    return _up_unless(fault, kind, None, row["address"] or row["name"])
+
+
+def _up_unless(fault: str | None, kind: str, service: str | None, name: str | None) -> Event:
+    return Event(kind, service, name, "down" if fault else "up", fault)
+
+
+def _key(event: Event) -> tuple[str, str | None]:
+    return event.kind, event.name
