@@ -138,7 +138,7 @@ def _parse_value(text: str) -> tuple[_Form, bytes]:
 def _parse_administrator(text: str) -> tuple[_Form, int]:
     if text.count(".") == 1:
         halves = (_parse_octets(half, 2, "each half of a dotted AS") for half in text.split("."))
-        return _Form.FOUR_OCTET_AS, int.from_bytes(b"".join(halves))
+        return _parse_administrator(str(int.from_bytes(b"".join(halves))))
     if "." in text:
         try:
             return _Form.IPV4_ADDRESS, int(IPv4Address(text))

@@ -122,3 +122,8 @@ def test_retries_start_quick_and_settle_just_under_the_ceiling():
 def test_keepalives_are_a_third_of_the_hold_time_and_at_least_a_second_apart():
     assert 22.5 <= keepalive_interval(90) <= 30
     assert keepalive_interval(3) == 1
+
+
+def test_a_small_as_is_the_same_when_dotted():
+    assert RouteTarget.parse("0.65000:10") == RouteTarget.parse("65000:10")
+    assert RouteDistinguisher.parse("0.65000:70000") == RouteDistinguisher.parse("65000:70000")

@@ -189,7 +189,8 @@ def test_a_port_alone_is_on_loopback(monitored, bgp_port):
 def test_a_port_in_use_is_a_clear_error(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
-        keys = {"router_id": "192.0.2.9", "state_dir": "rr", "metrics": {"listen": port}}
+        keys = {"router_id": "192.0.2.9", "state_dir": "rr", "asn": 65000, "bgp": {}}
+        keys["metrics"] = {"listen": port}
         result = p4vpls("run", Controller(tmp_path, keys).path)
     assert (
         result.stderr == f"cannot serve metrics on 127.0.0.1 port {port}: Address already in use\n"
