@@ -9,6 +9,7 @@ from controller.compiler.program import Program, Room, Slot, Tier
 from controller.config.model import Config
 from controller.edge.border import Border
 from controller.edge.bridge import Bridge, BridgeService
+from controller.edge.elections import Elections
 from controller.edge.inbox import Inbox
 from controller.edge.learning import Learning
 from controller.edge.memory import Memory
@@ -18,15 +19,14 @@ from controller.edge.roster import Roster
 from controller.edge.service import Service, Shared
 from controller.edge.signalling import Signaller, Signals
 from controller.edge.transport import Transport
+from controller.edge.voice import Voice
 from controller.edge.vpls import VplsService
 from controller.edge.vpws import VpwsService
 from controller.link.reconciler import Reconciler
-from controller.services.core import OWNER as CORE
 from controller.services.discovery import Discovery
-from controller.services.homing import Peering, standing_of
+from controller.services.homing import Peering
 from controller.services.index import TargetIndex
-from controller.services.labelled import own_route
-from controller.services.wires import Peer, Plan, as_failed
+from controller.services.wires import Peer
 from controller.state.model import Store
 from controller.targets import BMV2
 from ldp import MacWithdrawal
@@ -49,7 +49,6 @@ class Edge:
         self.config = config
         self.room = room
         self.switch_fault: str | None = "not connected yet"
-        self.peering = Peering.NONE
         self.reconciler = reconciler = Reconciler()
         self.learning = Learning(room.macs, reconciler)
         self.discovery = Discovery()
@@ -64,6 +63,8 @@ class Edge:
         self.roster = Roster(self.shared)
         self.transport = Transport(pools, reconciler, memory.hops)
         self.border = Border(pools, reconciler, self.transport, self.outbox, memory.crossings)
+        self.elections = Elections(config.router_id, self.roster, memory)
+        self._voice = Voice(self.outbox, self.signals, self.roster, self.transport, self.elections)
         self.inbox = Inbox(
             self.shared,
             self.roster,
@@ -72,6 +73,7 @@ class Edge:
             self.border,
             self.learning,
             memory,
+            self.elections,
         )
         self._next_retry = now
         self._restore(now)
@@ -87,6 +89,10 @@ class Edge:
     @property
     def multihomed(self) -> list[VplsService]:
         return self.roster.multihomed
+
+    @property
+    def peering(self) -> Peering:
+        return self.elections.peering
 
     @property
     def has_run_before(self) -> bool:
@@ -113,15 +119,11 @@ class Edge:
             self.mark([service])
 
     def peering_changed(self, peering: Peering) -> None:
-        if peering is not self.peering:
-            self.peering = peering
-            self.mark(self.multihomed)
-            if peering is Peering.ALL:  # the time before the last peer came up told it nothing
-                self._wait_again()
+        self.elections.peering_changed(peering)
 
     def peer_lost(self) -> None:
         """Call before its routes go: a forwarder among them has not said that it has stopped."""
-        self._wait_again()
+        self.elections.wait_again()
 
     def ports_changed(self, down_ports: Set[int]) -> None:
         changed, self.transport.down_ports = self.transport.down_ports ^ down_ports, down_ports
@@ -143,8 +145,8 @@ class Edge:
                 self.pools.sequencers.lease(each.config.name, {}, now)
                 self.mark([each])
         for service in self.services.values():
-            self._queue_announcements(service)
-        self._queue_own_route()
+            self._voice.queue(service, not fault)
+        self._voice.queue_own_route(self.config, not fault)
         if fault:
             self.border.withhold(self.border.relays)
 
@@ -175,7 +177,7 @@ class Edge:
         """Recomputes stale services, at most `limit` of them."""
         self._judge_trials(now)
         self._follow_tunnels(now)
-        for service in self.roster.take_stale(limit):
+        for service in self.elections.take_stale(limit):
             self._recompute(service, now)
         self.border.recompute(now, limit)
         if self.reconciler.only_macs_pending and not self.switch_fault:
@@ -184,15 +186,10 @@ class Edge:
         # Another PE may start to forward on our word, so the switch must have stopped by then.
         may_speak = self.switch_fault or not self.reconciler.is_removing
         if may_speak:
-            self._record_standings()
+            self._voice.record_standings()
         self.memory.save()
         if may_speak:
-            self._speak(now)
-
-    def could_resume(self, service: Service) -> bool:
-        """Whether its claim to its site is the one last announced."""
-        standing = standing_of(service.config)
-        return bool(standing and standing.keeps(self.memory.standings.get(service.config.name)))
+            self._voice.speak(not self.switch_fault, lambda: not self.has_stale_services)
 
     def mark(self, services: Iterable[Service]) -> None:
         self.roster.mark(services)
@@ -201,19 +198,6 @@ class Edge:
     def _must_learn(self) -> bool:
         changed = self.discovery.next_hops_changed or self.signals.peers_changed
         return changed or self.transport.must_learn
-
-    def _speak(self, now: float) -> None:
-        for name in self.outbox.send():
-            self._stand_for_election(name, now)
-        advertised = self.signals.advertised
-        if (labels := self.transport.prefix_labels(advertised, not self.switch_fault)) is not None:
-            self.signals.advertise(labels)
-        self.signals.send(not self.has_stale_services, self.transport.learned.gateways)
-
-    def _wait_again(self) -> None:
-        for service in self.multihomed:
-            service.homing.wait_again()
-            self.mark([service])
 
     def _mark_all(self) -> None:
         self.mark(self.services.values())
@@ -239,25 +223,20 @@ class Edge:
         for name, imported in saved.items():
             self.services[name].imported = imported
 
-    def _record_standings(self) -> None:
-        for name, announces in self.outbox.news():
-            service = self.config.services.get(name) if announces else None
-            self.memory.record_standing(name, standing_of(service) if service else None)
-
     def _configure(self, config: Config, now: float) -> None:
         self.config = config
         self.pools.labels.hold = label_hold(config)
         self.pools.labels.set_aside(config.pinned_labels)
         for service in self.roster.configure(config):
             self._remove(service, now)
+        self.elections.follow_roster()
         self.border.configure(config)
-        self._queue_own_route()
+        self._voice.queue_own_route(config, not self.switch_fault)
         if self.transport.configure(config, self._needs, now):
             self._mark_all()
 
     def _remove(self, service: Service, now: float) -> None:
-        self.outbox.set(service.config.name, [])
-        self.roster.mark_named(self.signals.plan(service.config.name, Plan()))
+        self._voice.queue_removal(service.config.name)
         self.memory.record_imported(service.config.name, [])
         if isinstance(service, BridgeService):
             self.learning.remove(service.vsi_id)
@@ -265,11 +244,8 @@ class Edge:
         service.release(now)
 
     def _recompute(self, service: Service, now: float) -> None:
-        old_program, old_vsi, old_imported = (
-            service.compiled.program,
-            service.vsi_id,
-            service.imported,
-        )
+        old_program, old_imported = service.compiled.program, service.imported
+        old_vsi = service.vsi_id
         old_access = service.access_ports if isinstance(service, BridgeService) else set()
         imported = self.discovery.imported(service.config.import_targets)
         service.recompute(imported, self.transport, self.peering, now)
@@ -282,7 +258,7 @@ class Edge:
                 self.signals.withdraw_macs(service.mesh, MacWithdrawal(macs))
             self.learning.follow(service, old_vsi)
         self._install(service, old_program, service.compiled.program)
-        self._queue_announcements(service)
+        self._voice.queue(service, not self.switch_fault)
         self.roster.note_outcome(service)
 
     def _install(self, service: Service, old: Program, new: Program) -> None:
@@ -298,25 +274,3 @@ class Edge:
                 service.refusals.pass_trial()
                 service.refusals.start_trial(now)
                 self.mark([service])
-
-    def _queue_announcements(self, service: Service) -> None:
-        name, plan = service.config.name, service.plan
-        self.outbox.set(name, [] if self.switch_fault else service.announcements())
-        if self.switch_fault:
-            plan = plan._replace(offers={key: as_failed(each) for key, each in plan.offers.items()})
-        self.roster.mark_named(self.signals.plan(name, plan))
-
-    def _queue_own_route(self) -> None:
-        self.outbox.set(CORE, [] if self.switch_fault else own_route(self.config))
-
-    def _stand_for_election(self, name: str, now: float) -> None:
-        service = self.services.get(name)
-        if (
-            isinstance(service, VplsService)
-            and service.config.multihoming
-            and not service.homing.is_candidate
-            and self.outbox.has_announced(name)
-            and self.peering in (Peering.SOME, Peering.ALL)
-        ):
-            service.homing.stand(now)
-            self.mark([service])

@@ -19,6 +19,7 @@ from bgp import (
 from controller.config.service_model import Signalling
 from controller.edge.border import Border
 from controller.edge.bridge import BridgeService
+from controller.edge.elections import Elections
 from controller.edge.learning import Learning
 from controller.edge.memory import Memory
 from controller.edge.roster import Roster
@@ -46,10 +47,13 @@ class Inbox:
     _border: Border
     _learning: Learning
     _memory: Memory
+    _elections: Elections
 
     def routes_changed(self, key: BlockKey, paths: Iterable[Route]) -> None:
         others = self._of_others(paths)
-        self._roster.mark_importers(self._discovery.update(key, map(advertisement_of, others)))
+        advertisements = [*map(advertisement_of, others)]
+        self._roster.mark_importers(self._discovery.update(key, advertisements))
+        self._elections.claims_heard(advertisements)
         self._border.routes_changed(key, others)
 
     def labelled_changed(self, prefix: IPv4Network, paths: Iterable[LabelledRoute]) -> None:

@@ -18,7 +18,7 @@ def adopt_switch(edge: Edge, held: Program, now: float) -> bool:
     resumed = [
         service
         for service in edge.multihomed
-        if edge.could_resume(service) and _admits_frames(service, edge.pools.vsis, held)
+        if edge.elections.could_resume(service) and _admits_frames(service, edge.pools.vsis, held)
     ]
     for service in resumed:
         service.homing.resume()

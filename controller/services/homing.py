@@ -4,6 +4,7 @@ Two forwarders at once make a loop, and none only an outage. So a loser stops at
 starts only when the others have had time to hear of it and none still says that it forwards.
 """
 
+import math
 from collections.abc import Sequence
 from enum import Enum
 from typing import NamedTuple
@@ -50,6 +51,10 @@ def rank(claim: Advertisement) -> tuple[bool, int, int]:
     return claim.has_flag(FLAG_SITE_DOWN), -claim.preference, claim.pe_id
 
 
+def outranks(claim: Advertisement, ours: Multihoming, pe_id: int) -> bool:
+    return rank(claim) <= (False, -ours.preference, pe_id)
+
+
 class Homing:
     """This PE's part in the election for one of its sites."""
 
@@ -58,10 +63,11 @@ class Homing:
         self.wake_at: float | None = None  # when time alone will change the outcome
         self._candidate_since: float | None = None
 
-    def stand(self, now: float) -> None:
-        """The site's announcement has gone out."""
+    def stand(self) -> None:
+        """The site's announcement has gone out. The delay runs from the next election, since
+        the caller's time is from before a recomputation that may have taken seconds."""
         if self._candidate_since is None:
-            self._candidate_since = now
+            self._candidate_since = math.inf
 
     @property
     def is_candidate(self) -> bool:
@@ -78,7 +84,7 @@ class Homing:
 
     def resume(self) -> None:
         """The switch has forwarded for the site all through a restart."""
-        self.forwarding, self._candidate_since = True, float("-inf")
+        self.forwarding, self._candidate_since = True, -math.inf
 
     def elect(
         self,
@@ -90,11 +96,13 @@ class Homing:
     ) -> str | None:
         """Returns why the site's circuits are blocked, or None if this PE forwards."""
         self.wake_at = None
+        if self._candidate_since == math.inf:
+            self._candidate_since = now
         if peering is Peering.NONE:
             self.resign()
             return "standby: with no BGP peer up, another PE may be forwarding"
         best = min(rivals, key=rank, default=None)
-        if best and rank(best) <= (False, -config.preference, pe_id):
+        if best and outranks(best, config, pe_id):
             self.forwarding = False
             return f"standby: {best.pe} forwards for this site"
         if self.forwarding:

@@ -241,3 +241,41 @@ def test_a_hub_takes_two_spokes_for_one_site_only_if_they_stand_for_election():
 def test_pes_that_could_not_hear_each_other_are_refused():
     with pytest.raises(ConfigError, match="must hear each other"):
         one_way(multihoming={})
+
+
+@pytest.mark.parametrize("cause", ["rival", "no peer"])
+def test_a_loser_blocks_before_other_stale_services_are_recomputed(cause):
+    others = {f"vpn{n}": vpls(n, circuits=[{"port": 3, "vlan": n}]) for n in range(20, 30)}
+    blue = vpls(multihoming={"preference": 100})
+    bench = Bench(config(services={**others, "blue": blue}), [route(4)])
+    bench.wait(2)
+    edge, circuit = bench.edge, p4.CIRCUITS[0](2)
+    assert circuit in edge.reconciler.wanted
+
+    for each in (route(4, vpn=n) for n in range(20, 30)):
+        edge.inbox.routes_changed(each.block.key, [each])
+    if cause == "rival":
+        rival = claim(2, preference=200, rd="192.0.2.1:10")
+        edge.inbox.routes_changed(rival.block.key, [rival])
+    else:
+        edge.peering_changed(Peering.NONE)
+    edge.settle(bench.now, limit=1)
+    assert circuit not in edge.reconciler.wanted
+    assert len(edge.roster.stale) == len(others)
+
+
+def test_a_loser_that_a_reload_removes_is_forgotten(forwarder):
+    rival = claim(2, preference=200)
+    forwarder.edge.inbox.routes_changed(rival.block.key, [rival])
+    forwarder.reload(config(services={}))
+    assert forwarder.entries(p4.CIRCUITS[0]) == {}
+
+
+def test_the_time_that_a_long_reload_takes_is_no_part_of_the_delay():
+    bench = Bench(config(services={}), [route(4)])
+    bench.edge.reconfigure(homed(200), bench.now)
+    bench.now += 3  # by when it had returned, and BGP could send anything
+    bench.run()
+    assert not forwards(bench)
+    bench.wait(2)
+    assert forwards(bench)
