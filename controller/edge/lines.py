@@ -1,15 +1,15 @@
-"""What point-to-point services signalled by LDP or L2TP have in common."""
+"""What point-to-point services have in common."""
 
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Collection, Mapping, Set
 from dataclasses import replace
 from typing import NamedTuple
 
 from controller.compiler.cross_connect import compile_cross_connect
 from controller.compiler.member import assemble
 from controller.config.service_model import Circuit
-from controller.edge.service import NO_LOGICAL_PORT, NO_VSI, C
+from controller.edge.service import NO_LOGICAL_PORT, NO_VSI, C, Service
 from controller.edge.wired import WiredService
-from controller.services.model import CrossConnect, Fault, FaultKind, Pseudowire
+from controller.services.model import CrossConnect, Fault, FaultKind, Interworking, Pseudowire
 from controller.services.wires import CIRCUIT_FAULT, WORKING, Wire, WireKey
 from ldp import PwStatus
 
@@ -24,6 +24,8 @@ class Line(NamedTuple):
 
 
 class LineService(WiredService[C]):
+    """One that LDP or L2TP signals."""
+
     def _wire_lines(
         self, bound: Mapping[WireKey, tuple[Circuit, str]], down: Set[int]
     ) -> list[Line]:
@@ -42,26 +44,32 @@ class LineService(WiredService[C]):
                 self.member_faults |= dict.fromkeys(names, wire.fault.reason)
         return lines
 
-    def _connect(self, lines: Iterable[Line], ports: Mapping[str, int]) -> None:
-        lines = list(lines)
-        self.refusals.keep_only({line.names[0] for line in lines})
-        self.logical_ports, members = {}, {}
-        for names, circuit, far, far_lease in lines:
-            port, far_port = ports.get(str(circuit)), ports.get(far_lease)
-            if not (self.vsi_id and port and far_port):
-                fault = NO_LOGICAL_PORT if self.vsi_id else NO_VSI
-                self.member_faults |= dict.fromkeys(names, fault)
-            elif refusal := self.refusals.exclusion(names[0]):
-                self.member_faults |= dict.fromkeys(names, refusal)
-            else:
-                joined = CrossConnect(self.vsi_id, self.config.mtu, port, circuit, far_port, far)
-                members[port] = compile_cross_connect(joined)
-                self.logical_ports |= dict.fromkeys(names, port)
-        self.compiled = assemble(members)
-
     def _status(self, wire: Wire) -> PwStatus:
         circuit = self._circuits.get(wire.key)
         return CIRCUIT_FAULT if circuit and circuit.port in self._down else WORKING
+
+
+def connect(
+    service: Service,
+    lines: Collection[Line],
+    ports: Mapping[str, int],
+    ip: Interworking | None = None,
+) -> None:
+    """Makes these lines the service's members. Notes why any of them is left out."""
+    vsi, mtu = service.vsi_id, service.config.mtu
+    service.refusals.keep_only({line.names[0] for line in lines})
+    service.logical_ports, members = {}, {}
+    for names, circuit, far, far_lease in lines:
+        port, far_port = ports.get(str(circuit)), ports.get(far_lease)
+        if not (vsi and port and far_port):
+            service.member_faults |= dict.fromkeys(names, NO_LOGICAL_PORT if vsi else NO_VSI)
+        elif refusal := service.refusals.exclusion(names[0]):
+            service.member_faults |= dict.fromkeys(names, refusal)
+        else:
+            joined = CrossConnect(vsi, mtu, port, circuit, far_port, far, ip)
+            members[port] = compile_cross_connect(joined)
+            service.logical_ports |= dict.fromkeys(names, port)
+    service.compiled = assemble(members)
 
 
 def circuit_fault(circuit: Circuit, down: Set[int]) -> Fault | None:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from ipaddress import IPv4Address
 from itertools import combinations, count
+from typing import Self
 
 import ldp
 from controller.config.service_model import RAW_MODE, NPeConfig, Signalling
@@ -27,6 +28,10 @@ class NPeService(SplicingService[NPeConfig]):
         # For each U-PE, the number of its pseudowire to each other VSI.
         self.local_list: dict[IPv4Address, dict[int, int]] = {}
         self.remote_list: Counter[IPv4Address] = Counter()  # the VSIs at each other PE
+
+    def imitate(self, original: Self) -> None:
+        super().imitate(original)
+        self.local_list = {u_pe: dict(each) for u_pe, each in original.local_list.items()}
 
     def recompute(
         self, imported: list[Advertisement], transport: Transport, peering: Peering, now: float

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Set
 from itertools import permutations
 
 from controller.config.service_model import Circuit, CircuitPool, PoolsConfig
-from controller.edge.lines import Line, LineService, circuit_fault
+from controller.edge.lines import Line, LineService, circuit_fault, connect
 from controller.edge.outbox import Announcement
 from controller.edge.transport import Transport
 from controller.services.advertisement import Advertisement
@@ -60,7 +60,7 @@ class PoolsService(LineService[PoolsConfig]):
             for remote, circuit in bindings[pool.pool_id].items()
         ]
         names = [*map(str, config.circuits), *leases]
-        self._connect(lines, self._lease(self._pools.logical_ports, names, now))
+        connect(self, lines, self._lease(self._pools.logical_ports, names, now))
         for name in map(str, config.circuits):
             if name not in self.logical_ports:
                 self.member_faults.setdefault(name, "spare: no pool is there for it to lead to")

@@ -9,7 +9,6 @@ from controller.compiler.describe import describe
 from controller.config.model import Config
 from controller.edge.edge import Edge
 from controller.edge.outbox import NoAnnouncer
-from controller.edge.service import Service
 from controller.state.model import NoStore
 
 
@@ -33,7 +32,7 @@ def preview_entries(edge: Edge, config: Config, now: float) -> list[str]:
     copy.ports_changed(edge.transport.down_ports)
     copy.peering_changed(edge.peering)
     for name, service in edge.services.items():
-        _imitate(service, copy.services[name])
+        copy.services[name].imitate(service)
     copy.signals.copy_owners(edge.signals)
     _settle(copy, now)
     before = dict(copy.reconciler.wanted)
@@ -44,14 +43,6 @@ def preview_entries(edge: Edge, config: Config, now: float) -> list[str]:
         *(f"- {describe(slot, old)}" for slot, old in before.items() if after.get(slot) != old),
         *(f"+ {describe(slot, new)}" for slot, new in after.items() if before.get(slot) != new),
     ]
-
-
-def _imitate(original: Service, copy: Service) -> None:
-    """Copies what a service has decided, and would not decide alike from scratch."""
-    copy.plan = original.plan
-    for name in ("refusals", "homing", "ce_macs", "partners", "local_list"):
-        if hasattr(original, name):
-            setattr(copy, name, deepcopy(getattr(original, name)))
 
 
 def _settle(edge: Edge, now: float) -> None:

@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Set
+from copy import deepcopy
 from ipaddress import IPv4Address
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 from bgp import IPAddress, LabelBlock, RouteTarget
 from controller.compiler.member import CompiledMember, CompiledService
@@ -75,6 +76,10 @@ class BaseService(ABC, Generic[C]):
 
     def reconfigure(self, config: C) -> None:
         self.config = config
+
+    def imitate(self, original: Self) -> None:
+        """Copies what it has decided, and would not decide alike from scratch."""
+        self.plan, self.refusals = original.plan, deepcopy(original.refusals)
 
     def name_of(self, remote: Remote) -> str:
         return str(remote)

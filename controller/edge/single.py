@@ -1,7 +1,7 @@
 """One circuit joined to one signalled pseudowire (RFC 6074 section 3.1)."""
 
 from controller.config.service_model import PseudowireConfig
-from controller.edge.lines import LineService, circuit_fault
+from controller.edge.lines import LineService, circuit_fault, connect
 from controller.edge.outbox import Announcement
 from controller.edge.transport import Transport
 from controller.edge.wired import Wanted
@@ -39,7 +39,7 @@ class SingleService(LineService[PseudowireConfig]):
             down = circuit_fault(circuit, transport.down_ports)
             self.member_faults[str(circuit)] = down.reason if down else self._why_unbound()
         names = [str(circuit), *map(str, bound)]
-        self._connect(lines, self._lease(self._pools.logical_ports, names, now))
+        connect(self, lines, self._lease(self._pools.logical_ports, names, now))
 
         refusals = {key: rival_of(offered, key) for key in asked if offered and key != offered}
         # Any PE of the VPN may call, and must be able to hear that the circuit is taken.

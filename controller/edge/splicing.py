@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import ldp
 from controller.compiler.member import CompiledMember, assemble
@@ -58,6 +58,10 @@ class SplicingService(WiredService[C]):
     def __init__(self, config: C, shared: Shared) -> None:
         super().__init__(config, shared)
         self.partners: dict[WireKey, WireKey] = {}
+
+    def imitate(self, original: Self) -> None:
+        super().imitate(original)
+        self.partners = dict(original.partners)
 
     def pass_on(self, key: WireKey, withdrawal: MacWithdrawal) -> list[WireKey]:
         return [self.partners[key]] if key in self.partners else []

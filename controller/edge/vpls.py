@@ -1,7 +1,9 @@
 """One VPLS that BGP signals, from its advertisements to its entries."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
+from typing import Self
 
 from bgp import FLAG_CAN_FLOOD, IPAddress, PathAttributes, RouteDistinguisher, VlanSpan
 from controller.compiler import pipeline as p4
@@ -41,6 +43,10 @@ class VplsService(BridgeService[VplsConfig]):
             # With one RD, a better route hides the forwarder's before the forwarder has stopped.
             self.homing.wait_again()
         self.config = config
+
+    def imitate(self, original: Self) -> None:
+        super().imitate(original)
+        self.homing = copy(original.homing)
 
     def recompute(
         self, imported: list[Advertisement], transport: Transport, peering: Peering, now: float

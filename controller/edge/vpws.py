@@ -1,9 +1,11 @@
 """One point-to-point L2VPN, from its advertisements to its entries."""
 
 import logging
-from collections.abc import Iterator, Set
+from collections.abc import Collection, Iterator, Set
+from copy import deepcopy
 from functools import partial
 from itertools import permutations
+from typing import Self
 
 from bgp import (
     FLAG_CONTROL_WORD,
@@ -14,23 +16,19 @@ from bgp import (
     PathAttributes,
     status_vector,
 )
-from controller.compiler.cross_connect import compile_cross_connect
-from controller.compiler.member import assemble
 from controller.config.service_model import IP_INTERWORKING, Circuit, VpwsConfig, VpwsSite
 from controller.edge.interworking import CeMacs
-from controller.edge.lines import circuit_fault
+from controller.edge.lines import Line, circuit_fault, connect
 from controller.edge.outbox import Announcement
-from controller.edge.service import CUT_OFF, NO_LOGICAL_PORT, NO_VSI, BaseService, Shared
+from controller.edge.service import CUT_OFF, NO_VSI, BaseService, Shared
 from controller.edge.transport import Transport
 from controller.services.advertisement import Advertisement
 from controller.services.homing import Peering
 from controller.services.model import (
-    CrossConnect,
     Fault,
     FaultKind,
     Interworking,
     Options,
-    Pseudowire,
     Remote,
 )
 from controller.services.pseudowires import by_site
@@ -55,6 +53,10 @@ class VpwsService(BaseService[VpwsConfig]):
         self.ce_macs = CeMacs()
         self._ports: dict[str, int] = {}  # of every circuit and remote
         self._unheard: dict[str, Circuit] = {}  # by member, a circuit whose CE's MAC is unknown
+
+    def imitate(self, original: Self) -> None:
+        super().imitate(original)
+        self.ce_macs = deepcopy(original.ce_macs)
 
     def name_of(self, remote: Remote) -> str:
         return _name(remote.local_site, remote.site_id, remote.pe)
@@ -94,22 +96,20 @@ class VpwsService(BaseService[VpwsConfig]):
             if fault and fault.kind in _LOGGED:
                 log.warning("%s", fault.reason)
 
-        ends: dict[str, tuple[Circuit, Circuit | Pseudowire]] = {
-            self.name_of(each): (local[each.local_site].circuit_to(each.site_id), each.pseudowire)
-            for each in self.remotes
-            if each.pseudowire
-        }
-        mirrors = {}
+        lines: dict[str, Line] = {}
+        for remote in self.remotes:
+            if remote.pseudowire:
+                name = self.name_of(remote)
+                near = local[remote.local_site].circuit_to(remote.site_id)
+                lines[name] = Line((name, str(near)), near, remote.pseudowire, name)
         for one, other in self._local_pairs():
             remote = self._local_remote(
                 one, other, twins[one.site_id] or twins[other.site_id], down
             )
             self.remotes.append(remote)
             if remote.fault is None and one.site_id < other.site_id:
-                circuits = one.circuit_to(other.site_id), other.circuit_to(one.site_id)
-                ends[self.name_of(remote)] = circuits
-                mirrors[self.name_of(remote)] = _name(other.site_id, one.site_id, remote.pe)
-        self._connect(ends, mirrors, down, now)
+                lines[self.name_of(remote)] = _local_line(one, other, remote.pe)
+        self._connect(lines.values(), down, now)
         self._describe_idle_circuits(local, down)
         self._announcements = [
             self._announcement(block, local[block.site_id], bool(twins[block.site_id]), down)
@@ -135,43 +135,23 @@ class VpwsService(BaseService[VpwsConfig]):
         own = Advertisement(block, pe, self.config.export_targets, None, 0, 0, pe)
         return Remote(one.site_id, own, None, None, Options(), not fault, None, fault)
 
-    def _connect(
-        self,
-        ends: dict[str, tuple[Circuit, Circuit | Pseudowire]],
-        mirrors: dict[str, str],
-        down: Set[int],
-        now: float,
-    ) -> None:
-        """`mirrors` gives the other name of each connection between two local sites."""
-        self.refusals.keep_only(ends)
+    def _connect(self, lines: Collection[Line], down: Set[int], now: float) -> None:
         # Those that are down keep their ports, so that a restart finds them.
         names = [*map(str, self.config.circuits), *map(self.name_of, self.remotes)]
         ports = self._ports = self._lease(self._pools.logical_ports, names, now)
         self.member_faults = {
             self.name_of(each): each.reason for each in self.remotes if each.reason
         }
-        self.logical_ports, self._unheard, members = {}, {}, {}
         ip = self._interworking(ports, down)
-        for name, (circuit, far) in ends.items():
-            is_local = isinstance(far, Circuit)
-            port, far_port = ports.get(str(circuit)), ports.get(str(far) if is_local else name)
-            aliases = [name, str(circuit), *([mirrors[name], str(far)] if is_local else [])]
-            if not (self.vsi_id and port and far_port):
-                fault = NO_LOGICAL_PORT if self.vsi_id else NO_VSI
-            elif refusal := self.refusals.exclusion(name):
-                fault = refusal
-            else:
-                connection = CrossConnect(
-                    self.vsi_id, self.config.mtu, port, circuit, far_port, far, ip
-                )
-                members[port] = compile_cross_connect(connection)
-                self.logical_ports |= dict.fromkeys(aliases, port)
-                for end, at in ((circuit, port), (far, far_port)):
-                    if ip and isinstance(end, Circuit) and not (end.ce_mac or at in ip.learned):
-                        self._unheard |= dict.fromkeys(aliases, end)
-                continue
-            self.member_faults |= dict.fromkeys(aliases, fault)
-        self.compiled = assemble(members)
+        connect(self, lines, ports, ip)
+        self._unheard = {
+            name: end
+            for line in (lines if ip else ())
+            for end in (line.circuit, line.far)
+            if isinstance(end, Circuit) and not self.ce_mac(end)
+            for name in line.names
+            if name in self.logical_ports
+        }
 
     def _interworking(self, ports: dict[str, int], down: Set[int]) -> Interworking | None:
         is_ip = self.config.encapsulation == IP_INTERWORKING
@@ -228,6 +208,13 @@ class VpwsService(BaseService[VpwsConfig]):
 
 def _name(local_site: int, site_id: int, pe: IPAddress) -> str:
     return f"site {local_site} to site {site_id} at {pe}"
+
+
+def _local_line(one: VpwsSite, other: VpwsSite, pe: IPAddress) -> Line:
+    """It has a name from each end."""
+    near, far = one.circuit_to(other.site_id), other.circuit_to(one.site_id)
+    there, back = _name(one.site_id, other.site_id, pe), _name(other.site_id, one.site_id, pe)
+    return Line((there, str(near), back, str(far)), near, far, str(far))
 
 
 def _circuit_fault(site: VpwsSite, down: Set[int], remote_site: int) -> Fault | None:
