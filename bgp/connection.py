@@ -171,13 +171,18 @@ class Connection(asyncio.BufferedProtocol):
         if handler is not None:
             handler.connection_ended(ending)
 
-    def _check_hold_timer(self) -> None:
+    def _check_hold_timer(self, has_polled: bool = False) -> None:
         # Looking back on expiry is far cheaper than restarting a timer for every message.
         remaining = self._last_heard + self._hold_time - self._loop.time()
         if remaining > 0:
             self._schedule(remaining, self._check_hold_timer)
+        elif not has_polled:  # if the loop has stalled, a KEEPALIVE may be waiting unread
+            self._schedule(0, self._check_hold_timer_again)
         else:
             self.close(Error.HOLD_TIMER_EXPIRED, f"nothing heard for {self._hold_time:g} seconds")
+
+    def _check_hold_timer_again(self) -> None:
+        self._check_hold_timer(has_polled=True)
 
     def _schedule(self, delay: float, action: Callable[[], None]) -> None:
         self._timers[action] = self._loop.call_later(delay, action)

@@ -9,6 +9,8 @@ import pytest
 
 from bgp import keepalives
 from bgp.keepalives import KEEPALIVE, KeepaliveWriter
+from tests.support import bgp_bytes as wire
+from tests.support.waiting import eventually
 
 
 @pytest.fixture
@@ -65,3 +67,22 @@ async def test_one_that_the_socket_takes_part_of_is_finished_before_anything_els
     first = stream.read(7)
     writer.write(b"marker")
     assert first + stream.read(len(KEEPALIVE) - 7 + 6) == KEEPALIVE + b"marker"
+
+
+async def test_a_peer_whose_keepalive_waits_unread_through_a_stall_is_not_timed_out(
+    network, monkeypatch
+):
+    speaker = await network.speaker()
+    peer = await network.session(speaker, hold_time=30)
+    loop = asyncio.get_running_loop()
+    real_time, skipped = loop.time, [0]
+    monkeypatch.setattr(loop, "time", lambda: real_time() + skipped[0])
+
+    # The timer falls due in the turn of the loop that stalls, after the socket has been polled.
+    skipped[0] = 31
+    await asyncio.sleep(0)
+    peer.send(KEEPALIVE)
+    await asyncio.sleep(0)
+    peer.send(wire.announcement(wire.nlri()))
+    await eventually(lambda: speaker.table or speaker.status.last_error)
+    assert speaker.status.last_error is None
