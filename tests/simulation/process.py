@@ -79,12 +79,20 @@ class Process:
         self._settle()
         self._write()
 
-    def _settle(self):
+    def _batch_written(self, was_refused):
+        if was_refused:
+            self._settle()
+        elif self._rng.random() < 0.2:  # as when digests are waiting
+            self.changed()
+        else:
+            self._settle(limits=(0,))
+
+    def _settle(self, limits=(1, None, None)):
+        """One at a time is what a PE with very many services sees."""
         if self._adopted is None:
             return
         edge = self.edge
-        # One at a time is what a PE with very many services sees.
-        edge.settle(self._clock.now, self._rng.choice((1, None, None)))
+        edge.settle(self._clock.now, self._rng.choice(limits))
         if edge.has_stale_services:
             self.changed()
         elif not (edge.unsettled or edge.switch_fault or self._awaits_relays()):
@@ -187,7 +195,7 @@ class Process:
         self._router.written(write, reason)
 
     def _report(self, batch, errors):
-        reconciler = self.edge.reconciler
+        reconciler, was_refused = self.edge.reconciler, False
         for write in batch:
             if not (reason := errors.get(write.slot)):
                 reconciler.accepted(write)
@@ -195,7 +203,8 @@ class Process:
                 self.disconnect()
                 return
             elif reconciler.rejected(write, reason):
+                was_refused = True
                 self.edge.write_refused(write.slot, reason, self._clock.now)
         self._writing = False
-        self._settle()
+        self._batch_written(was_refused)
         self._write()
