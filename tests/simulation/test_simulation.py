@@ -70,7 +70,7 @@ def announcing_before_the_switch_has_stopped(patch):
 
 def pseudowires_left_out_of_floods(patch):
     compile_one = vsi._pseudowire
-    patch.setattr(vsi, "_pseudowire", lambda *each: replace(compile_one(*each), flooded_by=()))
+    patch.setattr(vsi, "_pseudowire", lambda *each: compile_one(*each)._replace(flooded_by=()))
 
 
 def no_flush(patch):
