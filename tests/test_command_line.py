@@ -1,16 +1,18 @@
 """What every command has in common."""
 
 import io
+import re
 import shlex
 import subprocess
 import sys
 from importlib.metadata import version
+from pathlib import Path
 
 import pytest
 
 from controller.cli import progress
 from controller.cli.completion import all_parsers
-from controller.cli.main import build_parser
+from controller.cli.main import build_parser, main
 from tests.support.controller import p4vpls
 from tests.support.waiting import wait_until
 
@@ -18,13 +20,20 @@ COMMANDS = [each.prog for each in all_parsers(build_parser())]
 
 
 @pytest.mark.parametrize("command", COMMANDS)
-def test_every_help_has_an_example_that_parses_and_no_colour(command):
-    text = p4vpls(*command.split()[1:], "--help").stdout
+def test_every_help_has_an_example_that_parses_and_no_colour(command, capsys):
+    with pytest.raises(SystemExit):
+        main([*command.split()[1:], "--help"])
+    text = capsys.readouterr().out
     assert "\x1b" not in text
-    example = " ".join(text.rpartition("example")[2].split())
-    words = shlex.split(example[example.index("p4vpls ") :].partition(")")[0].partition(" >")[0])
-    assert words[: len(command.split())] == command.split()
+    example = " ".join(re.sub(r"-\n", "-", text.partition("example: ")[2]).split())
+    words = shlex.split(re.search(rf"{command}[^)>]*", example)[0])
     build_parser().parse_args(words[1:])
+
+
+def test_the_reference_is_current():
+    root = Path(__file__).parent.parent
+    made = subprocess.check_output([sys.executable, root / "scripts/cli_reference.py"], text=True)
+    assert made == (root / "docs/cli.md").read_text(), "run scripts/cli_reference.py > docs/cli.md"
 
 
 def test_version():

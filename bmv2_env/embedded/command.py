@@ -20,7 +20,7 @@ from bmv2_env.launch import CPU_PORT
 
 def run(argv: Sequence[str], program_name: str) -> int:
     """Runs the switch until SIGTERM or SIGINT. Raises `StartError` if it cannot start."""
-    options = _parser(program_name).parse_args(argv)
+    options = build_parser(program_name).parse_args(argv)
     _check_distinct(options.port)
     cpu_port = options.cpu_port or None
     if cpu_port in dict(options.port):
@@ -40,11 +40,12 @@ def run(argv: Sequence[str], program_name: str) -> int:
     return 0
 
 
-def _parser(program_name: str) -> argparse.ArgumentParser:
+def build_parser(program_name: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog=program_name,
         description=f"Runs a P4Runtime switch, device id {DEVICE_ID}, that executes p4c's bmv2 "
         "JSON. It is empty until a pipeline is pushed.",
+        epilog=f"example: {program_name} --listen 127.0.0.1:9559 --port 1=core0 --port 2=customer0",
     )
     parser.add_argument(
         "--listen",

@@ -2,15 +2,12 @@
 
 import argparse
 import json
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from controller.cli.progress import progress
 from controller.cli.show import as_text
-from controller.cli.tables import format_cell
 from controller.cli.types import Commands
-from controller.errors import UserError
 
 if TYPE_CHECKING:
     from finsy.proto import p4r
@@ -25,7 +22,7 @@ def register(commands: Commands) -> None:
         description="Prints what the controller would write to an empty switch, in order.",
         epilog="example: p4vpls compile examples/pe.yaml --routes examples/routes.yaml",
     )
-    parser.add_argument("config", type=Path, metavar="PE.yaml")
+    parser.add_argument("config", type=Path, metavar="PE.yaml", help="the router's file")
     parser.add_argument(
         "--routes",
         type=Path,
@@ -43,27 +40,17 @@ def register(commands: Commands) -> None:
 
 
 def _compile(arguments: argparse.Namespace) -> int:
-    from controller.daemon.preflight import preflight
-    from controller.decode.routes import read_routes
-    from controller.edge.offline import compile_offline
+    from controller.cli.offline import compile_files
 
-    with progress("reading the configuration"):
-        config, pipeline = preflight(arguments.config)
-    if config.switch is None:
-        raise UserError(f"{arguments.config} has no switch, so there is nothing to compile")
-    warnings: list[str] = []
-    with progress("reading routes"):
-        routes = read_routes(arguments.routes, warnings.append) if arguments.routes else []
-    for warning in warnings:
-        print(f"warning: {format_cell(warning)}", file=sys.stderr)
-    with progress("compiling"):
-        compilation = compile_offline(config, routes, pipeline.room)
+    compilation, pipeline = compile_files(arguments.config, arguments.routes)
+    switch = compilation.edge.config.switch
+    assert switch
     if arguments.format == "text":
         _print_text(compilation)
     else:
         with progress("encoding"):
             requests = [pipeline.schema.encode(batch) for batch in compilation.batches]
-        _print_requests(requests, config.switch.device_id, as_json=arguments.format == "json")
+        _print_requests(requests, switch.device_id, as_json=arguments.format == "json")
     return 0
 
 

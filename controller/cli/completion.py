@@ -15,7 +15,7 @@ def register(commands: Commands, root: argparse.ArgumentParser) -> None:
         description="Prints a script that completes commands, options and file names.",
         epilog='example: eval "$(p4vpls completion bash)"',
     )
-    parser.add_argument("shell", choices=("bash", "zsh"))
+    parser.add_argument("shell", choices=("bash", "zsh"), help="the shell")
     parser.set_defaults(handler=partial(_print_script, root))
 
 

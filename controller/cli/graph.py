@@ -18,7 +18,7 @@ def register(commands: Commands) -> None:
         "the running controllers see them. PEs that are not asked are drawn from the others' view.",
         epilog="example: p4vpls graph blue -c pe1.yaml -c pe2.yaml -o blue.svg",
     )
-    parser.add_argument("service", metavar="SERVICE")
+    parser.add_argument("service", metavar="SERVICE", help="its name")
     parser.add_argument(
         "-c",
         "--config",

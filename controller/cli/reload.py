@@ -17,8 +17,8 @@ def register(commands: Commands) -> None:
         epilog="example: p4vpls reload -c pe1.yaml --dry-run",
     )
     files = parser.add_mutually_exclusive_group(required=True)
-    files.add_argument("file", nargs="?", type=Path, metavar="PE.yaml")
-    files.add_argument("-c", "--config", type=Path, metavar="PE.yaml", help="as for `show`")
+    files.add_argument("file", nargs="?", type=Path, metavar="PE.yaml", help="the new file")
+    files.add_argument("-c", "--config", type=Path, metavar="PE.yaml", help="the same")
     parser.add_argument("--dry-run", action="store_true", help="only show what would change")
     parser.add_argument("--wait", action="store_true", help="until the switch has the change")
     parser.add_argument("--json", action="store_true", help="print JSON, not text")

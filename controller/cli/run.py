@@ -17,7 +17,7 @@ def register(commands: Commands) -> None:
         "SIGTERM stops it and leaves the switch forwarding.",
         epilog="example: p4vpls run pe1.yaml",
     )
-    run.add_argument("config", type=Path, metavar="PE.yaml")
+    run.add_argument("config", type=Path, metavar="PE.yaml", help="the router's file")
     run.add_argument("-v", "--verbose", action="store_true", help="log debugging detail")
     run.add_argument(
         "--log-format",
@@ -33,7 +33,7 @@ def register(commands: Commands) -> None:
         description="Prints the file, line and cause of every error. Touches no switch.",
         epilog="example: p4vpls check pe1.yaml",
     )
-    check.add_argument("config", type=Path, metavar="PE.yaml")
+    check.add_argument("config", type=Path, metavar="PE.yaml", help="the router's file")
     check.set_defaults(handler=_check)
 
 

@@ -22,7 +22,7 @@ def register(commands: Commands) -> None:
         description="Asks the running controller that the file configures.",
         epilog="example: p4vpls show pseudowires -c pe1.yaml --service blue",
     )
-    show.add_argument("what", choices=SUBJECTS)
+    show.add_argument("what", choices=SUBJECTS, metavar="WHAT", help=", ".join(SUBJECTS))
     add_controller_options(show, by_service=True)
     show.set_defaults(handler=_show)
 

@@ -6,10 +6,10 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
+from controller.cli.asking import ask_controller
 from controller.cli.progress import progress
 from controller.cli.types import Commands
-from controller.config import format_mac, load_routes, load_state_dir
-from controller.management.client import ask
+from controller.config import format_mac
 from controller.trace.question import BROADCAST, SMALLEST_PAYLOAD, STRANGER, Question, any_mac
 
 
@@ -77,12 +77,11 @@ def _mac(text: str) -> int:
 def _trace(arguments: argparse.Namespace) -> int:
     options = {each.name: getattr(arguments, each.name) for each in fields(Question)}
     request = asdict(Question.from_request(options))
+    if arguments.offline or arguments.routes:
+        material = _compile(arguments.config, arguments.routes, request)
+    else:
+        material = ask_controller(arguments.config, trace=request)
     with progress("tracing"):
-        if arguments.offline or arguments.routes:
-            material = _compile(arguments.config, arguments.routes, request)
-        else:
-            material = ask(load_state_dir(arguments.config), trace=request)
-
         from controller.cli.trace_report import report_on
         from controller.cli.trace_text import as_text
 
@@ -92,10 +91,7 @@ def _trace(arguments: argparse.Namespace) -> int:
 
 
 def _compile(path: Path, routes: Path | None, request: dict[str, Any]) -> dict[str, Any]:
-    from controller.daemon.preflight import preflight
-    from controller.edge.offline import compile_offline
+    from controller.cli.offline import compile_files
     from controller.management.tracing import trace_material
 
-    config, pipeline = preflight(path)
-    compilation = compile_offline(config, load_routes(routes) if routes else [], pipeline.room)
-    return trace_material(compilation.edge, None, request)
+    return trace_material(compile_files(path, routes)[0].edge, None, request)

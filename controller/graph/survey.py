@@ -18,10 +18,7 @@ class Answer(NamedTuple):
 def survey(config: Path, service: str) -> Answer:
     state_dir = load_state_dir(config)
     router_id = ask(state_dir, show="summary")["router_id"]
-
-    def rows(what: str) -> list[Row]:
-        found = ask(state_dir, show=what, service=service)
-        return [row for row in found if row["service"] == service]
-
-    own = next(iter(rows("services")), None)
-    return Answer(config.stem, router_id, own, rows("pseudowires") if own else [])
+    # Not narrowed, as it is no error for one of the PEs to lack the service.
+    own = next((row for row in ask(state_dir, show="services") if row["service"] == service), None)
+    wires = ask(state_dir, show="pseudowires", service=service) if own else []
+    return Answer(config.stem, router_id, own, wires)
