@@ -181,14 +181,14 @@ def ce_macs_not_used(patch):
 
 # Each search starts at a seed that is known to find the fault, and goes on in case it has moved.
 PLANTED = [
-    (additions_before_removals, "leak", "mesh", 12),
-    (no_label_hold_back, "leak", "mesh", 2),
-    (no_activation_delay, "loop or duplicate", "mesh", 6),
-    (announcing_before_the_switch_has_stopped, "loop or duplicate", "mesh", 8),
+    (additions_before_removals, "leak", "mesh", 14),
+    (no_label_hold_back, "leak", "mesh", 17),
+    (no_activation_delay, "loop or duplicate", "mesh", 31),
+    (announcing_before_the_switch_has_stopped, "loop or duplicate", "mesh", 37),
     (pseudowires_left_out_of_floods, "broadcast", "mesh", 0),
-    (no_flush, "unicast", "mesh", 2),
+    (no_flush, "unicast", "mesh", 3),
     (every_pseudowire_shown_up, "status", "mesh", 0),
-    (entries_left_behind_by_a_restart, "entries", "mesh", 23),
+    (entries_left_behind_by_a_restart, "entries", "mesh", 32),
     (advertisements_not_saved, "restart", "mesh", 2),
     (spokes_import_each_other, "leak", "hub-and-spoke", 8),
     (swaps_off_by_one, "leak", "option-b", 18),
