@@ -5,15 +5,14 @@ A page that starts no lab finds the demo's running, and `pe1.yaml` and the like 
 
 import re
 import shlex
-import shutil
 from itertools import count, pairwise
 from pathlib import Path
 
 from bmv2_env.demo import DEFAULT_TOPOLOGY
 from bmv2_env.lab import load_topology
 from bmv2_env.launch import BMV2_PROGRAM, Switch
+from tests.docs.clone import make_clone
 from tests.docs.commands import commands_of
-from tests.docs.pages import ROOT
 from tests.docs.shell import Shell
 from tests.docs.unrun import check_for
 from tests.lab.support import SWITCH
@@ -36,7 +35,9 @@ class Reader:
     def follow(self, page):
         commands = commands_of(page)
         script = "\n".join(command.text for command in commands)
-        clone = self._enter_clone()
+        clone = self._directory / f"clone{next(self._numbers)}"
+        make_clone(clone, script)
+        self._do(f"cd {clone} && export TMPDIR={clone}")
         if USES_A_LAB.search(script) and not STARTS_A_LAB.search(script):
             self._join_demo_lab(clone)
         try:
@@ -47,15 +48,6 @@ class Reader:
                     raise AssertionError(f"{command.where}: {command.text}\n{error}") from None
         finally:
             self._shell.end_jobs()
-
-    def _enter_clone(self):
-        clone = self._directory / f"clone{next(self._numbers)}"
-        shutil.copytree(ROOT / "examples", clone / "examples", ignore=lambda *_: ["state"])
-        for path in ROOT.iterdir():
-            if path.name.startswith(".venv") or path.name in ("bmv2_env", "docs", "tests"):
-                (clone / path.name).symlink_to(path)
-        self._do(f"cd {clone} && export TMPDIR={clone}")
-        return clone
 
     def _join_demo_lab(self, clone):
         self._do(f"export TMPDIR={self._directory}")
@@ -81,6 +73,8 @@ class Reader:
             case ["p4vpls", "run", *options]:
                 config = next(word for word in options if not word.startswith("-"))
                 self._start(text, f"p4vpls show summary -c {config}")
+            case ["p4vpls", verb, *options] if verb == "events" or "--watch" in options:
+                self._watch(text)
             case ["p4vpls", "lab", "up", *options] if "--switch" not in options:
                 self._run(command, text.replace("lab up", f"lab up --switch {SWITCH}", 1))
             case _:
@@ -111,6 +105,12 @@ class Reader:
         job = self._shell.start(text)
         wait_until(lambda: job.status is not None or self._shell.run(probe).status == 0, probe)
         assert job.status is None, f"it ended:\n{job.output}"
+
+    def _watch(self, text):
+        """What it prints depends on what happens meanwhile, so it need only begin."""
+        job = self._shell.start(f"exec 2>/dev/null; {text}")
+        wait_until(lambda: job.output or job.status is not None, "its first line")
+        assert job.status is None, f"it ended with status {job.status}"
 
     def _do(self, text):
         job = self._shell.run(text)

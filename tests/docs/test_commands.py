@@ -36,6 +36,7 @@ def test_a_page_can_be_followed(reader, page):
         ("true    # exits 1", "exit status 0"),
         ("$ echo up\ndown", "what the page says"),
         ("p4vpls run examples/absent.yaml", "it ended"),
+        ("p4vpls events -c examples/pe.yaml", "it ended"),
         ("p4vpls demo absent", "absent"),
         ("sudo p4vpls lab up --absent", "the parser refuses"),
         ("make absent", "absent"),

@@ -1,6 +1,7 @@
 """Which commands are checked but not run, and how. Every other command is run."""
 
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -34,6 +35,8 @@ def check_for(command):
             return check_demo
         case ["p4vpls", "lab", "shell", *_]:  # interactive; tests/lab types into it
             return check_p4vpls
+        case ["tcpdump", *_] if "| p4vpls " in command.text:  # it needs live traffic
+            return lambda _: check_p4vpls(shlex.split(command.text.split("|")[1], comments=True))
         case ["p4vpls", *_] if command.text.startswith("sudo "):
             return check_p4vpls
         case _ if command.text.startswith("sudo "):
