@@ -24,9 +24,9 @@ STARTS_A_LAB = re.compile(r"p4vpls lab up")
 
 
 class Reader:
-    def __init__(self, directory, patience=DEADLINE):
+    def __init__(self, directory, bytecode, patience=DEADLINE):
         self._directory, self._numbers, self._patience = directory, count(), patience
-        self._shell = Shell(directory)
+        self._shell = Shell(directory, bytecode)
         self._demo_configs = []
 
     def close(self):
@@ -108,7 +108,7 @@ class Reader:
 
     def _watch(self, text):
         """What it prints depends on what happens meanwhile, so it need only begin."""
-        job = self._shell.start(f"exec 2>/dev/null; {text}")
+        job = self._shell.start(f"exec 2>/dev/null; {text}")  # a complaint is no first line
         wait_until(lambda: job.output or job.status is not None, "its first line")
         assert job.status is None, f"it ended with status {job.status}"
 

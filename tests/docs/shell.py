@@ -31,7 +31,7 @@ class Job:
 
 
 class Shell:
-    def __init__(self, directory):
+    def __init__(self, directory, bytecode):
         self._directory, self._numbers = directory, count()
         path = [Path(sys.executable).parent, os.environ["PATH"], "/usr/sbin", "/sbin"]
         environment = os.environ | {
@@ -39,6 +39,8 @@ class Shell:
             "PYTHONPATH": str(ROOT),
             "HOME": str(directory),
         }
+        if environment.pop("PYTHONDONTWRITEBYTECODE", None):  # or each command compiles afresh
+            environment["PYTHONPYCACHEPREFIX"] = str(bytecode)
         self._bash = subprocess.Popen(
             isolated(["bash", "-o", "pipefail"]),
             stdin=subprocess.PIPE,

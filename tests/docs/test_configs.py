@@ -1,5 +1,7 @@
 """Every YAML block in the manual, and every example file, loads."""
 
+import re
+
 import pytest
 
 from bmv2_env.errors import LabError
@@ -8,8 +10,10 @@ from controller.config import ConfigError
 from tests.docs.configs import load
 from tests.docs.pages import ROOT, blocks_in
 
+WITH_CONTENT = [block for block in blocks_in("yaml") if re.search(r"(?m)^ *[^#\s]", block.text)]
 
-@pytest.mark.parametrize("block", blocks_in("yaml"), ids=str)
+
+@pytest.mark.parametrize("block", WITH_CONTENT, ids=str)
 def test_a_block_loads(block, tmp_path):
     assert load(block.text, tmp_path)
 
