@@ -50,6 +50,9 @@ class AdjRibOut:
         """Above zero for as long as there is something to take."""
         return len(self._owed) + len(self._scan) + self._scan_wanted + self._end_of_rib_wanted
 
+    def clear(self) -> None:
+        self._sent, self._owed, self._scan = {}, OrderedDict(), []
+
     def route_changed(self, key: RouteKey) -> bool:
         """Returns whether the key is now owed."""
         route = self._routes.get(key)

@@ -137,6 +137,8 @@ class Sender:
         self._membership_wait.cancel()
         if self._next_batch is not None:
             self._next_batch.cancel()
+        for rib_out in self._ribs_out:  # we are in a cycle, which may not be collected for hours
+            rib_out.clear()
 
     def _has_backlog(self) -> bool:
         if self._memberships_out is not None and self._memberships_out.pending:

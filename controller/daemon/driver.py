@@ -122,7 +122,7 @@ class Driver:
     async def _let_burst_pass(self) -> None:
         """A table arrives PE by PE, and each service would be recomputed for each of its sites."""
         deadline = time.monotonic() + BURST_PATIENCE
-        while self._news >= BURST_NEWS and time.monotonic() < deadline:
+        while self._news >= BURST_NEWS and time.monotonic() < deadline and not self._must_block:
             self._news = 0
             await asyncio.sleep(0)
         self._news = 0
@@ -133,10 +133,16 @@ class Driver:
         self.edge.settle(time.monotonic(), limit)
         self._link.wake()
         if self.edge.has_stale_services:
-            if self._link_fault or self.edge.reconciler.pending <= WRITE_BACKLOG:
+            has_room = self._link_fault or self.edge.reconciler.pending <= WRITE_BACKLOG
+            if has_room or self._must_block:
                 self._changed.set()  # otherwise the next batch to be written does
         elif not (self.edge.unsettled or self.edge.switch_fault or self._awaits_relays):
             self._at_rest.set()
+
+    @property
+    def _must_block(self) -> bool:
+        """Whether we forward for a site on which another PE is about to start."""
+        return bool(self.edge.elections.losers)
 
     @property
     def _awaits_relays(self) -> bool:

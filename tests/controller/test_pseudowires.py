@@ -220,3 +220,13 @@ def test_a_renumbered_site_gets_one_pseudowire_while_it_has_both_ids():
     assert bench.reasons() == {2: None, 3: "duplicate label: 192.0.2.2 also gives 2000 for site 2"}
     bench.lose(old)
     assert bench.reasons() == {3: None}
+
+
+@pytest.mark.parametrize(("lost", "up"), [("route", {3}), ("core port", set())])
+def test_a_lost_pseudowire_is_down_before_its_service_is_recomputed(lost, up):
+    bench = Bench(config(), [route(2), route(3)])
+    if lost == "route":
+        bench.edge.inbox.routes_changed(route(2).block.key, [])
+    else:
+        bench.edge.ports_changed({1})
+    assert {site for site, reason in bench.reasons().items() if reason is None} == up

@@ -1,11 +1,12 @@
 """When the driver has the edge act."""
 
 import asyncio
+import math
 
-from controller.daemon.driver import Driver
+from controller.daemon.driver import BURST_NEWS, Driver
 from controller.link.pipeline import load_pipeline
 from tests.support.bench import Bench
-from tests.support.pe import config, route
+from tests.support.pe import config, route, vpls
 from tests.support.waiting import eventually
 
 
@@ -34,4 +35,24 @@ async def test_a_burst_of_routes_costs_a_service_one_recomputation():
             driver.inbox.routes_changed(each.block.key, [each])
         await asyncio.sleep(0)
     assert await eventually(lambda: seen) == [300]
+    running.cancel()
+
+
+async def test_a_multihoming_loser_does_not_wait_for_a_burst_to_pass(monkeypatch):
+    monkeypatch.setattr("controller.daemon.driver.BURST_PATIENCE", math.inf)
+    bench = Bench(config(services={"blue": vpls(multihoming={"preference": 100})}))
+    bench.wait(2)
+    edge = bench.edge
+    assert edge.services["blue"].homing.forwarding
+    driver = Driver(edge, edge.config.switch, load_pipeline())
+    driver._link.run = asyncio.Event().wait  # there is no switch
+    running = asyncio.create_task(driver.run())
+    await asyncio.sleep(0)
+    rival, foreign = route(1, pe="192.0.2.2", info=(19, 2, 1500, 200)), route(vpn=99)
+    driver.inbox.routes_changed(rival.block.key, [rival])
+    for _ in range(20):
+        for _ in range(BURST_NEWS):
+            driver.inbox.routes_changed(foreign.block.key, [foreign])
+        await asyncio.sleep(0)
+    assert not edge.services["blue"].homing.forwarding
     running.cancel()

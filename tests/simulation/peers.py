@@ -61,7 +61,7 @@ class Peers:
     def paths_changed(self, key, paths):
         self._router.note("hears" if paths else "loses", key, *(p[1].next_hop for p in paths))
         give_paths(self._process.edge, key, paths)
-        self._process.changed()
+        self._process.routes_changed()
 
     def peers_changed(self):
         edge, speaker = self._process.edge, self.speaker

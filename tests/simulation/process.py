@@ -1,7 +1,7 @@
 """One run of a controller: the real edge, driven as `Driver` and `SwitchLink` drive it."""
 
 from controller.compiler import pipeline as p4
-from controller.daemon.driver import ADOPTION_PATIENCE, RECONNECT_GRACE, TICK
+from controller.daemon.driver import ADOPTION_PATIENCE, BURST_PATIENCE, RECONNECT_GRACE, TICK
 from controller.edge.border import NO_LABELS
 from controller.edge.edge import RETRY_INTERVAL, Edge
 from controller.edge.restart import adopt_switch, distrust_missing
@@ -10,6 +10,7 @@ from tests.simulation.clock import Lifetime
 from tests.simulation.peers import Peers
 from tests.simulation.switch import PIPELINE
 
+BURSTS = 0.25  # of the routes that arrive
 STARVED_TICK = 20  # a wait for labels is long, and each try costs a recomputation
 
 
@@ -22,6 +23,7 @@ class Process:
         self.peers = Peers(self, router, config, self._life)
         self.edge = Edge(config, self.peers, PIPELINE.room, self._store, self._clock.now)
         self._turn_is_due = False
+        self._burst_ends = 0
         self._next_tick = None
         self._connection = None
         self._writing = False
@@ -74,8 +76,18 @@ class Process:
             self._turn_is_due = True
             self._life.after(self._rng.uniform(0, 0.002), self._turn)
 
+    def routes_changed(self):
+        """Now and then as part of a burst, which the driver lets pass."""
+        if not self._turn_is_due and self._rng.random() < BURSTS:
+            self._burst_ends = self._clock.now + BURST_PATIENCE
+        self.changed()
+
     def _turn(self):
-        self._turn_is_due = False
+        if self._clock.now < self._burst_ends and not self.edge.elections.losers:
+            self._life.after(0.05, self._turn)
+            self._write()
+            return
+        self._turn_is_due, self._burst_ends = False, 0
         self._settle()
         self._write()
 

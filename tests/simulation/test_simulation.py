@@ -11,7 +11,7 @@ import pytest
 from bgp import IMPLICIT_NULL
 from controller.compiler import cross_connect, vsi
 from controller.compiler import pipeline as p4
-from controller.edge import border, edge, learned, relay, status, transport, vpls
+from controller.edge import border, edge, elections, learned, relay, status, transport, vpls
 from controller.link import reconciler
 from controller.macs.table import MacTable
 from controller.services import pseudowires, spans
@@ -66,6 +66,10 @@ def no_activation_delay(patch):
 def announcing_before_the_switch_has_stopped(patch):
     patch.setattr(reconciler.Reconciler, "is_removing", False)
     patch.setattr(switch, "LATENCIES", (0.005, 1))  # so that one PE often overtakes another
+
+
+def losers_wait_for_a_burst_to_pass(patch):
+    patch.setattr(elections.Elections, "claims_heard", lambda *_: None)
 
 
 def pseudowires_left_out_of_floods(patch):
@@ -181,19 +185,20 @@ def ce_macs_not_used(patch):
 
 # Each search starts at a seed that is known to find the fault, and goes on in case it has moved.
 PLANTED = [
-    (additions_before_removals, "leak", "mesh", 14),
-    (no_label_hold_back, "leak", "mesh", 17),
-    (no_activation_delay, "loop or duplicate", "mesh", 31),
+    (additions_before_removals, "leak", "mesh", 16),
+    (no_label_hold_back, "leak", "mesh", 105),
+    (no_activation_delay, "loop or duplicate", "mesh", 48),
     (announcing_before_the_switch_has_stopped, "loop or duplicate", "mesh", 37),
+    (losers_wait_for_a_burst_to_pass, "loop or duplicate", "mesh", 54),
     (pseudowires_left_out_of_floods, "broadcast", "mesh", 0),
-    (no_flush, "unicast", "mesh", 3),
+    (no_flush, "unicast", "mesh", 7),
     (every_pseudowire_shown_up, "status", "mesh", 0),
-    (entries_left_behind_by_a_restart, "entries", "mesh", 32),
+    (entries_left_behind_by_a_restart, "entries", "mesh", 38),
     (advertisements_not_saved, "restart", "mesh", 2),
     (spokes_import_each_other, "leak", "hub-and-spoke", 8),
     (swaps_off_by_one, "leak", "option-b", 18),
     (labels_accepted_from_every_as, "border", "option-b", 0),
-    (relayed_routes_forgotten, "restart", "option-b", 0),
+    (relayed_routes_forgotten, "restart", "option-b", 1),
     (learned_tunnels_lack_their_label, "broadcast", "option-c", 0),
     (gre_not_ended, "broadcast", "gre", 0),
     (a_copy_for_each_u_pe_as_well, "loop or duplicate", "draft-flags", 3),
