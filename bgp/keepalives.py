@@ -12,6 +12,7 @@ from bgp.wire.framing import MessageType, frame
 KEEPALIVE = frame(MessageType.KEEPALIVE)
 LONGEST_STALL = 30.0
 """A loop that has not turned for this long is hung, and the peer had better find that out."""
+_BACKLOG_POLL = 0.05
 
 
 class KeepaliveWriter:
@@ -22,6 +23,8 @@ class KeepaliveWriter:
         self._loop = asyncio.get_running_loop()
         self._lock = threading.Lock()
         self._unsent = b""  # the rest of a KEEPALIVE that the socket took part of
+        # The thread cannot ask the transport, whose buffer may look empty in mid-message.
+        self._has_backlog = False
         self._stopped = threading.Event()
         self._asked_at: float | None = None  # for a sign of life that the loop has yet to give
 
@@ -29,6 +32,8 @@ class KeepaliveWriter:
         with self._lock:
             unsent, self._unsent = self._unsent, b""
             self._transport.write(unsent + messages)
+            if not self._has_backlog:
+                self._follow_backlog()
 
     def start(self, hold_time: float) -> None:
         self.stop()
@@ -46,8 +51,13 @@ class KeepaliveWriter:
                 if stopped.is_set() or self._loop.is_closed():
                     return
                 # With a backlog, the peer already has plenty to read.
-                if self._loop_is_alive() and not self._transport.get_write_buffer_size():
+                if self._loop_is_alive() and not self._has_backlog:
                     self._send()
+
+    def _follow_backlog(self) -> None:
+        self._has_backlog = bool(self._transport.get_write_buffer_size())
+        if self._has_backlog:
+            self._loop.call_later(_BACKLOG_POLL, self._follow_backlog)
 
     def _loop_is_alive(self) -> bool:
         now, asked_at = time.monotonic(), self._asked_at

@@ -3,6 +3,7 @@
 from ldp.codes import Status, describe_status
 from ldp.config import LDP_PORT, SpeakerConfig
 from ldp.events import Events
+from ldp.parameters import requested_vlan, without_router_alert
 from ldp.speaker import Speaker
 from ldp.switching import has_passed, switching_point
 from ldp.values import (
@@ -36,5 +37,7 @@ __all__ = [
     "Status",
     "describe_status",
     "has_passed",
+    "requested_vlan",
     "switching_point",
+    "without_router_alert",
 ]

@@ -54,7 +54,9 @@ def compile_sending(pseudowire: Pseudowire, admission: Admission, vlan: int = 0)
         ends = path.id, options.header_bytes
         push = p4.TO_TAGGED_L2TP(*ends, vlan) if options.tagged else p4.TO_L2TP(*ends)
     elif options.tagged:
-        push = p4.TO_TAGGED_PSEUDOWIRE[options.control_word](label, path.id, vlan)
+        push = p4.TO_TAGGED_PSEUDOWIRE[options.control_word](
+            label, path.id, options.requested_vlan or vlan
+        )
     else:
         push = p4.TO_PSEUDOWIRE[options.control_word](label, path.id, int(options.sends_flow_label))
     vsi, logical_port, horizon = admission[:3]

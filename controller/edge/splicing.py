@@ -142,6 +142,7 @@ class SplicingService(WiredService[C]):
             return None
         key = source.side.key
         point = ldp.switching_point(self._router_id, key.peer.address, ldp_fec(key))
+        said = ldp.without_router_alert(said)
         said = said._replace(switching_points=(*said.switching_points, point))
         try:
             check_offer(ldp_fec(end.side.key), said._replace(label=FIRST_LABEL))

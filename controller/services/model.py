@@ -45,6 +45,7 @@ class Options(NamedTuple):
     tagged: bool = False  # the service tag crosses the core
     bare_ip: bool = False
     l2tp: Cookies | None = None  # without it, MPLS
+    requested_vlan: int | None = None  # in tagged mode, instead of the circuit's
 
     @property
     def header_bytes(self) -> int:

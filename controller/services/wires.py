@@ -20,6 +20,7 @@ State = ldp.PseudowireState | l2tp.PseudowireState
 WORKING = PwStatus(0)
 CIRCUIT_FAULT = PwStatus.CIRCUIT_RECEIVE_FAULT | PwStatus.CIRCUIT_TRANSMIT_FAULT
 NO_LABEL = "label pool exhausted: no room for its label"
+VLANS = range(1, 4095)
 
 
 class Peer(NamedTuple):
@@ -199,10 +200,13 @@ def _with_mapping(wire: Wire, terms: WireTerms, heard: ldp.PseudowireState) -> W
     remote = heard.remote
     # Not by `agreed`: an MTU fault can withdraw our label, and must not end with that.
     control_word = bool(terms.control_word and remote and remote.control_word)
-    options = wire.options._replace(control_word=control_word)
+    vlan = ldp.requested_vlan(remote) if remote and wire.options.tagged else None
+    options = wire.options._replace(control_word=control_word, requested_vlan=vlan)
     # After a reload, `agreed` is about our last offer until the speaker has this one.
     agreed = heard.agreed and bool(remote and remote.control_word == control_word)
     fault = mapping_fault(heard._replace(agreed=agreed), terms.pw_type, terms.mtu)
+    if not fault and vlan is not None and vlan not in VLANS:
+        fault = Fault(FaultKind.MISMATCH, f"invalid VLAN: the remote PE asks for {vlan}")
     return replace(wire, out_label=remote.label if remote else None, options=options, fault=fault)
 
 

@@ -86,3 +86,11 @@ async def test_a_peer_whose_keepalive_waits_unread_through_a_stall_is_not_timed_
     peer.send(wire.announcement(wire.nlri()))
     await eventually(lambda: speaker.table or speaker.status.last_error)
     assert speaker.status.last_error is None
+
+
+async def test_none_is_sent_into_a_backlog_and_they_resume_after_it(ends):
+    writer, stream = ends
+    long = bytes(4_000_000)
+    writer.write(long)
+    writer.start(3)
+    assert await asyncio.to_thread(stream.read, len(long) + len(KEEPALIVE)) == long + KEEPALIVE

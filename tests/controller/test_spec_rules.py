@@ -157,3 +157,23 @@ def test_a_border_is_an_n_pe_for_the_pes_of_its_as():
     assert swaps(pe)[0, pe.offer_of(inside).label] == 703
     from_outside = {label: to for (space, label), to in swaps(pe).items() if space == OTHER_SPACE}
     assert from_outside == {pe.offer_of(outside).label: 702}
+
+
+@pytest.mark.parametrize(
+    ("asked", "sent"), [("", 10), ("030378 0604 0fa0", 4000), ("0604 0fff", None)]
+)
+def test_a_tagged_pseudowire_sends_the_vlan_that_the_far_end_asks_for(asked, sent):
+    line = {"encapsulation": "ethernet-vlan", "circuit": {"port": 3, "vlan": 10}}
+    pe = Pe(config(services={"line": LISTED_LINE["line"] | line}))
+    mapping = ldp.Mapping(700, 4, True, 1500, other_parameters=bytes.fromhex(asked))
+    pe.edge.inbox.wire_changed(by_id(2), ldp.PseudowireState(mapping, agreed=True))
+    pe.run()
+    pushes = pe.entries(p4.ENCAPSULATION).values()
+    vlans = [each.arguments[2] for each in pushes if each.type is p4.TO_TAGGED_PSEUDOWIRE[True]]
+    assert (vlans, pe.states()) == (([sent], ["up"]) if sent else ([], ["down"]))
+
+
+def test_a_splice_offers_no_vccv_by_router_alert():
+    pe = splice({"pw_id": 7})
+    pe.hear(by_id(2), other_parameters=bytes.fromhex("030378 0c04 0702"))
+    assert pe.offer_of(by_id(3)).other_parameters == bytes.fromhex("030378 0c04 0502")
