@@ -22,6 +22,8 @@ from controller.daemon.preflight import preflight
 from controller.edge.edge import Edge
 from controller.link.pipeline import Pipeline
 from controller.link.reconciler import Write
+from controller.monitoring.events import Events
+from controller.monitoring.watch import Watch
 from controller.state.sqlite import SqliteStore
 
 CUSTOMER, SWITCH_PORT = "customer", "port"  # the ends of a veth pair
@@ -108,7 +110,8 @@ async def running(path: Path) -> AsyncIterator[tuple[Rig, list[p4r.WriteRequest]
         edge = Edge(config, peers.speaker, pipeline.room, store, time.monotonic())
         rig = Rig(config, pipeline, edge)
         with rig.recording() as requests:
-            for work in (rig.run(), collect_garbage(lambda: rig.is_busy)):
+            watch = Watch(edge, peers.speaker, list, Events())
+            for work in (rig.run(), watch.run(), collect_garbage(lambda: rig.is_busy)):
                 task = asyncio.create_task(work)
                 stack.push_async_callback(asyncio.wait, [task])
                 stack.callback(task.cancel)

@@ -3,17 +3,18 @@ which is when there is no time to spare: it took a fifth of a cold start."""
 
 import asyncio
 import gc
+import time
 from collections.abc import Callable
 from itertools import count
 
 INTERVAL = 5.0  # seconds
 MOST_PUT_OFF = 12  # intervals
 MOST_TO_SEARCH = 1_000_000  # objects
-ROUNDS_PER_FULL_COLLECTION = 720  # with a full switch, that takes about a second
+FULL_INTERVAL = 3600.0  # with a full switch, that takes about a second
 
 
 async def collect_garbage(is_busy: Callable[[], object]) -> None:
-    was_enabled = gc.isenabled()
+    was_enabled, next_full = gc.isenabled(), time.monotonic() + FULL_INTERVAL
     gc.disable()
     try:
         for number in count(1):
@@ -23,7 +24,11 @@ async def collect_garbage(is_busy: Callable[[], object]) -> None:
                     break
             if number == 1 and gc.get_count()[0] > MOST_TO_SEARCH:
                 gc.freeze()  # a full switch has been adopted, and a search would hold up BGP
-            gc.collect(0 if number % ROUNDS_PER_FULL_COLLECTION else 2)
+            if time.monotonic() < next_full:
+                gc.collect(generation=0)
+            else:
+                gc.collect()
+                next_full = time.monotonic() + FULL_INTERVAL
     finally:
         if was_enabled:
             gc.enable()
