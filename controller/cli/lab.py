@@ -56,16 +56,16 @@ def register(commands: Commands) -> None:
     down = _add(actions, "down", _down, "take a lab down")
 
     run = _add(actions, "exec", _exec, "run a command in a router or a host")
-    run.add_argument("node")
+    run.add_argument("node", help="a host or router")
     run.add_argument("command", nargs=argparse.REMAINDER, help="default: your shell")
 
     show = _add(actions, "show", _show, "ask a router's controller, as `p4vpls show` does")
-    show.add_argument("router")
+    show.add_argument("router", help="its name in the topology")
     show.add_argument("what", help="such as pseudowires, macs or peers")
     show.add_argument("--json", action="store_true", help="print JSON")
 
     config = _add(actions, "config", _config, "print the path of the file that a router runs")
-    config.add_argument("router")
+    config.add_argument("router", help="its name in the topology")
 
     shell = _add(actions, "shell", _shell, "open p4runtime-shell on a router's switch")
     shell.add_argument("router", nargs="?", help="default: the first one")

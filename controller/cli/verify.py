@@ -25,7 +25,9 @@ def register(commands: Commands) -> None:
         "Exits 1 if it finds anything.",
         epilog="example: p4vpls verify pe1.yaml pe2.yaml reflector.yaml",
     )
-    parser.add_argument("configs", type=Path, nargs="+", metavar="PE.yaml")
+    parser.add_argument(
+        "configs", type=Path, nargs="+", metavar="PE.yaml", help="every router's file"
+    )
     parser.add_argument("--json", action="store_true", help="print the findings as a JSON list")
     parser.add_argument(
         "--same-customer",

@@ -105,7 +105,7 @@ class MacTable:
             return self.forget(station)  # wherever it was, it is no longer there
         changes: list[Change] = []
         if previous is None:
-            if not self._has_room(bridge):
+            if self.lack_of_room(vsi):
                 return []
             bridge.count += 1
         else:
@@ -142,7 +142,13 @@ class MacTable:
             for station in port.stations:
                 yield Learned(*station[1:], port.logical_port, self.damper.holds(station))
 
-    def _has_room(self, bridge: _Bridge) -> bool:
-        free = self._capacity - self._static - len(self._stations)
-        limit = bridge.policy.limit
-        return free > 0 and bridge.count < (ENTRIES_PER_FREE_ONE * free if limit is None else limit)
+    def lack_of_room(self, vsi: int) -> str | None:
+        """Why a new address would not be learned in this VSI."""
+        bridge, free = self._bridges[vsi], self._capacity - self._static - len(self._stations)
+        if free <= 0:
+            return "the switch's MAC table is full"
+        if (limit := bridge.policy.limit) is not None:
+            return f"the service is at its mac_limit of {limit}" if bridge.count >= limit else None
+        if bridge.count >= ENTRIES_PER_FREE_ONE * free:
+            return "the service has had its share of the switch's MAC table"
+        return None

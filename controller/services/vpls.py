@@ -20,15 +20,8 @@ from controller.services.pseudowires import (
 )
 
 
-def resolve(
-    service: VplsConfig,
-    sites: Mapping[int, Claims],
-    blocks: Mapping[range, LabelBlock | None],
-    path_to: PathFinder,
-    local_fault: str | None,
-) -> list[Remote]:
-    """One `Remote` for each PE that announces labels for each site."""
-    terms = Terms(
+def terms_of(service: VplsConfig) -> Terms:
+    return Terms(
         service.site_id,
         VPLS_ENCAPSULATION,
         service.mtu,
@@ -38,6 +31,17 @@ def resolve(
         service.flow_label,
         service.draft_flags,
     )
+
+
+def resolve(
+    service: VplsConfig,
+    sites: Mapping[int, Claims],
+    blocks: Mapping[range, LabelBlock | None],
+    path_to: PathFinder,
+    local_fault: str | None,
+) -> list[Remote]:
+    """One `Remote` for each PE that announces labels for each site."""
+    terms = terms_of(service)
     local = Fault(FaultKind.LOCAL, local_fault) if local_fault else None
     remotes = []
     for site_id, claims in sites.items():

@@ -5,7 +5,6 @@ from typing import NamedTuple
 from controller.compiler import pipeline as p4
 from controller.config.service_model import Circuit
 from controller.edge.edge import Edge
-from controller.macs.table import ENTRIES_PER_FREE_ONE
 from controller.trace.entries import arguments_of
 from controller.trace.members import Member, members_of
 
@@ -35,17 +34,6 @@ def forecast(edge: Edge, member: Member, vlan: int, mac: int) -> Forecast:
         return Forecast("ignored", f"{member.name} is at its mac_limit of {limit}")
     if before:
         return Forecast("moved", f"from {before} to {member.name}")
-    if lack := _lack_of_room(edge, service.config.mac_limit, table.count(vsi)):
+    if lack := table.lack_of_room(vsi):
         return Forecast("ignored", lack)
     return Forecast("learned", f"on {member.name}")
-
-
-def _lack_of_room(edge: Edge, limit: int | None, count: int) -> str | None:
-    static = sum(len(c.static_macs) for each in edge.bridges for c in each.config.circuits)
-    if (free := edge.room.macs - static - len(edge.learning.table)) <= 0:
-        return "the switch's MAC table is full"
-    if limit is None and count >= ENTRIES_PER_FREE_ONE * free:
-        return "the service has had its share of the switch's MAC table"
-    if limit is not None and count >= limit:
-        return f"the service is at its mac_limit of {limit}"
-    return None

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import ldp
 from bgp import (
     FLAG_CONTROL_WORD,
-    VPLS_ENCAPSULATION,
     LabelBlock,
     Layer2Info,
     PathAttributes,
@@ -27,6 +26,7 @@ from controller.services.advertisement import advertisement_of
 from controller.services.blocks import attributes_of
 from controller.services.model import Cookies, FaultKind, Options
 from controller.services.pseudowires import Terms, negotiate
+from controller.services.vpls import terms_of
 from controller.services.wires import mapping_fault
 
 # Terms do not depend on who offers them, so one stand-in serves for every site.
@@ -56,16 +56,7 @@ class Outcome(NamedTuple):
 
 def offer_of(service: ServiceConfig, signalling: Signalling) -> Offer:
     if isinstance(service, VplsConfig) and signalling is Signalling.BGP:
-        terms = Terms(
-            _BLOCK.offset,
-            VPLS_ENCAPSULATION,
-            service.mtu,
-            service.control_word,
-            service.accept_encapsulations,
-            service.sequencing,
-            service.flow_label,
-            service.draft_flags,
-        )
+        terms = terms_of(service)._replace(site_id=_BLOCK.offset)
         info = attributes_of(service, _PE, down=False, forwarder=False).layer2_info
         assert info is not None
         return Offer(signalling, terms, info)

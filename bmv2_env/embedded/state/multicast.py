@@ -13,7 +13,7 @@ class MulticastLimits:
 
     groups: int = 4096
     l1_entries: int = 4096
-    l2_entries: int = 4096
+    l2_entries: int = 8192
 
 
 class Copy(NamedTuple):
