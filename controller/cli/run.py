@@ -1,7 +1,6 @@
 """`p4vpls run` and `p4vpls check`."""
 
 import argparse
-import gc
 import signal
 from pathlib import Path
 
@@ -44,21 +43,22 @@ def _run(arguments: argparse.Namespace) -> int:
     import asyncio
 
     from controller.daemon.daemon import run_daemon
+    from controller.daemon.garbage import collection_paused
     from controller.daemon.preflight import preflight
     from controller.monitoring.logs import start_logging
 
-    gc.disable()  # the daemon chooses its own moments
-    config, pipeline = preflight(arguments.config)
-    start_logging(as_json=arguments.log_format == "json", verbose=arguments.verbose)
-    asyncio.run(run_daemon(arguments.config, config, pipeline))
+    with collection_paused():  # the daemon chooses its own moments
+        config, pipeline = preflight(arguments.config)
+        start_logging(as_json=arguments.log_format == "json", verbose=arguments.verbose)
+        asyncio.run(run_daemon(arguments.config, config, pipeline))
     return 0
 
 
 def _check(arguments: argparse.Namespace) -> int:
+    from controller.daemon.garbage import collection_paused
     from controller.daemon.preflight import preflight
 
-    gc.disable()  # all that a large file makes is kept to the end
-    with progress("checking"):
+    with progress("checking"), collection_paused():
         preflight(arguments.config)
     print(f"{arguments.config}: ok")
     return 0

@@ -4,7 +4,8 @@ which is when there is no time to spare: it took a fifth of a cold start."""
 import asyncio
 import gc
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import count
 
 INTERVAL = 5.0  # seconds
@@ -13,10 +14,20 @@ MOST_TO_SEARCH = 1_000_000  # objects
 FULL_INTERVAL = 3600.0  # with a full switch, that takes about a second
 
 
-async def collect_garbage(is_busy: Callable[[], object]) -> None:
-    was_enabled, next_full = gc.isenabled(), time.monotonic() + FULL_INTERVAL
+@contextmanager
+def collection_paused() -> Iterator[None]:
+    was_enabled = gc.isenabled()
     gc.disable()
     try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+async def collect_garbage(is_busy: Callable[[], object]) -> None:
+    next_full = time.monotonic() + FULL_INTERVAL
+    with collection_paused():
         for number in count(1):
             for _ in range(MOST_PUT_OFF):
                 await asyncio.sleep(INTERVAL)
@@ -29,6 +40,3 @@ async def collect_garbage(is_busy: Callable[[], object]) -> None:
             else:
                 gc.collect()
                 next_full = time.monotonic() + FULL_INTERVAL
-    finally:
-        if was_enabled:
-            gc.enable()
