@@ -1,6 +1,7 @@
 """A BGP peer that only sends bytes that are already built, and notes the keepalives it gets."""
 
 import socket
+import struct
 import threading
 import time
 from collections.abc import Iterable
@@ -19,6 +20,7 @@ from bgp.wire.update import AnnouncementEncoder, encode_end_of_rib, encode_withd
 HOLD_TIME = 3
 END_OF_RIB = encode_end_of_rib(L2VPN_VPLS)
 _HEADER = 19
+_SO_TIMESTAMPNS = 35
 
 
 def announcements(routes: Iterable[Route]) -> bytes:
@@ -41,6 +43,7 @@ class Feeder:
         self.is_up = True
         self._socket = socket.create_connection(BGP)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._socket.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
         self._sending = threading.Lock()
         hello = Open(ASN, HOLD_TIME, IPv4Address("192.0.2.9"), frozenset([L2VPN_VPLS]))
         self.send(frame(MessageType.OPEN, hello.encode()))
@@ -49,7 +52,7 @@ class Feeder:
 
     @property
     def longest_silence(self) -> float:
-        return max((b - a for a, b in pairwise([*self.heard_at, time.monotonic()])), default=0)
+        return max(b - a for a, b in pairwise([*self.heard_at, time.time()]))
 
     def send(self, messages: bytes) -> None:
         with self._sending:
@@ -61,10 +64,17 @@ class Feeder:
         self._socket.close()
 
     def _listen(self) -> None:
-        with suppress(OSError), self._socket.makefile("rb") as stream:
-            while len(header := stream.read(_HEADER)) == _HEADER:
-                stream.read(int.from_bytes(header[16:18]) - _HEADER)
-                self.heard_at.append(time.monotonic())
+        """By the kernel's clock, since this thread can be late too."""
+        with suppress(OSError):
+            while True:
+                header, notes, *_ = self._socket.recvmsg(_HEADER, 64, socket.MSG_WAITALL)
+                if len(header) < _HEADER:
+                    break
+                for _, _, stamp in notes:
+                    seconds, nanoseconds = struct.unpack("ll", stamp)
+                    self.heard_at.append(seconds + nanoseconds / 1e9)
+                if rest := int.from_bytes(header[16:18]) - _HEADER:
+                    self._socket.recv(rest, socket.MSG_WAITALL)
         self.is_up = False
 
     def _keep_alive(self) -> None:

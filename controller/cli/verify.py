@@ -1,7 +1,6 @@
 """`p4vpls verify`."""
 
 import argparse
-import gc
 import json
 import os
 from pathlib import Path
@@ -50,17 +49,14 @@ def register(commands: Commands) -> None:
 
 
 def _verify(arguments: argparse.Namespace) -> int:
+    from controller.daemon.garbage import collection_paused
     from controller.verify.run import verify
 
     paths: dict[str, Path] = {}
     for path in arguments.configs:
         paths.setdefault(os.path.realpath(path), path)
-    gc.disable()  # all that large files make is kept to the end
-    try:
-        with progress("verifying"):
-            found = verify(paths.values(), arguments.same_customer)
-    finally:
-        gc.enable()
+    with progress("verifying"), collection_paused():
+        found = verify(paths.values(), arguments.same_customer)
     findings = [each for each in found if each.check not in arguments.ignore]
     if arguments.json:
         print(json.dumps([_as_json(each) for each in findings], indent=2))

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
+from itertools import count, islice
 
 from bgp import Speaker
 from controller.edge.edge import Edge
@@ -16,6 +16,7 @@ from controller.monitoring.events import Event, Events
 log = logging.getLogger(__name__)
 
 INTERVAL = 0.1
+INTERVALS_WHEN_BUSY = 10
 SERVICES_PER_TURN = 100
 
 Known = dict[tuple[str, str | None], Event]  # by kind and name
@@ -35,13 +36,14 @@ class Watch:
         self._switch_fault = edge.switch_fault
 
     async def run(self) -> None:
-        while True:
+        for number in count():
             await asyncio.sleep(INTERVAL)
             self.look_at_router()
-            # While there is work to do, one turn is all that reporting gets.
             for _ in range(0, len(self._edge.roster.recomputed), SERVICES_PER_TURN):
-                self.look_at_services()
-                if self._edge.has_stale_services:
+                is_busy = self._edge.has_stale_services  # and forwarding matters more than this
+                if not is_busy or number % INTERVALS_WHEN_BUSY == 0:
+                    self.look_at_services()
+                if is_busy:
                     break
                 await asyncio.sleep(0)
 
