@@ -32,6 +32,7 @@ class Watch:
     ) -> None:
         self._edge, self._speaker, self._sessions, self._events = edge, speaker, sessions, events
         self._of_router: Known = {}
+        self._uptimes: dict[tuple[str, str | None], int] = {}
         self._of_services: dict[str, Known] = {}
         self._switch_fault = edge.switch_fault
 
@@ -49,8 +50,10 @@ class Watch:
 
     def look_at_router(self) -> None:
         edge = self._edge
-        now = [_session("peer", row) for row in peers(edge, self._speaker)]
-        now += [_session(row["protocol"], row) for row in self._sessions()]
+        rows = [("peer", row) for row in peers(edge, self._speaker)]
+        rows += [(row["protocol"], row) for row in self._sessions()]
+        now = [_session(kind, row) for kind, row in rows]
+        self._report_flaps(zip(now, (row for _, row in rows), strict=True))
         if edge.config.switch:
             now.append(_up_unless(edge.switch_fault, "switch", None, None))
         self._of_router = self._report(self._of_router, now)  # each of these logs for itself
@@ -70,6 +73,17 @@ class Watch:
                 now = list(filter(None, settled))
             if known := self._report(before, now):
                 self._of_services[name] = known
+
+    def _report_flaps(self, sessions: Iterable[tuple[Event, Row]]) -> None:
+        """A session can be back before the next look, and then only its age tells."""
+        before, self._uptimes = self._uptimes, {}
+        for event, row in sessions:
+            if (uptime := row["uptime"]) is not None:
+                self._uptimes[_key(event)] = uptime
+                if uptime < before.get(_key(event), 0):
+                    down = event._replace(state="down", reason=row["last_error"])
+                    self._of_router[_key(event)] = down
+                    self._events.publish(down)
 
     def _report(self, before: Known, now: Iterable[Event]) -> Known:
         known = {_key(each): each for each in now}

@@ -82,6 +82,18 @@ def test_up_is_reported_only_once_the_switch_has_accepted_it():
     assert news() == [("removed", None)]
 
 
+def test_a_session_that_is_back_before_the_next_look_still_counts_as_a_flap():
+    heard, stream = [], Events()
+    stream.publish = heard.append
+    session = {"protocol": "ldp", "address": "192.0.2.2", "last_error": "it was reset"}
+    watch = Watch(Bench(config()).edge, None, lambda: [session], stream)
+    for uptime in (5, 6, 0, 0):
+        session["uptime"] = uptime
+        watch.look_at_router()
+    states = [(each.state, each.reason) for each in heard if each.kind == "ldp"]
+    assert states == [("up", None), ("down", "it was reset"), ("up", None)]
+
+
 async def test_a_listener_gets_its_own_service_and_is_told_if_it_falls_behind(monkeypatch):
     monkeypatch.setattr(events, "BACKLOG", 2)
     stream = Events()
