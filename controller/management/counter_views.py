@@ -7,6 +7,9 @@ from controller.compiler.program import Slot
 from controller.edge.service import Service
 from controller.link.inspection import Inspector, Traffic
 from controller.management.rows import Row
+from controller.services.wires import Wire
+from controller.trace.entries import arguments_of
+from controller.trace.members import Member, members_of
 
 _RECEIVING = (*p4.CIRCUITS, p4.LABEL, p4.L2TP_SESSION)
 
@@ -22,21 +25,30 @@ async def drops(inspector: Inspector) -> list[Row]:
 
 
 def _members(service: Service, traffic: Mapping[Slot, Traffic]) -> list[Row]:
-    # A splice's entries are those of both its segments.
-    in_labels = {str(wire): wire.in_label for wire in service.wires}
     rows = []
-    for name in service.logical_ports:
-        slots = [slot for slot in service.member(name).entries if slot in traffic]
-        received = [
-            traffic[slot]
-            for slot in slots
-            if slot.table in _RECEIVING
-            and (slot.table is not p4.LABEL or in_labels.get(name, slot.key[1]) == slot.key[1])
-        ]
-        sent = [traffic[slot] for slot in slots if slot.table is p4.ENCAPSULATION]
-        names = {"service": service.config.name, "member": name}
-        rows.append(names | _total("received", received) | _total("sent", sent))
+    for member in members_of(service):
+        if member.name in service.logical_ports and (slots := _counted_in(member)):
+            read = [slot for slot in slots if slot in traffic]
+            received = [traffic[slot] for slot in read if slot.table in _RECEIVING]
+            sent = [traffic[slot] for slot in read if slot.table is p4.ENCAPSULATION]
+            names = {"service": service.config.name, "member": member.name}
+            rows.append(names | _total("received", received) | _total("sent", sent))
     return rows
+
+
+def _counted_in(member: Member) -> list[Slot]:
+    """The two ends of a connection or a splice share their entries. These are one end's."""
+    entries = member.service.member(member.name).entries
+    if port := member.logical_port:
+        return [
+            slot
+            for slot, value in entries.items()
+            if (slot.table in _RECEIVING and arguments_of(value)["logical_port"] == port)
+            or (slot.table is p4.ENCAPSULATION and slot.key[1] == port)
+        ]
+    if isinstance(end := member.end, Wire):
+        return [slot for slot in entries if slot.table is p4.LABEL and slot.key[1] == end.in_label]
+    return []  # a site on this same PE, whose circuit has the counts
 
 
 def _total(direction: str, parts: list[Traffic]) -> Row:
