@@ -4,6 +4,7 @@ from controller.compiler.describe import describe, describe_slot
 from controller.compiler.program import Slot, Tier, Value
 from controller.edge.edge import Edge
 from controller.errors import UserError
+from controller.link.group_growth import SPARE_GROUP
 from controller.link.inspection import Inspector
 from controller.management.rows import Row
 
@@ -18,6 +19,8 @@ async def find_drift(edge: Edge, inspector: Inspector) -> Drift:
         found = await inspector.differences(wanted)
     if reconciler.held is not held:
         raise UserError("the controller reconnected to its switch during the audit; run it again")
+    if any(slot.table is SPARE_GROUP.table for slot in written):
+        written = {*written, SPARE_GROUP}  # it exists for a moment while another group grows
     return {
         slot: value
         for slot, value in found.items()

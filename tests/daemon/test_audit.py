@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 
 from controller.compiler import pipeline as p4
+from controller.compiler.program import Replica
+from controller.link.group_growth import SPARE_GROUP
 from controller.management.audit import find_drift
 from tests.support.bench import Bench
 from tests.support.controller import controller, p4vpls
@@ -127,3 +129,15 @@ async def test_what_changes_during_the_read_is_not_drift():
             return {s: without.get(s) for s in slots if without.get(s) != wanted.get(s)}
 
     assert await find_drift(bench.edge, ChangingSwitch()) == {tampered: None}
+
+
+async def test_the_spare_group_is_drift_only_if_no_group_was_growing():
+    bench, spare = Bench(config(), [route(2)]), {SPARE_GROUP: frozenset([Replica(0, 1)])}
+
+    class GrowingOnce:
+        async def differences(self, wanted):
+            bench.receive(route(3))
+            return spare
+
+    assert await find_drift(bench.edge, GrowingOnce()) == {}
+    assert await find_drift(bench.edge, GrowingOnce()) == spare
