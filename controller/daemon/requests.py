@@ -57,7 +57,8 @@ class Requests:
             case {"events": True}:
                 return self.events.listen(self._service(request))
             case {"clear": "macs"}:
-                mac = _parse(scalars.unicast_mac, request["mac"]) if request.get("mac") else None
+                text = request.get("mac")
+                mac = None if text is None else _parse(scalars.unicast_mac, text)
                 return await self._clear_macs(self._service(request), mac)
             case {"clear": "peer", "address": address}:
                 return self._clear_peer(address, bool(request.get("soft")))

@@ -2,9 +2,11 @@
 
 import configparser
 import json
+import os
 import shlex
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -83,6 +85,7 @@ def test_cleared_macs_are_flooded_to_and_learned_again(two, embedded):
     assert [port for port, _ in embedded.inject(3, ethernet(B, B))] == [2]
     wait_until(lambda: two.settled(macs=1))
     assert "'nonsense'" in p4vpls("clear", "macs", "-c", two.path, "--mac", "nonsense").stderr
+    assert clear("--mac", "") == ("", [("blue", B)])  # as from a script's unset variable
 
 
 async def test_clearing_a_peer_sends_a_cease_and_lets_it_back(pe, connect):
@@ -122,6 +125,25 @@ def test_the_example_script_adds_a_service_or_changes_nothing(pe, embedded):
         ("blue", "up"),
         ("green", "up"),
     ]
+
+
+def test_the_example_script_keeps_merges_and_permissions(pe):
+    rest = {key: value for key, value in pe.settings.items() if key != "services"}
+    pe.path.write_text(
+        "".join(f"{key}: {json.dumps(value)}\n" for key, value in rest.items())
+        + "services:\n"
+        + "  blue: &blue {rd: 1:10, route_target: 65000:10, site_id: 1, circuits: [{port: 2}]}\n"
+        + "  red: {<<: *blue, rd: 1:20, route_target: 65000:20, circuits: [{port: 3}]}\n"
+    )
+    pe.path.chmod(0o640)
+    if os.geteuid() == 0:
+        with suppress(OSError):  # a user namespace may have no other group
+            os.chown(pe.path, -1, 1)
+    before = pe.path.stat()
+    command = [sys.executable, EXAMPLES / "add_service.py", pe.path, "green", "30", "1", "5", "7"]
+    subprocess.run(command, check=True, umask=0o077)
+    assert [row["service"] for row in pe.show("services")] == ["blue", "red", "green"]
+    assert (pe.path.stat().st_mode, pe.path.stat().st_gid) == (before.st_mode, before.st_gid)
 
 
 def test_waiting_for_a_switch_that_is_away_is_an_error(pe, embedded):
