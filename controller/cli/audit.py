@@ -4,8 +4,8 @@ import argparse
 import json
 
 from controller.cli.asking import add_controller_options, ask_controller
-from controller.cli.tables import format_table
 from controller.cli.types import Commands
+from controller.text import format_table
 
 
 def register(commands: Commands) -> None:

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 from controller.cli.progress import progress
-from controller.cli.tables import format_cell
 from controller.cli.types import Commands
 from controller.errors import UserError
+from controller.text import format_cell
 
 if TYPE_CHECKING:
     from io import BufferedIOBase

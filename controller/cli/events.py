@@ -4,11 +4,11 @@ import argparse
 import json
 
 from controller.cli.asking import add_controller_options
-from controller.cli.tables import format_cell
 from controller.cli.types import Commands
 from controller.config import load_state_dir
 from controller.errors import UserError
 from controller.management.client import follow
+from controller.text import format_cell
 
 
 def register(commands: Commands) -> None:

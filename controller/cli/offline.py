@@ -4,12 +4,12 @@ import sys
 from pathlib import Path
 
 from controller.cli.progress import progress
-from controller.cli.tables import format_cell
 from controller.daemon.preflight import preflight
 from controller.decode.routes import read_routes
 from controller.edge.offline import Compilation, compile_offline
 from controller.errors import UserError
 from controller.link.pipeline import Pipeline
+from controller.text import format_cell
 
 
 def compile_files(config_path: Path, routes_path: Path | None) -> tuple[Compilation, Pipeline]:

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from controller.cli.tables import format_cell
+from controller.text import format_cell
 
 QUIET_SECONDS = 0.5
 INTERVAL = 0.25

@@ -5,8 +5,8 @@ import json
 from typing import Any
 
 from controller.cli.asking import add_controller_options, ask_controller
-from controller.cli.tables import align, format_cell, format_table
 from controller.cli.types import Commands
+from controller.text import align, format_cell, format_table
 
 SUBJECTS = (
     *("summary", "services", "pseudowires", "macs", "counters", "drops", "tunnels"),

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from controller.cli.tables import format_cell, format_table
+from controller.text import format_cell, format_table
 
 Json = Mapping[str, Any]
 

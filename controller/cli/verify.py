@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from controller.cli.progress import progress
-from controller.cli.tables import format_cell
 from controller.cli.types import Commands
+from controller.text import format_cell
 from controller.verify.checks import Check
 
 if TYPE_CHECKING:

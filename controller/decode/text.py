@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 from typing import Any
 
 from bgp import IPAddress
-from controller.cli.tables import format_cell
 from controller.decode.record import Record
+from controller.text import format_cell
 
 _TITLES = {"ethernet": "Ethernet", "capture": "Capture"}
 _SAID_OTHERWISE = ("guessed", "kind")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from controller.cli.tables import format_cell
+from controller.text import format_cell
 
 FONT_SIZE = 12
 COLUMN = 7.3  # the widest that common fixed-width fonts are at that size

@@ -38,7 +38,6 @@ class Taps:
         self._on_frame = on_frame
         self._taps: dict[int, Tap] = {}
         self._down_ports: frozenset[int] = frozenset()
-        self._paused = False
         self._readers: dict[Tap, asyncio.AbstractEventLoop] = {}
 
     def configure(self, taps: Mapping[int, TapSettings]) -> None:
@@ -84,16 +83,6 @@ class Taps:
             with suppress(OSError):  # deleted, which reading it will report
                 tap.set_carrier(port not in ports)
 
-    def pause(self) -> None:
-        """Leaves frames in the kernel's queues, which drop what does not fit."""
-        self._paused = True
-        self._stop_reading()
-
-    def resume(self) -> None:
-        if self._paused:
-            self._paused = False
-            self._start_reading()
-
     def close(self) -> None:
         """The taps stay, with their addresses. They have no carrier until attached again."""
         self._stop_reading()
@@ -102,7 +91,7 @@ class Taps:
         self._taps = {}
 
     def _start_reading(self) -> None:
-        for port, tap in () if self._paused else self._taps.items():
+        for port, tap in self._taps.items():
             loop = self._readers[tap] = asyncio.get_running_loop()
             loop.add_reader(tap.descriptor, self._read, port, tap)
 

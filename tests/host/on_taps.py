@@ -84,17 +84,6 @@ async def test_carrier_follows_the_ports(far):
     assert [attribute(name, "carrier") for name in sorted(links())] == ["1", "0", "1"]
 
 
-async def test_frames_wait_while_paused(far):
-    ip("address add 10.0.1.1/24 dev core1")
-    far.taps.pause()
-    far.ask(1, "10.0.1.2", "10.0.1.1")
-    turns = iter([False, False, True])
-    await eventually(lambda: next(turns), "the event loop to poll twice")
-    assert far.arps == []
-    far.taps.resume()
-    await eventually(lambda: far.arps == [(1, REPLY, "10.0.1.2")])
-
-
 async def test_a_deleted_tap_is_reported_and_made_again(far, caplog):
     ip("link delete core1")
     for port, frame in ((1, bytes(60)), (2, b"short"), (9, bytes(60))):

@@ -1,4 +1,4 @@
-"""Rows as aligned text."""
+"""Values and rows as text that is safe to print."""
 
 from collections.abc import Mapping, Sequence
 
