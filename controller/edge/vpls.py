@@ -31,6 +31,7 @@ class VplsService(BridgeService[VplsConfig]):
         self.standby: str | None = None  # why a multihomed site is blocked
         self.twin_fault: str | None = None  # another PE has the id of a single-homed site
         self._site_forwarders: dict[int, IPAddress] = {}
+        self._rds: dict[str, RouteDistinguisher] = {}  # of each remote
         self.spans: list[Span] = []  # that it imports
         self._refused_spans: set[frozenset[int]] = set()
         self._next_span_trial = 0.0
@@ -95,6 +96,7 @@ class VplsService(BridgeService[VplsConfig]):
         self.compiled = compile_vsi(vsi)
         self.plan = self._make_plan(lambda wire: self._status(wire, self.standby))
         self._note_forwarders(sites)
+        self._note_new_owners()
 
     def announcements(self) -> list[Announcement]:
         if self.fault:
@@ -185,3 +187,12 @@ class VplsService(BridgeService[VplsConfig]):
         replaced = {pe for site_id, pe in old.items() if self._site_forwarders.get(site_id) != pe}
         names = (str(remote) for remote in self.remotes if remote.pe in replaced)
         self.superseded_ports = [self.logical_ports[n] for n in names if n in self.logical_ports]
+
+    def _note_new_owners(self) -> None:
+        """A site id can pass between a PE and its u-PEs, and only the RD tells of the move."""
+        old, self._rds = (
+            self._rds,
+            {each.name: each.advertisement.block.rd for each in self.remotes},
+        )
+        moved = (name for name, rd in self._rds.items() if old.get(name, rd) != rd)
+        self.superseded_ports += [self.logical_ports[n] for n in moved if n in self.logical_ports]

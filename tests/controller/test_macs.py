@@ -75,3 +75,13 @@ def test_a_change_of_learning_mode_or_vpn_flushes(bench, change):
     bench.learn(0xA, CIRCUIT)
     bench.reload(config(services={"blue": vpls(**change)}))
     assert where(bench) == {}
+
+
+def test_macs_are_forgotten_when_a_site_id_passes_to_another_rd_of_the_same_pe():
+    old, new = route(2), route(2, rd="192.0.2.12:10", base=5000)
+    bench = Bench(config(), [old])
+    bench.learn(0xA, "site 2 at 192.0.2.2")
+    assert len(bench.show("macs")) == 1
+    bench.edge.inbox.routes_changed(old.block.key, [])
+    bench.receive(new)
+    assert (bench.reasons(), bench.show("macs")) == ({2: None}, [])
