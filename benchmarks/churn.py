@@ -64,7 +64,8 @@ def _run(share: float, directory: Path) -> Result:
         "churn",
         f"{', '.join(f'{size:.0f}' for size in sizes)} MB, every {seconds // SAMPLES} s, through "
         f"{3 * SERVICES_PER_SECOND * seconds:,} UPDATEs, {MACS_PER_SECOND * seconds:,} new MACs "
-        f"and {after['writes'] - before['writes']:,} writes",
+        f"and {after['writes'] - before['writes']:,} writes; "
+        f"{after['pseudowires_up']:,} pseudowires are up at the end",
         "flat memory, and every pseudowire up at the end",
         is_flat and kept_session and after["pseudowires_up"] == len(routes),
     )
