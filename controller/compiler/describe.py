@@ -14,11 +14,13 @@ def describe_slot(slot: Slot) -> str:
 
 
 def describe(slot: Slot, value: Value) -> str:
+    return f"{describe_slot(slot)} -> {describe_value(value)}"
+
+
+def describe_value(value: Value) -> str:
     if isinstance(value, Action):
-        result = f"{value.type.name}({_fields(value.type.parameters, value.arguments)})"
-    else:
-        result = " ".join(f"({_fields(replica._fields, replica)})" for replica in sorted(value))
-    return f"{describe_slot(slot)} -> {result}"
+        return f"{value.type.name}({_fields(value.type.parameters, value.arguments)})"
+    return " ".join(f"({_fields(replica._fields, replica)})" for replica in sorted(value))
 
 
 def _fields(names: Iterable[str], values: Iterable[int]) -> str:

@@ -20,7 +20,7 @@ from controller.daemon.state_dir import lock_state_dir
 from controller.edge.edge import Edge
 from controller.edge.outbox import NoAnnouncer
 from controller.edge.preview import describe_changes, preview_entries
-from controller.errors import UserError
+from controller.errors import UserError, first_cause
 from controller.link.pipeline import Pipeline
 from controller.management.server import serve_management
 from controller.monitoring.events import Event, Events
@@ -37,10 +37,7 @@ async def run_daemon(path: Path, config: Config, pipeline: Pipeline) -> None:
         try:
             await _Daemon(path, config, pipeline, store).run()
         except* UserError as errors:
-            error: BaseException = errors
-            while isinstance(error, ExceptionGroup):
-                error = error.exceptions[0]
-            raise error from None
+            raise first_cause(errors) from None
 
 
 class _Daemon:

@@ -2,12 +2,12 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable
 
 from finsy.proto import U128, rpc_code
 
 from controller.compiler import pipeline as p4
-from controller.compiler.program import Program, Slot
+from controller.compiler.program import Program, Slot, Value
 from controller.link.client import CALL_TIMEOUT, Client, LinkError
 from controller.link.pipeline import Pipeline
 from controller.link.reconciler import Kind, Write
@@ -56,13 +56,15 @@ async def _delete_groups(client: Client, schema: Schema) -> None:
 
 async def read_program(client: Client, schema: Schema, known: Iterable[Slot] = ()) -> Program:
     """Slots that are `known` are used as they are, so that a full switch's are not held twice."""
-    held: Program = {}
     shared = {slot: slot for slot in known}
+    return {shared.get(slot, slot): value async for slot, value in read_entries(client, schema)}
+
+
+async def read_entries(client: Client, schema: Schema) -> AsyncIterator[tuple[Slot, Value]]:
+    """Of every table, and the flood groups."""
     for table in (*p4.ACTIONS, p4.FLOOD_GROUP):
         async for entity in client.read(schema.wildcard(table)):
-            slot, value = schema.decode(entity)
-            held[shared.get(slot, slot)] = value
-    return held
+            yield schema.decode(entity)
 
 
 def assume_timeouts(held: Program, wanted: Program) -> None:

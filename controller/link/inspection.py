@@ -12,6 +12,7 @@ from controller.compiler import pipeline as p4
 from controller.compiler.program import Action, Program, Slot, Table, Value
 from controller.config.model import SwitchConfig
 from controller.errors import UserError
+from controller.link.bring_up import read_entries
 from controller.link.client import Client, LinkError
 from controller.link.link import explain
 from controller.link.pipeline import Pipeline
@@ -33,12 +34,10 @@ class Inspector:
         """What the switch holds in each slot where that is not what was wanted when it was read."""
         found: dict[Slot, Value | None] = {}
         unseen = {slot for slot in wanted if not slot.table.write_only}
-        for table in (*p4.ACTIONS, p4.FLOOD_GROUP):
-            async for entity in self._client.read(self._schema.wildcard(table)):
-                slot, value = self._schema.decode(entity)
-                unseen.discard(slot)
-                if not self._is_same(value, wanted.get(slot)):
-                    found[slot] = value
+        async for slot, value in read_entries(self._client, self._schema):
+            unseen.discard(slot)
+            if not self._is_same(value, wanted.get(slot)):
+                found[slot] = value
         return found | dict.fromkeys(unseen)
 
     async def traffic(self, tables: Iterable[Table]) -> dict[Slot, Traffic]:

@@ -13,6 +13,7 @@ from controller.compiler import pipeline as p4
 from controller.compiler.describe import describe_slot
 from controller.compiler.program import Program, Slot
 from controller.config.model import SwitchConfig
+from controller.errors import first_cause
 from controller.link import bring_up
 from controller.link.ageing import poll_for_idle_sources
 from controller.link.client import CALL_TIMEOUT, Client, LinkError, UpdateError
@@ -243,8 +244,7 @@ _OUT_OF_STEP = (rpc_code.ALREADY_EXISTS, rpc_code.NOT_FOUND)
 
 
 def explain(error: BaseException, config: SwitchConfig) -> str:
-    while isinstance(error, BaseExceptionGroup):
-        error = error.exceptions[0]
+    error = first_cause(error)
     if isinstance(error, LinkError):
         return str(error)
     if not isinstance(error, grpc.aio.AioRpcError):

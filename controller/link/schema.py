@@ -95,9 +95,9 @@ class Schema:
         idle_timeout: int,
         lengths: tuple[int, ...],
     ) -> bytes:
-        return cut_stencil(partial(self.encode_entry, kind, table, action, idle_timeout), lengths)
+        return cut_stencil(partial(self._encode_entry, kind, table, action, idle_timeout), lengths)
 
-    def encode_entry(
+    def _encode_entry(
         self,
         kind: Kind,
         table: Table,

@@ -1,6 +1,6 @@
 """Compares the switch with the controller's intent. Field names here are a public interface."""
 
-from controller.compiler.describe import describe, describe_slot
+from controller.compiler.describe import describe_slot, describe_value
 from controller.compiler.program import Slot, Tier, Value
 from controller.edge.edge import Edge
 from controller.errors import UserError
@@ -50,19 +50,17 @@ def drift_rows(edge: Edge, drift: Drift) -> list[Row]:
         owner = by_vsi.get(slot.key[0]) if is_mac else edge.roster.owners.get(slot)
         rows.append(
             {
-                "kind": "missing"
-                if found is None
-                else "unexpected"
-                if intended is None
-                else "different",
+                "kind": _kind(intended, found),
                 "service": owner and owner.config.name,
                 "entry": describe_slot(slot),
-                "intended": _value(slot, intended),
-                "found": _value(slot, found),
+                "intended": None if intended is None else describe_value(intended),
+                "found": None if found is None else describe_value(found),
             }
         )
     return sorted(rows, key=lambda row: row["entry"])
 
 
-def _value(slot: Slot, value: Value | None) -> str | None:
-    return None if value is None else describe(slot, value).partition(" -> ")[2]
+def _kind(intended: Value | None, found: Value | None) -> str:
+    if found is None:
+        return "missing"
+    return "unexpected" if intended is None else "different"
