@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.cli.progress import progress
-from controller.config import load_state_dir
-from controller.management.client import ask
+from controller.management.finding import find_controller
 
 
 def add_controller_options(parser: argparse.ArgumentParser, *, by_service: bool = False) -> None:
@@ -19,4 +18,4 @@ def add_controller_options(parser: argparse.ArgumentParser, *, by_service: bool 
 
 def ask_controller(config: Path, doing: str = "asking the controller", **request: object) -> Any:
     with progress(doing):
-        return ask(load_state_dir(config), **request)
+        return find_controller(config).ask(**request)

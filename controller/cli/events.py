@@ -5,9 +5,8 @@ import json
 
 from controller.cli.asking import add_controller_options
 from controller.cli.types import Commands
-from controller.config import load_state_dir
 from controller.errors import UserError
-from controller.management.client import follow
+from controller.management.finding import find_controller
 from controller.text import format_cell
 
 
@@ -26,7 +25,7 @@ def register(commands: Commands) -> None:
 def _events(arguments: argparse.Namespace) -> int:
     from controller.monitoring.events import Event
 
-    for row in follow(load_state_dir(arguments.config), events=True, service=arguments.service):
+    for row in find_controller(arguments.config).follow(events=True, service=arguments.service):
         event = Event(*(row[name] for name in Event._fields))
         print(
             json.dumps(row) if arguments.json else f"{row['time']} {format_cell(str(event))}",

@@ -7,6 +7,7 @@ import time
 from contextlib import AsyncExitStack, closing, suppress
 from pathlib import Path
 
+from controller.config import identity_of
 from controller.config.model import Config
 from controller.daemon.driver import Driver
 from controller.daemon.garbage import collect_garbage
@@ -22,6 +23,7 @@ from controller.edge.outbox import NoAnnouncer
 from controller.edge.preview import describe_changes, preview_entries
 from controller.errors import UserError, first_cause
 from controller.link.pipeline import Pipeline
+from controller.management.owner import OwnFiles
 from controller.management.server import serve_management
 from controller.monitoring.events import Event, Events
 from controller.monitoring.http import serve_metrics
@@ -33,7 +35,8 @@ log = logging.getLogger(__name__)
 
 async def run_daemon(path: Path, config: Config, pipeline: Pipeline) -> None:
     """Returns on SIGTERM or SIGINT, and leaves the switch as it is."""
-    with lock_state_dir(config.state_dir), closing(SqliteStore(config.state_dir)) as store:
+    lock = lock_state_dir(config.state_dir, identity_of(config))
+    with lock, closing(SqliteStore(config.state_dir)) as store:
         try:
             await _Daemon(path, config, pipeline, store).run()
         except* UserError as errors:
@@ -43,6 +46,7 @@ async def run_daemon(path: Path, config: Config, pipeline: Pipeline) -> None:
 class _Daemon:
     def __init__(self, path: Path, config: Config, pipeline: Pipeline, store: SqliteStore) -> None:
         self._path = path
+        self._own_files = OwnFiles(identity_of(config), path)
         self._pipeline = pipeline
         self._peers = Peers(config.bgp, config.switch is not None) if config.bgp else None
         self._speaker = self._peers.speaker if self._peers else None
@@ -78,7 +82,7 @@ class _Daemon:
             if self._peers:
                 stack.push_async_callback(self._peers.stop)
             await stack.enter_async_context(
-                serve_management(config.state_dir, self._requests.answer)
+                serve_management(config.state_dir, self._requests.answer, self._own_files)
             )
             if config.metrics:
                 await stack.enter_async_context(serve_metrics(config.metrics, self._requests))
@@ -134,6 +138,7 @@ class _Daemon:
             else:
                 self._edge.reconfigure(config, time.monotonic())
             self._path = path
+            self._own_files.reloaded_from(path)
             log.info("reloaded %s: %s", path, "; ".join(changes[:20]) or "no change")
             self._events.publish(Event("reload", None, str(path), "applied"))
             return {"changes": changes}

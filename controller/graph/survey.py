@@ -3,8 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from controller.config import load_state_dir
-from controller.management.client import ask
+from controller.management.finding import find_controller
 from controller.management.rows import Row
 
 
@@ -16,9 +15,8 @@ class Answer(NamedTuple):
 
 
 def survey(config: Path, service: str) -> Answer:
-    state_dir = load_state_dir(config)
-    router_id = ask(state_dir, show="summary")["router_id"]
+    running = find_controller(config)
     # Not narrowed, as it is no error for one of the PEs to lack the service.
-    own = next((row for row in ask(state_dir, show="services") if row["service"] == service), None)
-    wires = ask(state_dir, show="pseudowires", service=service) if own else []
-    return Answer(config.stem, router_id, own, wires)
+    own = next((row for row in running.ask(show="services") if row["service"] == service), None)
+    wires = running.ask(show="pseudowires", service=service) if own else []
+    return Answer(config.stem, running.identity.router_id, own, wires)

@@ -2,6 +2,7 @@
 
 import json
 import socket
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,9 +13,20 @@ from controller.management.address import SOCKET_NAME, socket_address
 
 TIMEOUT = 300
 
+_CREDENTIALS = struct.Struct("iII")  # pid, uid and gid
+
+
+class RefusedError(UserError):
+    """The controller was reached, and answered with an error."""
+
 
 def ask(state_dir: Path, **request: object) -> Any:
-    with _answer_to(request, state_dir, TIMEOUT) as answer:
+    """Whichever controller holds the directory. `find_controller` makes sure of the router."""
+    return ask_within(TIMEOUT, state_dir, request)
+
+
+def ask_within(timeout: float, state_dir: Path, request: object) -> Any:
+    with _answer_to(request, state_dir, timeout) as answer:
         return _result(answer.read())
 
 
@@ -24,15 +36,30 @@ def follow(state_dir: Path, **request: object) -> Iterator[Any]:
         yield from map(_result, answer)
 
 
+def process_id(state_dir: Path) -> int:
+    """The controller's, or 0 if it is outside our PID namespace."""
+    with _connection(state_dir, TIMEOUT) as connection:
+        credentials = connection.getsockopt(
+            socket.SOL_SOCKET, socket.SO_PEERCRED, _CREDENTIALS.size
+        )
+    return int(_CREDENTIALS.unpack(credentials)[0])
+
+
 @contextmanager
 def _answer_to(request: object, state_dir: Path, timeout: float | None) -> Iterator[BinaryIO]:
+    with _connection(state_dir, timeout) as connection:
+        connection.sendall(json.dumps(request).encode() + b"\n")
+        with connection.makefile("rb") as answer:
+            yield answer
+
+
+@contextmanager
+def _connection(state_dir: Path, timeout: float | None) -> Iterator[socket.socket]:
     try:
         with socket.socket(socket.AF_UNIX) as connection, socket_address(state_dir) as address:
             connection.settimeout(timeout)
             connection.connect(address)
-            connection.sendall(json.dumps(request).encode() + b"\n")
-            with connection.makefile("rb") as answer:
-                yield answer
+            yield connection
     except (FileNotFoundError, ConnectionRefusedError) as error:
         raise UserError(
             f"no controller is running for {state_dir}: start one with `p4vpls run`"
@@ -48,5 +75,5 @@ def _result(encoded: bytes) -> Any:
     except ValueError as error:
         raise UserError("the controller stopped before it had answered") from error
     if "error" in response:
-        raise UserError(response["error"])
+        raise RefusedError(response["error"])
     return response["result"]

@@ -4,6 +4,7 @@ A result that has no end is a line for each of its items, until the client hangs
 """
 
 import asyncio
+import errno
 import json
 import os
 import socket
@@ -15,20 +16,39 @@ from typing import Any
 
 from controller.errors import UserError
 from controller.management.address import SOCKET_NAME, socket_address
+from controller.management.owner import IDENTIFY, MEANT_FOR, OwnFiles
+from controller.state.faults import explain_os_error
 
 Handler = Callable[[dict[str, Any]], Awaitable[object]]
 
 ROWS_PER_TURN = 500
 
+# How FAT, SMB and the shared folders of virtual machines refuse to make one.
+_NO_SOCKETS = (errno.EPERM, errno.EOPNOTSUPP, errno.ENOSYS)
+
 
 @asynccontextmanager
-async def serve_management(state_dir: Path, handler: Handler) -> AsyncIterator[None]:
+async def serve_management(
+    state_dir: Path, handler: Handler, own_files: OwnFiles | None = None
+) -> AsyncIterator[None]:
     """The caller holds the directory's lock, so a socket that is already there is dead."""
+
+    async def handle(request: dict[str, Any]) -> object:
+        if own_files is None:
+            return await handler(request)
+        if request.get(IDENTIFY):
+            return own_files.owner().as_json()
+        if request.get(MEANT_FOR) not in (None, list(own_files.identity)):
+            raise UserError(
+                f"state_dir {state_dir} has just passed to {own_files.identity}. "
+                "Give each router a state_dir of its own"
+            )
+        return await handler(request)
 
     async def serve(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         # A listener to events is cancelled when the controller stops.
         with closing(writer), suppress(ConnectionError, asyncio.CancelledError):
-            answer = await _answer(reader, handler)
+            answer = await _answer(reader, handle)
             if isinstance(stream := answer.get("result"), AsyncGenerator):
                 await _stream(stream, reader, writer)
                 return
@@ -41,7 +61,9 @@ async def serve_management(state_dir: Path, handler: Handler) -> AsyncIterator[N
         try:
             yield
         finally:
-            (state_dir / SOCKET_NAME).unlink(missing_ok=True)
+            # A disk that has failed must not hide why the controller stops.
+            with suppress(OSError):
+                (state_dir / SOCKET_NAME).unlink()
 
 
 def _bind(state_dir: Path) -> socket.socket:
@@ -53,7 +75,12 @@ def _bind(state_dir: Path) -> socket.socket:
             listener.bind(address)
     except OSError as error:
         listener.close()
-        raise UserError(f"cannot create {state_dir / SOCKET_NAME}: {error.strerror}") from error
+        cause = explain_os_error(error)
+        if error.errno in _NO_SOCKETS and not (state_dir / SOCKET_NAME).exists():
+            cause = "its file system cannot hold a socket. Put state_dir on one that can"
+        elif error.errno == errno.EISDIR:
+            cause = "a directory has that name. Remove it"
+        raise UserError(f"cannot create {state_dir / SOCKET_NAME}: {cause}") from error
     return listener
 
 
