@@ -1,11 +1,12 @@
 """One peer's share of the RIB."""
 
 import asyncio
+from collections import Counter
 from collections.abc import Collection
 
 from bgp.config import AddressFamily
 from bgp.identifiers import RouteTarget
-from bgp.kinds import KINDS, kind_of
+from bgp.kinds import KIND_OF, KINDS, kind_of
 from bgp.policy import restricted
 from bgp.rib import Rib
 from bgp.route import AnyRoute, IPAddress, RouteKey
@@ -43,6 +44,17 @@ class AdjRibIn:
 
     def is_stale(self, key: RouteKey) -> bool:
         return key in self._held or key in self._leaving
+
+    def holds(self, route: AnyRoute) -> bool:
+        """Whether this session has already announced the route, just as it is."""
+        key = route[0].key
+        return key in self._current and route in self._rib.paths(key)
+
+    def current_counts(self) -> Counter[AddressFamily]:
+        counts: Counter[AddressFamily] = Counter()
+        for key_type, count in Counter(map(type, self._current)).items():
+            counts[KIND_OF[key_type].family] += count
+        return counts
 
     def add(self, route: AnyRoute) -> None:
         key = route[0].key

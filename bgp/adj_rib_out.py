@@ -35,7 +35,10 @@ class AdjRibOut:
         self._wants = wants
         self._encode = encode
         self._sent: dict[RouteKey, AnyRoute] = {}
-        self._owed: OrderedDict[RouteKey | None, None] = OrderedDict()
+        # With each key, the number of marks that had been made when it became owed.
+        self._owed: OrderedDict[RouteKey | None, int] = OrderedDict()
+        self._marks = 0
+        self._scans_begun = 0
         self._scan: list[RouteKey] = []  # the next key comes last
         self._scan_resends = False
         self._scan_wanted = True
@@ -50,6 +53,21 @@ class AdjRibOut:
         """Above zero for as long as there is something to take."""
         return len(self._owed) + len(self._scan) + self._scan_wanted + self._end_of_rib_wanted
 
+    @property
+    def owes_end_of_rib(self) -> bool:
+        return self._end_of_rib_wanted or _END_OF_RIB in self._owed
+
+    def mark(self) -> Callable[[], bool]:
+        """Returns a test of whether all that is owed now has been taken, whatever follows it."""
+        self._marks += 1
+        mark, scans = self._marks, self._scans_begun + self._scan_wanted
+
+        def is_taken() -> bool:
+            is_scanned = self._scans_begun - bool(self._scan) >= scans
+            return is_scanned and next(iter(self._owed.values()), mark) >= mark
+
+        return is_taken
+
     def clear(self) -> None:
         self._sent, self._owed, self._scan = {}, OrderedDict(), []
 
@@ -58,7 +76,7 @@ class AdjRibOut:
         route = self._routes.get(key)
         # A peer's own route never goes back to it, so it need not even be queued.
         if (route and route.source is not self._peer) or key in self._sent or key in self._offers:
-            self._owed[key] = None
+            self._owed.setdefault(key, self._marks)
             return True
         self._owed.pop(key, None)
         return False
@@ -80,6 +98,7 @@ class AdjRibOut:
         if self._scan_wanted and not self._scan:
             self._scan = [*self._routes, *(key for key in self._offers if key not in self._routes)]
             self._scan.reverse()
+            self._scans_begun += 1
             self._scan_resends = self._resend_wanted
             self._scan_wanted = self._resend_wanted = False
         # Changes share each batch with the scan, so that neither can hold up the other.
@@ -87,7 +106,7 @@ class AdjRibOut:
         updates = [self._update(self._scan.pop(), self._scan_resends) for _ in range(scanned)]
         if self._end_of_rib_wanted and not self._scan and not self._scan_wanted:
             self._end_of_rib_wanted = False
-            self._owed[_END_OF_RIB] = None
+            self._owed.setdefault(_END_OF_RIB, self._marks)
         for _ in range(min(limit - scanned, len(self._owed))):
             key = self._owed.popitem(last=False)[0]
             updates.append(

@@ -91,6 +91,11 @@ class PeerConfig:
     """What to give this peer as the next hop, wherever that would be our router id."""
     cisco_nlri_length: bool = False
     """Whether to give a member's NLRI its length as Cisco IOS does: one octet, in bits."""
+    send_hold_time: int | None = None
+    """Seconds for which the peer may take nothing that we send (RFC 9687).
+
+    None stands for twice the negotiated hold time, or 8 minutes if that is 0.
+    """
 
     @property
     def has_targets(self) -> bool:
@@ -107,6 +112,11 @@ class PeerConfig:
             raise ValueError(f"the port must be from 1 to 65535, not {self.port}")
         if self.hold_time != 0 and not 3 <= self.hold_time <= 0xFFFF:
             raise ValueError(f"the hold time must be 0 or from 3 to 65535, not {self.hold_time}")
+        if self.send_hold_time is not None and self.send_hold_time <= self.hold_time:
+            raise ValueError(
+                f"the send hold time must be above the hold time, {self.hold_time},"
+                f" not {self.send_hold_time}"
+            )
         if self.connect_retry <= 0:
             raise ValueError(f"the connect retry time must be above 0, not {self.connect_retry}")
         if self.password is not None:

@@ -7,6 +7,8 @@ from contextlib import suppress
 from ipaddress import ip_address
 from typing import NamedTuple, Protocol, cast
 
+from bgp import tcp
+from bgp.delivery import DeliveryWatch
 from bgp.keepalives import KeepaliveWriter
 from bgp.protection import Socket
 from bgp.route import IPAddress
@@ -40,17 +42,26 @@ class Handler(Protocol):
 
     def became_writable(self) -> None: ...
 
+    def doubt_changed(self) -> None: ...
+
     def connection_ended(self, ending: Ending) -> None: ...
+
+
+Deferral = Callable[[IPAddress, Callable[[], None]], None]
+"""Is given a peer's address and what ends its connection on the wire, to call now or later."""
 
 
 class Connection(asyncio.BufferedProtocol):
     local_address: IPAddress
     remote_address: IPAddress
     socket: Socket
+    delivery: DeliveryWatch
 
     def __init__(self, on_made: Callable[["Connection"], None]) -> None:
         self.handler: Handler | None = None
         self.writable = True
+        self.closed_by_peer = False
+        """Whether the peer has ended its side, before or after us."""
         self._loop = asyncio.get_running_loop()
         self.closed: asyncio.Future[None] = self._loop.create_future()
         self._on_made = on_made
@@ -59,7 +70,23 @@ class Connection(asyncio.BufferedProtocol):
         self._ended = False
         self._hold_time = 0.0
         self._last_heard = 0.0
+        self._last_full_read = 0.0
+        self._defer: Deferral | None = None
         self._timers: dict[Callable[[], None], asyncio.TimerHandle] = {}
+
+    @property
+    def ended(self) -> bool:
+        return self._ended
+
+    @property
+    def written(self) -> int:
+        """The offset in our stream at which the next message would start."""
+        return self._writer.written
+
+    def has_delivered(self, offset: int) -> bool:
+        """Whether the peer's TCP has acknowledged our stream up to there."""
+        progress = self._writer.progress()
+        return progress is not None and progress.acknowledged >= offset
 
     def send(self, messages: bytes) -> None:
         if not self._ended and not self._transport.is_closing():
@@ -68,6 +95,7 @@ class Connection(asyncio.BufferedProtocol):
     def start_timers(self, hold_time: float, *, keepalives: bool) -> None:
         """Replaces the running timers. A hold time of zero leaves none."""
         self._cancel_timers()
+        self._writer.stop()
         self._hold_time = hold_time
         self._last_heard = self._loop.time()
         if hold_time:
@@ -75,19 +103,25 @@ class Connection(asyncio.BufferedProtocol):
             if keepalives:
                 self._writer.start(hold_time)
 
+    def establish(self, hold_time: int, send_hold_time: int | None, defer: Deferral) -> None:
+        """From now on the peer has routes to lose, so `defer` says when it learns of our ending."""
+        self._defer = defer
+        self.delivery.start(hold_time, send_hold_time)
+
     def close(self, error: Error, cause: str) -> None:
         """Tells the peer why, and ends the connection."""
         self._notify(Notification.of(error), cause)
 
-    def hang_up(self, cause: str) -> None:
+    def hang_up(self, cause: str, *, costs_routes: bool = False) -> None:
         """Ends the connection without a NOTIFICATION."""
-        if not self._ended:
-            self._end(Ending(cause))
-            self._linger()
+        self._leave(Ending(cause), b"", self._defer if costs_routes else None)
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
         self._writer = KeepaliveWriter(self._transport)
+        self.delivery = DeliveryWatch(
+            self._writer, self._last_arrival, self._doubt_changed, self._send_hold_expired
+        )
         peer_name = transport.get_extra_info("peername")
         if peer_name is None:  # reset before we could ask
             self._transport.abort()
@@ -104,6 +138,8 @@ class Connection(asyncio.BufferedProtocol):
         if self._ended or self.handler is None:
             return
         now = self._loop.time()
+        if nbytes == _READ_SIZE:
+            self._last_full_read = now
         try:
             for kind, body in self._framer.feed(self._buffer[:nbytes]):
                 self._last_heard = now
@@ -117,10 +153,13 @@ class Connection(asyncio.BufferedProtocol):
             self._notify(error.notification, str(error))
 
     def eof_received(self) -> None:
+        self.closed_by_peer = True
         self._end(Ending("the peer closed the connection"))
         self._transport.abort()
 
     def connection_lost(self, exc: Exception | None) -> None:
+        self._writer.stop()
+        self.closed_by_peer |= isinstance(exc, ConnectionResetError | BrokenPipeError)
         if exc is not None and not self._ended:
             self._look_for_unread_notification()
         self._end(Ending(f"the connection was lost: {describe(exc) if exc else 'closed'}"))
@@ -145,17 +184,29 @@ class Connection(asyncio.BufferedProtocol):
                         return
 
     def _notified(self, notification: Notification) -> None:
+        self.closed_by_peer = True
         self._end(Ending(f"the peer sent: {notification}", notification))
         self._transport.abort()
 
     def _notify(self, notification: Notification, cause: str) -> None:
+        ending = Ending(f"{cause}; we sent: {notification}", notification, sent_by_us=True)
+        self._leave(ending, frame(MessageType.NOTIFICATION, notification.encode()), self._defer)
+
+    def _leave(self, ending: Ending, last_words: bytes, defer: Deferral | None) -> None:
+        """KEEPALIVEs go on until the last words are written."""
         if self._ended:
             return
-        self.send(frame(MessageType.NOTIFICATION, notification.encode()))
-        self._end(Ending(f"{cause}; we sent: {notification}", notification, sent_by_us=True))
-        self._linger()
+        self._end(ending)
+        if defer is None:
+            self._linger(last_words)
+        else:
+            defer(self.remote_address, lambda: self._linger(last_words))
 
-    def _linger(self) -> None:
+    def _linger(self, last_words: bytes) -> None:
+        self._writer.stop()
+        if self._transport.is_closing():
+            return
+        self._writer.write(last_words)
         # Closing over unread data resets the connection, which can cost the peer the
         # NOTIFICATION. So close our half, and give the peer a moment to close its own.
         with suppress(OSError):
@@ -170,6 +221,22 @@ class Connection(asyncio.BufferedProtocol):
         handler, self.handler = self.handler, None
         if handler is not None:
             handler.connection_ended(ending)
+
+    def _last_arrival(self) -> float:
+        silence = tcp.silence(self.socket)
+        if silence is None:
+            return self._last_heard
+        # While we are behind with reading, it is our window that keeps the peer quiet.
+        return max(self._loop.time() - silence, self._last_full_read)
+
+    def _doubt_changed(self) -> None:
+        if self.handler is not None:
+            self.handler.doubt_changed()
+
+    def _send_hold_expired(self, seconds: int) -> None:
+        tcp.reset_on_close(self.socket)
+        cause = f"the peer has taken nothing that we sent for {seconds} seconds"
+        self.close(Error.SEND_HOLD_TIMER_EXPIRED, cause)
 
     def _check_hold_timer(self, has_polled: bool = False) -> None:
         # Looking back on expiry is far cheaper than restarting a timer for every message.
@@ -188,7 +255,7 @@ class Connection(asyncio.BufferedProtocol):
         self._timers[action] = self._loop.call_later(delay, action)
 
     def _cancel_timers(self) -> None:
-        self._writer.stop()
+        self.delivery.stop()
         while self._timers:
             self._timers.popitem()[1].cancel()
 

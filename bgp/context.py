@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from ipaddress import IPv4Address
 
+from bgp.closings import Closings
 from bgp.config import AddressFamily, PeerConfig, SpeakerConfig
 from bgp.endpoint import Endpoint
 from bgp.identifiers import RouteTarget
@@ -17,8 +18,9 @@ class Context:
     endpoint: Endpoint
     loc_ribs: Mapping[AddressFamily, LocRib]
     restart: Restart
+    closings: Closings
     on_peer_changed: Callable[[], None]
-    """A peer became, or stopped being, established or restarting."""
+    """A peer became, or stopped being, established, restarting or in doubt."""
     on_peer_heard: Callable[[], None]
     """A peer's first routes are all in."""
     on_memberships: Callable[[], None]

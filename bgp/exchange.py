@@ -1,6 +1,7 @@
 """The flow of routes over an established session: those coming in, and a sender for the rest."""
 
 import logging
+import math
 import struct
 import time
 from collections.abc import Sequence
@@ -13,11 +14,12 @@ from bgp.context import Context
 from bgp.kinds import KIND_OF
 from bgp.negotiation import Terms
 from bgp.policy import external_path_fault, has_looped, restricted
+from bgp.receipts import Receipts
 from bgp.route import MemberKey, Nlri, PathAttributes, RouteKey
 from bgp.sender import Sender
 from bgp.timers import SILENCE, Timer
 from bgp.wire.codecs import Codec
-from bgp.wire.family import Family
+from bgp.wire.family import ROUTE_TARGETS, Family
 from bgp.wire.framing import MessageType, frame
 from bgp.wire.nlri import AmbiguousKey
 from bgp.wire.notification import Error, ProtocolError
@@ -49,7 +51,9 @@ class Exchange:
         self.started = time.monotonic()
         self.heard = False
         self.sender = Sender(connection, context, peer, terms)
-        self._connection = connection
+        self.connection = connection
+        self.receipts = Receipts(connection)
+        self.refresh_requested_at = -math.inf
         self._context = context
         self._peer = peer
         self._rib_in = rib_in
@@ -71,6 +75,19 @@ class Exchange:
     def end_of_rib(self) -> bool:
         return not self._unfinished
 
+    @property
+    def can_give_receipt(self) -> bool:
+        """Whether a route refresh would oblige the peer to send anything that we hold."""
+        holds_any = self._rib_in.current_count or len(self.sender.memberships_in)
+        return self.terms.route_refresh and bool(holds_any)
+
+    def ask_for_receipt(self) -> None:
+        """Memberships are tried first, and then the family with the fewest routes."""
+        counts = self._rib_in.current_counts()
+        codecs = sorted(self.terms.codecs, key=lambda codec: counts[codec.family])
+        families = [ROUTE_TARGETS] if len(self.sender.memberships_in) else []
+        self.receipts.ask(families + [codec.wire for codec in codecs if counts[codec.family]])
+
     def update_received(self, body: bytes) -> None:
         update = self._decoder.decode(body)
         self._last_update = time.monotonic()
@@ -88,6 +105,8 @@ class Exchange:
             if update.end_of_rib:
                 self._end_of_rib_received(codec)
         if update.memberships is not None:
+            if any(each in self.sender.memberships_in for each in update.memberships.announced):
+                self.receipts.repeated(ROUTE_TARGETS)
             self.sender.memberships_received(update.memberships)
 
     def refresh_received(self, body: bytes) -> None:
@@ -108,8 +127,9 @@ class Exchange:
         self.request_refresh()
 
     def request_refresh(self) -> None:
+        self.refresh_requested_at = time.monotonic()
         for codec in self.terms.codecs if self.terms.route_refresh else ():
-            self._connection.send(frame(MessageType.ROUTE_REFRESH, codec.wire.encode()))
+            self.connection.send(frame(MessageType.ROUTE_REFRESH, codec.wire.encode()))
 
     def stop(self) -> None:
         self._silence.cancel()
@@ -164,12 +184,16 @@ class Exchange:
 
     def _accept(self, codec: Codec, nlris: Sequence[Nlri], attributes: PathAttributes) -> None:
         rib_in, limit = self._rib_in, self._peer.route_limit
+        awaits_receipt = codec.wire in self.receipts.awaited
         for nlri in nlris:
             if limit and rib_in.current_count >= limit and not rib_in.is_current(nlri.key):
                 cause = f"the peer exceeded its limit of {limit} routes"
                 family_and_limit = struct.pack("!HBI", *codec.wire, limit)  # RFC 4486
                 raise ProtocolError(Error.TOO_MANY_PREFIXES, cause, family_and_limit)
-            rib_in.add(KIND_OF[type(nlri)].route(nlri, attributes, self.terms.peer))
+            route = KIND_OF[type(nlri)].route(nlri, attributes, self.terms.peer)
+            if awaits_receipt and rib_in.holds(route):
+                self.receipts.repeated(codec.wire)
+            rib_in.add(route)
 
     def _check_silence(self) -> None:
         if (remaining := self._last_update + SILENCE - time.monotonic()) > 0:

@@ -5,7 +5,9 @@ import os
 import threading
 import time
 from contextlib import suppress
+from typing import NamedTuple
 
+from bgp import tcp
 from bgp.timers import keepalive_interval
 from bgp.wire.framing import MessageType, frame
 
@@ -13,13 +15,32 @@ KEEPALIVE = frame(MessageType.KEEPALIVE)
 LONGEST_STALL = 30.0
 """A loop that has not turned for this long is hung, and the peer had better find that out."""
 _BACKLOG_POLL = 0.05
+_STAMP_GAP = 0.01
+
+
+class Stamp(NamedTuple):
+    """A message that ends by this offset in our stream left no sooner than this time."""
+
+    offset: int
+    time: float
+
+
+class Progress(NamedTuple):
+    """Offsets in our stream."""
+
+    written: int
+    transmitted: int
+    acknowledged: int
 
 
 class KeepaliveWriter:
     """Everything else is written through it too, so that no message is cut in two."""
 
     def __init__(self, transport: asyncio.Transport) -> None:
+        self.written = 0
+        """The bytes so far, KEEPALIVEs included."""
         self._transport = transport
+        self._stamps: list[Stamp] = []
         self._loop = asyncio.get_running_loop()
         self._lock = threading.Lock()
         self._unsent = b""  # the rest of a KEEPALIVE that the socket took part of
@@ -32,8 +53,25 @@ class KeepaliveWriter:
         with self._lock:
             unsent, self._unsent = self._unsent, b""
             self._transport.write(unsent + messages)
+            self._count(len(unsent) + len(messages))
             if not self._has_backlog:
                 self._follow_backlog()
+
+    def progress(self) -> Progress | None:
+        """None once the transport is closing, as it may have dropped its buffer."""
+        if self._transport.is_closing():
+            return None
+        sock = self._transport.get_extra_info("socket")
+        with self._lock:
+            handed_over = self.written - self._transport.get_write_buffer_size()
+            acknowledged = handed_over - tcp.unacknowledged(sock)
+            return Progress(self.written, handed_over - tcp.untransmitted(sock), acknowledged)
+
+    def take_stamps(self) -> list[Stamp]:
+        """When messages were written since the last call. A burst has one stamp."""
+        with self._lock:
+            stamps, self._stamps = self._stamps, []
+        return stamps
 
     def start(self, hold_time: float) -> None:
         self.stop()
@@ -72,3 +110,10 @@ class KeepaliveWriter:
         with suppress(OSError):  # the loop finds out for itself
             sent = os.write(self._transport.get_extra_info("socket").fileno(), message)
             self._unsent = message[sent:]
+            self._count(sent)
+
+    def _count(self, size: int) -> None:
+        self.written += size
+        now, stamps = self._loop.time(), self._stamps
+        if size and not self._unsent and not (stamps and now - stamps[-1].time < _STAMP_GAP):
+            stamps.append(Stamp(self.written, now))

@@ -38,6 +38,9 @@ class MembershipsIn:
     def __len__(self) -> int:
         return len(self._memberships)
 
+    def __contains__(self, membership: Membership) -> bool:
+        return membership in self._memberships
+
     @property
     def wants_everything(self) -> bool:
         return 0 in self._prefixes_by_length

@@ -83,16 +83,20 @@ class Peer:
 
     def can_take(self, config: PeerConfig) -> bool:
         """Whether it can do without a reset. A wider filter needs the peer's routes again."""
-        if config == self.config:
+        config = replace(config, send_hold_time=None)
+        current = replace(self.config, send_hold_time=None)
+        if config == current:
             return True
-        if replace(config, route_target_filter=self.config.route_target_filter) != self.config:
+        if replace(config, route_target_filter=current.route_target_filter) != current:
             return False
         return self.exchange.terms.route_refresh if self.exchange else self._retention.holding
 
     def take(self, config: PeerConfig) -> None:
-        if config == self.config:
+        old, self.config = self.config, config
+        if self.exchange is not None and config.send_hold_time != old.send_hold_time:
+            self.exchange.connection.delivery.set_send_hold_time(config.send_hold_time)
+        if config.route_target_filter == old.route_target_filter:
             return
-        self.config = config
         if config.route_target_filter is not None:
             self._rib_in.restrict(config.route_target_filter)
         if self.exchange is not None:
@@ -139,6 +143,7 @@ class Peer:
             tlvs_withheld=not exchange.terms.reads_tlvs if exchange else False,
             members_withheld=not exchange.terms.reads_members if exchange else False,
             families=tuple(c.family.value for c in exchange.terms.codecs) if exchange else (),
+            in_doubt=exchange.connection.delivery.in_doubt if exchange else False,
         )
 
     def interest(self) -> Interest | None:
@@ -170,12 +175,22 @@ class Peer:
         self._opening.clear()
         self._established, self._has_been_up = session, True
         session.state = State.ESTABLISHED
+        session.connection.establish(
+            terms.hold_time, self.config.send_hold_time, self._context.closings.defer
+        )
         self.exchange = Exchange(
             session.connection, self._context, self.config, terms, self._rib_in, self
         )
         self._retention.session_established(terms)
         self._context.on_peer_changed()
         return self.exchange
+
+    def doubt_changed(self) -> None:
+        if self.exchange is not None and self.exchange.connection.delivery.in_doubt:
+            log.warning("peer %s: in doubt, as its hold timer may expire soon", self.config.address)
+        else:
+            log.info("peer %s: no longer in doubt", self.config.address)
+        self._context.on_peer_changed()
 
     def session_ended(self, session: Session, ending: Ending) -> None:
         self._opening = {way: kept for way, kept in self._opening.items() if kept is not session}
@@ -228,7 +243,7 @@ class Peer:
             self._connector.cancel()
         for session in self._sessions():
             if graceful and session.may_be_graceful:
-                session.connection.hang_up(cause)
+                session.connection.hang_up(cause, costs_routes=not session.restart_time)
             else:
                 session.connection.close(error, cause)
 
@@ -255,7 +270,9 @@ class Peer:
             self._failed_on_members = True
 
     def _adopt(self, connection: Connection, direction: _Direction) -> None:
-        if self._penalty.running:
+        if self.config.address in self._context.closings:
+            connection.hang_up("the last session is still closing")
+        elif self._penalty.running:
             connection.close(Error.CONNECTION_REJECTED, "the peer is held down")
         elif self._idle:  # a NOTIFICATION could undo a graceful stop
             connection.hang_up("the speaker is stopped")
@@ -285,6 +302,7 @@ class Peer:
 
     async def _keep_connecting(self) -> None:
         while True:
+            await self._context.closings.wait(self.config.address)
             if not self._sessions():
                 await self._connect()
             await self._sessionless.wait()

@@ -1,6 +1,7 @@
 """What goes out over an established session, and when."""
 
 import asyncio
+from collections.abc import Callable
 
 from bgp.adj_rib_out import AdjRibOut
 from bgp.config import PeerConfig
@@ -29,6 +30,8 @@ class Sender:
         self._terms = terms
         self._loop = asyncio.get_running_loop()
         self._next_batch: asyncio.Handle | None = None
+        self.end_of_updates = 0
+        """The offset in our stream by which the last UPDATE about routes ends."""
 
         self.exporters: list[Exporter] = []
         self._ribs_out: list[AdjRibOut] = []
@@ -73,6 +76,16 @@ class Sender:
     def routes_sent(self) -> int:
         return sum(map(len, self._ribs_out))
 
+    @property
+    def holds_end_of_rib(self) -> bool:
+        """Whether any family's End-of-RIB is yet to be written."""
+        return bool(self._unfinished) or any(out.owes_end_of_rib for out in self._ribs_out)
+
+    def mark(self) -> Callable[[], bool]:
+        """Returns a test of whether every route that is owed now has been written."""
+        tests = [rib_out.mark() for rib_out in self._ribs_out]
+        return lambda: all(is_taken() for is_taken in tests)
+
     def route_changed(self, key: RouteKey) -> None:
         rib_out = self._rib_out_by_key.get(type(key))
         if rib_out is not None and rib_out.route_changed(key) and self._next_batch is None:
@@ -110,6 +123,9 @@ class Sender:
         self.send_soon()
 
     def memberships_received(self, update: MembershipUpdate) -> None:
+        is_news = update.withdrawn or any(m not in self.memberships_in for m in update.announced)
+        if not (is_news or update.end_of_rib):  # an answer to a refresh needs no scan
+            return
         for membership in update.withdrawn:
             self.memberships_in.remove(membership)
         for membership in update.announced:
@@ -168,5 +184,7 @@ class Sender:
         if self._memberships_out is not None and self._memberships_out.pending:
             self._connection.send(b"".join(self._memberships_out.take(_SEND_BATCH)))
         for rib_out in self._ribs_out:
-            self._connection.send(b"".join(rib_out.take(_SEND_BATCH)))
+            if updates := rib_out.take(_SEND_BATCH):
+                self._connection.send(b"".join(updates))
+                self.end_of_updates = self._connection.written
         self.send_soon()

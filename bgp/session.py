@@ -28,6 +28,8 @@ class SessionOwner(Protocol):
     def session_established(self, session: "Session", terms: Terms) -> Exchange:
         """Called on the KEEPALIVE that confirms the OPEN. Moves `session` to Established."""
 
+    def doubt_changed(self) -> None: ...
+
     def session_ended(self, session: "Session", ending: Ending) -> None: ...
 
 
@@ -56,6 +58,11 @@ class Session:
         """Whether graceful restart is agreed, or still could be."""
         return self._peer.graceful_restart if self.terms is None else self.terms.restart is not None
 
+    @property
+    def restart_time(self) -> int:
+        """As our OPEN gave it."""
+        return self._local.restart_time
+
     def message_received(self, kind: MessageType, body: bytes) -> None:
         if self.exchange is not None:
             if kind is MessageType.UPDATE:
@@ -74,6 +81,9 @@ class Session:
     def became_writable(self) -> None:
         if self.exchange is not None:
             self.exchange.sender.send_soon()
+
+    def doubt_changed(self) -> None:
+        self._owner.doubt_changed()
 
     def connection_ended(self, ending: Ending) -> None:
         self.state = State.IDLE

@@ -1,11 +1,13 @@
 """The speaker: what the rest of a program holds."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Awaitable, Callable, Iterator, Mapping
 from ipaddress import IPv4Network
 
 from bgp.adj_rib_in import AdjRibIn
+from bgp.barriers import Barriers
 from bgp.callbacks import notify
+from bgp.closings import Closings
 from bgp.config import AddressFamily, PeerConfig, SpeakerConfig
 from bgp.connection import Connection
 from bgp.context import Context
@@ -52,9 +54,11 @@ class Speaker:
     - `on_paths(key, paths)`: any received label block changed; the best comes first.
     - `on_members`, `on_labelled`, `on_spans`: the same, for the other kinds.
     - `on_interest()`: `interests()` changed.
-    - `on_peers()`: a peer became, or stopped being, established or restarting. It comes before
-      the changes to routes that follow from that.
+    - `on_peers()`: a peer became, or stopped being, established, restarting or in doubt. It comes
+      before the changes to routes that follow from that.
     - `on_heard()`: a peer's first routes are in.
+    - `await before_closing()`: we have ended a session, and `on_peers` has said so. The peer
+      learns of it, and drops our routes, only when this returns. The caller bounds its time.
     """
 
     def __init__(
@@ -69,6 +73,7 @@ class Speaker:
         on_interest: Callable[[], None] | None = None,
         on_peers: Callable[[], None] | None = None,
         on_heard: Callable[[], None] | None = None,
+        before_closing: Callable[[], Awaitable[None]] | None = None,
     ) -> None:
         self._on_change = on_change
         self._on_paths: dict[type, tuple[str, Callable[..., None] | None]] = {
@@ -84,11 +89,14 @@ class Speaker:
         self._loc_rib_by_key = {kind.key: self._loc_ribs[kind.family] for kind in KINDS}
         self._endpoint = Endpoint(config.listen)
         self._restart = Restart(self._follow_restart)
+        self._closings = Closings(before_closing)
+        self._barriers = Barriers(self._closings)
         self._context = Context(
             config,
             self._endpoint,
             self._loc_ribs,
             self._restart,
+            self._closings,
             on_peer_changed=self._peer_changed,
             on_peer_heard=self._peer_heard,
             on_memberships=lambda: self._watch.look_soon(),
@@ -149,9 +157,13 @@ class Speaker:
             peer.stop(Error.ADMINISTRATIVE_SHUTDOWN, "the speaker was stopped", graceful=graceful)
         for rib_in in self._ribs_in.values():
             rib_in.pause_sweep()
-        for peer in peers:
-            await peer.wait_stopped()
-        await self._endpoint.close()
+        try:
+            for peer in peers:
+                await peer.wait_stopped()
+            await self._endpoint.close()
+            await self._closings.wait()
+        finally:
+            self._closings.cut_short()
 
     async def reconfigure(self, new_config: SpeakerConfig) -> None:
         """Adds, removes and resets the peers that differ, and leaves the other sessions up.
@@ -166,6 +178,7 @@ class Speaker:
         self._endpoint.expect(new_config.peers)
         self._context.configure(new_config)
         retired = self._replace_peers(old_config, new_config)
+        self._follow_sessions()
         for family, loc_rib in self._loc_ribs.items():
             loc_rib.reconfigure(new_config, self._rib.keys(family))
         if self._running:
@@ -224,6 +237,20 @@ class Speaker:
             if route[0].key != key:
                 raise ValueError(f"the offer to {peer} is for {route[0].key}, not {key}")
         self._loc_ribs[kind_of(key).family].put_offers(key, routes)
+
+    async def flushed(self) -> None:
+        """Returns once each established peer's TCP has acknowledged all our changes so far.
+
+        A session that ends meanwhile is no longer waited for.
+        """
+        await self._barriers.flushed()
+
+    async def withdrawals_read(self) -> None:
+        """Like `flushed`, and then waits for evidence that each peer has read those changes.
+
+        The evidence is its answer to a route refresh, so this can take minutes, or never return.
+        """
+        await self._barriers.withdrawals_read()
 
     def interests(self) -> dict[IPAddress, Interest]:
         """What each established or restarting peer asks for (RFC 4684)."""
@@ -304,6 +331,8 @@ class Speaker:
     def _accept(self, connection: Connection) -> None:
         if peer := self._peers.get(connection.remote_address):
             peer.accept(connection)
+        elif connection.remote_address in self._closings:
+            connection.hang_up("the last session is still closing")
         else:
             log.warning("refused %s, which is not a configured peer", connection.remote_address)
             connection.close(Error.CONNECTION_REJECTED, "not a configured peer")
@@ -321,8 +350,12 @@ class Speaker:
         if all(peer.heard for peer in self._peers.values()):
             self._restart.converge()
 
-    def _peer_changed(self) -> None:
+    def _follow_sessions(self) -> None:
         self._exchanges = [peer.exchange for peer in self._peers.values() if peer.exchange]
+        self._barriers.follow({at: peer.exchange for at, peer in self._peers.items()})
+
+    def _peer_changed(self) -> None:
+        self._follow_sessions()
         self._watch.look_soon()
         notify("on_peers", self._on_peers)
 

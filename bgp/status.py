@@ -51,3 +51,5 @@ class PeerStatus:
     """Whether it gets no RFC 6074 members, because it cannot read them."""
     families: tuple[str, ...] = ()
     """Those that both ends offered in this session."""
+    in_doubt: bool = False
+    """Whether it is established, but may have heard so little that its hold timer ends soon."""

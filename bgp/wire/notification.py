@@ -49,6 +49,8 @@ class Error(Enum):
     CONNECTION_COLLISION = (6, 7)
     OUT_OF_RESOURCES = (6, 8)
 
+    SEND_HOLD_TIMER_EXPIRED = (8, 0)
+
 
 _ERRORS = {error.value: error for error in Error}
 _ACRONYMS = frozenset({"AS", "BGP", "OPEN", "UPDATE"})

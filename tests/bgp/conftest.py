@@ -5,6 +5,7 @@ from ipaddress import ip_address
 import pytest
 
 from bgp import PeerConfig, Speaker, SpeakerConfig
+from tests.bgp.stalls import Proxy, RawPeer, keep_alive
 from tests.support.bgp_values import attributes
 from tests.support.ports import free_port
 from tests.support.scripted_peer import ScriptedPeer
@@ -14,7 +15,7 @@ from tests.support.waiting import DEADLINE, eventually
 class WatchedSpeaker(Speaker):
     """Records what the callbacks are told."""
 
-    def __init__(self, config):
+    def __init__(self, config, **hooks):
         super().__init__(
             config,
             self._record,
@@ -24,11 +25,13 @@ class WatchedSpeaker(Speaker):
             on_members=self._record_other,
             on_spans=self._record_other,
             on_interest=lambda: self.told_interests.append(self.interests()),
+            **hooks,
         )
         self.others = {}
         self.told_interests = []
         self.paths = {}
         self.events = []
+        self.peers_changed = lambda: None
         self.port = config.listen[1]
         self.changes = []
         self.table = {}
@@ -53,6 +56,7 @@ class WatchedSpeaker(Speaker):
     def _record_peers(self):
         up = sum(peer.state == "established" for peer in self.peers())
         self.events.append(f"{up} up, {sum(peer.restarting for peer in self.peers())} restarting")
+        self.peers_changed()
 
     @property
     def lost(self):
@@ -94,13 +98,20 @@ class Network:
         return self.peer(address, route_reflector_client=True, **options)
 
     def unstarted(
-        self, *peers, address="127.0.0.1", port=None, router_id="192.0.2.1", asn=65000, **options
+        self,
+        *peers,
+        address="127.0.0.1",
+        port=None,
+        router_id="192.0.2.1",
+        asn=65000,
+        hooks=None,
+        **options,
     ):
         listen = (ip_address(address), port or free_port(address))
         config = SpeakerConfig(
             ip_address(router_id), asn, listen, peers or (self.peer(),), **options
         )
-        speaker = WatchedSpeaker(config)
+        speaker = WatchedSpeaker(config, **hooks or {})
         self._cleanup.push_async_callback(speaker.stop)
         return speaker
 
@@ -143,6 +154,36 @@ class Network:
         )
         self._cleanup.callback(server.close)
         return lambda: asyncio.wait_for(accepted.get(), DEADLINE)
+
+    async def raw_session(self, speaker, hold_time, *capabilities, keepalives=True):
+        """Its KEEPALIVEs come at a third of the hold time."""
+        peer = RawPeer("127.0.0.2")
+        self._cleanup.callback(peer.socket.close)
+        await peer.come_up(speaker, hold_time, *capabilities)
+        await speaker.reaches("established")
+        if keepalives and hold_time:
+            self.spawn(keep_alive(peer.send, hold_time / 3))
+        return peer
+
+    async def proxy(self, speaker, source):
+        """Returns a proxy and its port, on the speaker's address."""
+        proxy = Proxy(speaker, source)
+        server = await asyncio.start_server(
+            lambda *streams: self.spawn(proxy.serve(*streams)), str(speaker.config.listen[0]), 0
+        )
+        self._cleanup.callback(server.close)
+        return proxy, server.sockets[0].getsockname()[1]
+
+    def spawn(self, coroutine):
+        """A task that lasts no longer than the test."""
+        task = asyncio.create_task(coroutine)
+
+        async def end():
+            task.cancel()
+            await asyncio.wait([task])
+
+        self._cleanup.push_async_callback(end)
+        return task
 
     def _script(self, reader, writer):
         peer = ScriptedPeer(reader, writer)
