@@ -5,6 +5,7 @@ import logging
 import os
 
 from ldp.codes import LdpError, Status
+from ldp.send_hold import SendHoldTimer
 from ldp.session import Session, SessionEndedError
 from ldp.wire.framing import take_pdu
 from ldp.wire.messages import KeepAlive
@@ -21,9 +22,11 @@ Streams = tuple[asyncio.StreamReader, asyncio.StreamWriter]
 async def carry(session: Session, streams: Streams) -> SessionEndedError:
     """Runs the session, and returns why it ended. The caller must `hang_up`."""
     reader, writer = streams
+    send_hold = SendHoldTimer(writer)
     tasks = (
         asyncio.create_task(_read(session, reader)),
-        asyncio.create_task(_write(session, writer)),
+        asyncio.create_task(_write(session, writer, send_hold)),
+        asyncio.create_task(send_hold.run(session)),
     )
     try:
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -73,7 +76,7 @@ async def _read(session: Session, reader: asyncio.StreamReader) -> None:
     raise SessionEndedError("it closed the connection")
 
 
-async def _write(session: Session, writer: asyncio.StreamWriter) -> None:
+async def _write(session: Session, writer: asyncio.StreamWriter, send_hold: SendHoldTimer) -> None:
     loop, outbox = asyncio.get_running_loop(), session.outbox
     last_write = loop.time()
     while True:
@@ -88,6 +91,7 @@ async def _write(session: Session, writer: asyncio.StreamWriter) -> None:
             outbox.has_work.set()
         if pdus := outbox.take():
             writer.write(pdus)
+            send_hold.written += len(pdus)
             last_write = loop.time()
             await writer.drain()
         await asyncio.sleep(0)

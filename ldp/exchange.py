@@ -25,6 +25,9 @@ class Exchange:
         """Encodes a little of what the peer is owed, and returns whether more is left."""
         return self.prefixes.work(_FECS_PER_TURN) | self.pseudowires.work(_FECS_PER_TURN)
 
+    def unreleased_labels(self) -> set[int]:
+        return {*self.prefixes.unreleased_labels(), *self.pseudowires.unreleased_labels()}
+
     def close(self) -> None:
         self.pseudowires.close()
         self.prefixes.close()
@@ -44,7 +47,7 @@ class Exchange:
                 self.pseudowires.status_changed(message)
 
     def _receive_label(self, element: Element, message: LabelMessage, message_id: int) -> None:
-        # An abort needs nothing, as requests are answered at once. Nor does a prefix's release.
+        # An abort needs nothing, as requests are answered at once.
         match message.kind, element, message.label:
             case Kind.MAPPING, Pseudowire() as pseudowire, int(label):
                 self.pseudowires.mapped(pseudowire, label, message)
@@ -58,8 +61,14 @@ class Exchange:
                 self.prefixes.requested(prefix, message_id)
             case Kind.WITHDRAW, _, _:
                 self._withdrawn(element, message)
-            case Kind.RELEASE, _, _ if not isinstance(element, IPv4Network):
-                self.pseudowires.released(element, message.label, message.code or 0)
+            case Kind.RELEASE, _, _:
+                self._released(element, message)
+
+    def _released(self, element: Element, message: LabelMessage) -> None:
+        if isinstance(element, IPv4Network | Wildcard):
+            self.prefixes.released(element, message.label)
+        if not isinstance(element, IPv4Network):
+            self.pseudowires.released(element, message.label, message.code or 0)
 
     def _withdrawn(self, element: Element, message: LabelMessage) -> None:
         if isinstance(element, Pseudowire):

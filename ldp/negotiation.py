@@ -11,6 +11,7 @@ from ldp.values import Mapping, PseudowireFec, PseudowireState
 from ldp.wire.fec import Pseudowire, join_parameters
 from ldp.wire.framing import Kind
 from ldp.wire.messages import LabelMessage, StatusChange
+from ldp.withdrawals import Withdrawals
 
 FIRST_RETRY = 2.0
 LONGEST_RETRY = 60.0
@@ -40,7 +41,11 @@ class Negotiation:
     """Events change what is known. `reconcile` then sends whatever the offer still calls for."""
 
     def __init__(
-        self, fec: PseudowireFec, outbox: Outbox, wake: Callable[[PseudowireFec], None]
+        self,
+        fec: PseudowireFec,
+        outbox: Outbox,
+        withdrawals: Withdrawals[PseudowireFec],
+        wake: Callable[[PseudowireFec], None],
     ) -> None:
         self.fec = fec
         self.offer: Mapping | None = None
@@ -50,6 +55,7 @@ class Negotiation:
         self.group = 0
         self.reported = PseudowireState()
         self._outbox = outbox
+        self._withdrawals = withdrawals
         self._wake = wake
         self._peer_lacks_status = False
         self._declined_control_word = False
@@ -208,6 +214,7 @@ class Negotiation:
             self._stray_release_until = _now() + _STRAY_RELEASE_TIME
         else:
             self._releases_due += 1
+            self._withdrawals.add(self.fec, sent.label)
 
     def _renegotiate(self) -> None:
         """The peer's C bit may only echo our old one, so we ask for its own (section 7.3)."""

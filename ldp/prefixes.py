@@ -1,6 +1,7 @@
 """The addresses and prefix labels of one session."""
 
 import itertools
+from collections.abc import Iterator
 from ipaddress import IPv4Address, IPv4Network
 
 from ldp.codes import LdpError, Status
@@ -8,7 +9,8 @@ from ldp.context import Context
 from ldp.outbox import Outbox
 from ldp.wire.fec import Wildcard
 from ldp.wire.framing import Kind
-from ldp.wire.messages import Addresses, LabelMessage
+from ldp.wire.messages import NULL_LABELS, Addresses, LabelMessage
+from ldp.withdrawals import Withdrawals
 
 MOST_PREFIXES = 250_000
 MOST_ADDRESSES = 65_536
@@ -22,6 +24,7 @@ class Prefixes:
         self._received: dict[IPv4Network, int] = {}
         self._sent: dict[IPv4Network, int] = {}
         self._due = dict.fromkeys(context.prefixes)
+        self._withdrawals: Withdrawals[IPv4Network] = Withdrawals()
         self._their_addresses: frozenset[IPv4Address] = frozenset()
         self._our_addresses: frozenset[IPv4Address] = frozenset()
 
@@ -38,6 +41,12 @@ class Prefixes:
             del self._due[prefix]
             self._advertise(prefix)
         return bool(self._due)
+
+    def unreleased_labels(self) -> Iterator[int]:
+        mapped = ((prefix, self._sent[prefix]) for prefix in self._due if prefix in self._sent)
+        for prefix, label in itertools.chain(self._withdrawals, mapped):
+            if label not in NULL_LABELS and label != self._context.prefixes.get(prefix):
+                yield label
 
     def send_addresses(self) -> None:
         old, new = self._our_addresses, self._context.addresses
@@ -74,6 +83,13 @@ class Prefixes:
                 del self._received[prefix]
                 self._report(prefix, None)
 
+    def released(self, scope: IPv4Network | Wildcard, label: int | None) -> None:
+        if isinstance(scope, Wildcard):
+            for prefix in self._withdrawals.fecs():
+                self._withdrawals.release_all(prefix, label)
+        else:
+            self._withdrawals.release(scope, label)
+
     def requested(self, prefix: IPv4Network, request_id: int) -> None:
         if prefix not in self._context.prefixes:
             raise LdpError(Status.NO_ROUTE, f"we have no label for {prefix}")
@@ -81,8 +97,9 @@ class Prefixes:
 
     def _advertise(self, prefix: IPv4Network, request_id: int | None = None) -> None:
         old, new = self._sent.pop(prefix, None), self._context.prefixes.get(prefix)
-        if old not in (None, new):
+        if old is not None and old != new:
             self._outbox.send(LabelMessage(Kind.WITHDRAW, (prefix,), old))
+            self._withdrawals.add(prefix, old)
         if new is not None:
             self._sent[prefix] = new
             if new != old or request_id is not None:

@@ -1,6 +1,7 @@
 """The pseudowires of one session: hands each its messages, and reports what changes."""
 
 import itertools
+from collections.abc import Iterator
 from ipaddress import IPv4Address
 
 from ldp.checks import NEEDS_CONTROL_WORD
@@ -12,6 +13,7 @@ from ldp.values import GeneralizedId, MacWithdrawal, Mapping, PseudowireFec, Pse
 from ldp.wire.fec import Group, Pseudowire, Wildcard, split_parameters
 from ldp.wire.framing import Kind
 from ldp.wire.messages import LabelMessage, MacFlush, StatusChange
+from ldp.withdrawals import Withdrawals
 
 MOST_PSEUDOWIRES = 250_000
 
@@ -26,6 +28,7 @@ class Pseudowires:
         self._all: dict[PseudowireFec, Negotiation] = {}
         self._given_back: dict[int, PseudowireFec] = {}
         self._due: dict[PseudowireFec, None] = {}
+        self._withdrawals: Withdrawals[PseudowireFec] = Withdrawals()
 
     def __len__(self) -> int:
         return sum(each.remote is not None for each in self._all.values())
@@ -57,6 +60,13 @@ class Pseudowires:
         for fec in list(itertools.islice(self._due, most)):
             self._settle(self._negotiation(fec))
         return bool(self._due)
+
+    def unreleased_labels(self) -> Iterator[int]:
+        due = (self._all.get(fec) for fec in self._due)
+        mapped = ((each.fec, each.sent.label) for each in due if each and each.sent)
+        for fec, label in itertools.chain(self._withdrawals, mapped):
+            if (offer := self._offer(fec)) is None or offer.label != label:
+                yield label
 
     def close(self) -> None:
         self.set_peers(())
@@ -122,7 +132,11 @@ class Pseudowires:
     def released(self, scope: _Scope, label: int | None, code: int) -> None:
         if isinstance(scope, Pseudowire):
             matches = [self._all[scope.fec]] if scope.fec in self._all else []
+            self._withdrawals.release(scope.fec, label)
         else:  # all of ours are in group 0
+            for fec in self._withdrawals.fecs():
+                if _covers(scope, fec, 0):
+                    self._withdrawals.release_all(fec, label)
             matches = [each for each in self._all.values() if _covers(scope, each.fec, 0)]
         for negotiation in matches:
             negotiation.released(label, code, by_name=isinstance(scope, Pseudowire))
@@ -161,7 +175,7 @@ class Pseudowires:
 
     def _negotiation(self, fec: PseudowireFec) -> Negotiation:
         if fec not in self._all:
-            self._all[fec] = Negotiation(fec, self._outbox, self.touch)
+            self._all[fec] = Negotiation(fec, self._outbox, self._withdrawals, self.touch)
         return self._all[fec]
 
     def _settle(self, negotiation: Negotiation) -> None:

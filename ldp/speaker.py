@@ -103,6 +103,13 @@ class Speaker:
         for exchange in self._exchanges():
             exchange.prefixes.touch(prefix)
 
+    def unreleased_labels(self) -> set[int]:
+        """Our labels that we have withdrawn or replaced, and a peer with a session may still use.
+
+        A label is here from the call that takes it back until each such peer has released it.
+        """
+        return {label for exchange in self._exchanges() for label in exchange.unreleased_labels()}
+
     def sessions(self) -> list[SessionStatus]:
         """Every neighbour, and every target that is not yet one."""
         running = self._neighborhood

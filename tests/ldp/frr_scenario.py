@@ -80,7 +80,9 @@ async def check_prefixes(frr, speaker, events, us):
     speaker.set_addresses(frozenset({IPv4Address("198.51.100.1")}))
     for label, shown in (3, "imp-null"), (5000, "5000"), (None, "-"):
         speaker.advertise(IPv4Network(us), label)
+        assert speaker.unreleased_labels() == ({5000} if label is None else set())
         await eventually(lambda shown=shown: ours() == [shown], shown)
+    await eventually(lambda: not speaker.unreleased_labels(), "its release of the prefix")
 
 
 async def check_pseudowires(frr, speaker, events, us, take_circuit_down):
@@ -142,6 +144,13 @@ async def check_pseudowires(frr, speaker, events, us, take_circuit_down):
     await eventually(lambda: speaker.sessions()[0].adjacencies == (f"targeted {ROUTER}",))
     offer(1)
     await eventually(lambda: theirs(1)["remoteIfMtu"] == 1500, "a mapping with no link adjacency")
+
+    # Number 2 was withdrawn once for its C bit, and number 3 was renegotiated.
+    speaker.offer(ROUTER, PwId(1), OURS._replace(label=111))
+    speaker.offer(ROUTER, PwId(2), None)
+    speaker.offer(ROUTER, PwId(3), None)
+    assert speaker.unreleased_labels() == {101, 102, 103}
+    await eventually(lambda: not speaker.unreleased_labels(), "its release of the pseudowires")
     assert frr.log("ldpd").count("from OPENREC to OPERATIONAL") == 1
 
 
