@@ -3,12 +3,14 @@
 import argparse
 import signal
 import socket
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from bmv2_env.embedded.device import Device
 from bmv2_env.embedded.errors import StartError
+from bmv2_env.embedded.isolation import isolate_ports
 from bmv2_env.embedded.p4runtime.server import Server
 from bmv2_env.embedded.p4runtime.service import DEVICE_ID
 from bmv2_env.embedded.p4runtime.tls import Tls
@@ -22,6 +24,10 @@ def run(argv: Sequence[str], program_name: str) -> int:
     """Runs the switch until SIGTERM or SIGINT. Raises `StartError` if it cannot start."""
     options = build_parser(program_name).parse_args(argv)
     _check_distinct(options.port)
+    interfaces = [name for _, name in options.port]
+    for name in options.share:
+        if name not in interfaces:
+            raise StartError(f"--share {name} names no interface of a --port")
     cpu_port = options.cpu_port or None
     if cpu_port in dict(options.port):
         raise StartError(f"port {cpu_port} is the CPU port: choose another, or change --cpu-port")
@@ -33,6 +39,8 @@ def run(argv: Sequence[str], program_name: str) -> int:
         stop = stack.enter_context(_readable_on(signal.SIGTERM, signal.SIGINT))
         # Ports open first, so that a switch that answers on gRPC misses no frame.
         ports = {number: stack.enter_context(closing(Port(name))) for number, name in options.port}
+        for notice in isolate_ports(interfaces, options.share):
+            print(notice, file=sys.stderr)
         attach(device, ports)
         server = stack.enter_context(Server(device, host, port, tls))
         print(f"device {DEVICE_ID} is listening on {server.address}", flush=True)
@@ -60,7 +68,14 @@ def build_parser(program_name: str) -> argparse.ArgumentParser:
         default=[],
         type=_port,
         metavar="N=INTERFACE",
-        help="attach a Linux interface as port N; may be repeated",
+        help="attach a Linux interface as port N, and isolate it from the host; may be repeated",
+    )
+    parser.add_argument(
+        "--share",
+        action="append",
+        default=[],
+        metavar="INTERFACE",
+        help="leave a port's interface open to the host, never a customer's; may be repeated",
     )
     parser.add_argument(
         "--cpu-port",

@@ -3,6 +3,7 @@
 import struct
 import sys
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from bmv2_env.errors import LabError
 from bmv2_env.lab.namespace import Namespace, start_and_wait
 from bmv2_env.lab.topology import Bridge, End, IpRouter, Link, Router, Topology
 from bmv2_env.programs import ip
+from host_isolation import IsolationError, isolate
 
 _MANAGEMENT = "mgmt"
 _ROOM_FOR_TAGS = 8
@@ -53,6 +55,7 @@ class Network:
         for router in topology.ip_routers.values():
             self._add_ip_router(router)
         for each in topology.routers.values():
+            self._isolate_ports(each)
             self._add_in_band_addresses(each)
         self._address_hosts()
         self._add_management_network()
@@ -117,6 +120,13 @@ class Network:
                 ip("address", "add", str(interface.address), *device)
             for prefix, next_hop in router.routes.items():
                 ip("route", "add", str(prefix), "via", str(next_hop))
+
+    def _isolate_ports(self, router: Router) -> None:
+        with self.namespaces[router.name].entered():
+            for name in self._topology.ports(router.name).values():
+                # A lab runs on any kernel. Where this fails, the controller warns of its circuits.
+                with suppress(IsolationError):
+                    isolate(name)
 
     def _add_in_band_addresses(self, router: Router) -> None:
         """The taps are made here, so that they have their addresses when a controller attaches."""

@@ -11,7 +11,7 @@ from controller.config import identity_of
 from controller.config.model import Config
 from controller.daemon.driver import Driver
 from controller.daemon.garbage import collect_garbage
-from controller.daemon.interfaces import InterfaceWatcher
+from controller.daemon.interfaces import Interfaces
 from controller.daemon.peers import Peers
 from controller.daemon.preflight import preflight
 from controller.daemon.protocols import Protocols
@@ -55,7 +55,7 @@ class _Daemon:
         now = time.monotonic()
         self._edge = Edge(config, announcer, pipeline.room, store, now, self._protocols)
         self._driver = Driver(self._edge, config.switch, pipeline) if config.switch else None
-        self._interfaces: InterfaceWatcher | None = None
+        self._interfaces: Interfaces | None = None
         self._reloading = asyncio.Lock()
         self._events = Events()
         self._requests = Requests(
@@ -77,7 +77,7 @@ class _Daemon:
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])
         async with AsyncExitStack() as stack:
             if config.switch:
-                watcher = InterfaceWatcher(config.switch.interfaces, self._ports_changed)
+                watcher = Interfaces(config, self._ports_changed)
                 self._interfaces = stack.enter_context(closing(watcher))
             if self._peers:
                 stack.push_async_callback(self._peers.stop)
@@ -132,7 +132,7 @@ class _Daemon:
                     self._events.publish(Event("reload", None, str(path), "refused", str(error)))
                 raise
             if self._interfaces and config.switch:
-                self._interfaces.watch(config.switch.interfaces)
+                self._interfaces.configure(config)
             if self._driver:
                 self._driver.reconfigure(config)
             else:

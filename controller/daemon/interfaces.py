@@ -1,13 +1,20 @@
-"""Port state from Linux interfaces, for switches that report none."""
+"""The Linux interfaces of a switch's ports: their state, and their isolation from the host."""
 
 import asyncio
 import ctypes
 import errno
 import fcntl
+import logging
 import socket
 import struct
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+
+from controller.config.model import Config
+from controller.host.guard import Guard
+from controller.targets import BMV2
+
+log = logging.getLogger(__name__)
 
 RTMGRP_LINK = 1
 SIOCGIFFLAGS = 0x8913
@@ -18,6 +25,46 @@ ETHTOOL_GLINK = 0xA
 CARRIER_POLL = 0.05
 _IFREQ = struct.Struct("16sH22x")
 _IFREQ_WITH_POINTER = struct.Struct("16sP16x")
+
+
+class Interfaces:
+    """Follows `switch.interfaces`, and calls `on_change` with the ports that are down."""
+
+    def __init__(self, config: Config, on_change: Callable[[frozenset[int]], None]) -> None:
+        self._watcher = InterfaceWatcher({}, on_change)
+        self._guard = Guard()
+        self._unnamed: set[int] = set()
+        self.configure(config)
+
+    def configure(self, config: Config) -> None:
+        if config.switch is None:
+            return
+        names = config.switch.interfaces
+        # Only a software switch's ports are the host's interfaces too.
+        if config.switch.server == BMV2:
+            circuits = {
+                each.port for service in config.services.values() for each in service.circuits
+            }
+            self._guard.configure(
+                {names[port] for port in circuits if port in names},
+                {names[port] for port in config.core_ports if port in names},
+            )
+            self._report_unnamed(circuits - names.keys())
+        self._watcher.watch(names)
+
+    def close(self) -> None:
+        self._guard.close()
+        self._watcher.close()
+
+    def _report_unnamed(self, ports: set[int]) -> None:
+        if ports - self._unnamed:
+            log.warning(
+                "cannot check that customers are kept from the switch's host: switch.interfaces "
+                "lacks these circuit ports: %s. Name them there, or run `p4vpls isolate` on "
+                "their interfaces",
+                ", ".join(map(str, sorted(ports))),
+            )
+        self._unnamed = ports
 
 
 class InterfaceWatcher:

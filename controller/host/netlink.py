@@ -2,19 +2,11 @@
 
 import asyncio
 import errno
-import os
 import socket
-import struct
-from collections.abc import Iterator
 
-HEADER = struct.Struct("IHHII")  # length, type, flags, sequence number, port id
+from host_isolation import netlink
+from host_isolation.netlink import HEADER as HEADER
 
-# From linux/netlink.h.
-_ERROR, _DONE = 2, 3
-_REQUEST, _ACK, _INTERRUPTED, _DUMP, _CREATE = 0x1, 0x4, 0x10, 0x300, 0x400
-_STATUS = struct.Struct("i")
-
-_LARGEST_DATAGRAM = 2**16
 _BURST = 256
 
 
@@ -27,29 +19,28 @@ class Requests:
     async def dump(self, kind: int, body: bytes) -> list[bytes]:
         """Asks again for as long as a change spoils the answer."""
         while True:
-            messages, interrupted = await self._ask(kind, _DUMP, body)
+            messages, interrupted = await self._ask(kind, netlink.DUMP, body)
             if not interrupted:
                 return messages
 
     async def create(self, kind: int, body: bytes) -> None:
-        await self._ask(kind, _CREATE | _ACK, body)
+        await self._ask(kind, netlink.CREATE | netlink.ACK, body)
 
     def close(self) -> None:
         self._socket.close()
 
     async def _ask(self, kind: int, flags: int, body: bytes) -> tuple[list[bytes], bool]:
-        self._socket.send(HEADER.pack(HEADER.size + len(body), kind, _REQUEST | flags, 0, 0) + body)
+        self._socket.send(netlink.message(kind, flags, body))
         loop = asyncio.get_running_loop()
         messages: list[bytes] = []
         interrupted = False
         while True:
             await asyncio.sleep(0)  # the kernel always has the next part ready
-            datagram = await loop.sock_recv(self._socket, _LARGEST_DATAGRAM)
-            for kind, flags, message in _split(datagram):
-                interrupted |= bool(flags & _INTERRUPTED)
-                if kind in (_ERROR, _DONE):
-                    if code := -_STATUS.unpack_from(message, HEADER.size)[0]:
-                        raise OSError(code, os.strerror(code))
+            datagram = await loop.sock_recv(self._socket, netlink.LARGEST_DATAGRAM)
+            for kind, flags, message in netlink.split(datagram):
+                interrupted |= bool(flags & netlink.INTERRUPTED)
+                if kind in (netlink.ERROR, netlink.DONE):
+                    netlink.raise_if_refused(message)
                     return messages, interrupted
                 messages.append(message)
 
@@ -57,8 +48,8 @@ class Requests:
 class Events:
     """The kernel's notices to some multicast groups."""
 
-    def __init__(self, groups: tuple[int, ...]) -> None:
-        self._socket = _open(sum(1 << group - 1 for group in groups))
+    def __init__(self, groups: tuple[int, ...], protocol: int = socket.NETLINK_ROUTE) -> None:
+        self._socket = _open(sum(1 << group - 1 for group in groups), protocol)
 
     def fileno(self) -> int:
         return self._socket.fileno()
@@ -70,7 +61,7 @@ class Events:
         # After an overrun, Linux drops notices without a word until the queue has been emptied.
         while overrun or len(notices) < _BURST:
             try:
-                datagram = self._socket.recv(_LARGEST_DATAGRAM)
+                datagram = self._socket.recv(netlink.LARGEST_DATAGRAM)
             except BlockingIOError:
                 break
             except OSError as error:
@@ -78,23 +69,19 @@ class Events:
                     raise
                 overrun = True
             else:
-                notices += [(kind, message) for kind, _, message in _split(datagram)]
+                notices += [(kind, message) for kind, _, message in netlink.split(datagram)]
         return None if overrun else notices
 
     def close(self) -> None:
         self._socket.close()
 
 
-def _open(groups: int) -> socket.socket:
-    opened = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
+def _open(groups: int, protocol: int = socket.NETLINK_ROUTE) -> socket.socket:
+    opened = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, protocol)
     opened.setblocking(False)
-    opened.bind((0, groups))
+    try:
+        opened.bind((0, groups))
+    except OSError:
+        opened.close()
+        raise
     return opened
-
-
-def _split(datagram: bytes) -> Iterator[tuple[int, int, bytes]]:
-    start = 0
-    while start < len(datagram):
-        length, kind, flags, _, _ = HEADER.unpack_from(datagram, start)
-        yield kind, flags, datagram[start : start + length]
-        start += length + -length % 4
