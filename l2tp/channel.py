@@ -56,6 +56,11 @@ class Channel:
     def idle(self) -> bool:
         return not self._queue
 
+    @property
+    def unprompted_queued(self) -> int:
+        """The unacknowledged messages that are not replies."""
+        return len(self._queue) - self.replies_queued
+
     def set_window(self, size: int) -> None:
         self._window = self._threshold = min(size, _HALF - 1)
 

@@ -16,6 +16,8 @@ from l2tp.values import ConnectionStatus
 MAX_CONNECTIONS = 8  # with those that are half open or closing
 SPARE_REPLIES = 16_384
 _REPLIES_PER_WIRE = 4
+SPARE_MESSAGES = 16_384
+_MESSAGES_PER_WIRE = 8
 _AUTHENTICATION_FAULT_TIME = 20
 
 
@@ -69,6 +71,7 @@ class Peer:
         if connection := self._addressee(message):
             if self._is_authentic(message, connection.authenticator):
                 connection.channel.receive(message)
+                self._check_backlog()
         elif self._enabled and _is_opening(message):
             authenticator = Authenticator(self._context.config.secret_for(self._address))
             if self._is_authentic(message, authenticator):
@@ -108,6 +111,13 @@ class Peer:
             text = "too many replies are unacknowledged"
             raise ProtocolError(Reason.general(ErrorCode.NO_RESOURCES, text))
         self.pseudowires.receive(message)
+
+    def _check_backlog(self) -> None:
+        """A peer that acknowledges a trickle never times out, and can fall ever further behind."""
+        most = SPARE_MESSAGES + _MESSAGES_PER_WIRE * self.pseudowires.most_wires
+        if self._current and self._current.channel.unprompted_queued >= most:
+            reason = Reason.general(ErrorCode.NO_RESOURCES, "too many messages are unacknowledged")
+            self._current.close(reason, "the peer acknowledges too slowly")
 
     def _in_state(self, *states: State) -> list[Connection]:
         return [each for each in self.connections.values() if each.state in states]

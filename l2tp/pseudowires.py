@@ -23,6 +23,8 @@ class Pseudowires:
         self._context, self._peer = context, peer
         self._connection: Connection | None = None
         self.wires: dict[Forwarders, Wire] = {}
+        self.most_wires = 0
+        """The most that there have been, since a CDN can wait long after its wire has gone."""
         self._by_local_id: dict[int, Wire] = {}
         self._by_remote_id: dict[int, Wire] = {}
         self._requested: set[Forwarders] = set()
@@ -221,6 +223,7 @@ class Pseudowires:
     def _wire(self, forwarders: Forwarders) -> Wire:
         if forwarders not in self.wires:
             self.wires[forwarders] = Wire(forwarders, Timer(self._context.clock))
+            self.most_wires = max(self.most_wires, len(self.wires))
         return self.wires[forwarders]
 
     def _bind(self, wire: Wire, call: Call) -> None:

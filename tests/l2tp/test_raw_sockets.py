@@ -27,3 +27,12 @@ def test_a_session_over_raw_sockets_with_an_address_that_appears_late():
 def test_the_missing_capability_is_named():
     done = run([find("setpriv"), "--bounding-set=-net_raw", "--inh-caps=-net_raw", *PROGRAM])
     assert "run as root, or with CAP_NET_RAW" in done.stderr.splitlines()[-1]
+
+
+@pytest.mark.parametrize(
+    ("acknowledgements", "fault"),
+    [(0, "no response from the peer"), (1, "the peer acknowledges too slowly")],
+)
+def test_hellos_do_not_save_a_peer_that_acknowledges_too_little(acknowledgements, fault):
+    done = run([sys.executable, "-m", "tests.l2tp.slow_peer", str(acknowledgements)])
+    assert (done.stdout.strip(), done.stderr) == (fault, "")

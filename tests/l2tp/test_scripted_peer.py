@@ -216,3 +216,15 @@ def test_unacknowledged_replies_are_bounded(monkeypatch):
         script.ns += 1
     assert script.state == "idle"
     assert outcome(*script.send(ACK)) == (STOPCCN, 2, 4)
+
+
+def test_withdrawing_every_pseudowire_at_once_is_not_a_slow_peer(monkeypatch):
+    monkeypatch.setattr(peer, "SPARE_MESSAGES", 10)
+    script = Script().connect()
+    for offer in ETHERNET, None:
+        for n in range(100):
+            script.engine.offer(B, Forwarders(b"", bytes([n]), b""), offer)
+    script.clock.run()
+    while script.send(ACK):
+        assert script.state == "established"
+    assert sum(sent.kind == CDN for sent in script.heard) == 100
