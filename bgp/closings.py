@@ -14,14 +14,14 @@ class Closings:
 
     def __init__(self, before_closing: Callable[[], Awaitable[None]] | None) -> None:
         self._before_closing = before_closing
-        self._tasks: dict[asyncio.Task[None], IPAddress] = {}
+        self._tasks: dict[IPAddress, set[asyncio.Task[None]]] = {}
 
     def __contains__(self, address: IPAddress) -> bool:
-        return address in self._tasks.values()
+        return address in self._tasks
 
     @property
     def addresses(self) -> set[IPAddress]:
-        return set(self._tasks.values())
+        return set(self._tasks)
 
     def defer(self, address: IPAddress, close: Callable[[], None]) -> None:
         """Calls `close` once the hook has ended, in whatever way, or at once if there is none."""
@@ -30,21 +30,24 @@ class Closings:
             return
 
         def finish(task: asyncio.Task[None]) -> None:
-            del self._tasks[task]
+            self._tasks[address].remove(task)
+            if not self._tasks[address]:
+                del self._tasks[address]
             close()
 
         task = asyncio.create_task(_run(self._before_closing, address))
         task.add_done_callback(finish)
-        self._tasks[task] = address
+        self._tasks.setdefault(address, set()).add(task)
 
-    async def wait(self, address: IPAddress | None = None) -> None:
-        """Returns once that peer has been told, or every peer."""
-        while tasks := [task for task, at in self._tasks.items() if address in (None, at)]:
+    async def wait(self, address: IPAddress) -> None:
+        """Returns once that peer has been told."""
+        while tasks := self._tasks.get(address):
             await asyncio.wait(tasks)
 
     def cut_short(self) -> None:
-        for task in self._tasks:
-            task.cancel()
+        for tasks in self._tasks.values():
+            for task in tasks:
+                task.cancel()
 
 
 async def _run(before_closing: Callable[[], Awaitable[None]], address: IPAddress) -> None:

@@ -161,7 +161,8 @@ class Speaker:
             for peer in peers:
                 await peer.wait_stopped()
             await self._endpoint.close()
-            await self._closings.wait()
+            for address in self._closings.addresses:  # a peer may have closed first
+                await self._closings.wait(address)
         finally:
             self._closings.cut_short()
 
