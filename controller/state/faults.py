@@ -7,7 +7,7 @@ from enum import Enum
 class Fault(Enum):
     """Each value is the cause and its remedy."""
 
-    FULL = "its disk is full. Free some space there"
+    FULL = "its disk is full. Free some space, or inodes, there"
     QUOTA = "the disk quota is used up. Free some space, or raise the quota"
     SIZE_LIMIT = "the limit on a file's size is reached. Raise it (`ulimit -f`, `LimitFSIZE=`)"
     READ_ONLY = (
@@ -20,6 +20,8 @@ class Fault(Enum):
     LOCKED = "another program has it locked. End that program, which `lslocks` shows"
     NO_LOCKS = "its file system has no locks. Put state_dir on a local one"
     IO = "the disk gives I/O errors. See the kernel's log, and mend the disk"
+    GARBLED = "it does not read back as it was written. See the kernel's log for I/O errors"
+    NO_MAPPING = "its file system cannot share memory. Put state_dir on a local one"
     DESCRIPTORS = "too many files are open. Raise the limit (`ulimit -n`, `LimitNOFILE=`)"
     MEMORY = "there is not enough memory. Free some, or raise the limit"
     NOT_A_DIRECTORY = "a file is where a directory should be. Choose another state_dir"

@@ -1,23 +1,34 @@
 """The state file. docs/restarts.md describes its format."""
 
 import json
+import logging
 import sqlite3
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing
-from itertools import pairwise
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any
 
 from controller.errors import UserError
 from controller.services.advertisement import Advertisement
-from controller.services.homing import Standing
-from controller.services.pool import Lease
-from controller.state.codecs import HEARD, decode_advertisement, encode_advertisement
+from controller.state.codecs import HEARD, encode_advertisement
+from controller.state.diagnosis import (
+    blames_content,
+    code_of,
+    companion,
+    explain,
+    find_obstacle,
+    try_reading,
+    try_writing,
+)
 from controller.state.model import State
+from controller.state.rows import LABELS, DamageError, read_rows
+
+log = logging.getLogger(__name__)
 
 FILE_NAME = "state.sqlite"
 APPLICATION_ID = int.from_bytes(b"p4vp")
 FORMAT_VERSION = 1
+LOCK_PATIENCE_MS = 5000
 
 _SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
@@ -40,15 +51,11 @@ CREATE TABLE heard (
 class SqliteStore:
     def __init__(self, state_dir: Path) -> None:
         self._path = state_dir / FILE_NAME
+        self._wal = companion(self._path, "wal")
         try:
-            if not self._path.exists():
-                self._create()
-            # Read-only first: a writable connection would fold its log into a damaged file.
-            self._state = self._read()
-            self._database = sqlite3.connect(self._path)
-            self._database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
+            self._state = self._open()
         except (OSError, sqlite3.Error) as error:
-            raise UserError(f"cannot use {self._path}: {error}") from error
+            raise self._unusable(explain(error, self._path)) from error
 
     def close(self) -> None:
         self._database.close()
@@ -63,7 +70,13 @@ class SqliteStore:
                 self._write(changes)
         except sqlite3.Error as error:
             # Going on would announce labels that a restart could give to another customer.
-            raise UserError(f"cannot write {self._path}, so stopping: {error}") from error
+            cause = explain(error, self._path)
+            raise UserError(f"cannot write {self._path}, so stopping: {cause}") from error
+        if _gives_labels(changes):
+            # So that the file has every label even if it is parted from its -wal, as in a backup.
+            # They are safe in the -wal already, and a failing disk shows at the next write.
+            with suppress(sqlite3.Error):
+                self._checkpoint()
 
     def _write(self, changes: State) -> None:
         for pool, leases in changes.leases.items():
@@ -87,61 +100,116 @@ class SqliteStore:
             where = f"({key_columns}) = ({_marks(gone)})"
             self._database.executemany(f"DELETE FROM {table} WHERE {where}", gone)
 
+    def _open(self) -> State:
+        # Before SQLite makes a -wal and a -shm, which would copy the file's wrong permissions.
+        if obstacle := find_obstacle(self._path):
+            raise self._unusable(obstacle)
+        if not self._path.exists():
+            self._create()
+        elif companion(self._path, "shm").exists() and not self._wal.exists():
+            log.warning("%s is missing, so the last changes before the stop may be lost", self._wal)
+        state = self._read()
+        with ExitStack() as on_failure:
+            self._database = on_failure.enter_context(closing(sqlite3.connect(self._path)))
+            self._database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
+            # A write that changes nothing, so that a disk which takes none is found out now.
+            self._database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+            self._checkpoint()
+            try_writing(self._path)
+            on_failure.pop_all()
+        return state
+
+    def _unusable(self, cause: str) -> UserError:
+        return UserError(f"cannot use {self._path}: {cause}")
+
+    def _checkpoint(self) -> None:
+        """Copies the -wal into the file itself, without waiting for anyone who is reading it."""
+        self._database.execute("PRAGMA busy_timeout = 0")
+        try:
+            self._database.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+        finally:
+            self._database.execute(f"PRAGMA busy_timeout = {LOCK_PATIENCE_MS}")
+
     def _create(self) -> None:
         """Under another name first, so that a file of this name is never half made."""
         draft = self._path.with_suffix(".new")
-        for leftover in (draft, *(Path(f"{self._path}-{end}") for end in ("wal", "shm"))):
-            leftover.unlink(missing_ok=True)
-        with closing(sqlite3.connect(draft)) as database:
-            database.executescript(_SCHEMA)
+        draft.unlink(missing_ok=True)
+        try:
+            with closing(sqlite3.connect(draft)) as database:
+                database.executescript(_SCHEMA)
+        except sqlite3.Error as error:
+            cause = explain(error, draft)  # while the draft still takes up its room
+            draft.unlink(missing_ok=True)
+            raise UserError(f"cannot create {self._path}: {cause}") from error
+        self._clear_companions()
         draft.rename(self._path)
 
-    def _read(self) -> State:
-        with closing(
-            sqlite3.connect(f"{self._path.absolute().as_uri()}?mode=ro", uri=True)
-        ) as database:
-            try:
-                return self._read_checked(database)
-            except (
-                sqlite3.DatabaseError,
-                ValueError,
-                TypeError,
-                KeyError,
-                AttributeError,
-            ) as error:
-                raise UserError(
-                    f"{self._path} is damaged ({error}), and has been left as it is. Restore it, "
-                    "or move it away to start with new labels, which interrupts every service"
-                ) from error
+    def _clear_companions(self) -> None:
+        """SQLite would apply those of a file that was moved away to the new one."""
+        if self._wal.exists() and self._wal.stat().st_size:
+            kept = self._wal.replace(f"{self._wal}.orphan")
+            log.warning("%s is gone, but not its log, which is kept as %s", self._path, kept.name)
+        for ending in ("wal", "shm", "journal"):
+            companion(self._path, ending).unlink(missing_ok=True)
 
-    def _read_checked(self, database: sqlite3.Connection) -> State:
+    def _read(self) -> State:
+        with suppress(DamageError):
+            return self._read_once()
+        # SQLite reports a page that the disk failed to read as corrupt. So the file is damaged
+        # only if all of it can be read, and it is then still wrong.
+        try_reading(self._path)
+        try:
+            return self._read_once()
+        except DamageError as error:
+            raise UserError(
+                f"{self._path} is damaged ({error}), and has been left as it is. Move it away, "
+                f"with {self._wal.name} if there is one, and start again. That is safe while the "
+                "switch keeps its tables, from which the labels are taken back, and interrupts "
+                "services briefly"
+            ) from error
+
+    def _read_once(self) -> State:
+        if not self._path.stat().st_size:  # SQLite would delete its log
+            raise DamageError("it is empty, so not a p4vpls state file")
+        try:
+            # Read-only: a writable connection would fold its log into a damaged file.
+            return self._read_in_mode("ro")
+        except sqlite3.Error as error:
+            if code_of(error) != sqlite3.SQLITE_READONLY_ROLLBACK:
+                raise
+        # A crash during the first change to WAL mode leaves a journal that must be rolled back.
+        return self._read_in_mode("rw")
+
+    def _read_in_mode(self, mode: str) -> State:
+        uri = f"{self._path.absolute().as_uri()}?mode={mode}"
+        with closing(sqlite3.connect(uri, uri=True)) as database:
+            try:
+                self._check_whole(database)
+                return read_rows(database)
+            except UnicodeDecodeError as error:
+                raise DamageError("its list of tables is not text") from error
+            except sqlite3.Error as error:
+                if blames_content(error):
+                    raise DamageError(error) from error
+                raise
+
+    def _check_whole(self, database: sqlite3.Connection) -> None:
         def pragma(name: str) -> Any:
             return database.execute(f"PRAGMA {name}").fetchone()[0]
 
         if pragma("application_id") != APPLICATION_ID:
-            raise ValueError("it is not a p4vpls state file")
+            raise DamageError("it is not a p4vpls state file")
         if (version := pragma("user_version")) != FORMAT_VERSION:
             raise UserError(
                 f"{self._path} has format {version}, and this release reads format "
                 f"{FORMAT_VERSION}. It has been left as it is: run the release that wrote it"
             )
         if (verdict := pragma("integrity_check")) != "ok":
-            raise ValueError(verdict.splitlines()[-1])
-        rows = database.execute("SELECT * FROM leases ORDER BY pool, first, size").fetchall()
-        if any(a[0] == b[0] and a[3] + a[4] > b[3] for a, b in pairwise(rows)):
-            raise ValueError("two leases overlap")
-        state = State()
-        for pool, owner, name, first, size, freed in rows:
-            state.leases.setdefault(pool, {})[owner, name] = Lease(
-                int(first), int(size), bool(freed)
-            )
-        for service, encoded in database.execute("SELECT * FROM imported"):
-            state.imported[service] = [*map(decode_advertisement, json.loads(encoded))]
-        for service, identity, preference in database.execute("SELECT * FROM standings"):
-            state.standings[service] = Standing(identity, int(preference))
-        for kind, key, value in database.execute("SELECT * FROM heard"):
-            state.heard.setdefault(kind, {})[key] = HEARD[kind].decode(json.loads(value))
-        return state
+            raise DamageError(verdict.splitlines()[-1])
+
+
+def _gives_labels(changes: State) -> bool:
+    return any(each and not each.freed for each in changes.leases.get(LABELS, {}).values())
 
 
 def _marks(rows: Sequence[Sequence[object]]) -> str:
