@@ -12,7 +12,7 @@ def register(commands: Commands) -> None:
     parser = commands.add_parser(
         "reload",
         help="apply a changed file to the running controller",
-        description="Has the controller with this file's state_dir apply the difference. "
+        description="Has the controller that this file configures apply the difference. "
         "A file with errors changes nothing.",
         epilog="example: p4vpls reload -c pe1.yaml --dry-run",
     )

@@ -8,6 +8,7 @@ class Check(StrEnum):
     DUPLICATE_ROUTER_ID = "duplicate-router-id"
     DUPLICATE_RD = "duplicate-rd"
     DUPLICATE_SITE = "duplicate-site"
+    SHARED_STATE_DIR = "shared-state-dir"
     SHARED_TARGET = "shared-target"
     ONE_WAY_TARGET = "one-way-target"
     NO_FAR_END = "no-far-end"

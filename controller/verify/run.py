@@ -10,6 +10,7 @@ from controller.verify.groups import Groups
 from controller.verify.identities import check_rds, check_router_ids
 from controller.verify.listed import Listed
 from controller.verify.loops import Bridges
+from controller.verify.machines import check_state_dirs
 from controller.verify.network import Network, Router
 from controller.verify.pseudowires import Pseudowires
 from controller.verify.routes import Routes
@@ -41,6 +42,7 @@ def _complaints(network: Network, customers: Groups[str]) -> Iterator[Complaint]
     discovery = Discovery(sites, routes, pseudowires, u_pes, customers, bridges)
 
     yield from check_router_ids(network.routers)
+    yield from check_state_dirs(network)
     yield from check_rds(sites, routes, customers)
     yield from sessions.complaints()
     yield from tunnels.complaints()

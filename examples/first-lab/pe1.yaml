@@ -1,7 +1,7 @@
 # Site 1: the host "left" is on port 2, and pe2 on port 1.
 router_id: 192.0.2.1
 asn: 65000
-state_dir: state
+state_dir: state/pe1
 labels: 100000-199999
 
 switch:

@@ -1,7 +1,7 @@
 # Site 2: the host "right" is on port 2, and pe1 on port 1.
 router_id: 192.0.2.2
 asn: 65000
-state_dir: state
+state_dir: state/pe2
 labels: 200000-299999
 
 switch:
