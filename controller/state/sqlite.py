@@ -30,6 +30,8 @@ APPLICATION_ID = int.from_bytes(b"p4vp")
 FORMAT_VERSION = 1
 LOCK_PATIENCE_MS = 5000
 
+_WRITE_VERSION_AT, _WAL_VERSION = 18, 2  # in SQLite's file header
+
 _SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
@@ -169,8 +171,7 @@ class SqliteStore:
             ) from error
 
     def _read_once(self) -> State:
-        if not self._path.stat().st_size:  # SQLite would delete its log
-            raise DamageError("it is empty, so not a p4vpls state file")
+        _check_header(self._path)
         try:
             # Read-only: a writable connection would fold its log into a damaged file.
             return self._read_in_mode("ro")
@@ -206,6 +207,16 @@ class SqliteStore:
             )
         if (verdict := pragma("integrity_check")) != "ok":
             raise DamageError(verdict.splitlines()[-1])
+
+
+def _check_header(path: Path) -> None:
+    """For the two kinds of damage that SQLite does not take as such."""
+    with path.open("rb") as file:
+        header = file.read(_WRITE_VERSION_AT + 1)
+    if len(header) <= _WRITE_VERSION_AT:  # it would delete the -wal of an empty file
+        raise DamageError("it is too short, so not a p4vpls state file")
+    if header[_WRITE_VERSION_AT] > _WAL_VERSION:  # it would say that the file is read-only
+        raise DamageError("its header is wrong")
 
 
 def _gives_labels(changes: State) -> bool:

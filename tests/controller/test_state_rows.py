@@ -84,6 +84,14 @@ def test_an_absurd_row_is_damage(tmp_path, statement, cause):
     assert path.read_bytes() == content
 
 
+def test_a_header_that_forbids_writing_is_damage_and_no_fault_of_permission(tmp_path):
+    with write(tmp_path).open("r+b") as file:
+        file.seek(18)
+        file.write(b"\x07")
+    with pytest.raises(UserError, match="is damaged"):
+        SqliteStore(tmp_path)
+
+
 def test_run_reports_damage_with_its_remedy(tmp_path):
     path = write(tmp_path, f"UPDATE leases SET first = 9e999 {RED}")
     (config := tmp_path / "rr.yaml").write_text(
