@@ -67,9 +67,13 @@ def encode_block(block: LabelBlock) -> bytes:
     rd, site_id, offset, size, base, tlvs = block
     high, low = base >> 4, (base & 0xF) << 4 | _BOTTOM_OF_STACK
     try:
-        return _NLRI.pack(_BLOCK.size + len(tlvs), rd, site_id, offset, size, high, low) + tlvs
+        nlri = _NLRI.pack(_BLOCK.size + len(tlvs), rd, site_id, offset, size, high, low) + tlvs
     except struct.error:
         raise ValueError(_range_fault(block)) from None
+    if tlvs and _with_size(nlri[2:]) != nlri[2:]:
+        # After this base, a peer's broken TLVs would read as an older block, with other labels.
+        return encode_block(block._replace(tlvs=b""))
+    return nlri
 
 
 def encode_block_withdrawal(block: LabelBlock) -> bytes:
