@@ -1,12 +1,13 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 SWITCH_FLAG := $(if $(SWITCH),--switch $(SWITCH))
+FUZZ_SECONDS ?= 600
 PIP_INSTALL := -m pip install --quiet --disable-pip-version-check
 
 # `ip` may be in an sbin directory, which an ordinary user's PATH lacks.
 export PATH := $(BIN):$(PATH):/usr/sbin:/sbin
 
-.PHONY: help demo test lint shell bench p4 tofino clean lab-tools test-tools
+.PHONY: help demo test fuzz lint shell bench p4 tofino clean lab-tools test-tools
 .NOTPARALLEL: # apt and pip each allow one installation at a time
 
 help: ## List these targets
@@ -17,6 +18,9 @@ demo: lab-tools .venv/run.stamp ## Set up, then show two customers crossing a la
 
 test: test-tools .venv-shell/shell.stamp lint ## Set up, then run the linters and every test
 	.venv/bin/pytest --numprocesses 3 --dist loadfile
+
+fuzz: .venv/test.stamp ## Fuzz BGP, LDP and L2TPv3 for ten minutes (FUZZ_SECONDS=N, FUZZ_TARGETS=NAMES)
+	.venv/bin/python -m tests.fuzz $(FUZZ_TARGETS) --seconds $(FUZZ_SECONDS)
 
 lint: .venv/test.stamp ## Check style, formatting, imports and types
 	.venv/bin/ruff check
