@@ -90,7 +90,9 @@ def memberships(interface: str) -> list[bool]:
 def _is_member(family: int, interface: str) -> bool:
     try:
         ask(_Command(_GET_ELEMENT, family, _element(interface), ACK).encoded(), NETLINK_NETFILTER)
-    except FileNotFoundError:
+    except PermissionError:
+        raise
+    except OSError:  # no such member or table, or a kernel without nftables
         return False
     return True
 

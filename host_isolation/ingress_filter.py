@@ -60,7 +60,11 @@ def remove(index: int) -> None:
 
 def is_present(index: int) -> bool:
     """Needs no privilege."""
-    for body in ask(message(_GET_FILTER, DUMP, _TCMSG.pack(index, 0, _INGRESS, _PLACE))):
+    try:
+        filters = ask(message(_GET_FILTER, DUMP, _TCMSG.pack(index, 0, _INGRESS, _PLACE)))
+    except OSError:  # a kernel without tc
+        return False
+    for body in filters:
         if _TCMSG.unpack_from(body)[1] == HANDLE:
             options = attributes(body[_TCMSG.size :]).get(_OPTIONS, b"")
             if attributes(options).get(_BPF_OPS) == _DROP_ALL:

@@ -24,12 +24,8 @@ def isolation_of(interface: str) -> Isolation:
     """Needs no privilege, but without it judges by the tc filter alone."""
     index, name = _find(interface)
     parts = [ingress_filter.is_present(index)]
-    try:
+    with suppress(PermissionError):
         parts += firewall.memberships(name)
-    except PermissionError:
-        pass
-    except OSError:  # a kernel without nftables
-        parts.append(False)
     return Isolation.FULL if all(parts) else Isolation.PARTIAL if any(parts) else Isolation.NONE
 
 

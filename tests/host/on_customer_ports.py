@@ -1,5 +1,6 @@
 """Customers and the host of a software switch. `test_isolation.py` runs this in a namespace."""
 
+import errno
 import os
 import shutil
 import signal
@@ -11,6 +12,7 @@ import pytest
 
 from bmv2_env.launch import choose_switch
 from bmv2_env.programs import find, ip
+from controller.cli.main import main
 from tests.embedded.wire import packet_socket
 from tests.host.customer import INBOUND, OUTBOUND, TAGS, Customer, output, prepare_host, waiting_at
 from tests.support import controller as controllers
@@ -225,6 +227,20 @@ def test_the_command_does_what_it_can_and_names_the_rest():
         "(Invalid argument)",
     ]
     assert customer.is_isolated()
+
+
+@pytest.mark.parametrize(("part", "named"), [("firewall", "nftables"), ("ingress_filter", "tc")])
+def test_a_kernel_that_lacks_one_part_gets_the_other(monkeypatch, capsys, part, named):
+    def unsupported(*_):
+        raise OSError(errno.EOPNOTSUPP, os.strerror(errno.EOPNOTSUPP))
+
+    monkeypatch.setattr(f"host_isolation.{part}.ask", unsupported)
+    customer = Customer()
+    assert main(["isolate", customer.interface]) == 1
+    assert f" {named} " in capsys.readouterr().err
+    assert customer.ways_in() == set()
+    assert main(["isolate", "--undo", customer.interface]) == 0
+    assert customer.is_open()
 
 
 def test_the_controller_follows_the_roles_of_ports(tmp_path):
