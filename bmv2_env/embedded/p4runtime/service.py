@@ -46,6 +46,7 @@ class Service(p4r_grpc.P4RuntimeServicer):
     def __init__(self, device: Device) -> None:
         self._device = device
         self._arbiter = Arbiter(DEVICE_ID)
+        self._was_offered_a_pipeline = False
 
     def send_to_primary(self, message: p4r.StreamMessageResponse) -> None:
         if primary := self._arbiter.primary:
@@ -61,6 +62,7 @@ class Service(p4r_grpc.P4RuntimeServicer):
     ) -> p4r.SetForwardingPipelineConfigResponse:
         with _reporting(context):
             self._check_writer(request)
+            self._was_offered_a_pipeline = True
             self._device.set_pipeline(request)
         return p4r.SetForwardingPipelineConfigResponse()
 
@@ -69,7 +71,13 @@ class Service(p4r_grpc.P4RuntimeServicer):
     ) -> p4r.GetForwardingPipelineConfigResponse:
         with _reporting(context):
             _check_device(request.device_id)
-            config = self._device.get_pipeline(request.response_type)
+            try:
+                config = self._device.get_pipeline(request.response_type)
+            except StatusError as error:
+                has_none = error.code is grpc.StatusCode.FAILED_PRECONDITION
+                if not (has_none and self._was_offered_a_pipeline):
+                    raise
+                config = p4r.ForwardingPipelineConfig()  # as bmv2, after a mere VERIFY
         return p4r.GetForwardingPipelineConfigResponse(config=config)
 
     def Write(  # noqa: N802
