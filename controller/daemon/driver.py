@@ -41,7 +41,7 @@ class Driver:
         self._adopted: bool | None = None if edge.has_run_before else False
         self._adoption_known = asyncio.Event()
         self._give_up_at = time.monotonic() + ADOPTION_PATIENCE
-        self._link = SwitchLink(switch, pipeline, edge.reconciler, self)
+        self._link = SwitchLink(switch, pipeline, edge.reconciler, self, edge.config.state_dir)
         self._link_fault: str | None = None
         self._grace: asyncio.TimerHandle | None = None
         self._changed = asyncio.Event()

@@ -1,38 +1,20 @@
 """The steps from a new connection to a switch that takes our writes."""
 
-import asyncio
 import logging
-from collections.abc import AsyncIterator, Callable, Iterable
+from collections.abc import AsyncIterator, Iterable
 
-from finsy.proto import U128, rpc_code
+import grpc
 
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Program, Slot, Value
-from controller.link.client import CALL_TIMEOUT, Client, LinkError
+from controller.link.client import Client, LinkError
+from controller.link.election import become_primary as become_primary
 from controller.link.pipeline import Pipeline
 from controller.link.reconciler import Kind, Write
 from controller.link.schema import Schema
 from controller.targets import Server
 
 log = logging.getLogger(__name__)
-
-
-async def become_primary(client: Client, on_backup: Callable[[], None]) -> None:
-    async with asyncio.timeout(CALL_TIMEOUT) as limit:
-        await client.bid()
-        while True:
-            message = await client.receive()
-            if not message.HasField("arbitration"):
-                continue
-            code = message.arbitration.status.code
-            if code == rpc_code.OK:
-                return
-            if code == rpc_code.NOT_FOUND:
-                # There is no primary, but the switch remembers a higher bid than ours.
-                await client.bid(U128.decode(message.arbitration.election_id) + 1)
-            else:
-                limit.reschedule(None)
-                on_backup()
 
 
 async def install_pipeline(client: Client, pipeline: Pipeline, server: Server) -> None:
@@ -48,7 +30,12 @@ async def install_pipeline(client: Client, pipeline: Pipeline, server: Server) -
 
 async def _delete_groups(client: Client, schema: Schema) -> None:
     """A push would leave their replicas in bmv2, where no read shows them."""
-    found = [schema.decode(each) async for each in client.read(schema.wildcard(p4.FLOOD_GROUP))]
+    try:
+        found = [schema.decode(each) async for each in client.read(schema.wildcard(p4.FLOOD_GROUP))]
+    except grpc.aio.AioRpcError as error:
+        if error.code() is grpc.StatusCode.FAILED_PRECONDITION:
+            return  # it names a pipeline but runs none, and so has no groups
+        raise
     deletions = [Write(Kind.DELETE, slot, None) for slot, _ in found]
     if deletions and (errors := await client.write(schema.encode(deletions))):
         raise LinkError(f"cannot delete the old flood groups: {next(iter(errors.values()))}")

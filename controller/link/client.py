@@ -2,23 +2,37 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager
 from typing import Any, NamedTuple
 
 import grpc
-from finsy.proto import U128, p4r, p4r_grpc, rpc_code, rpc_status
+from finsy.proto import U128, p4i, p4r, p4r_grpc, rpc_code, rpc_status
 
 from controller.config.model import TlsConfig
 from controller.errors import UserError
+from controller.link.election_ids import ElectionIds
+from controller.link.stream import LinkError as LinkError
+from controller.link.stream import Stream
+from controller.link.stream import write_to as write_to
 from controller.link.tls import credentials
 
 CALL_TIMEOUT = 30
+PROBE_INTERVAL = 1.0
 PROBE_TIMEOUT = 5
 ENTITIES_PER_TURN = 1000
 BULK_TIMEOUT = 300  # for pushing a pipeline, or reading a full table
+NO_ANSWER = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.DEADLINE_EXCEEDED)
 
 _READ = "/p4.v1.P4Runtime/Read"
 _ENTITY_TAG = 1 << 3 | 2  # field 1, with a length
 _CODE_NAMES: dict[int, str] = {code: name for name, code in rpc_code.Code.items()}
+_Get = p4r.GetForwardingPipelineConfigRequest
+_REFUSED_WHOLE = (
+    grpc.StatusCode.PERMISSION_DENIED,
+    grpc.StatusCode.FAILED_PRECONDITION,
+    grpc.StatusCode.INVALID_ARGUMENT,
+    grpc.StatusCode.NOT_FOUND,
+)
 _METADATA_BYTES = 16 * 2**20
 _CHANNEL_OPTIONS = (
     # A table comes back as one message, and per-update errors come in the metadata.
@@ -32,10 +46,6 @@ _CHANNEL_OPTIONS = (
 )
 
 
-class LinkError(Exception):
-    """The connection must start again. The text says why."""
-
-
 class UpdateError(NamedTuple):
     code: int
     message: str
@@ -47,8 +57,14 @@ class UpdateError(NamedTuple):
 
 class Client:
     def __init__(
-        self, address: str, device_id: int, election_id: int, tls: TlsConfig | None = None
+        self,
+        address: str,
+        device_id: int,
+        election_id: int,
+        tls: TlsConfig | None = None,
+        ids: ElectionIds | None = None,
     ) -> None:
+        """`ids` carries what earlier connections have left in the server."""
         self.channel = (
             _secure_channel(address, tls)
             if tls
@@ -56,53 +72,157 @@ class Client:
         )
         self._stub: Any = p4r_grpc.P4RuntimeStub(self.channel)
         self._read: Any = self.channel.unary_stream(_READ, p4r.ReadRequest.SerializeToString)
-        self._stream = self._stub.StreamChannel()
-        self._sending = asyncio.Lock()  # a stream takes one write at a time
+        self.ids = ids or ElectionIds(election_id)
+        self.election_id = election_id
         self._device_id = device_id
-        self._election_id = election_id
+        self._stream: Stream | None = None
+        self._open_streams: set[Stream] = set()
+        self._sending = asyncio.Lock()  # a stream takes one write at a time
+        self._writes = 0  # in flight
+        self._may_write, self._no_writes = asyncio.Event(), asyncio.Event()
+        self._may_write.set()
+        self._no_writes.set()
+
+    @property
+    def stream(self) -> Stream:
+        if self._stream is None:
+            raise LinkError("no bid has been made")
+        return self._stream
 
     async def aclose(self) -> None:
-        await self.channel.close()
+        try:
+            if self._stream in self._open_streams:
+                await self.leave(self.stream)
+        finally:
+            for stream in self._open_streams:
+                stream.cancel()
+            await self.channel.close()
 
     async def send(self, message: p4r.StreamMessageRequest) -> None:
         async with self._sending:
-            await write_to(self._stream, message)
+            await self.stream.send(message)
 
     async def receive(self) -> p4r.StreamMessageResponse:
-        message = await self._stream.read()
-        if not isinstance(message, p4r.StreamMessageResponse):
-            raise LinkError("the switch closed the stream")
-        return message
+        return await self.stream.receive()
 
     async def bid(self, election_id: int | None = None) -> None:
-        self._election_id = election_id or self._election_id
-        update = p4r.MasterArbitrationUpdate(
-            device_id=self._device_id, election_id=U128.encode(self._election_id)
-        )
-        await self.send(p4r.StreamMessageRequest(arbitration=update))
+        """The answer comes by `receive`."""
+        if self._stream:
+            await self.leave(self._stream)
+        stream = self._open_stream(election_id or self.election_id)
+        await stream.bid(self._device_id)
+        await self.use(stream)
+
+    async def try_bid(self, election_id: int) -> Stream | None:
+        """A further stream, with the server's answer. None if another holds that id."""
+        was_ours = election_id in self.ids.ours
+        stream = self._open_stream(election_id)
+        try:
+            async with asyncio.timeout(CALL_TIMEOUT):
+                await stream.bid(self._device_id)
+                await stream.next_standing()
+        except grpc.aio.AioRpcError as error:
+            if error.code() is not grpc.StatusCode.INVALID_ARGUMENT:
+                raise
+            self._open_streams.discard(stream)
+            if not was_ours:
+                self.ids.release([election_id])
+            return None
+        return stream
+
+    async def use(self, stream: Stream) -> None:
+        """Sends, receives and writes by this stream and its id, and leaves the last one."""
+        old, self._stream, self.election_id = self._stream, stream, stream.election_id
+        if old in self._open_streams:
+            await self.leave(old)
+
+    async def leave(self, stream: Stream) -> None:
+        self._open_streams.discard(stream)
+        if not await stream.leave():
+            return
+        # Whoever takes a primary's id as it steps out has not outbid it, and must give way again.
+        was_primary = stream.standing is not None and stream.standing.code == rpc_code.OK
+        is_only_way_back = stream.election_id == self.ids.configured or self.ids.only_rise
+        if not (was_primary and is_only_way_back):
+            self.ids.release([stream.election_id])
+
+    def _open_stream(self, election_id: int) -> Stream:
+        self.ids.claim(election_id)
+        stream = Stream(self._stub.StreamChannel(), election_id)
+        self._open_streams.add(stream)
+        return stream
+
+    @asynccontextmanager
+    async def paused(self) -> AsyncIterator[None]:
+        """Nothing is written or sent meanwhile."""
+        self._may_write.clear()
+        try:
+            await self._no_writes.wait()
+            async with self._sending:
+                yield
+        finally:
+            self._may_write.set()
+
+    @asynccontextmanager
+    async def watched(self) -> AsyncIterator[None]:
+        """Ends a long wait with TimeoutError if the switch hangs or vanishes meanwhile."""
+
+        async def watch() -> None:
+            await self._until_silent()
+            limit.reschedule(0)
+
+        async with asyncio.timeout(None) as limit:
+            watching = asyncio.create_task(watch())
+            try:
+                yield
+            finally:
+                watching.cancel()
+
+    async def _until_silent(self) -> None:
+        while True:
+            await asyncio.sleep(PROBE_INTERVAL)
+            try:
+                # The one call that needs no pipeline, and so waits for no push.
+                await self._stub.Capabilities(p4r.CapabilitiesRequest(), timeout=PROBE_TIMEOUT)
+            except grpc.aio.AioRpcError as error:
+                if error.code() in NO_ANSWER:
+                    return
 
     async def cookie(self) -> int | None:
         """The running pipeline's cookie: 0 if it has none, and None if there is no pipeline."""
-        request = p4r.GetForwardingPipelineConfigRequest(
-            device_id=self._device_id,
-            response_type=p4r.GetForwardingPipelineConfigRequest.COOKIE_ONLY,
-        )
+        config = await self._pipeline(_Get.COOKIE_ONLY)
+        if config is None:
+            return None
+        if config.cookie.cookie:
+            return int(config.cookie.cookie)
+        # An empty answer can mean either.
+        return None if await self.p4info() is None else 0
+
+    async def p4info(self) -> p4i.P4Info | None:
+        config = await self._pipeline(_Get.P4INFO_AND_COOKIE)
+        return config.p4info if config is not None and config.p4info.ByteSize() else None
+
+    async def _pipeline(
+        self, part: "p4r.GetForwardingPipelineConfigRequest.ResponseType.ValueType"
+    ) -> p4r.ForwardingPipelineConfig | None:
+        request = _Get(device_id=self._device_id, response_type=part)
         try:
-            response = await self._stub.GetForwardingPipelineConfig(request, timeout=PROBE_TIMEOUT)
+            response: p4r.GetForwardingPipelineConfigResponse = (
+                await self._stub.GetForwardingPipelineConfig(request, timeout=PROBE_TIMEOUT)
+            )
         except grpc.aio.AioRpcError as error:
             if error.code() is grpc.StatusCode.FAILED_PRECONDITION:
                 return None
             raise
-        return int(response.config.cookie.cookie)
+        return response.config
 
     async def push(self, config: p4r.ForwardingPipelineConfig) -> None:
         request = p4r.SetForwardingPipelineConfigRequest(
             device_id=self._device_id,
-            election_id=U128.encode(self._election_id),
             action=p4r.SetForwardingPipelineConfigRequest.VERIFY_AND_COMMIT,
             config=config,
         )
-        await self._stub.SetForwardingPipelineConfig(request, timeout=BULK_TIMEOUT)
+        await self._change(self._stub.SetForwardingPipelineConfig, request, BULK_TIMEOUT)
 
     async def read(self, *wanted: p4r.Entity) -> AsyncIterator[p4r.Entity]:
         request = p4r.ReadRequest(device_id=self._device_id, entities=wanted)
@@ -115,9 +235,8 @@ class Client:
     async def write(self, request: p4r.WriteRequest) -> dict[int, UpdateError]:
         """Returns the errors by update index. Raises if the switch does not say which failed."""
         request.device_id = self._device_id
-        request.election_id.CopyFrom(U128.encode(self._election_id))
         try:
-            await self._stub.Write(request, timeout=CALL_TIMEOUT)
+            await self._change(self._stub.Write, request, CALL_TIMEOUT)
         except grpc.aio.AioRpcError as error:
             results = _update_results(error)
             if len(results) != len(request.updates):
@@ -125,12 +244,31 @@ class Client:
             return {index: each for index, each in enumerate(results) if each.code != rpc_code.OK}
         return {}
 
-
-async def write_to(stream: Any, message: object) -> None:
-    try:
-        await stream.write(message)
-    except (grpc.aio.InternalError, asyncio.InvalidStateError) as error:
-        raise LinkError(await stream.details() or "the stream has ended") from error
+    async def _change(
+        self,
+        call: Any,
+        request: p4r.WriteRequest | p4r.SetForwardingPipelineConfigRequest,
+        seconds: float,
+    ) -> None:
+        """Fences the election id unless the server says what became of the request."""
+        while not self._may_write.is_set():
+            await self._may_write.wait()
+        request.election_id.CopyFrom(U128.encode(self.election_id))
+        self._writes += 1
+        self._no_writes.clear()
+        try:
+            await call(request, timeout=seconds)
+        except asyncio.CancelledError:
+            self.ids.fenced = self.election_id
+            raise
+        except grpc.aio.AioRpcError as error:
+            if error.code() not in _REFUSED_WHOLE and _encoded_results(error) is None:
+                self.ids.fenced = self.election_id
+            raise
+        finally:
+            self._writes -= 1
+            if not self._writes:
+                self._no_writes.set()
 
 
 def in_pieces(response: bytes, entities: int) -> Iterator[bytes]:
@@ -158,9 +296,13 @@ def _secure_channel(address: str, tls: TlsConfig) -> grpc.aio.Channel:
         raise LinkError(str(error)) from error
 
 
-def _update_results(error: grpc.aio.AioRpcError) -> list[UpdateError]:
+def _encoded_results(error: grpc.aio.AioRpcError) -> bytes | None:
     encoded = (error.trailing_metadata() or grpc.aio.Metadata()).get("grpc-status-details-bin")
-    if not isinstance(encoded, bytes):
+    return encoded if isinstance(encoded, bytes) else None
+
+
+def _update_results(error: grpc.aio.AioRpcError) -> list[UpdateError]:
+    if (encoded := _encoded_results(error)) is None:
         return []
     details = rpc_status.Status.FromString(encoded).details
     results = (p4r.Error.FromString(detail.value) for detail in details)

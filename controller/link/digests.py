@@ -1,15 +1,20 @@
 """The switch's reports of new sources: how they are asked for, and when they are acknowledged."""
 
 import asyncio
+import logging
 from collections.abc import Callable, Iterable
 
+import grpc
 from finsy.proto import p4r, rpc_code
 
 from controller.compiler import pipeline as p4
-from controller.link.client import Client, LinkError, UpdateError
+from controller.link.client import NO_ANSWER, Client, LinkError, UpdateError
 from controller.link.schema import NANOSECONDS, Schema
 from controller.targets import Server
 
+log = logging.getLogger(__name__)
+
+CHECK_INTERVAL = 1.0  # seconds
 BURST_LIST_SIZE = 100
 BURST_WINDOW = 0.02  # seconds
 BURST_SAMPLES = 20  # within one window
@@ -27,6 +32,10 @@ class Digests:
         self._unacknowledged: list[p4r.DigestListAck] = []
         self._samples = 0  # in this window
         self._heard = asyncio.Event()
+        self._list_size = 1
+        self._resizing = asyncio.Lock()
+        self._is_readable = False
+        self._of_macs = [n for n, table in schema.digests.items() if table is p4.SOURCE_MAC]
 
     async def enable(self) -> None:
         errors = await self._configure(p4r.Update.INSERT, self._schema.digests, 1)
@@ -34,6 +43,35 @@ class Digests:
         self._check(each for each in errors if each.code != rpc_code.ALREADY_EXISTS)
         if errors and self._server.resizes_digests:
             await self._resize(1)  # the last connection may have ended in a burst
+        self._is_readable = (await self._read_sizes()).keys() == self._schema.digests.keys()
+
+    async def watch(self, on_repair: Callable[[int], None]) -> None:
+        """A push wipes the digests' settings with all else, so they show a wipe that the cookie
+        hides, and at the cost of one small read."""
+        while self._is_readable:
+            await asyncio.sleep(CHECK_INTERVAL)
+            async with self._resizing:
+                sizes = await self._read_sizes()
+                if sizes.keys() != self._schema.digests.keys():
+                    on_repair(len(self._schema.digests))
+                    raise LinkError("it has lost its digest settings, and may have been wiped")
+                stale = [each for each in self._of_macs if sizes[each] != self._list_size]
+                if stale and self._server.resizes_digests:
+                    log.warning("the switch has drifted; repairing its digest settings")
+                    on_repair(len(stale))
+                    self._check(await self._configure(p4r.Update.MODIFY, stale, self._list_size))
+
+    async def _read_sizes(self) -> dict[int, int]:
+        """By digest id. Empty if one is not set, or the server cannot read them."""
+        entries = (p4r.DigestEntry(digest_id=each) for each in self._schema.digests)
+        wanted = (p4r.Entity(digest_entry=each) for each in entries)
+        try:
+            found = [entity.digest_entry async for entity in self._client.read(*wanted)]
+        except grpc.aio.AioRpcError as error:
+            if error.code() in NO_ANSWER:
+                raise
+            return {}
+        return {each.digest_id: each.config.max_list_size for each in found}
 
     def take(self, digests: p4r.DigestList) -> list[tuple[int, ...]]:
         # Left to time out, a CE's digest cannot come again at the rate of its frames.
@@ -69,8 +107,9 @@ class Digests:
         return self._samples >= BURST_SAMPLES
 
     async def _resize(self, list_size: int) -> None:
-        of_macs = [n for n, table in self._schema.digests.items() if table is p4.SOURCE_MAC]
-        self._check(await self._configure(p4r.Update.MODIFY, of_macs, list_size))
+        async with self._resizing:
+            self._check(await self._configure(p4r.Update.MODIFY, self._of_macs, list_size))
+            self._list_size = list_size
 
     async def _configure(
         self, kind: "p4r.Update.Type.ValueType", digest_ids: Iterable[int], list_size: int

@@ -20,7 +20,12 @@ async def watch_up_ports(channel: grpc.aio.Channel) -> AsyncIterator[frozenset[i
         await _subscribe(stream, ports)
         up: set[str] = set()
         synchronised = False
-        while response := await _next_response(stub, stream, ports):
+        deadline = asyncio.get_running_loop().time() + CALL_TIMEOUT
+        while True:
+            async with asyncio.timeout_at(None if synchronised else deadline):
+                response = await _next_response(stub, stream, ports)
+            if response is None:
+                break
             for update in response.update.update:
                 (up.add if update.val.string_val == "UP" else up.discard)(_interface_of(update))
             synchronised = synchronised or response.sync_response

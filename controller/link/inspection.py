@@ -87,6 +87,13 @@ class Inspector:
                 yield entity.direct_counter_entry.table_entry, entity.direct_counter_entry.data
 
 
+async def _runs(client: Client, pipeline: Pipeline) -> bool:
+    cookie = await client.cookie()
+    if cookie == 0:  # the server may keep none, and the same P4Info is enough to read by
+        return await client.p4info() == pipeline.config.p4info
+    return cookie == pipeline.cookie
+
+
 @asynccontextmanager
 async def inspecting(config: SwitchConfig | None, pipeline: Pipeline) -> AsyncIterator[Inspector]:
     """It makes no bid, so it also works while another controller is the primary."""
@@ -94,9 +101,9 @@ async def inspecting(config: SwitchConfig | None, pipeline: Pipeline) -> AsyncIt
         raise UserError("this router has no switch")
     try:
         client = Client(config.address, config.device_id, config.election_id, config.tls)
-        async with aclosing(client):
-            if await client.cookie() != pipeline.cookie:
+        async with aclosing(client), client.watched():
+            if not await _runs(client, pipeline):
                 raise LinkError("it does not run this controller's pipeline")
             yield Inspector(client, config, pipeline)
-    except (LinkError, grpc.aio.AioRpcError) as error:
+    except (LinkError, grpc.aio.AioRpcError, TimeoutError) as error:
         raise UserError(f"cannot read the switch: {explain(error, config)}") from error

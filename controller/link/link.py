@@ -3,7 +3,8 @@
 import asyncio
 import logging
 from collections.abc import AsyncIterator, Set
-from contextlib import aclosing
+from contextlib import AsyncExitStack
+from pathlib import Path
 from typing import Protocol
 
 import grpc
@@ -16,8 +17,18 @@ from controller.config.model import SwitchConfig
 from controller.errors import first_cause
 from controller.link import bring_up
 from controller.link.ageing import poll_for_idle_sources
-from controller.link.client import CALL_TIMEOUT, Client, LinkError, UpdateError
+from controller.link.auditor import Auditor
+from controller.link.client import (
+    CALL_TIMEOUT,
+    NO_ANSWER,
+    PROBE_INTERVAL,
+    Client,
+    LinkError,
+    UpdateError,
+)
 from controller.link.digests import Digests
+from controller.link.election import NOT_PRIMARY, stay_primary
+from controller.link.election_ids import ElectionIds
 from controller.link.gnmi import watch_up_ports
 from controller.link.group_growth import write_with_room
 from controller.link.pipeline import Pipeline
@@ -29,7 +40,6 @@ log = logging.getLogger(__name__)
 BATCH_SIZE = 2000
 REQUEST_SIZE = 500
 FRAME_BACKLOG = 1000
-PROBE_INTERVAL = 1.0
 FIRST_RETRY, LAST_RETRY = 0.05, 1.0
 
 
@@ -61,14 +71,21 @@ class LinkEvents(Protocol):
 
 class SwitchLink:
     def __init__(
-        self, config: SwitchConfig, pipeline: Pipeline, reconciler: Reconciler, events: LinkEvents
+        self,
+        config: SwitchConfig,
+        pipeline: Pipeline,
+        reconciler: Reconciler,
+        events: LinkEvents,
+        state_dir: Path | None = None,
     ) -> None:
         self._config = config
         self._pipeline = pipeline
         self._schema = pipeline.schema
         self._reconciler = reconciler
         self._events = events
+        self._election_ids = ElectionIds(config.election_id, state_dir)
         self.is_primary = False
+        self.repairs = 0  # entries and settings that were found to have drifted
         self._fault: str | None = "not connected yet"
         self._work = asyncio.Event()
         self._retry_delay = FIRST_RETRY
@@ -83,6 +100,13 @@ class SwitchLink:
         if self.is_primary and not self._frames.full():
             self._frames.put_nowait((port, frame))
 
+    def open_client(self) -> Client:
+        """A new connection. Its bid outranks the link's dead streams, and fences a lost write."""
+        config = self._config
+        return Client(
+            config.address, config.device_id, config.election_id, config.tls, self._election_ids
+        )
+
     async def run(self) -> None:
         while True:
             # A task of its own, since a TaskGroup that fails as it is cancelled swallows the
@@ -93,36 +117,41 @@ class SwitchLink:
             finally:
                 connection.cancel()
                 await asyncio.wait([connection])
-            self.is_primary = False
-            self._set_fault(connection.result())
+            connection.result()
             await asyncio.sleep(self._retry_delay)
             self._retry_delay = min(2 * self._retry_delay, LAST_RETRY)
 
-    async def _connect(self) -> str:
-        """Returns why the connection ended."""
-        config = self._config
-        try:
-            client = Client(config.address, config.device_id, config.election_id, config.tls)
-            async with aclosing(client):
+    async def _connect(self) -> None:
+        """Returns when the connection has ended, and the fault has been reported."""
+        async with AsyncExitStack() as closing:
+            try:
+                client = self.open_client()
+                closing.push_async_callback(client.aclose)
                 await self._serve(client)
-        except* (LinkError, grpc.aio.AioRpcError, TimeoutError) as errors:
-            reason = explain(errors, config)
-        return reason
+            except* (LinkError, grpc.aio.AioRpcError, TimeoutError) as errors:
+                self.is_primary = False
+                self._set_fault(explain(errors, self._config))
 
     async def _serve(self, client: Client) -> None:
-        await bring_up.become_primary(client, lambda: self._set_fault(_NOT_PRIMARY))
+        await bring_up.become_primary(client, lambda: self._set_fault(NOT_PRIMARY))
         self.is_primary = True
         server, wanted = self._config.server, self._reconciler.wanted
-        await bring_up.install_pipeline(client, self._pipeline, server)
+        async with client.watched():
+            # No write can be left over in a server that has never had a pipeline.
+            was_used = await client.cookie() is not None or client.ids.fenced is not None
+            await bring_up.install_pipeline(client, self._pipeline, server)
+            # A server that keeps no cookie would otherwise be pushed to at every probe.
+            cookie = 0 if await client.cookie() == 0 else self._pipeline.cookie
         digests = Digests(client, self._schema, server)
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._receive(client, digests))
+            tasks.create_task(stay_primary(client, lambda: self._receive(client, digests)))
             if server.gnmi:
                 states = watch_up_ports(client.channel)
                 async with asyncio.timeout(CALL_TIMEOUT):
                     self._ports_are_up(await anext(states))
                 tasks.create_task(self._follow_ports(states))
-            held = await bring_up.read_program(client, self._schema, wanted)
+            async with client.watched():
+                held = await bring_up.read_program(client, self._schema, wanted)
             self._events.switch_read(held)
             if not server.idle_timeout:
                 bring_up.assume_timeouts(held, wanted)
@@ -131,11 +160,18 @@ class SwitchLink:
                     poll_for_idle_sources(client, self._schema, wanted, shortest, self._idle)
                 )
             self._reconciler.adopt(held)
+            tasks.create_task(self._probe(client, cookie))
             await digests.enable()
             tasks.create_task(digests.follow_bursts(lambda: self._reconciler.pending))
-            tasks.create_task(self._probe(client))
+            tasks.create_task(digests.watch(self._repairing))
+            auditor = Auditor(client, self._schema, server, self._reconciler, self._repairing)
+            tasks.create_task(auditor.run(prompt=was_used))
             tasks.create_task(self._send_frames(client))
             await self._write(client, digests)
+
+    def _repairing(self, count: int) -> None:
+        self.repairs += count
+        self.wake()
 
     async def _follow_ports(self, states: AsyncIterator[frozenset[int]]) -> None:
         async for up in states:
@@ -219,16 +255,16 @@ class SwitchLink:
                     for entry in message.idle_timeout_notification.table_entry:
                         self._idle(self._schema.decode_key(entry))
                 case "arbitration" if message.arbitration.status.code != rpc_code.OK:
-                    raise LinkError(_NOT_PRIMARY)
+                    raise LinkError(NOT_PRIMARY)
                 case "error":
                     log.warning("the switch reports: %s", message.error.message)
             self.wake()
 
-    async def _probe(self, client: Client) -> None:
+    async def _probe(self, client: Client, cookie: int) -> None:
         """Notices a switch that hangs or vanishes with the connection still open."""
         while True:
             await asyncio.sleep(PROBE_INTERVAL)
-            if await client.cookie() != self._pipeline.cookie:
+            if await client.cookie() != cookie:
                 raise LinkError("its pipeline was replaced")
 
     def _set_fault(self, fault: str | None) -> None:
@@ -238,7 +274,6 @@ class SwitchLink:
             self._events.switch_changed(fault)
 
 
-_NOT_PRIMARY = "another controller is its primary"
 _MAY_BE_FULL = (rpc_code.UNKNOWN, rpc_code.RESOURCE_EXHAUSTED)
 _OUT_OF_STEP = (rpc_code.ALREADY_EXISTS, rpc_code.NOT_FOUND)
 
@@ -249,6 +284,6 @@ def explain(error: BaseException, config: SwitchConfig) -> str:
         return str(error)
     if not isinstance(error, grpc.aio.AioRpcError):
         return f"no answer from {config.address}"
-    if error.code() in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.DEADLINE_EXCEEDED):
+    if error.code() in NO_ANSWER:
         return explain_failure(config.address, config.tls, error.details() or "")
     return f"{error.details()} ({error.code().name})"

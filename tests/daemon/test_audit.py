@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+import sys
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -42,6 +43,14 @@ print("tampered", flush=True)
 sys.stdin.read()
 sh.teardown()
 """
+# The controller would otherwise mend the drift before it could be shown.
+WITHOUT_BACKGROUND_AUDIT = """
+import runpy
+from controller.link import auditor
+
+auditor.FIRST_INTERVAL = auditor.INTERVAL = 3600
+runpy.run_module("controller", run_name="__main__")
+"""
 DRIFT = [
     ("unexpected", "blue", "destination_mac(vsi=1, vlan=0, mac=02:00:00:00:00:0a)"),
     ("different", "blue", "flood_group(id=1)"),
@@ -51,7 +60,9 @@ DRIFT = [
 
 
 @pytest.fixture
-def pe(tmp_path):
+def pe(tmp_path, monkeypatch):
+    command = (sys.executable, "-c", WITHOUT_BACKGROUND_AUDIT)
+    monkeypatch.setattr("tests.support.controller.P4VPLS", command)
     services = {
         name: vpls(vpn, circuits=[{"port": 2, "vlan": vpn}])
         for name, vpn in (("blue", 10), ("red", 20))
@@ -60,6 +71,7 @@ def pe(tmp_path):
         SwitchProcess() as switch,
         controller(tmp_path, settings(switch={"address": switch.address}, services=services)) as pe,
     ):
+        monkeypatch.undo()
         wait_until(pe.settled)
         pe.switch = switch
         yield pe

@@ -3,7 +3,7 @@
 import asyncio
 import dataclasses
 import signal
-from contextlib import aclosing, asynccontextmanager
+from contextlib import aclosing
 
 import pytest
 from finsy.proto import p4r
@@ -14,68 +14,16 @@ from controller.config.model import SwitchConfig
 from controller.link import bring_up
 from controller.link.client import Client, LinkError
 from controller.link.link import SwitchLink
-from controller.link.pipeline import load_pipeline
-from controller.link.reconciler import Kind, Reconciler, Write
+from controller.link.reconciler import Kind, Write
+from tests.support.link_owner import PIPELINE, PROGRAM, Owner, contents, linked
 from tests.support.switch_process import SwitchProcess
 from tests.support.waiting import eventually
-
-PIPELINE = load_pipeline()
-PROGRAM = {
-    p4.TUNNEL(1): p4.PUSH[1](0x020000000001, 0xFFFFFFFFFFFF, 0),
-    p4.SOURCE_MAC(1, 0, 0xA, 300): p4.KNOWN_SOURCE(idle_timeout=300),
-    p4.FLOOD_GROUP(1): frozenset([Replica(0, 1), Replica(0, 2), Replica(3, 65535)]),
-}
 
 
 @pytest.fixture
 def switch():
     with SwitchProcess() as process:
         yield process
-
-
-class Owner:
-    """Stands where the edge would."""
-
-    def __init__(self, address, program, pipeline, election_id):
-        self.fault = "not connected"
-        self.reconciler = Reconciler()
-        self.reconciler.apply(program.items())
-        self.batches = 0
-        config = SwitchConfig(address, election_id=election_id)
-        self.link = SwitchLink(config, pipeline, self.reconciler, self)
-
-    def switch_changed(self, fault):
-        self.fault = fault
-
-    def switch_read(self, held):
-        pass
-
-    def write_refused(self, slot, reason):
-        pass
-
-    def batch_written(self):
-        self.batches += 1
-
-    async def settled(self):
-        self.link.wake()
-        await eventually(lambda: not self.fault and not self.reconciler.pending, deadline=120)
-
-
-@asynccontextmanager
-async def linked(switch, program=PROGRAM, pipeline=PIPELINE, election_id=100):
-    owner = Owner(switch.address, program, pipeline, election_id)
-    task = asyncio.create_task(owner.link.run())
-    try:
-        yield owner
-    finally:
-        task.cancel()
-        with pytest.raises(asyncio.CancelledError):
-            await task
-
-
-async def contents(switch):
-    async with aclosing(Client(switch.address, 1, 1)) as client:
-        return await bring_up.read_program(client, PIPELINE.schema)
 
 
 async def test_a_second_start_writes_nothing(switch):

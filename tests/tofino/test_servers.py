@@ -8,17 +8,24 @@ from contextlib import aclosing
 import pytest
 
 from bmv2_env.netns import isolated
+from controller.compiler import pipeline as p4
+from controller.link.auditor import Auditor
 from controller.link.bring_up import become_primary
 from controller.link.client import Client
+from controller.link.gnmi import watch_up_ports
+from controller.link.pipeline import load_pipeline
+from controller.link.reconciler import Reconciler
+from controller.targets import SDE, STRATUM
 from ptf_tests.ptf_command import ROOT
 from tests.support.controller import controller
 from tests.support.exabgp import exabgp
 from tests.support.frames import ethernet, labelled
+from tests.support.link_owner import PROGRAM
 from tests.support.pe import NEXT_HOP_MAC, core_mac, settings, vpls
 from tests.support.ports import free_port
 from tests.support.tofino_build import write_build
-from tests.support.tofino_servers import TofinoServer
-from tests.support.waiting import eventually, wait_until
+from tests.support.tofino_servers import Chassis, TofinoServer
+from tests.support.waiting import DEADLINE, eventually, wait_until
 from tests.tofino import standing_switch
 
 A, B = "02:00:00:00:00:0a", "00:00:00:00:00:0b"
@@ -105,6 +112,38 @@ def test_stratum_reports_port_state(tmp_path):
         switch.chassis.add(136)
         wait_until(lambda: circuits() == ["up", "up"])
         assert pe.log().count("switch: ready") == 1
+
+
+async def test_a_subscription_that_never_reports_every_port_is_given_up(monkeypatch):
+    monkeypatch.setattr("controller.link.gnmi.CALL_TIMEOUT", 1)
+    monkeypatch.setattr(
+        Chassis,
+        "Subscribe",
+        lambda _, requests, context: (r for r in requests if not r.HasField("subscribe")),
+    )
+    with TofinoServer("stratum", [1]) as switch:
+        async with aclosing(Client(switch.address, 1, 1)) as client, asyncio.timeout(DEADLINE):
+            with pytest.raises(TimeoutError):
+                await anext(watch_up_ports(client.channel))
+
+
+@pytest.mark.parametrize("kind", SERVERS)
+async def test_a_switch_that_has_not_drifted_is_not_repaired(tmp_path, kind):
+    server = {"stratum": STRATUM, "sde": SDE}[kind]
+    pipeline = load_pipeline(server, write_build(tmp_path / "build"))
+    reconciler, repairs = Reconciler(), []
+    reconciler.apply([*PROGRAM.items(), (p4.FLOOD_METER(3), p4.LIMIT(1000, 10))])
+    with TofinoServer(kind, [1]) as switch:
+        async with aclosing(Client(switch.address, 1, 1)) as client:
+            await become_primary(client, pytest.fail)
+            await client.push(pipeline.config)
+            while batch := reconciler.next_batch(10):
+                assert await client.write(pipeline.schema.encode(batch)) == {}
+                for write in batch:
+                    reconciler.accepted(write)
+            auditor = Auditor(client, pipeline.schema, server, reconciler, repairs.append)
+            assert await auditor.audit([*p4.ACTIONS, p4.FLOOD_GROUP, *p4.METERS]) == 4
+    assert repairs == []
 
 
 @pytest.mark.parametrize("kind", SERVERS)

@@ -1,0 +1,161 @@
+"""Reads the switch back, unasked, and has the reconciler mend whatever has drifted."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+
+import grpc
+from finsy.proto import p4r
+
+from controller.compiler import pipeline as p4
+from controller.compiler.describe import describe_slot
+from controller.compiler.program import Action, Slot, Table, Tier, Value
+from controller.link.client import ENTITIES_PER_TURN, Client
+from controller.link.group_growth import SPARE_GROUP
+from controller.link.reconciler import Kind, Reconciler, Write
+from controller.link.schema import Schema
+from controller.targets import Server
+
+log = logging.getLogger(__name__)
+
+FIRST_INTERVAL, INTERVAL = 0.25, 10.0  # seconds
+# The most entries read in a second, on average. A read holds up the switch's writes, too.
+SERVICE_PACE, MAC_PACE = 2000, 1000
+PROMPT_FACTOR = 4  # times the pace, while an old write may yet land
+SLOTS_PER_TURN = 20_000
+SLOTS_LOGGED = 5
+
+Drift = dict[Slot, Value | None]  # what the switch holds
+
+
+def intervals(prompt: bool) -> Iterator[tuple[float, int]]:
+    """The least time before each audit, and by how much it may exceed the pace."""
+    interval = FIRST_INTERVAL
+    while prompt and interval < INTERVAL:
+        yield interval, PROMPT_FACTOR
+        interval *= 2
+    while True:
+        yield INTERVAL, 1
+
+
+class Auditor:
+    """Lasts for one connection."""
+
+    def __init__(
+        self,
+        client: Client,
+        schema: Schema,
+        server: Server,
+        reconciler: Reconciler,
+        on_repair: Callable[[int], None],
+    ) -> None:
+        self._client, self._schema, self._server = client, schema, server
+        self._reconciler, self._on_repair = reconciler, on_repair
+        self._reads_meters = True
+        # How each meter that we have set again read before that: its setting, and the reading.
+        self._reset_meters: dict[Slot, tuple[Value, p4r.MeterConfig]] = {}
+
+    async def run(self, prompt: bool) -> None:
+        """`prompt` if a write from before this connection may yet land."""
+        tables = (*p4.ACTIONS, p4.FLOOD_GROUP, *p4.METERS)
+        macs = [[each] for each in tables if each.tier is Tier.MAC]
+        # As one, so that nothing is added before every stray entry is known and removed.
+        services = [[each for each in tables if each.tier is not Tier.MAC]]
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._repeat(services, SERVICE_PACE, prompt, 0))
+            tasks.create_task(self._repeat(macs, MAC_PACE, prompt, len(self._reconciler.held)))
+
+    async def _repeat(self, groups: list[list[Table]], pace: int, prompt: bool, size: int) -> None:
+        for interval, factor in intervals(prompt):
+            await asyncio.sleep(max(interval, size / (pace * factor)))
+            size = sum([await self.audit(tables) for tables in groups])
+
+    async def audit(self, tables: Sequence[Table]) -> int:
+        """Returns how many entries these tables were thought to hold."""
+        reconciler = self._reconciler
+        with reconciler.watching() as written:
+            expected = await self._held_in(tables)
+            size = len(expected)
+            found = await self._compare(tables, expected)
+        # A read proves nothing of a slot that was written meanwhile.
+        if SPARE_GROUP in found and any(slot.table is p4.FLOOD_GROUP for slot in written):
+            del found[SPARE_GROUP]
+        drift = {
+            slot: value
+            for slot, value in found.items()
+            if slot not in written
+            and not reconciler.is_pending(slot)
+            and not self._is_held(slot, value)
+        }
+        if drift:
+            self._repair(drift)
+        return size
+
+    async def _held_in(self, tables: Sequence[Table]) -> set[Slot]:
+        slots, chosen, found = list(self._reconciler.held), set(tables), set[Slot]()
+        for first in range(0, len(slots), SLOTS_PER_TURN):
+            found.update(s for s in slots[first : first + SLOTS_PER_TURN] if s.table in chosen)
+            await asyncio.sleep(0)
+        return found
+
+    async def _compare(self, tables: Sequence[Table], unseen: set[Slot]) -> Drift:
+        found: Drift = {}
+        for table in (each for each in tables if not each.write_only):
+            async for entity in self._client.read(self._schema.wildcard(table)):
+                slot, value = self._schema.decode(entity)
+                unseen.discard(slot)
+                if not self._is_held(slot, value):
+                    found[slot] = value
+        meters = [slot for slot in unseen if slot.table.write_only]
+        unseen.difference_update(meters)
+        for first in range(0, len(meters), ENTITIES_PER_TURN):
+            unseen.update(await self._wrong_meters(meters[first : first + ENTITIES_PER_TURN]))
+        return found | dict.fromkeys(unseen)
+
+    def _is_held(self, slot: Slot, found: Value | None) -> bool:
+        held = self._reconciler.held.get(slot)
+        if isinstance(held, Action) and not self._server.idle_timeout:
+            held = held._replace(idle_timeout=0)
+        return found == held
+
+    async def _wrong_meters(self, slots: list[Slot]) -> list[Slot]:
+        held = self._reconciler.held
+        settings = {slot: held[slot] for slot in slots if slot in held}
+        request = self._schema.encode(Write(Kind.INSERT, *each) for each in settings.items())
+        cells = [update.entity.meter_entry for update in request.updates]
+        readings = await self._read_meters(cells)
+        wrong = []
+        for (slot, setting), cell in zip(settings.items(), cells, strict=True):
+            reading = readings.get((cell.meter_id, cell.index.index), cell.config)
+            if reading == cell.config:
+                self._reset_meters.pop(slot, None)
+            # Hardware rounds. A limit that reads the same once set again is as near as it gets.
+            elif reading.pir <= 0 or self._reset_meters.get(slot) != (setting, reading):
+                self._reset_meters[slot] = (setting, reading)
+                wrong.append(slot)
+        return wrong
+
+    async def _read_meters(
+        self, cells: list[p4r.MeterEntry]
+    ) -> dict[tuple[int, int], p4r.MeterConfig]:
+        """By meter and index. Empty if the server cannot read meters."""
+        keys = (p4r.MeterEntry(meter_id=each.meter_id, index=each.index) for each in cells)
+        wanted = [p4r.Entity(meter_entry=key) for key in keys]
+        if not (wanted and self._reads_meters):
+            return {}
+        try:
+            found = [entity.meter_entry async for entity in self._client.read(*wanted)]
+        except grpc.aio.AioRpcError as error:
+            if error.code() is not grpc.StatusCode.UNIMPLEMENTED:
+                raise
+            self._reads_meters, found = False, []
+        return {(each.meter_id, each.index.index): each.config for each in found}
+
+    def _repair(self, drift: Drift) -> None:
+        names = ", ".join(map(describe_slot, islice(drift, SLOTS_LOGGED)))
+        more = f" and {len(drift) - SLOTS_LOGGED:,} more" if len(drift) > SLOTS_LOGGED else ""
+        log.warning("the switch has drifted; repairing %s%s", names, more)
+        for slot, found in drift.items():
+            self._reconciler.correct(slot, found)
+        self._on_repair(len(drift))
