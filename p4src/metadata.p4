@@ -44,7 +44,8 @@ enum bit<8> drop_cause_t {
     OUTSIDE_SPAN = 22,
     WRONG_VLAN = 23,
     UNKNOWN_SESSION = 24,
-    HOST_LIMIT = 25
+    HOST_LIMIT = 25,
+    FRAGMENT_RAISE_SENDER_MTU = 26
 }
 
 // Egress puts every frame with a multicast or broadcast destination in this group.

@@ -26,6 +26,7 @@
 #include "controls/l2tp.p4"
 #include "controls/local_labels.p4"
 #include "controls/labels.p4"
+#include "controls/label_leases.p4"
 #include "controls/unwrap.p4"
 #include "controls/bridge.p4"
 #include "controls/interworking.p4"

@@ -20,6 +20,11 @@
 #define TRANSIT_LABELS 4096
 #endif
 
+// Label blocks and single labels, both those in use and those that are held back.
+#ifndef LABEL_LEASES
+#define LABEL_LEASES 49152
+#endif
+
 // Circuits with storm control.
 #ifndef METERS
 #define METERS 16384

@@ -56,6 +56,9 @@ SWAP = ActionType("swap", ("label", "logical_port"))
 POP = ActionType("pop", ("logical_port",))
 POP_TO_IP = ActionType("pop_to_ip", ("logical_port",))
 
+LABEL_LEASE = Table("label_lease", ("first_label", "size", "holder"), Tier.RECORD)
+LEASED = ActionType("leased")
+
 SOURCE_MAC = Table("source_mac", ("vsi", "vlan", "mac", "logical_port"), Tier.MAC, modifiable=True)
 KNOWN_SOURCE = ActionType("known_source")
 
@@ -163,6 +166,7 @@ ACTIONS: dict[Table, tuple[ActionType, ...]] = {
     CIRCUITS[2]: (FROM_CIRCUIT[2],),
     **dict.fromkeys(LOCAL_LABELS, (POP_LOCAL,)),
     LABEL: (*FROM_PSEUDOWIRE, FROM_IP_PSEUDOWIRE, SWAP, POP, POP_TO_IP),
+    LABEL_LEASE: (LEASED,),
     SOURCE_MAC: (KNOWN_SOURCE,),
     DESTINATION_MAC: (TO_LOGICAL_PORT,),
     OUTPUT_PORT: (TO_PORT,),
@@ -221,3 +225,4 @@ class DropCause(IntEnum):
     WRONG_VLAN = 23
     UNKNOWN_SESSION = 24
     HOST_LIMIT = 25
+    FRAGMENT_RAISE_SENDER_MTU = 26

@@ -16,6 +16,7 @@ class Tier(IntEnum):
     FLOOD = 2
     ADMISSION = 3
     MAC = 4
+    RECORD = 5  # no frame depends on these
 
 
 @dataclass(frozen=True, eq=False, slots=True)

@@ -34,11 +34,16 @@ class _Phase(NamedTuple):
     tier: Tier
 
 
-# Stop frames at the door first. MACs come last both ways, as nothing waits for them.
+_RECORDING = _Phase(False, Tier.RECORD)
+
+# Stop frames at the door first. MACs come last both ways, as nothing waits for them. A label's
+# new record goes in before its old one goes out, and before the label is put to use.
 _ORDER = (
     *(_Phase(True, tier) for tier in (Tier.ADMISSION, Tier.FLOOD, Tier.EGRESS, Tier.TUNNEL)),
+    _RECORDING,
+    _Phase(True, Tier.RECORD),
     _Phase(True, Tier.MAC),
-    *(_Phase(False, tier) for tier in Tier),
+    *(_Phase(False, tier) for tier in Tier if tier is not Tier.RECORD),
 )
 
 
@@ -47,6 +52,7 @@ class Reconciler:
         self.wanted: Program = {}
         self.held: Program = {}
         self.writes = 0  # that the switch has accepted
+        self.repairs = 0  # entries and settings that were found, unasked, to have drifted
         self.refused: dict[Slot, str] = {}
         self._queues: dict[_Phase, dict[Slot, Write]] = {phase: {} for phase in _ORDER}
         self._by_tier = [
@@ -71,11 +77,17 @@ class Reconciler:
     def is_removing(self) -> bool:
         """Whether the switch may still forward in a way that is no longer wanted."""
         queued = (phase for phase, queue in self._queues.items() if queue)
-        return any(phase.removing and phase.tier is not Tier.MAC for phase in queued) or any(
+        return any(phase.removing and phase.tier < Tier.MAC for phase in queued) or any(
             write.value != self.wanted.get(slot) or write.kind is not Kind.INSERT
             for slot, write in self._in_flight.items()
-            if slot.table.tier is not Tier.MAC
+            if slot.table.tier < Tier.MAC
         )
+
+    @property
+    def is_recording(self) -> bool:
+        """Whether the switch has yet to answer for the record of some lease."""
+        writing = next(iter(self._in_flight), None)  # a batch is of one tier
+        return bool(self._queues[_RECORDING] or (writing and writing.table.tier is Tier.RECORD))
 
     @property
     def is_in_step(self) -> bool:

@@ -28,4 +28,6 @@ EXPLANATIONS = {
     DropCause.WRONG_VLAN: "it lacks the tag that the circuit keeps",
     DropCause.UNKNOWN_SESSION: "the switch has no such L2TP session",
     DropCause.HOST_LIMIT: "the port sends the host more than its tap_rate",
+    DropCause.FRAGMENT_RAISE_SENDER_MTU: "the remote PE has split a large frame, and we do not "
+    "reassemble: raise the MTU of its core ports, so that a whole frame fits",
 }

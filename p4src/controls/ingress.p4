@@ -12,6 +12,7 @@ control SharedIngress(inout received_t hdr, inout ingress_t md, in port_t ingres
     L2tpTail() l2tp_tail;
     LocalLabels() local_labels;
     Labels() labels;
+    LabelLeases() label_leases;
     Unwrap() unwrap;
     Bridge() bridge;
     CrossConnect() cross_connect;
@@ -103,7 +104,7 @@ control SharedIngress(inout received_t hdr, inout ingress_t md, in port_t ingres
 
     apply {
         if (from_host) {
-            // The shell sends it on.
+            label_leases.apply(hdr);  // the shell sends the frame on
         } else if (truncated && !hdr.ether_type.isValid()) {
             md.drop_cause = drop_cause_t.TRUNCATED;
         } else if (core_port.apply().miss) {

@@ -14,13 +14,19 @@
 
 #define WORD_BYTES(labels) ETHERNET_BYTES + labels * LABEL_BYTES + CONTROL_WORD_BYTES
 
-// A first nibble other than 0, such as RFC 4385's associated channel, is never customer data.
+// Masks for a control word's first ten bits. A first nibble other than 0, such as RFC 4385's
+// associated channel, is never customer data. The last two bits mark a fragment (RFC 4623).
+#define ANY_DATA 0 &&& 0x3c0
+#define WHOLE_FRAME 0 &&& 0x3c3
+#define FRAGMENT drop_cause_t.FRAGMENT_RAISE_SENDER_MTU
+
 #define WORD_ROWS(kind, flow, labels) \
-    (kind, flow, labels, _, 0, _, _, 1, _, TPID_CUSTOMER, ANY_TAGS): \
+    (kind, flow, labels, _, WHOLE_FRAME, _, _, 1, _, TPID_CUSTOMER, ANY_TAGS): \
         expose_vlan_after_word(WORD_BYTES(labels)); \
-    (kind, flow, labels, _, 0, _, _, 1, _, TPID_SERVICE, ANY_TAGS): \
+    (kind, flow, labels, _, WHOLE_FRAME, _, _, 1, _, TPID_SERVICE, ANY_TAGS): \
         expose_vlan_after_word(WORD_BYTES(labels)); \
-    (kind, flow, labels, _, 0, _, _, ANY_VLAN): expose_after_word(WORD_BYTES(labels)); \
+    (kind, flow, labels, _, WHOLE_FRAME, _, _, ANY_VLAN): expose_after_word(WORD_BYTES(labels)); \
+    (kind, flow, labels, _, ANY_DATA, _, _, ANY_VLAN): refuse(FRAGMENT); \
     (kind, flow, labels, _, _, _, _, ANY_VLAN): refuse(drop_cause_t.BAD_CONTROL_WORD);
 
 // From here on the frame is the customer's, as if it had come from a circuit.
@@ -125,7 +131,7 @@ control Unwrap(inout received_t hdr, inout ingress_t md) {
             md.has_flow_label : ternary;
             md.labels : ternary;
             md.ip_has_word : ternary;
-            hdr.word_0.a[31:28] : ternary @name("first_nibble");
+            hdr.word_0.a[31:22] : ternary @name("word_flags");
             hdr.label_0.ttl[7:1] : ternary @name("half_ttl");
             hdr.label_0.bottom : ternary;
             md.qualified : ternary;
@@ -163,7 +169,8 @@ control Unwrap(inout received_t hdr, inout ingress_t md) {
             PLAIN_ROWS(kind_t.L2TP, _, _, ETHERNET_BYTES + IPV4_BYTES + L2TP_BYTES)
 
             (kind_t.IP, _, 1, 0, _, _, _, ANY_VLAN): expose_ip();
-            (kind_t.IP, _, 1, 1, 0, _, _, ANY_VLAN): expose_ip_after_word();
+            (kind_t.IP, _, 1, 1, WHOLE_FRAME, _, _, ANY_VLAN): expose_ip_after_word();
+            (kind_t.IP, _, 1, 1, ANY_DATA, _, _, ANY_VLAN): refuse(FRAGMENT);
             (kind_t.IP, _, 1, 1, _, _, _, ANY_VLAN): refuse(drop_cause_t.BAD_CONTROL_WORD);
 
             SPENT_TTL(kind_t.SWAP)

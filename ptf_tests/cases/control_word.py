@@ -43,9 +43,28 @@ class ReservedBitsAndSequenceAreIgnored(VplsTest):
     def runTest(self):
         self.start(VPN)
         frame = ethernet(BOB, BROADCAST)
-        for word in ("0fff0000", "0000ffff", "00000001"):
+        for word in ("0f3f0000", "0000ffff", "00000001"):
             wire = Port.CORE.arriving([self.in_label(WITH_WORD)], bytes.fromhex(word) + frame)
             self.expect_flood(WITH_WORD, frame, [HOME], wire=wire)
+
+
+class FragmentsAreDroppedAndTeachNothing(VplsTest):
+    """RFC 4623: the first, the last and a middle part."""
+
+    def runTest(self):
+        self.start(VPN)
+        for word in ("00400001", "00800002", "00c00003"):
+            part = bytes.fromhex(word) + ethernet(BOB, BROADCAST)
+            wire = Port.CORE.arriving([self.in_label(WITH_WORD)], part)
+            self.expect_rejected(wire, DropCause.FRAGMENT_RAISE_SENDER_MTU)
+        self.learn(HOME, ALICE)
+        self.assertEqual(len(self.stations()), 1)
+
+
+class WithNoControlWordAMacIsNoFragment(VplsTest):
+    def runTest(self):
+        self.start(VPN)
+        self.expect_flood(PLAIN, ethernet(BOB, "00:40:00:01:00:01"), [HOME])
 
 
 class OnlyDataReachesTheCustomer(VplsTest):

@@ -125,6 +125,9 @@ class EveryDropCause(VplsTest):
             DropCause.BAD_LABEL_STACK: core.arriving([self.in_label(PLAIN), 777], frame),
             DropCause.TTL_EXPIRED: core.arriving([Label(700, ttl=1)], frame),
             DropCause.BAD_CONTROL_WORD: core.arriving([self.in_label(WITH_WORD)], frame),
+            DropCause.FRAGMENT_RAISE_SENDER_MTU: core.arriving(
+                [self.in_label(WITH_WORD)], bytes.fromhex("00400001") + frame
+            ),
             DropCause.BAD_SOURCE: self.arriving(PLAIN, ethernet(BROADCAST, BOB)),
             DropCause.PAUSE: self.arriving(PLAIN, ethernet(CAROL, "01:80:c2:00:00:01")),
             DropCause.NO_EGRESS: self.arriving(PLAIN, ethernet(CAROL, ALICE)),

@@ -199,6 +199,8 @@ class OnlyIpv4Crosses(InterworkingTest):
             self.expect_rejected(extra_label, DropCause.BAD_LABEL_STACK)
         no_word = WITH_WORD.way.arriving([self.in_label(WITH_WORD)], PACKET)
         self.expect_rejected(no_word, DropCause.BAD_CONTROL_WORD)
+        part = WITH_WORD.way.arriving([self.in_label(WITH_WORD)], b"\0\x40\0\1" + PACKET)
+        self.expect_rejected(part, DropCause.FRAGMENT_RAISE_SENDER_MTU)
 
 
 class TheMtuIsThatOfIp(InterworkingTest):
