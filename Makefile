@@ -48,7 +48,7 @@ lab-tools:
 	@bash scripts/install-tools.sh ip:iproute2 ping:iputils-ping unshare:util-linux nsenter:util-linux
 
 test-tools: lab-tools | .venv/bin/pip
-	@bash scripts/install-tools.sh git:git tshark:tshark
+	@bash scripts/install-tools.sh git:git strace:strace tshark:tshark
 	@bash scripts/unpack-gobgp.sh .venv/bin
 	@bash scripts/unpack-frr.sh .venv/frr
 

@@ -5,7 +5,7 @@ from controller.compiler.egress import NO_HORIZON, compile_egress
 from controller.compiler.program import Action, Program, Slot
 from controller.config.model import CorePort
 from controller.services.core import Core
-from controller.services.model import ETHERNET_BYTES, OWN_LABEL_SPACE, Neighbor, Path
+from controller.services.model import ETHERNET_BYTES, Neighbor, Path
 
 TRANSIT_VSI = 0
 
@@ -14,7 +14,7 @@ def compile_termination(core: Core) -> Program:
     """What a labelled frame needs before its pseudowire or transit label is looked up."""
     program: Program = {}
     for port in core.ports.values():
-        program[p4.CORE_PORT(port.port)] = p4.FROM_CORE(core.label_space(port.asn))
+        program[p4.CORE_PORT(port.port)] = p4.FROM_CORE(core.label_spaces.of_port(port.port))
         program[p4.CORE_ADDRESS(port.port, port.mac)] = p4.ACCEPT_ADDRESS()
     for port, logical_port in core.arp_ports.items():
         largest, as_it_is = port.mtu + ETHERNET_BYTES, p4.TO_CIRCUIT[0]()
@@ -37,9 +37,10 @@ def compile_core(core: Core) -> Program:
     for port in core.ports.values():
         if port.tap and core.cpu_port is not None:
             program |= _mirror(port, core.cpu_port)
+    spaces = core.label_spaces
     for transit, neighbor in core.transit.items():
         action = switch_label(transit.swap, neighbor, transit.carries_ip)
-        for space in (OWN_LABEL_SPACE, *map(core.label_space, sorted(transit.accept_from))):
+        for space in (*spaces.for_transit, *map(spaces.of_as, sorted(transit.accept_from))):
             program[p4.LABEL(space, transit.label)] = action
     return program
 

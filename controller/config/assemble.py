@@ -22,6 +22,7 @@ from ldp import SpeakerConfig as LdpSpeakerConfig
 class Peer(NamedTuple):
     session: PeerConfig
     flood_targets: frozenset[RouteTarget] | None  # None unless it is a u-PE
+    core_port: int | None = None
 
 
 def config(
@@ -42,6 +43,7 @@ def config(
         tunnels=tuple(each.finish(router_id) for each in tunnels if each.type != "ip"),
         ip_routes=tuple(each.tunnel for each in tunnels if each.type == "ip"),
         u_pes={p.session.address: p.flood_targets for p in peers if p.flood_targets is not None},
+        u_pe_ports={p.session.address: p.core_port for p in peers if p.core_port is not None},
         **same,
     )
     # A protocol runs if it has a section, or a service needs it.
@@ -70,11 +72,14 @@ def _speaker(
 
 
 def peer(
-    u_pe: bool = False, flood_targets: frozenset[RouteTarget] = frozenset(), **same: Any
+    u_pe: bool = False,
+    flood_targets: frozenset[RouteTarget] = frozenset(),
+    core_port: int | None = None,
+    **same: Any,
 ) -> Peer:
     if u_pe:
         same["next_hop_self"] = True
-    return Peer(PeerConfig(**same), flood_targets if u_pe else None)
+    return Peer(PeerConfig(**same), flood_targets if u_pe else None, core_port)
 
 
 def switch(target: str = "bmv2", server: Server = STRATUM, **same: Any) -> SwitchConfig:

@@ -3,7 +3,7 @@
 from bgp import PeerConfig, SpanCodes, SpeakerConfig
 from controller.config import assemble, scalars
 from controller.config.checks.borders import check_one_role
-from controller.config.checks.router import check_core_port, check_tunnel
+from controller.config.checks.router import check_core_port, check_send_hold, check_tunnel
 from controller.config.common import (
     ASN,
     BOOLEAN,
@@ -74,6 +74,7 @@ PEER = Section(
         "port": TCP_PORT,
         "passive": BOOLEAN,
         "hold_time": Scalar(scalars.hold_time),
+        "send_hold_time": Scalar(Integer(1, 2**20)),
         "connect_retry": INTERVAL,
         "route_reflector_client": BOOLEAN,
         "password": PASSWORD,
@@ -89,8 +90,14 @@ PEER = Section(
         "next_hop_unchanged": BOOLEAN,
         "u_pe": BOOLEAN,
         "flood_targets": ListOf(ROUTE_TARGET, frozenset, allow_empty=False),
+        "core_port": PORT,
     },
-    rules=[Needs("flood_targets", "u_pe"), check_one_role],
+    rules=[
+        Needs("flood_targets", "u_pe"),
+        Needs("core_port", "u_pe"),
+        check_one_role,
+        check_send_hold,
+    ],
     model=PeerConfig,
 )
 

@@ -114,6 +114,7 @@ class Config:
     metrics: MetricsConfig | None = None
     # Each with the targets of the services that this PE floods for.
     u_pes: Mapping[IPAddress, frozenset[RouteTarget]] = field(default_factory=dict)
+    u_pe_ports: Mapping[IPAddress, int] = field(default_factory=dict)  # where `core_port` is given
 
     @property
     def peers(self) -> tuple[PeerConfig, ...]:

@@ -2,9 +2,10 @@
 
 import asyncio
 import logging
+import random
 import signal
 import time
-from contextlib import AsyncExitStack, closing, suppress
+from contextlib import AsyncExitStack, ExitStack, closing, suppress
 from pathlib import Path
 
 from controller.config import identity_of
@@ -12,6 +13,8 @@ from controller.config.model import Config
 from controller.daemon.driver import Driver
 from controller.daemon.garbage import collect_garbage
 from controller.daemon.interfaces import Interfaces
+from controller.daemon.label_holds import start_holds
+from controller.daemon.leaving import block_sites, multihomed_services
 from controller.daemon.peers import Peers
 from controller.daemon.preflight import preflight
 from controller.daemon.protocols import Protocols
@@ -19,6 +22,7 @@ from controller.daemon.reload import check_reloadable
 from controller.daemon.requests import Requests
 from controller.daemon.state_dir import lock_state_dir
 from controller.edge.edge import Edge
+from controller.edge.label_guard import Serving
 from controller.edge.outbox import NoAnnouncer
 from controller.edge.preview import describe_changes, preview_entries
 from controller.errors import UserError, first_cause
@@ -34,11 +38,17 @@ log = logging.getLogger(__name__)
 
 
 async def run_daemon(path: Path, config: Config, pipeline: Pipeline) -> None:
-    """Returns on SIGTERM or SIGINT, and leaves the switch as it is."""
-    lock = lock_state_dir(config.state_dir, identity_of(config))
-    with lock, closing(SqliteStore(config.state_dir)) as store:
+    """Returns on SIGTERM or SIGINT, and leaves the switch forwarding."""
+    with lock_state_dir(config.state_dir, identity_of(config)), ExitStack() as stack:
         try:
-            await _Daemon(path, config, pipeline, store).run()
+            store = stack.enter_context(closing(SqliteStore(config.state_dir)))
+            daemon = _Daemon(path, config, pipeline, store)
+        except Exception:
+            # The last run may have left the switch forwarding, for this one to take over.
+            await block_sites(config, pipeline, multihomed_services(config))
+            raise
+        try:
+            await daemon.run()
         except* UserError as errors:
             raise first_cause(errors) from None
 
@@ -50,10 +60,10 @@ class _Daemon:
         self._pipeline = pipeline
         self._peers = Peers(config.bgp, config.switch is not None) if config.bgp else None
         self._speaker = self._peers.speaker if self._peers else None
-        announcer = self._speaker or NoAnnouncer()
+        announcer = self._peers.announcer if self._peers else NoAnnouncer()
         self._protocols = Protocols()
-        now = time.monotonic()
-        self._edge = Edge(config, announcer, pipeline.room, store, now, self._protocols)
+        now, serving = time.monotonic(), Serving(label_start=random.random())
+        self._edge = Edge(config, announcer, pipeline.room, store, now, self._protocols, serving)
         self._driver = Driver(self._edge, config.switch, pipeline) if config.switch else None
         self._interfaces: Interfaces | None = None
         self._reloading = asyncio.Lock()
@@ -76,11 +86,12 @@ class _Daemon:
         loop.add_signal_handler(signal.SIGHUP, hangup.set)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])
         async with AsyncExitStack() as stack:
+            if self._peers:
+                stack.push_async_callback(self._peers.stop)
+            stack.push_async_exit(self._leave_sites)
             if config.switch:
                 watcher = Interfaces(config, self._ports_changed)
                 self._interfaces = stack.enter_context(closing(watcher))
-            if self._peers:
-                stack.push_async_callback(self._peers.stop)
             await stack.enter_async_context(
                 serve_management(config.state_dir, self._requests.answer, self._own_files)
             )
@@ -94,17 +105,28 @@ class _Daemon:
                     self._protocols.attach(self._driver, group)
                     signalling.push_async_callback(self._protocols.stop)
                     await self._protocols.configure(config)
-                    tasks.append(group.create_task(self._driver.run()))
+                    holds = start_holds(self._edge.label_guard, self._speaker, self._protocols)
+                    tasks += map(group.create_task, (self._driver.run(), holds))
                 if self._peers:
                     bgp = self._peers.run(config, self._driver, self._edge.has_run_before)
                     tasks.append(group.create_task(bgp))
                 log.info("router %s is running", config.router_id)
                 await stop.wait()
-                if self._peers:
-                    await self._peers.hand_over()
                 for task in tasks:
                     task.cancel()
         log.info("stopped; the switch keeps its entries")
+
+    async def _leave_sites(self, failure: type[BaseException] | None, *_: object) -> None:
+        """A forwarder goes on only through a restart that was asked for, and that peers allow."""
+        edge, peers = self._edge, self._peers
+        may_go_on = failure is None and peers is not None and peers.would_keep_our_routes
+        if peers:
+            peers.leave_driver()
+        staying = {s.config.name for s in edge.multihomed if may_go_on and s.homing.forwarding}
+        services = multihomed_services(edge.config, sparing=staying)
+        blocked = await block_sites(edge.config, self._pipeline, services, self._driver)
+        if peers:
+            await peers.withdraw_last(edge.outbox, services, blocked)
 
     def _is_busy(self) -> bool:
         return bool(self._driver and self._driver.is_busy)

@@ -4,13 +4,15 @@ import asyncio
 import logging
 import time
 from collections.abc import Set
+from contextlib import suppress
 from typing import Protocol
 
 from controller.compiler.program import Program, Slot, Table, Tier
 from controller.config.model import Config, SwitchConfig
 from controller.edge.edge import Edge
 from controller.edge.inbox import Inbox
-from controller.edge.restart import adopt_switch, distrust_missing
+from controller.edge.restart import adopt_switch, resume_switch
+from controller.link.client import Client
 from controller.link.link import SwitchLink
 from controller.link.pipeline import Pipeline
 from controller.services.homing import Peering
@@ -25,6 +27,7 @@ REFUSAL_LOG_INTERVAL = 60.0  # for each table
 TICK = 0.1
 RECONNECT_GRACE = 0.5
 ADOPTION_PATIENCE = 3.0  # seconds to get through to the switch, before BGP is told it is lost
+BLOCKING_PATIENCE = 60.0
 
 
 class HostPorts(Protocol):
@@ -37,15 +40,19 @@ class Driver:
     def __init__(self, edge: Edge, switch: SwitchConfig, pipeline: Pipeline) -> None:
         self.edge = edge
         self.host: HostPorts | None = None
-        # Whether the switch had kept forwarding. Until that is known, nothing is recomputed.
-        self._adopted: bool | None = None if edge.has_run_before else False
+        # Whether the switch had kept forwarding. Until that is known, nothing is recomputed:
+        # even with no saved state, the switch may have labels to give back.
+        self._adopted: bool | None = False if edge.label_guard.has_read_switch else None
         self._adoption_known = asyncio.Event()
         self._give_up_at = time.monotonic() + ADOPTION_PATIENCE
-        self._link = SwitchLink(switch, pipeline, edge.reconciler, self, edge.config.state_dir)
+        self._link = SwitchLink(
+            switch, pipeline, edge.reconciler, self, edge.config.state_dir, self._old_labels_found
+        )
         self._link_fault: str | None = None
         self._grace: asyncio.TimerHandle | None = None
         self._changed = asyncio.Event()
         self._at_rest = asyncio.Event()
+        self._settled = asyncio.Event()
         self._news = 0
         self._was_refused = False
         self._quiet_until: dict[Table, float] = {}
@@ -81,6 +88,10 @@ class Driver:
         work = self._news or edge.has_stale_services or edge.reconciler.pending
         return bool(work or edge.switch_fault)
 
+    def open_client(self) -> Client:
+        """For after `run` has ended. It fences any write that the link has left on its way."""
+        return self._link.open_client()
+
     def wake(self) -> None:
         """Call after changing the edge in any other way."""
         self._changed.set()
@@ -92,6 +103,19 @@ class Driver:
         """Returns once the switch is ready and BGP has been given all that follows."""
         self._at_rest.clear()
         await self._at_rest.wait()
+
+    async def blocked(self) -> None:
+        """Returns once the switch has stopped forwarding for the multihomed sites that this PE has
+        given up, or cannot be made to. Only then may peers be made to drop our routes."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(BLOCKING_PATIENCE):
+                while self.edge.elections.is_blocking(self.edge.reconciler) and self._may_write:
+                    self._settled.clear()
+                    await self._settled.wait()
+
+    @property
+    def _may_write(self) -> bool:
+        return self._link.is_primary or not self.edge.switch_fault
 
     def reconfigure(self, config: Config) -> None:
         self.edge.reconfigure(config, time.monotonic())
@@ -117,7 +141,8 @@ class Driver:
     def _conclude_adoption(self, adopted: bool) -> None:
         self._adopted = adopted
         self._adoption_known.set()
-        log.info("the switch %s", "has kept its entries" if adopted else "is taken to be empty")
+        if self.edge.has_run_before:
+            log.info("the switch %s", "has kept its entries" if adopted else "is taken to be empty")
 
     async def _let_burst_pass(self) -> None:
         """A table arrives PE by PE, and each service would be recomputed for each of its sites."""
@@ -132,6 +157,7 @@ class Driver:
             return
         self.edge.settle(time.monotonic(), limit)
         self._link.wake()
+        self._settled.set()
         if self.edge.has_stale_services:
             has_room = self._link_fault or self.edge.reconciler.pending <= WRITE_BACKLOG
             if has_room or self._must_block:
@@ -152,15 +178,22 @@ class Driver:
 
     def switch_read(self, held: Program) -> None:
         if self._adopted is None:
-            self._conclude_adoption(adopt_switch(self.edge, held, time.monotonic()))
+            # With no saved state there are no routes to keep, whatever the switch holds.
+            adopted = adopt_switch(self.edge, held, time.monotonic())
+            self._conclude_adoption(adopted and self.edge.has_run_before)
         else:
-            self.edge.settle(time.monotonic())
-            distrust_missing(self.edge, held, time.monotonic())
+            resume_switch(self.edge, held, time.monotonic())
+
+    def _old_labels_found(self, held: Program) -> None:
+        self.edge.labels_found(held, time.monotonic())
+        self.edge.memory.save()
 
     def switch_changed(self, fault: str | None) -> None:
         """A switch that is back at once has forwarded all along. Withdrawing would interrupt every
         service, and start the standby of a multihomed site beside a forwarder."""
         self._link_fault = fault
+        if fault and self._adopted is None and not self.edge.has_run_before:
+            self._conclude_adoption(False)
         if fault is None or self.edge.switch_fault:
             self._report_switch()
         elif self._grace is None:

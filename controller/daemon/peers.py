@@ -22,8 +22,10 @@ from bgp import (
 )
 from controller.config.model import Config
 from controller.daemon.driver import Driver
+from controller.edge.farewells import LINGER, Farewells
+from controller.edge.outbox import Outbox
 from controller.errors import UserError
-from controller.services.homing import Peering
+from controller.services.homing import Peering, site_carriers
 
 log = logging.getLogger(__name__)
 
@@ -42,10 +44,13 @@ class Peers:
             on_interest=self._report_interests if has_switch else None,
             on_peers=self._report_peering,
             on_heard=self._report_peering,
+            before_closing=self._block_first,
         )
+        later = asyncio.get_running_loop().call_later
+        self.announcer = Farewells(self.speaker, self._follows_switch, later)
         self._driver: Driver | None = None
         self._resuming = False
-        self._leaving = False
+        self._presumed_until = 0.0  # while resuming
         self._reachable: set[IPAddress] = set()
         self._kept_until: dict[IPAddress, float] = {}  # by restarting peer
 
@@ -57,6 +62,13 @@ class Peers:
         self._resuming = bool(driver and await driver.adoption())
         # A reflector has no forwarding to lose, and no way to tell that it has run before.
         restarting = restarting or driver is None
+        if self._resuming:
+            loop, kept_for = asyncio.get_running_loop(), self._safe_time
+            self._presumed_until = loop.time() + kept_for
+            loop.call_later(kept_for + 0.01, self._report_peering)
+        else:  # our first OPEN has each peer drop the routes that it has kept
+            self._report_peering()
+            await self._block_first()
         try:
             await self.speaker.start(restarting, self._resuming or driver is None)
         except OSError as error:
@@ -76,23 +88,32 @@ class Peers:
         self.speaker.finish_restart()
         log.info("BGP has converged")
 
-    async def hand_over(self) -> None:
-        """Before a stop. If a peer will drop our routes, a standby will start, so we must block."""
-        dropped = (
-            p.state is State.ESTABLISHED and not p.graceful_restart for p in self.speaker.peers()
-        )
-        if not (self._driver and any(dropped)):
+    @property
+    def would_keep_our_routes(self) -> bool:
+        """Whether every peer that has them would, if we stopped now."""
+        peers = self._l2vpn_peers()
+        up = [each for each in peers if each.state is State.ESTABLISHED]
+        keeping = all(each.graceful_restart and not each.in_doubt for each in up)
+        return bool(self.speaker.config.restart_time and keeping and self._carriers(up))
+
+    async def withdraw_last(self, outbox: Outbox, services: list[str], blocked: bool) -> None:
+        """Before a stop, after which peers would keep these sites' routes for the restart time."""
+        if not services:
             return
-        if any(each.homing.forwarding for each in self._driver.edge.multihomed):
-            self._leaving = True
-            self._report_peering()
-            with suppress(TimeoutError):
-                async with asyncio.timeout(HANDOVER_TIMEOUT):
-                    await self._driver.announced()
+        self.announcer.has_blocked = lambda: blocked
+        outbox.withdraw_now(services)
+        await asyncio.sleep(2 * LINGER)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(HANDOVER_TIMEOUT):
+                await self.speaker.flushed()
+
+    def leave_driver(self) -> None:
+        """Call once it has stopped."""
+        self._driver = None
 
     async def stop(self) -> None:
         """Gracefully, since the switch goes on forwarding."""
-        self._driver = None
+        self.leave_driver()
         await self.speaker.stop(graceful=True)
 
     async def reconfigure(self, config: Config) -> None:
@@ -104,6 +125,13 @@ class Peers:
         self._import(config)
         self._report_peering()
         self._report_interests()
+
+    def _follows_switch(self) -> bool:
+        return bool(self._driver and not self._driver.edge.switch_fault)
+
+    async def _block_first(self) -> None:
+        if self._driver:
+            await self._driver.blocked()
 
     def _import(self, config: Config) -> None:
         targets = (each.import_targets for each in config.services.values())
@@ -140,30 +168,39 @@ class Peers:
         self._driver.peering_changed(self._peering(peers))
 
     def _l2vpn_peers(self) -> list[PeerStatus]:
-        """Those through which a site's other PEs can hear of us."""
         config = self.speaker.config
-        carriers = {p.address for p in config.peers if AddressFamily.L2VPN in p.families}
-        return [peer for peer in self.speaker.peers() if peer.address in carriers]
+        wanted = {p.address for p in config.peers if AddressFamily.L2VPN in p.families}
+        return [peer for peer in self.speaker.peers() if peer.address in wanted]
+
+    def _carriers(self, peers: list[PeerStatus]) -> list[PeerStatus]:
+        addresses = site_carriers(self.speaker.config)
+        return [each for each in peers if each.address in addresses]
 
     def _peering(self, peers: list[PeerStatus]) -> Peering:
-        kept = self._keeps_our_routes(peers)
-        if self._leaving:
-            return Peering.NONE
+        carriers = self._carriers(peers)
+        kept = self._keeps_our_routes(carriers)
         # An established session is not enough. A reflector that has just started passes nothing
         # on while it waits for other clients, and each PE of a site would think itself alone.
-        if peers and all(p.end_of_rib if p.graceful_restart else p.heard for p in peers):
+        complete = (p.end_of_rib if p.graceful_restart else p.heard for p in peers)
+        if peers and all(complete) and not any(each.in_doubt for each in peers):
             return Peering.ALL
-        if any(each.heard for each in peers):
+        if any(each.heard and not each.in_doubt for each in carriers):
             return Peering.SOME
-        return Peering.PRESUMED if self._resuming or kept else Peering.NONE
+        is_back = any(each.state is State.ESTABLISHED and not each.in_doubt for each in carriers)
+        in_time = is_back or asyncio.get_running_loop().time() < self._presumed_until
+        return Peering.PRESUMED if (self._resuming and in_time) or kept else Peering.NONE
+
+    @property
+    def _safe_time(self) -> float:
+        return SAFE_SHARE * self.speaker.config.restart_time
 
     def _keeps_our_routes(self, peers: list[PeerStatus]) -> bool:
         """We keep a lost peer's routes for its restart time, but it keeps ours for ours."""
         loop, before = asyncio.get_running_loop(), self._kept_until
-        until = loop.time() + SAFE_SHARE * self.speaker.config.restart_time
+        until = loop.time() + self._safe_time
         self._kept_until = {p.address: before.get(p.address, until) for p in peers if p.restarting}
         if self._kept_until.keys() - before.keys():
             loop.call_at(until + 0.01, self._report_peering)
         # One that is back, and has yet to send its routes again, has us again too.
-        back = any(p.restarting and p.state is State.ESTABLISHED for p in peers)
+        back = any(p.restarting and p.state is State.ESTABLISHED and not p.in_doubt for p in peers)
         return back or any(loop.time() < each for each in self._kept_until.values())

@@ -13,6 +13,7 @@ from controller.edge.resources import vsi_ids
 from controller.errors import UserError
 from controller.link.pipeline import Pipeline, load_pipeline
 from controller.link.tls import check_tls
+from controller.services.label_spaces import unenforceable_filters
 
 Problem = tuple[KeyPath, str]
 
@@ -30,6 +31,7 @@ def preflight(path: Path, running: Pipeline | None = None) -> tuple[Config, Pipe
         *_wrong_ports(config, pipeline),
         *_excesses(config, switch, pipeline),
         *_bad_tls(switch),
+        *((("bgp", "peers"), cause) for cause in unenforceable_filters(config)),
     ]:
         raise refuse_at(path, problems)
     if switch.cpu_port is None:

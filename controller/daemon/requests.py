@@ -13,6 +13,7 @@ from controller.config import scalars
 from controller.daemon.driver import Driver
 from controller.daemon.protocols import Protocols
 from controller.edge.edge import Edge
+from controller.edge.status import Status
 from controller.errors import UserError
 from controller.link.inspection import Inspector, inspecting
 from controller.link.pipeline import Pipeline
@@ -29,6 +30,7 @@ WRITE_PATIENCE = 100.0  # seconds
 DROPS_PATIENCE = 2.0
 POLL = 0.01
 ROWS_PER_TURN = 200
+MOST_NAMED = 20  # services, in the health check
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,12 +81,24 @@ class Requests:
         return Reading(summary, services, peers, self.sessions(), drops)
 
     async def illness(self) -> str | None:
+        return await self.router_illness() or await self._isolated_services()
+
+    async def router_illness(self) -> str | None:
         if self.driver and self.edge.switch_fault:
             return f"switch not ready: {self.edge.switch_fault}"
         peers = views.peers(self.edge, self.speaker)
         if peers and all(each["uptime"] is None for each in peers):
             return "no BGP peer is established"
         return None
+
+    async def _isolated_services(self) -> str | None:
+        lines = [
+            f"service {service.config.name!r}: {reason}"
+            async for service in _in_turns(views.each_service(self.edge))
+            if (reason := Status(self.edge).isolation(service))
+        ]
+        more = [f"and {len(lines) - MOST_NAMED} more"] if len(lines) > MOST_NAMED else []
+        return "\n".join([*lines[:MOST_NAMED], *more]) or None
 
     def _inspecting(self) -> AbstractAsyncContextManager[Inspector]:
         return inspecting(self.edge.config.switch, self.pipeline)

@@ -17,7 +17,6 @@ from bgp import (
     LabelledRoute,
     MemberKey,
     PathAttributes,
-    PeerConfig,
     RouteTarget,
 )
 from controller.compiler.program import Program, Slot
@@ -28,9 +27,8 @@ from controller.edge.relay import Group, Relay, compile_group, owner_of
 from controller.edge.resources import Pools
 from controller.edge.transport import Transport
 from controller.link.reconciler import Reconciler
-from controller.services.advertisement import strayed
 from controller.services.model import Neighbor
-from controller.services.relays import Crossing, Relayed, RelayKey, RelayPolicy
+from controller.services.relays import Crossing, Relayed, RelayKey, RelayPolicy, mtu_fault
 
 NO_LABELS = "label pool exhausted: no room for its block"
 
@@ -66,10 +64,17 @@ class Border:
     def stale_count(self) -> int:
         return len(self._stale)
 
+    @property
+    def has_outdated_offers(self) -> bool:
+        """Whether peers still have a route whose replacement is waiting for the switch."""
+        return any(key in self._outbox.offered for key in self.waiting)
+
     def configure(self, config: Config) -> None:
         settings = (
             config.peers,
             config.u_pes,
+            config.u_pe_ports,
+            config.transit,
             config.tunnels,
             config.core_ports,
             config.spliced_targets,
@@ -189,7 +194,7 @@ class Border:
         kept = self.kept.restored.get(key) if self._is_active else None
         if kept:
             # It was offered under the last run's configuration, which may have allowed more.
-            allowed = map(self._transport.core.label_space, self._policy.may_use(kept))
+            allowed = map(self._transport.core.label_spaces.of_peer, self._policy.may_use(kept))
             kept = kept._replace(label_spaces=kept.label_spaces.intersection(allowed))
             # The first path to come back must not displace the one that the switch is using.
             if not isinstance(self._transport.neighbor(kept.next_hop), str):
@@ -203,30 +208,46 @@ class Border:
                 first = relay
         if kept and not paths:
             first = Relay(key, crossing=kept)
-            self._find_neighbor(first, kept.next_hop, None)
+            self._find_neighbor(first, kept.next_hop)
         return first
 
     def _relay(self, key: RelayKey, route: Relayed, kept: Crossing | None) -> Relay:
         policy, core = self._policy, self._transport.core
         relay = Relay(key, route, policy.audience(route, self.interests), fault=policy.fault(route))
         if not relay.fault:
-            self._find_neighbor(relay, route.attributes.next_hop, policy.border_of(route))
+            self._find_neighbor(relay, route.attributes.next_hop)
+        if relay.neighbor:
+            path = relay.neighbor.path
+            relay.fault = policy.way_fault(route, path, core.label_spaces) or mtu_fault(route, path)
         if not relay.fault:
-            spaces = frozenset(core.label_space(peer.asn) for peer in relay.audience)
+            self._drop_narrow_ways(relay, route)
+        if not relay.fault:
+            spaces = frozenset(map(core.label_spaces.of_peer, relay.audience))
             relay.crossing = crossing = policy.crossing(route, spaces)
             # Peers that have yet to come back after our restart still send with these labels.
             if kept and (kept.vpn, kept.size) == (crossing.vpn, crossing.size):
                 relay.crossing = crossing._replace(label_spaces=spaces | kept.label_spaces)
         return relay
 
-    def _find_neighbor(self, relay: Relay, next_hop: IPAddress, border: PeerConfig | None) -> None:
+    def _find_neighbor(self, relay: Relay, next_hop: IPAddress) -> None:
         neighbor = self._transport.neighbor(next_hop)
-        if not isinstance(neighbor, Neighbor):
-            relay.fault = neighbor
-        elif border and neighbor.path.label_space != self._transport.core.label_space(border.asn):
-            relay.fault = strayed(next_hop, border.asn)
-        else:
+        if isinstance(neighbor, Neighbor):
             relay.neighbor = neighbor
+        else:
+            relay.fault = neighbor
+
+    def _drop_narrow_ways(self, relay: Relay, route: Relayed) -> None:
+        """Of the peers whose full frames could not reach us. Were only the other direction's
+        route held back, its PE would have this one's labels, and show the pseudowire up."""
+        core, faults = self._transport.core, {}
+        for peer in relay.audience:
+            widest = core.widest_paths.get(core.label_spaces.of_peer(peer))
+            if widest and (fault := mtu_fault(route, widest)):
+                faults[peer.address] = fault
+        if faults and len(faults) == len(relay.audience):
+            relay.fault = next(iter(faults.values()))
+        else:
+            relay.audience = [peer for peer in relay.audience if peer.address not in faults]
 
     def _lease(self, key: RelayKey, relay: Relay | None, now: float) -> None:
         crossing = relay.crossing if relay and not relay.fault else None

@@ -11,6 +11,7 @@ from controller.edge.border import Border
 from controller.edge.bridge import Bridge, BridgeService
 from controller.edge.elections import Elections
 from controller.edge.inbox import Inbox
+from controller.edge.label_guard import LabelGuard, Serving
 from controller.edge.learning import Learning
 from controller.edge.memory import Memory
 from controller.edge.outbox import Announcer, Outbox
@@ -45,6 +46,7 @@ class Edge:
         store: Store,
         now: float,
         signaller: Signaller | None = None,
+        serving: Serving | None = None,
     ) -> None:
         self.config = config
         self.room = room
@@ -57,6 +59,7 @@ class Edge:
         server = config.switch.server if config.switch else BMV2
         self.pools = pools = Pools.create(config, server, room)
         self.memory = memory = Memory(store, pools, config.services, now)
+        self.label_guard = LabelGuard(pools.labels, reconciler, serving)
         self.shared = Shared(
             config.router_id, pools, self.signals, TargetIndex(), TargetIndex(), {}
         )
@@ -150,12 +153,21 @@ class Edge:
         if fault:
             self.border.withhold(self.border.relays)
 
+    def labels_found(self, held: Program, now: float) -> None:
+        """Call with each read of the switch, before anything else is made of it."""
+        transit = {each.label for each in self.config.transit}
+        if self.label_guard.switch_read(held, transit, now):
+            self._lease_again()
+
     def write_refused(self, slot: Slot, reason: str, now: float) -> None:
         if service := self.roster.owners.get(slot):
             service.write_refused(slot, reason, self.reconciler.held, now)
             self.mark([service])
         elif slot.table.tier is Tier.MAC:
             self.learning.write_refused(slot)
+        elif slot.table is p4.LABEL_LEASE:
+            if self.label_guard.write_refused(slot):
+                self._lease_again()
         elif self.border.write_refused(slot, reason):
             pass
         elif self.transport.add_refusal(slot, reason):
@@ -167,6 +179,7 @@ class Edge:
         if now >= self._next_retry:
             self._next_retry = now + RETRY_INTERVAL
             self.reconciler.retry_refused()
+            self.pools.labels.expire(now)
             self.learning.table.damper.expire(now)
             if self.transport.retry(self._needs, now):
                 self._mark_all()
@@ -183,13 +196,19 @@ class Edge:
         if self.reconciler.only_macs_pending and not self.switch_fault:
             self.border.offer_accepted()
         self.learning.drain(now)
+        self.label_guard.record_leases()
         # Another PE may start to forward on our word, so the switch must have stopped by then.
-        may_speak = self.switch_fault or not self.reconciler.is_removing
+        may_speak = self.switch_fault or (
+            not self.reconciler.is_removing
+            and self.label_guard.may_announce(not self.has_stale_services)
+        )
         if may_speak:
             self._voice.record_standings()
         self.memory.save()
         if may_speak:
             self._voice.speak(not self.switch_fault, lambda: not self.has_stale_services)
+            if self.label_guard.has_untold_frees and not self.border.has_outdated_offers:
+                self.label_guard.withdrawals_sent(now)
 
     def mark(self, services: Iterable[Service]) -> None:
         self.roster.mark(services)
@@ -202,6 +221,10 @@ class Edge:
     def _mark_all(self) -> None:
         self.mark(self.services.values())
         self.border.mark_all()
+
+    def _lease_again(self) -> None:
+        self.transport.must_learn = True
+        self._mark_all()
 
     def _needs(self) -> tuple[Set[IPAddress], Set[Peer]]:
         self.discovery.next_hops_changed = self.signals.peers_changed = False
@@ -225,7 +248,8 @@ class Edge:
 
     def _configure(self, config: Config, now: float) -> None:
         self.config = config
-        self.pools.labels.hold = label_hold(config)
+        # Never shortened, as a peer goes by the timers that its session began with.
+        self.pools.labels.hold = max(self.pools.labels.hold, label_hold(config))
         self.pools.labels.set_aside(config.pinned_labels)
         for service in self.roster.configure(config):
             self._remove(service, now)
@@ -268,6 +292,8 @@ class Edge:
     def _judge_trials(self, now: float) -> None:
         if self.transport.clear_refusals():
             self._mark_all()
+        if self.label_guard.clear_refusals():
+            self._lease_again()
         for service in self.roster.on_trial:
             name = service.refusals.on_trial
             if name and service.has_passed_trial(name, self.reconciler.held):

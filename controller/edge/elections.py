@@ -10,8 +10,9 @@ from controller.edge.memory import Memory
 from controller.edge.roster import Roster
 from controller.edge.service import Service
 from controller.edge.vpls import VplsService
+from controller.link.reconciler import Reconciler
 from controller.services.advertisement import Advertisement
-from controller.services.homing import Peering, outranks, standing_of
+from controller.services.homing import Peering, standing_of
 
 
 class Elections:
@@ -21,6 +22,7 @@ class Elections:
         self.losers: dict[Service, None] = {}
         self._pe_id, self._roster, self._memory = int(router_id), roster, memory
         self._by_site: dict[tuple[int, RouteTarget], list[VplsService]] = {}
+        self._has_had_sites = False
 
     def follow_roster(self) -> None:
         by_site = defaultdict(list)
@@ -28,14 +30,16 @@ class Elections:
             for target in service.config.import_targets:
                 by_site[service.config.site_id, target].append(service)
         self._by_site = dict(by_site)
+        self._has_had_sites |= bool(by_site)  # a reload may be removing the last one
         self.losers = {each: None for each in self.losers if each in self._roster.stale}
 
     def claims_heard(self, claims: Iterable[Advertisement]) -> None:
         for claim in claims if self._by_site else ():
             for target in sorted(claim.targets):
                 for service in self._by_site.get((claim.block.site_id, target), ()):
-                    ours = service.config.multihoming
-                    if ours and outranks(claim, ours, self._pe_id):
+                    ours, homing = service.config.multihoming, service.homing
+                    homing.hear(claim)
+                    if ours and homing.is_outranked_by(claim, ours, self._pe_id):
                         self._note_loss(service)
 
     def peering_changed(self, peering: Peering) -> None:
@@ -53,6 +57,10 @@ class Elections:
         for service in self._roster.multihomed:
             service.homing.wait_again()
         self._roster.mark(self._roster.multihomed)
+
+    def is_blocking(self, reconciler: Reconciler) -> bool:
+        """Whether the switch may still forward for a site that this PE has given up."""
+        return bool(self.losers) or (self._has_had_sites and reconciler.is_removing)
 
     def take_stale(self, limit: int | None) -> Iterator[Service]:
         """Losers first: a winner may wait only for its delay, however many are stale here."""

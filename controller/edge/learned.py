@@ -8,10 +8,10 @@ from bgp import IMPLICIT_NULL, IPAddress, LabelledRoute
 from controller.config.model import Config, IpEnds, NextHop, Transit, Tunnel
 from controller.config.service_model import Signalling
 from controller.edge.kept import Kept
-from controller.services.core import TunnelTable
 from controller.services.igp import Adjacent, Igp
 from controller.services.labelled import LabelledHop, first_usable, hop_of
 from controller.services.pool import Pool
+from controller.services.tunnel_table import TunnelTable
 from controller.services.wires import Peer
 
 TRANSIT_OWNER = "\tldp"  # in the label pool

@@ -1,6 +1,6 @@
 """What BGP is to announce, held until it is safe to say."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Protocol
 
 from bgp import IPAddress, Nlri, PathAttributes, RouteKey
@@ -52,6 +52,13 @@ class Outbox:
 
     def set(self, service: str, announcements: list[Announcement]) -> None:
         self._unsent[service] = {each[0].key: each for each in announcements}
+
+    def withdraw_now(self, services: Iterable[str]) -> None:
+        """Sends nothing else, since the rest may rest on state that could not be saved."""
+        for service in services:
+            self._unsent.pop(service, None)
+            for key in self._sent.pop(service, {}):
+                self._announcer.withdraw(key)
 
     def news(self) -> list[tuple[str, bool]]:
         """The services that `send` would announce (True) or withdraw."""

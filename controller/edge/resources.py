@@ -5,6 +5,7 @@ from typing import NamedTuple
 from bgp.restart import STALE_TIME
 from controller.compiler.program import Room
 from controller.config.model import Config
+from controller.services.label_pool import LabelPool
 from controller.services.pool import Pool
 from controller.targets import Server
 
@@ -36,7 +37,7 @@ def label_hold(config: Config) -> float:
 class Pools(NamedTuple):
     """The state file knows them by these names."""
 
-    labels: Pool
+    labels: LabelPool
     vsis: Pool
     logical_ports: Pool
     tunnels: Pool
@@ -46,7 +47,7 @@ class Pools(NamedTuple):
     @classmethod
     def create(cls, config: Config, server: Server, room: Room) -> "Pools":
         return cls(
-            Pool(config.labels, label_hold(config)),
+            LabelPool(config.labels, label_hold(config)),
             Pool(vsi_ids(server), ID_HOLD),
             Pool(SHORT_IDS, ID_HOLD),
             Pool(SHORT_IDS, ID_HOLD),

@@ -15,10 +15,13 @@ from controller.services.pool import Pool
 
 def adopt_switch(edge: Edge, held: Program, now: float) -> bool:
     """Call with the first read of the switch. Returns whether it is as the last run left it."""
+    edge.labels_found(held, now)
+    vsis = edge.pools.vsis
+    saved_vsis = {name: vsis.leases_of(name) for name in edge.services}
     resumed = [
         service
         for service in edge.multihomed
-        if edge.elections.could_resume(service) and _admits_frames(service, edge.pools.vsis, held)
+        if edge.elections.could_resume(service) and _admits_frames(service, vsis, held)
     ]
     for service in resumed:
         service.homing.resume()
@@ -38,11 +41,25 @@ def adopt_switch(edge: Edge, held: Program, now: float) -> bool:
         for name, port in service.logical_ports.items()
         if service.is_programmed(name, held)
     }
-    sources = [k for table, k in held if table is p4.SOURCE_MAC and (k[0], k[3]) in programmed]
+    # Ids that the state does not vouch for can match by chance, with another VPN's MACs on them.
+    vouched_for = {
+        service.vsi_id
+        for name, service in edge.services.items()
+        if saved_vsis[name] == vsis.leases_of(name) and not edge.label_guard.switch_knew_more
+    }
+    ports = {(vsi, port) for vsi, port in programmed if vsi in vouched_for}
+    sources = [k for table, k in held if table is p4.SOURCE_MAC and (k[0], k[3]) in ports]
     edge.learning.adopt(sources, held, now)
     # A PE that only stands by has no member programmed, and has lost nothing.
     wanted = edge.reconciler.wanted
     return bool(programmed or edge.border.kept.restored) or (bool(wanted) and wanted == held)
+
+
+def resume_switch(edge: Edge, held: Program, now: float) -> None:
+    """Call with each later read. Another controller may have had the switch meanwhile."""
+    edge.labels_found(held, now)
+    edge.settle(now)
+    distrust_missing(edge, held, now)
 
 
 def distrust_missing(edge: Edge, held: Program, now: float) -> None:

@@ -84,6 +84,10 @@ class BaseService(ABC, Generic[C]):
     def name_of(self, remote: Remote) -> str:
         return str(remote)
 
+    @property
+    def pseudowire_names(self) -> list[str]:
+        return [*map(self.name_of, self.remotes), *map(str, self.wires)]
+
     def uses(self, routers: Set[IPAddress]) -> bool:
         """Whether it needs a tunnel to any of them."""
         return any(each.next_hop in routers for each in self.imported) or any(

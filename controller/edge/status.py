@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from controller.edge.edge import Edge
 from controller.edge.relay import Relay
 from controller.edge.service import Service
+from controller.edge.vpls import VplsService
+from controller.services.model import FaultKind
 
 WAITING = "waiting for the switch to accept its entries"
 OVERTAKEN = "its route, tunnel, session or port has just changed"
@@ -15,16 +17,16 @@ class Status:
 
     def __init__(self, edge: Edge) -> None:
         self._edge = edge
+        # It comes before any other cause. Our routes are withdrawn for it, and the rest may follow.
+        self.switch_fault = edge.switch_fault and f"switch not ready: {edge.switch_fault}"
         self._overtaken: dict[Service, set[str]] = {}
         self._in_step = edge.reconciler.is_in_step
         self._can_receive = all(map(edge.reconciler.holds, edge.transport.termination))
 
     def fault(self, service: Service, name: str) -> str | None:
         """Why the named member is down; None if it is up."""
-        if fault := service.member_faults.get(name):
+        if fault := self.switch_fault or service.member_faults.get(name):
             return fault
-        if self._edge.switch_fault:
-            return f"switch not ready: {self._edge.switch_fault}"
         if fault := service.refusals.fault(name):
             return fault
         if service in self._edge.roster.stale:  # among thousands, its turn can be seconds away
@@ -33,6 +35,39 @@ class Status:
             if name in self._overtaken[service]:
                 return OVERTAKEN
         return service.doubt(name) if self._is_held(service, name) else WAITING
+
+    def service_fault(self, service: Service) -> str | None:
+        """Why the service is down; None if a circuit is up, and a pseudowire too if it has any."""
+        if fault := self.switch_fault or service.fault:
+            return fault
+        # With no circuits of its own, it is as good as its pseudowires.
+        names = [*map(str, service.config.circuits)] or service.pseudowire_names
+        if not names:
+            return "it has no pseudowire yet"
+        if all(self.fault(service, name) for name in names):
+            return self.fault(service, names[0])
+        return self._mesh_fault(service)
+
+    def isolation(self, service: Service) -> str | None:
+        """Why no pseudowire is up in a service that this PE has a customer to carry for."""
+        down, circuits = self._edge.transport.down_ports, service.config.circuits
+        is_standby = isinstance(service, VplsService) and service.standby and not service.fault
+        if is_standby or (circuits and all(each.port in down for each in circuits)):
+            return None
+        return self._mesh_fault(service)
+
+    def _mesh_fault(self, service: Service) -> str | None:
+        names = service.pseudowire_names
+        if not names or not all(self.fault(service, name) for name in names):
+            return None
+        # That a multihomed site's other PE has it is no cause, if that PE's pseudowire is down too.
+        losers = {
+            service.name_of(each)
+            for each in service.remotes
+            if each.fault and each.fault.kind is FaultKind.NOT_ELECTED
+        }
+        name = min(names, key=lambda each: each in losers)
+        return f"no pseudowire is up: {name}: {self.fault(service, name)}"
 
     def _find_overtaken(self, service: Service) -> Iterator[str]:
         """The members that have lost something they rest on since the last recomputation."""
@@ -65,9 +100,7 @@ class Status:
 
     def relay_fault(self, relay: Relay) -> str | None:
         """Why the route is not passed on; None if it is."""
-        edge = self._edge
-        if fault := edge.border.fault(relay):
+        border = self._edge.border
+        if fault := self.switch_fault or border.fault(relay):
             return fault
-        if edge.switch_fault:
-            return f"switch not ready: {edge.switch_fault}"
-        return WAITING if relay.key in edge.border.waiting else None
+        return WAITING if relay.key in border.waiting else None

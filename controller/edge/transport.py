@@ -3,7 +3,7 @@
 from collections.abc import Callable, Container, Iterable, Mapping, Set
 from ipaddress import IPv4Network
 
-from bgp import IPAddress, LabelledRoute
+from bgp import IPAddress, LabelledRoute, RouteTarget
 from controller.compiler import pipeline as p4
 from controller.compiler.core import compile_core, compile_neighbor, compile_termination, slots_of
 from controller.compiler.describe import describe_slot
@@ -14,7 +14,9 @@ from controller.edge.kept import Kept
 from controller.edge.learned import Learned, Learner
 from controller.edge.resources import Pools
 from controller.link.reconciler import Reconciler
+from controller.services.advertisement import Advertisement
 from controller.services.core import Core
+from controller.services.label_spaces import LabelSpaces
 from controller.services.labelled import LabelledHop
 from controller.services.model import OWN_LABEL_SPACE, Neighbor, Path
 from controller.services.wires import Peer
@@ -43,6 +45,7 @@ class Transport:
         settings = (
             (config.core_ports, config.local_tunnel_labels, config.transit, config.ip_routes),
             (config.tunnels, config.switches_labels, config.ldp, config.ldp_transit),
+            LabelSpaces.of(config),
         )
         if settings == self._settings:
             return False
@@ -114,6 +117,12 @@ class Transport:
         if isinstance(fault := self.learned.tunnels.get(pe), str):
             return fault
         return self._unless_refused(self.core.path_to(pe, self.down_ports))
+
+    def path_to_site(self, exports: frozenset[RouteTarget], remote: Advertisement) -> Path | str:
+        """For a service with these targets."""
+        if isinstance(path := self.path_to(remote.next_hop), str):
+            return path
+        return self.core.label_spaces.way_fault(remote, path, exports) or path
 
     def path_for(self, peer: Peer) -> Path | str:
         if peer.signalling is not Signalling.L2TP:

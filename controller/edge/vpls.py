@@ -3,9 +3,17 @@
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import Self
 
-from bgp import FLAG_CAN_FLOOD, IPAddress, PathAttributes, RouteDistinguisher, VlanSpan
+from bgp import (
+    FLAG_CAN_FLOOD,
+    FLAG_FORWARDER,
+    IPAddress,
+    PathAttributes,
+    RouteDistinguisher,
+    VlanSpan,
+)
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Program, Slot
 from controller.compiler.vsi import compile_vsi
@@ -14,10 +22,11 @@ from controller.edge.bridge import ALL_DOWN, BridgeService, Members, listed_twic
 from controller.edge.outbox import Announcement
 from controller.edge.refusals import LONGEST_WAIT
 from controller.edge.service import CUT_OFF, NO_VSI, Shared
+from controller.edge.site_fitness import SiteFitness
 from controller.edge.transport import Transport
 from controller.services.advertisement import Advertisement
 from controller.services.blocks import attributes_of, lease_blocks
-from controller.services.homing import Homing, Peering, rank, standing_of
+from controller.services.homing import Fitness, Homing, Peering, rank, standing_of
 from controller.services.model import Pseudowire
 from controller.services.pseudowires import Claims, by_site
 from controller.services.spans import Span, apply_spans
@@ -28,6 +37,8 @@ class VplsService(BridgeService[VplsConfig]):
     def __init__(self, config: VplsConfig, shared: Shared) -> None:
         super().__init__(config, shared)
         self.homing = Homing()
+        self.fitness = SiteFitness()
+        self._yet_to_start: set[str] = set()
         self.standby: str | None = None  # why a multihomed site is blocked
         self.twin_fault: str | None = None  # another PE has the id of a single-homed site
         self._site_forwarders: dict[int, IPAddress] = {}
@@ -47,7 +58,7 @@ class VplsService(BridgeService[VplsConfig]):
 
     def imitate(self, original: Self) -> None:
         super().imitate(original)
-        self.homing = copy(original.homing)
+        self.homing, self.fitness = copy(original.homing), copy(original.fitness)
 
     def recompute(
         self, imported: list[Advertisement], transport: Transport, peering: Peering, now: float
@@ -62,11 +73,13 @@ class VplsService(BridgeService[VplsConfig]):
         self.wires = self._resolve(self._listed(), transport, now)
         live = self._access(transport)
         self.fault = self._site_fault(live, transport)
+        path_to = partial(transport.path_to_site, config.export_targets)
+        self.fitness.judge(config, sites, self.wires, path_to, peering, now)
         self._elect(sites.get(config.site_id, ()), peering, now)
         if config.multihoming:
             sites.pop(config.site_id, None)  # no pseudowire joins the PEs of one site
         local_fault = self.fault or self.standby or self.twin_fault
-        self.remotes = resolve(config, sites, blocks, transport.path_to, local_fault)
+        self.remotes = resolve(config, sites, blocks, path_to, local_fault)
         self._keep_one_per_pe()
         self.spans = self._shared.spans.imported(config.import_targets)
         if config.vpls_id:
@@ -95,6 +108,15 @@ class VplsService(BridgeService[VplsConfig]):
             vsi = replace(vsi, members={**vsi.members, **flooded_for})
         self.compiled = compile_vsi(vsi)
         self.plan = self._make_plan(lambda wire: self._status(wire, self.standby))
+        if config.multihoming:
+            self._note_unprogrammable(now)
+        # Their entries go in ahead of the remote PE's start, which shortens a failover.
+        self._yet_to_start = {
+            each.name
+            for each in self.remotes
+            if each.advertisement.promises_farewell
+            and not each.advertisement.has_flag(FLAG_FORWARDER)
+        }
         self._note_forwarders(sites)
         self._note_new_owners()
 
@@ -102,9 +124,10 @@ class VplsService(BridgeService[VplsConfig]):
         if self.fault:
             return []
         # With one RD, best-path selection hides a twin from the other PEs. The D flag tells them.
-        attributes = attributes_of(
-            self.config, self._router_id, self.twin_fault is not None, self.homing.forwarding
-        )
+        config, fitness, forwards = self.config, self.fitness.value, self.homing.forwarding
+        down = self.twin_fault is not None or fitness is Fitness.CUT_OFF
+        preference = fitness.preference(config.multihoming) if config.multihoming else None
+        attributes = attributes_of(config, self._router_id, down, forwards, preference)
         announcements: list[Announcement] = [(block, attributes) for block in self.blocks]
         if (vpls_id := self.config.vpls_id) and self.vsi_id:
             # The draft's NLRI has the PE's address alone. A number tells our VPLSs apart.
@@ -112,6 +135,11 @@ class VplsService(BridgeService[VplsConfig]):
             membership = PathAttributes(self._router_id, self.config.export_targets)
             announcements.append((VlanSpan(rd, vpls_id, self.config.vlan_span), membership))
         return announcements
+
+    def doubt(self, name: str) -> str | None:
+        if name in self._yet_to_start:
+            return "not the forwarder yet: the remote PE has won its site, and is waiting to start"
+        return None
 
     def write_refused(self, slot: Slot, reason: str, held: Program, now: float) -> None:
         """A span only saves copies, so a pseudowire does without one that there is no room for."""
@@ -139,6 +167,13 @@ class VplsService(BridgeService[VplsConfig]):
             return "refused by the switch: no local circuit could be programmed"
         return None
 
+    def _note_unprogrammable(self, now: float) -> None:
+        wanted = [str(each) for each in self.remotes if each.pseudowire]
+        wanted += [str(each) for each in self.wires if each.pseudowire]
+        if wanted and all(n in self.member_faults or n in self.refusals.reasons for n in wanted):
+            self.fitness.all_refused(now)
+        self.starved |= self.fitness.has_penalty(now)
+
     def _elect(self, rivals: Claims, peering: Peering, now: float) -> None:
         config = self.config
         self.standby = self.twin_fault = None
@@ -151,6 +186,7 @@ class VplsService(BridgeService[VplsConfig]):
             self.standby = self.fault
         else:
             pe_id = int(self._router_id)
+            self.homing.follow_fitness(self.fitness.value)
             self.standby = self.homing.elect(config.multihoming, pe_id, rivals, peering, now)
 
     def _keep_one_per_pe(self) -> None:

@@ -86,11 +86,11 @@ class VpwsService(BaseService[VpwsConfig]):
         local = {site.site_id: site for site in config.sites}
         twins = {site_id: twin_fault(config, site, sites) for site_id, site in local.items()}
         known = {each.fault for each in self.remotes}
-        self.remotes = []
+        self.remotes, path_to = [], partial(transport.path_to_site, config.export_targets)
         for site_id, site in local.items():
             fault_of = partial(_circuit_fault, site, down)
             self.remotes += resolve_site(
-                config, site, sites, blocks[site_id], transport.path_to, fault_of, twins[site_id]
+                config, site, sites, blocks[site_id], path_to, fault_of, twins[site_id]
             )
         for fault in dict.fromkeys(each.fault for each in self.remotes if each.fault not in known):
             if fault and fault.kind in _LOGGED:

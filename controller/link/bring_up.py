@@ -1,31 +1,54 @@
 """The steps from a new connection to a switch that takes our writes."""
 
 import logging
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable
 
 import grpc
 
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Program, Slot, Value
-from controller.link.client import Client, LinkError
+from controller.link.client import NO_ANSWER, Client, LinkError
 from controller.link.election import become_primary as become_primary
 from controller.link.pipeline import Pipeline
-from controller.link.reconciler import Kind, Write
+from controller.link.reconciler import UNKNOWN, Kind, Write
 from controller.link.schema import Schema
 from controller.targets import Server
 
 log = logging.getLogger(__name__)
 
 
-async def install_pipeline(client: Client, pipeline: Pipeline, server: Server) -> None:
-    """Pushes only if the cookie differs, since a push wipes the tables."""
+async def install_pipeline(
+    client: Client,
+    pipeline: Pipeline,
+    server: Server,
+    on_labels: Callable[[Program], None] | None = None,
+) -> None:
+    """Pushes only if the cookie differs, since a push wipes the tables. `on_labels` is first given
+    the labels of the pipeline that goes, which other routers may still be sending with."""
     cookie = await client.cookie()
     if cookie == pipeline.cookie:
         return
+    if cookie is not None and on_labels:
+        on_labels(await _read_old_labels(client, pipeline.schema))
     if cookie is not None and server.push_keeps_replicas:
         await _delete_groups(client, pipeline.schema)
     log.info("pushing the pipeline")
     await client.push(pipeline.config)
+
+
+async def _read_old_labels(client: Client, schema: Schema) -> Program:
+    """These tables have the same ids in every release that has them."""
+    found: Program = {}
+    for table in (p4.LABEL, p4.LABEL_LEASE):
+        try:
+            async for entity in client.read(schema.wildcard(table)):
+                found[schema.decode_key(entity.table_entry)] = UNKNOWN
+        except KeyError:
+            continue  # another program's table, with other fields
+        except grpc.aio.AioRpcError as error:
+            if error.code() in NO_ANSWER:
+                raise
+    return found
 
 
 async def _delete_groups(client: Client, schema: Schema) -> None:

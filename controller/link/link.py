@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Set
+from collections.abc import AsyncIterator, Callable, Set
 from contextlib import AsyncExitStack
 from pathlib import Path
 from typing import Protocol
@@ -77,7 +77,10 @@ class SwitchLink:
         reconciler: Reconciler,
         events: LinkEvents,
         state_dir: Path | None = None,
+        on_old_labels: Callable[[Program], None] | None = None,
     ) -> None:
+        """`on_old_labels` is called before a push wipes those entries of another pipeline."""
+        self._on_old_labels = on_old_labels
         self._config = config
         self._pipeline = pipeline
         self._schema = pipeline.schema
@@ -85,7 +88,6 @@ class SwitchLink:
         self._events = events
         self._election_ids = ElectionIds(config.election_id, state_dir)
         self.is_primary = False
-        self.repairs = 0  # entries and settings that were found to have drifted
         self._fault: str | None = "not connected yet"
         self._work = asyncio.Event()
         self._retry_delay = FIRST_RETRY
@@ -139,7 +141,7 @@ class SwitchLink:
         async with client.watched():
             # No write can be left over in a server that has never had a pipeline.
             was_used = await client.cookie() is not None or client.ids.fenced is not None
-            await bring_up.install_pipeline(client, self._pipeline, server)
+            await bring_up.install_pipeline(client, self._pipeline, server, self._on_old_labels)
             # A server that keeps no cookie would otherwise be pushed to at every probe.
             cookie = 0 if await client.cookie() == 0 else self._pipeline.cookie
         digests = Digests(client, self._schema, server)
@@ -170,7 +172,7 @@ class SwitchLink:
             await self._write(client, digests)
 
     def _repairing(self, count: int) -> None:
-        self.repairs += count
+        self._reconciler.repairs += count
         self.wake()
 
     async def _follow_ports(self, states: AsyncIterator[frozenset[int]]) -> None:

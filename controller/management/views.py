@@ -36,6 +36,7 @@ def peers(edge: Edge, speaker: Speaker | None) -> list[Row]:
             "routes_sent": peer.routes_sent,
             "families": list(peer.families),
             "restarting": peer.restarting,
+            "in_doubt": peer.in_doubt,
             "last_error": peer.last_error,
         }
         for peer in (speaker.peers() if speaker else ())
@@ -100,9 +101,6 @@ def services(edge: Edge, speaker: Speaker | None, only: str | None = None) -> It
 def _service(edge: Edge, service: Service, status: Status) -> Row:
     config = service.config
     faults = {name: status.fault(service, name) for name in map(str, config.circuits)}
-    # With no circuits of its own, it is as good as its pseudowires.
-    ways = list(faults.values()) or [status.fault(service, str(each)) for each in service.wires]
-    fault = service.fault or (next(iter(ways), "it has no pseudowire yet") if all(ways) else None)
     rd = getattr(config, "rd", None)
     return {
         "service": config.name,
@@ -117,7 +115,7 @@ def _service(edge: Edge, service: Service, status: Status) -> Row:
         "pseudowires": len(service.remotes) + len(service.wires),
         "pseudowires_up": _count_up(service, status),
         "macs": edge.learning.table.count(service.vsi_id or 0),
-        **state_of(fault),
+        **state_of(status.service_fault(service)),
     }
 
 
@@ -204,6 +202,9 @@ def summary(edge: Edge, speaker: Speaker | None) -> Row:
         "pending_writes": _pending_writes(edge) if edge.config.switch else 0,
         "writes": edge.reconciler.writes,
         "refused_writes": len(edge.reconciler.refused),
+        "repairs": edge.reconciler.repairs,
+        "labels_held": edge.pools.labels.held_count,
+        "labels_awaiting_peers": edge.pools.labels.unread_count,
     }
 
 
@@ -213,8 +214,7 @@ def _pending_writes(edge: Edge) -> int:
 
 
 def _count_up(service: Service, status: Status) -> int:
-    names = (*map(service.name_of, service.remotes), *map(str, service.wires))
-    return sum(status.fault(service, name) is None for name in names)
+    return sum(status.fault(service, name) is None for name in service.pseudowire_names)
 
 
 VIEWS: dict[str, Callable[[Edge, Speaker | None], Row | Iterable[Row]]] = {

@@ -21,12 +21,16 @@ T = TypeVar("T")
 
 PATIENCE = 10.0  # seconds, with a client and with the event loop
 _PLAIN = "text/plain; charset=utf-8"
+_PATHS = b"there are /metrics, /health and /health/router\n"
 
 
 class Subject(Protocol):
     async def reading(self) -> Reading: ...
 
     async def illness(self) -> str | None: ...
+
+    async def router_illness(self) -> str | None:
+        """The part that no single service can cause."""
 
 
 @asynccontextmanager
@@ -60,9 +64,12 @@ class _Server(ThreadingTCPServer):
             if path == "/metrics":
                 page = generate_latest(self._ask(self._subject.reading))
                 return HTTPStatus.OK, CONTENT_TYPE_LATEST, page + generate_latest(PROCESS_COLLECTOR)
-            if path != "/health":
-                return HTTPStatus.NOT_FOUND, _PLAIN, b"there are /metrics and /health\n"
-            illness = self._ask(self._subject.illness)
+            if path == "/health":
+                illness = self._ask(self._subject.illness)
+            elif path == "/health/router":
+                illness = self._ask(self._subject.router_illness)
+            else:
+                return HTTPStatus.NOT_FOUND, _PLAIN, _PATHS
         except (TimeoutError, CancelledError):
             illness = "the controller does not answer"
         status = HTTPStatus.SERVICE_UNAVAILABLE if illness else HTTPStatus.OK

@@ -16,10 +16,13 @@ _GAUGES = {
     "macs": "MACs learned",
     "pending_writes": "Writes that the switch has yet to accept",
     "refused_writes": "Entries that the switch has refused",
+    "labels_held": "Freed labels that cannot be reused yet",
+    "labels_awaiting_peers": "Freed labels whose withdrawal some peer has yet to read",
 }
 _COUNTERS = {
     "writes": "Writes that the switch has accepted",
     "digests_dropped": "Digests dropped for lack of room",
+    "repairs": "Entries and settings that had drifted, and were mended unasked",
 }
 
 

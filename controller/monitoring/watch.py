@@ -101,7 +101,7 @@ def _states(service: Service, status: Status) -> Iterator[Event]:
     config = service.config
     for name in map(str, config.circuits):
         yield _up_unless(status.fault(service, name), "circuit", config.name, name)
-    for name in (*map(service.name_of, service.remotes), *map(str, service.wires)):
+    for name in service.pseudowire_names:
         yield _up_unless(status.fault(service, name), "pseudowire", config.name, name)
     if (role := role_of(service)) != "single-homed":
         yield Event("site", config.name, str(config.site_ids[0]), role)

@@ -14,6 +14,10 @@ from bgp import (
     RouteTarget,
 )
 
+# An extended community of the experimental range: this PE sets the F flag whenever it forwards,
+# and clears it before it withdraws the route.
+FAREWELL_PROMISE = b"\x8f\x02p4vpls"
+
 
 class Advertisement(NamedTuple):
     block: LabelBlock
@@ -25,6 +29,9 @@ class Advertisement(NamedTuple):
     pe_id: int
     next_hop: IPAddress
     border_asn: int | None = None  # of the other AS's border router, if one gave it to us
+    u_pe: IPAddress | None = None  # of ours, if one gave it to us
+    is_external: bool = False  # it was made in another AS
+    promises_farewell: bool = False
 
     def has_flag(self, flag: int) -> bool:
         return bool(self.info and self.info.flags & flag)
@@ -42,7 +49,8 @@ def advertisement_of(route: Route) -> Advertisement:
         preference = stated or DEFAULT_LOCAL_PREF
     else:
         preference = min(path.local_pref, 0xFFFF) if stated in (0, path.local_pref) else 0
-    sender = route.source.router_id if route.source else path.next_hop
+    source, border_asn = route.source, border_asn_of(route)
+    sender = source.router_id if source else path.next_hop
     pe_id = int(path.route_origin or path.originator_id or sender)
     return Advertisement(
         route.block,
@@ -52,7 +60,10 @@ def advertisement_of(route: Route) -> Advertisement:
         preference,
         pe_id,
         path.next_hop,
-        border_asn_of(route),
+        border_asn,
+        source.address if source and source.next_hop_self and not border_asn else None,
+        bool(path.as_path),
+        FAREWELL_PROMISE in path.other_extended_communities,
     )
 
 

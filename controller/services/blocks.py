@@ -67,8 +67,13 @@ def lease_blocks(
 
 
 def attributes_of(
-    service: VplsConfig, router_id: IPv4Address, down: bool, forwarder: bool
+    service: VplsConfig,
+    router_id: IPv4Address,
+    down: bool,
+    forwarder: bool,
+    preference: int | None = None,
 ) -> PathAttributes:
+    """`preference` stands in for that of a multihomed site."""
     flags = (
         FLAG_CONTROL_WORD * service.control_word
         | FLAG_SEQUENCED * service.sequencing
@@ -79,7 +84,8 @@ def attributes_of(
     )
     if draft := service.draft_flags:
         flags |= FLAG_STRIPS_VLAN * draft.strip_vlan | FLAG_CAN_FLOOD * draft.flood
-    preference = service.multihoming.preference if service.multihoming else None
+    if service.multihoming and preference is None:
+        preference = service.multihoming.preference
     return PathAttributes(
         next_hop=router_id,
         route_targets=service.export_targets,
@@ -87,5 +93,5 @@ def attributes_of(
         # The same value, so that a reflector's best path is the election's winner.
         local_pref=preference,
         # In another AS, only this says which PE the route is from.
-        other_extended_communities=(route_origin(router_id),) if preference else (),
+        other_extended_communities=(route_origin(router_id),) if service.multihoming else (),
     )

@@ -4,31 +4,13 @@ from collections.abc import Iterable, Set
 
 from bgp import IPAddress
 from controller.config.model import EXPLICIT_NULLS, Config, NextHop, Transit, Tunnel
-from controller.services.model import OWN_LABEL_SPACE, Neighbor, Path
+from controller.services.label_spaces import LabelSpaces
+from controller.services.model import Neighbor, Path
 from controller.services.pool import Pool
+from controller.services.tunnel_table import TunnelTable
 
 OWNER = ""  # in the pools, where every service has a name
 MOST_KNOWN_PATHS = 4096
-
-
-class TunnelTable:
-    def __init__(self, tunnels: Iterable[Tunnel]) -> None:
-        self._by_mask: dict[tuple[int, int], dict[int, Tunnel]] = {}
-        for tunnel in sorted(tunnels, key=lambda tunnel: -tunnel.to.prefixlen):
-            networks = self._by_mask.setdefault((tunnel.to.version, int(tunnel.to.netmask)), {})
-            networks[int(tunnel.to.network_address)] = tunnel
-
-    def longest_match(self, address: IPAddress) -> Tunnel | None:
-        for (version, mask), networks in self._by_mask.items():
-            if version == address.version and (tunnel := networks.get(int(address) & mask)):
-                return tunnel
-        return None
-
-
-def label_spaces(config: Config) -> dict[int, int]:
-    """By the number of each other AS that a core port leads to."""
-    ports = sorted(config.core_ports.values(), key=lambda each: -each.port)
-    return {each.asn: OWN_LABEL_SPACE + 1 + each.port for each in ports if each.asn}
 
 
 class Core:
@@ -43,7 +25,7 @@ class Core:
     ) -> None:
         self.ports = config.core_ports
         self.local_labels = config.local_tunnel_labels.union(EXPLICIT_NULLS)
-        self.label_spaces = label_spaces(config)
+        self.label_spaces = LabelSpaces.of(config)
         self.cpu_port = config.switch.cpu_port if config.switch else None
         tunnels, transits = (*config.tunnels, *learned), (*config.transit, *learned_transit)
         self._table = TunnelTable(each for each in tunnels if not each.next_hop.l2tp)
@@ -56,6 +38,8 @@ class Core:
         self._paths = {name: self._path(each, next_hops[name]) for name, each in ids.items()}
         self._known_paths: dict[IPAddress, Path] = {}
         self.paths = tuple(self._paths.values())
+        by_room = sorted((p for p in self.paths if not p.next_hop.l2tp), key=lambda p: p.room)
+        self.widest_paths = {each.label_space: each for each in by_room}  # by label space
 
         labelled = (name for name, next_hop in next_hops.items() if not next_hop.l2tp)
         switched = list(labelled if config.switches_labels else in_transit)
@@ -73,9 +57,6 @@ class Core:
             if (neighbor := self.neighbors.get(ids.get(_hop_name(transit.next_hop), 0)))
         }
         self.complete = len(ids) == len(next_hops) and len(ports) == len(switched) + len(answering)
-
-    def label_space(self, asn: int | None) -> int:
-        return self.label_spaces.get(asn or 0, OWN_LABEL_SPACE)
 
     def path_to(self, pe: IPAddress, down_ports: Set[int]) -> Path | str:
         """The tunnel with the longest match, or why there is none."""
@@ -100,7 +81,7 @@ class Core:
 
     def _path(self, path_id: int, next_hop: NextHop) -> Path:
         port = self.ports[next_hop.port]
-        return Path(path_id, port, next_hop, self.label_space(port.asn))
+        return Path(path_id, port, next_hop, self.label_spaces.of_port(port.port))
 
 
 def _tunnel_name(tunnel: Tunnel) -> str:

@@ -48,7 +48,7 @@ class Pool:
         A name always asks for the same size. One that finds no room is left out.
         `pins` gives the first number of those that must have a certain one.
         """
-        self._expire(now)
+        self.expire(now)
         if not (sizes or owner in self._leases):
             return {}
         before = self._leases.pop(owner, {})
@@ -56,10 +56,11 @@ class Pool:
         for name, size in sizes.items():
             if lease := before.pop(name, None):
                 after[name] = lease
-            elif lease := self._reclaim((owner, name)) or (
+            elif lease := self._reclaim((owner, name), size) or (
                 self._take_at(pins[name], size) if pins and name in pins else self._take(size)
             ):
-                after[name] = self._changes[owner, name] = lease
+                after[name] = lease
+                self._note((owner, name), lease)
         for name, lease in before.items():
             self._hold_back((owner, name), lease, now)
         if after:
@@ -101,7 +102,7 @@ class Pool:
             if lease and holder == CURSOR:
                 self._cursor = max(lease.first - self.numbers.start, 0)
                 continue
-            if not lease or not all(n in self.numbers for n in (lease.first, _last(lease))):
+            if not (lease and self._fits(lease)):
                 self._changes[holder] = None
                 continue
             self._mark(lease, taken=True)
@@ -110,14 +111,33 @@ class Pool:
             else:
                 self._leases.setdefault(holder[0], {})[holder[1]] = lease
 
+    def expire(self, now: float) -> None:
+        """Frees what has been held back for long enough."""
+        while self._held_back:
+            holder, (lease, until) = next(iter(self._held_back.items()))
+            if until > now:
+                return
+            del self._held_back[holder]
+            self._note(holder, None)
+            self._mark(lease, taken=False)
+
+    def _note(self, holder: Holder, lease: Lease | None) -> None:
+        self._changes[holder] = lease
+
+    def _fits(self, lease: Lease) -> bool:
+        return lease.first in self.numbers and lease.first + lease.size - 1 in self.numbers
+
+    def _is_taken(self, number: int) -> bool:
+        return self._taken[number - self.numbers.start] == _TAKEN[0]
+
     def _cursor_lease(self) -> Lease:
         return Lease(self.numbers.start + self._cursor, 0)
 
     def _hold_back(self, holder: Holder, lease: Lease, now: float) -> None:
-        self._changes[holder] = freed = lease._replace(freed=True)
+        self._note(holder, freed := lease._replace(freed=True))
         self._held_back[holder] = (freed, now + self.hold)
 
-    def _reclaim(self, holder: Holder) -> Lease | None:
+    def _reclaim(self, holder: Holder, size: int) -> Lease | None:
         held = self._held_back.pop(holder, None)
         return held[0]._replace(freed=False) if held else None
 
@@ -140,20 +160,9 @@ class Pool:
         self._mark(Lease(first, size), taken=True)
         return Lease(first, size)
 
-    def _expire(self, now: float) -> None:
-        while self._held_back:
-            holder, (lease, until) = next(iter(self._held_back.items()))
-            if until > now:
-                return
-            del self._held_back[holder]
-            self._changes[holder] = None
-            self._mark(lease, taken=False)
-
     def _mark(self, lease: Lease, taken: bool) -> None:
+        """As much of it as lies in the pool."""
         start = lease.first - self.numbers.start
-        span = slice(start, start + lease.size)
-        self._taken[span] = _TAKEN * lease.size if taken else self._free_marks[span]
-
-
-def _last(lease: Lease) -> int:
-    return lease.first + lease.size - 1
+        span = slice(max(start, 0), max(start + lease.size, 0))
+        marks = self._free_marks[span]
+        self._taken[span] = _TAKEN * len(marks) if taken else marks

@@ -25,12 +25,12 @@ from controller.config.service_model import (
     DraftFlags,
     FlowLabel,
 )
-from controller.services.advertisement import Advertisement, strayed
+from controller.services.advertisement import Advertisement
 from controller.services.homing import rank
 from controller.services.model import Fault, FaultKind, Options, Path, Pseudowire, Remote
 
 Claims = Sequence[Advertisement]
-PathFinder = Callable[[IPAddress], Path | str]  # or why there is none
+PathFinder = Callable[[Advertisement], Path | str]  # to its next hop, or why there is none
 
 
 class Terms(NamedTuple):
@@ -100,12 +100,46 @@ def _stand_for_election(claims: Claims) -> bool:
 def negotiate(
     terms: Terms, announced: Claims, in_label: int | None, path_to: PathFinder, fault: Fault | None
 ) -> Remote:
+    chosen, path = _choose(terms, announced, path_to)
+    out_label, options = chosen.block.label_for(terms.site_id), _options(terms, chosen)
+    ends = terms.site_id, chosen, in_label, out_label, options
+    fault = fault or _disagreement(terms, chosen, announced, out_label)
+    if not fault and (in_label is None or out_label is None):
+        reason = "label pool exhausted: no room for a block that covers this site"
+        fault = Fault(FaultKind.LOCAL, reason)
+    # Each end flags its site down when it has no way to the other, and the cause is in that way.
+    way_fault = _way_fault(terms, options, path)
+    if way_fault and (fault is None or fault.kind is FaultKind.REMOTE):
+        return Remote(*ends, fault is None, None, Fault(FaultKind.PATH, way_fault))
+    if fault or in_label is None or out_label is None or isinstance(path, str):
+        return Remote(*ends, False, None, fault)
+    return Remote(*ends, True, Pseudowire(in_label, out_label, options, path), None)
+
+
+def own_obstacle(terms: Terms, announced: Claims, path_to: PathFinder) -> Fault | None:
+    """What stands between this PE and that one, whatever any election or that PE's flags say."""
+    chosen, path = _choose(terms, announced, path_to)
+    if reason := _way_fault(terms, _options(terms, chosen), path):
+        return Fault(FaultKind.PATH, reason)
+    reason = _mismatch(terms, chosen)
+    return Fault(FaultKind.MISMATCH, reason) if reason else None
+
+
+def _choose(
+    terms: Terms, announced: Claims, path_to: PathFinder
+) -> tuple[Advertisement, Path | str]:
     covering = [each for each in announced if each.block.label_for(terms.site_id) is not None]
     # A site in another AS can be behind several border routers.
-    ways = [(each, _way_to(each, path_to)) for each in covering or announced[:1]]
-    chosen, path = next((way for way in ways if isinstance(way[1], Path)), ways[0])
-    out_label = chosen.block.label_for(terms.site_id)
-    options = Options(
+    ways = [(each, path_to(each)) for each in covering or announced[:1]]
+    return next((way for way in ways if isinstance(way[1], Path)), ways[0])
+
+
+def _way_fault(terms: Terms, options: Options, path: Path | str) -> str | None:
+    return path if isinstance(path, str) else path.mtu_fault(options, terms.mtu)
+
+
+def _options(terms: Terms, chosen: Advertisement) -> Options:
+    return Options(
         control_word=terms.control_word and chosen.has_flag(FLAG_CONTROL_WORD),
         sequenced=terms.sequencing and chosen.has_flag(FLAG_SEQUENCED),
         sends_flow_label=terms.flow_label.sends and chosen.has_flag(FLAG_ACCEPTS_FLOW_LABEL),
@@ -113,17 +147,6 @@ def negotiate(
         tagged=terms.encapsulation == TAGGED_MODE,
         bare_ip=terms.encapsulation == IP_INTERWORKING,
     )
-    ends = terms.site_id, chosen, in_label, out_label, options
-    if fault := fault or _disagreement(terms, chosen, announced, out_label):
-        return Remote(*ends, False, None, fault)
-    if in_label is None or out_label is None:
-        reason = "label pool exhausted: no room for a block that covers this site"
-        return Remote(*ends, False, None, Fault(FaultKind.LOCAL, reason))
-    if isinstance(path, str):
-        return Remote(*ends, True, None, Fault(FaultKind.PATH, path))
-    if too_small := path.mtu_fault(options, terms.mtu):
-        return Remote(*ends, True, None, Fault(FaultKind.PATH, too_small))
-    return Remote(*ends, True, Pseudowire(in_label, out_label, options, path), None)
 
 
 def _disagreement(
@@ -139,13 +162,6 @@ def _disagreement(
         reason = f"the remote block gives {out_label}, outside {FIRST_LABEL}-{LAST_LABEL}"
         return Fault(FaultKind.INVALID_LABEL, f"invalid label: {reason}")
     return None
-
-
-def _way_to(remote: Advertisement, path_to: PathFinder) -> Path | str:
-    path = path_to(remote.next_hop)
-    if isinstance(path, Path) and remote.border_asn and remote.border_asn != path.core_port.asn:
-        return strayed(remote.next_hop, remote.border_asn)
-    return path
 
 
 def _mismatch(terms: Terms, remote: Advertisement) -> str | None:

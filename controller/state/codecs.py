@@ -30,6 +30,9 @@ def encode_advertisement(each: Advertisement) -> Json:
         "pe_id": each.pe_id,
         "next_hop": _address_text(each.next_hop),
         "border_asn": each.border_asn,
+        "u_pe": each.u_pe and _address_text(each.u_pe),
+        "external": each.is_external,
+        "farewell": each.promises_farewell,
     }
 
 
@@ -45,6 +48,10 @@ def decode_advertisement(saved: Json) -> Advertisement:
         int(saved["pe_id"]),
         _address(saved["next_hop"]),
         int(saved["border_asn"]) if saved.get("border_asn") else None,
+        # The first release saved none of these.
+        _address(saved["u_pe"]) if saved.get("u_pe") else None,
+        bool(saved.get("external", saved.get("border_asn"))),
+        bool(saved.get("farewell")),
     )
 
 

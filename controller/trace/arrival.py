@@ -114,7 +114,7 @@ def _from_core(
 
 
 def _label_action(edge: Edge, port: int, label: int) -> Action | None:
-    space = edge.transport.core.label_space(edge.config.core_ports[port].asn)
+    space = edge.transport.core.label_spaces.of_port(port)
     action = edge.reconciler.held.get(p4.LABEL(space, label))
     return action if isinstance(action, Action) else None
 

@@ -11,8 +11,8 @@ from controller.config.service_model import Signalling
 from controller.edge.edge import Edge
 from controller.edge.relay import Relay
 from controller.edge.splicing import SplicingService
-from controller.services.core import TunnelTable
 from controller.services.model import Path, Remote
+from controller.services.tunnel_table import TunnelTable
 from controller.services.wires import Wire
 from controller.trace.members import Member, by_label
 

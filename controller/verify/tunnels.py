@@ -7,8 +7,8 @@ from typing import NamedTuple
 from bgp import AddressFamily, IPAddress
 from controller.config.model import EXPLICIT_NULLS, IpEnds, NextHop, Tunnel
 from controller.config.service_model import Signalling
-from controller.services.core import TunnelTable
 from controller.services.model import Path
+from controller.services.tunnel_table import TunnelTable
 from controller.verify.checks import Check
 from controller.verify.findings import Complaint, Place
 from controller.verify.network import Network, Router
@@ -64,11 +64,21 @@ class Tunnels:
         return Lookup(complaint=Complaint(Check.NO_TUNNEL, here, cause, there))
 
     def _follow(self, router: Router, tunnel: Tunnel, to: IPAddress) -> Complaint | None:
-        if (fault := self._walk(router, tunnel.next_hop, to)) is None:
+        hop = tunnel.next_hop
+        if (fault := self._leaves_its_as(router, hop, to) or self._walk(router, hop, to)) is None:
             return None
         cause, there = fault
         here = Place(router, ("tunnels", _position(router, tunnel)))
         return Complaint(Check.BROKEN_TUNNEL, here, f"the tunnel to {to} {cause}", there)
+
+    def _leaves_its_as(
+        self, router: Router, hop: NextHop, to: IPAddress
+    ) -> tuple[str, Place] | None:
+        far, asn = self._network.by_address.get(to), router.config.core_ports[hop.port].asn
+        if not (asn and far and far.asn == router.asn):
+            return None
+        cause = f"leaves by port {hop.port}, which leads to AS {asn}, but {far} is in our own"
+        return cause, Place(far, ("asn",))
 
     def _walk(self, start: Router, hop: NextHop, to: IPAddress) -> tuple[str, Place] | None:
         """As far as the files go."""

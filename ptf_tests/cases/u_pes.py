@@ -50,6 +50,26 @@ class AHybridPeHasPseudowiresToItsUPes(RelayTest):
         self.expect_relayed(NEAR, 4, far, REMOTE, PAYLOAD)
 
 
+class AUPeCanSendOnlyTheLabelsThatItWasGiven(RelayTest):
+    def runTest(self):
+        options = {"u_pe": True, "route_target_filter": [OTHER_TARGET]}
+        confined = Peer(Tunnel(11, Port.OTHER_CORE), options=options)
+        remote = Pseudowire(1, 5002, tunnel=REMOTE.tunnel.labels)
+        self.start(
+            Vpn(HOME, remote),
+            unannounced=[remote],
+            peers=(REMOTE, confined, UNLISTED),
+            core_ports={Port.TRUNK: {}},
+        )
+        red, blue = REMOTE.block(1, 5000), REMOTE.block(1, 7000, OTHER_TARGET)
+        self.hear(red, blue, confined.block(4, 6000, OTHER_TARGET))
+        self.expect_relayed(confined, 4, blue, REMOTE, PAYLOAD)
+        self.expect_relayed(UNLISTED, 5, red, REMOTE, PAYLOAD)
+        for label in (self.in_label(remote), self.label_for(5, red, UNLISTED)):
+            wire = confined.tunnel.arriving([label], PAYLOAD)
+            self.expect_rejected(wire, DropCause.UNKNOWN_LABEL)
+
+
 class SenderTest(VplsTest):
     FIRST, SECOND, THIRD = (
         Pseudowire(site, 5000 + 100 * site, router=9, announces={"flood": True})

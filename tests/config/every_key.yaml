@@ -26,6 +26,7 @@ bgp:
       port: 1179
       passive: true
       hold_time: 30
+      send_hold_time: 480
       connect_retry: 10
       route_reflector_client: true
       password: first
@@ -42,7 +43,7 @@ bgp:
       next_hop: 192.0.2.98
       families: [labelled-unicast]
       route_target_filter: [65546:90]
-    - {address: 127.0.0.4, asn: 65546, u_pe: true, flood_targets: [65546:91]}
+    - {address: 127.0.0.4, asn: 65546, u_pe: true, flood_targets: [65546:91], core_port: 2}
 core_ports:
   - {port: 1, mac: 02:00:00:00:0a:01, mtu: 1600, address: 192.0.2.97, asn: 65547}
   - {port: 2, mac: 02:00:00:00:0a:02, tap: core2, tap_rate: 100}

@@ -74,7 +74,8 @@ def test_show_prints_tables_and_json(pe, embedded):
     ]
     assert printed["pseudowires"] == "no pseudowires\n"
     assert printed["sessions"] == "no sessions\n"
-    assert "100000 for 1-8" in printed["services"]
+    [block] = pe.show("services")[0]["blocks"]
+    assert f"{block['base']} for 1-8" in printed["services"]
     assert "127.0.0.2" in printed["peers"]
     summary = json.loads(p4vpls("show", "summary", "-c", pe.path, "--json").stdout)
     fixed = {"routes": 0, "pseudowires_up": 0, "macs": 1, "pending_writes": 0}

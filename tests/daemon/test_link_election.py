@@ -95,7 +95,7 @@ async def test_a_write_that_the_network_held_back_is_refused(switch, network, im
         await owner.settled()
         old.resume()
         await until_free(switch, 100)  # the old stream ends behind the write
-        assert (await contents(switch), owner.link.repairs) == (PROGRAM, 0)
+        assert (await contents(switch), owner.reconciler.repairs) == (PROGRAM, 0)
 
 
 async def test_the_id_comes_back_down_as_the_dead_streams_go(switch, network):

@@ -145,7 +145,7 @@ async def test_a_write_of_the_last_process_is_looked_for_promptly(switch, monkey
     async with linked(switch) as second:
         await second.settled()
         tamper(switch, (Kind.DELETE, p4.TUNNEL(1), None))
-        await eventually(lambda: second.link.repairs == 1)
+        await eventually(lambda: second.reconciler.repairs == 1)
         await second.settled()
         assert await contents(switch) == PROGRAM
 
@@ -161,11 +161,11 @@ async def test_drift_of_every_kind_is_repaired_unasked(switch, often):
             (Kind.MODIFY, p4.FLOOD_GROUP(1), frozenset([Replica(0, 1), Replica(9, 9)])),
             (Kind.INSERT, p4.FLOOD_METER(3), p4.LIMIT(5, 5)),
         )
-        await eventually(lambda: owner.link.repairs >= 5)
+        await eventually(lambda: owner.reconciler.repairs >= 5)
         await owner.settled()
         await audits_pass(switch)
         assert (await contents(switch), meter_rate(switch)) == (PROGRAM, 1234567)
-        assert (owner.link.repairs, owner.connections) == (5, 1)
+        assert (owner.reconciler.repairs, owner.connections) == (5, 1)
 
 
 async def test_what_is_written_during_an_audit_is_not_repaired(switch, often):
@@ -186,7 +186,7 @@ async def test_what_is_written_during_an_audit_is_not_repaired(switch, often):
         owner.batch_written = churn
         await audits_pass(switch, 6)
         assert owner.batches > 10
-        assert (owner.link.repairs, owner.connections) == (0, 1)
+        assert (owner.reconciler.repairs, owner.connections) == (0, 1)
 
 
 async def test_a_meter_that_the_switch_rounds_is_set_again_only_once(switch, often):
@@ -199,9 +199,9 @@ async def test_a_meter_that_the_switch_rounds_is_set_again_only_once(switch, oft
 
     switch.read = rounding
     async with linked(switch, METER) as owner:
-        await eventually(lambda: owner.link.repairs)
+        await eventually(lambda: owner.reconciler.repairs)
         await audits_pass(switch)
-        assert owner.link.repairs == 1
+        assert owner.reconciler.repairs == 1
 
 
 async def test_digests_that_were_left_in_long_lists_are_repaired(switch, often):
@@ -212,7 +212,7 @@ async def test_digests_that_were_left_in_long_lists_are_repaired(switch, often):
         late = p4r.WriteRequest(updates=[{"type": "MODIFY", "entity": {"digest_entry": entry}}])
         switch.behind.Write(switch.as_primary(late))
         await eventually(lambda: list_sizes(switch) == {1})
-        assert owner.link.repairs == 1
+        assert owner.reconciler.repairs == 1
 
 
 async def test_a_wipe_that_keeps_the_cookie_and_the_stream_is_noticed(switch):

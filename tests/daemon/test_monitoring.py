@@ -176,6 +176,20 @@ async def test_metrics_and_health_follow_the_pe(monitored, embedded, connect):
     embedded.start()
 
 
+async def test_a_service_with_no_working_pseudowire_is_down_everywhere(monitored, connect):
+    await connect()
+    monitored.write(services={ODD_NAME: vpls(mtu=1400)})
+    p4vpls("reload", monitored.path, "--wait")
+    await eventually(lambda: monitored.settled(pseudowires=1))
+    cause = f"no pseudowire is up: {WIRE}: MTU mismatch: local 1400, remote 1500"
+    assert [(row["state"], row["reason"]) for row in monitored.show("services")] == [
+        ("down", cause)
+    ]
+    assert samples(monitored)["p4vpls_service_up", ODD_NAME] == 0
+    assert monitored.get("/health") == (503, f"service {ODD_NAME!r}: {cause}\n")
+    assert monitored.get("/health/router") == (200, "ok\n")
+
+
 def listening(pe):
     """The addresses of its IPv4 and IPv6 sockets, as the kernel prints them."""
     own = {

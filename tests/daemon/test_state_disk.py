@@ -1,7 +1,6 @@
 """`p4vpls run` with a sound state file on a disk that is not: it names the cause, at once."""
 
 import json
-import shutil
 import signal
 import sqlite3
 import subprocess
@@ -15,6 +14,7 @@ from controller.management.client import ask
 from tests.support.controller import P4VPLS
 from tests.support.pe import settings, vpls
 from tests.support.ports import free_port
+from tests.support.third_party import find_program
 from tests.support.waiting import DEADLINE, wait_until
 
 # Root of a user namespace, with its capabilities, could ignore permissions.
@@ -199,7 +199,6 @@ def test_a_file_that_another_program_has_locked(machine, locking_mode):
         assert "another program has it locked" in machine.refusal()
 
 
-@pytest.mark.skipif(not shutil.which("strace"), reason="strace makes the system calls fail")
 @pytest.mark.parametrize(
     ("name", "failure", "cause"),
     [
@@ -212,7 +211,7 @@ def test_a_file_that_another_program_has_locked(machine, locking_mode):
 def test_a_disk_that_fails(machine, name, failure, cause):
     machine.run()
     path = machine.mount_point / "state" / name
-    strace = ["strace", "-D", "-o/dev/null", f"-P{path}", f"-einject={failure}"]
+    strace = [find_program("strace"), "-D", "-o/dev/null", f"-P{path}", f"-einject={failure}"]
     assert cause in machine.refusal(*strace)
 
 

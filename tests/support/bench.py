@@ -15,7 +15,9 @@ ROOM = Room(macs=100, meters=4, sequencers=4)
 
 
 class Bench:
-    def __init__(self, config, routes=(), room=ROOM, store=None, switch=None, signaller=None):
+    def __init__(
+        self, config, routes=(), room=ROOM, store=None, switch=None, signaller=None, **more
+    ):
         """With `switch`, it starts as a controller that finds those entries there."""
         self.now = 0.0
         self.announced = {}
@@ -25,7 +27,7 @@ class Bench:
         self.switch = dict(switch or {})
         self.refuse = lambda write: None
         self.paths = defaultdict(dict)
-        self.edge = Edge(config, self, room, store or NoStore(), self.now, signaller)
+        self.edge = Edge(config, self, room, store or NoStore(), self.now, signaller, **more)
         self.adopted = adopt_switch(self.edge, self.switch, self.now)
         self.edge.reconciler.adopt(dict(self.switch))
         self.run()

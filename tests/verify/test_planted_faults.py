@@ -84,6 +84,11 @@ def test_other_mismatches(demo, name, router, old, new, cause):
     assert cause in found
 
 
+def test_a_tunnel_that_leaves_its_as_for_a_pe_within_it(demo):
+    network = demo("inter-as-b").change("asbr1", "192.0.2.1, port: 1", "192.0.2.1, port: 2")
+    assert "leaves by port 2, which leads to AS 65002" in network.only()
+
+
 def test_two_customers_on_one_target(demo):
     network = demo("vpls").change("pe3", "  red:", "  green:")
     assert network.only().startswith("shared-target | pe3: route_target: 65000:20 | shares route")

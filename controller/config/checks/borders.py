@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from bgp import AddressFamily
+from controller.config.checks.repeats import column
 from controller.config.fields import Finding, Record
 from controller.config.problems import quote
 
@@ -23,6 +24,7 @@ def check_borders(config: Record) -> Iterator[Finding]:
         yield from _check_neighbors(config, {port.get("asn") for port in ports})
     for peer in config.record_at("bgp").list_at("peers"):
         yield from _check_role(config, peer)
+    yield from _check_u_pe_ports(config)
     yield from _check_families(config)
     yield from _check_flooding(config)
 
@@ -42,6 +44,18 @@ def _check_neighbors(config: Record, neighbors: set[int]) -> Iterator[Finding]:
     for line, asn in wanted:
         if asn not in neighbors:
             yield line, f"no core port leads to AS {asn}: give the one that does 'asn: {asn}'"
+
+
+def _check_u_pe_ports(config: Record) -> Iterator[Finding]:
+    entries = config.list_at("core_ports")
+    ports = {each.get("port"): each for each in entries}
+    if not entries.complete or None in ports:
+        return
+    for line, port in column(config.record_at("bgp").list_at("peers"), "core_port"):
+        if port not in ports:
+            yield line, f"port {port} is not a core port; list it under 'core_ports'"
+        elif ports[port].get("asn"):
+            yield line, f"port {port} leads to another AS, and a u-PE is in our own"
 
 
 def _check_role(config: Record, peer: Record) -> Iterator[Finding]:

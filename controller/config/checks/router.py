@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import fields
 
+from bgp import PeerConfig
 from controller.config.checks.point_to_point import check_label_bases
 from controller.config.checks.repeats import column, repeats
 from controller.config.fields import Finding, Record
@@ -10,11 +11,21 @@ from controller.config.model import MAX_LABELS_IN_GRE, Config
 from controller.targets import SDE
 
 _DEFAULT_POOL = next(field.default for field in fields(Config) if field.name == "labels")
+_DEFAULT_HOLD_TIME = next(each.default for each in fields(PeerConfig) if each.name == "hold_time")
 
 
 def check_core_port(port: Record) -> Iterator[Finding]:
     if port.given("tap") and port.given("address"):
         yield port.lines["address"], "the host answers ARP on a 'tap': give the tap its address"
+
+
+def check_send_hold(peer: Record) -> Iterator[Finding]:
+    hold_time = peer.get("hold_time") if peer.given("hold_time") else _DEFAULT_HOLD_TIME
+    if (time := peer.get("send_hold_time")) and hold_time is not None and time <= hold_time:
+        yield (
+            peer.lines["send_hold_time"],
+            f"'send_hold_time' must be above the hold time, {hold_time}",
+        )
 
 
 def check_tunnel(tunnel: Record) -> Iterator[Finding]:

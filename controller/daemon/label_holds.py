@@ -1,0 +1,21 @@
+"""Starts the hold of each freed label once no peer can still be unaware that it was withdrawn."""
+
+import asyncio
+import time
+
+from bgp import Speaker
+from controller.daemon.protocols import Protocols
+from controller.edge.label_guard import LabelGuard
+
+INTERVAL = 1.0  # seconds; also long enough for a farewell's withdrawal to have followed it
+
+
+async def start_holds(guard: LabelGuard, bgp: Speaker | None, protocols: Protocols) -> None:
+    while True:
+        withdrawn, any_waiting = guard.withdrawn, guard.awaits_peers
+        await asyncio.sleep(INTERVAL)
+        if any_waiting:
+            if bgp:
+                await bgp.withdrawals_read()
+            unreleased = protocols.speaker.unreleased_labels() if protocols.speaker else set()
+            guard.withdrawals_read(withdrawn, unreleased, time.monotonic())

@@ -1,0 +1,99 @@
+"""Keeps a label from changing its meaning while any router may still send with it.
+
+The switch holds a record of every lease from before its labels are announced until its hold is
+over. So whatever has become of the state file, the switch says which labels are spoken for.
+"""
+
+from collections.abc import Container, Set
+from typing import NamedTuple
+
+from controller.compiler import pipeline as p4
+from controller.compiler.program import Program, Slot
+from controller.link.reconciler import Reconciler
+from controller.services.label_pool import LabelPool, LeaseRecord
+
+
+class Serving(NamedTuple):
+    """For an edge with real peers, which may remember the labels of an earlier run."""
+
+    # Drawn by chance, from 0 to 1. With no record of an earlier run, labels start this far
+    # through the pool, where that run's are unlikely to have been.
+    label_start: float
+
+
+class LabelGuard:
+    """With no `serving`, nothing is recorded, and a withdrawal counts as read once it is sent."""
+
+    def __init__(self, labels: LabelPool, reconciler: Reconciler, serving: Serving | None) -> None:
+        self.has_read_switch = False
+        self.switch_knew_more = False  # than the saved state, which is therefore not the latest
+        self.withdrawn = 0  # how many of the pool's frees the protocols have been told of
+        self._labels, self._reconciler, self._serving = labels, reconciler, serving
+        self._saved = set(labels.holders)
+        self._has_new_refusal = False
+        if serving and not self._saved:
+            labels.start_at(serving.label_start)
+
+    def switch_read(self, held: Program, configured: Container[int], now: float) -> bool:
+        """Returns whether any service has lost labels. `configured` are not the pool's to give."""
+        is_first, self.has_read_switch = not self.has_read_switch, True
+        if self._serving is None:
+            return False
+        labels, known = self._labels, self._reconciler.held
+        records = [slot for slot in held if slot.table is p4.LABEL_LEASE]
+        # Made while the switch was away, these were never announced as working.
+        provisional = labels.holders - self._saved if is_first and records else set()
+        labels.forget(sorted(provisional))
+        if is_first and self._saved and not records:  # nothing shows that the state is the latest
+            labels.start_at(self._serving.label_start)
+        self._saved = set()
+        strangers = {LeaseRecord(*slot.key) for slot in records if slot not in known}
+        self.switch_knew_more |= not strangers <= labels.records
+        accepted = (slot.key[1] for slot in held if slot.table is p4.LABEL and slot not in known)
+        in_use = (label for label in accepted if label not in configured)
+        return labels.adopt(strangers, in_use, now) or bool(provisional)
+
+    def record_leases(self) -> None:
+        changes = self._labels.take_record_changes()
+        if self._serving:
+            self._reconciler.apply(
+                (p4.LABEL_LEASE(*record), p4.LEASED() if exists else None)
+                for record, exists in changes.items()
+            )
+
+    def write_refused(self, slot: Slot) -> bool:
+        """Returns whether that is news, and so the labels' holder has yet to give them up."""
+        record = LeaseRecord(*slot.key)
+        is_news = record not in self._labels.unrecorded
+        self._labels.unrecorded.add(record)
+        self._has_new_refusal |= is_news
+        return is_news
+
+    def clear_refusals(self) -> bool:
+        """Of the records that have got in since. Returns whether there were any."""
+        unrecorded, holds = self._labels.unrecorded, self._reconciler.holds
+        over = {record for record in unrecorded if holds(p4.LABEL_LEASE(*record))}
+        unrecorded -= over
+        return bool(over)
+
+    def may_announce(self, is_settled: bool) -> bool:
+        """Whether the switch has a record of every label that the services would announce."""
+        self._has_new_refusal &= not is_settled
+        return not (self._has_new_refusal or self._reconciler.is_recording)
+
+    def withdrawals_sent(self, now: float) -> None:
+        self.withdrawn = self._labels.frees
+        if self._serving is None:
+            self.withdrawals_read(self.withdrawn, frozenset(), now)
+
+    def withdrawals_read(self, withdrawn: int, unreleased: Set[int], now: float) -> None:
+        """Every peer has read what it had been sent when `withdrawn` had that value."""
+        self._labels.start_holds(withdrawn, now, unreleased)
+
+    @property
+    def has_untold_frees(self) -> bool:
+        return self.withdrawn < self._labels.frees
+
+    @property
+    def awaits_peers(self) -> bool:
+        return self._labels.awaits_peers

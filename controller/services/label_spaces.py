@@ -1,0 +1,141 @@
+"""Who may send which labels. A port that leads to another AS or to u-PEs has a label space of its
+own, which holds only the labels that were announced that way."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from bgp import AddressFamily, IPAddress, PeerConfig, RouteTarget
+from controller.config.model import Config
+from controller.services.advertisement import Advertisement, strayed
+from controller.services.model import OWN_LABEL_SPACE, Path
+from controller.services.tunnel_table import TunnelTable
+
+Filter = frozenset[RouteTarget] | None  # None lets every target through
+
+
+class OtherAs(NamedTuple):
+    label_space: int
+    targets: Filter  # that its border routers are told of
+    is_trusted: bool  # under option C, where it hears of our labels from other routers
+
+
+class UPe(NamedTuple):
+    port: int
+    targets: Filter
+
+
+@dataclass(frozen=True, slots=True)
+class LabelSpaces:
+    by_port: dict[int, int]  # the other ports have our own
+    other_ases: dict[int, OtherAs]
+    u_pes: dict[IPAddress, UPe]  # those that are known to be off the core
+
+    @classmethod
+    def of(cls, config: Config) -> "LabelSpaces":
+        ports = sorted(config.core_ports.values(), key=lambda each: -each.port)
+        ases = {each.asn: _other_as(config, each.asn, each.port) for each in ports if each.asn}
+        filters = {peer.address: peer.route_target_filter for peer in config.peers}
+        u_pes = {at: UPe(port, filters[at]) for at, port in u_pe_ports(config).items()}
+        by_port = {each.port: ases[each.asn].label_space for each in ports if each.asn}
+        return cls(by_port | {each.port: _space(each.port) for each in u_pes.values()}, ases, u_pes)
+
+    def of_port(self, port: int) -> int:
+        return self.by_port.get(port, OWN_LABEL_SPACE)
+
+    def of_as(self, asn: int | None) -> int:
+        other = self.other_ases.get(asn or 0)
+        return other.label_space if other else OWN_LABEL_SPACE
+
+    def of_peer(self, peer: PeerConfig) -> int:
+        u_pe = self.u_pes.get(peer.address)
+        return self.of_port(u_pe.port) if u_pe else self.of_as(peer.asn)
+
+    @property
+    def for_transit(self) -> list[int]:
+        """A transit label leads to every label of another router, so no filter would hold."""
+        unfiltered = {each.port for each in self.u_pes.values() if each.targets is None}
+        return [OWN_LABEL_SPACE, *map(self.of_port, sorted(unfiltered))]
+
+    def stray_fault(
+        self, next_hop: IPAddress, path: Path, u_pe: IPAddress | None, is_external: bool
+    ) -> str | None:
+        """Why a route's next hop cannot be at the end of this path. `u_pe` is its sender."""
+        port = path.core_port
+        if sender := u_pe and self.u_pes.get(u_pe):
+            if sender.port == port.port:
+                return None
+            return f"its next hop {next_hop} is not behind the port of u-PE {u_pe}, which sent it"
+        if path.label_space == OWN_LABEL_SPACE or (port.asn and is_external):
+            return None
+        beyond = f"AS {port.asn}, though the route is from our own" if port.asn else "a u-PE"
+        return f"no tunnel to {next_hop}: port {port.port} leads to {beyond}"
+
+    def way_fault(
+        self, remote: Advertisement, path: Path, exports: frozenset[RouteTarget]
+    ) -> str | None:
+        """Why a service with these targets can have no pseudowire to that site over this path."""
+        asn = path.core_port.asn
+        if remote.border_asn and remote.border_asn != asn:
+            return strayed(remote.next_hop, remote.border_asn)
+        if path.label_space == OWN_LABEL_SPACE and remote.u_pe is None:
+            return None
+        if fault := self.stray_fault(remote.next_hop, path, remote.u_pe, remote.is_external):
+            return fault
+        if other := self.other_ases.get(asn or 0):
+            told = None if other.is_trusted and not remote.border_asn else other.targets
+            sender = f"AS {asn}"
+        else:
+            u_pe = self.u_pes.get(remote.u_pe) if remote.u_pe else None
+            told, sender = u_pe.targets if u_pe else None, f"u-PE {remote.u_pe}"
+        if told is not None and told.isdisjoint(exports):
+            return f"not announced to {sender}: its 'route_target_filter' has none of our targets"
+        return None
+
+
+def u_pe_ports(config: Config) -> dict[IPAddress, int]:
+    """The `core_port` of each u-PE, or else that of its tunnel if that leads to u-PEs alone."""
+    tunnels = TunnelTable(config.tunnels)
+    found = {at: tunnel for at in config.u_pes if (tunnel := tunnels.longest_match(at))}
+    direct = [each for each in found.values() if each.to.num_addresses == 1]
+    neighbors = {(each.next_hop.port, each.next_hop.mac) for each in direct}
+    routers = {each.to for each in direct}
+    shared = {t.next_hop.port for t in (*config.tunnels, *config.ip_routes) if t.to not in routers}
+    shared |= {each.port for each in config.core_ports.values() if each.asn or each.tap}
+    hops = (each.next_hop for each in config.transit)
+    shared |= {hop.port for hop in hops if (hop.port, hop.mac) not in neighbors}
+    ports = {at: tunnel.next_hop.port for at, tunnel in found.items()}
+    shared -= set(config.u_pe_ports.values())
+    return {at: port for at, port in ports.items() if port not in shared} | dict(config.u_pe_ports)
+
+
+def unenforceable_filters(config: Config) -> Iterator[str]:
+    """The switch knows a sender only by its port."""
+    ports = u_pe_ports(config)
+    filters = {p.address: p.route_target_filter for p in config.peers if p.address in config.u_pes}
+    for at, targets in filters.items():
+        start = f"u-PE {at} could send the labels of VPNs that its 'route_target_filter' leaves out"
+        sharers = (n for n, port in ports.items() if port == ports.get(at))
+        if targets is not None and at not in ports:
+            yield (
+                f"{start}, as no port is known to lead to u-PEs alone: give it a core port "
+                "of its own and name that in its 'core_port', or drop the filter"
+            )
+        elif targets is not None and (others := [n for n in sharers if filters[n] != targets]):
+            yield (
+                f"{start}, as u-PE {others[0]} is on port {ports[at]} too: "
+                "give the two the same filter, or a core port each"
+            )
+
+
+def _space(port: int) -> int:
+    return OWN_LABEL_SPACE + 1 + port
+
+
+def _other_as(config: Config, asn: int, port: int) -> OtherAs:
+    peers = [each for each in config.peers if each.asn == asn]
+    borders = [p for p in peers if p.next_hop_self and AddressFamily.L2VPN in p.families]
+    filters = [each.route_target_filter for each in borders]
+    targets = None if None in filters else frozenset().union(*filter(None, filters))
+    has_labelled_routes = any(AddressFamily.LABELLED_UNICAST in each.families for each in peers)
+    return OtherAs(_space(port), targets, has_labelled_routes or not borders)

@@ -1,0 +1,101 @@
+"""A site goes to a PE that can serve it, and only once the last forwarder has stopped."""
+
+import pytest
+
+from controller.compiler import pipeline as p4
+from tests.controller.test_multihoming import C, D, F, claim, forwards, homed
+from tests.support.bench import Bench
+from tests.support.pe import config, core_mac, route, vpls
+
+PROMISE = {"other_extended_communities": (b"\x8f\x02p4vpls",)}
+TWO_PORTS = [{"port": 1, "mac": core_mac()}, {"port": 9, "mac": core_mac()}]
+STANDBY = claim(2, preference=100)
+
+
+def preferred(*routes):
+    services = {"blue": vpls(multihoming={"preference": 200})}
+    bench = Bench(config(services=services, core_ports=TWO_PORTS), routes)
+    bench.wait(2)
+    return bench
+
+
+def stance(bench):
+    [(_, attributes)] = bench.announced.values()
+    return bench.show("services")[0]["role"], attributes.local_pref, attributes.layer2_info.flags
+
+
+def test_a_forwarder_whose_tunnels_are_all_down_gives_way_and_comes_back():
+    bench = preferred(route(4), STANDBY)
+    bench.edge.ports_changed({1})
+    bench.run()
+    bench.wait(30)
+    assert stance(bench) == ("standby", 0, C | D)
+    assert bench.entries(p4.CIRCUITS[0]) == {}
+    bench.edge.ports_changed(set())
+    bench.run()
+    assert stance(bench) == ("standby", 200, C)
+    bench.wait(2)
+    assert forwards(bench)
+
+
+def test_with_no_better_pe_it_goes_on_joining_the_site_s_own_circuits():
+    bench = preferred(route(4))
+    bench.edge.ports_changed({1})
+    bench.run()
+    assert stance(bench)[0] == "standby"  # with one RD, a standby could be hidden from it
+    bench.wait(2)
+    assert stance(bench) == ("forwarder", 0, C | D | F)
+
+
+def test_a_forwarder_that_agrees_with_no_other_site_gives_way():
+    assert stance(preferred(route(4, info=(19, C, 1400)), STANDBY)) == ("standby", 1, C)
+
+
+def test_one_site_in_reach_is_enough():
+    assert stance(preferred(route(4), route(7), STANDBY)) == ("forwarder", 200, C | F)
+
+
+def test_a_forwarder_whose_switch_has_room_for_no_pseudowire_gives_way_for_a_while():
+    bench = preferred(STANDBY)
+    bench.refuse = lambda write: write.slot.table is p4.LABEL and "the table is full"
+    bench.receive(route(4))
+    bench.wait(30)
+    assert stance(bench) == ("standby", 1, C)
+    bench.refuse = lambda write: None
+    bench.wait(40)
+    assert forwards(bench)
+
+
+@pytest.fixture
+def standby():
+    bench = Bench(homed(), [route(4), claim(2, preference=200, flags=C | F, **PROMISE)])
+    bench.wait(5)
+    return bench
+
+
+def test_a_standby_waits_when_the_forwarder_goes_without_a_word(standby):
+    standby.lose(claim(2))
+    standby.wait(1)
+    assert not forwards(standby)
+    standby.wait(1)
+    assert forwards(standby)
+
+
+def test_it_starts_at_once_on_a_farewell_that_is_already_withdrawn(standby):
+    farewell = claim(2, preference=200, flags=C | D, **PROMISE)
+    standby.edge.inbox.routes_changed(farewell.block.key, [farewell])
+    standby.lose(farewell)
+    assert forwards(standby)
+
+
+def test_it_waits_for_a_cut_off_forwarder_to_stop(standby):
+    standby.receive(claim(2, flags=C | D | F, local_pref=0, **PROMISE))
+    standby.wait(10)
+    assert not forwards(standby)
+
+
+def test_a_remote_pe_shows_the_winner_up_only_once_it_has_started():
+    bench = Bench(config(), [claim(2, site_id=2, preference=200, **PROMISE)])
+    assert bench.reasons()[2].startswith("not the forwarder yet")
+    assert bench.receive(claim(2, site_id=2, preference=200, flags=C | F, **PROMISE)) == []
+    assert bench.reasons() == {2: None}
