@@ -3,10 +3,15 @@
 import heapq
 import itertools
 import random
+from contextlib import suppress
 
 
 class Violation(AssertionError):  # noqa: N818
     """The network did something that it must never do."""
+
+
+class Exit(Exception):  # noqa: N818
+    """A controller has stopped in the middle of something."""
 
 
 class Clock:
@@ -31,7 +36,8 @@ class Clock:
             self.now, _, action, arguments = heapq.heappop(self._events)
             if self.now > deadline:
                 raise Violation(f"unrest: still busy after {limit} s")
-            action(*arguments)
+            with suppress(Exit):
+                action(*arguments)
             self.after_each()
 
     def note(self, *parts):

@@ -1,11 +1,28 @@
 """What survives a controller: its state, in memory or in the real file."""
 
+from contextlib import closing
+
 from controller.state.model import State
 from controller.state.sqlite import SqliteStore
 
 
+def replace_state(disk, state):
+    """As an operator would, with no controller running."""
+    disk.erase()
+    with closing(disk.open()) as store:
+        store.save(state)
+
+
+def read_state(disk):
+    with closing(disk.open()) as store:
+        return store.load()
+
+
 class MemoryDisk:
     def __init__(self):
+        self.erase()
+
+    def erase(self):
         self._leases, self._imported, self._standings = {}, {}, {}
         self._heard = {}
 
@@ -43,3 +60,7 @@ class SqliteDisk:
 
     def open(self):
         return SqliteStore(self._directory)
+
+    def erase(self):
+        for each in self._directory.iterdir():
+            each.unlink()

@@ -1,14 +1,14 @@
 """What the switches must hold at rest."""
 
-from contextlib import closing
-
 from bgp import LabelledRoute
 from controller.compiler import pipeline as p4
 from controller.edge.edge import Edge
+from controller.edge.label_guard import Serving
 from controller.edge.outbox import NoAnnouncer
 from controller.services.homing import Peering
 from controller.state.model import NoStore, State
 from tests.simulation.clock import Violation
+from tests.simulation.disk import read_state
 from tests.simulation.peers import give_paths
 from tests.simulation.switch import PIPELINE
 from tests.simulation.topology import OUTER_PORT, address
@@ -31,10 +31,10 @@ def check_entries(network, router):
         raise Violation(f"entries: pe{router.pe} has {extra} and lacks {missing}")
 
 
-def check_border(network, border, far_borders):
-    """Goes by what the other AS has heard, and by the switch."""
+def check_border(network, border, outsiders):
+    """Goes by what the other AS or the u-PEs have heard, and by the switch."""
     announced = set()
-    for far in far_borders:
+    for far in outsiders:
         for route in network.speakers[address(far)].received_from(address(border)):
             if isinstance(route, LabelledRoute):
                 announced.add(route.labelled.label)
@@ -45,16 +45,16 @@ def check_border(network, border, far_borders):
     accepted = {key[1] for table, key in held if table is p4.LABEL and key[0] == space}
     network.totals["border labels checked"] += len(accepted)
     if unannounced := sorted(accepted - announced):
-        raise Violation(f"border: pe{border} takes {unannounced} from an AS that was not told them")
+        raise Violation(f"border: pe{border} takes {unannounced} from outside, unannounced")
 
 
 def _compile_afresh(network, router):
     """From the configuration, the routes received and the saved leases alone."""
-    with closing(router.disk.open()) as store:
-        saved = store.load()
+    saved = read_state(router.disk)
     # What was heard keeps its leases until the routes are in, and is then discarded.
     store, speaker = NoStore(State(saved.leases, heard=saved.heard)), router.process.peers.speaker
-    edge = Edge(network.plan.config(router.pe), NoAnnouncer(), PIPELINE.room, store, 0)
+    config = network.plan.config(router.pe)
+    edge = Edge(config, NoAnnouncer(), PIPELINE.room, store, 0, serving=Serving(0))
     edge.ports_changed(router.switch.down_ports)
     edge.peering_changed(Peering.ALL)
     edge.switch_changed(None, 0)

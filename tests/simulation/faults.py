@@ -1,6 +1,8 @@
-"""What befalls the network. All of it ends by itself, except that a circuit may stay down."""
+"""What befalls the network. All of it ends by itself, except that a port may stay down."""
 
 from controller.compiler import pipeline as p4
+from controller.state.model import State
+from tests.simulation.disk import read_state, replace_state
 
 # Seconds. The longest outlasts graceful restart. None outlasts a label's hold: a switch that is
 # left alone for longer than that goes on sending labels that may have passed to another VPN.
@@ -17,7 +19,9 @@ class Faults:
         rng, routers = self._rng, list(self._network.routers.values())
         kinds = [self.reload] * 7 + [self.flap] * 3 + [self.kill] * 3
         kinds += [self.disconnect, self.wipe, self.refuse_writes, self.fill_table]
-        kinds += [self.churn_labels]
+        kinds += [self.churn_labels, self.stall_peer, self.lose_entry, self.fill_disk, self.stop]
+        kinds += [self.lose_state, self.restore_old_state, self.damage_state]
+        kinds += [self.silence_session, self.reset_session, self.have_session_reset]
         delay, router = 0, rng.choice(routers)
         for _ in range(rng.randint(3, 6)):
             router = rng.choice([router, *routers])
@@ -50,12 +54,12 @@ class Faults:
         port = self._rng.choice([*ports, *sorted(router.switch.down_ports)])
         up = port in router.switch.down_ports
         router.set_port(port, up)
-        # The checks at rest expect a whole core, so no network rests with a dead core link.
-        if not up and (port in core or self._rng.random() < 0.7):
+        must_return = port in core and not self._network.plan.may_rest_without_core
+        if not up and (must_return or self._rng.random() < 0.7):
             self._later(router.set_port, port, True)
 
     def kill(self, router, outage=None):
-        if router.process:
+        if router.is_running:
             router.kill()
             self._clock.after(outage or 0.4 + self._rng.choice(OUTAGES), router.start)
 
@@ -68,7 +72,62 @@ class Faults:
         self._later(mend)
 
     def wipe(self, router):
-        router.wipe()
+        if router.has_lost is not router.disk:
+            router.wipe()
+
+    def lose_entry(self, router):
+        slots = sorted((s for s in router.switch.slots if s.table is not p4.LABEL_LEASE), key=str)
+        if slots := [each for each in slots if not each.table.write_only]:
+            router.switch.lose(slot := self._rng.choice(slots))
+            router.note("loses", slot)
+            self._network.safety.switch_changed(router.switch)
+            self._clock.after(5, lambda: router.is_running and router.process.audit())
+
+    def stop(self, router):
+        if router.is_running:
+            router.stop(is_asked_to=True)
+
+    def fill_disk(self, router):
+        router.disk_is_full = True
+        self._clock.after(self._rng.uniform(0.5, 5), setattr, router, "disk_is_full", False)
+        self.reload(self._rng.choice([router, *self._network.routers.values()]))
+
+    def lose_state(self, router):
+        self._replace_state(router, lambda _: State())
+
+    def restore_old_state(self, router):
+        self._replace_state(router, lambda _: self._rng.choice(router.backups))
+
+    def damage_state(self, router):
+        def without_some_leases(state):
+            for pool, leases in state.leases.items():
+                state.leases[pool] = {h: n for h, n in leases.items() if self._rng.random() < 0.6}
+            return state
+
+        self._replace_state(router, without_some_leases)
+
+    def stall_peer(self, router):
+        """For longer than a label is held, while the PE goes round its pool. To the PEs of a
+        multihomed site, that would be a partition."""
+        has_site = any(lan.site_id and router.pe in lan.circuits for lan in self._network.plan.lans)
+        if not has_site and (address := self._pick_session(router)):
+            router.process.peers.speaker.sessions[address].stall(self._rng.uniform(450, 900))
+            for delay in (0.1, 1, 2):
+                self._clock.after(delay, self.reload, router, True)
+
+    def silence_session(self, router):
+        if address := self._pick_session(router):
+            router.process.peers.speaker.fall_silent(address, self._rng.choice(OUTAGES))
+
+    def reset_session(self, router):
+        """As a reload that changes the peer does."""
+        if address := self._pick_session(router):
+            router.process.peers.speaker.reset(address, router.process.when_blocked)
+            self.reload(router)
+
+    def have_session_reset(self, router):
+        if address := self._pick_session(router):
+            self._network.speakers[address].reset(router.process.peers.speaker.config.router_id)
 
     def refuse_writes(self, router):
         router.switch.refusal_rate = self._rng.choice((0.05, 0.3))
@@ -83,6 +142,18 @@ class Faults:
         router.note("has room for", capacities[table], "in", table)
         self._clock.after(self._rng.uniform(0.5, 8), capacities.pop, table, None)
         self.reload(router)
+
+    def _replace_state(self, router, change):
+        if router.is_running and router.has_lost is not router.switch:
+            self.kill(router)
+            router.has_lost = router.disk
+            replace_state(router.disk, change(read_state(router.disk)))
+            if self._rng.random() < 0.5:
+                self.reload(router)
+
+    def _pick_session(self, router):
+        sessions = router.process.peers.speaker.sessions if router.is_running else ()
+        return self._rng.choice(sorted(sessions)) if sessions else None
 
     def _strike(self, kind, router):
         self._network.totals["events"] += 1

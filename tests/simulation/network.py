@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from tests.simulation.clock import Clock, Violation
-from tests.simulation.disk import MemoryDisk, SqliteDisk
+from tests.simulation.disk import MemoryDisk, SqliteDisk, read_state
 from tests.simulation.entries import check_border, check_entries
 from tests.simulation.families import FAMILIES, family_of
 from tests.simulation.faults import Faults
@@ -20,7 +20,7 @@ from tests.simulation.wires import Wires
 
 BURSTS = (1, 1, 1, 2)
 SQLITE_EVERY = 25  # seeds
-LONGEST_UNREST = 1500  # seconds: a PE and then two borders may each wait for held labels
+LONGEST_UNREST = 4000  # seconds: a stall, and then a wait for held labels at a PE and two borders
 
 
 class Network:
@@ -54,8 +54,10 @@ class Network:
             self.clock.note("at rest")
             self.safety.start_afresh()
             rest.check_traffic()
-            for border, far_borders in self.plan.topology.borders.items():
-                check_border(self, border, far_borders)
+            for border, outsiders in self.plan.topology.outsiders.items():
+                check_border(self, border, outsiders)
+            for router in self.routers.values():
+                router.backups.append(read_state(router.disk))
             for router in self.routers.values() if burst else ():
                 check_entries(self, router)
         self._restart_quietly(rng.choice(list(self.routers.values())))

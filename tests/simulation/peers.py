@@ -4,7 +4,7 @@ from ipaddress import IPv4Network
 
 from bgp import EVERYTHING, AddressFamily, BlockKey, Interest
 from bgp.kinds import kind_of
-from controller.services.homing import Peering
+from controller.services.homing import Peering, site_carriers
 from tests.simulation.speaker import Speaker
 
 
@@ -24,7 +24,8 @@ class Peers:
         self._process, self._router, self._life = process, router, life
         self._resuming = False
         self._reachable = set()
-        self._carriers = {p.address for p in config.peers if AddressFamily.L2VPN in p.families}
+        self._l2vpn = {p.address for p in config.peers if AddressFamily.L2VPN in p.families}
+        self._carriers = site_carriers(config.bgp)
         self.reconfigure(config)
 
     def start(self, restarting, adopted):
@@ -37,6 +38,10 @@ class Peers:
         """Only a u-PE constrains what it is sent."""
         targets = frozenset().union(*(each.import_targets for each in config.services.values()))
         self.speaker.ask_for(Interest(targets) if self._router.is_u_pe else EVERYTHING)
+
+    @property
+    def would_keep_our_routes(self):
+        return bool(self._carriers & self.speaker.sessions.keys())
 
     def finish_restart(self):
         if self.has_converged and self.speaker.is_restarting:
@@ -67,7 +72,7 @@ class Peers:
         edge, speaker = self._process.edge, self.speaker
         if edge.config.relays:
             edge.border.interests_changed(dict(speaker.interests))
-        reachable = self._carriers & speaker.interests.keys()
+        reachable = self._l2vpn & speaker.interests.keys()
         if self._reachable - reachable:
             edge.peer_lost()
         self._reachable = reachable
@@ -80,8 +85,9 @@ class Peers:
             self._converge()
 
     def _peering(self):
-        if heard := self._carriers & self.speaker.complete:
-            return Peering.ALL if heard == self._carriers else Peering.SOME
+        heard = self.speaker.complete - self.speaker.doubted
+        if heard & self._carriers:
+            return Peering.ALL if heard >= self._l2vpn else Peering.SOME
         return Peering.PRESUMED if self._resuming else Peering.NONE
 
     def _converge(self):

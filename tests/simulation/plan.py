@@ -48,11 +48,13 @@ class End(NamedTuple):
 
 class Plan:
     customer_vlans = ()  # in which floods are checked too
+    may_rest_without_core = False
     _error_rate = 0.1
 
     def __init__(self, rng, topology, circuits, spokes, mismatches):
         self.topology, self.pes = topology, topology.pes
         self.services = {each: {} for each in topology.routers}
+        self.coreless = set()  # the routers whose core port is down, at rest
         self.lans = [Lan({pe: each}) for pe in self.pes for each in circuits]
         self._rng, self._has_spokes, self._mismatches = rng, spokes, mismatches
         self._vpns = VPNS[: rng.choice((2, 2, 2, 3))]
@@ -73,6 +75,13 @@ class Plan:
         return next((each for each in self.services[pe].values() if circuit in each.circuits), None)
 
     def meet(self, one, other):
+        return self.hear(one, other) and self.has_way(one, other) and self.has_way(other, one)
+
+    def has_way(self, one, other):
+        is_linked = one.pe not in self.coreless and self.topology.has_tunnel(one.pe, other.pe)
+        return one.pe == other.pe or is_linked
+
+    def hear(self, one, other):
         """Whether the targets and filters bring two ends together."""
         return (
             one.lan.vpn == other.lan.vpn
@@ -83,6 +92,10 @@ class Plan:
 
     def agree(self, one, other):
         return one.service.mtu == other.service.mtu
+
+    def routes_agree(self, one, other):
+        """As far as their label blocks show."""
+        return self.agree(one, other)
 
     def reaches(self, one, other, vlan=None):
         return self.meet(one, other) and self.agree(one, other)

@@ -1,14 +1,23 @@
 """One run of a controller: the real edge, driven as `Driver` and `SwitchLink` drive it."""
 
+from functools import partial
+
 from controller.compiler import pipeline as p4
+from controller.daemon import label_holds
 from controller.daemon.driver import ADOPTION_PATIENCE, BURST_PATIENCE, RECONNECT_GRACE, TICK
+from controller.daemon.leaving import multihomed_services
 from controller.edge.border import NO_LABELS
 from controller.edge.edge import RETRY_INTERVAL, Edge
-from controller.edge.restart import adopt_switch, distrust_missing
-from controller.link.reconciler import Kind
-from tests.simulation.clock import Lifetime
+from controller.edge.farewells import LINGER, Farewells
+from controller.edge.label_guard import Serving
+from controller.edge.restart import adopt_switch, resume_switch
+from controller.link.blocking import ways_in_and_out
+from controller.link.reconciler import Kind, Write
+from controller.services.homing import Peering
+from tests.simulation.channel import SLOWEST
+from tests.simulation.clock import Exit, Lifetime
 from tests.simulation.peers import Peers
-from tests.simulation.switch import PIPELINE
+from tests.simulation.switch import NOT_FOUND, PIPELINE
 
 BURSTS = 0.25  # of the routes that arrive
 STARVED_TICK = 20  # a wait for labels is long, and each try costs a recomputation
@@ -20,8 +29,15 @@ class Process:
         self._rng = self._clock.rng
         self._life = Lifetime(self._clock)
         self._store = router.disk.open()
-        self.peers = Peers(self, router, config, self._life)
-        self.edge = Edge(config, self.peers, PIPELINE.room, self._store, self._clock.now)
+        self._bgp_life = Lifetime(self._clock)  # BGP goes on for a moment after the driver stops
+        self.peers = Peers(self, router, config, self._bgp_life)
+        self._announcer = Farewells(
+            self.peers, lambda: not self.edge.switch_fault, self._bgp_life.after
+        )
+        serving, now = Serving(self._rng.random()), self._clock.now
+        self.edge = Edge(config, self._announcer, PIPELINE.room, self, now, serving=serving)
+        self._awaits_receipt = False
+        self._after_blocking = []
         self._turn_is_due = False
         self._burst_ends = 0
         self._next_tick = None
@@ -32,23 +48,63 @@ class Process:
         self._is_restart = self.edge.has_run_before
         self._adopted = None
         self.edge.ports_changed(self._switch.down_ports)
-        if self.edge.has_run_before:
-            self._life.after(ADOPTION_PATIENCE, self._conclude_adoption, False)
-        else:
-            self._conclude_adoption(False)
+        self._life.after(ADOPTION_PATIENCE, self._conclude_adoption, False)
         self._life.after(self._rng.uniform(0.01, 0.1), self._connect)
 
     @property
-    def is_in_control(self):
-        """Whether it both hears the other PEs and can write to its switch."""
-        return self.peers.has_converged and not (self._link_fault or self.edge.switch_fault)
+    def can_block(self):
+        """Whether it runs, knows what became of its routes, and can write to its switch."""
+        is_resuming = self._adopted and not self.peers.has_converged
+        return bool(self._connection) and not is_resuming
+
+    @property
+    def is_leaving(self):
+        return self._life.over
 
     def kill(self):
-        self._life.over = True
-        for each in filter(None, (self._connection, self._grace)):
-            each.over = True
+        self._stop_driver()
+        self._bgp_life.over = True
         self.peers.speaker.stop()
         self._store.close()
+
+    def leave(self, is_asked_to):
+        """As the daemon does on SIGTERM, or on an error."""
+        self._stop_driver()
+        edge, may_go_on = self.edge, is_asked_to and self.peers.would_keep_our_routes
+        staying = {s.config.name for s in edge.multihomed if may_go_on and s.homing.forwarding}
+        services = multihomed_services(edge.config, staying)
+        circuits = [each for name in services for each in edge.config.services[name].circuits]
+        blocked = not self._switch.unreachable
+        for slots in ways_in_and_out(self._switch.read(), circuits) if blocked else ():
+            for write in (Write(Kind.DELETE, slot, None) for slot in slots):
+                blocked &= not (reason := self._switch.write(write))
+                self._router.written(write, reason)
+        self._router.left_safe = blocked and not staying
+        self._announcer.has_blocked = lambda: blocked
+        edge.outbox.withdraw_now(services)
+        self._bgp_life.after(2 * LINGER + 2 * SLOWEST, self._router.kill)
+
+    def when_blocked(self, then):
+        self._after_blocking.append(then)
+        self._life.after(0, self._follow_blocking)
+
+    def _stop_driver(self):
+        for each in filter(None, (self._life, self._connection, self._grace)):
+            each.over = True
+        self._connection = None
+        self._follow_blocking(is_over=True)
+
+    # The edge's store.
+
+    def load(self):
+        return self._store.load()
+
+    def save(self, changes):
+        if self._router.disk_is_full:
+            self._router.note("cannot save")
+            self._router.stop(is_asked_to=False)
+            raise Exit
+        self._store.save(changes)
 
     def reload(self, config):
         self.edge.reconfigure(config, self._clock.now)
@@ -110,6 +166,28 @@ class Process:
         elif not (edge.unsettled or edge.switch_fault or self._awaits_relays()):
             self.peers.finish_restart()
         self._plan_tick()
+        self._follow_blocking()
+        self._ask_for_receipt()
+
+    def _follow_blocking(self, is_over=False):
+        edge = self.edge
+        may_write = self._connection or not edge.switch_fault
+        if is_over or not (may_write and edge.elections.is_blocking(edge.reconciler)):
+            while self._after_blocking:
+                self._after_blocking.pop()()
+
+    def _ask_for_receipt(self):
+        guard = self.edge.label_guard
+
+        def start_holds(withdrawn):
+            guard.withdrawals_read(withdrawn, set(), self._clock.now)
+            self._awaits_receipt = False
+            if guard.withdrawn > withdrawn:
+                self._life.after(0, self._ask_for_receipt)
+
+        if guard.awaits_peers and not self._awaits_receipt:
+            self._awaits_receipt, then = True, partial(start_holds, guard.withdrawn)
+            self._life.after(label_holds.INTERVAL, self.peers.speaker.when_read, then)
 
     def _awaits_relays(self):
         return self.edge.border.waiting and not self.edge.reconciler.only_macs_pending
@@ -139,7 +217,13 @@ class Process:
         if self._adopted is None:
             self._adopted = adopted
             self._router.note("finds its switch", "as it was" if adopted else "empty")
-            self._life.after(0, self.peers.start, self._is_restart, adopted)
+            start = partial(self._life.after, 0, self.peers.start, self._is_restart, adopted)
+            if adopted:
+                start()
+            else:
+                self.edge.peering_changed(Peering.NONE)
+                self.when_blocked(start)
+            self.changed()
 
     # The switch link.
 
@@ -157,13 +241,19 @@ class Process:
         self._router.note("reads its switch")
         held, now = self._switch.read(), self._clock.now
         if self._adopted is None:
-            self._conclude_adoption(adopt_switch(self.edge, held, now))
+            self._conclude_adoption(adopt_switch(self.edge, held, now) and self._is_restart)
         else:
-            self.edge.settle(now)
-            distrust_missing(self.edge, held, now)
+            resume_switch(self.edge, held, now)
         self.edge.reconciler.adopt(held)
         self._connection, self._writing = Lifetime(self._clock), False
         self.changed()
+
+    def audit(self):
+        reconciler, found = self.edge.reconciler, self._switch.read()
+        for slot in [each for each in reconciler.held if not each.table.write_only]:
+            if self._connection and slot not in found and not reconciler.is_pending(slot):
+                reconciler.correct(slot, None)
+                self.changed()
 
     def _set_fault(self, fault):
         if fault == self._link_fault and (fault or not self.edge.switch_fault):
@@ -211,7 +301,7 @@ class Process:
         for write in batch:
             if not (reason := errors.get(write.slot)):
                 reconciler.accepted(write)
-            elif write.kind is Kind.DELETE:
+            elif write.kind is Kind.DELETE or reason is NOT_FOUND:
                 self.disconnect()
                 return
             elif reconciler.rejected(write, reason):

@@ -8,7 +8,7 @@ from controller.management.views import VIEWS
 from tests.simulation.clock import Violation
 from tests.simulation.plan import vpn_of
 from tests.simulation.switch import Switch
-from tests.simulation.topology import address
+from tests.simulation.topology import CORE_PORT, address
 from tests.simulation.wires import GATEWAY, PROBER, frame_of, packet_of
 
 MOST_LATE_FRAMES = 32  # as in sequencing.p4
@@ -26,6 +26,8 @@ class Rest:
 
     def check_traffic(self):
         network, plan = self._network, self._plan
+        routers = network.routers.items()
+        plan.coreless = {pe for pe, each in routers if CORE_PORT in each.switch.down_ports}
         ends = self._ends = list(filter(None, map(self._forwarder, plan.lans)))
         bridged = list(filter(_is_bridged, ends))
         pairs = [(a.lan, b.lan) for a, b in permutations(bridged, 2) if plan.reaches(a, b)]
@@ -58,12 +60,31 @@ class Rest:
 
     def _forwarder(self, lan):
         """The end that should carry the LAN's frames, going by the configurations and cables."""
-        ranks = []
-        for pe, circuit in lan.circuits.items():
-            service = self._plan.service_on(pe, circuit)
-            if service and circuit.port not in self._network.routers[pe].switch.down_ports:
-                ranks.append((-service.multihoming.preference if lan.site_id else 0, pe, service))
-        return self._plan.end(lan, *min(ranks)[1:]) if ranks else None
+        ends = self._live_ends(lan)
+        if not lan.site_id:
+            return next(iter(ends), None)
+        return min(filter(self._is_announced, ends), key=self._rank, default=None)
+
+    def _live_ends(self, lan):
+        return [
+            self._plan.end(lan, pe, service)
+            for pe, circuit in lan.circuits.items()
+            if (service := self._plan.service_on(pe, circuit))
+            and circuit.port not in self._network.routers[pe].switch.down_ports
+        ]
+
+    def _is_announced(self, end):
+        return end.pe not in self._plan.coreless or self._plan.topology.has_spare_port(end.pe)
+
+    def _rank(self, end):
+        """A PE that can reach no other site comes last, whatever its preference."""
+        plan = self._plan
+        others = (each for lan in plan.lans for each in self._live_ends(lan))
+        heard = [each for each in others if self._is_announced(each) and plan.hear(end, each)]
+        linked = [each for each in heard if plan.has_way(end, each)]
+        is_fit = not heard or any(plan.routes_agree(end, each) for each in linked)
+        preference = end.service.multihoming.preference if is_fit else 0
+        return bool(heard and not linked), -preference, end.pe
 
     def _due(self, source, vlan=None):
         return [end for end in self._ends if self._plan.reaches(source, end, vlan)]

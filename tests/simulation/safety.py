@@ -18,7 +18,7 @@ class Safety:
         self._unicast = frame_of(PROBER, network.clock.rng.choice((1, 2)))
         self._probes = [network.plan.probe]
         self._reflector = network.speakers[address(REFLECTORS[ASN])]
-        self._excused = set()  # VPNs
+        self._unattended = set()  # each a multihomed LAN, and a PE of it
         self._flood_flags = set()  # each VPN, site id and F flag configured since the last rest
 
     def written(self, switch, slot):
@@ -46,29 +46,30 @@ class Safety:
             self.check()
 
     def watch_forwarders(self):
-        """An exclusion. A switch that forwards with nobody to stop it is protected only by
-        its F flag, and the site's other PE cannot wait for a flag that it is not shown."""
-        network = self._network
+        """An exclusion. A switch that forwards with nobody able to stop it is protected only by
+        its F flag, and the site's other PE cannot wait for a flag that it is not shown. It lasts
+        until that switch has stopped, or its PE is again known as the only forwarder."""
         for lan in self._multihomed:
             for pe in lan.circuits:
-                router = network.routers[pe]
-                if (
-                    not router.is_attended
-                    and lan.vpn not in self._excused
-                    and self._still_forwards(lan, router)
-                    and not self._reflector.reflects_as_forwarder(
-                        address(pe), lan.site_id, TARGETS[lan.vpn]
-                    )
-                ):
+                router, was_excused = self._network.routers[pe], (lan, pe) in self._unattended
+                if router.is_attended and not was_excused:
+                    continue
+                is_known = self._reflector.reflects_as_forwarder(
+                    address(pe), lan.site_id, TARGETS[lan.vpn]
+                )
+                others = (self._network.routers[each] for each in lan.circuits if each != pe)
+                if was_excused:
+                    has_rival = any(self._still_forwards(lan, each) for each in others)
+                    is_sole = is_known and router.is_attended and not has_rival
+                    if is_sole or not self._still_forwards(lan, router):
+                        self._unattended.remove((lan, pe))
+                elif not is_known and self._still_forwards(lan, router):
                     router.note("forwards unattended and unannounced for", lan)
-                    self._excused.add(lan.vpn)
+                    self._unattended.add((lan, pe))
 
     def _still_forwards(self, lan, router):
-        wires, process = self._network.wires, router.process
-        half_stopped = process and process.edge.reconciler.is_removing
-        return wires.is_bridged(lan, router.pe) or (
-            half_stopped and wires.is_sent_to(lan, router.pe)
-        )
+        wires = self._network.wires
+        return wires.is_bridged(lan, router.pe) or wires.is_sent_to(lan, router.pe)
 
     def note_flood_flags(self):
         self._flood_flags |= {
@@ -79,7 +80,7 @@ class Safety:
         }
 
     def start_afresh(self):
-        self._excused.clear()
+        self._unattended.clear()
         self._flood_flags.clear()
         self.note_flood_flags()
         for router in self._network.routers.values():
@@ -115,7 +116,7 @@ class Safety:
                 raise Violation(f"leak: a frame goes from spoke {source} to spoke {lan}")
 
     def _arrived_twice(self, source, reached):
-        if any(lan.site_id and lan.vpn in self._excused for lan in (source, *reached)):
+        if any(lan is source or lan in reached for lan, _ in self._unattended):
             self._network.totals["duplicates excluded"] += 1
         elif self._follows_a_change_of_f(source, reached):
             self._network.totals["copies to u-PEs excluded"] += 1

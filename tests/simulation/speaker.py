@@ -17,6 +17,7 @@ class Speaker:
         self.peers = {peer.address: peer for peer in config.peers}
         self.interests = {}  # of the established and restarting peers
         self.complete = set()  # the peers whose session has brought End-of-RIB
+        self.doubted = set()  # the peers whose hold timer may be about to end
         self.sessions = {}  # the channel to each peer
         self.is_restarting = False
         self._clock, self._life = clock, Lifetime(clock)
@@ -27,6 +28,7 @@ class Speaker:
         self._paths = {}  # by key, then by peer
         self._stale = {}  # keys, by peer
         self._absences = {}
+        self._apart = set()  # the speakers that it cannot connect to just now
 
     def start(self, restarting=False, preserved=True):
         self.is_restarting, self._preserved = restarting, preserved
@@ -47,6 +49,50 @@ class Speaker:
             other, us = self._running[address], self.config.router_id
             other.sessions.pop(us).close(lambda: None)
             channel.close(lambda other=other, us=us: other._retain(us))
+
+    def when_read(self, then):
+        """Once every peer has read all that has been said so far."""
+        waiting = {None, *self.sessions}
+
+        def note(address):
+            waiting.remove(address)
+            if not waiting:
+                self._life.after(0, then)
+
+        for address, channel in self.sessions.items():
+            channel.when_read(lambda address=address: note(address))
+        note(None)
+
+    def fall_silent(self, address, outage):
+        """Each end's hold timer runs from the last keepalive that it heard."""
+        hold, rng = self.peers[address].hold_time, self._clock.rng
+        other, us = self._running[address], self.config.router_id
+        ours, theirs = (hold * rng.uniform(2 / 3, 1) for _ in range(2))
+        for end, far, expiry, far_expiry in (
+            (self, address, ours, theirs),
+            (other, us, theirs, ours),
+        ):
+            end._life.after(far_expiry - hold / 6, end._doubt, far)
+            end._lose(far, lambda give_up, expiry=expiry: self._clock.after(expiry, give_up))
+        self._reconnect(other, hold + outage)
+
+    def reset(self, address, before_closing=lambda close: close()):
+        """Ends the session here at once, and at the far end with a NOTIFICATION."""
+        other, us, due = self._running[address], self.config.router_id, []
+
+        def close_when_both_are_ready(part):
+            due.append(part)
+            if len(due) == 2:
+                for each in filter(None, due):
+                    each()
+                self._reconnect(other, 0)
+
+        def end_here(give_up):
+            give_up()
+            before_closing(lambda: close_when_both_are_ready(None))
+
+        self._lose(address, end_here)
+        other._lose(us, close_when_both_are_ready)
 
     def announce(self, route):
         self._own[route[0].key] = route
@@ -92,8 +138,35 @@ class Speaker:
         for channel in self.sessions.values():
             channel.owe(key)
 
+    def _lose(self, address, then):
+        """Takes nothing more from that peer. `then` is given the way to drop its routes."""
+        other, us = self._running[address], self.config.router_id
+        since = self._absences[address] = object()
+        self._apart.add(other)
+
+        def closed():
+            self._mark_stale(address)
+            then(lambda: self._life.after(0, self._give_up, address, since))
+
+        other.sessions.pop(us).close(closed)
+
+    def _doubt(self, address):
+        if address in self.complete and address not in self.sessions:
+            self.doubted.add(address)
+            self._report_peers()
+
+    def _reconnect(self, other, delay):
+        def mend():
+            self._apart.discard(other)
+            other._apart.discard(self)
+            if not other._life.over:
+                self._life.after(0, self._connect, other.config.router_id)
+
+        self._clock.after(delay + self._clock.rng.uniform(0.4, 4), mend)
+
     def _connect(self, address):
-        if address not in self.sessions and (other := self._running.get(address)):
+        other = self._running.get(address)
+        if other and address not in self.sessions and other not in self._apart:
             self._open(other)
             other._open(self)
 
@@ -105,6 +178,7 @@ class Speaker:
             lambda key, message: other._receive(us, key, message),
         )
         self._absences.pop(address, None)
+        self._forget_session(address)
         if not (other.is_restarting and other._preserved):
             self._sweep(address)
         channel.owe(INTEREST)
@@ -161,6 +235,9 @@ class Speaker:
         self._stale.get(address, {}).pop(key, None)
         paths, peer = self._paths.setdefault(key, {}), self.peers[address]
         paths.pop(address, None)
+        if route and peer.route_target_filter is not None and not isinstance(route, LabelledRoute):
+            allowed = policy.restricted(route.attributes, peer.route_target_filter)
+            route = route._replace(attributes=allowed) if allowed.route_targets else None
         if route and not policy.has_looped(route.attributes, self.config):
             roles = peer.route_reflector_client, peer.next_hop_self, peer.next_hop_unchanged
             paths[address] = route._replace(source=RouteSource(address, peer.asn, address, *roles))
@@ -172,14 +249,22 @@ class Speaker:
     def _retain(self, address):
         if self._life.over:
             return
-        self.complete.discard(address)
-        self._stale[address] = {key: None for key, paths in self._paths.items() if address in paths}
+        self._forget_session(address)
+        self._mark_stale(address)
         self._absences[address] = since = self._clock.now
         self._life.after(self.config.restart_time, self._give_up, address, since)
         self._report_peers()
 
+    def _forget_session(self, address):
+        self.complete.discard(address)
+        self.doubted.discard(address)
+
+    def _mark_stale(self, address):
+        self._stale[address] = {key: None for key, paths in self._paths.items() if address in paths}
+
     def _give_up(self, address, since):
         if self._absences.get(address) == since:
+            self._forget_session(address)
             self._clock.note(self.config.router_id, "gives up", address)
             self.interests.pop(address, None)
             self._report_peers()

@@ -7,7 +7,7 @@ from finsy.proto import p4r
 from bmv2_env.embedded import BatchError, Device
 from controller.compiler import pipeline as p4
 from controller.link.pipeline import load_pipeline
-from controller.link.reconciler import Kind
+from controller.link.reconciler import Kind, Write
 from tests.simulation.clock import Violation
 from tests.simulation.topology import CORE_PORT, OUTER_PORT
 
@@ -22,6 +22,7 @@ _DIGESTS_ON, _DIGESTS_OFF = (
 )
 _CORE_PORTS = (CORE_PORT, OUTER_PORT)
 _GRE_BYTES = 24
+NOT_FOUND = "there is no such entry"
 
 
 class Switch:
@@ -40,7 +41,14 @@ class Switch:
     def wipe(self):
         self._device = Device(clock=lambda: self._clock.now)
         self._device.set_pipeline(_PUSH)
-        self.slots = set()
+        self.slots = {}  # what has been written, which is far quicker to look at than a read
+        self._lost = set()
+
+    def lose(self, slot):
+        """As when a server applies a DELETE long after its sender has given it up."""
+        self._device.write(PIPELINE.schema.encode([Write(Kind.DELETE, slot, None)]))
+        del self.slots[slot]
+        self._lost.add(slot)
 
     def count(self, table):
         return sum(slot.table is table for slot in self.slots)
@@ -51,6 +59,9 @@ class Switch:
     def write(self, write):
         """Returns why it is refused, if it is."""
         table = write.slot.table
+        is_lost = write.slot in self._lost and write.slot not in self.slots
+        if is_lost and write.kind is not Kind.INSERT:
+            return None if write.kind is Kind.DELETE else NOT_FOUND
         capacity = self.capacities.get(table)
         if write.kind is Kind.INSERT and capacity is not None and self.count(table) >= capacity:
             return "the table is full"
@@ -61,7 +72,9 @@ class Switch:
             self._device.write(PIPELINE.schema.encode([write]))
         except BatchError as error:
             raise Violation(f"out of step: {write}: {error}") from error
-        (self.slots.discard if write.kind is Kind.DELETE else self.slots.add)(write.slot)
+        self.slots[write.slot] = write.value
+        if write.value is None:
+            del self.slots[write.slot]
         return None
 
     def forward(self, port, frame):

@@ -11,15 +11,28 @@ import pytest
 from bgp import IMPLICIT_NULL
 from controller.compiler import cross_connect, vsi
 from controller.compiler import pipeline as p4
-from controller.edge import border, edge, elections, learned, relay, status, transport, vpls
+from controller.edge import (
+    border,
+    edge,
+    elections,
+    learned,
+    relay,
+    resources,
+    status,
+    transport,
+    vpls,
+)
+from controller.edge.site_fitness import SiteFitness
 from controller.link import reconciler
 from controller.macs.table import MacTable
-from controller.services import pseudowires, spans
+from controller.services import label_spaces, pseudowires, spans
 from controller.services.discovery import Discovery
 from controller.services.homing import Homing
+from controller.services.label_pool import LabelPool
+from controller.services.label_spaces import LabelSpaces
 from controller.services.model import Interworking
 from controller.services.relays import RelayPolicy
-from tests.simulation import disk, switch
+from tests.simulation import disk, process, speaker, switch, topology
 from tests.simulation.families import FAMILIES
 from tests.simulation.network import simulate
 from tests.simulation.topology import OUTER_PORT, SPOKE_TARGETS, TARGETS
@@ -51,7 +64,8 @@ def additions_before_removals(patch):
 
 
 def no_label_hold_back(patch):
-    patch.setattr(edge, "label_hold", lambda config: 0)
+    for module in (edge, resources):
+        patch.setattr(module, "label_hold", lambda config: 0)
 
 
 def no_activation_delay(patch):
@@ -183,6 +197,39 @@ def ce_macs_not_used(patch):
     patch.setattr(cross_connect, "_end_ethernet", unlearned)
 
 
+def switch_s_records_ignored(patch):
+    patch.setattr(LabelPool, "adopt", lambda *_: False)
+
+
+def holds_start_before_peers_have_read(patch):
+    patch.setattr(speaker.Speaker, "when_read", lambda self, then: then())
+
+
+def own_labels_accepted_from_any_tunnel_s_as(patch):
+    patch.setattr(LabelSpaces, "stray_fault", lambda *_: None)
+    patch.setattr(topology.Topology, "has_tunnel", lambda *_: True)
+
+
+def u_pes_share_the_core_s_labels(patch):
+    patch.setattr(label_spaces, "u_pe_ports", lambda config: {})
+
+
+def a_silent_forwarder_is_taken_as_stopped(patch):
+    patch.setattr(Homing, "hear", lambda *_: None)
+
+
+def a_failing_controller_leaves_its_site_open(patch):
+    patch.setattr(process, "ways_in_and_out", lambda *_: ())
+
+
+def an_isolated_forwarder_keeps_its_site(patch):
+    patch.setattr(SiteFitness, "judge", lambda *_: None)
+
+
+def drift_is_not_repaired(patch):
+    patch.setattr(process.Process, "audit", lambda self: None)
+
+
 # Each search starts at a seed that is known to find the fault, and goes on in case it has moved.
 PLANTED = [
     (additions_before_removals, "leak", "mesh", 16),
@@ -206,6 +253,14 @@ PLANTED = [
     (mismatch_not_named, "reason", "u-pe", 0),
     (spans_ignored, "span", "spans", 0),
     (ce_macs_not_used, "connection", "point-to-point", 0),
+    (switch_s_records_ignored, "leak", "mesh", 0),
+    (holds_start_before_peers_have_read, "leak", "mesh", 0),
+    (own_labels_accepted_from_any_tunnel_s_as, "border", "option-b", 0),
+    (u_pes_share_the_core_s_labels, "border", "u-pe", 0),
+    (a_silent_forwarder_is_taken_as_stopped, "loop or duplicate", "mesh", 0),
+    (a_failing_controller_leaves_its_site_open, "loop or duplicate", "mesh", 0),
+    (an_isolated_forwarder_keeps_its_site, "broadcast", "mesh", 0),
+    (drift_is_not_repaired, "entries", "mesh", 0),
 ]
 
 

@@ -13,6 +13,7 @@ REFLECTORS = {ASN: 100, OTHER_ASN: 101}
 RESTART_TIME = 15
 CORE_PORT = 1
 OUTER_PORT = 8  # to another AS, or to u-PEs
+SPARE_PORT = 9  # a core port that no tunnel uses
 CORE_MAC = 0x02_00_00_00_09_00  # plus the router's number
 TUNNEL_LABEL = 16000  # likewise
 VPNS = (1, 2, 3)
@@ -39,20 +40,36 @@ class Topology:
         self._peers = defaultdict(list)
         self._flood_targets = defaultdict(dict)
         self._crossing_vpns = VPNS
+        self._filtered = set()  # the u-PEs that may have only those
         self._build()
         self.routers = sorted(self.segments)
         self._gre = {pair for pair in combinations(self.routers, 2) if rng.random() < gre_share}
+        self._spare = {each: rng.random() < 0.5 for each in self.routers}
         self._labelled = {each: rng.random() < 0.5 for each in self.routers}
 
     @property
     def reflectors(self):
         return [each for each in REFLECTORS.values() if each in self.asns]
 
+    @property
+    def outsiders(self):
+        """The routers beyond each one's outer port."""
+        u_pes = {pe: [n for n in self.parents if self.parents[n] == pe] for pe in self.routers}
+        return {**{pe: found for pe, found in u_pes.items() if found}, **self.borders}
+
+    def has_spare_port(self, router):
+        return self._spare[router]
+
+    def has_tunnel(self, one, other):
+        """Two borders of one AS tunnel over the link between the ASes, which neither may use."""
+        return not (self.asns[one] == self.asns[other] and {one, other} <= self.borders.keys())
+
     def relays(self, router):
         return OUTER_PORT in self.segments[router]
 
     def carries(self, vpn, one, other):
-        return self.asns[one] == self.asns[other] or vpn in self._crossing_vpns
+        is_local = self.asns[one] == self.asns[other] and not self._filtered & {one, other}
+        return is_local or one == other or vpn in self._crossing_vpns
 
     def seen_as(self, pe, viewer):
         """A u-PE's sites are its PE's, to all but that PE and its other u-PEs."""
@@ -84,7 +101,7 @@ class Topology:
             labels=range(100, 100 + pool),
             core_ports={
                 port: CorePort(port, CORE_MAC + router, asn=far_asn if port == OUTER_PORT else None)
-                for port in self.segments[router]
+                for port in [*self.segments[router], *[SPARE_PORT] * self._spare[router]]
             },
             local_tunnel_labels=frozenset([TUNNEL_LABEL + router]),
             tunnels=tuple(
@@ -120,6 +137,12 @@ class Topology:
         self._peer(router, reflector, families=families)
         self._peer(reflector, router, families=families, route_reflector_client=True)
 
+    def _choose_filter(self):
+        self._crossing_vpns = self._rng.choice((VPNS, VPNS, (1, 3)))
+        self._filter = frozenset(
+            targets[vpn] for targets in (TARGETS, SPOKE_TARGETS) for vpn in self._crossing_vpns
+        )
+
     def _peer(self, router, to, **options):
         self._peers[router].append(PeerConfig(address(to), self.asns[to], hold_time=3, **options))
 
@@ -129,10 +152,7 @@ class OptionB(Topology):
 
     def _build(self):
         rng = self._rng
-        self._crossing_vpns = rng.choice((VPNS, VPNS, (1, 3)))
-        self._filter = frozenset(
-            targets[vpn] for targets in (TARGETS, SPOKE_TARGETS) for vpn in self._crossing_vpns
-        )
+        self._choose_filter()
         for pe, asn in ((1, ASN), (2, ASN), (3, OTHER_ASN)):
             self._add(pe, asn)
         self._add_border(5, OTHER_ASN)
@@ -174,11 +194,14 @@ class UPes(Topology):
         self._add(1, ASN, is_pe=rng.random() < 0.5)
         self._add(2, ASN)
         self.parents = {11: 1, 12: 1} | rng.choice(({}, {}, {13: 2}))
+        self._choose_filter()
+        self._filtered = rng.choice((set(), {11, 12}))
         for u_pe, pe in self.parents.items():
             self.pes.append(u_pe)
             self.asns[u_pe] = ASN
             self.segments[u_pe][CORE_PORT] = self.segments[pe][OUTER_PORT] = f"behind {pe}"
             self._peer(u_pe, pe)
-            self._peer(pe, u_pe, next_hop_self=True)
+            allowed = self._filter if u_pe in self._filtered else None
+            self._peer(pe, u_pe, next_hop_self=True, route_target_filter=allowed)
             flooded = (each for each in TARGETS.values() if self._floods and rng.random() < 0.93)
             self._flood_targets[pe][address(u_pe)] = frozenset(flooded)

@@ -26,6 +26,7 @@ class VplsPlan(Plan):
         self._block_size = rng.choice((2, 4)) if len(self.pes) < 5 else 4
         self._labels_per_pe = MOST_SERVICES * SPANS * self._block_size
         self._homes = {}
+        self.may_rest_without_core = not topology.outsiders and not spokes
         # Two forwarders would bridge one spoke to another, and a leak is never excused.
         for vpn in self._vpns if len(topology.homes()) > 1 and not spokes else ():
             if rng.random() < 0.6:
@@ -177,6 +178,9 @@ class SpansPlan(VplsPlan):
     def agree(self, one, other):
         ids = {each.service.vpls_id for each in (one, other)} - {None}
         return super().agree(one, other) and len(ids) < 2
+
+    def routes_agree(self, one, other):
+        return super().agree(one, other)
 
     def reaches(self, one, other, vlan=None):
         span = other.service.vlan_span

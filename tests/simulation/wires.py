@@ -86,11 +86,12 @@ class Wires:
 
     def is_sent_to(self, lan, pe):
         """Whether the switch has a way out to the LAN, as one that refuses a delete may keep."""
-        circuit, held = lan.circuits[pe], self._switches[pe].read()
+        circuit, held = lan.circuits[pe], self._switches[pe].slots
         return any(
             slot.table is p4.ENCAPSULATION
             and value.type is p4.TO_CIRCUIT[len(circuit.tags)]
             and value.arguments[1:] == circuit.tags
+            and p4.MEMBERSHIP(*slot.key) in held
             and held.get(p4.OUTPUT_PORT(slot.key[1])) == p4.TO_PORT(circuit.port)
             for slot, value in held.items()
         )
