@@ -12,7 +12,8 @@ from tests.docs.unrun import check_demo, check_make
 each_page = pytest.mark.parametrize("page", PAGES, ids=str)
 
 SOURCE_PATH = re.compile(
-    r"(benchmarks|bgp|bmv2_env|controller|docs|examples|l2tp|ldp|p4src|ptf_tests|scripts|tests)"
+    r"(benchmarks|bgp|bmv2_env|controller|docs|examples|host_isolation|l2tp|ldp|p4src|ptf_tests"
+    r"|scripts|tests)"
     r"/[\w./-]*"
 )
 TO_BE_WRITTEN = re.compile(r"/my[-_]")
