@@ -72,6 +72,7 @@ class Room(NamedTuple):
     macs: int
     meters: int
     sequencers: int
+    label_leases: int = 2**20
 
 
 Value = Action | frozenset[Replica]

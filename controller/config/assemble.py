@@ -8,7 +8,7 @@ from dataclasses import replace
 from ipaddress import IPv4Address, IPv4Network, IPv6Network
 from typing import Any, NamedTuple
 
-from bgp import PeerConfig, RouteTarget, SpanCodes, SpeakerConfig
+from bgp import AddressFamily, PeerConfig, RouteTarget, SpanCodes, SpeakerConfig
 from controller.config.assemble_services import UnnamedService
 from controller.config.model import Config, CorePort, IpEnds, NextHop, SwitchConfig, Transit, Tunnel
 from controller.config.service_model import (
@@ -79,6 +79,10 @@ def peer(
 ) -> Peer:
     if u_pe:
         same["next_hop_self"] = True
+    # A labelled route, in either direction, would get such a u-PE into every VPN of some PE.
+    families = same.get("families", frozenset()) - {AddressFamily.LABELLED_UNICAST}
+    if u_pe and families and "route_target_filter" in same:
+        same["families"] = families
     return Peer(PeerConfig(**same), flood_targets if u_pe else None, core_port)
 
 

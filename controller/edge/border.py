@@ -27,7 +27,8 @@ from controller.edge.relay import Group, Relay, compile_group, owner_of
 from controller.edge.resources import Pools
 from controller.edge.transport import Transport
 from controller.link.reconciler import Reconciler
-from controller.services.model import Neighbor
+from controller.services.advertisement import provenance_of
+from controller.services.model import Neighbor, Path
 from controller.services.relays import Crossing, Relayed, RelayKey, RelayPolicy, mtu_fault
 
 NO_LABELS = "label pool exhausted: no room for its block"
@@ -217,8 +218,7 @@ class Border:
         if not relay.fault:
             self._find_neighbor(relay, route.attributes.next_hop)
         if relay.neighbor:
-            path = relay.neighbor.path
-            relay.fault = policy.way_fault(route, path, core.label_spaces) or mtu_fault(route, path)
+            relay.fault = self._way_fault(route, relay.neighbor.path)
         if not relay.fault:
             self._drop_narrow_ways(relay, route)
         if not relay.fault:
@@ -235,6 +235,12 @@ class Border:
             relay.neighbor = neighbor
         else:
             relay.fault = neighbor
+
+    def _way_fault(self, route: Relayed, path: Path) -> str | None:
+        if route.source is None:  # a tunnel that we announce
+            return None
+        spaces, next_hop = self._transport.core.label_spaces, route.attributes.next_hop
+        return spaces.way_fault(next_hop, provenance_of(route), path) or mtu_fault(route, path)
 
     def _drop_narrow_ways(self, relay: Relay, route: Relayed) -> None:
         """Of the peers whose full frames could not reach us. Were only the other direction's

@@ -15,7 +15,7 @@ from controller.edge.label_guard import LabelGuard, Serving
 from controller.edge.learning import Learning
 from controller.edge.memory import Memory
 from controller.edge.outbox import Announcer, Outbox
-from controller.edge.resources import Pools, label_hold
+from controller.edge.resources import Pools, label_hold, own_blocks_size
 from controller.edge.roster import Roster
 from controller.edge.service import Service, Shared
 from controller.edge.signalling import Signaller, Signals
@@ -59,7 +59,7 @@ class Edge:
         server = config.switch.server if config.switch else BMV2
         self.pools = pools = Pools.create(config, server, room)
         self.memory = memory = Memory(store, pools, config.services, now)
-        self.label_guard = LabelGuard(pools.labels, reconciler, serving)
+        self.label_guard = LabelGuard(pools.labels, reconciler, serving, own_blocks_size(config))
         self.shared = Shared(
             config.router_id, pools, self.signals, TargetIndex(), TargetIndex(), {}
         )
@@ -79,6 +79,7 @@ class Edge:
             self.elections,
         )
         self._next_retry = now
+        self._must_lease = False  # everything again, as some lease has been lost or regained
         self._restore(now)
 
     @property
@@ -156,8 +157,8 @@ class Edge:
     def labels_found(self, held: Program, now: float) -> None:
         """Call with each read of the switch, before anything else is made of it."""
         transit = {each.label for each in self.config.transit}
-        if self.label_guard.switch_read(held, transit, now):
-            self._lease_again()
+        if self.label_guard.switch_read(held, transit, bool(self.switch_fault), now):
+            self._must_lease = True
 
     def write_refused(self, slot: Slot, reason: str, now: float) -> None:
         if service := self.roster.owners.get(slot):
@@ -166,8 +167,7 @@ class Edge:
         elif slot.table.tier is Tier.MAC:
             self.learning.write_refused(slot)
         elif slot.table is p4.LABEL_LEASE:
-            if self.label_guard.write_refused(slot):
-                self._lease_again()
+            self._must_lease |= self.label_guard.write_refused(slot)
         elif self.border.write_refused(slot, reason):
             pass
         elif self.transport.add_refusal(slot, reason):
@@ -221,10 +221,6 @@ class Edge:
     def _mark_all(self) -> None:
         self.mark(self.services.values())
         self.border.mark_all()
-
-    def _lease_again(self) -> None:
-        self.transport.must_learn = True
-        self._mark_all()
 
     def _needs(self) -> tuple[Set[IPAddress], Set[Peer]]:
         self.discovery.next_hops_changed = self.signals.peers_changed = False
@@ -292,8 +288,9 @@ class Edge:
     def _judge_trials(self, now: float) -> None:
         if self.transport.clear_refusals():
             self._mark_all()
-        if self.label_guard.clear_refusals():
-            self._lease_again()
+        if self.label_guard.clear_refusals() or self._must_lease:
+            self._must_lease, self.transport.must_learn = False, True
+            self._mark_all()
         for service in self.roster.on_trial:
             name = service.refusals.on_trial
             if name and service.has_passed_trial(name, self.reconciler.held):

@@ -24,34 +24,40 @@ class Serving(NamedTuple):
 class LabelGuard:
     """With no `serving`, nothing is recorded, and a withdrawal counts as read once it is sent."""
 
-    def __init__(self, labels: LabelPool, reconciler: Reconciler, serving: Serving | None) -> None:
+    def __init__(
+        self, labels: LabelPool, reconciler: Reconciler, serving: Serving | None, needed: int
+    ) -> None:
+        """`needed` labels are leased at once, and must not be split by the end of the pool."""
         self.has_read_switch = False
         self.switch_knew_more = False  # than the saved state, which is therefore not the latest
         self.withdrawn = 0  # how many of the pool's frees the protocols have been told of
         self._labels, self._reconciler, self._serving = labels, reconciler, serving
         self._saved = set(labels.holders)
         self._has_new_refusal = False
-        if serving and not self._saved:
-            labels.start_at(serving.label_start)
+        self._start = serving and int(serving.label_start * max(len(labels.numbers) - needed, 0))
+        if not self._saved:
+            labels.start = self._start
 
-    def switch_read(self, held: Program, configured: Container[int], now: float) -> bool:
+    def switch_read(
+        self, held: Program, configured: Container[int], was_away: bool, now: float
+    ) -> bool:
         """Returns whether any service has lost labels. `configured` are not the pool's to give."""
         is_first, self.has_read_switch = not self.has_read_switch, True
         if self._serving is None:
             return False
-        labels, known = self._labels, self._reconciler.held
-        records = [slot for slot in held if slot.table is p4.LABEL_LEASE]
+        labels = self._labels
+        records = {LeaseRecord(*slot.key) for slot in held if slot.table is p4.LABEL_LEASE}
+        in_use = {n for table, key in held if table is p4.LABEL and (n := key[1]) not in configured}
         # Made while the switch was away, these were never announced as working.
-        provisional = labels.holders - self._saved if is_first and records else set()
+        provisional = labels.holders - self._saved if is_first and (records or in_use) else set()
         labels.forget(sorted(provisional))
         if is_first and self._saved and not records:  # nothing shows that the state is the latest
-            labels.start_at(self._serving.label_start)
+            labels.start = self._start
+        if was_away:  # another controller may have had it, and announced what we had freed
+            labels.hold_again()
         self._saved = set()
-        strangers = {LeaseRecord(*slot.key) for slot in records if slot not in known}
-        self.switch_knew_more |= not strangers <= labels.records
-        accepted = (slot.key[1] for slot in held if slot.table is p4.LABEL and slot not in known)
-        in_use = (label for label in accepted if label not in configured)
-        return labels.adopt(strangers, in_use, now) or bool(provisional)
+        self.switch_knew_more |= not records <= labels.records
+        return labels.adopt(records, in_use, now) or bool(provisional)
 
     def record_leases(self) -> None:
         changes = self._labels.take_record_changes()

@@ -69,7 +69,7 @@ class NPeService(SplicingService[NPeConfig]):
         for u_pe in config.u_pes:
             for far in remotes:
                 key = WireKey(Peer(Signalling.LDP, far.pe), config.vpls_id, int(u_pe), far.name)
-                yield self._to_u_pe(u_pe, far.name), Side(key, border_asn=far.border_asn)
+                yield self._to_u_pe(u_pe, far.name), Side(key, provenance=far.provenance)
 
     def _to_u_pe(self, u_pe: IPv4Address, far: int) -> Side:
         config = self.config

@@ -15,6 +15,7 @@ from controller.state.model import NoStore
 def preview_entries(edge: Edge, config: Config, now: float) -> list[str]:
     """The entries that would go (-) and come (+), learned MACs aside."""
     copy = Edge(edge.config, NoAnnouncer(), edge.room, NoStore(edge.memory.snapshot()), now)
+    copy.pools.labels.start = edge.pools.labels.start
     copy.discovery.restore(edge.discovery)
     copy.transport.learner.heard = edge.transport.learner.heard
     copy.transport.learner.igp = deepcopy(edge.transport.learner.igp)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from bgp.restart import STALE_TIME
 from controller.compiler.program import Room
 from controller.config.model import Config
+from controller.config.service_model import VplsConfig, VpwsConfig
 from controller.services.label_pool import LabelPool
 from controller.services.pool import Pool
 from controller.targets import Server
@@ -34,6 +35,13 @@ def label_hold(config: Config) -> float:
     return LABEL_HOLD + max(by_ldp, hold_time + config.bgp.restart_time + STALE_TIME)
 
 
+def own_blocks_size(config: Config) -> int:
+    """The labels that the services take before they hear of any other site."""
+    services = config.services.values()
+    bridges = sum(each.block_size for each in services if isinstance(each, VplsConfig))
+    return bridges + sum(len(each.circuits) for each in services if isinstance(each, VpwsConfig))
+
+
 class Pools(NamedTuple):
     """The state file knows them by these names."""
 
@@ -47,7 +55,7 @@ class Pools(NamedTuple):
     @classmethod
     def create(cls, config: Config, server: Server, room: Room) -> "Pools":
         return cls(
-            LabelPool(config.labels, label_hold(config)),
+            LabelPool(config.labels, label_hold(config), room.label_leases),
             Pool(vsi_ids(server), ID_HOLD),
             Pool(SHORT_IDS, ID_HOLD),
             Pool(SHORT_IDS, ID_HOLD),

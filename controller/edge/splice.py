@@ -50,13 +50,13 @@ class SpliceService(SplicingService[SpliceConfig]):
             yield _side(one, other), _side(other, one)
 
     def _may_join(self, one: Forwarder, other: Forwarder) -> bool:
-        return one.border_asn != other.border_asn and all(
-            far.border_asn is None
-            or near.targets & self._shared.filters.get(far.border_asn, frozenset())
+        return one.provenance.border_asn != other.provenance.border_asn and all(
+            (asn := far.provenance.border_asn) is None
+            or near.targets & self._shared.filters.get(asn, frozenset())
             for near, far in ((one, other), (other, one))
         )
 
 
 def _side(far: Forwarder, spoken_for: Forwarder) -> Side:
     key = WireKey(Peer(Signalling.LDP, far.pe), far.vpn_id, spoken_for.name, far.name)
-    return Side(key, border_asn=far.border_asn)
+    return Side(key, provenance=far.provenance)

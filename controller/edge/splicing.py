@@ -12,7 +12,7 @@ from controller.config.service_model import TAGGED_MODE
 from controller.edge.service import C, Shared
 from controller.edge.transport import Transport
 from controller.edge.wired import WiredService
-from controller.services.advertisement import strayed
+from controller.services.advertisement import Provenance
 from controller.services.fec import ldp_fec
 from controller.services.model import Fault, FaultKind, Neighbor, Options
 from controller.services.wires import (
@@ -36,7 +36,7 @@ class Side(NamedTuple):
     key: WireKey
     # What to offer while the other side is silent. Without it, this side waits for the other.
     opening: ldp.Mapping | None = None
-    border_asn: int | None = None
+    provenance: Provenance | None = None  # of the route that its PE was discovered by
 
 
 class _End(NamedTuple):
@@ -108,11 +108,9 @@ class SplicingService(WiredService[C]):
         address, heard = side.key.peer.address, self._shared.signals.heard(side.key)
         assert isinstance(heard, ldp.PseudowireState | str)
         neighbor = transport.neighbor(address)
-        if isinstance(neighbor, Neighbor) and side.border_asn not in (
-            None,
-            neighbor.path.core_port.asn,
-        ):
-            neighbor = strayed(address, side.border_asn or 0)
+        if isinstance(neighbor, Neighbor) and side.provenance:
+            spaces = transport.core.label_spaces
+            neighbor = spaces.way_fault(address, side.provenance, neighbor.path) or neighbor
         return _End(side, label, heard, neighbor)
 
     def _has_looped(self, end: _End) -> bool:

@@ -122,7 +122,10 @@ class Transport:
         """For a service with these targets."""
         if isinstance(path := self.path_to(remote.next_hop), str):
             return path
-        return self.core.label_spaces.way_fault(remote, path, exports) or path
+        return (
+            self.core.label_spaces.way_fault(remote.next_hop, remote.provenance, path, exports)
+            or path
+        )
 
     def path_for(self, peer: Peer) -> Path | str:
         if peer.signalling is not Signalling.L2TP:

@@ -8,7 +8,6 @@ from controller.config.service_model import Signalling
 from controller.edge.resources import wire_owner
 from controller.edge.service import BaseService, C
 from controller.edge.transport import Transport
-from controller.services.advertisement import strayed
 from controller.services.blocks import vpn_of
 from controller.services.members import Forwarder, judge
 from controller.services.model import Fault, Path
@@ -51,7 +50,7 @@ class WiredService(BaseService[C]):
         }
         for each, fault in judge(found, vpn_id, set(local_names), in_use):
             key = WireKey(Peer(signalling, each.pe), vpn_id, local, each.name)
-            yield key, fault or terms._replace(border_asn=each.border_asn)
+            yield key, fault or terms._replace(provenance=each.provenance)
 
     def _lease_labels(self, keys: Iterable[WireKey], now: float) -> dict[WireKey, int]:
         vpn = vpn_of(self.config)
@@ -71,7 +70,7 @@ class WiredService(BaseService[C]):
             Wire(key, terms)
             if isinstance(terms, Fault)
             else resolve_wire(
-                key, terms, labels.get(key), heard(key), _path(transport, key.peer, terms)
+                key, terms, labels.get(key), heard(key), self._path(transport, key.peer, terms)
             )
             for key, terms in wanted.items()
         ]
@@ -108,9 +107,10 @@ class WiredService(BaseService[C]):
         unprogrammed = wire.pseudowire is not None and name in self.member_faults
         return PwStatus.NOT_FORWARDING if unprogrammed or name in self.refusals.reasons else WORKING
 
-
-def _path(transport: Transport, peer: Peer, terms: WireTerms) -> Path | str:
-    path = transport.path_for(peer)
-    if isinstance(path, Path) and terms.border_asn not in (None, path.core_port.asn):
-        return strayed(peer.address, terms.border_asn or 0)
-    return path
+    def _path(self, transport: Transport, peer: Peer, terms: WireTerms) -> Path | str:
+        path, route = transport.path_for(peer), terms.provenance
+        # An L2TP session has a cookie, and no label space.
+        if isinstance(path, str) or not route or (path.next_hop.l2tp and not route.border_asn):
+            return path
+        spaces, exports = transport.core.label_spaces, self.config.export_targets
+        return spaces.way_fault(peer.address, route, path, exports) or path

@@ -25,7 +25,8 @@ class Pipeline:
     @property
     def room(self) -> Room:
         sizes = self.schema.sizes
-        return Room(sizes[p4.SOURCE_MAC], sizes[p4.FLOOD_METER], sizes[p4.SEQUENCE_CHECK])
+        rationed = (p4.SOURCE_MAC, p4.FLOOD_METER, p4.SEQUENCE_CHECK, p4.LABEL_LEASE)
+        return Room(*(sizes[table] for table in rationed))
 
     @property
     def cookie(self) -> int:

@@ -15,6 +15,7 @@ from controller.compiler.program import Action, ActionType, Change, Program, Slo
 
 # Stands for an entry that is in the switch with contents that we cannot vouch for.
 UNKNOWN = ActionType("unknown")()
+RECORDS_PER_RETRY = 100
 
 
 class Kind(StrEnum):
@@ -153,8 +154,11 @@ class Reconciler:
             del self._watchers[id(written)]
 
     def retry_refused(self) -> None:
-        refused, self.refused = self.refused, {}
-        for slot in refused:
+        """Records go a few at a time and in turn, since every other addition waits for them."""
+        records = (slot for slot in self.refused if slot.table.tier is Tier.RECORD)
+        others = (slot for slot in self.refused if slot.table.tier is not Tier.RECORD)
+        for slot in [*others, *islice(records, RECORDS_PER_RETRY)]:
+            del self.refused[slot]
             self._plan(slot)
 
     def next_batch(self, limit: int) -> list[Write]:

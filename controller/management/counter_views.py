@@ -8,7 +8,6 @@ from controller.edge.service import Service
 from controller.link.inspection import Inspector, Traffic
 from controller.management.rows import Row
 from controller.services.wires import Wire
-from controller.trace.causes import EXPLANATIONS
 from controller.trace.entries import arguments_of
 from controller.trace.members import Member, members_of
 
@@ -22,11 +21,7 @@ async def counters(inspector: Inspector, services: Iterable[Service]) -> Iterato
 
 async def drops(inspector: Inspector) -> list[Row]:
     found = await inspector.drops()
-    return [
-        {"cause": cause.name, "packets": count, "meaning": EXPLANATIONS[cause]}
-        for cause, count in found.items()
-        if count
-    ]
+    return [{"cause": cause.name, "packets": count} for cause, count in found.items() if count]
 
 
 def _members(service: Service, traffic: Mapping[Slot, Traffic]) -> list[Row]:

@@ -7,6 +7,7 @@ from bgp import (
     DEFAULT_LOCAL_PREF,
     IPAddress,
     LabelBlock,
+    LabelledRoute,
     Layer2Info,
     MemberRoute,
     PathAttributes,
@@ -19,6 +20,17 @@ from bgp import (
 FAREWELL_PROMISE = b"\x8f\x02p4vpls"
 
 
+class Provenance(NamedTuple):
+    """Where a route came from, which limits where its next hop may be."""
+
+    border_asn: int | None = None  # of the other AS's border router, if one gave it to us
+    u_pe: IPAddress | None = None  # of ours, if one gave it to us
+    is_external: bool = False  # it was made in another AS
+
+
+_FROM_OWN_AS, _FROM_AFAR = Provenance(), Provenance(is_external=True)  # shared by most routes
+
+
 class Advertisement(NamedTuple):
     block: LabelBlock
     pe: IPAddress  # that made it; `next_hop` differs behind a border router
@@ -28,9 +40,7 @@ class Advertisement(NamedTuple):
     preference: int
     pe_id: int
     next_hop: IPAddress
-    border_asn: int | None = None  # of the other AS's border router, if one gave it to us
-    u_pe: IPAddress | None = None  # of ours, if one gave it to us
-    is_external: bool = False  # it was made in another AS
+    provenance: Provenance = _FROM_OWN_AS
     promises_farewell: bool = False
 
     def has_flag(self, flag: int) -> bool:
@@ -49,8 +59,7 @@ def advertisement_of(route: Route) -> Advertisement:
         preference = stated or DEFAULT_LOCAL_PREF
     else:
         preference = min(path.local_pref, 0xFFFF) if stated in (0, path.local_pref) else 0
-    source, border_asn = route.source, border_asn_of(route)
-    sender = source.router_id if source else path.next_hop
+    sender = route.source.router_id if route.source else path.next_hop
     pe_id = int(path.route_origin or path.originator_id or sender)
     return Advertisement(
         route.block,
@@ -60,19 +69,19 @@ def advertisement_of(route: Route) -> Advertisement:
         preference,
         pe_id,
         path.next_hop,
-        border_asn,
-        source.address if source and source.next_hop_self and not border_asn else None,
-        bool(path.as_path),
+        provenance_of(route),
         FAREWELL_PROMISE in path.other_extended_communities,
     )
 
 
-def border_asn_of(route: Route | MemberRoute) -> int | None:
-    source = route.source
+def provenance_of(route: Route | MemberRoute | LabelledRoute) -> Provenance:
+    source, path = route.source, route.attributes.as_path
     if source is None or not source.next_hop_self:
-        return None
+        return _FROM_AFAR if path else _FROM_OWN_AS
     # A u-PE is in our own AS, which no accepted path names.
-    return source.asn if any(source.asn in each.asns for each in route.attributes.as_path) else None
+    if any(source.asn in each.asns for each in path):
+        return Provenance(border_asn=source.asn, is_external=True)
+    return Provenance(u_pe=source.address, is_external=bool(path))
 
 
 def strayed(next_hop: IPAddress, asn: int) -> str:

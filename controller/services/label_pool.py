@@ -34,8 +34,9 @@ class LabelPool(Pool):
     adopted, so that their labels go back to the same holders or to nobody.
     """
 
-    def __init__(self, numbers: range, hold: float) -> None:
+    def __init__(self, numbers: range, hold: float, most_records: int = 2**20) -> None:
         super().__init__(numbers, hold)
+        self.start: int | None = None  # how far into the pool the next new lease is to go
         self.frees = 0  # so far; numbers each lease that is freed
         self.unrecorded: set[LeaseRecord] = set()  # refused by the switch, and so not handed out
         self._unread: OrderedDict[Holder, tuple[Lease, int]] = OrderedDict()
@@ -44,7 +45,7 @@ class LabelPool(Pool):
         self._found: dict[int, Holder] = {}  # by digest
         self._saved_hold = 0
         self._earliest_reuse = 0.0
-        self._start: int | None = None
+        self._most_records = most_records
 
     def lease(
         self,
@@ -63,10 +64,6 @@ class LabelPool(Pool):
             return leased
         return {n: at for n, at in leased.items() if self._records[owner, n] not in self.unrecorded}
 
-    def start_at(self, share: float) -> None:
-        """Hands out the next new labels from this far through the pool."""
-        self._start = int(share * len(self.numbers))
-
     @property
     def awaits_peers(self) -> bool:
         return bool(self._unread)
@@ -80,6 +77,20 @@ class LabelPool(Pool):
             if not known or known.isdisjoint(self._records[holder].labels):
                 del self._unread[holder]
                 self._held_back[holder] = lease, until
+
+    def hold_again(self) -> None:
+        """Stops every hold that has started, to start it anew."""
+        for holder, (lease, _) in self._held_back.items():
+            self.frees += 1
+            self._unread[holder] = lease, self.frees
+        self._held_back.clear()
+
+    def found_runs(self) -> list[range]:
+        """Those of another run's leases that their holders can have back."""
+        return [self._records[each].labels for each in self._found.values()]
+
+    def was_found_for(self, owner: str, name: str) -> bool:
+        return _digest((owner, name)) in self._found
 
     def take_record_changes(self) -> dict[LeaseRecord, bool]:
         """Since the last call, each with whether it now exists."""
@@ -206,9 +217,11 @@ class LabelPool(Pool):
         return lease
 
     def _take(self, size: int) -> Lease | None:
-        if self._start is not None:
+        if len(self._records) >= self._most_records:
+            return None
+        if self.start is not None:
             # On a multiple of the size, so that the pool still holds as many blocks.
-            self._cursor, self._start = self._start - self._start % size, None
+            self._cursor, self.start = self.start - self.start % size, None
         return super()._take(size)
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from bgp import AddressFamily, IPAddress, PeerConfig, RouteTarget
 from controller.config.model import Config
-from controller.services.advertisement import Advertisement, strayed
+from controller.services.advertisement import Provenance, strayed
 from controller.services.model import OWN_LABEL_SPACE, Path
 from controller.services.tunnel_table import TunnelTable
 
@@ -57,38 +57,31 @@ class LabelSpaces:
         unfiltered = {each.port for each in self.u_pes.values() if each.targets is None}
         return [OWN_LABEL_SPACE, *map(self.of_port, sorted(unfiltered))]
 
-    def stray_fault(
-        self, next_hop: IPAddress, path: Path, u_pe: IPAddress | None, is_external: bool
-    ) -> str | None:
-        """Why a route's next hop cannot be at the end of this path. `u_pe` is its sender."""
-        port = path.core_port
-        if sender := u_pe and self.u_pes.get(u_pe):
-            if sender.port == port.port:
-                return None
-            return f"its next hop {next_hop} is not behind the port of u-PE {u_pe}, which sent it"
-        if path.label_space == OWN_LABEL_SPACE or (port.asn and is_external):
-            return None
-        beyond = f"AS {port.asn}, though the route is from our own" if port.asn else "a u-PE"
-        return f"no tunnel to {next_hop}: port {port.port} leads to {beyond}"
-
     def way_fault(
-        self, remote: Advertisement, path: Path, exports: frozenset[RouteTarget]
+        self,
+        next_hop: IPAddress,
+        route: Provenance,
+        path: Path,
+        exports: frozenset[RouteTarget] | None = None,
     ) -> str | None:
-        """Why a service with these targets can have no pseudowire to that site over this path."""
-        asn = path.core_port.asn
-        if remote.border_asn and remote.border_asn != asn:
-            return strayed(remote.next_hop, remote.border_asn)
-        if path.label_space == OWN_LABEL_SPACE and remote.u_pe is None:
+        """Why labels cannot be exchanged with a route's next hop over this path. `exports` are the
+        targets of the service whose labels would be accepted on the path's port."""
+        port, u_pe = path.core_port, self.u_pes.get(route.u_pe) if route.u_pe else None
+        if route.border_asn and route.border_asn != port.asn:
+            return strayed(next_hop, route.border_asn)
+        if u_pe and u_pe.port != port.port:
+            return f"its next hop {next_hop} is not behind the port of u-PE {route.u_pe}"
+        if path.label_space == OWN_LABEL_SPACE:
             return None
-        if fault := self.stray_fault(remote.next_hop, path, remote.u_pe, remote.is_external):
-            return fault
-        if other := self.other_ases.get(asn or 0):
-            told = None if other.is_trusted and not remote.border_asn else other.targets
-            sender = f"AS {asn}"
+        if u_pe:
+            told, sender = u_pe.targets, f"u-PE {route.u_pe}"
+        elif port.asn and route.is_external:
+            other, sender = self.other_ases[port.asn], f"AS {port.asn}"
+            told = None if other.is_trusted and not route.border_asn else other.targets
         else:
-            u_pe = self.u_pes.get(remote.u_pe) if remote.u_pe else None
-            told, sender = u_pe.targets if u_pe else None, f"u-PE {remote.u_pe}"
-        if told is not None and told.isdisjoint(exports):
+            beyond = f"AS {port.asn}, though the route is from our own" if port.asn else "a u-PE"
+            return f"no tunnel to {next_hop}: port {port.port} leads to {beyond}"
+        if told is not None and exports is not None and told.isdisjoint(exports):
             return f"not announced to {sender}: its 'route_target_filter' has none of our targets"
         return None
 

@@ -14,7 +14,7 @@ from bgp import (
     RouteTarget,
     VplsId,
 )
-from controller.services.advertisement import border_asn_of
+from controller.services.advertisement import Provenance, provenance_of
 from controller.services.model import Fault, FaultKind
 from controller.services.wires import show_name
 
@@ -24,7 +24,7 @@ class Forwarder(NamedTuple):
     vpn_id: VplsId
     pe: IPv4Address  # to signal to
     targets: frozenset[RouteTarget]
-    border_asn: int | None = None  # of the other AS's border router, if one gave it to us
+    provenance: Provenance
 
     @property
     def name(self) -> int:
@@ -37,7 +37,7 @@ def forwarder_from(paths: Iterable[MemberRoute]) -> Forwarder | None:
         member, attributes, _ = route
         if isinstance(pe := attributes.next_hop, IPv4Address):
             targets = attributes.route_targets
-            return Forwarder(member.key, member.vpn_id, pe, targets, border_asn_of(route))
+            return Forwarder(member.key, member.vpn_id, pe, targets, provenance_of(route))
     return None
 
 

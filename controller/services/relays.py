@@ -15,6 +15,7 @@ from bgp import (
     FLAG_CONTROL_WORD,
     FLAG_SENDS_FLOW_LABEL,
     VPLS_ENCAPSULATION,
+    AddressFamily,
     BlockKey,
     Interest,
     IPAddress,
@@ -28,8 +29,7 @@ from bgp import (
 )
 from controller.config.model import FIRST_LABEL, LAST_LABEL, Config
 from controller.config.service_model import ETHERNET_ENCAPSULATIONS, TAGGED_MODE
-from controller.services.advertisement import advertisement_of, route_origin, strayed
-from controller.services.label_spaces import LabelSpaces
+from controller.services.advertisement import advertisement_of, route_origin
 from controller.services.labelled import hop_of
 from controller.services.model import Options, Path
 
@@ -98,7 +98,6 @@ class RelayPolicy:
             if peer.address in interests
             and may_pass(route, peer, asn)
             and self._allows_transit(route, peer)
-            and not (isinstance(route, LabelledRoute) and self._is_confined(peer))
             and (not isinstance(route, MemberRoute) or self._splices(route, peer))
             and (isinstance(route, LabelledRoute) or interests[peer.address].wants(targets))
         ]
@@ -106,7 +105,11 @@ class RelayPolicy:
     def may_use(self, crossing: Crossing) -> list[PeerConfig]:
         """The peers whose filters let it through."""
         if isinstance(crossing.key, IPv4Network):
-            return [peer for peer in self._peers.values() if not self._is_confined(peer)]
+            return [
+                peer
+                for peer in self._peers.values()
+                if AddressFamily.LABELLED_UNICAST in peer.families
+            ]
         targets = crossing.vpn.split()
         return [
             peer
@@ -114,17 +117,6 @@ class RelayPolicy:
             if peer.route_target_filter is None
             or any(str(each) in targets for each in peer.route_target_filter)
         ]
-
-    def way_fault(self, route: Relayed, path: Path, spaces: LabelSpaces) -> str | None:
-        """Why its next hop cannot be at the end of this path."""
-        next_hop, border = route.attributes.next_hop, self.border_of(route)
-        if border and border.address not in self._config.u_pes:
-            is_there = path.label_space == spaces.of_as(border.asn)
-            return None if is_there else strayed(next_hop, border.asn)
-        if route.source is None:  # a tunnel that we announce
-            return None
-        u_pe, is_external = border.address if border else None, bool(route.attributes.as_path)
-        return spaces.stray_fault(next_hop, path, u_pe, is_external)
 
     def fault(self, route: Relayed) -> str | None:
         """Why its labels cannot be switched to."""
@@ -178,10 +170,6 @@ class RelayPolicy:
     @property
     def _asn(self) -> int:
         return self._config.bgp.asn if self._config.bgp else 0
-
-    def _is_confined(self, peer: PeerConfig) -> bool:
-        """A label that leads to a PE would let such a u-PE into all of that PE's VPNs."""
-        return peer.address in self._config.u_pes and peer.route_target_filter is not None
 
     def _splices(self, route: MemberRoute, to: PeerConfig) -> bool:
         """Whether we would join the pseudowires that this route draws to us."""

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from bgp import LabelBlock, is_down
 from controller.config.service_model import VpwsConfig, VpwsSite
 from controller.services.blocks import vpn_of
+from controller.services.label_pool import LabelPool
 from controller.services.model import Fault, FaultKind, Remote
-from controller.services.pool import Pool
 from controller.services.pseudowires import (
     Claims,
     PathFinder,
@@ -21,7 +21,7 @@ from controller.services.pseudowires import (
 
 
 def lease_site_blocks(
-    service: VpwsConfig, labels: Pool, now: float
+    service: VpwsConfig, labels: LabelPool, now: float
 ) -> dict[int, dict[range, LabelBlock | None]]:
     """By site, with None where the pool has no room. A site that grows gets a further block."""
     held = labels.leases_of(service.name)
@@ -32,8 +32,12 @@ def lease_site_blocks(
         prefix = f"{vpn_of(service)} site {site.site_id}{pinned} to "
         earlier = (name.removeprefix(prefix).split("+") for name in held if name.startswith(prefix))
         spans = [range(int(start), int(start) + int(size)) for start, size in earlier]
+        if site.label_base is not None:  # with the state lost, only the switch knows how it grew
+            shift = site.reach.start - site.label_base
+            found = (range(run.start + shift, run.stop + shift) for run in labels.found_runs())
+            spans += (s for s in found if labels.was_found_for(service.name, _name(prefix, s)))
         for span in _cover(site.reach, spans):
-            name = f"{prefix}{span.start}+{len(span)}"
+            name = _name(prefix, span)
             names[name] = site, span
             if site.label_base is not None:
                 pins[name] = site.label_base + span.start - site.reach.start
@@ -46,6 +50,10 @@ def lease_site_blocks(
             else None
         )
     return blocks
+
+
+def _name(prefix: str, span: range) -> str:
+    return f"{prefix}{span.start}+{len(span)}"
 
 
 def _cover(wanted: range, existing: Iterable[range]) -> Iterator[range]:

@@ -11,6 +11,7 @@ import ldp
 from bgp import VplsId, encapsulation_name
 from controller.config.model import FIRST_LABEL
 from controller.config.service_model import TAGGED_MODE, Signalling, WireEnd
+from controller.services.advertisement import Provenance
 from controller.services.model import Cookies, Fault, FaultKind, Options, Path, Pseudowire
 from ldp import PwStatus
 
@@ -73,7 +74,7 @@ class WireTerms(NamedTuple):
     control_word: bool
     initiates: bool = True
     spoke: bool = False
-    border_asn: int | None = None
+    provenance: Provenance | None = None  # of the route that the peer was discovered by
 
 
 @dataclass(frozen=True, slots=True)

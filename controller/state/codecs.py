@@ -6,7 +6,7 @@ from ipaddress import IPv4Address, IPv4Network, ip_address
 from typing import Any, NamedTuple
 
 from bgp import BlockKey, LabelBlock, Layer2Info, RouteDistinguisher, RouteTarget, VplsId
-from controller.services.advertisement import Advertisement
+from controller.services.advertisement import Advertisement, Provenance
 from controller.services.labelled import LabelledHop
 from controller.services.relays import Crossing, Flooding, RelayKey
 from controller.services.spans import Span
@@ -29,9 +29,9 @@ def encode_advertisement(each: Advertisement) -> Json:
         "preference": each.preference,
         "pe_id": each.pe_id,
         "next_hop": _address_text(each.next_hop),
-        "border_asn": each.border_asn,
-        "u_pe": each.u_pe and _address_text(each.u_pe),
-        "external": each.is_external,
+        "border_asn": each.provenance.border_asn,
+        "u_pe": each.provenance.u_pe and _address_text(each.provenance.u_pe),
+        "external": each.provenance.is_external,
         "farewell": each.promises_farewell,
     }
 
@@ -47,10 +47,12 @@ def decode_advertisement(saved: Json) -> Advertisement:
         int(saved["preference"]),
         int(saved["pe_id"]),
         _address(saved["next_hop"]),
-        int(saved["border_asn"]) if saved.get("border_asn") else None,
-        # The first release saved none of these.
-        _address(saved["u_pe"]) if saved.get("u_pe") else None,
-        bool(saved.get("external", saved.get("border_asn"))),
+        # The first release saved no "u_pe", "external" or "farewell".
+        Provenance(
+            int(saved["border_asn"]) if saved.get("border_asn") else None,
+            _address(saved["u_pe"]) if saved.get("u_pe") else None,
+            bool(saved.get("external", saved.get("border_asn"))),
+        ),
         bool(saved.get("farewell")),
     )
 

@@ -16,6 +16,7 @@ from tests.controller.borders import (
     peer,
     running,
 )
+from tests.controller.test_signalled import FOUND, Pe, by_name, member
 from tests.support.controller import p4vpls
 from tests.support.pe import core_mac, route, settings, tunnel, vpls, vpws
 
@@ -44,6 +45,14 @@ def test_a_pe_of_our_own_as_is_not_reached_through_another(services, kind):
     assert accepted(bench, OTHER_PORT) == set()
 
 
+def test_nor_is_one_that_is_discovered_for_ldp():
+    astray = [tunnel("192.0.2.2", port=OTHER_PORT), tunnel("192.0.2.3", port=OTHER_PORT)]
+    red = FOUND | {"signalling": "ldp", "vpls_id": BLUE, "vsi_id": 1, "circuits": [{"port": 2}]}
+    pe = Pe(border(services={"red": red}, tunnels=astray), [heard(member(2, 2), 2)])
+    pe.hear(by_name(2, 1, 2))
+    assert (pe.states(), accepted(pe, OTHER_PORT)) == (["down"], set())
+
+
 def test_a_service_whose_own_target_does_not_cross_takes_nothing_from_the_other_as():
     hub = vpls(import_targets=[BLUE], export_targets=["65000:99"])
     del hub["route_target"]
@@ -64,6 +73,11 @@ def test_a_u_pe_s_port_takes_only_the_labels_that_it_was_sent():
     [own] = (row["in_label"] for row in bench.show("pseudowires") if row["remote_site"] == 4)
     assert accepted(bench, 11) == labels_of(offers(bench, blue)[11].block) | {own}
     assert accepted(bench, 12) >= labels_of(offers(bench, red)[12].block) | {500}
+
+
+def test_a_u_pe_with_a_filter_exchanges_no_labelled_routes():
+    families = {str(each.address): len(each.families) for each in with_blue_u_pe().peers}
+    assert (families["192.0.2.11"], families["192.0.2.12"]) == (2, 3)
 
 
 def test_a_u_pe_cannot_point_our_labels_at_another_router():

@@ -22,6 +22,8 @@ class Safety:
         self._flood_flags = set()  # each VPN, site id and F flag configured since the last rest
 
     def written(self, switch, slot):
+        if slot.table.tier is Tier.RECORD:
+            return
         if slot.table.tier is Tier.MAC:
             if slot.table is p4.SOURCE_MAC or slot.key[2] != int.from_bytes(self._unicast[:6]):
                 return  # an exact match on an address that no probe has there

@@ -206,7 +206,7 @@ def holds_start_before_peers_have_read(patch):
 
 
 def own_labels_accepted_from_any_tunnel_s_as(patch):
-    patch.setattr(LabelSpaces, "stray_fault", lambda *_: None)
+    patch.setattr(LabelSpaces, "way_fault", lambda *_: None)
     patch.setattr(topology.Topology, "has_tunnel", lambda *_: True)
 
 
