@@ -6,6 +6,7 @@ import random
 import signal
 import time
 from contextlib import AsyncExitStack, ExitStack, closing, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from controller.config import identity_of
@@ -112,21 +113,32 @@ class _Daemon:
                     tasks.append(group.create_task(bgp))
                 log.info("router %s is running", config.router_id)
                 await stop.wait()
+                await self._hand_over_in_band()
                 for task in tasks:
                     task.cancel()
         log.info("stopped; the switch keeps its entries")
+
+    async def _hand_over_in_band(self) -> None:
+        """The sessions end with the taps, so the sites must be withdrawn while those still work."""
+        config, driver = self._edge.config, self._driver
+        if driver and self._peers and config.taps and (sites := set(multihomed_services(config))):
+            others = {name: each for name, each in config.services.items() if name not in sites}
+            driver.reconfigure(replace(config, services=others))
+            await self._peers.wait_until_withdrawn()
 
     async def _leave_sites(self, failure: type[BaseException] | None, *_: object) -> None:
         """A forwarder goes on only through a restart that was asked for, and that peers allow."""
         edge, peers = self._edge, self._peers
         may_go_on = failure is None and peers is not None and peers.would_keep_our_routes
-        if peers:
-            peers.leave_driver()
         staying = {s.config.name for s in edge.multihomed if may_go_on and s.homing.forwarding}
         services = multihomed_services(edge.config, sparing=staying)
-        blocked = await block_sites(edge.config, self._pipeline, services, self._driver)
         if peers:
-            await peers.withdraw_last(edge.outbox, services, blocked)
+            peers.leave_driver()
+        blocked = True
+        if services or (edge.elections.has_had_sites and (failure or edge.reconciler.pending)):
+            blocked = await block_sites(edge.config, self._pipeline, services, self._driver)
+        if peers:
+            await peers.withdraw_last(edge.outbox, [*services, *edge.outbox.withdrawing], blocked)
 
     def _is_busy(self) -> bool:
         return bool(self._driver and self._driver.is_busy)

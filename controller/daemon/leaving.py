@@ -3,10 +3,11 @@
 import logging
 from collections.abc import Collection, Set
 
+from controller.compiler.program import Program
 from controller.config.model import Config
 from controller.daemon.driver import Driver
 from controller.errors import UserError
-from controller.link.blocking import block_circuits
+from controller.link.blocking import Sparing, block_circuits
 from controller.link.client import Client
 from controller.link.election_ids import ElectionIds
 from controller.link.pipeline import Pipeline
@@ -20,11 +21,18 @@ def multihomed_services(config: Config, sparing: Set[str] = frozenset()) -> list
     return [name for name, each in services if standing_of(each) and name not in sparing]
 
 
+def all_but(services: Collection[str], config: Config, wanted: Program) -> Sparing:
+    """A circuit that the file lacks is not spared: it may be a multihomed site's old one."""
+    leaving = set(services)
+    staying = (each for name, each in config.services.items() if name not in leaving)
+    return Sparing([c for each in staying for c in each.circuits], config.core_ports, wanted)
+
+
 async def block_sites(
     config: Config, pipeline: Pipeline, services: Collection[str], driver: Driver | None = None
 ) -> bool:
     """Returns whether the switch is known to have blocked them."""
-    if not (services and (switch := config.switch)):
+    if (switch := config.switch) is None:
         return True
 
     def connect() -> Client:
@@ -33,15 +41,19 @@ async def block_sites(
         ids = ElectionIds(switch.election_id, config.state_dir)
         return Client(switch.address, switch.device_id, switch.election_id, switch.tls, ids)
 
-    circuits = [circuit for name in services for circuit in config.services[name].circuits]
+    reconciler = driver.edge.reconciler if driver else None
+    sparing = all_but(services, config, reconciler.wanted if reconciler else {})
+    fence = bool(reconciler and not reconciler.only_macs_pending)
     try:
-        await block_circuits(switch, connect, pipeline.schema, circuits)
+        blocked = await block_circuits(switch, connect, pipeline.schema, sparing, fence)
     except UserError as error:
-        log.error(
+        log.log(
+            logging.ERROR if services or driver else logging.DEBUG,
             "cannot block the multihomed sites: %s. If the switch is still forwarding for one, "
             "shut its ports, or the site will have two forwarders",
             error,
         )
         return False
-    log.info("multihomed sites blocked, for their other PEs to take over: %d", len(services))
+    if blocked:
+        log.info("circuits blocked, so that other PEs can take their sites over: %d", blocked)
     return True

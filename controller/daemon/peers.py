@@ -30,7 +30,7 @@ from controller.services.homing import Peering, site_carriers
 log = logging.getLogger(__name__)
 
 SAFE_SHARE = 0.8  # of our restart time, for which a peer surely keeps our routes
-HANDOVER_TIMEOUT = 2.0
+HANDOVER_TIMEOUT = 5.0
 
 
 class Peers:
@@ -49,6 +49,9 @@ class Peers:
         later = asyncio.get_running_loop().call_later
         self.announcer = Farewells(self.speaker, self._follows_switch, later)
         self._driver: Driver | None = None
+        self._sites_left = asyncio.Event()  # at a stop; a reflector has none to leave
+        if not has_switch:
+            self._sites_left.set()
         self._resuming = False
         self._presumed_until = 0.0  # while resuming
         self._reachable: set[IPAddress] = set()
@@ -96,24 +99,31 @@ class Peers:
         keeping = all(each.graceful_restart and not each.in_doubt for each in up)
         return bool(self.speaker.config.restart_time and keeping and self._carriers(up))
 
-    async def withdraw_last(self, outbox: Outbox, services: list[str], blocked: bool) -> None:
-        """Before a stop, after which peers would keep these sites' routes for the restart time."""
-        if not services:
-            return
-        self.announcer.has_blocked = lambda: blocked
-        outbox.withdraw_now(services)
-        await asyncio.sleep(2 * LINGER)
+    async def wait_until_withdrawn(self) -> None:
+        """Until the peers have what follows from the driver's latest change."""
         with suppress(TimeoutError):
             async with asyncio.timeout(HANDOVER_TIMEOUT):
+                if self._driver:
+                    await self._driver.announced()
+                await asyncio.sleep(2 * LINGER)
                 await self.speaker.flushed()
 
     def leave_driver(self) -> None:
-        """Call once it has stopped."""
+        """Call once it has stopped, and then `withdraw_last`."""
         self._driver = None
+
+    async def withdraw_last(self, outbox: Outbox, services: list[str], blocked: bool) -> None:
+        """Before a stop, after which peers would keep these services' routes for a while."""
+        self._sites_left.set()
+        if services:
+            self.announcer.has_blocked = lambda: blocked
+            outbox.withdraw_now(services)
+            await self.wait_until_withdrawn()
 
     async def stop(self) -> None:
         """Gracefully, since the switch goes on forwarding."""
         self.leave_driver()
+        self._sites_left.set()
         await self.speaker.stop(graceful=True)
 
     async def reconfigure(self, config: Config) -> None:
@@ -130,8 +140,14 @@ class Peers:
         return bool(self._driver and not self._driver.edge.switch_fault)
 
     async def _block_first(self) -> None:
-        if self._driver:
-            await self._driver.blocked()
+        """Once the driver has stopped, the blocking is done by the way out instead."""
+        ways = [self._sites_left.wait(), *([self._driver.blocked()] if self._driver else [])]
+        waits = [asyncio.ensure_future(each) for each in ways]
+        try:
+            await asyncio.wait(waits, return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            for each in waits:
+                each.cancel()
 
     def _import(self, config: Config) -> None:
         targets = (each.import_targets for each in config.services.values())

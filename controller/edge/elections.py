@@ -22,7 +22,7 @@ class Elections:
         self.losers: dict[Service, None] = {}
         self._pe_id, self._roster, self._memory = int(router_id), roster, memory
         self._by_site: dict[tuple[int, RouteTarget], list[VplsService]] = {}
-        self._has_had_sites = False
+        self.has_had_sites = False
 
     def follow_roster(self) -> None:
         by_site = defaultdict(list)
@@ -30,7 +30,7 @@ class Elections:
             for target in service.config.import_targets:
                 by_site[service.config.site_id, target].append(service)
         self._by_site = dict(by_site)
-        self._has_had_sites |= bool(by_site)  # a reload may be removing the last one
+        self.has_had_sites |= bool(by_site)  # a reload may be removing the last one
         self.losers = {each: None for each in self.losers if each in self._roster.stale}
 
     def claims_heard(self, claims: Iterable[Advertisement]) -> None:
@@ -60,7 +60,7 @@ class Elections:
 
     def is_blocking(self, reconciler: Reconciler) -> bool:
         """Whether the switch may still forward for a site that this PE has given up."""
-        return bool(self.losers) or (self._has_had_sites and reconciler.is_removing)
+        return bool(self.losers) or (self.has_had_sites and reconciler.is_removing)
 
     def take_stale(self, limit: int | None) -> Iterator[Service]:
         """Losers first: a winner may wait only for its delay, however many are stale here."""

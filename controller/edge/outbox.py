@@ -53,6 +53,11 @@ class Outbox:
     def set(self, service: str, announcements: list[Announcement]) -> None:
         self._unsent[service] = {each[0].key: each for each in announcements}
 
+    @property
+    def withdrawing(self) -> list[str]:
+        """The services whose withdrawal is waiting for the switch."""
+        return [name for name, new in self._unsent.items() if not new and name in self._sent]
+
     def withdraw_now(self, services: Iterable[str]) -> None:
         """Sends nothing else, since the rest may rest on state that could not be saved."""
         for service in services:

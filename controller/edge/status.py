@@ -6,6 +6,7 @@ from controller.edge.edge import Edge
 from controller.edge.relay import Relay
 from controller.edge.service import Service
 from controller.edge.vpls import VplsService
+from controller.services.homing import Fitness
 from controller.services.model import FaultKind
 
 WAITING = "waiting for the switch to accept its entries"
@@ -51,8 +52,13 @@ class Status:
     def isolation(self, service: Service) -> str | None:
         """Why no pseudowire is up in a service that this PE has a customer to carry for."""
         down, circuits = self._edge.transport.down_ports, service.config.circuits
-        is_standby = isinstance(service, VplsService) and service.standby and not service.fault
-        if is_standby or (circuits and all(each.port in down for each in circuits)):
+        is_fit_standby = (
+            isinstance(service, VplsService)
+            and service.standby
+            and not service.fault
+            and service.fitness.value is Fitness.FIT
+        )
+        if is_fit_standby or (circuits and all(each.port in down for each in circuits)):
             return None
         return self._mesh_fault(service)
 

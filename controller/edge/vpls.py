@@ -29,6 +29,7 @@ from controller.services.blocks import attributes_of, lease_blocks
 from controller.services.homing import Fitness, Homing, Peering, rank, standing_of
 from controller.services.model import Pseudowire
 from controller.services.pseudowires import Claims, by_site
+from controller.services.reach import listed_obstacles, reach_of
 from controller.services.spans import Span, apply_spans
 from controller.services.vpls import resolve
 
@@ -74,7 +75,9 @@ class VplsService(BridgeService[VplsConfig]):
         live = self._access(transport)
         self.fault = self._site_fault(live, transport)
         path_to = partial(transport.path_to_site, config.export_targets)
-        self.fitness.judge(config, sites, self.wires, path_to, peering, now)
+        reach = reach_of(config, sites, path_to)
+        listed = listed_obstacles(self.wires, self._heard, bool(reach.winners))
+        self.fitness.judge(config, reach, listed, peering, now)
         self._elect(sites.get(config.site_id, ()), peering, now)
         if config.multihoming:
             sites.pop(config.site_id, None)  # no pseudowire joins the PEs of one site
@@ -170,9 +173,10 @@ class VplsService(BridgeService[VplsConfig]):
     def _note_unprogrammable(self, now: float) -> None:
         wanted = [str(each) for each in self.remotes if each.pseudowire]
         wanted += [str(each) for each in self.wires if each.pseudowire]
-        if wanted and all(n in self.member_faults or n in self.refusals.reasons for n in wanted):
-            self.fitness.all_refused(now)
-        self.starved |= self.fitness.has_penalty(now)
+        faults = [self.member_faults.get(name) or self.refusals.fault(name) for name in wanted]
+        if faults and all(faults):
+            self.fitness.all_refused(str(faults[0]), now)
+        self.starved |= self.fitness.awaits_time(now)
 
     def _elect(self, rivals: Claims, peering: Peering, now: float) -> None:
         config = self.config
@@ -188,6 +192,8 @@ class VplsService(BridgeService[VplsConfig]):
             pe_id = int(self._router_id)
             self.homing.follow_fitness(self.fitness.value)
             self.standby = self.homing.elect(config.multihoming, pe_id, rivals, peering, now)
+            if self.standby and self.fitness.value is not Fitness.FIT:
+                self.standby = f"standby, as it could reach no other site: {self.fitness.cause}"
 
     def _keep_one_per_pe(self) -> None:
         """A PE that is in the mesh by a listed pseudowire would get each flood twice."""

@@ -6,6 +6,7 @@ It goes by what the switch holds and needs no edge, so it works whatever has sto
 import asyncio
 from collections.abc import Callable, Collection, Iterable
 from contextlib import aclosing
+from typing import NamedTuple
 
 import grpc
 from finsy.proto import rpc_code
@@ -25,48 +26,62 @@ from controller.link.schema import Schema
 PATIENCE = 10.0  # seconds
 
 
+class Sparing(NamedTuple):
+    """What is to go on forwarding."""
+
+    circuits: Collection[Circuit]
+    core_ports: Collection[int]
+    wanted: Program  # as far as it is known. A circuit that is meant for another VSI goes
+
+
 async def block_circuits(
     config: SwitchConfig,
     connect: Callable[[], Client],
     schema: Schema,
-    circuits: Collection[Circuit],
-) -> None:
-    """Returns once no frame enters or leaves by them. Raises UserError if that cannot be had."""
+    sparing: Sparing,
+    fence: bool,
+) -> int:
+    """Returns how many circuits it has blocked, once no frame enters or leaves by any but the
+    spared. Raises UserError otherwise. Without `fence`, it bids only if it must write."""
 
     def give_up() -> None:
         raise LinkError(NOT_PRIMARY)
 
+    async def find() -> tuple[list[Slot], list[Slot]]:
+        tables = (
+            (*p4.CIRCUITS, p4.OUTPUT_PORT, p4.MEMBERSHIP)
+            if await client.cookie() is not None
+            else ()
+        )
+        return ways_in_and_out(await _read(client, schema, tables), sparing)
+
     try:
-        client = connect()
-        async with aclosing(client), asyncio.timeout(PATIENCE):
+        async with aclosing(connect()) as client, asyncio.timeout(PATIENCE):
+            if not (fence or any(await find())):
+                return 0
             await become_primary(client, give_up)
-            if await client.cookie() is None:
-                return
-            tables = (*p4.CIRCUITS, p4.OUTPUT_PORT, p4.MEMBERSHIP)
-            for slots in ways_in_and_out(await _read(client, schema, tables), circuits):
+            ways_in, ways_out = await find()
+            for slots in (ways_in, ways_out):
                 await _delete(client, schema, slots)
+            return len(ways_in)
     except (LinkError, grpc.aio.AioRpcError, TimeoutError) as error:
         raise UserError(explain(error, config)) from error
 
 
-def ways_in_and_out(held: Program, circuits: Collection[Circuit]) -> tuple[list[Slot], list[Slot]]:
+def ways_in_and_out(held: Program, sparing: Sparing) -> tuple[list[Slot], list[Slot]]:
     """A way out that has no way in goes too, as a blocking may have been left half done."""
-    ways_in = {p4.CIRCUITS[len(each.tags)](each.port, *each.tags) for each in circuits}
-    ports = {each.port for each in circuits}
-    actions = [(slot, value) for slot, value in held.items() if isinstance(value, Action)]
-    staying = {
-        port
-        for slot, action in actions
-        if slot.table in p4.CIRCUITS and slot not in ways_in
-        for port in action.arguments[1:2]
-    }
-    leaving = {
-        slot.key[0]
-        for slot, action in actions
-        if slot.table is p4.OUTPUT_PORT and ports.intersection(action.arguments)
-    } - staying
-    ways_out = [slot for slot in held if slot.table is p4.MEMBERSHIP and slot.key[1] in leaving]
-    return [slot for slot in held if slot in ways_in], ways_out
+    spared = {p4.CIRCUITS[len(each.tags)](each.port, *each.tags) for each in sparing.circuits}
+    ways_in, staying, outputs = [], set[int](), set[int]()
+    for slot, value in held.items():
+        arguments = value.arguments if isinstance(value, Action) else ()
+        if slot.table is p4.OUTPUT_PORT and not any(n in sparing.core_ports for n in arguments):
+            outputs.add(slot.key[0])
+        elif slot in spared and sparing.wanted.get(slot, value) == value:
+            staying.update(arguments[1:2])
+        elif slot.table in p4.CIRCUITS:
+            ways_in.append(slot)
+    leaving = outputs - staying
+    return ways_in, [s for s in held if s.table is p4.MEMBERSHIP and s.key[1] in leaving]
 
 
 async def _read(client: Client, schema: Schema, tables: Iterable[Table]) -> Program:

@@ -17,7 +17,6 @@ from controller.services.pseudowires import (
     by_pe,
     election_fault,
     negotiate,
-    own_obstacle,
 )
 
 
@@ -52,17 +51,6 @@ def resolve(
             fault = local or election_fault(pe, claims, service.export_targets)
             remotes.append(negotiate(terms, announced, in_label, path_to, fault))
     return list(_one_per_label(remotes))
-
-
-def obstacles(service: VplsConfig, sites: Mapping[int, Claims], path_to: PathFinder) -> list[Fault]:
-    """One for each remote PE, if this PE can reach none of them; otherwise none."""
-    terms, found = terms_of(service), []
-    for site_id, claims in sites.items():
-        for announced in by_pe(claims).values() if site_id != service.site_id else ():
-            if (fault := own_obstacle(terms, announced, path_to)) is None:
-                return []
-            found.append(fault)
-    return found
 
 
 def _one_per_label(remotes: Iterable[Remote]) -> Iterator[Remote]:

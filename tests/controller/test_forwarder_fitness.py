@@ -3,6 +3,7 @@
 import pytest
 
 from controller.compiler import pipeline as p4
+from controller.edge.status import Status
 from tests.controller.test_multihoming import C, D, F, claim, forwards, homed
 from tests.support.bench import Bench
 from tests.support.pe import config, core_mac, route, vpls
@@ -20,7 +21,7 @@ def preferred(*routes):
 
 
 def stance(bench):
-    [(_, attributes)] = bench.announced.values()
+    [attributes] = {each for _, each in bench.announced.values()}
     return bench.show("services")[0]["role"], attributes.local_pref, attributes.layer2_info.flags
 
 
@@ -49,6 +50,48 @@ def test_with_no_better_pe_it_goes_on_joining_the_site_s_own_circuits():
 
 def test_a_forwarder_that_agrees_with_no_other_site_gives_way():
     assert stance(preferred(route(4, info=(19, C, 1400)), STANDBY)) == ("standby", 1, C)
+
+
+def test_a_pe_that_gives_way_says_why():
+    bench = preferred(route(4, info=(19, C, 1400)), STANDBY)
+    [service] = bench.show("services")
+    assert service["reason"].endswith("no other site: MTU mismatch: local 1500, remote 1400")
+    assert service["reason"] in Status(bench.edge).isolation(bench.edge.services["blue"])
+
+
+def test_neither_a_remote_standby_nor_a_site_that_is_down_counts_as_in_reach():
+    unreachable, its_standby = claim(7, 5, preference=200, flags=C | F), claim(3, 5, preference=100)
+    assert stance(preferred(unreachable, its_standby, STANDBY)) == ("standby", 1, C)
+    assert stance(preferred(route(7), route(4, info=(19, C | D, 1500)), STANDBY))[0] == "standby"
+
+
+@pytest.mark.parametrize(("far_site", "at_first"), [(0, "standby"), (5, "forwarder")])
+def test_of_two_forwarders_that_lose_each_other_the_lower_site_waits(far_site, at_first):
+    bench = preferred(STANDBY)
+    bench.receive(claim(7, far_site, preference=200, flags=C | F, base=7000, **PROMISE))
+    assert stance(bench)[0] == at_first
+    bench.wait(3)
+    assert stance(bench)[0] == "standby"
+
+
+def test_a_pe_that_loses_its_reach_twice_in_a_minute_stays_away_for_one():
+    bench = preferred(route(4), STANDBY)
+    for down in ({1}, set(), {1}, set()):
+        bench.edge.ports_changed(down)
+        bench.wait(3)
+    assert stance(bench) == ("standby", 1, C)
+    bench.wait(60)
+    assert forwards(bench)
+
+
+@pytest.mark.parametrize("spoke", [False, True])
+def test_a_listed_pseudowire_counts_once_its_session_has_had_time_to_come_up(spoke):
+    listed = [{"peer": "192.0.2.4", "pw_id": 1, "spoke": spoke}]
+    bench = Bench(homed(200, pseudowires=listed), [STANDBY])
+    bench.wait(10)
+    assert stance(bench)[0] == "forwarder"
+    bench.wait(7)
+    assert stance(bench) == ("standby", 1, C)
 
 
 def test_one_site_in_reach_is_enough():

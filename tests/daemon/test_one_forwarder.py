@@ -3,6 +3,7 @@
 import asyncio
 import resource
 import shutil
+import signal
 from contextlib import asynccontextmanager
 
 import pytest
@@ -106,6 +107,26 @@ async def test_a_full_disk_stops_the_controller_with_the_site_handed_over(tmp_pa
         assert await eventually(pe.controller.process.poll) == 1
 
 
+@pytest.mark.parametrize("blue", [None, HOMED | {"circuits": [{"port": 4}]}], ids=["gone", "moved"])
+async def test_an_exit_in_mid_reload_blocks_the_old_circuit(tmp_path, blue):
+    async with forwarding(tmp_path, GRACEFUL) as (pe, session):
+        pe.controller.write(services={"red": PLAIN} | ({"blue": blue} if blue else {}))
+        resource.prlimit(pe.controller.process.pid, resource.RLIMIT_FSIZE, (4000, 4000))
+        pe.controller.process.send_signal(signal.SIGHUP)
+        await session.read_to_the_end()
+        assert (await circuits(pe), forwarded_sites(session)) == (({3}, {3}), [])
+
+
+async def test_a_stop_does_not_wait_for_a_blocking_that_it_has_done_itself(tmp_path):
+    async with forwarding(tmp_path) as (pe, session):
+        with pe.frozen_switch():
+            clear_peer(pe, session)
+            pe.controller.process.terminate()
+            await eventually(lambda: not (pe.controller.state_dir / "management.sock").exists())
+        assert await session.read_to_the_end() is not None
+        assert await circuits(pe) == ({3}, {3})
+
+
 async def test_a_stop_while_the_only_peer_is_away_blocks_the_site(tmp_path):
     async with forwarding(tmp_path, GRACEFUL) as (pe, session):
         await session.close()
@@ -119,6 +140,7 @@ async def test_a_controller_that_cannot_start_blocks_what_the_last_one_left(tmp_
         pe.controller.stop()
         assert await circuits(pe) == ({2, 3}, {2, 3})
         (pe.controller.state_dir / "state.sqlite").write_bytes(b"nonsense" * 1000)
+        pe.controller.write(services={"red": PLAIN, "blue": HOMED | {"circuits": [{"port": 4}]}})
         assert p4vpls("run", pe.controller.path).returncode == 1
         assert await circuits(pe) == ({3}, {3})
 

@@ -5,7 +5,7 @@ from functools import partial
 from controller.compiler import pipeline as p4
 from controller.daemon import label_holds
 from controller.daemon.driver import ADOPTION_PATIENCE, BURST_PATIENCE, RECONNECT_GRACE, TICK
-from controller.daemon.leaving import multihomed_services
+from controller.daemon.leaving import all_but, multihomed_services
 from controller.edge.border import NO_LABELS
 from controller.edge.edge import RETRY_INTERVAL, Edge
 from controller.edge.farewells import LINGER, Farewells
@@ -73,15 +73,15 @@ class Process:
         edge, may_go_on = self.edge, is_asked_to and self.peers.would_keep_our_routes
         staying = {s.config.name for s in edge.multihomed if may_go_on and s.homing.forwarding}
         services = multihomed_services(edge.config, staying)
-        circuits = [each for name in services for each in edge.config.services[name].circuits]
+        sparing = all_but(services, edge.config, edge.reconciler.wanted)
         blocked = not self._switch.unreachable
-        for slots in ways_in_and_out(self._switch.read(), circuits) if blocked else ():
+        for slots in ways_in_and_out(self._switch.read(), sparing) if blocked else ():
             for write in (Write(Kind.DELETE, slot, None) for slot in slots):
                 blocked &= not (reason := self._switch.write(write))
                 self._router.written(write, reason)
         self._router.left_safe = blocked and not staying
         self._announcer.has_blocked = lambda: blocked
-        edge.outbox.withdraw_now(services)
+        edge.outbox.withdraw_now([*services, *edge.outbox.withdrawing])
         self._bgp_life.after(2 * LINGER + 2 * SLOWEST, self._router.kill)
 
     def when_blocked(self, then):

@@ -76,15 +76,21 @@ class Rest:
     def _is_announced(self, end):
         return end.pe not in self._plan.coreless or self._plan.topology.has_spare_port(end.pe)
 
+    def _heard_by(self, end):
+        others = (each for lan in self._plan.lans for each in self._live_ends(lan))
+        return [each for each in others if self._is_announced(each) and self._plan.hear(end, each)]
+
+    def _is_cut_off(self, end):
+        heard = self._heard_by(end)
+        return bool(heard) and not any(self._plan.has_way(end, each) for each in heard)
+
     def _rank(self, end):
         """A PE that can reach no other site comes last, whatever its preference."""
-        plan = self._plan
-        others = (each for lan in plan.lans for each in self._live_ends(lan))
-        heard = [each for each in others if self._is_announced(each) and plan.hear(end, each)]
-        linked = [each for each in heard if plan.has_way(end, each)]
-        is_fit = not heard or any(plan.routes_agree(end, each) for each in linked)
+        plan, heard = self._plan, self._heard_by(end)
+        sites = [each for each in heard if not self._is_cut_off(each)] or heard
+        is_fit = not sites or any(plan.has_way(end, n) and plan.routes_agree(end, n) for n in sites)
         preference = end.service.multihoming.preference if is_fit else 0
-        return bool(heard and not linked), -preference, end.pe
+        return self._is_cut_off(end), -preference, end.pe
 
     def _due(self, source, vlan=None):
         return [end for end in self._ends if self._plan.reaches(source, end, vlan)]
