@@ -29,9 +29,16 @@ def adopt_switch(edge: Edge, held: Program, now: float) -> bool:
         edge.peering_changed(Peering.PRESUMED)
     edge.mark(resumed)
     edge.settle(now)
-    for table, key in held:
-        if table is p4.CE_SOURCE:
-            edge.ce_seen(key[0], key[1], now)
+    # Ids that the state does not vouch for can match by chance, with another VPN's MACs on them.
+    vouched_for = {
+        service.vsi_id
+        for name, service in edge.services.items()
+        if saved_vsis[name] == vsis.leases_of(name) and not edge.label_guard.switch_knew_more
+    }
+    for logical_port, mac in (key for table, key in held if table is p4.CE_SOURCE):
+        owner = edge.roster.owners.get(p4.IP_CIRCUIT(logical_port))
+        if owner and owner.vsi_id in vouched_for:
+            edge.ce_seen(logical_port, mac, now)
     edge.settle(now)
     distrust_missing(edge, held, now)
 
@@ -40,12 +47,6 @@ def adopt_switch(edge: Edge, held: Program, now: float) -> bool:
         for service in edge.services.values()
         for name, port in service.logical_ports.items()
         if service.is_programmed(name, held)
-    }
-    # Ids that the state does not vouch for can match by chance, with another VPN's MACs on them.
-    vouched_for = {
-        service.vsi_id
-        for name, service in edge.services.items()
-        if saved_vsis[name] == vsis.leases_of(name) and not edge.label_guard.switch_knew_more
     }
     ports = {(vsi, port) for vsi, port in programmed if vsi in vouched_for}
     sources = [k for table, k in held if table is p4.SOURCE_MAC and (k[0], k[3]) in ports]

@@ -103,7 +103,8 @@ class PseudowireAndTransitLabelsStayInTheirAs(BorderTest):
         far = Pseudowire(2, 5002, PARTNER.tunnel.port)
         private = Transit(700, Port.CORE, swap=701)
         shared = Transit(710, Port.CORE, swap=701, accept_from=(THIRD.asn,))
-        self.start(Vpn(home, near, far), transit=[private, shared])
+        self.start(Vpn(home, near, far), unannounced=[far], transit=[private, shared])
+        self.hear(PARTNER.block(2, 5000))
         self.learn(home, ALICE)
         self.expect_unknown(self.in_label(near), PARTNER, THIRD)
         self.expect_unknown(self.in_label(far), THIRD)
@@ -118,6 +119,13 @@ class PseudowireAndTransitLabelsStayInTheirAs(BorderTest):
         swapped = Port.CORE.leaving([Label(701, 254)], PAYLOAD)
         for sender, transit in ((INSIDE, private), (INSIDE, shared), (THIRD, shared)):
             self.send(sender.tunnel.arriving([transit.label], PAYLOAD), [swapped])
+
+
+class APeOfOurOwnAsIsNotReachedThroughAnother(BorderTest):
+    def runTest(self):
+        astray = Pseudowire(2, 5002, PARTNER.tunnel.port)
+        self.start(Vpn(Circuit(Port.ACCESS), astray), down=[astray])
+        self.expect_unknown(self.in_label(astray), PARTNER)
 
 
 class FrameRelayCrossesUnread(BorderTest):

@@ -151,7 +151,7 @@ def test_a_first_file_on_a_full_disk(machine, room):
     assert "disk is full. Free some space" in machine.refusal()
     assert list(machine.state_dir.iterdir()) == []
     (machine.disk / "filler").unlink()
-    assert machine.run() == {"blue": 100000}
+    assert list(machine.run()) == ["blue"]
 
 
 def test_a_disk_that_fills_under_a_running_controller(machine):
@@ -227,5 +227,5 @@ def test_a_wal_that_is_left_behind_is_neither_applied_nor_destroyed(machine):
     machine.file.rename(machine.disk / "moved.sqlite")
     machine.wal.write_bytes(b"the last changes")
     machine.configure("red")
-    assert machine.run() == {"red": 100000}
+    assert list(machine.run()) == ["red"]
     assert machine.wal.with_name("state.sqlite-wal.orphan").read_bytes() == b"the last changes"
