@@ -22,6 +22,7 @@ class Faults:
         kinds += [self.churn_labels, self.stall_peer, self.lose_entry, self.fill_disk, self.stop]
         kinds += [self.lose_state, self.restore_old_state, self.damage_state]
         kinds += [self.silence_session, self.reset_session, self.have_session_reset]
+        kinds += [self.strike_forwarder] * 3
         delay, router = 0, rng.choice(routers)
         for _ in range(rng.randint(3, 6)):
             router = rng.choice([router, *routers])
@@ -111,8 +112,9 @@ class Faults:
         multihomed site, that would be a partition."""
         has_site = any(lan.site_id and router.pe in lan.circuits for lan in self._network.plan.lans)
         if not has_site and (address := self._pick_session(router)):
-            router.process.peers.speaker.sessions[address].stall(self._rng.uniform(450, 900))
-            for delay in (0.1, 1, 2):
+            stall = self._rng.uniform(450, 900)
+            router.process.peers.speaker.sessions[address].stall(stall)
+            for delay in (0.1, 1, 2, stall - 7, stall - 6, stall - 5):
                 self._clock.after(delay, self.reload, router, True)
 
     def silence_session(self, router):
@@ -128,6 +130,20 @@ class Faults:
     def have_session_reset(self, router):
         if address := self._pick_session(router):
             self._network.speakers[address].reset(router.process.peers.speaker.config.router_id)
+
+    def strike_forwarder(self, router):
+        """Picked at random, a router is seldom the one whose site must then change hands."""
+        running = (each for each in self._network.routers.values() if each.is_running)
+        forwarders = [
+            each
+            for each in running
+            if any(service.homing.forwarding for service in each.process.edge.multihomed)
+        ]
+        kinds = [self.silence_session, self.reset_session, self.have_session_reset]
+        kinds += [self.fill_disk, self.stop, self.flap]
+        kind, router = self._rng.choice(kinds), self._rng.choice(forwarders or [router])
+        router.note("is struck with", kind.__name__)
+        kind(router)
 
     def refuse_writes(self, router):
         router.switch.refusal_rate = self._rng.choice((0.05, 0.3))

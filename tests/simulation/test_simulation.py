@@ -77,13 +77,19 @@ def no_activation_delay(patch):
     patch.setattr(Homing, "elect", elect_at_once)
 
 
+def some_slow_switches(patch):
+    """No fault in itself. One PE then often overtakes another."""
+    patch.setattr(switch, "LATENCIES", (0.005, 1))
+
+
 def announcing_before_the_switch_has_stopped(patch):
     patch.setattr(reconciler.Reconciler, "is_removing", False)
-    patch.setattr(switch, "LATENCIES", (0.005, 1))  # so that one PE often overtakes another
+    some_slow_switches(patch)
 
 
 def losers_wait_for_a_burst_to_pass(patch):
     patch.setattr(elections.Elections, "claims_heard", lambda *_: None)
+    some_slow_switches(patch)
 
 
 def pseudowires_left_out_of_floods(patch):
@@ -216,6 +222,7 @@ def u_pes_share_the_core_s_labels(patch):
 
 def a_silent_forwarder_is_taken_as_stopped(patch):
     patch.setattr(Homing, "hear", lambda *_: None)
+    some_slow_switches(patch)
 
 
 def a_failing_controller_leaves_its_site_open(patch):
@@ -232,34 +239,34 @@ def drift_is_not_repaired(patch):
 
 # Each search starts at a seed that is known to find the fault, and goes on in case it has moved.
 PLANTED = [
-    (additions_before_removals, "leak", "mesh", 16),
-    (no_label_hold_back, "leak", "mesh", 105),
-    (no_activation_delay, "loop or duplicate", "mesh", 48),
-    (announcing_before_the_switch_has_stopped, "loop or duplicate", "mesh", 37),
-    (losers_wait_for_a_burst_to_pass, "loop or duplicate", "mesh", 54),
+    (additions_before_removals, "leak", "mesh", 0),
+    (no_label_hold_back, "leak", "mesh", 0),
+    (no_activation_delay, "loop or duplicate", "mesh", 0),
+    (announcing_before_the_switch_has_stopped, "loop or duplicate", "mesh", 0),
+    (losers_wait_for_a_burst_to_pass, "loop or duplicate", "mesh", 0),
     (pseudowires_left_out_of_floods, "broadcast", "mesh", 0),
-    (no_flush, "unicast", "mesh", 7),
+    (no_flush, "unicast", "mesh", 0),
     (every_pseudowire_shown_up, "status", "mesh", 0),
-    (entries_left_behind_by_a_restart, "entries", "mesh", 38),
-    (advertisements_not_saved, "restart", "mesh", 2),
-    (spokes_import_each_other, "leak", "hub-and-spoke", 8),
-    (swaps_off_by_one, "leak", "option-b", 18),
+    (entries_left_behind_by_a_restart, "entries", "mesh", 0),
+    (advertisements_not_saved, "restart", "mesh", 0),
+    (spokes_import_each_other, "leak", "hub-and-spoke", 0),
+    (swaps_off_by_one, "leak", "option-b", 0),
     (labels_accepted_from_every_as, "border", "option-b", 0),
-    (relayed_routes_forgotten, "restart", "option-b", 1),
+    (relayed_routes_forgotten, "restart", "option-b", 0),
     (learned_tunnels_lack_their_label, "broadcast", "option-c", 0),
     (gre_not_ended, "broadcast", "gre", 0),
-    (a_copy_for_each_u_pe_as_well, "loop or duplicate", "draft-flags", 3),
-    (p_flag_ignored, "damage", "draft-flags", 1),
+    (a_copy_for_each_u_pe_as_well, "loop or duplicate", "draft-flags", 0),
+    (p_flag_ignored, "damage", "draft-flags", 0),
     (mismatch_not_named, "reason", "u-pe", 0),
     (spans_ignored, "span", "spans", 0),
     (ce_macs_not_used, "connection", "point-to-point", 0),
     (switch_s_records_ignored, "leak", "mesh", 0),
-    (holds_start_before_peers_have_read, "leak", "mesh", 0),
+    (holds_start_before_peers_have_read, "leak", "hub-and-spoke", 0),
     (own_labels_accepted_from_any_tunnel_s_as, "border", "option-b", 0),
     (u_pes_share_the_core_s_labels, "border", "u-pe", 0),
     (a_silent_forwarder_is_taken_as_stopped, "loop or duplicate", "mesh", 0),
     (a_failing_controller_leaves_its_site_open, "loop or duplicate", "mesh", 0),
-    (an_isolated_forwarder_keeps_its_site, "broadcast", "mesh", 0),
+    (an_isolated_forwarder_keeps_its_site, "status", "mesh", 0),
     (drift_is_not_repaired, "entries", "mesh", 0),
 ]
 
