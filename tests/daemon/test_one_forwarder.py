@@ -75,6 +75,7 @@ async def test_a_notification_waits_for_the_switch_to_block(tmp_path, cause):
             cause(pe, session)
             await pe.until("services", lambda rows: rows[0]["role"] == "standby", "it to give up")
             await pe.until("summary", lambda summary: summary["pending_writes"])
+            await asyncio.to_thread(pe.controller.show, "summary")  # lets `ending` read meanwhile
             assert not ending.done()
         assert await ending is not None
         assert await circuits(pe) == ({3}, {3})
