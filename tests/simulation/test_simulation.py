@@ -11,6 +11,7 @@ import pytest
 from bgp import IMPLICIT_NULL
 from controller.compiler import cross_connect, vsi
 from controller.compiler import pipeline as p4
+from controller.daemon import label_holds
 from controller.edge import (
     border,
     edge,
@@ -66,6 +67,7 @@ def additions_before_removals(patch):
 def no_label_hold_back(patch):
     for module in (edge, resources):
         patch.setattr(module, "label_hold", lambda config: 0)
+    patch.setattr(label_holds, "INTERVAL", 0)
 
 
 def no_activation_delay(patch):
@@ -239,35 +241,35 @@ def drift_is_not_repaired(patch):
 
 # Each search starts at a seed that is known to find the fault, and goes on in case it has moved.
 PLANTED = [
-    (additions_before_removals, "leak", "mesh", 0),
-    (no_label_hold_back, "leak", "mesh", 0),
-    (no_activation_delay, "loop or duplicate", "mesh", 0),
-    (announcing_before_the_switch_has_stopped, "loop or duplicate", "mesh", 0),
-    (losers_wait_for_a_burst_to_pass, "loop or duplicate", "mesh", 0),
+    (additions_before_removals, "leak", "mesh", 2),
+    (no_label_hold_back, "leak", "mesh", 66),
+    (no_activation_delay, "loop or duplicate", "mesh", 49),
+    (announcing_before_the_switch_has_stopped, "loop or duplicate", "mesh", 64),
+    (losers_wait_for_a_burst_to_pass, "loop or duplicate", "mesh", 84),
     (pseudowires_left_out_of_floods, "broadcast", "mesh", 0),
-    (no_flush, "unicast", "mesh", 0),
+    (no_flush, "unicast", "mesh", 1),
     (every_pseudowire_shown_up, "status", "mesh", 0),
-    (entries_left_behind_by_a_restart, "entries", "mesh", 0),
-    (advertisements_not_saved, "restart", "mesh", 0),
+    (entries_left_behind_by_a_restart, "entries", "mesh", 9),
+    (advertisements_not_saved, "restart", "mesh", 1),
     (spokes_import_each_other, "leak", "hub-and-spoke", 0),
-    (swaps_off_by_one, "leak", "option-b", 0),
+    (swaps_off_by_one, "leak", "option-b", 1),
     (labels_accepted_from_every_as, "border", "option-b", 0),
-    (relayed_routes_forgotten, "restart", "option-b", 0),
+    (relayed_routes_forgotten, "restart", "option-b", 1),
     (learned_tunnels_lack_their_label, "broadcast", "option-c", 0),
     (gre_not_ended, "broadcast", "gre", 0),
-    (a_copy_for_each_u_pe_as_well, "loop or duplicate", "draft-flags", 0),
-    (p_flag_ignored, "damage", "draft-flags", 0),
+    (a_copy_for_each_u_pe_as_well, "loop or duplicate", "draft-flags", 1),
+    (p_flag_ignored, "damage", "draft-flags", 14),
     (mismatch_not_named, "reason", "u-pe", 0),
     (spans_ignored, "span", "spans", 0),
-    (ce_macs_not_used, "connection", "point-to-point", 0),
-    (switch_s_records_ignored, "leak", "mesh", 0),
-    (holds_start_before_peers_have_read, "leak", "hub-and-spoke", 0),
-    (own_labels_accepted_from_any_tunnel_s_as, "border", "option-b", 0),
+    (ce_macs_not_used, "connection", "point-to-point", 1),
+    (switch_s_records_ignored, "leak", "mesh", 17),
+    (holds_start_before_peers_have_read, "leak", "hub-and-spoke", 19),
+    (own_labels_accepted_from_any_tunnel_s_as, "border", "option-b", 19),
     (u_pes_share_the_core_s_labels, "border", "u-pe", 0),
-    (a_silent_forwarder_is_taken_as_stopped, "loop or duplicate", "mesh", 0),
-    (a_failing_controller_leaves_its_site_open, "loop or duplicate", "mesh", 0),
-    (an_isolated_forwarder_keeps_its_site, "status", "mesh", 0),
-    (drift_is_not_repaired, "entries", "mesh", 0),
+    (a_silent_forwarder_is_taken_as_stopped, "loop or duplicate", "mesh", 55),
+    (a_failing_controller_leaves_its_site_open, "loop or duplicate", "mesh", 123),
+    (an_isolated_forwarder_keeps_its_site, "status", "mesh", 59),
+    (drift_is_not_repaired, "entries", "mesh", 22),
 ]
 
 

@@ -8,6 +8,7 @@ import pytest
 import bgp
 import p4src
 from controller.compiler import pipeline as p4
+from controller.edge.label_guard import Serving
 from controller.link.schema import Schema
 from tests.support.bench import Bench
 from tests.support.pe import NEXT_HOP_MAC, config, route, tunnel, vpls, vpws
@@ -135,7 +136,7 @@ def writes_for_ip_and_the_drafts(label, vlan):
             {"port": 510, "mac": "02:00:00:00:00:01", "asn": 2**32 - 2},
         ],
         tunnels=[
-            tunnel("192.0.2.2", type="gre", port=510, destination="223.255.255.253"),
+            tunnel("192.0.2.2", type="gre", destination="223.255.255.253"),
             tunnel("192.0.2.3", [label()], type="gre"),
             tunnel("192.0.2.4"),
         ],
@@ -149,7 +150,7 @@ def writes_for_ip_and_the_drafts(label, vlan):
         flooding = route(site_id, vpn=30, base=label(), info=(19, bgp.FLAG_CAN_FLOOD, 0))
         address = flooding.attributes.next_hop
         routes.append(flooding._replace(source=bgp.RouteSource(address, 65000, address)))
-    bench = Bench(pe, routes)
+    bench = Bench(pe, routes, serving=Serving(1))
     edge = bench.edge
     edge.border.interests_changed({each.address: bgp.EVERYTHING for each in pe.peers})
     span = bgp.VlanSpan(routes[0].block.rd, bgp.VplsId.parse("65000:10"), frozenset([vlan()]))

@@ -57,7 +57,8 @@ def test_a_pseudowire_carries_frames_and_macs_age(tmp_path, kind):
             "192.0.2.2:10", 2, 1, 8, 5000, targets=["65000:10"], l2info=(19, 2, 1500, 0)
         )
         wait_until(lambda: pe.settled(pseudowires_up=1, refused_writes=0))
-        arriving = labelled(ethernet(B), [100001], core_mac(), NEXT_HOP_MAC)
+        (block,) = pe.show("services")[0]["blocks"]
+        arriving = labelled(ethernet(B), [block["base"] + 1], core_mac(), NEXT_HOP_MAC)
         copies = [(128, ethernet(B)), (136, ethernet(B, tags=[5]))]
         assert sorted(switch.device.process(1, arriving)) == copies
 
