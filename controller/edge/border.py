@@ -247,8 +247,10 @@ class Border:
         route held back, its PE would have this one's labels, and show the pseudowire up."""
         core, faults = self._transport.core, {}
         for peer in relay.audience:
-            widest = core.widest_paths.get(core.label_spaces.of_peer(peer))
-            if widest and (fault := mtu_fault(route, widest)):
+            space, way = core.label_spaces.of_peer(peer), core.path_to(peer.address, frozenset())
+            if isinstance(way, str) or way.label_space != space:  # it may speak for any PE there
+                way = core.widest_paths.get(space, "")
+            if not isinstance(way, str) and (fault := mtu_fault(route, way)):
                 faults[peer.address] = fault
         if faults and len(faults) == len(relay.audience):
             relay.fault = next(iter(faults.values()))

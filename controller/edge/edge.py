@@ -67,7 +67,9 @@ class Edge:
         self.transport = Transport(pools, reconciler, memory.hops)
         self.border = Border(pools, reconciler, self.transport, self.outbox, memory.crossings)
         self.elections = Elections(config.router_id, self.roster, memory)
-        self._voice = Voice(self.outbox, self.signals, self.roster, self.transport, self.elections)
+        self._voice = Voice(
+            self.outbox, self.signals, self.roster, self.transport, self.elections, self.label_guard
+        )
         self.inbox = Inbox(
             self.shared,
             self.roster,

@@ -97,6 +97,11 @@ class LabelGuard:
         self._labels.start_holds(withdrawn, now, unreleased)
 
     @property
+    def knows_labels_in_use(self) -> bool:
+        """Until then, a lease may be of a label that the switch delivers to another service."""
+        return self.has_read_switch or self._serving is None
+
+    @property
     def has_untold_frees(self) -> bool:
         return self.withdrawn < self._labels.frees
 

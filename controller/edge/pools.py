@@ -61,9 +61,11 @@ class PoolsService(LineService[PoolsConfig]):
         ]
         names = [*map(str, config.circuits), *leases]
         connect(self, lines, self._lease(self._pools.logical_ports, names, now))
+        self.spare_circuits = set()
         for name in map(str, config.circuits):
-            if name not in self.logical_ports:
-                self.member_faults.setdefault(name, "spare: no pool is there for it to lead to")
+            if name not in self.logical_ports and name not in self.member_faults:
+                self.spare_circuits.add(name)
+                self.member_faults[name] = "spare: no pool is there for it to lead to"
 
         claims = [Claim(config.signalling, config.vpn_id, each) for each in config.site_ids]
         self.plan = self._make_plan(self._status, claims, dict(self._seconds(claims, bound.keys())))

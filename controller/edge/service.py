@@ -61,6 +61,7 @@ class BaseService(ABC, Generic[C]):
         # Each circuit and remote is in one of these two, by its name.
         self.logical_ports: dict[str, int] = {}
         self.member_faults: dict[str, str] = {}
+        self.spare_circuits: set[str] = set()  # down only because no far end is there for them
         self.compiled = CompiledService({}, {})
         self.starved = False  # of labels or ids
         self._shared = shared
@@ -87,6 +88,14 @@ class BaseService(ABC, Generic[C]):
     @property
     def pseudowire_names(self) -> list[str]:
         return [*map(self.name_of, self.remotes), *map(str, self.wires)]
+
+    @property
+    def spoke_names(self) -> set[str]:
+        return {str(each) for each in self.wires if each.terms and each.terms.spoke}
+
+    def why_alone(self) -> str | None:
+        """The fault that would explain its having no pseudowire, if one is known."""
+        return None
 
     def uses(self, routers: Set[IPAddress]) -> bool:
         """Whether it needs a tunnel to any of them."""

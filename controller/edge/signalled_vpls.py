@@ -39,6 +39,13 @@ class SignalledVplsService(BridgeService[SignalledVplsConfig]):
         targets = config.export_targets
         return [membership(config.rd, self._name, config.vpls_id, self._router_id, targets)]
 
+    def why_alone(self) -> str | None:
+        """A U-PE's pseudowires go with its session, as only the N-PE knows of them."""
+        config = self.config
+        if config.n_pe is None:
+            return None
+        return self._shared.signals.no_session(Peer(config.signalling, config.n_pe))
+
     @property
     def _name(self) -> int:
         return int(self._router_id) if self.config.vsi_id is None else self.config.vsi_id

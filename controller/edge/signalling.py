@@ -66,11 +66,14 @@ class Signals:
 
     def heard(self, key: WireKey) -> State | str:
         """Text, if there is no session with its peer."""
-        signalling, address = key.peer
-        if fault := self.session_faults.get(key.peer, NOT_YET):
-            return f"no {_SESSIONS[signalling]} with {address}: {fault}"
-        nothing = ldp.PseudowireState() if signalling is Signalling.LDP else l2tp.PseudowireState()
-        return self.states.get(key, nothing)
+        if fault := self.no_session(key.peer):
+            return fault
+        is_ldp = key.peer.signalling is Signalling.LDP
+        return self.states.get(key, ldp.PseudowireState() if is_ldp else l2tp.PseudowireState())
+
+    def no_session(self, peer: Peer) -> str | None:
+        fault = self.session_faults.get(peer, NOT_YET)
+        return fault and f"no {_SESSIONS[peer.signalling]} with {peer.address}: {fault}"
 
     def asked_for(self, claim: Claim) -> list[WireKey]:
         return sorted(self._asked.get(claim, ()), key=lambda key: key.order)

@@ -108,7 +108,7 @@ class SplicingService(WiredService[C]):
         address, heard = side.key.peer.address, self._shared.signals.heard(side.key)
         assert isinstance(heard, ldp.PseudowireState | str)
         neighbor = transport.neighbor(address)
-        if isinstance(neighbor, Neighbor) and side.provenance:
+        if isinstance(neighbor, Neighbor):
             spaces = transport.core.label_spaces
             neighbor = spaces.way_fault(address, side.provenance, neighbor.path) or neighbor
         return _End(side, label, heard, neighbor)
@@ -219,7 +219,7 @@ def _fault(end: _End, other: _End) -> Fault | None:
         return fault
     if ours and theirs and ours.control_word != theirs.control_word:
         return Fault(FaultKind.REMOTE, "waiting for the two ends to agree on the control word")
-    if reason := _way_fault(end, theirs):
+    if reason := _way_fault(end, theirs) or _way_fault(end, ours):
         return Fault(FaultKind.PATH, reason)
     if theirs and (status := describe_pw_status(theirs.status)):
         return Fault(FaultKind.REMOTE, f"the remote PE reports {status}")

@@ -41,10 +41,13 @@ class Status:
         """Why the service is down; None if a circuit is up, and a pseudowire too if it has any."""
         if fault := self.switch_fault or service.fault:
             return fault
+        circuits, pseudowires = [*map(str, service.config.circuits)], self._pseudowires(service)
+        access = [name for name in circuits if name not in service.spare_circuits]
+        access += filter(service.spoke_names.__contains__, pseudowires)
         # With no circuits of its own, it is as good as its pseudowires.
-        names = [*map(str, service.config.circuits)] or service.pseudowire_names
+        names = access or pseudowires or circuits
         if not names:
-            return "it has no pseudowire yet"
+            return service.why_alone() or "it has no pseudowire yet"
         if all(self.fault(service, name) for name in names):
             return self.fault(service, names[0])
         return self._mesh_fault(service)
@@ -63,8 +66,9 @@ class Status:
         return self._mesh_fault(service)
 
     def _mesh_fault(self, service: Service) -> str | None:
-        names = service.pseudowire_names
-        if not names or not all(self.fault(service, name) for name in names):
+        if not (names := self._pseudowires(service)):
+            return service.why_alone()
+        if not all(self.fault(service, name) for name in names):
             return None
         # That a multihomed site's other PE has it is no cause, if that PE's pseudowire is down too.
         losers = {
@@ -74,6 +78,15 @@ class Status:
         }
         name = min(names, key=lambda each: each in losers)
         return f"no pseudowire is up: {name}: {self.fault(service, name)}"
+
+    def _pseudowires(self, service: Service) -> list[str]:
+        """Less a spoke that is the only member up, since that leads nowhere."""
+        names, spokes = service.pseudowire_names, service.spoke_names
+        members = [*map(str, service.config.circuits), *names] if spokes else []
+        up = [name for name in members if not self.fault(service, name)]
+        if len(members) > len(up) == 1 and up[0] in spokes:
+            names.remove(up[0])
+        return names
 
     def _find_overtaken(self, service: Service) -> Iterator[str]:
         """The members that have lost something they rest on since the last recomputation."""

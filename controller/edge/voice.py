@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from controller.config.model import Config
 from controller.edge.elections import Elections
+from controller.edge.label_guard import LabelGuard
 from controller.edge.outbox import Outbox
 from controller.edge.roster import Roster
 from controller.edge.service import Service
@@ -24,15 +25,19 @@ class Voice:
         roster: Roster,
         transport: Transport,
         elections: Elections,
+        label_guard: LabelGuard,
     ) -> None:
         self._outbox, self._signals, self._roster = outbox, signals, roster
         self._transport, self._elections = transport, elections
+        self._label_guard = label_guard
 
     def queue(self, service: Service, switch_ready: bool) -> None:
         name, plan = service.config.name, service.plan
         self._outbox.set(name, service.announcements() if switch_ready else [])
         if not switch_ready:
-            plan = plan._replace(offers={key: as_failed(each) for key, each in plan.offers.items()})
+            # A peer may send with a label that is offered as failed.
+            offers = plan.offers if self._label_guard.knows_labels_in_use else {}
+            plan = plan._replace(offers={key: as_failed(each) for key, each in offers.items()})
         self._roster.mark_named(self._signals.plan(name, plan))
 
     def queue_removal(self, name: str) -> None:

@@ -165,14 +165,17 @@ class VpwsService(BaseService[VpwsConfig]):
 
     def _describe_idle_circuits(self, local: dict[int, VpwsSite], down: Set[int]) -> None:
         faults = {(each.local_site, each.site_id): each.fault for each in self.remotes}
+        self.spare_circuits = set()
         for site in local.values():
             for site_id, circuit in zip(site.reach, site.circuits, strict=True):
-                if str(circuit) not in self.logical_ports:
+                if (name := str(circuit)) not in self.logical_ports:
                     fault = _circuit_fault(site, down, site_id) or faults.get(
                         (site.site_id, site_id)
                     )
                     reason = fault.reason if fault else f"spare: no other site has id {site_id}"
-                    self.member_faults.setdefault(str(circuit), reason)
+                    if not (fault or name in self.member_faults):
+                        self.spare_circuits.add(name)
+                    self.member_faults.setdefault(name, reason)
 
     def _announcement(
         self, block: LabelBlock, site: VpwsSite, has_twin: bool, down_ports: Set[int]

@@ -110,7 +110,7 @@ class WiredService(BaseService[C]):
     def _path(self, transport: Transport, peer: Peer, terms: WireTerms) -> Path | str:
         path, route = transport.path_for(peer), terms.provenance
         # An L2TP session has a cookie, and no label space.
-        if isinstance(path, str) or not route or (path.next_hop.l2tp and not route.border_asn):
+        if isinstance(path, str) or (path.next_hop.l2tp and not (route and route.border_asn)):
             return path
         spaces, exports = transport.core.label_spaces, self.config.export_targets
         return spaces.way_fault(peer.address, route, path, exports) or path

@@ -60,12 +60,14 @@ class LabelSpaces:
     def way_fault(
         self,
         next_hop: IPAddress,
-        route: Provenance,
+        route: Provenance | None,
         path: Path,
         exports: frozenset[RouteTarget] | None = None,
     ) -> str | None:
         """Why labels cannot be exchanged with a route's next hop over this path. `exports` are the
         targets of the service whose labels would be accepted on the path's port."""
+        if route is None:
+            return self._listed_fault(next_hop, path.core_port.port)
         port, u_pe = path.core_port, self.u_pes.get(route.u_pe) if route.u_pe else None
         if route.border_asn and route.border_asn != port.asn:
             return strayed(next_hop, route.border_asn)
@@ -83,6 +85,13 @@ class LabelSpaces:
             return f"no tunnel to {next_hop}: port {port.port} leads to {beyond}"
         if told is not None and exports is not None and told.isdisjoint(exports):
             return f"not announced to {sender}: its 'route_target_filter' has none of our targets"
+        return None
+
+    def _listed_fault(self, peer: IPAddress, port: int) -> str | None:
+        """A pseudowire that is listed by its peer has no route to go by."""
+        there = {at: each for at, each in self.u_pes.items() if each.port == port}
+        if peer not in there and any(each.targets is not None for each in there.values()):
+            return f"no tunnel to {peer}: port {port} leads to a u-PE"
         return None
 
 

@@ -161,7 +161,9 @@ def resolve_wire(
 
     way_fault = path if isinstance(path, str) else path.mtu_fault(wire.options, terms.mtu)
     if way_fault:
-        fault = wire.fault or Fault(FaultKind.PATH, way_fault)
+        # The session usually goes the way of the tunnel, and fails some time after it.
+        is_first = wire.fault is None or (isinstance(heard, str) and isinstance(path, str))
+        fault = Fault(FaultKind.PATH, way_fault) if is_first else wire.fault
         return replace(wire, fault=fault, status=PwStatus.CORE_TRANSMIT_FAULT)
     if wire.fault or isinstance(path, str) or not (wire.in_label and wire.out_label):
         return wire

@@ -65,7 +65,8 @@ class Tunnels:
 
     def _follow(self, router: Router, tunnel: Tunnel, to: IPAddress) -> Complaint | None:
         hop = tunnel.next_hop
-        if (fault := self._leaves_its_as(router, hop, to) or self._walk(router, hop, to)) is None:
+        wrong_port = self._leaves_its_as(router, hop, to) or self._misses_u_pe_port(router, hop, to)
+        if (fault := wrong_port or self._walk(router, hop, to)) is None:
             return None
         cause, there = fault
         here = Place(router, ("tunnels", _position(router, tunnel)))
@@ -79,6 +80,17 @@ class Tunnels:
             return None
         cause = f"leaves by port {hop.port}, which leads to AS {asn}, but {far} is in our own"
         return cause, Place(far, ("asn",))
+
+    def _misses_u_pe_port(
+        self, router: Router, hop: NextHop, to: IPAddress
+    ) -> tuple[str, Place] | None:
+        config, there = router.config, Place(router, ("bgp", "peers"))
+        if (port := config.u_pe_ports.get(to, hop.port)) != hop.port:
+            return f"leaves by port {hop.port}, but that u-PE's 'core_port' is {port}", there
+        is_core_peer = to not in config.u_pes and any(to == each.address for each in config.peers)
+        if is_core_peer and hop.port in config.u_pe_ports.values():
+            return f"leaves by port {hop.port}, which leads to a u-PE", there
+        return None
 
     def _walk(self, start: Router, hop: NextHop, to: IPAddress) -> tuple[str, Place] | None:
         """As far as the files go."""

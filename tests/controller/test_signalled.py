@@ -24,9 +24,9 @@ NAMED = {"vpn_id": "65000:10", "local_name": 1}
 
 
 class Pe(Bench):
-    def __init__(self, config, routes=()):
+    def __init__(self, config, routes=(), **more):
         self.told = Signaller()
-        super().__init__(config, routes, signaller=self.told)
+        super().__init__(config, routes, signaller=self.told, **more)
         for peer in self.told.peers:
             self.edge.inbox.session_changed(peer, None)
         self.run()

@@ -5,7 +5,7 @@ import pytest
 from controller.compiler import pipeline as p4
 from tests.controller.borders import OTHER_AS, OTHER_PORT, block, border, running
 from tests.support.bench import Bench
-from tests.support.pe import config, core_mac, route, vpls
+from tests.support.pe import config, core_mac, route, vpls, vpws
 
 D = 0x80
 
@@ -56,13 +56,17 @@ def test_a_pe_with_no_way_to_any_other_site_tells_them():
 @pytest.mark.parametrize("narrow", [1, OTHER_PORT])
 def test_a_border_passes_on_no_block_whose_full_frames_it_would_lose(narrow):
     ports = [{"port": 1}, {"port": OTHER_PORT, "asn": OTHER_AS}, {"port": 11}, {"port": 12}]
-    is_narrow = {narrow, 11, 12}
-    ports = [
-        p | {"mac": core_mac(), "mtu": 1500 if p["port"] in is_narrow else 9000} for p in ports
-    ]
+    ports = [p | {"mac": core_mac(), "mtu": 1500 if p["port"] == narrow else 9000} for p in ports]
     bench = running(border(core_ports=ports), block(2), block(3))
     reasons = [row["reason"] for row in bench.show("relays")]
     assert [each.partition(": port")[0] for each in reasons] == ["core MTU too small"] * 2
     assert (bench.offered, bench.entries(p4.LABEL)) == ({}, {})
     bench.receive(*(block(n, info=(19, 2, 1400)) for n in (2, 3)))
     assert [row["state"] for row in bench.show("relays")] == ["up"] * 2
+
+
+def test_a_spare_circuit_is_not_given_as_the_cause():
+    sites = [{"site_id": 1, "port": 3, "vlans": "100-103"}]
+    remote = route(2, offset=0, info=(5, 2, 1400))
+    bench = Bench(config(services={"wires": vpws(10, sites)}), [remote])
+    assert state(bench) == ("down", "MTU mismatch: local 1500, remote 1400")
