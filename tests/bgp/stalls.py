@@ -11,13 +11,15 @@ from tests.support.bgp_values import attributes, block
 
 KEEPALIVE = wire.message(wire.KEEPALIVE)
 REFRESH_CAPABILITY = bytes.fromhex("02 00")
+# One TLV, as checking a thousand small ones would stall the loop that sends a peer's keepalives.
+LONG_TLV = struct.pack("!BH3897x", 200, 8 * 3897)
 _SO_ATTACH_FILTER, _SO_DETACH_FILTER = 26, 27
 
 
 def flood(speaker, count=100):
     """By default far more than a `RawPeer`'s kernel takes, and less than our own does."""
     for site in range(100, 100 + count):
-        speaker.announce(block(site, tlvs=bytes(3900)), attributes())
+        speaker.announce(block(site, tlvs=LONG_TLV), attributes())
 
 
 async def keep_alive(send, interval):

@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 from bgp import Route, barriers
-from tests.bgp.stalls import REFRESH_CAPABILITY, flood
+from tests.bgp.stalls import LONG_TLV, REFRESH_CAPABILITY, flood
 from tests.support import bgp_bytes as wire
 from tests.support.bgp_values import attributes, block, targets
 from tests.support.exabgp import exabgp
@@ -57,7 +57,7 @@ async def test_it_waits_until_the_peers_tcp_has_the_withdrawal(network, barrier,
     speaker.withdraw(block(1).key)
     waiting = network.spawn(getattr(speaker, barrier)())
     assert await is_waiting(waiting)
-    while wire.nlri(100 + count - 10, tlvs=bytes(3900)) not in await peer.receive():
+    while wire.nlri(100 + count - 10, tlvs=LONG_TLV) not in await peer.receive():
         assert not waiting.done()
     network.spawn(peer.drain())
     await returns(waiting)

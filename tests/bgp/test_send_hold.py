@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from bgp import delivery
-from tests.bgp.stalls import flood
+from tests.bgp.stalls import LONG_TLV, flood
 from tests.support import bgp_bytes as wire
 from tests.support.waiting import eventually
 
@@ -48,7 +48,7 @@ async def test_a_peer_that_reads_again_in_time_gets_the_notification(network):
     peer = await network.raw_session(speaker, 0)
     flood(speaker, 10)
     await speaker.reaches("active")
-    while wire.nlri(109, tlvs=bytes(3900)) not in await peer.receive():
+    while wire.nlri(109, tlvs=LONG_TLV) not in await peer.receive():
         pass
     read.set()
     assert await peer.next_of(wire.NOTIFICATION) == wire.message(wire.NOTIFICATION, b"\x08\0")
