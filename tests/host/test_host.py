@@ -7,9 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from bmv2_env.netns import isolated
-from bmv2_env.programs import find
 from controller.host.tap import TUN_DEVICE
+from tests.host.namespace import run_in_a_namespace
 
 HERE = Path(__file__).parent
 NEEDS_PRIVILEGE = "follow_the_configuration or outlive or follows_the_ports or permanent"
@@ -18,14 +17,13 @@ NEEDS_PRIVILEGE = "follow_the_configuration or outlive or follows_the_ports or p
 @pytest.mark.skipif(not os.access(TUN_DEVICE, os.W_OK), reason=f"no access to {TUN_DEVICE}")
 @pytest.mark.parametrize("user_namespace", [False, True], ids=["as we are", "user namespace"])
 def test_in_a_namespace(user_namespace):
-    command = [sys.executable, "-m", "pytest", "-qx", "--tb=short", "-p", "no:cacheprovider"]
-    command = isolated([*command, str(HERE / "on_taps.py"), str(HERE / "on_kernel.py")])
-    if user_namespace:
-        wrapper = [find("unshare"), "--user", "--map-root-user"]
-        if os.geteuid() != 0 or subprocess.run([*wrapper, "true"]).returncode != 0:
-            pytest.skip("needs root, and user namespaces")
-        command = [*wrapper, *command, "-k", NEEDS_PRIVILEGE]
-    result = subprocess.run(command, capture_output=True, text=True)
+    result = run_in_a_namespace(
+        "-x",
+        HERE / "on_taps.py",
+        HERE / "on_kernel.py",
+        user_namespace=user_namespace,
+        needs_privilege=NEEDS_PRIVILEGE,
+    )
     assert result.returncode == 0, result.stdout + result.stderr
 
 

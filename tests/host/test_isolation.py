@@ -1,19 +1,15 @@
 """Customers and the host of a software switch cannot reach each other."""
 
-import os
 import socket
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
 from bmv2_env.lab import Lab, load_topology
 from bmv2_env.launch import choose_switch
-from bmv2_env.netns import isolated
-from bmv2_env.programs import find
 from controller.cli.main import main
 from tests.embedded.wire import ETH_P_ALL
+from tests.host.namespace import run_in_a_namespace
 from tests.lab.support import ONE_ROUTER, SWITCH, copy_demo
 from tests.support.waiting import DEADLINE
 
@@ -24,14 +20,11 @@ NEEDS_PRIVILEGE = "carries_every_frame or operators_filters or restores"
 @pytest.mark.timeout(600)
 @pytest.mark.parametrize("user_namespace", [False, True], ids=["as we are", "user namespace"])
 def test_in_a_namespace(user_namespace):
-    command = [sys.executable, "-m", "pytest", "-q", "--tb=short", "-p", "no:cacheprovider"]
-    command = isolated([*command, str(HERE / "on_customer_ports.py")])
-    if user_namespace:
-        wrapper = [find("unshare"), "--user", "--map-root-user"]
-        if os.geteuid() != 0 or subprocess.run([*wrapper, "true"]).returncode != 0:
-            pytest.skip("needs root, and user namespaces")
-        command = [*wrapper, *command, "-k", NEEDS_PRIVILEGE]
-    result = subprocess.run(command, capture_output=True, text=True)
+    result = run_in_a_namespace(
+        HERE / "on_customer_ports.py",
+        user_namespace=user_namespace,
+        needs_privilege=NEEDS_PRIVILEGE,
+    )
     assert result.returncode == 0, result.stdout + result.stderr
 
 
