@@ -1,20 +1,16 @@
 """The switch's command line."""
 
 import argparse
-import signal
-import socket
-import sys
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
 
-from bmv2_env.embedded.device import Device
 from bmv2_env.embedded.errors import StartError
-from bmv2_env.embedded.isolation import isolate_ports
 from bmv2_env.embedded.p4runtime.server import Server
 from bmv2_env.embedded.p4runtime.service import DEVICE_ID
 from bmv2_env.embedded.p4runtime.tls import Tls
-from bmv2_env.embedded.ports import Port, attach, forward
+from bmv2_env.embedded.python_engine import PythonEngine
+from bmv2_env.embedded.running import run_switch
 from bmv2_env.embedded.state.multicast import MulticastLimits
 from bmv2_env.embedded.translate.primitives import DROP_PORT
 from bmv2_env.launch import CPU_PORT
@@ -34,17 +30,13 @@ def run(argv: Sequence[str], program_name: str) -> int:
     tls = _tls(options.tls_certificate, options.tls_key, options.tls_client_ca)
     host, port = options.listen
     limits = MulticastLimits(options.max_mc_groups, options.max_l1_entries, options.max_l2_entries)
-    device = Device(limits, cpu_port=cpu_port)
-    with ExitStack() as stack:
-        stop = stack.enter_context(_readable_on(signal.SIGTERM, signal.SIGINT))
-        # Ports open first, so that a switch that answers on gRPC misses no frame.
-        ports = {number: stack.enter_context(closing(Port(name))) for number, name in options.port}
-        for notice in isolate_ports(interfaces, options.share):
-            print(notice, file=sys.stderr)
-        attach(device, ports)
-        server = stack.enter_context(Server(device, host, port, tls))
-        print(f"device {DEVICE_ID} is listening on {server.address}", flush=True)
-        forward(device, ports, stop)
+    with closing(PythonEngine(limits, cpu_port)) as engine:
+        run_switch(
+            engine,
+            dict(options.port),
+            options.share,
+            lambda device: Server(device, host, port, tls),
+        )
     return 0
 
 
@@ -150,18 +142,3 @@ def _check_distinct(ports: Sequence[tuple[int, str]]) -> None:
             if value in seen:
                 raise StartError(f"{kind} {value} is given twice")
             seen.add(value)
-
-
-@contextmanager
-def _readable_on(*signals: signal.Signals) -> Iterator[socket.socket]:
-    reader, writer = socket.socketpair()
-    with reader, writer:
-        writer.setblocking(False)
-        descriptor = signal.set_wakeup_fd(writer.fileno())
-        handlers = {number: signal.signal(number, lambda *_: None) for number in signals}
-        try:
-            yield reader
-        finally:
-            signal.set_wakeup_fd(descriptor)
-            for number, handler in handlers.items():
-                signal.signal(number, handler)

@@ -108,7 +108,7 @@ def attach(device: Device, ports: Mapping[int, Port]) -> None:
 
 def forward(device: Device, ports: Mapping[int, Port], stop: socket.socket) -> None:
     """Moves frames through the device until `stop` is readable."""
-    by_descriptor = {port.fileno(): (number, port) for number, port in ports.items()}
+    by_descriptor = {port.fileno(): number for number, port in ports.items()}
     with select.epoll() as poller:
         for descriptor in (*by_descriptor, stop.fileno()):
             poller.register(descriptor, select.EPOLLIN)
@@ -116,10 +116,15 @@ def forward(device: Device, ports: Mapping[int, Port], stop: socket.socket) -> N
             for descriptor, _ in poller.poll():
                 if descriptor not in by_descriptor:
                     return
-                number, port = by_descriptor[descriptor]
-                for _ in range(BURST):
-                    if (frame := port.receive()) is None:
-                        break
-                    for egress, output in device.process(number, frame):
-                        if egress in ports:
-                            ports[egress].send(output)
+                take_turn(device, ports, by_descriptor[descriptor])
+
+
+def take_turn(device: Device, ports: Mapping[int, Port], number: int) -> None:
+    """Moves the frames that wait at one port through the device, up to `BURST` of them."""
+    port = ports[number]
+    for _ in range(BURST):
+        if (frame := port.receive()) is None:
+            break
+        for egress, output in device.process(number, frame):
+            if egress in ports:
+                ports[egress].send(output)
