@@ -1,58 +1,80 @@
 """The switch's command line."""
 
 import argparse
-from collections.abc import Sequence
-from contextlib import closing
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import closing, suppress
 from pathlib import Path
 
-from bmv2_env.embedded.errors import StartError
+from bmv2_env.embedded.p4runtime import unix_socket
+from bmv2_env.embedded.p4runtime.address import Address
 from bmv2_env.embedded.p4runtime.server import Server
 from bmv2_env.embedded.p4runtime.service import DEVICE_ID
-from bmv2_env.embedded.p4runtime.tls import Tls
 from bmv2_env.embedded.python_engine import PythonEngine
 from bmv2_env.embedded.running import run_switch
+from bmv2_env.embedded.settings import PeFile, Settings, settle
 from bmv2_env.embedded.state.multicast import MulticastLimits
 from bmv2_env.embedded.translate.primitives import DROP_PORT
 from bmv2_env.launch import CPU_PORT
+from host_isolation import IsolationError, isolate
 
 
-def run(argv: Sequence[str], program_name: str) -> int:
-    """Runs the switch until SIGTERM or SIGINT. Raises `StartError` if it cannot start."""
-    options = build_parser(program_name).parse_args(argv)
-    _check_distinct(options.port)
-    interfaces = [name for _, name in options.port]
-    for name in options.share:
-        if name not in interfaces:
-            raise StartError(f"--share {name} names no interface of a --port")
-    cpu_port = options.cpu_port or None
-    if cpu_port in dict(options.port):
-        raise StartError(f"port {cpu_port} is the CPU port: choose another, or change --cpu-port")
-    tls = _tls(options.tls_certificate, options.tls_key, options.tls_client_ca)
-    host, port = options.listen
-    limits = MulticastLimits(options.max_mc_groups, options.max_l1_entries, options.max_l2_entries)
-    with closing(PythonEngine(limits, cpu_port)) as engine:
-        run_switch(
-            engine,
-            dict(options.port),
-            options.share,
-            lambda device: Server(device, host, port, tls),
-        )
+def run(
+    argv: Sequence[str], program_name: str, read_file: Callable[[Path], PeFile] | None = None
+) -> int:
+    """Runs the switch until SIGTERM or SIGINT. Raises `StartError` if it cannot start.
+
+    It takes a PE's file only from a caller that can read one, since it knows nothing of VPLS.
+    """
+    parser = build_parser(program_name, takes_file=read_file is not None)
+    flags = parser.parse_args(argv)
+    if not (flags.listen or flags.file):
+        parser.error("give PE.yaml, or --listen")
+    _serve(settle(flags, read_file(flags.file) if read_file and flags.file else PeFile()))
     return 0
 
 
-def build_parser(program_name: str) -> argparse.ArgumentParser:
+def _serve(settings: Settings) -> None:
+    host, port, path = settings.listen
+    if path:
+        unix_socket.check_free(path)  # before a second switch touches the ports of the first
+    for warning in settings.warnings():
+        print(warning, file=sys.stderr)
+    with closing(PythonEngine(settings.limits, settings.cpu_port)) as engine:
+        # Other ports are left open if the host has an address there. A customer's never is.
+        for name in settings.customers:
+            with suppress(IsolationError):  # the switch tries again, and reports it
+                isolate(name)
+        run_switch(
+            engine,
+            settings.ports,
+            settings.shared,
+            lambda device: Server(device, host, port, settings.tls, path=path),
+        )
+
+
+def build_parser(program_name: str, *, takes_file: bool = True) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog=program_name,
         description=f"Runs a P4Runtime switch, device id {DEVICE_ID}, that executes p4c's bmv2 "
         "JSON. It is empty until a pipeline is pushed.",
         epilog=f"example: {program_name} --listen 127.0.0.1:9559 --port 1=core0 --port 2=customer0",
     )
+    parser.set_defaults(file=None)
+    if takes_file:
+        parser.add_argument(
+            "file",
+            nargs="?",
+            type=Path,
+            metavar="PE.yaml",
+            help="be the switch of this router; options override the file, or add to it",
+        )
     parser.add_argument(
         "--listen",
-        required=True,
+        required=not takes_file,
         type=_address,
-        metavar="HOST:PORT",
-        help="where to serve P4Runtime; port 0 picks a free one",
+        metavar="ADDRESS",
+        help="where to serve P4Runtime: HOST:PORT, where port 0 picks a free one, or unix:PATH",
     )
     parser.add_argument(
         "--port",
@@ -72,7 +94,6 @@ def build_parser(program_name: str) -> argparse.ArgumentParser:
     parser.add_argument(
         "--cpu-port",
         type=_port_number,
-        default=CPU_PORT,
         metavar="N",
         help=f"the port of packet-in and packet-out, or 0 for none (default {CPU_PORT})",
     )
@@ -88,18 +109,18 @@ def build_parser(program_name: str) -> argparse.ArgumentParser:
         ("--max-l1-entries", limits.l1_entries, "level 1 multicast entries"),
         ("--max-l2-entries", limits.l2_entries, "level 2 multicast entries"),
     ):
+        more = ", or with a file all that its pipeline can use" if takes_file else ""
         parser.add_argument(
-            flag, type=_positive, default=default, metavar="N", help=f"{what} (default {default})"
+            flag, type=_positive, metavar="N", help=f"{what} (default {default}{more})"
         )
     return parser
 
 
-def _address(text: str) -> tuple[str, int]:
-    host, _, port = text.rpartition(":")
-    host = host.removeprefix("[").removesuffix("]")
-    if not host or not port.isdecimal() or int(port) >= 2**16:
-        raise argparse.ArgumentTypeError(f"{text!r} is not HOST:PORT, such as 127.0.0.1:9559")
-    return host, int(port)
+def _address(text: str) -> Address:
+    try:
+        return Address.parse(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _port(text: str) -> tuple[int, str]:
@@ -121,24 +142,3 @@ def _positive(text: str) -> int:
     if not text.isdecimal() or int(text) == 0:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
     return int(text)
-
-
-def _tls(certificate: Path | None, key: Path | None, client_ca: Path | None) -> Tls | None:
-    if certificate and key:
-        return Tls(certificate, key, client_ca)
-    if certificate:
-        raise StartError("--tls-certificate needs --tls-key")
-    if key:
-        raise StartError("--tls-key needs --tls-certificate")
-    if client_ca:
-        raise StartError("--tls-client-ca needs --tls-certificate and --tls-key")
-    return None
-
-
-def _check_distinct(ports: Sequence[tuple[int, str]]) -> None:
-    seen: set[int | str] = set()
-    for number, interface in ports:
-        for kind, value in (("port", number), ("interface", interface)):
-            if value in seen:
-                raise StartError(f"{kind} {value} is given twice")
-            seen.add(value)

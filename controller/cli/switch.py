@@ -29,9 +29,10 @@ def register(commands: Commands) -> None:
 
 def _run(arguments: argparse.Namespace) -> int:
     from bmv2_env.embedded import StartError, command
+    from controller.cli.switch_file import read_pe_file
 
     try:
-        return command.run(arguments.options, "p4vpls switch")
+        return command.run(arguments.options, "p4vpls switch", read_pe_file)
     except StartError as error:
         raise UserError(str(error)) from None
 

@@ -255,6 +255,8 @@ def metrics_address(text: str) -> tuple[IPAddress, int]:
 def grpc_address(text: str) -> str:
     if text.lower().startswith("unix:/"):
         return "unix:" + printable(text).partition(":")[2]
+    if re.match(r"unix:(?![0-9])", text, re.IGNORECASE):
+        raise ValueError(f"{quote(text)} needs a whole path, such as unix:/run/p4vpls/pe.sock")
     host, port = _split_port(text)
     if port is None:
         raise ValueError(f"{quote(text)} has no port; write HOST:PORT, such as 127.0.0.1:9559")

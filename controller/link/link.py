@@ -2,10 +2,12 @@
 
 import asyncio
 import logging
+import os
 from collections.abc import AsyncIterator, Callable, Set
 from contextlib import AsyncExitStack
 from pathlib import Path
 from typing import Protocol
+from urllib.parse import unquote
 
 import grpc
 from finsy.proto import p4r, rpc_code
@@ -287,5 +289,18 @@ def explain(error: BaseException, config: SwitchConfig) -> str:
     if not isinstance(error, grpc.aio.AioRpcError):
         return f"no answer from {config.address}"
     if error.code() in NO_ANSWER:
+        if _is_forbidden_socket(config.address):
+            return f"no connection to {config.address}: permission denied; run as the switch's user"
         return explain_failure(config.address, config.tls, error.details() or "")
     return f"{error.details()} ({error.code().name})"
+
+
+def _is_forbidden_socket(address: str) -> bool:
+    if not address.startswith("unix:/"):
+        return False
+    path = Path(unquote(address.removeprefix("unix:")))
+    try:
+        path.stat()
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    return not os.access(path, os.W_OK)
