@@ -8,6 +8,7 @@ from itertools import islice
 from finsy.proto import p4r
 from grpc import StatusCode
 
+from bmv2_env.embedded.dataplane import Loader, load_in_python
 from bmv2_env.embedded.errors import (
     BatchError,
     InvalidArgumentError,
@@ -16,6 +17,7 @@ from bmv2_env.embedded.errors import (
     UnsupportedError,
 )
 from bmv2_env.embedded.events import Event
+from bmv2_env.embedded.p4runtime.blueprint import blueprint_of
 from bmv2_env.embedded.p4runtime.pipeline import Pipeline
 from bmv2_env.embedded.state.multicast import MulticastLimits, ReplicationEngine
 from bmv2_env.embedded.translate.program import Output
@@ -37,6 +39,7 @@ class Device:
         limits: MulticastLimits | None = None,
         clock: Callable[[], float] = time.monotonic,
         cpu_port: int | None = CPU_PORT,
+        load: Loader = load_in_python,
     ) -> None:
         self.on_message: Callable[[p4r.StreamMessageResponse], None] = lambda message: None
         """Receives packet-ins, digest lists and idle timeout notifications."""
@@ -44,7 +47,9 @@ class Device:
         """Receives each port and frame that a packet-out leads to."""
         self._cpu_port = cpu_port
         self._clock = clock
-        self._lock = threading.RLock()
+        self._load_dataplane = load
+        self.lock = threading.RLock()
+        """Held by every method, and by an engine while it changes what the program reads."""
         self._engine = ReplicationEngine(limits or MulticastLimits())
         # The two differ between VERIFY_AND_SAVE and COMMIT.
         self._saved: Pipeline | None = None
@@ -55,7 +60,7 @@ class Device:
 
         Those for the CPU port become packet-ins instead.
         """
-        with self._lock:
+        with self.lock:
             if self._running is None:
                 return []
             output = self._running.process(port, frame, self._clock())
@@ -64,9 +69,15 @@ class Device:
                     return self._divert_packet_ins(output)
             return output
 
+    def collect(self) -> None:
+        """Takes the digests and packet-ins of frames that the engine forwards by itself."""
+        with self.lock:
+            if self._running is not None:
+                self._divert_packet_ins(self._running.dataplane.collect(self._clock()))
+
     def trace(self, port: int, frame: bytes) -> list[Event]:
         """Runs a frame as `process` does, and returns each step. It makes no packet-in."""
-        with self._lock:
+        with self.lock:
             return self._running.trace(port, frame, self._clock()) if self._running else []
 
     def packet_out(self, packet: p4r.PacketOut) -> None:
@@ -78,24 +89,24 @@ class Device:
 
     def run_timers(self) -> None:
         """Sends the digest lists and idle timeout notifications that the clock has made due."""
-        with self._lock:
+        with self.lock:
             if self._saved is not None:
                 self._saved.run_timers(self._clock())
 
     def set_pipeline(self, request: p4r.SetForwardingPipelineConfigRequest) -> None:
-        with self._lock:
+        with self.lock:
             match request.action:
                 case _Set.VERIFY:
-                    self._load(request.config)
+                    self._load(request.config).dataplane.close()
                 case _Set.VERIFY_AND_SAVE:
                     self._save(request.config)
                 case _Set.VERIFY_AND_COMMIT:
                     self._save(request.config)
-                    self._running = self._saved
+                    self._commit()
                 case _Set.COMMIT:
                     if self._saved is self._running:
                         raise TargetError("no saved pipeline awaits a commit")
-                    self._running = self._saved
+                    self._commit()
                 case _Set.RECONCILE_AND_COMMIT:
                     raise UnsupportedError("RECONCILE_AND_COMMIT")
                 case _:
@@ -117,7 +128,7 @@ class Device:
     def write(self, request: p4r.WriteRequest) -> None:
         """Applies every update that it can, in order, and raises `BatchError` if any failed."""
         results: list[StatusError | None] = []
-        with self._lock:
+        with self.lock:
             pipeline = self._pipeline()
             if request.atomicity != CONTINUE_ON_ERROR:
                 raise StatusError(StatusCode.UNIMPLEMENTED, "writes cannot be atomic")
@@ -128,6 +139,9 @@ class Device:
                     results.append(error.with_traceback(None))
                 else:
                     results.append(None)
+            pipeline.dataplane.publish()
+            if self._running is not None:  # it shares the multicast groups
+                self._running.dataplane.publish()
         if any(results):
             raise BatchError(results)
 
@@ -136,14 +150,14 @@ class Device:
         for wanted in request.entities:
             found = pipeline.read(wanted)
             while True:
-                with self._lock:
+                with self.lock:
                     entities = list(islice(found, ENTITIES_PER_TURN))
                 if not entities:
                     break
                 yield from entities
 
     def acknowledge(self, ack: p4r.DigestListAck) -> None:
-        with self._lock:
+        with self.lock:
             if self._saved is not None:
                 self._saved.digests.acknowledge(ack)
 
@@ -155,7 +169,23 @@ class Device:
         return [(port, frame) for port, frame in output if port != self._cpu_port]
 
     def _load(self, config: p4r.ForwardingPipelineConfig) -> Pipeline:
-        return Pipeline(config, self._engine, self._clock, lambda message: self.on_message(message))
+        blueprint = blueprint_of(config)
+        cookie = config.cookie.cookie if config.HasField("cookie") else None
+        dataplane = self._load_dataplane(blueprint, self._engine, self._clock())
+        try:
+            return Pipeline(blueprint, cookie, dataplane, self._engine, self._clock, self._send)
+        except StatusError:
+            dataplane.close()
+            raise
+
+    def _send(self, message: p4r.StreamMessageResponse) -> None:
+        self.on_message(message)
+
+    def _commit(self) -> None:
+        old, self._running = self._running, self._pipeline()
+        self._running.dataplane.start()
+        if old is not None:
+            old.dataplane.close()
 
     def _save(self, config: p4r.ForwardingPipelineConfig) -> None:
         if self._saved is not self._running:

@@ -7,6 +7,9 @@ from finsy.proto import p4i, p4r
 
 from bmv2_env.embedded.errors import TargetError
 from bmv2_env.embedded.p4runtime.tables import TableSchema
+from bmv2_env.embedded.program.reader import read_program
+from bmv2_env.embedded.program.v1model import V1Model
+from bmv2_env.embedded.state.tables import Table
 from bmv2_env.embedded.translate.program import Program
 from bmv2_env.embedded.translate.v1model import translate
 
@@ -17,8 +20,13 @@ CONFIGS_KEPT = 8
 class Blueprint:
     p4info: p4i.P4Info
     device_config: bytes
-    program: Program
+    model: V1Model
     tables: tuple[TableSchema, ...]
+
+    @cached_property
+    def program(self) -> Program:
+        """In Python."""
+        return translate(self.device_config)
 
     @cached_property
     def traced_program(self) -> Program:
@@ -33,11 +41,12 @@ def blueprint_of(config: p4r.ForwardingPipelineConfig) -> Blueprint:
 @lru_cache(CONFIGS_KEPT)
 def _build(packed_p4info: bytes, device_config: bytes) -> Blueprint:
     p4info = p4i.P4Info.FromString(packed_p4info)
-    program = translate(device_config)
+    model = read_program(device_config)
+    specs = {spec.name: spec for spec in model.tables}
     tables = []
     for info in p4info.tables:
-        table = program.tables.get(info.preamble.name)
-        if table is None:
+        spec = specs.get(info.preamble.name)
+        if spec is None:
             raise TargetError(f"the device config lacks the table {info.preamble.name}")
-        tables.append(TableSchema(p4info, info, table))
-    return Blueprint(p4info, device_config, program, tuple(tables))
+        tables.append(TableSchema(p4info, info, Table(spec)))
+    return Blueprint(p4info, device_config, model, tuple(tables))

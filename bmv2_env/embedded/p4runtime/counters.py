@@ -44,6 +44,7 @@ class Counters:
         # A wrong kind of update is reported ahead of an index that is too high.
         updated_counts(kind, unit, entry.data, 0, 0)
         index = cell_index(entry, array.size)
+        array.refresh(index)
         array.packets[index], array.octets[index] = updated_counts(
             kind, unit, entry.data, array.packets[index], array.octets[index]
         )
@@ -53,6 +54,7 @@ class Counters:
         for number in [wanted.counter_id] if wanted.counter_id else self._counters:
             array, _ = by_id(self._counters, number, "counter")
             for index in [cell_index(wanted, array.size)] if single else range(array.size):
+                array.refresh(index)
                 entity = p4r.Entity()
                 entry = entity.counter_entry
                 # bmv2 echoes a request that has an index, even if the id is the wildcard.

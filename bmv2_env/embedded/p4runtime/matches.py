@@ -4,7 +4,8 @@ from finsy.proto import p4i, p4r
 
 from bmv2_env.embedded.errors import InvalidArgumentError, TargetError
 from bmv2_env.embedded.p4runtime.wire import decode, encode
-from bmv2_env.embedded.state.tables import KeyField, Match, Table, prefix_mask
+from bmv2_env.embedded.program.controls import prefix_mask
+from bmv2_env.embedded.state.tables import KeyField, Match, Table
 
 # What P4Runtime and the JSON call each kind of match.
 KINDS = {

@@ -6,6 +6,7 @@ from dataclasses import replace
 from finsy.proto import p4r
 from grpc import StatusCode
 
+from bmv2_env.embedded.dataplane import Dataplane
 from bmv2_env.embedded.errors import (
     InvalidArgumentError,
     StatusError,
@@ -13,7 +14,7 @@ from bmv2_env.embedded.errors import (
     UnsupportedError,
 )
 from bmv2_env.embedded.events import Event
-from bmv2_env.embedded.p4runtime.blueprint import blueprint_of
+from bmv2_env.embedded.p4runtime.blueprint import Blueprint
 from bmv2_env.embedded.p4runtime.counters import Counters
 from bmv2_env.embedded.p4runtime.digests import Digests
 from bmv2_env.embedded.p4runtime.meters import Meters
@@ -36,16 +37,19 @@ ABSENT_OBJECT_IDS = {
 class Pipeline:
     def __init__(
         self,
-        config: p4r.ForwardingPipelineConfig,
+        blueprint: Blueprint,
+        cookie: int | None,
+        dataplane: Dataplane,
         engine: ReplicationEngine,
         clock: Callable[[], float],
         send: Callable[[p4r.StreamMessageResponse], None],
     ) -> None:
-        self.blueprint = blueprint = blueprint_of(config)
-        self.cookie = config.cookie.cookie if config.HasField("cookie") else None
+        self.blueprint = blueprint
+        self.cookie = cookie
+        self.dataplane = dataplane
         p4info = blueprint.p4info
-        self._memory = memory = blueprint.program.new_memory(engine.copies, clock())
-        self.process = blueprint.program.link(memory)
+        self._memory = memory = dataplane.memory
+        self.process = dataplane.process
         self.digests = Digests(p4info, memory.learners, clock, send)
         self.in_header = ControllerHeader(p4info, "packet_in")
         self.out_header = ControllerHeader(p4info, "packet_out")

@@ -39,7 +39,7 @@ class TableEntries:
         self._matches = schema.matches
         self._actions = schema.actions
         self._constant_default = schema.constant_default
-        self._ageing = Ageing() if schema.ages else None
+        self._ageing = Ageing(table) if schema.ages else None
         self._counter_unit = schema.counter_unit
 
     def write(self, kind: int, message: p4r.TableEntry) -> None:
@@ -69,6 +69,8 @@ class TableEntries:
         with_counts = wanted.HasField("counter_data") and self._counter_unit is not None
         for entry in self._select(wanted):
             entity = self._entity(entry)
+            if with_counts or with_idle_time:
+                self._table.refresh(entry)
             if with_counts:
                 encode_counts(entry.packets, entry.octets, entity.table_entry.counter_data)
             if with_idle_time:
@@ -77,6 +79,7 @@ class TableEntries:
 
     def write_counter(self, kind: int, message: p4r.DirectCounterEntry) -> None:
         entry = self._counted(message.table_entry)
+        self._table.refresh(entry)
         counts = updated_counts(kind, self._unit(), message.data, entry.packets, entry.octets)
         if entry is self._table.default:
             raise TargetError("a default entry has no counter")
@@ -88,6 +91,7 @@ class TableEntries:
         for entry in [self._counted(wanted)] if single else self._select(wanted):
             if entry is self._table.default:
                 raise TargetError("a default entry has no counter")
+            self._table.refresh(entry)
             entity = p4r.Entity()
             counter = entity.direct_counter_entry
             if single:
@@ -121,12 +125,12 @@ class TableEntries:
         call = self._actions.decode(message)
         self._check_resources(message)
         entry = self._existing(match, StatusCode.NOT_FOUND)
-        entry.action, entry.arguments = call
+        self._table.modify(entry, *call)
         self._store_resources(entry, message)
 
     def _delete(self, message: p4r.TableEntry) -> None:
         entry = self._existing(self._matches.decode(message), StatusCode.NOT_FOUND)
-        self._table.index.remove(entry)
+        self._table.remove(entry)
         if self._ageing:
             self._ageing.forget(entry)
 
@@ -140,7 +144,7 @@ class TableEntries:
             default.controller_metadata = message.controller_metadata
             default.metadata = message.metadata
         self._check_resources(message)
-        self._table.default = default
+        self._table.set_default(default)
 
     def _check_resources(self, message: p4r.TableEntry) -> None:
         if message.HasField("meter_config"):
@@ -157,6 +161,7 @@ class TableEntries:
         entry.controller_metadata = message.controller_metadata
         entry.metadata = message.metadata
         if message.HasField("counter_data"):
+            self._table.refresh(entry)
             entry.packets, entry.octets = updated_counts(
                 MODIFY, self._unit(), message.counter_data, 0, 0
             )

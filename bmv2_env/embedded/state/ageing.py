@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 
-from bmv2_env.embedded.state.tables import Entry
+from bmv2_env.embedded.state.tables import Entry, Table
 
 # bmv2 sweeps every second, and skips an entry that the sweep before it reported.
 REPEAT_SECONDS = 2
@@ -12,7 +12,8 @@ REPEAT_SECONDS = 2
 class Ageing:
     """The timers of one table. A hit only stamps its entry; the timer catches up when it fires."""
 
-    def __init__(self) -> None:
+    def __init__(self, table: Table) -> None:
+        self._table = table
         self._due: defaultdict[int, dict[Entry, None]] = defaultdict(dict)
         self._last_sweep = -1
 
@@ -35,6 +36,7 @@ class Ageing:
         idle = []
         for due in sorted(due for due in self._due if due <= second):
             for entry in self._due.pop(due):
+                self._table.refresh(entry)
                 if _expiry(entry) <= now:
                     idle.append(entry)
                     self._schedule(entry, second + REPEAT_SECONDS)

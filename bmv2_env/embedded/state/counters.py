@@ -10,3 +10,6 @@ class CounterArray:
         self.size = size
         self.packets: defaultdict[int, int] = defaultdict(int)
         self.octets: defaultdict[int, int] = defaultdict(int)
+
+    def refresh(self, index: int) -> None:
+        """Brings a cell up to date, where frames count elsewhere."""

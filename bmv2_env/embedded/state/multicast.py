@@ -1,6 +1,6 @@
 """The replication engine, with bmv2's limits and its habit of outliving a pipeline."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -24,13 +24,15 @@ class Copy(NamedTuple):
 class ReplicationEngine:
     def __init__(self, limits: MulticastLimits) -> None:
         self.copies: dict[int, tuple[Copy, ...]] = {}
-        self._limits = limits
+        self.limits = limits
+        self.mirrors: list[Callable[[int, Sequence[Copy]], None]] = []
+        """Each is told a group's new copies first, and may refuse them with `TargetError`."""
         self._free_nodes = min(limits.l1_entries, limits.l2_entries)
         self._nodes: dict[int, set[int]] = {}
         self._orphans: dict[int, tuple[Copy, ...]] = {}
 
     def create(self, group: int, copies: Collection[Copy]) -> None:
-        if len(self.copies) >= self._limits.groups:
+        if len(self.copies) >= self.limits.groups:
             raise TargetError("no multicast group is free")
         self._nodes[group] = set()
         try:
@@ -44,11 +46,16 @@ class ReplicationEngine:
         # New nodes are made before old ones are freed.
         if len(new - old) > self._free_nodes:
             raise TargetError("too few multicast nodes are free")
+        all_copies = (*self._orphans.get(group, ()), *copies)
+        for mirror in self.mirrors:
+            mirror(group, all_copies)
         self._free_nodes += len(old) - len(new)
         self._nodes[group] = new
-        self.copies[group] = (*self._orphans.get(group, ()), *copies)
+        self.copies[group] = all_copies
 
     def delete(self, group: int) -> None:
+        for mirror in self.mirrors:
+            mirror(group, ())
         self._free_nodes += len(self._nodes.pop(group))
         self._orphans.pop(group, None)
         self.copies.pop(group, None)

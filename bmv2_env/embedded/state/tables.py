@@ -1,16 +1,12 @@
 """Match-action tables. A key is its fields packed into one integer, the first field highest."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from bmv2_env.embedded.errors import TargetError
-
-
-class Match(NamedTuple):
-    value: int
-    mask: int
-    priority: int = 0
+from bmv2_env.embedded.program import controls
+from bmv2_env.embedded.program.controls import Match as Match
 
 
 @dataclass(slots=True, eq=False)
@@ -31,12 +27,6 @@ class KeyField(NamedTuple):
     kind: str
     width: int
     shift: int
-
-
-class Action(NamedTuple):
-    id: int
-    name: str
-    widths: tuple[int, ...]
 
 
 class Index(Protocol):
@@ -127,32 +117,21 @@ def _rank(entry: Entry) -> tuple[int, int]:
 
 
 class Table:
-    def __init__(
-        self,
-        name: str,
-        key: Sequence[KeyField],
-        actions: Sequence[Action],
-        default: Entry,
-        size: int,
-    ) -> None:
-        self.name = name
-        self.key = key
-        self.actions = actions
-        self.initial_default = default
-        self.default = default
-        self.size = size
-        self.constant = False
-        exact = all(field.kind == "exact" for field in key)
-        width = sum(field.width for field in key)
-        self.index: Index = ExactIndex(width) if exact else MaskedIndex()
+    """Every change goes through a method, so that an engine can keep a copy of its own."""
 
-    def copy(self) -> "Table":
-        """A table with the same actions in its default and entries, which are its own."""
-        table = Table(self.name, self.key, self.actions, _unused(self.default), self.size)
-        for entry in self.index.entries():
-            table.index.add(_unused(entry))
-        table.constant = self.constant
-        return table
+    def __init__(self, spec: controls.Table) -> None:
+        self.name = spec.name
+        self.key = [KeyField(part.kind, part.field.width, part.shift) for part in spec.key]
+        self.actions = spec.actions
+        self.initial_default = self.default = Entry(Match(0, 0), *spec.default)
+        self.size = spec.size
+        self.constant = spec.constant_entries is not None
+        self._constant_default = spec.constant_default
+        exact = all(field.kind == "exact" for field in self.key)
+        width = sum(field.width for field in self.key)
+        self.index: Index = ExactIndex(width) if exact else MaskedIndex()
+        for match, call in spec.constant_entries or ():
+            self.index.add(Entry(match, *call))
 
     def best_first(self) -> list[Entry]:
         """The entries, ordered so that the first to match a key is the one that a lookup finds."""
@@ -167,10 +146,16 @@ class Table:
             raise TargetError(f"{self.name} is full")
         self.index.add(entry)
 
+    def modify(self, entry: Entry, action: int, arguments: tuple[int, ...]) -> None:
+        entry.action, entry.arguments = action, arguments
 
-def _unused(entry: Entry) -> Entry:
-    return Entry(entry.match, entry.action, entry.arguments)
+    def remove(self, entry: Entry) -> None:
+        self.index.remove(entry)
 
+    def set_default(self, entry: Entry) -> None:
+        if self._constant_default:
+            raise TargetError(f"{self.name} has a constant default action")
+        self.default = entry
 
-def prefix_mask(length: int, width: int) -> int:
-    return (1 << width) - (1 << width - length)
+    def refresh(self, entry: Entry) -> None:
+        """Brings the entry's counts and last hit up to date, where frames keep them elsewhere."""

@@ -5,7 +5,8 @@ from dataclasses import replace
 from functools import partial
 
 from bmv2_env.embedded.events import Lookup
-from bmv2_env.embedded.state.tables import Action, Entry, Table
+from bmv2_env.embedded.program.controls import Action
+from bmv2_env.embedded.state.tables import Entry, Table
 from bmv2_env.embedded.translate.constant_entries import emit_branches, suits_branches
 from bmv2_env.embedded.translate.layout import Field, pack
 from bmv2_env.embedded.translate.primitives import Scope, emit_body

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
+from bmv2_env.embedded.program.v1model import V1Model
 from bmv2_env.embedded.state.counters import CounterArray
 from bmv2_env.embedded.state.memory import Memory
 from bmv2_env.embedded.state.meters import MeterArray
 from bmv2_env.embedded.state.multicast import Copy
+from bmv2_env.embedded.state.profiles import Choices, count_handles
 from bmv2_env.embedded.state.tables import Table
 from bmv2_env.embedded.translate.externs import Externs
 
@@ -18,8 +20,7 @@ Process = Callable[[int, bytes, float], Output]
 
 @dataclass(frozen=True)
 class Program:
-    tables: Mapping[str, Table]
-    """As they are at a push. A device gets copies."""
+    model: V1Model
     externs: Externs
     digests: Sequence[str]
     link: Callable[[Memory], Process]
@@ -28,10 +29,11 @@ class Program:
     def new_memory(self, groups: Mapping[int, Sequence[Copy]], now: float) -> Memory:
         externs = self.externs
         return Memory(
-            tables={name: table.copy() for name, table in self.tables.items()},
+            tables={spec.name: Table(spec) for spec in self.model.tables},
             counters={name: CounterArray(size) for name, size in externs.counters.items()},
             meters={name: MeterArray(meter.size, now) for name, meter in externs.meters.items()},
             registers={name: {} for name in externs.registers},
+            profiles={p.name: Choices(count_handles(self.model, p)) for p in self.model.profiles},
             groups=groups,
             learners=dict.fromkeys(self.digests, lambda sample, now: None),
         )

@@ -7,6 +7,9 @@ from typing import Any
 
 from bmv2_env.embedded.errors import TargetError, UnsupportedError
 from bmv2_env.embedded.events import Digested, EgressBegan, Multicast, Sent
+from bmv2_env.embedded.program.reader import read_program
+from bmv2_env.embedded.program.v1model import V1Model
+from bmv2_env.embedded.state.tables import Table
 from bmv2_env.embedded.translate.checksums import emit_updates, emit_verification
 from bmv2_env.embedded.translate.controls import ControlTranslator
 from bmv2_env.embedded.translate.externs import Externs
@@ -15,21 +18,15 @@ from bmv2_env.embedded.translate.parser import ParserTranslator
 from bmv2_env.embedded.translate.primitives import DROP_PORT, Scope
 from bmv2_env.embedded.translate.program import Program
 from bmv2_env.embedded.translate.source import Json, Source
-from bmv2_env.embedded.translate.tables import build_table
 
 REPLICATED = 5  # the instance_type of a multicast copy
-
-UNSUPPORTED_SECTIONS = {
-    "extern_instances": "externs",
-    "header_unions": "header unions",
-    "parse_vsets": "value sets",
-}
 
 
 def translate(device_config: bytes, traced: bool = False) -> Program:
     """A traced program also appends what it does to its memory's `events`."""
+    model = read_program(device_config)
     try:
-        return _Translator(json.loads(device_config), traced).program()
+        return _Translator(json.loads(device_config), model, traced).program()
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise TargetError(f"the device config is not p4c's bmv2 JSON: {cause}") from error
@@ -38,19 +35,16 @@ def translate(device_config: bytes, traced: bool = False) -> Program:
 
 
 class _Translator:
-    def __init__(self, program: Json, traced: bool) -> None:
-        for section, construct in UNSUPPORTED_SECTIONS.items():
-            if program.get(section):
-                raise UnsupportedError(f"{construct} ({program[section][0]['name']})")
+    def __init__(self, program: Json, model: V1Model, traced: bool) -> None:
+        for table in model.tables:
+            if table.profile:
+                raise UnsupportedError(f"action profiles (on {table.name})")
+        self._model = model
         self._json = program
         self._source = Source()
         self._layout = Layout(program)
         self._actions = {action["id"]: action for action in program["actions"]}
-        self._tables = {
-            spec["name"]: build_table(spec, self._layout, self._actions)
-            for control in program["pipelines"]
-            for spec in control["tables"]
-        }
+        self._tables = {spec.name: Table(spec) for spec in model.tables}
         self._externs = Externs(program)
         self._scope = Scope(self._source, self._layout, self._externs, traced=traced)
 
@@ -67,7 +61,7 @@ class _Translator:
         self._source.line("return process")
         digests = tuple(learn_list["name"] for learn_list in self._json["learn_lists"])
         link = self._source.define()
-        return Program(self._tables, self._externs, digests, link, str(self._source))
+        return Program(self._model, self._externs, digests, link, str(self._source))
 
     def _receive(self) -> None:
         source = self._source
