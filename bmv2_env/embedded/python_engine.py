@@ -5,7 +5,7 @@ import socket
 import threading
 
 from bmv2_env.embedded.device import Device
-from bmv2_env.embedded.ports import Port, take_turn
+from bmv2_env.embedded.ports import Port, give_turns, take_turn
 from bmv2_env.embedded.state.multicast import MulticastLimits
 
 
@@ -30,23 +30,17 @@ class PythonEngine:
         self._replace(port, None)
 
     def forward(self, stop: socket.socket) -> None:
-        stop_descriptor = stop.fileno()
-        self._poller.register(stop_descriptor, select.EPOLLIN)
-        try:
-            while True:
-                for descriptor, _ in self._poller.poll():
-                    if descriptor == stop_descriptor:
-                        return
-                    with self._forwarding:
-                        if (number := self._numbers.get(descriptor)) is not None:
-                            take_turn(self.device, self._ports, number)
-        finally:
-            self._poller.unregister(stop_descriptor)
+        give_turns(self._poller, self._take_turn, stop)
 
     def close(self) -> None:
         for number in list(self._ports):
             self.detach(number)
         self._poller.close()
+
+    def _take_turn(self, descriptor: int) -> bool:
+        with self._forwarding:
+            number = self._numbers.get(descriptor)  # it may have been detached since the poll
+            return number is not None and take_turn(self.device, self._ports, number)
 
     def _replace(self, number: int, new: Port | None) -> None:
         with self._forwarding, self._sending:
