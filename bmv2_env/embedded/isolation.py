@@ -18,7 +18,10 @@ def isolate_ports(interfaces: Iterable[str], shared: Collection[str]) -> Iterato
     addresses = host_addresses()
     isolated = []
     for name in interfaces:
-        address = addresses.get(socket.if_nametoindex(name))
+        try:
+            address = addresses.get(socket.if_nametoindex(name))
+        except OSError:
+            continue  # it has just gone, and is isolated if it returns
         try:
             if name in shared:
                 give_back(name)
