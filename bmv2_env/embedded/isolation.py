@@ -13,7 +13,9 @@ from host_isolation import (
 )
 
 
-def isolate_ports(interfaces: Iterable[str], shared: Collection[str]) -> Iterator[str]:
+def isolate_ports(
+    interfaces: Iterable[str], shared: Collection[str], customers: Collection[str] = ()
+) -> Iterator[str]:
     """Yields what the operator should be told. A failure does not stop the switch."""
     addresses = host_addresses()
     isolated = []
@@ -26,7 +28,7 @@ def isolate_ports(interfaces: Iterable[str], shared: Collection[str]) -> Iterato
             if name in shared:
                 give_back(name)
             # One that is isolated already may be a circuit, whatever addresses it has.
-            elif address and isolation_of(name) is Isolation.NONE:
+            elif address and name not in customers and isolation_of(name) is Isolation.NONE:
                 yield (
                     f"warning: {name} stays open to the host, which has {address} on it. If "
                     f"customers are on it, run `p4vpls isolate {name}`; if not, pass --share {name}"

@@ -19,15 +19,17 @@ def run_switch(
     shared: Collection[str],
     make_server: Callable[[Device], Server],
     awaited: Collection[str] = (),
+    customers: Collection[str] = (),
 ) -> None:
     """Returns on SIGTERM or SIGINT, and raises `StartError` if the switch cannot start.
 
     `ports` gives each port's interface. One that is absent is an error, unless it is `awaited`:
-    then its port is attached when it appears. The caller closes the engine.
+    then its port is attached when it appears. Those of `customers` are isolated even if the
+    host has an address on them. The caller closes the engine.
     """
     with (
         _readable_on(signal.SIGTERM, signal.SIGINT) as (stop, request_stop),
-        closing(Watcher(engine, ports, shared)) as watcher,
+        closing(Watcher(engine, ports, shared, customers)) as watcher,
     ):
         # Ports open first, so that a switch that answers on gRPC misses no frame.
         watcher.start(awaited)

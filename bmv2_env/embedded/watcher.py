@@ -30,10 +30,17 @@ class _Port:
 
 
 class Watcher:
-    def __init__(self, engine: Engine, ports: Mapping[int, str], shared: Collection[str]) -> None:
+    def __init__(
+        self,
+        engine: Engine,
+        ports: Mapping[int, str],
+        shared: Collection[str],
+        customers: Collection[str] = (),
+    ) -> None:
         self._engine = engine
         self._ports = [_Port(number, interface) for number, interface in ports.items()]
         self._shared = shared
+        self._customers = customers
         self._events = LinkEvents()  # before the first look, so that no change is missed
 
     def close(self) -> None:
@@ -103,7 +110,8 @@ class Watcher:
 
     def _isolate(self, ports: Collection[_Port]) -> None:
         if ports:
-            for notice in isolate_ports([port.interface for port in ports], self._shared):
+            interfaces = [port.interface for port in ports]
+            for notice in isolate_ports(interfaces, self._shared, self._customers):
                 tell(notice)
 
     def _attach(self, port: _Port) -> None:

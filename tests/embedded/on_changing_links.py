@@ -52,9 +52,9 @@ class Recorder:
         self.refusals = 0
         self._calls = queue.SimpleQueue()
 
-    def run(self, scenario, interfaces, shared=(), awaited=()):
+    def run(self, scenario, interfaces, shared=(), **options):
         self.forward = lambda stop: scenario(stop)
-        run_switch(self, dict(enumerate(interfaces, 1)), shared, Server, awaited)
+        run_switch(self, dict(enumerate(interfaces, 1)), shared, Server, **options)
 
     def attach(self, port, interface):
         if self.refusals or interface not in dict(socket.if_nameindex()).values():
@@ -85,6 +85,20 @@ def test_an_awaited_interface_is_isolated_and_then_attached(engine, names, capsy
         assert engine.calls(1) == [("attach", 2, Isolation.NONE)]
 
     engine.run(scenario, [customer, core], shared=[core], awaited=[customer, core])
+
+
+def test_an_address_keeps_a_new_interface_open_unless_it_is_a_customers(engine, names):
+    customer, core, draft = names
+
+    def scenario(_):
+        for port, name, isolation in ((1, customer, Isolation.FULL), (2, core, Isolation.NONE)):
+            add(draft)
+            ip("address", "add", f"10.0.{port}.1/24", "dev", draft)
+            ip("link", "set", "dev", f"{draft}-far", "name", f"{name}-far")
+            ip("link", "set", "dev", draft, "name", name)
+            assert engine.calls(1) == [("attach", port, isolation)]
+
+    engine.run(scenario, [customer, core], awaited=names, customers=[customer])
 
 
 def test_any_other_absent_interface_stops_the_start_with_nothing_isolated(engine, names):
