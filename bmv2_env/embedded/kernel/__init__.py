@@ -1,0 +1,1 @@
+"""The engine that translates a program to eBPF, so that Linux forwards its frames."""
