@@ -4,13 +4,25 @@ from typing import NamedTuple
 
 
 class Lookup(NamedTuple):
-    """Of a table that has a key. On a miss, the action is the default."""
+    """Of a table that has a key. On a miss, the action is the default.
+
+    With an action profile it is the member's action, or `NoAction` if none runs.
+    """
 
     table: str
     key: dict[str, int]
     hit: bool
     action: str
     arguments: dict[str, int]
+
+
+class Selected(NamedTuple):
+    """Follows the lookup that led to a selector's group. A member counts once for each weight."""
+
+    selector: str
+    hash: int
+    position: int
+    members: int
 
 
 class Counted(NamedTuple):
@@ -43,4 +55,4 @@ class Sent(NamedTuple):
     frame: bytes
 
 
-Event = Lookup | Counted | Digested | Multicast | EgressBegan | Sent
+Event = Lookup | Selected | Counted | Digested | Multicast | EgressBegan | Sent

@@ -19,7 +19,6 @@ REFUSALS = {
     "DIRECT_METER": "direct meters (In.limiter)",
     "HASH": "the hash algorithm 'xor16'",
     "LOOP": "parser loops",
-    "PROFILE": "action profiles (on In.shared)",
     "RANGE": "range matches (in In.bands)",
     "STACK": "extraction into a stack (words)",
     "TIMESTAMP": "standard_metadata.ingress_global_timestamp",

@@ -11,7 +11,7 @@ from bmv2_env.embedded.program.reader import read_program
 from bmv2_env.embedded.program.v1model import V1Model
 from bmv2_env.embedded.state.tables import Table
 from bmv2_env.embedded.translate.program import Program
-from bmv2_env.embedded.translate.v1model import translate
+from bmv2_env.embedded.translate.v1model import translate_model
 
 CONFIGS_KEPT = 8
 
@@ -26,12 +26,12 @@ class Blueprint:
     @cached_property
     def program(self) -> Program:
         """In Python."""
-        return translate(self.device_config)
+        return translate_model(self.model)
 
     @cached_property
     def traced_program(self) -> Program:
         """A second translation, so that the first pays nothing for tracing."""
-        return translate(self.device_config, traced=True)
+        return translate_model(self.model, traced=True)
 
 
 def blueprint_of(config: p4r.ForwardingPipelineConfig) -> Blueprint:

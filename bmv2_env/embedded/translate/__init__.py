@@ -1,5 +1,5 @@
-"""Turns p4c's bmv2 JSON into one Python function, whose local variables are the header fields.
+"""Turns a program's typed form into one Python function, whose local variables are its fields.
 
-No text of the JSON reaches the generated source. Names are looked up and replaced by numbered
-variables, operators come from fixed tables, and constants pass through `int`.
+No text of the program reaches the generated source. Fields are numbered variables, names are bound
+objects, operators come from a fixed table, and constants are integers.
 """

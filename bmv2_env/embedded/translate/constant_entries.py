@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
+from bmv2_env.embedded.program.headers import Field
 from bmv2_env.embedded.state.tables import MaskedIndex, Match, Table
-from bmv2_env.embedded.translate.layout import Field
+from bmv2_env.embedded.translate.layout import matches, variable
 from bmv2_env.embedded.translate.source import Source
 
 # Branches take time for each entry, and the table's index only for each distinct mask.
@@ -26,11 +27,8 @@ def emit_branches(source: Source, table: Table, key: Sequence[Field]) -> None:
 
 
 def _test(table: Table, key: Sequence[Field], match: Match) -> str:
-    terms = []
-    for field, part in zip(key, table.key, strict=True):
-        value, mask = match.value >> part.shift & field.mask, match.mask >> part.shift & field.mask
-        if mask == field.mask:
-            terms.append(f"{field.variable} == {value}")
-        elif mask:
-            terms.append(f"{field.variable} & {mask} == {value}")
-    return " and ".join(terms) or "True"
+    value, mask, _ = match
+    return matches(
+        (variable(field), width, value >> shift & field.mask, mask >> shift & field.mask)
+        for field, (_, width, shift) in zip(key, table.key, strict=True)
+    )

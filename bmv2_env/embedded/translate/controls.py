@@ -1,130 +1,144 @@
 """Ingress and egress: conditionals and table lookups, with the actions written in line."""
 
-from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 
-from bmv2_env.embedded.events import Lookup
-from bmv2_env.embedded.program.controls import Action
-from bmv2_env.embedded.state.tables import Entry, Table
+from bmv2_env.embedded.events import Lookup, Selected
+from bmv2_env.embedded.program.controls import (
+    INDIRECT,
+    NO_ACTION,
+    Action,
+    ActionProfile,
+    Branch,
+    Control,
+    Table,
+)
+from bmv2_env.embedded.state import tables
 from bmv2_env.embedded.translate.constant_entries import emit_branches, suits_branches
-from bmv2_env.embedded.translate.layout import Field, pack
-from bmv2_env.embedded.translate.primitives import Scope, emit_body
-from bmv2_env.embedded.translate.source import Json, number_nodes
+from bmv2_env.embedded.translate.expressions import parameter
+from bmv2_env.embedded.translate.hashes import emit_hash
+from bmv2_env.embedded.translate.layout import pack, variable
+from bmv2_env.embedded.translate.primitives import emit_body
+from bmv2_env.embedded.translate.scope import Scope
+from bmv2_env.embedded.translate.source import node_number
 
-HIT, MISS = "__HIT__", "__MISS__"
+_NOTHING = Action(NO_ACTION, "NoAction", (), (), ())
 
 
-class ControlTranslator:
-    def __init__(
-        self,
-        scope: Scope,
-        control: Json,
-        tables: Mapping[str, Table],
-        actions: Mapping[int, Json],
-    ) -> None:
+def emit_control(scope: Scope, control: Control) -> None:
+    scope.source.line(f"node = {node_number(control.start)}")
+    for position, node in enumerate(control.nodes):
+        with scope.source.block(f"if node == {node_number(position)}"):
+            if isinstance(node, Branch):
+                true, false = node_number(node.if_true), node_number(node.if_false)
+                test = scope.expressions.condition(node.condition)
+                scope.source.line(f"node = {true} if {test} else {false}")
+            else:
+                _TableTranslator(scope, node).emit()
+
+
+class _TableTranslator:
+    def __init__(self, scope: Scope, table: Table) -> None:
         self._scope = scope
         self._source = scope.source
-        self._tables = tables
-        self._actions = actions
-        self._start = control["init_table"]
-        self._lookups = {spec["name"]: spec for spec in control["tables"]}
-        self._branches = {spec["name"]: spec for spec in control["conditionals"]}
-        self._numbers = number_nodes(
-            {name: spec["next_tables"].values() for name, spec in self._lookups.items()}
-            | {name: (s["true_next"], s["false_next"]) for name, s in self._branches.items()},
-            "control",
-        )
+        self._table = table
+        self._actions = table.actions
+        if table.profile or table.default.action == NO_ACTION:
+            self._actions += (_NOTHING,)
 
     def emit(self) -> None:
-        self._source.line(f"node = {self._number(self._start)}")
-        for name, number in self._numbers.items():
-            with self._source.block(f"if node == {number}"):
-                if name in self._branches:
-                    self._branch(self._branches[name])
-                else:
-                    self._apply(self._lookups[name], self._tables[name])
-
-    def _branch(self, spec: Json) -> None:
-        condition = self._scope.expressions.value(spec["expression"])
-        true, false = self._number(spec["true_next"]), self._number(spec["false_next"])
-        self._source.line(f"node = {true} if {condition} else {false}")
-
-    def _apply(self, spec: Json, table: Table) -> None:
+        source, table = self._source, self._table
         if table.key:
-            self._look_up(spec, table)
+            self._look_up()
         else:
-            self._miss(spec, table)
-        if len(table.actions) == 1:
-            self._run(spec, table.actions[0])
+            self._miss()
+        if table.profile:
+            self._choose(table.profile)
+            self._dispatch("arguments")
             return
-        self._source.line("action = entry.action")
-        for position, action in enumerate(table.actions):
-            with self._source.block(f"{'elif' if position else 'if'} action == {action.id}"):
-                self._run(spec, action)
+        self._record_lookup("entry.action", "entry.arguments")
+        if len(self._actions) > 1:
+            source.line("action = entry.action")
+        self._dispatch("entry.arguments")
 
-    def _look_up(self, spec: Json, table: Table) -> None:
-        source = self._source
-        key = [self._scope.layout.field(part["target"]) for part in spec["key"]]
-        if suits_branches(table):
-            emit_branches(source, table, key)
+    def _look_up(self) -> None:
+        source, table = self._source, self._table
+        key = [part.field for part in table.key]
+        if suits_branches(filled := tables.Table(table)):
+            emit_branches(source, filled, key)
         else:
-            lookup = source.fetch("tables", table.name, "index.lookup")
-            source.line(f"entry = {lookup}({pack(key)})")
+            source.line(
+                f"entry = {source.fetch('tables', table.name, 'index.lookup')}({pack(key)})"
+            )
         if self._scope.traced:
-            values = "".join(f"{field.variable}, " for field in key)
-            default = f"{source.fetch('tables', table.name)}.default"
-            describe = partial(_describe_lookup, spec, self._actions)
-            self._scope.record(describe, f"({values})", "entry", default)
+            source.line("hit = entry is not None")
         with source.block("if entry is None"):
-            self._miss(spec, table)
+            self._miss()
         with source.block("else"):
-            if spec["with_counters"]:
+            if table.counted:
                 source.line("entry.packets += 1")
                 source.line("entry.octets += size")
-            if spec["support_timeout"]:
+            if table.ages:
                 source.line("entry.last_hit = now")
-            self._follow(spec, HIT)
+            self._follow(hit=True)
 
-    def _miss(self, spec: Json, table: Table) -> None:
+    def _miss(self) -> None:
         # p4c wraps bare statements in a table of one action, whose entry has nothing to tell.
-        if len(table.actions) > 1 or table.actions[0].widths:
-            self._source.line(f"entry = {self._source.fetch('tables', table.name)}.default")
-        self._follow(spec, MISS)
+        traced = self._scope.traced and self._table.key
+        if traced or len(self._actions) > 1 or self._actions[0].widths or self._table.profile:
+            self._source.line(f"entry = {self._source.fetch('tables', self._table.name)}.default")
+        self._follow(hit=False)
 
-    def _run(self, spec: Json, action: Action) -> None:
+    def _follow(self, hit: bool) -> None:
+        if self._table.after_lookup:
+            self._source.line(f"node = {node_number(self._table.after_lookup[hit])}")
+
+    def _choose(self, profile: ActionProfile) -> None:
+        """Sets `action` and `arguments`. A lone call needs no hash."""
+        source = self._source
+        source.line("action, arguments = entry.action, entry.arguments")
+        source.line("count = 0")
+        with source.block(f"if action == {INDIRECT}"):
+            source.line(f"calls = {source.fetch('profiles', profile.name, 'calls')}[arguments[0]]")
+            source.line(f"count = {source.bind('len', len)}(calls)")
+            source.line("choice = 0")
+            if profile.selector:
+                with source.block("if count > 1"):
+                    source.line(f"hashed = {emit_hash(source, profile.selector)}")
+                    source.line("choice = hashed % count")
+            source.line(f"action, arguments = calls[choice] if count else ({NO_ACTION}, ())")
+        self._record_lookup("action", "arguments")
+        if self._scope.traced and profile.selector:
+            with source.block("if count > 1"):
+                self._scope.record(partial(Selected, profile.name), "hashed", "choice", "count")
+
+    def _record_lookup(self, action: str, arguments: str) -> None:
+        if key := "".join(f"{variable(part.field)}, " for part in self._table.key):
+            self._scope.record(self._describe, f"({key})", "hit", action, arguments)
+
+    def _describe(
+        self, key: tuple[int, ...], hit: bool, number: int, arguments: tuple[int, ...]
+    ) -> Lookup:
+        (action,) = (each for each in self._actions if each.id == number)
+        return Lookup(
+            self._table.name,
+            {part.name: value for part, value in zip(self._table.key, key, strict=True)},
+            hit,
+            action.name,
+            dict(zip(action.parameters, arguments, strict=True)),
+        )
+
+    def _dispatch(self, arguments: str) -> None:
+        if len(self._actions) == 1:
+            self._run(self._actions[0], arguments)
+            return
+        for position, action in enumerate(self._actions):
+            with self._source.block(f"{'elif' if position else 'if'} action == {action.id}"):
+                self._run(action, arguments)
+
+    def _run(self, action: Action, arguments: str) -> None:
         # The next node is chosen first, so that `exit` can overrule it.
-        if HIT not in spec["next_tables"]:
-            self._source.line(f"node = {self._number(spec['next_tables'][action.name])}")
-        parameters = [Field(f"p{number}", width) for number, width in enumerate(action.widths)]
-        if parameters:
-            self._source.line(f"{', '.join(p.variable for p in parameters)}, = entry.arguments")
-        scope = replace(self._scope, parameters=parameters)
-        emit_body(scope, self._actions[action.id]["primitives"])
-
-    def _follow(self, spec: Json, outcome: str) -> None:
-        if HIT in spec["next_tables"]:
-            self._source.line(f"node = {self._number(spec['next_tables'][outcome])}")
-
-    def _number(self, node: str | None) -> int:
-        return 0 if node is None else self._numbers[node]
-
-
-def _describe_lookup(
-    spec: Json,
-    actions: Mapping[int, Json],
-    key: tuple[int, ...],
-    found: Entry | None,
-    default: Entry,
-) -> Lookup:
-    entry = found or default
-    action = actions[entry.action]
-    fields = (part.get("name") or ".".join(part["target"]) for part in spec["key"])
-    parameters = (parameter["name"] for parameter in action["runtime_data"])
-    return Lookup(
-        spec["name"],
-        dict(zip(fields, key, strict=True)),
-        found is not None,
-        action["name"],
-        dict(zip(parameters, entry.arguments, strict=True)),
-    )
+        if not self._table.after_lookup:
+            self._source.line(f"node = {node_number(self._table.after_action[action.id])}")
+        if names := "".join(f"{parameter(position)}, " for position in range(len(action.widths))):
+            self._source.line(f"{names}= {arguments}")
+        emit_body(self._scope, action.body)

@@ -1,102 +1,87 @@
-"""Expressions. As in bmv2, arithmetic is unbounded and only a store cuts a value to width."""
+"""Expressions. Python's integers are unbounded, as the typed form's are."""
 
-from collections.abc import Sequence
-
-from bmv2_env.embedded.errors import UnsupportedError
-from bmv2_env.embedded.translate.layout import Field, Layout
-from bmv2_env.embedded.translate.source import Json, Source
-
-_INFIX = ("+", "-", "*", "<<", ">>", "&", "|", "^", "==", "!=", "<", "<=", ">", ">=", "and", "or")
-
-OPERATORS = {operator: f"({{left}} {operator} {{right}})" for operator in _INFIX} | {
-    "not": "(not {right})",
-    "~": "(~{right})",
-    "d2b": "({right} != 0)",
-    "b2d": "{right}",
-    "?": "({left} if {cond} else {right})",
-}
-
-
-def saturate_signed(value: int, width: int) -> int:
-    half = 1 << width - 1
-    return max(-half, min(value, half - 1))
+from bmv2_env.embedded.program.expressions import (
+    Choice,
+    Constant,
+    Expression,
+    Lookahead,
+    Operation,
+    Operator,
+    Parameter,
+    Saturated,
+    Wrapped,
+)
+from bmv2_env.embedded.program.headers import Field
+from bmv2_env.embedded.translate.layout import variable
+from bmv2_env.embedded.translate.source import Source
 
 
-def saturate_unsigned(value: int, width: int) -> int:
-    return max(0, min(value, (1 << width) - 1))
+def peek(frame: bytes, start: int, offset: int, width: int) -> int:
+    """`width` bits from `offset` bits past byte `start`. Bits beyond the frame are 0."""
+    size = (offset + width + 7) // 8
+    bits = int.from_bytes(frame[start : start + size].ljust(size, b"\0"))
+    return bits >> 8 * size - offset - width & (1 << width) - 1
 
 
-CASTS = {"sat_cast": saturate_signed, "usat_cast": saturate_unsigned}
+def saturate(value: int, lowest: int, highest: int) -> int:
+    return max(lowest, min(value, highest))
+
+
+def parameter(position: int) -> str:
+    return f"p{position}"
 
 
 class Expressions:
-    """Translates operands, within an action if it is given that action's parameters."""
+    """Each method returns code that needs no further brackets, unless it says otherwise."""
 
-    def __init__(self, source: Source, layout: Layout, parameters: Sequence[Field] = ()) -> None:
+    def __init__(self, source: Source) -> None:
         self._source = source
-        self._layout = layout
-        self._parameters = parameters
 
-    def value(self, operand: Json) -> str:
-        if field := self._as_field(operand):
-            return _signed(field.variable, field.width) if field.signed else field.variable
-        match operand["type"]:
-            case "hexstr":
-                return f"({constant(operand)})"
-            case "bool":
-                return "True" if operand["value"] else "False"
-            case "expression":
-                inner = operand["value"]
-                return self._operation(inner) if "op" in inner else self.value(inner)
-            case other:
-                raise UnsupportedError(f"operands of type {other!r}")
+    def value(self, expression: Expression) -> str:
+        match expression:
+            case Constant(number):
+                return f"({number:#x})"
+            case Field(width=width, signed=signed):
+                return _signed(variable(expression), width) if signed else variable(expression)
+            case Parameter(position):
+                return parameter(position)
+            case Lookahead(offset, width):
+                return f"{self._source.bind('peek', peek)}(frame, offset, {offset}, {width})"
+            case Operation(operator, left, right):
+                return f"({self.value(left)} {operator.value} {self.value(right)})"
+            case Choice(condition, if_true, if_false):
+                test = self.condition(condition)
+                return f"({self.value(if_true)} if {test} else {self.value(if_false)})"
+            case Wrapped(operand, width):
+                return _signed(f"{self.value(operand)} & {(1 << width) - 1:#x}", width)
+            case Saturated(operand, lowest, highest):
+                function = self._source.bind("saturate", saturate)
+                return f"{function}({self.value(operand)}, {lowest:#x}, {highest:#x})"
 
-    def fitted(self, operand: Json, target: Field) -> str:
-        """The operand's value, cut to the width of `target` unless it is known to fit."""
-        if operand["type"] == "hexstr":
-            return str(constant(operand) & target.mask)
-        field = self._as_field(operand)
-        if field and not field.signed and field.width <= target.width:
-            return field.variable
-        return f"{self.value(operand)} & {target.mask}"
+    def condition(self, expression: Expression) -> str:
+        """Quicker than `value` where only the truth matters, as it compares nothing with 0."""
+        match expression:
+            case Operation(Operator.UNEQUAL, Constant(0), operand):
+                return self.condition(operand)
+            case Operation(Operator.EQUAL, Constant(0), operand):
+                return f"(not {self.condition(operand)})"
+            case Operation(Operator.AND | Operator.OR as operator, left, right):
+                return f"({self.condition(left)} {operator.value} {self.condition(right)})"
+        return self.value(expression)
 
-    def target(self, operand: Json) -> Field:
-        if operand["type"] != "field":
-            raise UnsupportedError(f"assignment to operands of type {operand['type']!r}")
-        return self._layout.field(operand["value"])
-
-    def _as_field(self, operand: Json) -> Field | None:
-        match operand["type"]:
-            case "field":
-                return self._layout.field(operand["value"])
-            case "runtime_data" | "local":
-                return self._parameters[operand["value"]]
-        return None
-
-    def _operation(self, node: Json) -> str:
-        operator = node["op"]
-        if operator == "two_comp_mod":
-            width = constant(node["right"])
-            return _signed(f"{self.value(node['left'])} & {(1 << width) - 1}", width)
-        if operator in CASTS:
-            cast = self._source.bind("cast", CASTS[operator])
-            return f"{cast}({self.value(node['left'])}, {self.value(node['right'])})"
-        if operator == "valid":
-            return self._layout.headers[node["right"]["value"]].valid.variable
-        if operator not in OPERATORS:
-            raise UnsupportedError(f"the operator {operator!r}")
-        if operator == "-" and node["left"] is None:
-            return f"(-{self.value(node['right'])})"
-        sides = {
-            side: self.value(node[side]) for side in ("left", "right", "cond") if node.get(side)
-        }
-        return OPERATORS[operator].format_map(sides)
+    def fitted(self, expression: Expression, width: int) -> str:
+        """The right side of an assignment: the value, cut to `width` unless it is known to fit."""
+        mask = (1 << width) - 1
+        match expression:
+            case Constant(number):
+                return f"{number & mask:#x}"
+            case Field(signed=False) | Parameter() | Lookahead() if expression.width <= width:
+                return self.value(expression)
+            case Operation(Operator.BIT_AND, _, Constant(number)) if 0 <= number <= mask:
+                return self.value(expression)
+        return f"{self.value(expression)} & {mask:#x}"
 
 
 def _signed(bits: str, width: int) -> str:
     sign = 1 << width - 1
-    return f"(({bits} ^ {sign}) - {sign})"
-
-
-def constant(operand: Json) -> int:
-    return int(operand["value"], 16)
+    return f"(({bits} ^ {sign:#x}) - {sign:#x})"

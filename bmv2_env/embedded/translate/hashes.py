@@ -1,13 +1,13 @@
 """Hash algorithms, and the code that lays a field list out as their input."""
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import groupby
-from operator import itemgetter
 
-from bmv2_env.embedded.errors import UnsupportedError
-from bmv2_env.embedded.translate.layout import Layout, concatenate
-from bmv2_env.embedded.translate.source import Json, Source
+from bmv2_env.embedded.program.externs import Hash, HashInput
+from bmv2_env.embedded.program.headers import Field
+from bmv2_env.embedded.translate.layout import concatenate, variable
+from bmv2_env.embedded.translate.source import Source
 
 CRC16_REFLECTED_POLYNOMIAL = 0xA001
 IDENTITY_BYTES = 8
@@ -48,33 +48,26 @@ ALGORITHMS: dict[str, Callable[[bytes], int]] = {
 }
 
 
-def emit_hash(source: Source, layout: Layout, calculation: Json) -> str:
-    """Returns code for the hash of the fields, joined and padded on the right to whole bytes."""
-    if calculation["algo"] not in ALGORITHMS:
-        raise UnsupportedError(f"the hash algorithm {calculation['algo']!r}")
-    function = source.bind("hash", ALGORITHMS[calculation["algo"]])
-    inputs = [_input(layout, operand) for operand in calculation["input"]]
+def emit_hash(source: Source, calculation: Hash) -> str:
+    """Returns code for the hash, having written any that must come before it."""
+    function = source.bind("hash", ALGORITHMS[calculation.algorithm.value])
     # The usual case for `hash`, since p4c copies its list to temporaries.
-    if not any(valid for valid, _, _ in inputs):
-        total = sum(width for _, _, width in inputs)
-        bits = concatenate([(code, width) for _, code, width in inputs])
+    if not any(each.present for each in calculation.inputs):
+        bits, total = _joined(calculation.inputs)
         return f"{function}((({bits}) << {-total % 8}).to_bytes({(total + 7) // 8}))"
     source.line("bits = width = 0")
-    for valid, run in groupby(inputs, key=itemgetter(0)):
-        parts = [(code, width) for _, code, width in run]
-        total = sum(width for _, width in parts)
-        with source.block(f"if {valid or True}"):  # an invalid header's fields are left out
-            source.line(f"bits = bits << {total} | {concatenate(parts)}")
+    for present, run in groupby(calculation.inputs, key=lambda each: each.present):
+        bits, total = _joined(run)
+        with source.block(f"if {variable(present) if present else True}"):
+            source.line(f"bits = bits << {total} | {bits}")
             source.line(f"width += {total}")
     return f"{function}((bits << -width % 8).to_bytes((width + 7) // 8))"
 
 
-def _input(layout: Layout, operand: Json) -> tuple[str | None, str, int]:
-    """The variable that says if it is present (None if it always is), its code and its width."""
-    if operand["type"] == "hexstr":
-        width = int(operand["bitwidth"])
-        return None, str(int(operand["value"], 16) % 2**width), width
-    if operand["type"] != "field":
-        raise UnsupportedError(f"hash inputs of type {operand['type']!r}")
-    header, field = layout.headers[operand["value"][0]], layout.field(operand["value"])
-    return None if header.is_metadata else header.valid.variable, field.variable, field.width
+def _joined(inputs: Iterable[HashInput]) -> tuple[str, int]:
+    """Their code and their width."""
+    parts = [
+        (variable(each.bits) if isinstance(each.bits, Field) else hex(each.bits.value), each.width)
+        for each in inputs
+    ]
+    return concatenate(parts), sum(width for _, width in parts)

@@ -10,7 +10,6 @@ from bmv2_env.embedded.state.meters import MeterArray
 from bmv2_env.embedded.state.multicast import Copy
 from bmv2_env.embedded.state.profiles import Choices, count_handles
 from bmv2_env.embedded.state.tables import Table
-from bmv2_env.embedded.translate.externs import Externs
 
 Output = list[tuple[int, bytes]]
 
@@ -21,19 +20,17 @@ Process = Callable[[int, bytes, float], Output]
 @dataclass(frozen=True)
 class Program:
     model: V1Model
-    externs: Externs
-    digests: Sequence[str]
     link: Callable[[Memory], Process]
     source: str
 
     def new_memory(self, groups: Mapping[int, Sequence[Copy]], now: float) -> Memory:
-        externs = self.externs
+        model = self.model
         return Memory(
-            tables={spec.name: Table(spec) for spec in self.model.tables},
-            counters={name: CounterArray(size) for name, size in externs.counters.items()},
-            meters={name: MeterArray(meter.size, now) for name, meter in externs.meters.items()},
-            registers={name: {} for name in externs.registers},
-            profiles={p.name: Choices(count_handles(self.model, p)) for p in self.model.profiles},
+            tables={spec.name: Table(spec) for spec in model.tables},
+            counters={counter.name: CounterArray(counter.size) for counter in model.counters},
+            meters={meter.name: MeterArray(meter.size, now) for meter in model.meters},
+            registers={register.name: {} for register in model.registers},
+            profiles={each.name: Choices(count_handles(model, each)) for each in model.profiles},
             groups=groups,
-            learners=dict.fromkeys(self.digests, lambda sample, now: None),
+            learners={digest.name: lambda sample, now: None for digest in model.digests},
         )

@@ -1,13 +1,8 @@
 """Collects generated code, and the objects that it refers to."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
-from graphlib import CycleError, TopologicalSorter
 from typing import Any
-
-from bmv2_env.embedded.errors import UnsupportedError
-
-Json = Mapping[str, Any]
 
 
 class Source:
@@ -55,14 +50,9 @@ class Source:
         return self._namespace["link"]
 
 
-def number_nodes(successors: Mapping[str, Iterable[str | None]], kind: str) -> dict[str, int]:
-    """Numbers a graph's nodes from 1 so that every edge leads forwards.
+def node_number(position: int | None) -> int:
+    """The value of `node` that leads to a state or a table; 0 leads to none.
 
-    Python has no goto. With this order, one pass over `if node == N` blocks does the same job.
+    Python has no goto. As every edge leads forwards, one pass over `if node == N` does its job.
     """
-    edges = {node: [n for n in after if n is not None] for node, after in successors.items()}
-    try:
-        order = list(TopologicalSorter(edges).static_order())
-    except CycleError as error:
-        raise UnsupportedError(f"{kind} loops (through {error.args[1][0]!r})") from None
-    return {node: number for number, node in enumerate(reversed(order), start=1)}
+    return 0 if position is None else position + 1

@@ -59,13 +59,6 @@ control In(inout headers_t hdr, inout metadata_t md, inout standard_metadata_t i
         actions = { NoAction; }
     }
     apply { bands.apply(); }
-#elif defined(PROFILE)
-    table shared {
-        key = { hdr.word.value : exact; }
-        actions = { NoAction; }
-        implementation = action_profile(4);
-    }
-    apply { shared.apply(); }
 #else
     apply {}
 #endif
