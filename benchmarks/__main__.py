@@ -4,22 +4,24 @@ import os
 import platform
 import sys
 
+from benchmarks.kernel import command as kernel
 from benchmarks.result import Result
 from bmv2_env.errors import LabError
 
-# Each is a module with `measure(share)`, which runs at that share of the full size.
-BENCHMARKS = ("check", "reflector", "controller", "frames")
+# Each but `kernel` is a module with `measure(share)`, which runs at that share of the full size.
+BENCHMARKS = ("kernel", "check", "reflector", "controller", "frames")
 ON_REQUEST = ("churn",)  # it takes half an hour
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks",
-        description="Runs each benchmark at a tenth of its size, and then in full.",
+        description="Runs each benchmark in full, and all but kernel at a tenth of its size first.",
         epilog="example: python -m benchmarks reflector --share 0.1",
     )
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS + ON_REQUEST))
     parser.add_argument("--share", type=float, help="run once, at this share of the full size")
+    kernel.add_options(parser)
     options = parser.parse_args()
     if unknown := set(options.names) - {*BENCHMARKS, *ON_REQUEST}:
         parser.error(f"there is no benchmark named {min(unknown)}")
@@ -27,7 +29,10 @@ def main() -> int:
     failed = False
     for name in options.names or BENCHMARKS:
         try:
-            _run(name, [options.share] if options.share else [0.1, 1])
+            if name == "kernel":
+                kernel.run(options)
+            else:
+                _run(name, [options.share] if options.share else [0.1, 1])
         except LabError as error:
             print(f"\n{name} could not run: {error}", file=sys.stderr)
             failed = True

@@ -28,7 +28,14 @@ from controller.state.sqlite import SqliteStore
 
 CUSTOMER, SWITCH_PORT = "customer", "port"  # the ends of a veth pair
 PATIENCE = 120  # seconds
-_ROOM = ("--max-mc-groups", "32768", "--max-l1-entries", "131072", "--max-l2-entries", "131072")
+MULTICAST_ROOM = (
+    "--max-mc-groups",
+    "32768",
+    "--max-l1-entries",
+    "131072",
+    "--max-l2-entries",
+    "131072",
+)
 
 
 def connect_customer() -> None:
@@ -39,7 +46,7 @@ def connect_customer() -> None:
 def bmv2() -> Iterator[None]:
     command = choose_switch("bmv2").command(SWITCH, {FIRST_PORT: SWITCH_PORT})
     quiet = subprocess.DEVNULL
-    with subprocess.Popen([*command, *_ROOM], stdin=quiet, stdout=quiet) as process:
+    with subprocess.Popen([*command, *MULTICAST_ROOM], stdin=quiet, stdout=quiet) as process:
         try:
             yield
         finally:

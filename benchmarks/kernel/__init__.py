@@ -1,0 +1,1 @@
+"""The kernel engine, against Linux's own bridge and VXLAN, and against bmv2."""
