@@ -9,11 +9,11 @@ from benchmarks.kernel.linux_bridge import build_bridge
 from benchmarks.kernel.namespace import Namespace, connect
 from benchmarks.kernel.network import CORE_MTU, CORE_PORT, HERE, Service, port_name, ports_of
 from benchmarks.kernel.switches import router
-from benchmarks.kernel.traffic import Flow, Traffic
+from benchmarks.kernel.traffic import Burst, Flow, Traffic
 
 ROUND_SECONDS = 0.2
 FIRST_FRAMES = 500  # few enough for an engine that queues them
-MOST_ELSEWHERE = 0.01
+MOST_ELSEWHERE = 0.1
 
 
 class Cost(NamedTuple):
@@ -34,9 +34,9 @@ class Stream:
     def __call__(self) -> Cost:
         self._frames = self._frames or self._warm_up()
         burst = self._traffic.send(self._flows, self._frames)
-        # CPU time leaves out other programs, but would also leave out work that was handed on.
+        # CPU time leaves out other programs, but also the few frames that ksoftirqd finishes.
         by_cpu_time = not self._wall and burst.elsewhere <= MOST_ELSEWHERE
-        ns = burst.cpu_ns if by_cpu_time else burst.wall_ns
+        ns = burst.cpu_ns / (1 - burst.elsewhere) if by_cpu_time else burst.wall_ns
         return Cost(ns / (burst.frames * len(self._flows)), by_cpu_time)
 
     def _warm_up(self) -> int:
@@ -44,12 +44,12 @@ class Stream:
         burst = self._traffic.send(self._flows, FIRST_FRAMES)
         if burst.elsewhere == 1:
             return FIRST_FRAMES  # nothing holds the sender back, so more would overflow a queue
-        for part in (0.1, 1):
-            pace = min(burst.cpu_ns / len(self._flows), burst.wall_ns) / burst.frames
-            frames = max(FIRST_FRAMES, round(part * self._round_ns / pace))
-            if part < 1:
-                burst = self._traffic.send(self._flows, frames)
-        return frames
+        burst = self._traffic.send(self._flows, self._frames_in_a_round(burst))
+        return self._frames_in_a_round(burst)
+
+    def _frames_in_a_round(self, trial: Burst) -> int:
+        pace = trial.cpu_ns / (trial.frames * len(self._flows))
+        return max(FIRST_FRAMES, round(self._round_ns / pace))
 
 
 def far_end(port: int) -> str:
