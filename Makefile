@@ -31,7 +31,8 @@ lint: .venv/test.stamp ## Check style, formatting, imports and types
 shell: lab-tools .venv/run.stamp .venv-shell/shell.stamp ## Open p4runtime-shell on a lab switch
 	.venv/bin/p4vpls lab shell --python .venv-shell/bin/python
 
-bench: test-tools .venv-shell/shell.stamp .venv/test.stamp ## Compare speed and memory with GoBGP and bmv2 (needs bmv2 and p4c)
+bench: test-tools .venv-shell/shell.stamp .venv/test.stamp ## Compare speed and memory with Linux, GoBGP and bmv2 (needs root, bmv2 and p4c)
+	@bash scripts/install-tools.sh iperf3:iperf3 ethtool:ethtool
 	.venv/bin/python -m benchmarks
 
 p4: .venv/run.stamp ## Rebuild the bmv2 JSON and P4Info (needs p4c)
