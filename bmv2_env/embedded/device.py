@@ -161,6 +161,14 @@ class Device:
             if self._saved is not None:
                 self._saved.digests.acknowledge(ack)
 
+    def close(self) -> None:
+        """Leaves the device empty, and frees what its engine holds outside Python."""
+        with self.lock:
+            for pipeline in {self._saved, self._running}:
+                if pipeline is not None:
+                    pipeline.dataplane.close()
+            self._saved = self._running = None
+
     def _divert_packet_ins(self, output: Output) -> Output:
         header = self._pipeline().in_header
         for port, frame in output:

@@ -139,12 +139,15 @@ class Port:
         # Linux lets a frame exceed the MTU by one 802.1Q tag, but not by an 802.1ad one.
         is_tagged = TAG.unpack_from(frame, TAG_OFFSET)[0] == ETH_P_8021Q
         needed = len(frame) - ETHERNET_SIZE - TAG.size * is_tagged
-        self._warnings.warn(
-            errno.EMSGSIZE,
-            f"{self._interface} drops frames that are too large for its MTU (the first: "
-            f"{len(frame)} bytes). Run `ip link set dev {self._interface} mtu {needed}` or more, "
-            "at both ends of the link, or lower the sender's MTU",
-        )
+        self._warnings.warn(errno.EMSGSIZE, describe_oversize(self._interface, len(frame), needed))
+
+
+def describe_oversize(interface: str, size: int, needed_mtu: int) -> str:
+    return (
+        f"{interface} drops frames that are too large for its MTU (the first: {size} bytes). Run "
+        f"`ip link set dev {interface} mtu {needed_mtu}` or more, at both ends of the link, or "
+        "lower the sender's MTU"
+    )
 
 
 def attach(device: Device, ports: Mapping[int, Port]) -> None:

@@ -1,0 +1,92 @@
+"""A port of the kernel engine. All that it holds is descriptors, so none outlives the process."""
+
+import fcntl
+import os
+import socket
+import struct
+from collections.abc import Iterable
+from contextlib import suppress
+
+from bmv2_env.embedded.errors import StartError
+from bmv2_env.embedded.kernel import libbpf
+from bmv2_env.embedded.kernel.layout.memory import Trouble
+from bmv2_env.embedded.log import Warnings
+from bmv2_env.embedded.ports import (
+    MEMBERSHIP,
+    PACKET_ADD_MEMBERSHIP,
+    PACKET_MR_PROMISC,
+    SOL_PACKET,
+    describe_oversize,
+)
+
+ETHERNET_BYTES, TAG_BYTES = 14, 4
+_GET_MTU = 0x8921
+_IFREQ = struct.Struct("16si20x")
+
+TROUBLES = {
+    Trouble.NOT_REWRITTEN: "a frame from {} was dropped, as Linux would not change its size. It "
+    "refuses above about 16,000 bytes, or when memory is short. Lower the sender's MTU",
+    Trouble.NESTED: "a frame was dropped that reached a port while the same core had one from {}. "
+    "Remove the tc filter or eBPF program that redirects from one port straight into another",
+    Trouble.DIGEST_LOST: "{} causes digests faster than they are read, so some are lost and "
+    "stations are learned from a later frame. Look there for a loop or a flood of addresses",
+    Trouble.PACKET_IN_LOST: "{} causes packet-ins that are too many or too large, so some are "
+    "lost. Look there for a loop or a flood",
+}
+
+
+class Hook:
+    """A place on an interface for a program."""
+
+    def __init__(self, interface: int, kind: int) -> None:
+        self.interface = interface
+        self._kind = kind
+        self._link: int | None = None
+
+    def run(self, program: int) -> None:
+        if self._link is None:
+            self._link = libbpf.link(program, self.interface, self._kind)
+        else:
+            libbpf.relink(self._link, program)
+
+    def close(self) -> None:
+        if self._link is not None:
+            os.close(self._link)
+            self._link = None
+
+
+class KernelPort:
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self._warnings = Warnings()
+        # With protocol 0 it receives nothing. It keeps the interface promiscuous, and sends.
+        self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+        try:
+            self.hook = Hook(socket.if_nametoindex(name), libbpf.TCX_INGRESS)
+            membership = MEMBERSHIP.pack(self.hook.interface, PACKET_MR_PROMISC, 0)
+            self._socket.setsockopt(SOL_PACKET, PACKET_ADD_MEMBERSHIP, membership)
+            self._socket.setblocking(False)
+            self._socket.bind((name, 0))
+        except OSError as error:
+            self._socket.close()
+            raise StartError(f"cannot open {name}: {error.strerror or error}") from None
+
+    def send(self, frame: bytes) -> None:
+        with suppress(OSError):  # the link is down or busy, or cannot carry this size
+            self._socket.send(frame)
+
+    def warn_of(self, troubles: Iterable[Trouble], largest_frame: int) -> None:
+        for trouble in troubles:
+            self._warnings.warn(trouble, TROUBLES[trouble].format(self.name))
+        if not largest_frame:
+            return
+        with suppress(OSError):  # the interface has just gone
+            request = _IFREQ.pack(os.fsencode(self.name), 0)
+            _, mtu = _IFREQ.unpack(fcntl.ioctl(self._socket, _GET_MTU, request))
+            if largest_frame > mtu + ETHERNET_BYTES + TAG_BYTES:
+                needed = largest_frame - ETHERNET_BYTES
+                self._warnings.warn(_GET_MTU, describe_oversize(self.name, largest_frame, needed))
+
+    def close(self) -> None:
+        self.hook.close()
+        self._socket.close()

@@ -1,0 +1,89 @@
+"""Has Linux turn an offloaded frame into those that a wire would have carried.
+
+eBPF can neither cut a frame up nor finish its checksum. Linux does both for a frame that is sent
+through an interface with no offloads. Ours is a bridge whose one port is a tap, since a bridge
+passes frames on at once: a veth would queue them, and let the flow's other frames overtake. The
+program takes each from the tap's egress hook, so none reaches the tap itself.
+"""
+
+import fcntl
+import os
+import re
+import socket
+import struct
+from contextlib import suppress
+
+from bmv2_env.embedded.errors import StartError
+from bmv2_env.embedded.features import turn_offloads_off
+from host_isolation.netlink import ACK, CREATE, EXCLUSIVE, ask, attribute, message, nested
+
+TUN = "/dev/net/tun"
+TAP_NAMES = b"p4vpls%d"
+BRIDGE_NAME = re.compile(r"(p4vpls\d+)-gso")
+LARGEST_MTU = 65521
+
+# From linux/if_tun.h, linux/rtnetlink.h and linux/if_link.h.
+_SET_INTERFACE, _TAP_WITHOUT_PREFIX = 0x400454CA, 0x1002
+_NEW_LINK, _DELETE_LINK = 16, 17
+_NAME, _MTU, _MASTER, _LINK_INFO, _ALIAS, _FAMILIES = 3, 4, 10, 18, 20, 26
+_KIND, _KIND_DATA, _SNOOPING = 1, 2, 23
+_ADDRESS_GENERATION, _NO_ADDRESS = 8, b"\1"
+_UP, _NO_ARP = 0x1, 0x80
+_IFREQ = struct.Struct("16sH22x")
+_IFINFOMSG = struct.Struct("4xiII")  # index, flags, which flags to change
+_U32 = struct.Struct("I")
+
+
+class Segmenter:
+    def __init__(self) -> None:
+        self.entrance = self.exit = 0
+        """The indexes of the bridge and the tap."""
+        self._tap = os.open(TUN, os.O_RDWR)
+        try:
+            self._build()
+        except OSError as error:
+            self.close()
+            raise StartError(
+                "the kernel engine cannot make the tap and the bridge that it segments frames "
+                f"with ({error.strerror}): it needs CONFIG_TUN and CONFIG_BRIDGE"
+            ) from None
+
+    def close(self) -> None:
+        if self.entrance:
+            _delete(self.entrance)
+        os.close(self._tap)
+
+    def _build(self) -> None:
+        answer = fcntl.ioctl(self._tap, _SET_INTERFACE, _IFREQ.pack(TAP_NAMES, _TAP_WITHOUT_PREFIX))
+        tap = _IFREQ.unpack(answer)[0].rstrip(b"\0").decode()
+        bridge = f"{tap}-gso"
+        _delete_leftovers(tap)
+        kind = attribute(_KIND, "bridge"), nested(_KIND_DATA, attribute(_SNOOPING, b"\0"))
+        body = _IFINFOMSG.pack(0, 0, 0) + attribute(_NAME, bridge) + nested(_LINK_INFO, *kind)
+        ask(message(_NEW_LINK, ACK | CREATE | EXCLUSIVE, body))
+        self.entrance, self.exit = socket.if_nametoindex(bridge), socket.if_nametoindex(tap)
+        for index in (self.exit, self.entrance):
+            with suppress(OSError):  # the host may have no IPv6
+                silent = nested(socket.AF_INET6, attribute(_ADDRESS_GENERATION, _NO_ADDRESS))
+                _change(index, nested(_FAMILIES, silent))
+            alias = attribute(_ALIAS, "p4vpls segments frames here")
+            _change(index, attribute(_MTU, _U32.pack(LARGEST_MTU)), alias, flags=_UP | _NO_ARP)
+        _change(self.exit, attribute(_MASTER, _U32.pack(self.entrance)))
+        turn_offloads_off(bridge)
+
+
+def _delete_leftovers(our_tap: str) -> None:
+    """A tap ends with its process. A killed switch leaves its bridge, empty and inert."""
+    indexes = {name: index for index, name in socket.if_nameindex()}
+    for name, index in indexes.items():
+        if (found := BRIDGE_NAME.fullmatch(name)) and found[1] not in indexes.keys() - {our_tap}:
+            _delete(index)
+
+
+def _change(index: int, *attributes: bytes, flags: int = 0) -> None:
+    ask(message(_NEW_LINK, ACK, _IFINFOMSG.pack(index, flags, flags) + b"".join(attributes)))
+
+
+def _delete(index: int) -> None:
+    with suppress(OSError):  # another switch or the operator was quicker
+        ask(message(_DELETE_LINK, ACK, _IFINFOMSG.pack(index, 0, 0)))
