@@ -2,6 +2,7 @@ import pytest
 
 from tests.embedded import sorter
 from tests.support.embedded import EmbeddedSwitch, ManualClock
+from tests.support.engines import ENGINES
 
 
 @pytest.fixture
@@ -9,9 +10,9 @@ def clock():
     return ManualClock()
 
 
-@pytest.fixture
-def switch(clock):
+@pytest.fixture(params=ENGINES)
+def switch(request, clock):
     """A switch that runs the sorter, with empty tables."""
-    with EmbeddedSwitch(clock=clock) as switch:
+    with EmbeddedSwitch(clock=clock, engine=request.param) as switch:
         switch.push(sorter.CONFIG)
         yield switch

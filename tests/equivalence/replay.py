@@ -7,7 +7,7 @@ from tests.support.embedded import EmbeddedSwitch
 
 
 @contextmanager
-def embedded_session(limits=None, configs=None):
+def embedded_session(limits=None, configs=None, engine="python"):
     sent = []
 
     def collect():
@@ -15,7 +15,7 @@ def embedded_session(limits=None, configs=None):
         return frames
 
     with (
-        EmbeddedSwitch(limits) as switch,
+        EmbeddedSwitch(limits, engine=engine) as switch,
         Session(switch.address, switch.inject, configs=configs, collect=collect) as session,
     ):
         switch.device.on_frame = lambda *output: sent.append(output)

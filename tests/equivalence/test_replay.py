@@ -16,6 +16,7 @@ from tests.equivalence.scenarios import SCENARIOS, play
 from tests.equivalence.session import programs
 from tests.equivalence.signalled import HOST_BURST, MIRRORED_PORT
 from tests.equivalence.traffic import MPLS
+from tests.support.engines import ENGINES
 
 CORE_PORTS, DEPOT_PORT, OUR_LABELS = (1, 2), 4, range(200000, 300000)  # as in network/pe.yaml
 ROUTER_ID = IPv4Address("198.51.100.1")
@@ -111,8 +112,9 @@ def counting_everything(config):
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
-def test_it_answers_as_bmv2_did(logs, name):
-    with embedded_session(SCENARIOS[name].limits) as session:
+@pytest.mark.parametrize("engine", ENGINES)
+def test_it_answers_as_bmv2_did(logs, engine, name):
+    with embedded_session(SCENARIOS[name].limits, engine=engine) as session:
         difference = first_difference(session, logs[name])
     assert not difference, difference
 

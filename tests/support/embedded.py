@@ -13,7 +13,10 @@ from finsy.proto import p4i, p4r
 from google.protobuf import text_format
 
 import p4src
-from bmv2_env.embedded import Device, Server
+from bmv2_env.embedded import Device, MulticastLimits, Server
+from bmv2_env.embedded.kernel import KernelEngine
+from bmv2_env.launch import CPU_PORT
+from tests.support.engines import require
 
 
 class ManualClock:
@@ -42,11 +45,13 @@ def push(device, config):
 class EmbeddedSwitch:
     """A device and its server. `push`, `write` and `read` go round arbitration."""
 
-    def __init__(self, limits=None, clock=time.monotonic, port=0, tls=None):
+    def __init__(self, limits=None, clock=time.monotonic, port=0, tls=None, engine="python"):
+        require(engine)
+        self._engine = engine
         self._tls = tls
         self._limits = limits
         self._clock = clock
-        self.device = Device(limits, clock)
+        self.device = self._new_device()
         self.port = port
         self._server = None
         self.start()
@@ -56,6 +61,13 @@ class EmbeddedSwitch:
 
     def __exit__(self, *_):
         self.stop()
+        if self._engine == "kernel":
+            self.device.close()
+
+    def _new_device(self):
+        if self._engine == "python":
+            return Device(self._limits, self._clock)
+        return KernelEngine(self._limits or MulticastLimits(), CPU_PORT, self._clock).device
 
     def start(self):
         """Listens again on the same address, with all that the device held."""
@@ -71,7 +83,8 @@ class EmbeddedSwitch:
     def reboot(self):
         """Comes back empty, on the same address."""
         self.stop()
-        self.device = Device(self._limits, self._clock)
+        self.device.close()
+        self.device = self._new_device()
         self.start()
 
     def inject(self, port, frame):
