@@ -1,19 +1,20 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
-SWITCH_FLAG := $(if $(SWITCH),--switch $(SWITCH))
+SWITCH_FLAG := $(if $(SWITCH),--switch $(SWITCH)) $(if $(ENGINE),--engine $(ENGINE))
+KERNEL_TOOLS := clang:clang libbpf.so.1:libbpf1
 FUZZ_SECONDS ?= 600
 PIP_INSTALL := -m pip install --quiet --disable-pip-version-check
 
 # `ip` may be in an sbin directory, which an ordinary user's PATH lacks.
 export PATH := $(BIN):$(PATH):/usr/sbin:/sbin
 
-.PHONY: help demo test fuzz lint shell bench p4 tofino clean lab-tools test-tools
+.PHONY: help demo test fuzz lint shell bench p4 tofino clean lab-tools kernel-tools test-tools
 .NOTPARALLEL: # apt and pip each allow one installation at a time
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z0-9]+:.*## / { printf "  make %-6s %s\n", $$1, $$2 }' Makefile
 
-demo: lab-tools .venv/run.stamp ## Set up, then show two customers crossing a lab (SWITCH=bmv2|embedded)
+demo: lab-tools kernel-tools .venv/run.stamp ## Set up, then show two customers crossing a lab (SWITCH=bmv2|embedded, ENGINE=python|kernel)
 	.venv/bin/p4vpls demo $(SWITCH_FLAG)
 
 test: test-tools .venv-shell/shell.stamp lint ## Set up, then run the linters and every test
@@ -48,8 +49,13 @@ clean: ## Remove the environments, build output and caches
 lab-tools:
 	@bash scripts/install-tools.sh ip:iproute2 ping:iputils-ping unshare:util-linux nsenter:util-linux
 
+# Only root can use them, and the demo does without.
+kernel-tools:
+	@[ "$$(id -u)" != 0 ] || [ "$(ENGINE)" = python ] || bash scripts/install-tools.sh $(KERNEL_TOOLS) || \
+		echo "warning: going on without the kernel engine's tools" >&2
+
 test-tools: lab-tools | .venv/bin/pip
-	@bash scripts/install-tools.sh git:git strace:strace tshark:tshark
+	@bash scripts/install-tools.sh git:git strace:strace tshark:tshark $(KERNEL_TOOLS)
 	@bash scripts/unpack-gobgp.sh .venv/bin
 	@bash scripts/unpack-frr.sh .venv/frr
 

@@ -1,4 +1,4 @@
-"""Chooses between bmv2 and the embedded switch, and builds the command that starts either.
+"""Chooses bmv2, or the embedded switch and its engine, and builds the command that starts it.
 
 `bmv2_env.netns` makes a namespace for it to run in, and `bmv2_env.veth` its interfaces.
 """
@@ -12,10 +12,12 @@ from functools import cache
 from ipaddress import ip_address
 
 from bmv2_env.errors import LabError
+from bmv2_env.netns import needs_user_namespace
 
 BMV2_PROGRAM = "simple_switch_grpc"
 DEVICE_ID = 1
 CPU_PORT = 510
+ENGINES = ("python", "kernel")
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,13 +25,23 @@ class Switch:
     """bmv2 at the path `program`, or the embedded switch when there is none."""
 
     program: str | None = None
+    engine: str = "python"
+    """Of the embedded switch."""
+    obstacle: str | None = None
+    """What ruled the kernel engine out, if the choice was left open."""
 
     @property
     def kind(self) -> str:
         return "bmv2" if self.program else "embedded"
 
     def __str__(self) -> str:
-        return f"bmv2 ({self.program})" if self.program else "the embedded switch"
+        if self.program:
+            return f"bmv2 ({self.program})"
+        return f"the embedded switch, with the {self.engine} engine"
+
+    def remark(self) -> str:
+        """A line to follow the one that names the switch, or nothing."""
+        return f"\nThat is because {self.obstacle}." if self.obstacle else ""
 
     def command(self, listen: str, ports: Mapping[int, str]) -> list[str]:
         """Starts an empty switch that serves P4Runtime on `listen`, a loopback HOST:PORT."""
@@ -39,19 +51,43 @@ class Switch:
         if self.program:
             return _bmv2_command(self.program, listen, ports)
         command = [sys.executable, "-m", "bmv2_env.embedded", "--listen", listen]
+        command += ["--engine", self.engine]
         for port, interface in ports.items():
             command += ["--port", f"{port}={interface}"]
         return command
 
 
-def choose_switch(choice: str = "auto") -> Switch:
-    """`auto` is bmv2 when it is on PATH, and otherwise the embedded switch."""
+def choose_switch(choice: str = "auto", engine: str | None = None) -> Switch:
+    """`auto` is bmv2 when it is on PATH, and otherwise the embedded switch.
+
+    Naming an engine chooses the embedded switch. The engine `auto` is the kernel's wherever a lab
+    can run that, and with none it is Python's.
+    """
     if choice not in ("auto", "bmv2", "embedded"):
         raise LabError(f"unknown switch '{choice}': choose auto, bmv2 or embedded")
-    program = None if choice == "embedded" else shutil.which(BMV2_PROGRAM)
+    if engine not in (None, "auto", *ENGINES):
+        raise LabError(f"unknown engine '{engine}': choose auto, python or kernel")
+    if choice == "bmv2" and engine in ENGINES:
+        raise LabError(f"bmv2 has no {engine} engine: only the embedded switch has engines")
+    program = None if choice == "embedded" or engine in ENGINES else shutil.which(BMV2_PROGRAM)
     if choice == "bmv2" and program is None:
         raise LabError(f"{BMV2_PROGRAM} is not on PATH: install bmv2, or use the embedded switch")
-    return Switch(program)
+    if program or engine in (None, "python"):
+        return Switch(program)
+    if (obstacle := kernel_obstacle()) is None:
+        return Switch(engine="kernel")
+    if engine == "kernel":
+        raise LabError(obstacle)
+    return Switch(obstacle=obstacle)
+
+
+def kernel_obstacle() -> str | None:
+    """Why a switch in a lab's namespaces could not have the kernel engine."""
+    if needs_user_namespace():
+        return "the kernel engine needs root, and this lab has only a user namespace"
+    from bmv2_env.embedded.kernel import obstacle  # which imports this module
+
+    return obstacle()
 
 
 def check_listen_address(listen: str) -> None:

@@ -34,6 +34,11 @@ def isolated(command: Sequence[str]) -> list[str]:
     return [find("unshare"), *_unshare_options(), *prepared(command)]
 
 
+def needs_user_namespace() -> bool:
+    """Whether the root of an `isolated` command lacks root's power over the kernel itself."""
+    return "--user" in _unshare_options()
+
+
 def prepared(command: Sequence[str]) -> list[str]:
     """Wraps a command to run once a new network and mount namespace have been made usable."""
     return ["/bin/sh", "-c", f'{_PREPARE} && exec "$@"', "sh", find("mount"), find("ip"), *command]

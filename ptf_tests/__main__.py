@@ -11,7 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from bmv2_env.errors import LabError
-from bmv2_env.launch import choose_switch
+from bmv2_env.launch import ENGINES, choose_switch
 from controller.daemon.preflight import preflight
 from controller.errors import UserError
 from ptf_tests import lab
@@ -23,8 +23,8 @@ from ptf_tests.target import Target, check_answers
 def main():
     parser = _parser()
     options = parser.parse_args()
-    if options.address and options.switch:
-        parser.error("--switch starts a switch and --address names a running one: give one")
+    if options.address and (options.switch or options.engine):
+        parser.error("--switch and --engine start a switch, and --address names one: give one")
     if not options.address and (options.port or _switch_settings(options)):
         parser.error("--port, --target and the like describe the switch at --address")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -53,8 +53,8 @@ def _command(options, scratch):
         target = _existing_target(options)
         print(f"Testing the switch at {target.address}", flush=True)
         return run_command(target, options.tests, scratch, options.log, options.failfast)
-    switch = choose_switch(options.switch or "auto")
-    print(f"Testing {switch}", flush=True)
+    switch = choose_switch(options.switch or "auto", options.engine or "auto")
+    print(f"Testing {switch}{switch.remark()}", flush=True)
     ptf = run_command(lab.TARGET, options.tests, scratch, options.log, options.failfast)
     return lab.around(ptf, switch)
 
@@ -94,11 +94,12 @@ def _parser():
     add = parser.add_argument
     add("tests", nargs="*", metavar="TEST", help="a group or MODULE.CLASS; ^ in front excludes it")
     add("--switch", choices=("auto", "bmv2", "embedded"), help="the switch to start (default auto)")
+    add("--engine", choices=("auto", *ENGINES), help="of the embedded switch (default auto)")
     add("--list", action="store_true", help="name the tests and run none")
     add("--failfast", action="store_true", help="stop at the first failure")
     add("--log", type=Path, metavar="FILE", help="keep PTF's log here, and a .pcap beside it")
     add = parser.add_argument_group("a running switch, whose entries are all replaced").add_argument
-    add("--address", metavar="HOST:PORT", help="its P4Runtime server")
+    add("--address", help="its P4Runtime server: HOST:PORT or unix:/PATH")
     add(
         "--port",
         action="append",

@@ -27,7 +27,9 @@ TARGET = Target("{}:{}".format(*LISTEN), {port: f"test{port}" for port in PORTS}
 
 def around(command, switch):
     """Wraps a command so that `TARGET` exists while it runs."""
-    wrapped = isolated([sys.executable, "-m", __name__, switch.program or "", *command])
+    wrapped = isolated(
+        [sys.executable, "-m", __name__, switch.program or "", switch.engine, *command]
+    )
     return [find("setpriv"), "--pdeathsig", "KILL", *wrapped]
 
 
@@ -71,6 +73,6 @@ def _wait_until_listening(server, switch):
 
 if __name__ == "__main__":
     try:
-        sys.exit(_run_inside(Switch(sys.argv[1] or None), sys.argv[2:]))
+        sys.exit(_run_inside(Switch(sys.argv[1] or None, sys.argv[2]), sys.argv[3:]))
     except LabError as error:
         sys.exit(str(error))

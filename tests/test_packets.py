@@ -9,13 +9,13 @@ from pathlib import Path
 
 import pytest
 
-from bmv2_env.launch import Switch, choose_switch
+from bmv2_env.launch import ENGINES, Switch, choose_switch
 from bmv2_env.netns import isolated
 from ptf_tests import lab
 from ptf_tests.ptf_command import CASES, ROOT
+from tests.support.switches import SWITCH, lab_switch, require_kernel_engine
 from tests.support.waiting import wait_until
 
-SWITCH = os.environ.get("P4VPLS_TEST_SWITCH", "embedded")
 SUITE = [sys.executable, "-m", "ptf_tests"]
 PORTS = [f"--port={port}={interface}" for port, interface in lab.TARGET.interfaces.items()]
 
@@ -58,10 +58,13 @@ def processes_using(scratch):
 
 
 @pytest.mark.timeout(900)
-def test_every_packet_test_runs_and_passes(tmp_path):
-    result = run([*SUITE, "--switch", SWITCH], tmp_path)
+@pytest.mark.parametrize("engine", ENGINES if SWITCH == "embedded" else ["auto"])
+def test_every_packet_test_runs_and_passes(tmp_path, engine):
+    if engine == "kernel":
+        require_kernel_engine()
+    result = run([*SUITE, "--switch", SWITCH, "--engine", engine], tmp_path)
     print(result.stdout)
-    assert f"Testing {choose_switch(SWITCH)}" in result.stdout
+    assert f"Testing {choose_switch(SWITCH, engine)}" in result.stdout
     assert passed_tests(result.stdout) == written_tests() != []
     assert result.returncode == 0
     assert processes_using(tmp_path) == []
@@ -70,7 +73,7 @@ def test_every_packet_test_runs_and_passes(tmp_path):
 
 def test_on_a_running_switch_with_the_ports_in_other_roles(tmp_path):
     suite = [*SUITE, "--address", lab.TARGET.address, *reversed(PORTS), "flooding"]
-    result = run(lab.around(suite, choose_switch(SWITCH)), tmp_path)
+    result = run(lab.around(suite, lab_switch()), tmp_path)
     assert passed_tests(result.stdout) == written_tests("flooding.py") != [], result.stdout
     assert result.returncode == 0
 
@@ -79,7 +82,7 @@ def test_crossed_cables_fail(tmp_path):
     numbers, interfaces = zip(*lab.TARGET.interfaces.items(), strict=True)
     crossed = [f"--port={n}={name}" for n, name in zip(numbers, interfaces[::-1], strict=True)]
     suite = [*SUITE, "--address", lab.TARGET.address, *crossed, "transit.Swap"]
-    result = run(lab.around(suite, choose_switch(SWITCH)), tmp_path)
+    result = run(lab.around(suite, lab_switch()), tmp_path)
     assert "unexpected (1): dropped: NO_CIRCUIT" in result.stdout
     assert passed_tests(result.stdout) == []
     assert result.returncode == 1
@@ -138,7 +141,7 @@ def test_bad_arguments_name_their_cause(arguments, cause, tmp_path):
     ],
 )
 def test_a_wrong_switch_is_named_before_any_test_runs(arguments, cause, tmp_path):
-    result = run(lab.around([*SUITE, *arguments, *PORTS], choose_switch(SWITCH)), tmp_path)
+    result = run(lab.around([*SUITE, *arguments, *PORTS], lab_switch()), tmp_path)
     assert cause in result.stdout
     assert "Traceback" not in result.stdout
     assert result.returncode == 2

@@ -26,7 +26,7 @@ def run_demo(
 ) -> bool:
     """True only if every step passed, up to `last_step` if that is given."""
     start = time.monotonic()
-    _say(f"Starting {len(topology.routers)} routers on {switch}.\n")
+    _say(f"Starting {len(topology.routers)} routers on {switch}.{switch.remark()}\n")
     _say(summarise(topology))
     with Lab.up(topology, switch, idle=True) as lab, story(lab) as all_steps:
         lab.start_routers()

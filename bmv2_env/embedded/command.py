@@ -1,22 +1,25 @@
 """The switch's command line."""
 
 import argparse
-import sys
 from collections.abc import Callable, Sequence
-from contextlib import closing, suppress
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 
+from bmv2_env.embedded.device import Device
+from bmv2_env.embedded.engine import Engine
+from bmv2_env.embedded.engines import make_engine
+from bmv2_env.embedded.log import tell
 from bmv2_env.embedded.p4runtime import unix_socket
 from bmv2_env.embedded.p4runtime.address import Address
 from bmv2_env.embedded.p4runtime.server import Server
 from bmv2_env.embedded.p4runtime.service import DEVICE_ID
-from bmv2_env.embedded.python_engine import PythonEngine
+from bmv2_env.embedded.reloading import holding_sighup, reloaded_ports
 from bmv2_env.embedded.running import run_switch
 from bmv2_env.embedded.settings import PeFile, Settings, settle
 from bmv2_env.embedded.state.multicast import MulticastLimits
 from bmv2_env.embedded.translate.primitives import DROP_PORT
-from bmv2_env.launch import CPU_PORT
-from host_isolation import IsolationError, isolate
+from bmv2_env.launch import CPU_PORT, ENGINES
 
 
 def run(
@@ -25,32 +28,42 @@ def run(
     """Runs the switch until SIGTERM or SIGINT. Raises `StartError` if it cannot start.
 
     It takes a PE's file only from a caller that can read one, since it knows nothing of VPLS.
+    `read_file` raises `StartError` too.
     """
     parser = build_parser(program_name, takes_file=read_file is not None)
     flags = parser.parse_args(argv)
     if not (flags.listen or flags.file):
         parser.error("give PE.yaml, or --listen")
-    _serve(settle(flags, read_file(flags.file) if read_file and flags.file else PeFile()))
+    if read_file and flags.file:
+        _run_from_file(lambda: settle(flags, read_file(flags.file)))
+    else:
+        settings = settle(flags, PeFile())
+        with closing(_start_engine(settings)) as engine:
+            run_switch(engine, settings.ports, settings.shared, partial(_server, settings, engine))
     return 0
 
 
-def _serve(settings: Settings) -> None:
-    host, port, path = settings.listen
-    if path:
-        unix_socket.check_free(path)  # before a second switch touches the ports of the first
+def _run_from_file(read: Callable[[], Settings]) -> None:
+    with holding_sighup():
+        settings = read()
+        with closing(_start_engine(settings)) as engine, reloaded_ports(engine, settings, read):
+            run_switch(engine, {}, (), partial(_server, settings, engine))
+
+
+def _start_engine(settings: Settings) -> Engine:
+    if settings.listen.path:
+        # Now, before a second switch touches the ports of the first.
+        unix_socket.check_free(settings.listen.path)
     for warning in settings.warnings():
-        print(warning, file=sys.stderr)
-    with closing(PythonEngine(settings.limits, settings.cpu_port)) as engine:
-        # Other ports are left open if the host has an address there. A customer's never is.
-        for name in settings.customers:
-            with suppress(IsolationError):  # the switch tries again, and reports it
-                isolate(name)
-        run_switch(
-            engine,
-            settings.ports,
-            settings.shared,
-            lambda device: Server(device, host, port, settings.tls, path=path),
-        )
+        tell(warning)
+    return make_engine(settings.engine, settings.limits, settings.cpu_port)
+
+
+def _server(settings: Settings, engine: Engine, device: Device) -> Server:
+    host, port, path = settings.listen
+    server = Server(device, host, port, settings.tls, path=path)
+    tell(f"forwarding with the {engine.name} engine")
+    return server
 
 
 def build_parser(program_name: str, *, takes_file: bool = True) -> argparse.ArgumentParser:
@@ -67,7 +80,8 @@ def build_parser(program_name: str, *, takes_file: bool = True) -> argparse.Argu
             nargs="?",
             type=Path,
             metavar="PE.yaml",
-            help="be the switch of this router; options override the file, or add to it",
+            help="be the switch of this router; options override the file, or add to it. "
+            "SIGHUP reads its interfaces again",
         )
     parser.add_argument(
         "--listen",
@@ -75,6 +89,11 @@ def build_parser(program_name: str, *, takes_file: bool = True) -> argparse.Argu
         type=_address,
         metavar="ADDRESS",
         help="where to serve P4Runtime: HOST:PORT, where port 0 picks a free one, or unix:PATH",
+    )
+    parser.add_argument(
+        "--engine",
+        choices=ENGINES,
+        help="python, the default, runs anywhere; kernel forwards in eBPF, or says why it cannot",
     )
     parser.add_argument(
         "--port",

@@ -20,6 +20,7 @@ class PeFile:
     """What a controller's file says of its switch. The defaults stand for no file."""
 
     listen: Address | None = None
+    engine: str = "python"
     wants_tls: bool = False
     interfaces: Mapping[int, str] = field(default_factory=dict)
     core_ports: Set[int] = frozenset()
@@ -31,14 +32,25 @@ class PeFile:
 @dataclass(frozen=True)
 class Settings:
     listen: Address
+    engine: str
     tls: Tls | None
     ports: Mapping[int, str]
     shared: Set[str]
     """The interfaces that stay open to the host."""
     customers: Set[str]
     """The interfaces that are known to have circuits."""
+    awaited: Set[str]
+    """The interfaces that may be absent for now: the file's, unlike those of --port."""
     cpu_port: int | None
     limits: MulticastLimits
+
+    def needs_restart_from(self, running: "Settings") -> list[str]:
+        fixed = {
+            "the address": (self.listen, running.listen),
+            "the engine": (self.engine, running.engine),
+            "the CPU port": (self.cpu_port, running.cpu_port),
+        }
+        return [name for name, (new, old) in fixed.items() if new != old]
 
     def warnings(self) -> Iterator[str]:
         if self.listen.is_local():
@@ -75,10 +87,12 @@ def settle(flags: Namespace, file: PeFile) -> Settings:
     )
     return Settings(
         listen=listen,
+        engine=flags.engine or file.engine,
         tls=_tls(flags, file),
         ports=ports,
         shared={*flags.share, *_used_by_the_host(core)},
         customers=customers,
+        awaited=set(file.interfaces.values()),
         cpu_port=cpu_port,
         limits=limits,
     )

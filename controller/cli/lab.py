@@ -18,6 +18,7 @@ from controller.errors import UserError
 
 if TYPE_CHECKING:
     from bmv2_env.lab import Topology
+    from bmv2_env.launch import Switch
 
 Handler = Callable[[argparse.Namespace], int]
 
@@ -39,7 +40,7 @@ def register(commands: Commands) -> None:
     demo.add_argument("demo", nargs="?", default="vpls", help="default: vpls")
     demo.add_argument("--list", action="store_true", help="name the demos, and run none")
     demo.add_argument("--topology", type=Path, metavar="FILE", help="check this lab instead")
-    _add_switch_option(demo)
+    _add_switch_options(demo)
 
     lab = commands.add_parser(
         "lab",
@@ -51,7 +52,7 @@ def register(commands: Commands) -> None:
 
     up = _add(actions, "up", _up, "bring a lab up, and leave it running")
     up.add_argument("topology", type=Path, nargs="?", help="a topology file (default: the demo's)")
-    _add_switch_option(up)
+    _add_switch_options(up)
 
     down = _add(actions, "down", _down, "take a lab down")
 
@@ -72,7 +73,7 @@ def register(commands: Commands) -> None:
     shell.add_argument(
         "--python", default=sys.executable, help="an interpreter that has p4runtime-shell"
     )
-    _add_switch_option(shell)
+    _add_switch_options(shell)
 
     for action in (up, down, run, show, config, shell):
         action.add_argument(
@@ -96,13 +97,25 @@ def _add(commands: Commands, name: str, handler: Handler, text: str) -> argparse
     return parser
 
 
-def _add_switch_option(parser: argparse.ArgumentParser) -> None:
+def _add_switch_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--switch",
         choices=["auto", "bmv2", "embedded"],
         default="auto",
         help="auto, the default, is bmv2 when simple_switch_grpc is on PATH",
     )
+    parser.add_argument(
+        "--engine",
+        choices=["auto", "python", "kernel"],
+        default="auto",
+        help="of the embedded switch; auto, the default, is the kernel's where that can run",
+    )
+
+
+def _switch(arguments: argparse.Namespace) -> "Switch":
+    from bmv2_env.launch import choose_switch
+
+    return choose_switch(arguments.switch, arguments.engine)
 
 
 def _topology(path: Path | None) -> "Topology":
@@ -115,24 +128,23 @@ def _topology(path: Path | None) -> "Topology":
 def _demo(arguments: argparse.Namespace) -> int:
     from bmv2_env.demo import DEMOS, topology_of
     from bmv2_env.demo.runner import run_demo, story_named
-    from bmv2_env.launch import choose_switch
 
     if arguments.list:
         print(*DEMOS, sep="\n")
         return 0
     story = story_named(arguments.demo)
     topology = _topology(arguments.topology or topology_of(arguments.demo))
-    return 0 if run_demo(topology, choose_switch(arguments.switch), story) else 1
+    return 0 if run_demo(topology, _switch(arguments), story) else 1
 
 
 def _up(arguments: argparse.Namespace) -> int:
     from bmv2_env.lab import Lab
     from bmv2_env.lab.summary import summarise
-    from bmv2_env.launch import choose_switch
 
-    topology, switch = _topology(arguments.topology), choose_switch(arguments.switch)
+    topology, switch = _topology(arguments.topology), _switch(arguments)
     with Lab.up(topology, switch, arguments.name) as lab:
-        print(f"Starting the lab '{lab.name}' on {switch}.\n\n{summarise(topology)}\n", flush=True)
+        print(f"Starting the lab '{lab.name}' on {switch}.{switch.remark()}")
+        print(f"\n{summarise(topology)}\n", flush=True)
         lab.wait_until_ready()
         lab.keep()
     name = "" if lab.name == DEFAULT_NAME else f" --name {lab.name}"
@@ -176,17 +188,17 @@ def _config(arguments: argparse.Namespace) -> int:
 def _shell(arguments: argparse.Namespace) -> int:
     from bmv2_env.lab import Lab, NotRunningError
     from bmv2_env.lab.shell import check_interpreter, shell_command
-    from bmv2_env.launch import choose_switch
 
     check_interpreter(arguments.python)
     with ExitStack() as stack:
         try:
             lab = Lab(arguments.name)
         except NotRunningError:
-            topology, switch = _topology(None), choose_switch(arguments.switch)
+            topology, switch = _topology(None), _switch(arguments)
             if arguments.router:
                 topology.router(arguments.router)
-            print(f"Starting the demo's lab on {switch}, until the shell ends.", flush=True)
+            start = f"Starting the demo's lab on {switch}, until the shell ends."
+            print(start + switch.remark(), flush=True)
             lab = stack.enter_context(Lab.up(topology, switch, arguments.name))
             lab.wait_until_ready()
         router = arguments.router or next(iter(lab.topology.routers))

@@ -21,6 +21,7 @@ from controller.cli import (
     show,
     switch,
     trace,
+    units,
     verify,
 )
 from controller.errors import UserError
@@ -35,7 +36,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"p4vpls {version('p4vpls')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     running = (run, reload, show, events, trace, audit, graph, clear)
-    for module in (*running, verify, compile, decode, schema, lab, switch):
+    for module in (*running, verify, compile, decode, schema, lab, switch, units):
         module.register(commands)
     completion.register(commands, parser)
     return parser

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from bmv2_env.embedded import DEVICE_ID, MulticastLimits
+from bmv2_env.embedded import DEVICE_ID, MulticastLimits, StartError
 from bmv2_env.embedded.p4runtime.address import Address
 from bmv2_env.embedded.settings import PeFile
 from controller.compiler import pipeline as p4
@@ -17,9 +17,16 @@ _GROUPS_OF_A_MEMBER = 2  # at most; see `flood_groups`
 
 
 def read_pe_file(path: Path) -> PeFile:
-    """Raises `ConfigError` if the file is wrong, or is not for such a switch."""
-    with collection_paused():
-        config = load_config(path)
+    """Raises `StartError` if the file is wrong, or is not for such a switch."""
+    try:
+        with collection_paused():
+            return _read(path)
+    except UserError as error:
+        raise StartError(str(error)) from None
+
+
+def _read(path: Path) -> PeFile:
+    config = load_config(path)
     if (switch := config.switch) is None:
         raise refuse_at(path, [((), "there is no 'switch': a route reflector needs none")])
     if switch.server != BMV2:
@@ -33,6 +40,7 @@ def read_pe_file(path: Path) -> PeFile:
     pipeline = _pipeline(path, switch)
     return PeFile(
         listen=listen,
+        engine=switch.engine,
         wants_tls=switch.tls is not None,
         interfaces=switch.interfaces,
         core_ports=set(config.core_ports),

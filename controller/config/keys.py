@@ -56,6 +56,7 @@ SWITCH = Section(
     optional={
         "target": Scalar(Keyword({"bmv2": "bmv2", "tofino": "tofino"})),
         "server": Scalar(Keyword({server.name: server for server in (STRATUM, SDE)})),
+        "engine": Scalar(Keyword({"python": "python", "kernel": "kernel"})),
         "pipeline": FILE,
         "tls": TLS,
         "device_id": Scalar(Integer(0, 2**64 - 1)),

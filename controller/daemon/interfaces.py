@@ -34,6 +34,7 @@ class Interfaces:
         self._watcher = InterfaceWatcher({}, on_change)
         self._guard = Guard()
         self._unnamed: set[int] = set()
+        self._names = config.switch.interfaces if config.switch else {}
         self.configure(config)
 
     def configure(self, config: Config) -> None:
@@ -50,6 +51,12 @@ class Interfaces:
                 {names[port] for port in config.core_ports if port in names},
             )
             self._report_unnamed(circuits - names.keys())
+            if names != self._names:
+                log.info(
+                    "switch.interfaces has changed, and the switch must follow: "
+                    "`p4vpls switch PE.yaml` does at SIGHUP, and any other needs a restart"
+                )
+        self._names = names
         self._watcher.watch(names)
 
     def close(self) -> None:

@@ -22,7 +22,7 @@ def _fixed(config: Config) -> dict[str, object]:
         "router_id": config.router_id,
         "state_dir": config.state_dir,
         "labels": config.labels,
-        "switch": config.switch and replace(config.switch, interfaces={}),
+        "switch": config.switch and replace(config.switch, interfaces={}, engine=""),
         "metrics": config.metrics,
         "asn": config.bgp and config.bgp.asn,
         "bgp.listen": config.bgp and config.bgp.listen,

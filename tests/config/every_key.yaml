@@ -7,6 +7,7 @@ switch:
   address: unix:/run/switch.sock
   target: tofino
   server: sde
+  engine: kernel
   pipeline: build
   device_id: 2
   election_id: 17

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from controller.cli.units import UNITS
 from tests.support import bgp_bytes as wire
 from tests.support.controller import p4vpls
 from tests.support.frames import ethernet
@@ -158,7 +159,7 @@ def test_waiting_for_a_switch_that_is_away_is_an_error(pe, embedded):
 
 def test_the_systemd_units_commands_are_ours(pe):
     unit = configparser.ConfigParser(interpolation=None)
-    unit.read(EXAMPLES / "p4vpls@.service")
+    unit.read(UNITS / "p4vpls@.service")
     start, reload = (shlex.split(unit["Service"][key])[1:-1] for key in ("ExecStart", "ExecReload"))
     assert "another controller is using" in p4vpls(*start, pe.path).stderr
     assert p4vpls(*reload, pe.path).stdout == "no change\n"

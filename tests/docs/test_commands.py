@@ -10,6 +10,9 @@ from tests.docs.commands import Command, commands_of
 from tests.docs.pages import PAGES, Page
 from tests.docs.reader import Reader
 
+# That page takes two machines, which `on_linux_servers.py` makes.
+FOLLOWED_HERE = [page for page in PAGES if commands_of(page) and page.name != "docs/linux-pe.md"]
+
 
 @pytest.fixture(scope="module")
 def bytecode(tmp_path_factory):
@@ -32,7 +35,7 @@ def reader(bytecode):
         yield reader
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if commands_of(page)], ids=str)
+@pytest.mark.parametrize("page", FOLLOWED_HERE, ids=str)
 def test_a_page_can_be_followed(reader, page):
     reader.follow(page)
 

@@ -10,6 +10,7 @@ from finsy.proto import p4r
 from bmv2_env.netns import isolated
 from controller.cli.main import main
 from tests.embedded.client import connect
+from tests.support.switches import require_kernel_engine
 from tests.support.waiting import DEADLINE
 
 MODULE = [sys.executable, "-m", "bmv2_env.embedded"]
@@ -74,3 +75,24 @@ def test_a_missing_interface_is_named():
     result = subprocess.run(command, capture_output=True, text=True, timeout=DEADLINE)
     assert result.returncode == 1
     assert result.stderr == "cannot open absent0: no interface with this name\n"
+
+
+@pytest.mark.parametrize(("options", "engine"), [([], "python"), (["--engine=kernel"], "kernel")])
+def test_it_says_which_engine_it_runs(options, engine):
+    if engine == "kernel":
+        require_kernel_engine()
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(isolated([*MODULE, *LISTEN, *options]), **pipes) as process:
+        listening = process.stdout.readline()
+        process.kill()
+        assert f"forwarding with the {engine} engine\n" in process.stderr.read()
+    assert "is listening" in listening
+
+
+def test_the_kernel_engine_never_falls_back():
+    require_kernel_engine()
+    command = isolated(["env", "PATH=/absent", *SUBCOMMAND, *LISTEN, "--engine=kernel"])
+    result = subprocess.run(command, capture_output=True, text=True, timeout=DEADLINE)
+    assert (result.returncode, result.stdout) == (1, "")
+    assert "clang" in result.stderr
+    assert "Traceback" not in result.stderr

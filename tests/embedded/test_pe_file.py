@@ -1,6 +1,7 @@
 """`p4vpls switch PE.yaml`: what it takes from the file, and the files that it refuses."""
 
 import json
+from pathlib import Path
 
 import pytest
 
@@ -10,6 +11,7 @@ from bmv2_env.embedded.p4runtime.address import Address
 from bmv2_env.embedded.settings import settle
 from controller.cli.main import main
 from controller.cli.switch_file import read_pe_file
+from tests.host.namespace import run_in_a_namespace
 from tests.support.controller import controller
 from tests.support.embedded import EmbeddedSwitch
 from tests.support.pe import settings, vpls
@@ -47,6 +49,12 @@ def test_flags_override_the_file_or_add_to_it(write):
     assert (found.ports, found.cpu_port) == ({1: "core-absent", 2: "other", 3: "more"}, None)
     assert (found.customers, found.shared) == ({"other"}, {"core-absent"})
     assert found.limits.l1_entries == 9 < found.limits.l2_entries
+
+
+def test_the_engine_is_the_flags_or_the_files_or_python(write):
+    assert settled(write()).engine == "python"
+    assert settled(write(engine="kernel")).engine == "kernel"
+    assert settled(write(engine="kernel"), "--engine=python").engine == "python"
 
 
 def test_only_a_core_port_is_shared_for_having_an_address(write):
@@ -92,3 +100,10 @@ def test_a_reflectors_file_is_refused(tmp_path, capsys):
     path.write_text("router_id: 192.0.2.9\nstate_dir: state\nasn: 1\nbgp: {listen: 127.0.0.1}\n")
     assert main(["switch", str(path)]) == 1
     assert capsys.readouterr().err.startswith(f"{path}:1: there is no 'switch'")
+
+
+@pytest.mark.timeout(600)
+def test_on_interfaces():
+    tests = Path(__file__).with_name("on_reloads.py")
+    result = run_in_a_namespace(tests, user_namespace=False, needs_privilege="")
+    assert result.returncode == 0, result.stdout + result.stderr

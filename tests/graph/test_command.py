@@ -5,15 +5,15 @@ from xml.etree import ElementTree
 import pytest
 
 from bmv2_env.lab import Lab, load_topology
-from bmv2_env.launch import choose_switch
 from controller.cli.main import main
-from tests.lab.support import SWITCH, copy_demo
+from tests.lab.support import copy_demo
+from tests.support.switches import lab_switch
 
 
 @pytest.fixture(scope="module")
 def lab(tmp_path_factory):
     topology = load_topology(copy_demo(tmp_path_factory.mktemp("graph")))
-    with Lab.up(topology, choose_switch(SWITCH)) as lab:
+    with Lab.up(topology, lab_switch()) as lab:
         lab.wait_until_ready()
         yield lab
 

@@ -170,7 +170,7 @@ def test_a_restart_opens_a_port_only_if_told_to_share_it():
         assert "stays isolated, so the host cannot use 10.2.0.1" in said(switch)
     assert customer.is_isolated()
     with embedded(customer, options=["--share", customer.interface]) as switch:
-        assert said(switch) == ""
+        assert said(switch) == "forwarding with the python engine\n"
     assert customer.is_open()
 
 

@@ -6,9 +6,9 @@ import pytest
 from bmv2_env.errors import LabError
 from bmv2_env.lab import Lab, load_topology
 from bmv2_env.lab.stream import Stream
-from bmv2_env.launch import choose_switch
 from tests.lab.provider import NUMBERS, PASSWORD, Provider, write_topology
-from tests.lab.support import ONE_ROUTER, SWITCH, Terminal, copy_demo, show
+from tests.lab.support import ONE_ROUTER, Terminal, copy_demo, show
+from tests.support.switches import lab_switch
 
 
 @pytest.fixture
@@ -48,7 +48,7 @@ def small_topology(demo_topology):
 @pytest.fixture(scope="session")
 def provider_lab(tmp_path_factory):
     topology = load_topology(write_topology(tmp_path_factory.mktemp("provider")))
-    with Lab.up(topology, choose_switch(SWITCH)) as lab:
+    with Lab.up(topology, lab_switch()) as lab:
         lab.wait_until_ready()
         yield lab
 

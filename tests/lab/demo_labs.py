@@ -4,15 +4,15 @@ import signal
 from contextlib import contextmanager
 
 from bmv2_env.lab import Lab, load_topology
-from bmv2_env.launch import choose_switch
 from controller.management.client import ask
-from tests.lab.support import SWITCH, controller_log, edit, show
+from tests.lab.support import controller_log, edit, show
+from tests.support.switches import lab_switch
 from tests.support.waiting import wait_until
 
 
 @contextmanager
 def running(topology):
-    with Lab.up(load_topology(topology), choose_switch(SWITCH)) as lab:
+    with Lab.up(load_topology(topology), lab_switch()) as lab:
         # Cheaper than the lab's own wait, which starts a process for each look.
         wait_until(lambda: is_ready(lab), "the pseudowires", deadline=90)
         yield lab

@@ -10,9 +10,8 @@ from pathlib import Path
 from bmv2_env.demo import topology_of
 from controller.errors import UserError
 from controller.management.client import ask
+from tests.support.switches import SWITCH as SWITCH
 from tests.support.waiting import wait_until
-
-SWITCH = os.environ.get("P4VPLS_TEST_SWITCH", "embedded")
 
 ONE_ROUTER = """\
 routers:

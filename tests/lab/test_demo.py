@@ -10,9 +10,9 @@ from bmv2_env.demo.isolation import check_isolation
 from bmv2_env.demo.runner import run_demo, story_named
 from bmv2_env.demo.step import Finding
 from bmv2_env.lab import Lab, load_topology
-from bmv2_env.launch import choose_switch
 from tests.lab.demo_cases import CASES
 from tests.lab.support import SWITCH, copy_demo, edit
+from tests.support.switches import lab_switch, require_kernel_engine
 
 pytestmark = pytest.mark.usefixtures("quick_show")
 
@@ -28,7 +28,7 @@ def run(terminal, capsys):
             assert (terminal.processes(), terminal.labs()) == ({}, [])
             return output
         network = load_topology(topology or topology_of(name))
-        passed = run_demo(network, choose_switch(SWITCH), story_named(name), last_step)
+        passed = run_demo(network, lab_switch(), story_named(name), last_step)
         output = capsys.readouterr().out
         assert passed == (topology is None), output
         return output
@@ -40,9 +40,20 @@ def run(terminal, capsys):
 def test_a_demo_passes(run, name):
     output = run(name)
     print(output)
-    assert SWITCH in output.splitlines()[0]
+    assert str(lab_switch()) in output.splitlines()[0]
     expected = CASES[name].prints
     assert {pattern: len(re.findall(pattern, output)) for pattern in expected} == expected
+
+
+def test_the_demos_here_are_on_the_kernel_engine():
+    require_kernel_engine()
+    assert lab_switch().engine == "kernel"
+
+
+def test_the_default_demo_passes_on_the_python_engine_too(terminal):
+    output = terminal.run("demo", "--engine", "python")
+    assert output.splitlines()[0].endswith("with the python engine.")
+    assert "That is because" not in output
 
 
 @pytest.mark.parametrize("name", DEMOS)
@@ -79,7 +90,7 @@ def test_a_leak_fails_isolation_even_when_every_frame_arrives(demo_topology):
     ]:
         edit(demo_topology.with_name(name), red, "{port: 9}")
         edit(demo_topology.with_name(name), blue, f"{blue}\n      - {red}")
-    with Lab.up(load_topology(demo_topology), choose_switch(SWITCH)) as lab:
+    with Lab.up(load_topology(demo_topology), lab_switch()) as lab:
         lab.wait_until_ready()
         findings = [line for line in check_isolation(lab) if isinstance(line, Finding)]
     assert [finding.passed for finding in findings] == [False] * 5

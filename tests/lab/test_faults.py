@@ -8,14 +8,13 @@ import pytest
 from bmv2_env.demo import DEFAULT_TOPOLOGY
 from bmv2_env.errors import LabError
 from bmv2_env.lab import Lab, load_topology
-from bmv2_env.launch import choose_switch
-from tests.lab.support import SWITCH
+from tests.support.switches import lab_switch
 from tests.support.waiting import wait_until
 
 
 @pytest.fixture(scope="module")
 def lab():
-    with Lab.up(load_topology(DEFAULT_TOPOLOGY), choose_switch(SWITCH)) as lab:
+    with Lab.up(load_topology(DEFAULT_TOPOLOGY), lab_switch()) as lab:
         lab.wait_until_ready()
         yield lab
 

@@ -6,8 +6,8 @@ import pytest
 
 from bmv2_env.frr import Frr
 from bmv2_env.lab import Lab, load_topology
-from bmv2_env.launch import choose_switch
-from tests.lab.support import SWITCH, controller_log, copy_demo, show
+from tests.lab.support import controller_log, copy_demo, show
+from tests.support.switches import lab_switch
 from tests.support.waiting import wait_until
 
 SERVICES = """services:
@@ -46,7 +46,7 @@ def pair(tmp_path_factory):
     topology = copy_demo(directory, "colored-pools")
     config = directory / "pe1.yaml"
     config.write_text(config.read_text().partition("services:\n")[0] + SERVICES)
-    with Lab.up(load_topology(topology), choose_switch(SWITCH), idle=True) as lab:
+    with Lab.up(load_topology(topology), lab_switch(), idle=True) as lab:
         lab.start("pe1", "switch")
         lab.start("pe1", "controller")
         for command in ("add pw1 type veth peer name pw2", "set pw1 up", "set pw2 up"):

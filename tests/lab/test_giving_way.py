@@ -7,10 +7,10 @@ import pytest
 
 from bmv2_env.lab import Lab, load_topology
 from bmv2_env.lab.stream import Stream
-from bmv2_env.launch import choose_switch
-from tests.lab.support import SWITCH, controller_log, show
+from tests.lab.support import controller_log, show
 from tests.lab.test_multihoming import roles
 from tests.support.pe import tunnel, vpls
+from tests.support.switches import lab_switch
 from tests.support.waiting import wait_until
 
 CIRCUIT = 5
@@ -39,7 +39,7 @@ def lab_of(directory, configs, topology):
         (directory / f"{name}.yaml").write_text(json.dumps(config))
         topology["routers"][name]["config"] = f"{name}.yaml"
     (directory / "topology.yaml").write_text(json.dumps(topology))
-    with Lab.up(load_topology(directory / "topology.yaml"), choose_switch(SWITCH)) as lab:
+    with Lab.up(load_topology(directory / "topology.yaml"), lab_switch()) as lab:
         yield lab
         print(lab.logs())
 

@@ -4,8 +4,8 @@ import pytest
 
 from bmv2_env.errors import LabError
 from bmv2_env.lab import Lab, load_topology
-from bmv2_env.launch import choose_switch
-from tests.lab.support import SWITCH, copy_demo, edit
+from tests.lab.support import copy_demo, edit
+from tests.support.switches import lab_switch
 
 MISTAKES = [
     ("loopback: 192.0.2.20", "loopback: 192.0.2.20/32", "expected an address such as 192.0.2.1"),
@@ -36,7 +36,7 @@ def test_a_mistake_gives_file_line_and_cause(topology, old, new, cause):
 
 
 def test_a_lab_says_how_to_get_frr(topology, monkeypatch):
-    network, switch = load_topology(topology), choose_switch(SWITCH)
+    network, switch = load_topology(topology), lab_switch()
     monkeypatch.setattr("bmv2_env.frr._PROOF", "usr/lib/frr/absent")
     with pytest.raises(LabError, match="install the package frr"), Lab.up(network, switch):
         pass
@@ -47,5 +47,5 @@ def test_a_line_that_frr_refuses_is_reported_with_its_router(topology):
     topology.with_name("p.yaml").write_text("router_id: 192.0.2.20\nstate_dir: state\n")
     edit(topology.with_name("p.conf"), "router ospf", "router nonsense")
     refusal = pytest.raises(LabError, match=r"(?s)FRR did not start on p: .*router nonsense")
-    with refusal, Lab.up(load_topology(topology), choose_switch(SWITCH)):
+    with refusal, Lab.up(load_topology(topology), lab_switch()):
         pass

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.lab.support import SWITCH
+from bmv2_env.netns import isolated
+from tests.support.switches import SWITCH, require_kernel_engine
 
 CHECKOUT = Path(__file__).parents[2]
 NOBODY = 65534
@@ -52,6 +53,20 @@ def test_the_demo_passes(terminal, p4vpls):
     assert "All 4 steps passed" in terminal.run("demo", "--switch", SWITCH)
 
 
+def test_two_linux_servers_become_pes_on_the_kernel_engine(p4vpls):
+    require_kernel_engine()
+    if interpreter_for_everyone() is None:
+        pytest.skip("no Python here can be run by an ordinary user")
+    tests = [sys.executable, "-m", "pytest", "-q", "--tb=short", "-p", "no:cacheprovider"]
+    result = subprocess.run(
+        isolated([*tests, str(CHECKOUT / "tests/docs/on_linux_servers.py")]),
+        env=os.environ | {"P4VPLS_TEST_VENV": str(p4vpls.parents[1])},
+        capture_output=True,
+        text=True,
+    )
+    assert result.returncode == 0, result.stdout + result.stderr
+
+
 def test_an_ordinary_user_gets_a_user_namespace(terminal, p4vpls):
     if interpreter_for_everyone() is None:
         pytest.skip("no Python here can be run by an ordinary user")
@@ -63,7 +78,11 @@ def test_an_ordinary_user_gets_a_user_namespace(terminal, p4vpls):
     os.chown(terminal.directory, user, -1)
     terminal.p4vpls = [*AS_ORDINARY_USER, p4vpls]
 
-    assert "All 4 steps passed" in terminal.run("demo", "--switch", SWITCH)
+    output = terminal.run("demo", "--switch", SWITCH)
+    assert "All 4 steps passed" in output
+    if SWITCH == "embedded":
+        assert "python engine.\nThat is because the kernel engine needs root" in output
+        assert "user namespace" in terminal.run("demo", "--engine", "kernel", status=1)
 
     terminal.run("lab", "up", "--switch", SWITCH)
     uid_map = terminal.run("lab", "exec", "blue1", "cat", "/proc/self/uid_map")

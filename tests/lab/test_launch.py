@@ -6,6 +6,7 @@ from bmv2_env.errors import LabError
 from bmv2_env.launch import BMV2_PROGRAM, Switch, choose_switch
 from bmv2_env.netns import explain_refusal, isolated
 from bmv2_env.programs import find
+from tests.support.switches import require_kernel_engine
 
 
 @pytest.fixture
@@ -28,6 +29,24 @@ def test_auto_prefers_bmv2_when_it_is_on_path(install_bmv2):
     install_bmv2("true")
     assert choose_switch("auto").kind == "bmv2"
     assert choose_switch("embedded").kind == "embedded"
+
+
+def test_naming_an_engine_chooses_the_embedded_switch(install_bmv2):
+    install_bmv2("true")
+    assert choose_switch("auto", "auto").kind == "bmv2"
+    assert choose_switch("auto", "python") == Switch(engine="python")
+    with pytest.raises(LabError, match="bmv2 has no kernel engine"):
+        choose_switch("bmv2", "kernel")
+
+
+def test_only_an_open_choice_falls_back_and_it_says_why(monkeypatch):
+    require_kernel_engine()
+    monkeypatch.setenv("PATH", "/absent")
+    switch = choose_switch("embedded", "auto")
+    assert switch.engine == "python"
+    assert "clang" in switch.remark()
+    with pytest.raises(LabError, match="needs clang"):
+        choose_switch("embedded", "kernel")
 
 
 @pytest.mark.parametrize("option", ["--thrift-port", "--notifications-addr"])

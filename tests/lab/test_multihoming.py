@@ -8,9 +8,9 @@ import pytest
 from bmv2_env.demo import multihoming, topology_of
 from bmv2_env.lab import Lab, load_topology
 from bmv2_env.lab.stream import Stream
-from bmv2_env.launch import choose_switch
 from controller.config import load_config
-from tests.lab.support import SWITCH, controller_log, copy_demo, edit, lossless, show
+from tests.lab.support import controller_log, copy_demo, edit, lossless, show
+from tests.support.switches import lab_switch
 from tests.support.waiting import wait_until
 
 PES = ("pe1", "pe2", "pe3")
@@ -30,7 +30,7 @@ def test_the_demo_s_checks_fail_when_both_pes_forward(tmp_path):
     topology = copy_demo(tmp_path, "multihoming")
     edit(topology.with_name("pe2.yaml"), "65000:10\n    site_id: 1", "65000:10\n    site_id: 3")
     with (
-        Lab.up(load_topology(topology), choose_switch(SWITCH), idle=True) as lab,
+        Lab.up(load_topology(topology), lab_switch(), idle=True) as lab,
         multihoming.story(lab) as (start, election, *_),
     ):
         lab.start_routers()
@@ -49,7 +49,7 @@ def test_the_demo_s_checks_fail_when_both_pes_forward(tmp_path):
 
 @pytest.fixture(scope="module")
 def lab():
-    with Lab.up(load_topology(topology_of("multihoming")), choose_switch(SWITCH), idle=True) as lab:
+    with Lab.up(load_topology(topology_of("multihoming")), lab_switch(), idle=True) as lab:
         yield lab
         print(lab.logs())
         assert not any("Traceback" in log.read_text() for log in lab.directory.path.glob("*/*.log"))

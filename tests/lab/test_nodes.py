@@ -10,8 +10,8 @@ from bmv2_env.errors import LabError
 from bmv2_env.lab import Lab, capture, load_topology
 from bmv2_env.lab.capture import Capture
 from bmv2_env.lab.spanning_tree import port_states
-from bmv2_env.launch import choose_switch
-from tests.lab.support import SWITCH, edit
+from tests.lab.support import edit
+from tests.support.switches import lab_switch
 from tests.support.waiting import wait_until
 
 TOPOLOGY = """\
@@ -71,7 +71,7 @@ def write_topology(directory):
 @pytest.fixture(scope="module")
 def lab(tmp_path_factory):
     topology = load_topology(write_topology(tmp_path_factory.mktemp("nodes")))
-    with Lab.up(topology, choose_switch(SWITCH)) as lab:
+    with Lab.up(topology, lab_switch()) as lab:
         yield lab
 
 

@@ -7,12 +7,12 @@ import pytest
 
 from bmv2_env.lab import Lab, load_topology
 from bmv2_env.lab.stream import Stream
-from bmv2_env.launch import choose_switch
 from controller.management.address import socket_address
 from tests.lab.demo_labs import reload
-from tests.lab.support import SWITCH, copy_demo, edit, show
+from tests.lab.support import copy_demo, edit, show
 from tests.lab.test_multihoming import is_at_rest, roles
 from tests.support.controller import p4vpls
+from tests.support.switches import lab_switch
 from tests.support.waiting import wait_until
 
 PE1, REFLECTOR = "192.0.2.1", "192.0.2.9"
@@ -22,7 +22,7 @@ PE1, REFLECTOR = "192.0.2.1", "192.0.2.9"
 def lab(tmp_path_factory):
     topology = copy_demo(tmp_path_factory.mktemp("multihoming"), "multihoming")
     edit(topology.with_name("pe1.yaml"), "connect_retry: 1", "connect_retry: 1, hold_time: 9")
-    with Lab.up(load_topology(topology), choose_switch(SWITCH)) as lab:
+    with Lab.up(load_topology(topology), lab_switch()) as lab:
         yield lab
         print(lab.logs())
 

@@ -7,8 +7,8 @@ import pytest
 from bmv2_env.demo import point_to_point
 from bmv2_env.demo.step import Finding
 from bmv2_env.lab import Lab, load_topology
-from bmv2_env.launch import choose_switch
-from tests.lab.support import SWITCH, copy_demo, edit
+from tests.lab.support import copy_demo, edit
+from tests.support.switches import lab_switch
 
 pytestmark = pytest.mark.usefixtures("quick_show")
 
@@ -22,7 +22,7 @@ def test_other_labels_and_failures_that_are_not_signalled_fail_it(tmp_path, monk
     edit(tmp_path / "pe0.yaml", "label_base: 1000", "label_base: 1100")
     edit(tmp_path / "pe0.yaml", "2: port2, 3: port3, 4: port4, 5: port5", "3: port3")
     monkeypatch.setattr(point_to_point, "PATIENCE", 0)  # pe0 cannot notice, however long it has
-    with Lab.up(load_topology(topology), choose_switch(SWITCH)) as lab:
+    with Lab.up(load_topology(topology), lab_switch()) as lab:
         lab.wait_until_ready()
         labels = list(point_to_point.check_draft_labels(lab))
         outages = [list(islice(findings(step.run(lab)), 2)) for step in point_to_point.STEPS[-2:]]

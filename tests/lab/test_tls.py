@@ -7,13 +7,13 @@ import pytest
 
 from bmv2_env.lab import Lab, load_topology
 from bmv2_env.lab.stream import Stream
-from bmv2_env.launch import choose_switch
 from controller.cli.main import main
 from tests.lab.support import SWITCH, show
 from tests.support.certificates import make_certificates
 from tests.support.controller import controller
 from tests.support.pe import settings, vpls
 from tests.support.switch_process import SwitchProcess
+from tests.support.switches import lab_switch
 from tests.support.waiting import wait_until
 
 TOPOLOGY = """\
@@ -60,7 +60,7 @@ def strangers(tmp_path):
 def lab(tmp_path):
     write_config(tmp_path / "pe.yaml")
     (tmp_path / "topology.yaml").write_text(TOPOLOGY)
-    with Lab.up(load_topology(tmp_path / "topology.yaml"), choose_switch(SWITCH), idle=True) as lab:
+    with Lab.up(load_topology(tmp_path / "topology.yaml"), lab_switch(), idle=True) as lab:
         yield lab
         print(lab.logs())
 
