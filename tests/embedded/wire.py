@@ -2,6 +2,7 @@
 
 import socket
 
+from bmv2_env.embedded.ports import SO_RCVBUFFORCE
 from bmv2_env.veth import create_pair
 from tests.support.waiting import DEADLINE
 
@@ -24,6 +25,10 @@ class Wire:
         self._sender = packet_socket(self.far_end)
         # Frames are taken as they leave the switch, before Linux strips a tag or drops a runt.
         self._tap = packet_socket(self.interface)
+
+    def make_room(self, size):
+        """For this many bytes of frames that wait to be received."""
+        self._tap.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, size)
 
     def send(self, frame):
         self._sender.send(frame)

@@ -71,9 +71,16 @@ class KernelEngine:
                     time.sleep(PAUSE_SECONDS)
                 if time.monotonic() >= next_inspection:
                     next_inspection = time.monotonic() + INSPECTION_SECONDS
-                    self._inspect()
+                    self.inspect()
         finally:
             self._poller.unregister(stop_descriptor)
+
+    def inspect(self) -> None:
+        """Logs what has gone wrong on each port, once for each cause."""
+        with self.device.lock:
+            if running := self._running:
+                for number, port in self._ports.items():
+                    port.warn_of(running.troubles(number), running.take_largest_frame(number))
 
     def close(self) -> None:
         for number in list(self._ports):
@@ -133,9 +140,3 @@ class KernelEngine:
         with self.device.lock:
             if port := self._ports.get(number):
                 port.send(frame)
-
-    def _inspect(self) -> None:
-        with self.device.lock:
-            if running := self._running:
-                for number, port in self._ports.items():
-                    port.warn_of(running.troubles(number), running.take_largest_frame(number))

@@ -1,0 +1,194 @@
+"""The kernel engine while frames arrive on several cores. `test_on_interfaces.py` runs these."""
+
+from contextlib import closing
+from functools import partial
+from itertools import count
+
+import pytest
+from finsy.proto import p4r
+
+from bmv2_env.embedded import MulticastLimits
+from bmv2_env.embedded.kernel import KernelEngine
+from bmv2_env.embedded.kernel.reports import RECORDS_PER_TURN
+from bmv2_env.launch import CPU_PORT
+from bmv2_env.veth import create_pair
+from tests.embedded import sorter
+from tests.embedded.client import (
+    delete,
+    group_entry,
+    insert,
+    meter_entry,
+    modify,
+    named,
+    table_entry,
+)
+from tests.embedded.wire import MTU, Wire, packet_socket
+from tests.kernel.senders import BURST, received, sending
+from tests.support.embedded import pipeline_config, push
+from tests.support.waiting import wait_until
+
+VPLS = pipeline_config()
+entry = partial(table_entry, VPLS.p4info)
+STATION, EVERYONE = 0x020000000002, 2**48 - 1
+_numbers = count(100)
+
+
+def frame(destination, size, source=0x020000000001):
+    return (destination.to_bytes(6) + source.to_bytes(6) + b"\x88\xb5").ljust(size, b"\0")
+
+
+class Switch:
+    def __init__(self, engine):
+        self.engine, self.device = engine, engine.device
+        self.far = {}
+        for port in range(1, 5):
+            near = f"near{next(_numbers)}"
+            self.far[port] = near.replace("near", "far")
+            create_pair(near, self.far[port], MTU)
+            engine.attach(port, near)
+        push(self.device, VPLS)
+
+    def write(self, *updates):
+        self.device.write(p4r.WriteRequest(updates=updates))
+
+    def count(self, counted):
+        counted.table_entry.counter_data.SetInParent()
+        (found,) = self.device.read(p4r.ReadRequest(entities=[counted]))
+        return found.table_entry.counter_data.packet_count
+
+
+@pytest.fixture
+def switch():
+    with closing(KernelEngine(MulticastLimits(), CPU_PORT)) as engine:
+        yield Switch(engine)
+
+
+def circuit(port, vsi, member):
+    """The VSI's number is that of its flood group too."""
+    return entry("port_circuit", {"port": port}, "from_port_circuit", vsi, member, 0, vsi, 0)
+
+
+def exit_of(vsi, member, *encapsulation):
+    key = {"vsi": vsi, "logical_port": member}
+    return [
+        entry("membership", key, "permit", 0, MTU),
+        entry("encapsulation", key, *encapsulation or ["to_port_circuit"]),
+    ]
+
+
+def service(vsi, entrance, exit_port):
+    """All of its numbers follow from the VSI's, so another customer can take them over."""
+    member = 10 * vsi + 1
+    key = {"vsi": vsi, "vlan": 0, "mac": STATION}
+    return [
+        circuit(entrance, vsi, 10 * vsi),
+        entry("destination_mac", key, "to_logical_port", member),
+        entry("output_port", {"logical_port": member}, "to_port", exit_port),
+        group_entry(vsi, (exit_port, member)),
+        *exit_of(vsi, member),
+    ]
+
+
+def test_no_frame_crosses_or_is_lost_while_two_customers_swap_every_number(switch):
+    sizes = {1: 100, 3: 101}
+    states = [service(1, 1, 2) + service(2, 3, 4), service(2, 1, 2) + service(1, 3, 4)]
+    switch.write(*map(insert, states[0]))
+    swaps = [
+        p4r.WriteRequest(updates=updates)
+        for updates in (
+            map(modify, states[1]),
+            [*map(delete, states[1]), *map(insert, states[0])],
+        )
+    ]
+    streams = [(switch.far[p], [frame(STATION, n), frame(EVERYONE, n)]) for p, n in sizes.items()]
+    with sending(*streams):
+        for turn in count():
+            switch.device.write(swaps[turn % 2])
+            if turn >= 1500 and turn % 50 == 0 and received(switch.far[2]).frames > 50_000:
+                break
+    for port, size in sizes.items():
+        sent = received(switch.far[port].replace("far", "near")).frames
+        assert received(switch.far[port + 1]) == (sent * size, sent)
+
+
+def test_cores_share_a_meter_and_a_counter_exactly(switch):
+    allowed, bursts = 30_000, 300
+    limit = {"cir": 0, "pir": 0, "cburst": allowed, "pburst": allowed}
+    switch.write(
+        *map(insert, service(1, 1, 2)),
+        insert(entry("storm_control", {"logical_port": 10}, "police", 7)),
+        modify(meter_entry(VPLS.p4info, "flood_meter", 7, **limit)),
+    )
+    stream = switch.far[1], [frame(EVERYONE, 60)]
+    with sending(stream, stream, bursts=bursts):
+        pass
+    wait_until(lambda: switch.count(circuit(1, 1, 10)) == 2 * bursts * BURST, "every frame")
+    assert received(switch.far[2]).frames == allowed
+
+
+def test_cores_lose_no_update_of_a_register(switch):
+    push(switch.device, sorter.CONFIG)
+    stream = switch.far[2], [sorter.audited(lane=1)]
+
+    def total():
+        [(_, audited)] = switch.device.process(2, sorter.audited(lane=0))
+        return sorter.receipt(audited).frame[len(sorter.parcel(rest=b"")) + 7] & 0x3F
+
+    for rounds in (1, 2, 3):  # the total has only six bits
+        with sending(stream, stream, bursts=203):
+            pass
+        assert total() == rounds * 2 * 203 * BURST % 64
+
+
+def test_a_flood_reaches_a_thousand_members_each_with_its_own_tags(switch):
+    wire, members = Wire(next(_numbers)), range(100, 1100)
+    switch.engine.attach(5, wire.interface)
+    updates = [circuit(1, 1, 10), group_entry(1, *((5, member) for member in members))]
+    tags = []
+    for member in members:
+        outer, inner = b"\x88\xa8" + member.to_bytes(2), b"\x81\x00\x00\x07"
+        call, tag = [
+            (["to_qinq_circuit", 0x88A8, member, 7], outer + inner),
+            (["to_port_circuit"], b""),
+            (["to_vlan_circuit", 0x88A8, member], outer),
+        ][member % 3]
+        updates += exit_of(1, member, *call)
+        tags.append(tag)
+    switch.write(*map(insert, updates))
+    wire.make_room(2**25)
+    with packet_socket(switch.far[1]) as sender:
+        for size in (20, 60, 9000):
+            sent = frame(EVERYONE, 14) + bytes(n % 251 for n in range(size - 14))
+            sender.send(sent)
+            assert [wire.receive() for _ in tags] == [sent[:12] + tag + sent[12:] for tag in tags]
+
+
+def test_one_port_s_flood_of_addresses_leaves_room_for_another_s_digest(switch, capfd):
+    digest = named(VPLS.p4info.digests, "new_source_t").preamble.id
+    configure = p4r.Entity(digest_entry={"digest_id": digest, "config": {"max_list_size": 1}})
+    switch.write(*map(insert, [*service(1, 1, 2), *service(2, 3, 4), configure]))
+    heard = []
+    switch.device.on_message = lambda message: heard.extend(message.digest.data)
+    with packet_socket(switch.far[1]) as flooder, packet_socket(switch.far[3]) as neighbour:
+        for number in range(100_000):  # more than the ring holds, while nobody reads it
+            flooder.send(frame(STATION, 60, source=0x020000000000 + number))
+        neighbour.send(frame(STATION, 60))
+    wait_until(lambda: received(switch.far[4]).frames, "the neighbour's frame")
+    for _ in range(4096 // RECORDS_PER_TURN):
+        switch.device.collect()
+    assert heard[-1].struct.members[0].bitstring == b"\2"
+    assert received(switch.far[2]).frames == 100_000
+    switch.engine.inspect()
+    assert "causes digests faster than they are read" in capfd.readouterr().err
+
+
+def test_a_push_under_traffic_takes_every_port_over(switch):
+    switch.write(*map(insert, service(1, 1, 2)))
+    with sending((switch.far[1], [frame(STATION, 60)])):
+        wait_until(lambda: received(switch.far[2]).frames, "the first pipeline's frames")
+        push(switch.device, VPLS)
+        switch.write(*map(insert, service(3, 1, 4)))
+        wait_until(lambda: received(switch.far[4]).frames, "the second pipeline's frames")
+        before = received(switch.far[2])
+        wait_until(lambda: received(switch.far[4]).frames > 10_000, "more of them")
+        assert received(switch.far[2]) == before
