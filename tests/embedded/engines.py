@@ -1,4 +1,4 @@
-"""The engines that the tests on real interfaces run, and a switch as a process."""
+"""The embedded switch as a process, with either engine."""
 
 import subprocess
 import sys
@@ -7,8 +7,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tests.support.waiting import wait_until
-
-ENGINES = ["python"]
 
 
 class RunningSwitch(NamedTuple):
@@ -28,8 +26,7 @@ class RunningSwitch(NamedTuple):
 def running_switch(engine, ports, log):
     command = [sys.executable, "-m", "bmv2_env.embedded", "--listen", "127.0.0.1:0"]
     command += [f"--port={number}={interface}" for number, interface in ports.items()]
-    if engine != "python":
-        command += ["--engine", engine]
+    command += ["--engine", engine]
     with (
         log.open("w") as errors,
         subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors, text=True) as process,

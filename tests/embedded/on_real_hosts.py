@@ -13,7 +13,7 @@ import pytest
 from bmv2_env.lab.namespace import Namespace
 from bmv2_env.programs import find, ip
 from host_isolation import Isolation, isolation_of
-from tests.embedded.engines import ENGINES, running_switch
+from tests.embedded.engines import running_switch
 from tests.embedded.hosts import (
     IPV4,
     IPV6,
@@ -29,6 +29,7 @@ from tests.embedded.hosts import (
     tagging,
 )
 from tests.support.controller import controller
+from tests.support.engines import ENGINES, require
 from tests.support.pe import core_mac, settings, tunnel, vpls
 from tests.support.ports import free_port
 from tests.support.waiting import wait_until
@@ -87,6 +88,7 @@ def pe_settings(number, switch, bgp_port):
 def network(request, tmp_path_factory):
     """One VPLS. No controller is told of the interfaces, so only the switches isolate them."""
     assert os.getpid() == 1, "run these through test_real_interfaces.py"
+    require(request.param)
     Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")
     folder, bgp_port = tmp_path_factory.mktemp(request.param), free_port()
     hosts, switches, pes = {}, {}, []
@@ -168,14 +170,20 @@ def test_a_frame_too_large_for_its_way_out_is_named_once(network):
     sender, receiver = (
         h.socket(IPV4, socket.SOCK_DGRAM) for h in (network.left, network.neighbour)
     )
-    ip("link", "set", "dev", "neighbour", "mtu", 1000)
+
+    def passes(size):
+        for each in (size, 10):
+            sender.sendto(bytes(each), receiver.getsockname())
+        return bool(list(iter(lambda: receiver.recv(2000), bytes(10))))
+
     with sender, receiver:
         receiver.bind((network.neighbour.address(IPV4), 0))
-        for size in (1200, 1300, 1200, 10):
-            sender.sendto(bytes(size), receiver.getsockname())
-        assert receiver.recv(2000) == bytes(10)
-    ip("link", "set", "dev", "neighbour", "mtu", 1500)
-    network.switch.wait_for("MTU")
+        ip("link", "set", "dev", "neighbour", "mtu", 1000)
+        wait_until(lambda: not passes(1200), "the lower MTU")
+        network.switch.wait_for("MTU")
+        assert [passes(size) for size in (1300, 973, 972)] == [False, False, True]
+        ip("link", "set", "dev", "neighbour", "mtu", 1500)
+        wait_until(lambda: passes(1200), "the higher MTU")
     (warning,) = network.switch.lines("MTU")
     assert "`ip link set dev neighbour mtu 1228`" in warning
 

@@ -20,7 +20,7 @@ class Received(NamedTuple):
 
 
 def received(interface):
-    lines = (line.replace(":", " ").split() for line in Path("/proc/net/dev").open())
+    lines = map(str.split, Path("/proc/net/dev").read_text().replace(":", " ").splitlines())
     return next(Received(int(w[1]), int(w[2])) for w in lines if w[0] == interface)
 
 

@@ -1,5 +1,7 @@
 """The kernel engine while frames arrive on several cores. `test_on_interfaces.py` runs these."""
 
+import errno
+import socket
 from contextlib import closing
 from functools import partial
 from itertools import count
@@ -8,7 +10,9 @@ import pytest
 from finsy.proto import p4r
 
 from bmv2_env.embedded import MulticastLimits
-from bmv2_env.embedded.kernel import KernelEngine
+from bmv2_env.embedded.kernel import KernelEngine, libbpf
+from bmv2_env.embedded.kernel.clang import compile_bpf
+from bmv2_env.embedded.kernel.ports import Hook
 from bmv2_env.embedded.kernel.reports import RECORDS_PER_TURN
 from bmv2_env.launch import CPU_PORT
 from bmv2_env.veth import create_pair
@@ -164,7 +168,7 @@ def test_a_flood_reaches_a_thousand_members_each_with_its_own_tags(switch):
 
 
 def test_one_port_s_flood_of_addresses_leaves_room_for_another_s_digest(switch, capfd):
-    digest = named(VPLS.p4info.digests, "new_source_t").preamble.id
+    digest = named(VPLS.p4info.digests, "new_source").preamble.id
     configure = p4r.Entity(digest_entry={"digest_id": digest, "config": {"max_list_size": 1}})
     switch.write(*map(insert, [*service(1, 1, 2), *service(2, 3, 4), configure]))
     heard = []
@@ -192,3 +196,32 @@ def test_a_push_under_traffic_takes_every_port_over(switch):
         before = received(switch.far[2])
         wait_until(lambda: received(switch.far[4]).frames > 10_000, "more of them")
         assert received(switch.far[2]) == before
+
+
+SUM_WATCHER = """
+static long (*const add_to_sum)(void *skb, unsigned sum) = (void *)40;
+__attribute__((section("tc"))) int drop_if_summed(void *skb)
+{ return add_to_sum(skb, 0) < 0 ? -1 : 2; }
+"""
+WITH_A_SUM = 4  # BPF_F_TEST_SKB_CHECKSUM_COMPLETE
+
+
+def test_a_card_s_sum_of_a_frame_does_not_outlive_the_frame_s_change(switch):
+    """No virtual interface reports such a sum, so a test run of the program stands in for one."""
+    members = [*exit_of(1, 11), *exit_of(1, 12)]
+    switch.write(*map(insert, [circuit(1, 1, 10), group_entry(1, (2, 11), (3, 12)), *members]))
+    running, near = switch.engine._running, switch.far[2].replace("far", "near")
+    running.set_interface(1, 0)  # a test run's frame comes from no interface
+    with (
+        closing(libbpf.Object(compile_bpf(SUM_WATCHER))) as watcher,
+        closing(Hook(socket.if_nametoindex(near), libbpf.TCX_EGRESS)) as hook,
+    ):
+        hook.run(watcher.program("drop_if_summed"))
+        try:
+            libbpf.run(running.loaded.program("receive"), frame(EVERYONE, 60), WITH_A_SUM)
+        except OSError as error:
+            if error.errno == errno.EINVAL:
+                pytest.skip("this test needs Linux 6.11")
+            if error.errno != errno.EBADMSG:  # the run checks the sum, even a discarded one
+                raise
+        wait_until(lambda: received(switch.far[2]).frames == 1, "the first copy")

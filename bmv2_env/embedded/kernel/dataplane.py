@@ -9,7 +9,14 @@ from functools import partial
 from bmv2_env.embedded.dataplane import Dataplane
 from bmv2_env.embedded.kernel import libbpf
 from bmv2_env.embedded.kernel.generate.source import window_bytes
-from bmv2_env.embedded.kernel.layout.memory import PORTS, TO_CPU, Injection, Setting, Trouble
+from bmv2_env.embedded.kernel.layout.memory import (
+    MTU_SHIFT,
+    PORTS,
+    TO_CPU,
+    Injection,
+    Setting,
+    Trouble,
+)
 from bmv2_env.embedded.kernel.layout.shapes import SEEDS, WORD_BITS
 from bmv2_env.embedded.kernel.loading import load
 from bmv2_env.embedded.kernel.reports import Reports
@@ -102,21 +109,22 @@ class KernelDataplane(Dataplane):
     def set_segmenter(self, interface: int) -> None:
         self._words[Setting.SEGMENTER] = interface
 
-    def set_interface(self, port: int, interface: int | None) -> None:
+    def set_interface(self, port: int, interface: int | None, mtu: int = 0) -> None:
         """Once it returns, no frame that begins comes from or goes to the port's old interface."""
         if place := self._places.pop(port, None):
             self._interfaces.remove(*place)
         if interface is not None:
             self._places[port] = self._interfaces.add(interface, port), interface
-        self._words[self._layout.ports + port] = interface or 0
+        self._words[self._layout.ports + port] = mtu << MTU_SHIFT | (interface or 0)
         self._sides.publish()
 
-    def take_largest_frame(self, port: int) -> int:
-        """The size of the largest that the port has been given since the last call."""
-        position = self._layout.largest + port
-        if size := self._words[position]:
-            self._words[position] = 0
-        return size
+    def set_mtu(self, port: int, mtu: int) -> None:
+        self._words[self._layout.ports + port] = mtu << MTU_SHIFT | self._places[port][1]
+
+    def oversize(self, port: int) -> tuple[int, int] | None:
+        """The size of a frame that did not fit the port, and the MTU that it needs."""
+        word = self._words[self._layout.oversize + port]
+        return divmod(word, 1 << MTU_SHIFT) if word else None
 
     def troubles(self, port: int) -> Iterator[Trouble]:
         counts = self._layout.troubles + port

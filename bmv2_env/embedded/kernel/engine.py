@@ -13,6 +13,7 @@ from bmv2_env.embedded.kernel.dataplane import KernelDataplane
 from bmv2_env.embedded.kernel.ports import Hook, KernelPort
 from bmv2_env.embedded.kernel.requirements import obstacle
 from bmv2_env.embedded.kernel.segmenter import Segmenter
+from bmv2_env.embedded.link_events import LinkEvents
 from bmv2_env.embedded.log import tell
 from bmv2_env.embedded.p4runtime.blueprint import Blueprint
 from bmv2_env.embedded.state.multicast import MulticastLimits, ReplicationEngine
@@ -42,7 +43,9 @@ class KernelEngine:
         self._running: KernelDataplane | None = None
         self._segmenter: Segmenter | None = None
         self._segments: Hook | None = None
+        self._links = LinkEvents()
         self._poller = select.epoll()
+        self._poller.register(self._links, select.EPOLLIN)
 
     def attach(self, port: int, interface: str) -> None:
         with self.device.lock:
@@ -66,6 +69,8 @@ class KernelEngine:
         self._poller.register(stop_descriptor, select.EPOLLIN)
         try:
             while stop_descriptor not in (ready := dict(self._poller.poll(INSPECTION_SECONDS))):
+                if ready.pop(self._links.fileno(), None):
+                    self._follow_mtus()
                 if ready:
                     self.device.collect()
                     time.sleep(PAUSE_SECONDS)
@@ -80,7 +85,7 @@ class KernelEngine:
         with self.device.lock:
             if running := self._running:
                 for number, port in self._ports.items():
-                    port.warn_of(running.troubles(number), running.take_largest_frame(number))
+                    port.warn_of(running.troubles(number), running.oversize(number))
 
     def close(self) -> None:
         for number in list(self._ports):
@@ -91,6 +96,7 @@ class KernelEngine:
             self._segmenter.close()
         self.device.close()
         self._poller.close()
+        self._links.close()
 
     def _load(self, blueprint: Blueprint, groups: ReplicationEngine, now: float) -> KernelDataplane:
         return KernelDataplane(blueprint.model, groups, now, self._cpu_port, self._start)
@@ -102,7 +108,7 @@ class KernelEngine:
         for ring in new.reports.rings.values():
             self._poller.register(ring.descriptor, select.EPOLLIN)
         for number, port in self._ports.items():
-            new.set_interface(number, port.hook.interface)
+            new.set_interface(number, port.hook.interface, port.mtu())
         try:
             self._start_segmenting()
         except StartError as error:
@@ -128,13 +134,22 @@ class KernelEngine:
                     old.hook.close()
                 if new:
                     self._ports[number] = new
-                if self._running:
-                    self._running.set_interface(number, new.hook.interface if new else None)
-                    if new:
-                        new.hook.run(self._running.loaded.program("receive"))
+                if self._running and new:
+                    self._running.set_interface(number, new.hook.interface, new.mtu())
+                    new.hook.run(self._running.loaded.program("receive"))
+                elif self._running:
+                    self._running.set_interface(number, None)
         finally:
             if old:
                 old.close()  # outside the lock, as Linux takes tens of milliseconds over it
+
+    def _follow_mtus(self) -> None:
+        """Only a program under the GPL may ask Linux for an MTU."""
+        news = self._links.read()
+        with self.device.lock:
+            for number, port in self._ports.items():
+                if self._running and (news.incomplete or port.hook.interface in news.changed):
+                    self._running.set_mtu(number, port.mtu())
 
     def _send_packet_out(self, number: int, frame: bytes) -> None:
         with self.device.lock:

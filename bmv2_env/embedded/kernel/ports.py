@@ -19,7 +19,6 @@ from bmv2_env.embedded.ports import (
     describe_oversize,
 )
 
-ETHERNET_BYTES, TAG_BYTES = 14, 4
 _GET_MTU = 0x8921
 _IFREQ = struct.Struct("16si20x")
 
@@ -71,21 +70,23 @@ class KernelPort:
             self._socket.close()
             raise StartError(f"cannot open {name}: {error.strerror or error}") from None
 
+    def mtu(self) -> int:
+        """0 if the interface has just gone."""
+        try:
+            request = _IFREQ.pack(os.fsencode(socket.if_indextoname(self.hook.interface)), 0)
+            return int(_IFREQ.unpack(fcntl.ioctl(self._socket, _GET_MTU, request))[1])
+        except OSError:
+            return 0
+
     def send(self, frame: bytes) -> None:
         with suppress(OSError):  # the link is down or busy, or cannot carry this size
             self._socket.send(frame)
 
-    def warn_of(self, troubles: Iterable[Trouble], largest_frame: int) -> None:
+    def warn_of(self, troubles: Iterable[Trouble], oversize: tuple[int, int] | None) -> None:
         for trouble in troubles:
             self._warnings.warn(trouble, TROUBLES[trouble].format(self.name))
-        if not largest_frame:
-            return
-        with suppress(OSError):  # the interface has just gone
-            request = _IFREQ.pack(os.fsencode(self.name), 0)
-            _, mtu = _IFREQ.unpack(fcntl.ioctl(self._socket, _GET_MTU, request))
-            if largest_frame > mtu + ETHERNET_BYTES + TAG_BYTES:
-                needed = largest_frame - ETHERNET_BYTES
-                self._warnings.warn(_GET_MTU, describe_oversize(self.name, largest_frame, needed))
+        if oversize:
+            self._warnings.warn(describe_oversize, describe_oversize(self.name, *oversize))
 
     def close(self) -> None:
         self.hook.close()

@@ -21,7 +21,7 @@ MOST_HEADER_BYTES = 2**12
 
 # The places in a layout that the runtime's own code refers to.
 REGIONS = (
-    *("ports", "largest", "generation", "in_flight", "troubles"),
+    *("ports", "oversize", "generation", "in_flight", "troubles"),
     *("reported", "collected", "samples", "injection", "counts"),
 )
 
@@ -68,7 +68,7 @@ def _constants(program: V1Model, layout: Layout) -> Iterator[tuple[str, int]]:
             yield f"{kind.__name__.upper()}_{member.name}", member.value
     for name in ("PASSED", "MIXER", "MOST_PROBES", "COUNT_SHIFT"):
         yield name, getattr(shapes, name)
-    for name in ("PORTS", "GROUPS", "REPLICA_SHIFT", "LINE_WORDS", "TO_CPU"):
+    for name in ("PORTS", "GROUPS", "REPLICA_SHIFT", "LINE_WORDS", "MTU_SHIFT", "TO_CPU"):
         yield name, getattr(memory, name)
     for name in REGIONS:
         yield f"AT_{name.upper()}", getattr(layout, name)

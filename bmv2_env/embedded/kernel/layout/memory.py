@@ -31,7 +31,9 @@ LINE_WORDS = 8  # of the processor's cache
 MOST_SHARDS = 16
 MOST_WORDS = 2**26  # the verifier allows offsets of 512 MiB
 
-TO_CPU = 2**32 - 1  # in place of a port's interface
+# A port's word has its interface's index, or `TO_CPU`, and from this bit up its MTU.
+MTU_SHIFT = 32
+TO_CPU = 2**32 - 1
 
 
 class Setting(IntEnum):
@@ -116,8 +118,8 @@ class Layout:
         self._end = Setting.SEED + SEEDS
         self._next_flag = self._take(len(program.tables) + 1)
         self.ports = self._take(PORTS)
-        self.largest = self._take(PORTS)
-        """The largest frame that each port has been given."""
+        self.oversize = self._take(PORTS)
+        """Of a frame that did not fit each port: the MTU it needs, and its size above that."""
         self.generation = self._take(1)
         """Of the digests' reader. A sample is reported once in each."""
         self.in_flight = self._take(cpus * LINE_WORDS)

@@ -98,10 +98,8 @@ INLINE long write_start(struct __sk_buff *skb, struct frame *f, u64 size)
 	return bpf_skb_store_bytes(skb, 0, f->output.bytes, opaque(size), 0);
 }
 
-INLINE long rewrite(struct __sk_buff *skb, struct frame *f, u64 size)
+INLINE long rewrite(struct __sk_buff *skb, struct frame *f, u64 size, u64 written)
 {
-	u64 written = extend(f);
-
 	if (!f->rewritten) {
 		f->rewritten = 1;
 		if (forget_sum(skb) || (skb->vlan_present && drop_outer_tag(skb)))
@@ -167,6 +165,19 @@ INLINE void answer(struct frame *f)
 	bpf_ringbuf_output(&answers, &f->output, 16 + (opaque(f->emitted) & OUTPUT_MASK), 0);
 }
 
+/* A redirect ignores the MTU. As for a packet socket, a frame may exceed it by one 802.1Q tag. */
+INLINE int fits(struct frame *f, u64 mtu, u64 size)
+{
+	u64 needed = size - ETHERNET_BYTES;
+
+	if (LIKELY(needed <= mtu))
+		return 1;
+	if (*(u16 *)(f->output.bytes + TAG_OFFSET) == CUSTOMER_TAG && (needed -= TAG_BYTES) <= mtu)
+		return 1;
+	memory[AT_OVERSIZE + (opaque(f->egress_port) & (PORTS - 1))] = size << MTU_SHIFT | needed;
+	return 0;
+}
+
 /* A copy is sent only when the next is ready, so that the last needs no clone. */
 FUNCTION int send(struct __sk_buff *skb, struct frame *f)
 {
@@ -176,8 +187,8 @@ FUNCTION int send(struct __sk_buff *skb, struct frame *f)
 		answer(f);
 		return 0;
 	}
-	u64 port = opaque(f->egress_port) & (PORTS - 1);
-	u64 interface = memory[AT_PORTS + port], size = f->emitted + f->size - f->parsed;
+	u64 port = memory[AT_PORTS + (opaque(f->egress_port) & (PORTS - 1))];
+	u64 interface = (u32)port, size = f->emitted + f->size - f->parsed;
 
 	if (UNLIKELY(interface == TO_CPU)) {
 		if (!send_packet_in(skb, f, size))
@@ -186,13 +197,14 @@ FUNCTION int send(struct __sk_buff *skb, struct frame *f)
 	}
 	if (UNLIKELY(!interface || size < ETHERNET_BYTES))
 		return 0;
-	/* An interface drops what exceeds its MTU in silence, so Python compares the two. */
-	if (UNLIKELY(size > memory[AT_LARGEST + port]))
-		memory[AT_LARGEST + port] = size;
+	u64 written = extend(f);
+
+	if (!fits(f, port >> MTU_SHIFT, size))
+		return 0;
 	if (f->pending)
 		bpf_clone_redirect(skb, f->pending, 0);
 	f->pending = interface;
-	if (LIKELY(!rewrite(skb, f, size)))
+	if (LIKELY(!rewrite(skb, f, size, written)))
 		return 0;
 	note_trouble(TROUBLE_NOT_REWRITTEN, f->ingress_port);
 	f->pending = 0;
