@@ -115,6 +115,21 @@ def test_no_frame_crosses_or_is_lost_while_two_customers_swap_every_number(switc
         assert received(switch.far[port + 1]) == (sent * size, sent)
 
 
+def test_a_long_flood_ends_with_the_entries_that_it_began_with(switch):
+    def state(vsi):
+        admitted = entry("port_circuit", {"port": 1}, "from_port_circuit", vsi, 10, 0, 1, 0)
+        return [admitted, *exit_of(vsi, 99)]
+
+    strangers = [(port, member) for port in range(5, 500) for member in range(20, 60)]
+    switch.write(*map(insert, [group_entry(1, *strangers, (2, 99)), *state(1)]))
+    with sending((switch.far[1], [frame(EVERYONE, 60)])):
+        for vsi in count(1):
+            switch.write(*map(delete, state(vsi)), *map(insert, state(vsi + 1)))
+            if vsi >= 100 and received(switch.far[2]).frames > 200:
+                break
+    assert received(switch.far[2]) == received(switch.far[1].replace("far", "near"))
+
+
 def test_cores_share_a_meter_and_a_counter_exactly(switch):
     allowed, bursts = 30_000, 300
     limit = {"cir": 0, "pir": 0, "cburst": allowed, "pburst": allowed}
