@@ -65,10 +65,7 @@ def pseudowire(contest: Contest) -> Iterator[Row]:
         }
         costs = contest.run(sides, ROUNDS)
     out, back = ([costs[f"{side}-{way}"] for side in beds] for way in by_mpls)
-    both = [
-        [Cost(a.ns + b.ns, a.by_cpu_time and b.by_cpu_time) for a, b in zip(*ways, strict=True)]
-        for ways in zip(out, back, strict=True)
-    ]
+    both = [list(map(_sum, *ways)) for ways in zip(out, back, strict=True)]
     yield _speed("Circuit to pseudowire", "VXLAN", 0.7, *out)
     yield _speed("Pseudowire to circuit", "VXLAN", 0.7, *back)
     yield _speed("There and back", "VXLAN", 0.7, *both)
@@ -114,12 +111,15 @@ def cores(contest: Contest) -> Iterator[Row]:
         }
         costs = contest.run(sides, ROUNDS)
     gain = {side: Ratio.of(_ns(costs[f"{side}-1"]), _ns(costs[f"{side}-2"])) for side in beds}
+    one, two = (median(cost.cpu_ns for cost in costs[f"ours-{count}"]) for count in (1, 2))
+    busy = two / (2 * _median(costs["ours-2"]))
     yield Row(
         "Two senders on two cores",
         _figure(costs["ours-2"]),
         f"With one: {_figure(costs['ours-1'])}",
         str(gain["ours"]),
-        notes=f"A bridge gains {gain['peer'].value:.2f} times, "
+        notes=f"A frame takes {two / one:.2f} times the CPU time, and the senders had {busy:.0%} "
+        f"of the two cores. A bridge gains {gain['peer'].value:.2f} times, "
         f"and sender and sink alone {gain['alone'].value:.2f}",
     )
 
@@ -194,6 +194,11 @@ def _speed(work: str, peer_name: str, least: float, *sides: list[Cost]) -> Row:
         f"Less {_median(alone):,.0f} ns of sender and sink: {our_part:,.0f} and "
         f"{peer_part:,.0f} ns, {peer_part / our_part:.2f}" + _clock_note(*sides),
     )
+
+
+def _sum(one: Cost, other: Cost) -> Cost:
+    by_cpu_time = one.by_cpu_time and other.by_cpu_time
+    return Cost(one.cpu_ns + other.cpu_ns, one.wall_ns + other.wall_ns, by_cpu_time)
 
 
 def _ns(costs: list[Cost]) -> list[float]:

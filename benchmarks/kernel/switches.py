@@ -114,8 +114,7 @@ def _command(kind: str, address: str, ports: Sequence[int]) -> list[str]:
         stand_in = "127.0.0.1:0"  # labs have no use for a Unix socket
         command = choose_switch(kind).command(stand_in, {port: port_name(port) for port in ports})
         return [*(address if word == stand_in else word for word in command), *MULTICAST_ROOM]
-    command = [sys.executable, "-m", "controller", "switch", "--listen", address]
-    command += ["--engine", kind] if kind != "python" else []
+    command = [sys.executable, "-m", "controller", "switch", "--engine", kind, "--listen", address]
     return [*command, *(f"--port={port}={port_name(port)}" for port in ports), *MULTICAST_ROOM]
 
 

@@ -19,8 +19,13 @@ MOST_ELSEWHERE = 0.1
 class Cost(NamedTuple):
     """Nanoseconds for each frame sent."""
 
-    ns: float
+    cpu_ns: float
+    wall_ns: float
     by_cpu_time: bool
+
+    @property
+    def ns(self) -> float:
+        return self.cpu_ns if self.by_cpu_time else self.wall_ns
 
 
 class Stream:
@@ -36,8 +41,9 @@ class Stream:
         burst = self._traffic.send(self._flows, self._frames)
         # CPU time leaves out other programs, but also the few frames that ksoftirqd finishes.
         by_cpu_time = not self._wall and burst.elsewhere <= MOST_ELSEWHERE
-        ns = burst.cpu_ns / (1 - burst.elsewhere) if by_cpu_time else burst.wall_ns
-        return Cost(ns / (burst.frames * len(self._flows)), by_cpu_time)
+        cpu_ns = burst.cpu_ns / (1 - burst.elsewhere) if by_cpu_time else burst.cpu_ns
+        frames = burst.frames * len(self._flows)
+        return Cost(cpu_ns / frames, burst.wall_ns / frames, by_cpu_time)
 
     def _warm_up(self) -> int:
         """Returns how many frames make a round."""
