@@ -47,9 +47,11 @@ def sending(*streams, bursts=-1):
     for sender in senders:
         sender.start()
     try:
+        os.sched_setaffinity(0, cores[len(streams) :] or cores)  # to run at the same time as they
         ready.wait()
         yield
     finally:
+        os.sched_setaffinity(0, cores)
         if bursts < 0:
             stop.set()
         for sender in senders:
