@@ -1,7 +1,10 @@
 """The kernel engine while frames arrive on several cores. `test_on_interfaces.py` runs these."""
 
+import ctypes
 import errno
 import socket
+import struct
+import time
 from contextlib import closing
 from functools import partial
 from itertools import count
@@ -221,22 +224,46 @@ __attribute__((section("tc"))) int drop_if_summed(void *skb)
 WITH_A_SUM = 4  # BPF_F_TEST_SKB_CHECKSUM_COMPLETE
 
 
+def arrive_with_a_sum(switch, port, sent):
+    index = socket.if_nametoindex(switch.far[port].replace("far", "near"))
+    context = ctypes.create_string_buffer(struct.pack("36xI", index))  # as its ingress_ifindex
+    options = libbpf._RunOptions(ctypes.sizeof(libbpf._RunOptions), sent, None, len(sent))
+    options.context_in, options.context_in_size = ctypes.addressof(context), 40
+    options.flags = WITH_A_SUM
+    run = libbpf.library().bpf_prog_test_run_opts
+    return run(switch.engine._running.program, ctypes.byref(options))
+
+
 def test_a_card_s_sum_of_a_frame_does_not_outlive_the_frame_s_change(switch):
     """No virtual interface reports such a sum, so a test run of the program stands in for one."""
     members = [*exit_of(1, 11), *exit_of(1, 12)]
     switch.write(*map(insert, [circuit(1, 1, 10), group_entry(1, (2, 11), (3, 12)), *members]))
-    running, near = switch.engine._running, switch.far[2].replace("far", "near")
-    running.set_interface(1, 0)  # a test run's frame comes from no interface
+    near = switch.far[2].replace("far", "near")
     with (
         closing(libbpf.Object(compile_bpf(SUM_WATCHER))) as watcher,
         closing(Hook(socket.if_nametoindex(near), libbpf.TCX_EGRESS)) as hook,
     ):
         hook.run(watcher.program("drop_if_summed"))
-        try:
-            libbpf.run(running.loaded.program("receive"), frame(EVERYONE, 60), WITH_A_SUM)
-        except OSError as error:
-            if error.errno == errno.EINVAL:
-                pytest.skip("this test needs Linux 6.11")
-            if error.errno != errno.EBADMSG:  # the run checks the sum, even a discarded one
-                raise
+        result = arrive_with_a_sum(switch, 1, frame(EVERYONE, 60))
+        if result == -errno.EINVAL:
+            pytest.skip("this test needs Linux 6.11")
+        assert result in (0, -errno.EBADMSG)  # the run checks the sum, even a discarded one
         wait_until(lambda: received(switch.far[2]).frames == 1, "the first copy")
+
+
+def test_a_frame_from_a_wire_keeps_its_entry_from_ageing_on_the_true_clock(switch):
+    key = {"vsi": 1, "vlan": 0, "mac": 0x020000000001, "logical_port": 10}
+    source = entry("source_mac", key, "known_source", idle_timeout_ns=10**12)
+    switch.write(*map(insert, [*service(1, 1, 2), source]))
+    source.table_entry.time_since_last_hit.SetInParent()
+
+    def idle_seconds():
+        (found,) = switch.device.read(p4r.ReadRequest(entities=[source]))
+        return found.table_entry.time_since_last_hit.elapsed_ns / 1e9
+
+    wait_until(lambda: idle_seconds() > 0.2, "the entry to be idle")
+    before = time.monotonic()
+    with packet_socket(switch.far[1]) as sender:
+        sender.send(frame(STATION, 60))
+    wait_until(lambda: received(switch.far[2]).frames, "the frame")
+    assert 0 <= idle_seconds() <= time.monotonic() - before + 0.1

@@ -3,6 +3,7 @@
 import mmap
 import secrets
 import struct
+import time
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -37,6 +38,7 @@ from bmv2_env.embedded.translate.program import Output
 
 ANSWER = struct.Struct("QQ")  # the egress port and the bytes parsed, before the emitted headers
 UNUSED_FRAME = bytes(64)
+COARSE_CLOCK = 6  # CLOCK_MONOTONIC_COARSE, whose resolution is one tick
 
 
 class KernelDataplane(Dataplane):
@@ -50,19 +52,21 @@ class KernelDataplane(Dataplane):
         cpu_port: int | None,
         on_start: Callable[["KernelDataplane"], None],
     ) -> None:
-        self._layout, self.loaded = layout, loaded = load(program, replication.limits)
+        self._layout, self._loaded = layout, loaded = load(program, replication.limits)
         self._mapping = mmap.mmap(loaded.map(".bss"), 8 * layout.words)
         self._words = words = memoryview(self._mapping).cast("Q")
         self._origin = now
         self._cpu_port = cpu_port
         self._on_start = on_start
         self._window = window_bytes(program)
-        self._inject = loaded.program("inject")
+        self.program = loaded.program("forward")
         self._answers = libbpf.Ring(loaded.map("answers"))
         self.reports = Reports(program.digests, layout, loaded, words)
         for position in range(SEEDS):
             words[Setting.SEED + position] = secrets.randbits(WORD_BITS) | 1
         words[Setting.ORIGIN_NS] = round(now * 1e9)
+        words[Setting.TICK_NS] = round(time.clock_getres(COARSE_CLOCK) * 1e9)
+        self.set_clock()
         if cpu_port is not None:
             words[layout.ports + cpu_port] = TO_CPU
         self._sides = sides = Sides(words, layout, partial(libbpf.run, loaded.program("fence")))
@@ -103,11 +107,16 @@ class KernelDataplane(Dataplane):
         self._replication.mirrors.remove(self._groups.set)
         self.reports.close()
         self._answers.close()
-        self.loaded.close()
+        self._loaded.close()
         # A read that has begun may still want its counts, so the mapping goes with its last user.
 
-    def set_segmenter(self, interface: int) -> None:
-        self._words[Setting.SEGMENTER] = interface
+    def set_clock(self) -> None:
+        """A kernel with a periodic tick can lose some, so this is repeated."""
+        libbpf.run(self._loaded.program("set_clock"))
+
+    def set_segmenter(self, entrance: int, exit_: int) -> None:
+        self._words[Setting.SEGMENTER_ENTRANCE] = entrance
+        self._words[Setting.SEGMENTER_EXIT] = exit_
 
     def set_interface(self, port: int, interface: int | None, mtu: int = 0) -> None:
         """Once it returns, no frame that begins comes from or goes to the port's old interface."""
@@ -138,7 +147,7 @@ class KernelDataplane(Dataplane):
         words[start + Injection.METER_MICROSECONDS] = round((now - self._origin) * 1e6)
         head, offset = frame[: self._window], 8 * (start + Injection.FRAME)
         self._mapping[offset : offset + len(head)] = head
-        while not libbpf.run(self._inject, UNUSED_FRAME):
+        while libbpf.run(self.program, UNUSED_FRAME) == libbpf.TCX_DROP:
             pass  # on a real-time kernel, this thread can interrupt a frame
         self._learn(now)
         output = []

@@ -81,9 +81,10 @@ class KernelEngine:
             self._poller.unregister(stop_descriptor)
 
     def inspect(self) -> None:
-        """Logs what has gone wrong on each port, once for each cause."""
+        """Logs what has gone wrong on each port, once for each cause, and keeps the clock true."""
         with self.device.lock:
             if running := self._running:
+                running.set_clock()
                 for number, port in self._ports.items():
                     port.warn_of(running.troubles(number), running.oversize(number))
 
@@ -116,13 +117,13 @@ class KernelEngine:
         for port in self._ports.values():
             # It fails if the interface has just gone, which the watcher is about to learn.
             with suppress(OSError):
-                port.hook.run(new.loaded.program("receive"))
+                port.hook.run(new.program)
 
     def _start_segmenting(self) -> None:
         if self._running and self._segmenter and self._segments:
-            self._running.set_segmenter(self._segmenter.entrance)
+            self._running.set_segmenter(self._segmenter.entrance, self._segmenter.exit)
             try:
-                self._segments.run(self._running.loaded.program("receive_segment"))
+                self._segments.run(self._running.program)
             except OSError as error:
                 raise StartError(f"cannot attach eBPF to the segmenter: {error.strerror}") from None
 
@@ -136,7 +137,7 @@ class KernelEngine:
                     self._ports[number] = new
                 if self._running and new:
                     self._running.set_interface(number, new.hook.interface, new.mtu())
-                    new.hook.run(self._running.loaded.program("receive"))
+                    new.hook.run(self._running.program)
                 elif self._running:
                     self._running.set_interface(number, None)
         finally:

@@ -12,6 +12,7 @@ LIBRARY = "libbpf.so.1"
 # From linux/bpf.h.
 SCHED_CLS = 3
 TCX_INGRESS, TCX_EGRESS = 46, 47
+TCX_DROP = 2
 
 LOG_BYTES = 2**16
 _ENOUGH = -0x7FFF  # stops a ring's consumer, and is no errno
@@ -105,10 +106,10 @@ def relink(link: int, program: int) -> None:
     _checked(library().bpf_link_update(link, program, None))
 
 
-def run(program: int, frame: bytes | None = None, flags: int = 0) -> int:
+def run(program: int, frame: bytes | None = None) -> int:
     """Runs a program once, on this thread, and returns its result. It sends nothing."""
     size = len(frame or b"")
-    options = _RunOptions(ctypes.sizeof(_RunOptions), frame, None, size, flags=flags)
+    options = _RunOptions(ctypes.sizeof(_RunOptions), frame, None, size)
     _checked(library().bpf_prog_test_run_opts(program, ctypes.byref(options)))
     return int(options.result)
 

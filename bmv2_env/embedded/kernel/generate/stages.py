@@ -104,8 +104,8 @@ class Stages:
     @contextmanager
     def _function(self, stage: Stage, name: str) -> Iterator[None]:
         self._storage.stage = stage
-        with self.code.block(f"FUNCTION int {name}(struct frame *restrict f)"):
-            self.code.line("if (!f) return 0;")
+        with self.code.block(f"INLINE int {name}(struct frame *restrict f)"):
+            self.code.line("FORGET_VALUES();")
             for declaration in self._storage.locals_of(stage):
                 self.code.line(declaration)
             yield

@@ -15,7 +15,7 @@ from bmv2_env.embedded.program.headers import VALIDITY, Field, Header
 
 
 class Stage(Enum):
-    """Each is a function, which the verifier checks once however many paths lead to it."""
+    """Each is a function of its own in the source."""
 
     PARSER = auto()
     INGRESS = auto()

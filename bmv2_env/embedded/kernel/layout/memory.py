@@ -42,8 +42,12 @@ class Setting(IntEnum):
     SIDE = 0
     ORIGIN_NS = 1
     """When the meters' time began."""
-    SEGMENTER = 2
-    """The index of the interface that cuts offloaded frames up."""
+    SEGMENTER_ENTRANCE = 2
+    SEGMENTER_EXIT = 3
+    """The indexes of the interfaces that cut offloaded frames up."""
+    TICK_NS = 4
+    FIRST_TICK_NS = 5
+    """How the kernel's count of ticks maps to the monotonic clock."""
     SEED = 8
 
 

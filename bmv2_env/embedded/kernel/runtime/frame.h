@@ -19,6 +19,7 @@ struct frame {
 	u64 replica;
 	u64 emitted;
 	u64 injected;  /* it came from Python, and its copies go back there */
+	u64 is_segment;
 	u64 rewritten; /* the socket buffer is no longer as it arrived */
 	u64 pending;   /* the interface that the socket buffer is ready for */
 	u64 locked;    /* the register cell that this core holds */

@@ -46,12 +46,14 @@ INLINE int copy_start(struct __sk_buff *skb, u8 *to)
 	return 1;
 }
 
-FUNCTION int take_frame(struct __sk_buff *skb, struct frame *f)
+INLINE int take_frame(struct __sk_buff *skb, struct frame *f)
 {
-	if (!f)
-		return 0;
+	s64 port = port_of(f, skb->ingress_ifindex);
 	u64 moved = skb->vlan_present ? TAG_BYTES : 0;
 
+	if (UNLIKELY(port < 0))
+		return 0;
+	f->ingress_port = port;
 	f->size = skb->len + moved;
 	if (!copy_start(skb, f->input + moved))
 		return 0;
@@ -72,9 +74,10 @@ static long take_injected_word(u32 position, struct frame **f)
 	return 0;
 }
 
-INLINE void take_injected(struct frame *f)
+INLINE int take_injected(struct frame *f)
 {
 	f->ingress_port = memory[AT_INJECTION + INJECTION_PORT];
 	f->size = memory[AT_INJECTION + INJECTION_SIZE];
 	bpf_loop(WINDOW / 8, take_injected_word, &f, 0);
+	return 1;
 }

@@ -7,13 +7,16 @@ typedef unsigned long long u64;
 typedef long long s64;
 
 #define INLINE static inline __attribute__((always_inline))
-/* The verifier checks such a function once. It takes any pointer argument to be possibly null. */
+/* The verifier checks such a function once, and takes any pointer argument to be possibly null.
+ * A frame's usual path has few, since Linux's defences against speculation make a return slow. */
 #define FUNCTION __attribute__((noinline))
 #define SECTION(name) __attribute__((section(name), used))
 #define UNROLLED _Pragma("clang loop unroll(full)")
 #define ROLLED _Pragma("clang loop unroll(disable)")
 #define LIKELY(condition) __builtin_expect(!!(condition), 1)
 #define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+/* Keeps clang from carrying values across, which would multiply the paths to verify. */
+#define FORGET_VALUES() asm volatile("" ::: "memory")
 #define SHARED(word) (*(volatile u64 *)&(word))
 
 #if __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__
@@ -41,7 +44,8 @@ struct __sk_buff {
 	u32 vlan_proto;
 	u32 unused_2;
 	u32 ingress_ifindex;
-	u32 unused_3[9];
+	u32 ifindex;
+	u32 unused_3[8];
 	u32 data;
 	u32 data_end;
 	u32 unused_4[23];
@@ -58,6 +62,7 @@ struct __sk_buff {
 		pointer;                                                              \
 	})
 
+enum { LOOPBACK_INDEX = 1 };
 enum { TCX_NEXT = -1, TCX_DROP = 2 };
 enum { PERCPU_ARRAY = 6, RINGBUF = 27 };
 enum { ROOM_AFTER_MAC = 1 };
@@ -80,7 +85,7 @@ HELPER(38, long, bpf_skb_change_tail, void *skb, u32 size, u64 flags);
 HELPER(40, s64, bpf_csum_update, void *skb, u32 sum);
 HELPER(43, long, bpf_skb_change_head, void *skb, u32 size, u64 flags);
 HELPER(50, long, bpf_skb_adjust_room, void *skb, int change, u32 mode, u64 flags);
+HELPER(118, u64, bpf_jiffies64, void);
 HELPER(130, long, bpf_ringbuf_output, void *ring, void *record, u64 size, u64 flags);
 HELPER(134, u64, bpf_ringbuf_query, void *ring, u64 what);
-HELPER(160, u64, bpf_ktime_get_coarse_ns, void);
 HELPER(181, long, bpf_loop, u32 times, void *step, void *argument, u64 flags);

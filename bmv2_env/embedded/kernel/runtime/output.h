@@ -23,9 +23,12 @@ INLINE u64 extend(struct frame *f)
 
 INLINE long set_type(struct __sk_buff *skb, u32 offset)
 {
-	u16 type = IPV4;
+	u16 type = IPV4, *place = (u16 *)(POINTER(skb, data) + offset);
 
-	return bpf_skb_store_bytes(skb, offset, &type, sizeof(type), 0);
+	if (UNLIKELY((u8 *)(place + 1) > POINTER(skb, data_end)))
+		return bpf_skb_store_bytes(skb, offset, &type, sizeof(type), 0);
+	*place = type;
+	return 0;
 }
 
 /* The output has its tags in line. Linux answers a pop by moving the next tag out of line, so the
@@ -50,7 +53,7 @@ INLINE long pass_for_ip(struct __sk_buff *skb)
 }
 
 /* Grows or shrinks the front of the frame. Returns 0 if it could. */
-FUNCTION int resize(struct __sk_buff *skb, u64 size, u64 may_be_resized_again)
+INLINE long resize(struct __sk_buff *skb, u64 size, u64 may_be_resized_again)
 {
 	s64 change = size - skb->len;
 
@@ -179,10 +182,9 @@ INLINE int fits(struct frame *f, u64 mtu, u64 size)
 }
 
 /* A copy is sent only when the next is ready, so that the last needs no clone. */
-FUNCTION int send(struct __sk_buff *skb, struct frame *f)
+INLINE int send(struct __sk_buff *skb, struct frame *f)
 {
-	if (!f)
-		return 0;
+	FORGET_VALUES();
 	if (UNLIKELY(f->injected)) {
 		answer(f);
 		return 0;

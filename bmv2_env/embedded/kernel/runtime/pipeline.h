@@ -32,9 +32,9 @@ INLINE void end(u64 *counter)
 		opaque(__sync_fetch_and_add(counter, 1));
 }
 
-INLINE long make_copy(struct __sk_buff *skb, struct frame *f)
+FUNCTION int make_copy(struct __sk_buff *skb, struct frame *f)
 {
-	if (!egress(f))
+	if (!f || !egress(f))
 		return 0;
 	deparse(f);
 	return send(skb, f);
@@ -57,15 +57,14 @@ static long make_flood_copy(u32 position, struct flood *flood)
 	return make_copy(flood->skb, f) ? 1 : 0;
 }
 
-FUNCTION int run_pipeline(struct __sk_buff *skb, struct frame *f)
+INLINE void run_pipeline(struct __sk_buff *skb, struct frame *f)
 {
-	if (!f)
-		return 0;
 	clear_words(&f->common, sizeof(f->common));
 	clear_words(&f->copy, sizeof(f->copy));
 	f->length = f->size;
 	parse(f);
 	ingress(f);
+	FORGET_VALUES();
 	u64 group = opaque(f->group);
 
 	if (!group) {
@@ -77,12 +76,21 @@ FUNCTION int run_pipeline(struct __sk_buff *skb, struct frame *f)
 		copy_words(&f->after_ingress, &f->copy, sizeof(f->copy));
 		bpf_loop(list_length(flood.head), make_flood_copy, &flood, 0);
 	}
-	return 0;
 }
 
-/* `unsent` is the verdict on a frame that left by no interface, and is as it arrived. */
-INLINE int forward(struct __sk_buff *skb, int unsent)
+/* One program serves three callers, so that its code is compiled and verified once:
+ *  - each port's ingress hook. What goes on to the host meets the port's isolation, if it has any;
+ *  - the segmenter's exit, where a frame still names the interface that it arrived on;
+ *  - Python, for a frame in memory. The answer is then TCX_DROP if the core was busy. */
+SECTION("tc") int forward(struct __sk_buff *skb)
 {
+	int is_injected = !skb->ingress_ifindex && skb->ifindex == LOOPBACK_INDEX;
+	int is_segment = skb->ifindex == memory[SETTING_SEGMENTER_EXIT];
+
+	if (!is_segment && UNLIKELY(skb->gso_size || has_partial_checksum(skb))) {
+		bpf_clone_redirect(skb, memory[SETTING_SEGMENTER_ENTRANCE], 0);
+		return TCX_NEXT;
+	}
 	struct frame *f = on_this_core(&frames);
 	u64 *counter;
 
@@ -92,53 +100,28 @@ INLINE int forward(struct __sk_buff *skb, int unsent)
 		note_trouble(TROUBLE_NESTED, f->ingress_port);
 		return TCX_DROP;
 	}
-	s64 port = port_of(f, skb->ingress_ifindex);
-
-	if (LIKELY(port >= 0 && take_frame(skb, f))) {
-		f->ingress_port = port;
-		f->injected = 0;
+	f->is_segment = is_segment;
+	f->injected = is_injected;
+	if (UNLIKELY(is_injected) ? take_injected(f) : take_frame(skb, f))
 		run_pipeline(skb, f);
-	}
-	u64 pending = f->pending, rewritten = f->rewritten;
+	FORGET_VALUES();
+	u64 pending = f->pending, keep_from_host = f->is_segment | f->rewritten;
 
 	end(counter);
 	if (pending)
 		return bpf_redirect(pending, 0);
-	return rewritten ? TCX_DROP : unsent;
-}
-
-/* On each port. What goes on to the host meets the filter that isolates the port, if it has one. */
-SECTION("tc") int receive(struct __sk_buff *skb)
-{
-	if (LIKELY(!skb->gso_size && !has_partial_checksum(skb)))
-		return forward(skb, TCX_NEXT);
-	bpf_clone_redirect(skb, memory[SETTING_SEGMENTER], 0);
-	return TCX_NEXT;
-}
-
-/* Where the segmenter's frames come out. Each still names the interface that it arrived on. */
-SECTION("tc") int receive_segment(struct __sk_buff *skb)
-{
-	return forward(skb, TCX_DROP);
-}
-
-/* Returns 0 if the core is busy. The socket buffer is not used. */
-SECTION("tc") int inject(struct __sk_buff *skb)
-{
-	struct frame *f = on_this_core(&frames);
-	u64 *counter;
-
-	if (!f || !(counter = begin(f)))
-		return 0;
-	f->injected = 1;
-	take_injected(f);
-	run_pipeline(skb, f);
-	end(counter);
-	return 1;
+	return keep_from_host ? TCX_DROP : TCX_NEXT;
 }
 
 /* Python has no memory barrier of its own. */
 SECTION("syscall") int fence(void *unused)
 {
 	return __sync_fetch_and_add(&memory[AT_INJECTION + INJECTION_PORT], 0) & 1;
+}
+
+SECTION("syscall") int set_clock(void *unused)
+{
+	/* A tick early, so that no frame seems to come from the future. */
+	memory[SETTING_FIRST_TICK_NS] = bpf_ktime_get_ns() - tick_time() - memory[SETTING_TICK_NS];
+	return 0;
 }

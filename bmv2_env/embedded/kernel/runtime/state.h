@@ -43,9 +43,17 @@ INLINE void count(struct frame *f, u64 *counts)
 	}
 }
 
+/* The verifier turns this helper, unlike the clocks, into a plain load. */
+INLINE u64 tick_time(void)
+{
+	return bpf_jiffies64() * memory[SETTING_TICK_NS];
+}
+
 INLINE u64 coarse_time(struct frame *f)
 {
-	return f->injected ? memory[AT_INJECTION + INJECTION_NANOSECONDS] : bpf_ktime_get_coarse_ns();
+	if (UNLIKELY(f->injected))
+		return memory[AT_INJECTION + INJECTION_NANOSECONDS];
+	return tick_time() + memory[SETTING_FIRST_TICK_NS];
 }
 
 INLINE u64 meter_time(struct frame *f)
