@@ -90,15 +90,20 @@ def field_match(field, value):
     return p4r.FieldMatch(field_id=field.id, **kind)
 
 
+def action_call(p4info, name, *arguments):
+    described = named(p4info.actions, name)
+    action = p4r.Action(action_id=described.preamble.id)
+    for parameter, value in zip(described.params, arguments, strict=True):
+        action.params.add(param_id=parameter.id, value=shortest(value))
+    return action
+
+
 def table_entry(p4info, table, key, action=None, *arguments, **fields):
     info = named(p4info.tables, table)
     entry = p4r.TableEntry(table_id=info.preamble.id, **fields)
     entry.match.extend(field_match(f, key[f.name]) for f in info.match_fields if f.name in key)
     if action:
-        described = named(p4info.actions, action)
-        entry.action.action.action_id = described.preamble.id
-        for parameter, value in zip(described.params, arguments, strict=True):
-            entry.action.action.params.add(param_id=parameter.id, value=shortest(value))
+        entry.action.action.CopyFrom(action_call(p4info, action, *arguments))
     return p4r.Entity(table_entry=entry)
 
 

@@ -62,6 +62,12 @@ def test_a_wrong_meter_entry_says_why(switch, index, config, cause):
         switch.write(modify(sorter.meter("parcel_rate", index, **config)))
 
 
+def test_a_lone_unlimited_rate_reads_back_as_from_bmv2_built_with_clang(switch):
+    switch.write(modify(sorter.meter("parcel_rate", 0, cir=1, pir=-1)))
+    (cell,) = switch.read(sorter.meter("parcel_rate", 0))
+    assert cell.meter_entry.config.pir == -(2**63)
+
+
 def test_a_serial_number_that_wraps_is_not_late(switch):
     serials = [30_000, 60_000, 5, 65_535, 6]
     assert [audit(switch, serial=each).late for each in serials] == [0, 0, 0, 1, 0]

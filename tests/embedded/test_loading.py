@@ -16,11 +16,13 @@ LACKING = json.loads((sorter.PROGRAMS / "lacking.json").read_text())
 REFUSALS = {
     "CHECKSUM": "the checksum algorithm 'crc16'",
     "CLONE": "clone_ingress_pkt_to_egress",
+    "COPIED_DEPTH": "standard_metadata.enq_qdepth",
     "DIRECT_METER": "direct meters (In.limiter)",
     "HASH": "the hash algorithm 'xor16'",
+    "LONG_LOOP": "room to unroll parser loops",
     "LOOP": "parser loops",
     "RANGE": "range matches (in In.bands)",
-    "STACK": "extraction into a stack (words)",
+    "STACK_INDEX": "changes to a stack at a run-time index (in state 'start')",
     "TIMESTAMP": "standard_metadata.ingress_global_timestamp",
     "UPDATE_PAYLOAD": "update_checksum_with_payload",
     "VARBIT": "varbit fields (word.options)",
@@ -64,7 +66,6 @@ def test_a_refused_push_leaves_the_old_pipeline_running(switch, device_config):
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
-        (b'"routes"', "lacks the table routes"),
         (b'"express"', "differ on rules's actions"),
         (b'"by_care"', "differ on by_care"),
         (b'"byte_rate"', "differ on byte_rate"),

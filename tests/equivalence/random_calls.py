@@ -13,6 +13,7 @@ BURSTS = [-2, -1, 0, 1, 1, 100, 100, 1500, 1500, 2**32 - 2, 2**32 - 1, 2**32]
 
 # Left alone: what the embedded switch lacks, and ports beyond bmv2's range.
 NEVER_SPOILT = {"clone_session_entry", "egress_port", "backup_replicas", "metadata"}
+NEVER_SPOILT |= {"watch", "watch_port"}
 
 
 class RandomCalls:
@@ -88,10 +89,13 @@ class RandomCalls:
             entry.action.action.params.add(param_id=parameter.id, value=value)
 
     def _entity(self):
+        return self._rng.choice(self._makers())()
+
+    def _makers(self):
         makers = [self._table_entity] * 10 + [self._group] * 3 + [self._direct_counter] * 2
         makers += [self._meter] * 3 * bool(self._p4info.meters)
         makers += [self._register] * bool(self._p4info.registers)
-        return self._rng.choice([*makers, self._default, self._counter, self._digest])()
+        return [*makers, self._default, self._counter, self._digest]
 
     def _known_or_new_entry(self):
         rng = self._rng
@@ -210,7 +214,7 @@ class RandomCalls:
                 return [0, 9]
             case FieldDescriptor.CPPTYPE_INT32 | FieldDescriptor.CPPTYPE_INT64:
                 return [0, -1, 1, 99]
-        return [0, 1, 99, value + 1]
+        return [0, 1, 99, (value + 1) % 2**32]
 
 
 def _fields(message):

@@ -15,10 +15,11 @@ from tests.equivalence.scenarios import SCENARIOS, play
 from tests.equivalence.session import PORTS
 
 
-def record(seed, keep):
+def record(names, seed, keep):
     wires = {port: Wire(port) for port in PORTS}
     logs, differences = {}, []
-    for name, scenario in SCENARIOS.items():
+    for name in names:
+        scenario = SCENARIOS[name]
         with bmv2_session(wires, scenario.limits) as session:
             logs[name] = play(name, session, seed)
         with embedded_session(scenario.limits) as session:
@@ -32,10 +33,14 @@ def record(seed, keep):
 def main():
     parser = argparse.ArgumentParser(prog=recording.RECORD, description=__doc__)
     parser.add_argument("--seed", type=int, help="compare on other inputs, and save nothing")
+    parser.add_argument(
+        "--only", action="append", choices=SCENARIOS, help="compare on this, and save nothing"
+    )
     parser.add_argument("--isolated", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.isolated:
-        return record(options.seed or 0, keep=options.seed is None)
+        keep = options.seed is None and not options.only
+        return record(options.only or SCENARIOS, options.seed or 0, keep)
     try:
         choose_switch("bmv2")
         command = isolated([sys.executable, "-m", __spec__.name, "--isolated", *sys.argv[1:]])

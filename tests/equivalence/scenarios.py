@@ -9,9 +9,11 @@ from finsy.proto import p4r
 
 from bmv2_env.embedded import MulticastLimits
 from tests.embedded import sorter
-from tests.embedded.client import delete, digest_entry, group_entry, insert, modify
-from tests.equivalence import vpls
+from tests.embedded.client import delete, digest_entry, group_entry, insert, modify, table_entry
+from tests.equivalence import shunter, vpls
+from tests.equivalence.courier import CourierTraffic
 from tests.equivalence.frames import sometimes_damaged
+from tests.equivalence.profile_calls import ProfileCalls
 from tests.equivalence.random_calls import HOUR, RandomCalls
 from tests.equivalence.session import PORTS, pack
 
@@ -19,7 +21,8 @@ ALL_GROUPS = {"packet_replication_engine_entry": {"multicast_group_entry": {}}}
 
 
 def start(session, program):
-    session.become_primary()
+    if not session.log:
+        session.become_primary()
     assert session.set_pipeline("VERIFY_AND_COMMIT", program) == "OK"
     return session.configs[program].p4info
 
@@ -42,6 +45,88 @@ def random_calls(program, session, rng):
         session.fetch(*(calls.query() for _ in range(rng.choice([1, 1, 1, 2]))))
         if count % 100 == 0:
             read_everything(session, p4info)
+
+
+def read_profiles(session, p4info):
+    for profile in p4info.action_profiles:
+        for kind in ("action_profile_member", "action_profile_group"):
+            session.fetch({kind: {"action_profile_id": profile.preamble.id}})
+
+
+def courier_calls(session, rng):
+    """Starts afresh for each mix of members and action sets, as a profile holds only one kind."""
+    for one_shot in (0.05, 1.0, 0.5):
+        p4info = start(session, "courier")
+        calls = ProfileCalls(rng, p4info, one_shot)
+        if one_shot < 0.5:
+            session.apply(*CourierTraffic(rng).setup())
+        for count in range(1, 121):
+            updates = [calls.update() for _ in range(rng.randint(2, 10))]
+            session.apply(*(each for each in updates if not _modifies_to_a_group(each)))
+            for update in filter(_modifies_to_a_group, updates):
+                if not _is_empty(session, p4info, update.entity.table_entry):
+                    session.apply(update)
+            session.fetch(calls.query())
+            if count % 40 == 0:
+                read_profiles(session, p4info)
+        read_everything(session, p4info)
+
+
+def _modifies_to_a_group(update):
+    action = update.entity.table_entry.action
+    return update.type == p4r.Update.MODIFY and action.HasField("action_profile_group_id")
+
+
+def _is_empty(session, p4info, entry):
+    """bmv2 refuses to move an entry to an empty group, but forgets that it uses its old one."""
+    profiles = {table.preamble.id: table.implementation_id for table in p4info.tables}
+    wanted = {"action_profile_id": profiles.get(entry.table_id, 0)}
+    found = session.fetch({"action_profile_group": wanted})
+    packed = map(bytes.fromhex, found if isinstance(found, list) else [])
+    groups = (p4r.Entity.FromString(each).action_profile_group for each in packed)
+    return any(g.group_id == entry.action.action_profile_group_id and not g.members for g in groups)
+
+
+def courier_frames(session, rng):
+    for one_shot, frames in ((False, 600), (True, 200)):
+        p4info = start(session, "courier")
+        traffic = CourierTraffic(rng, one_shot)
+        session.apply(*traffic.setup())
+        for count in range(frames):
+            if count % 5 == 0:
+                session.apply(*traffic.updates())
+            port, frame = traffic.frame()
+            session.frame(port, frame.hex())
+        read_profiles(session, p4info)
+        read_everything(session, p4info)
+
+
+def shunter_frames(session, rng):
+    start(session, "shunter")
+    session.apply(*shunter.tracks(rng))
+    for _ in range(400):
+        session.frame(2, shunter.train(rng).hex())
+    session.fetch({"table_entry": {}})
+
+
+def misfit(session, rng):
+    p4info = start(session, "misfit")
+    entry = partial(table_entry, p4info)
+    for entity in (
+        entry("by_error", {"error": 0}, "send", 3),
+        entry("by_door", {"door": 1}, "send", 4),
+        entry("by_seat", {"seat": 1}, "point", 5),
+        entry("dead", {"seat": 1}, "send", 6),
+    ):
+        table_id = entity.table_entry.table_id
+        default = {"table_entry": {"table_id": table_id, "is_default_action": True}}
+        for update in (insert(entity), modify(entity), modify(default), delete(entity)):
+            session.apply(update)
+            session.fetch({"table_entry": {"table_id": table_id}})
+            session.fetch(default)
+            session.frame(1, bytes([1] * 14).hex())
+    session.fetch({"table_entry": {}})
+    read_profiles(session, p4info)
 
 
 def vpls_frames(session, rng):
@@ -289,10 +374,14 @@ class Scenario(NamedTuple):
 
 SCENARIOS = {
     "arbitration": Scenario(arbitration),
+    "courier calls": Scenario(courier_calls),
+    "courier frames": Scenario(courier_frames),
     "idle timeout": Scenario(idle_timeout),
+    "misfit": Scenario(misfit),
     "multicast limits": Scenario(multicast_limits, MulticastLimits(3, 7, 6)),
     "packet io": Scenario(packet_io),
     "pipeline pushes": Scenario(pipeline_pushes),
+    "shunter frames": Scenario(shunter_frames),
     "sorter calls": Scenario(partial(random_calls, "sorter")),
     "sorter checksums": Scenario(sorter_checksums),
     "sorter externs": Scenario(sorter_externs),

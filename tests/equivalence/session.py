@@ -9,15 +9,23 @@ from functools import wraps
 import grpc
 from finsy.proto import U128, p4r
 
-from tests.embedded import sorter
+from tests.embedded import courier, sorter
 from tests.embedded.client import Stream, connect, update_errors
+from tests.equivalence import shunter
 from tests.support.embedded import pipeline_config
 
 PORTS = range(1, 7)
 
 
 def programs():
-    return {"vpls": pipeline_config(), "sorter": sorter.CONFIG}
+    misfit = (sorter.PROGRAMS / name for name in ("misfit.json", "misfit.p4info.txtpb"))
+    return {
+        "vpls": pipeline_config(),
+        "sorter": sorter.CONFIG,
+        "courier": courier.CONFIG,
+        "shunter": shunter.CONFIG,
+        "misfit": pipeline_config(*misfit),
+    }
 
 
 def pack(message):
@@ -108,6 +116,9 @@ class Session:
             replicas = entity.packet_replication_engine_entry.multicast_group_entry.replicas
             if replicas:
                 replicas.sort(key=pack)
+            for rate in ("cir", "pir"):  # one that overflows reads as bmv2's compiler pleases
+                if getattr(entity.meter_entry.config, rate) == -(2**63):
+                    entity.meter_entry.config.ClearField(rate)
             if entity.table_entry.HasField("time_since_last_hit"):
                 entity.table_entry.time_since_last_hit.elapsed_ns = 0
         return sorted(map(pack, entities))

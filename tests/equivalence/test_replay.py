@@ -9,8 +9,8 @@ from finsy.proto import p4r, rpc_code
 
 from controller.compiler.pipeline import DropCause
 from ptf_tests.ipv4 import GRE, L2TP, checksum
-from tests.embedded import sorter
-from tests.equivalence import recording
+from tests.embedded import courier, sorter
+from tests.equivalence import recording, shunter
 from tests.equivalence.replay import embedded_session, first_difference
 from tests.equivalence.scenarios import SCENARIOS, play
 from tests.equivalence.session import programs
@@ -228,6 +228,49 @@ def test_bmv2_gave_every_colour_and_both_signs(logs):
     for field, values in (("parcel_colour", 3), ("byte_colour", 3), ("late", 2), ("drifting", 2)):
         seen = Counter(getattr(audit, field) for audit in audits)
         assert min(seen[value] for value in range(values)) >= 30, (field, seen)
+
+
+def test_bmv2_chose_among_members_and_gave_wide_answers_of_every_kind(logs):
+    frames = (out for each in answers(logs["courier frames"], "frame") for _, out in each["out"])
+    slips = [courier.slip(bytes.fromhex(frame)) for frame in frames]
+    flags = ("routed", "stamped", "less", "signed_less", "same", "at_least")
+    for field, values in {"colour": 3, **dict.fromkeys(flags, 2)}.items():
+        seen = Counter(getattr(slip, field) for slip in slips)
+        assert min(seen[value] for value in range(values)) >= 10, (field, seen)
+    for field in ("van", "dock", "shelf"):
+        chosen = [getattr(slip, field) for slip in slips if getattr(slip, field)]
+        assert len(chosen) >= 80, field
+        assert len(set(chosen)) >= 5, field
+    assert len({slip.result for slip in slips if slip.result >> 64}) >= 200
+
+
+def test_bmv2_shunted_trains_of_every_length_by_every_order(logs):
+    frames = (out for each in answers(logs["shunter frames"], "frame") for _, out in each["out"])
+    start = len(shunter.ETHERNET)
+    orders, _, _, last_places, _, tracks, flags = zip(
+        *(bytes.fromhex(frame)[start : start + 7] for frame in frames), strict=True
+    )
+    assert {order >> 4 for order in orders} >= set(range(shunter.ORDERS)) - {shunter.SCRAP}
+    assert set(last_places) == {0, 1, 2, 3}
+    assert set(tracks) > {0, 0x40, 0x81}
+    assert {each >> 5 for each in flags} >= {0b000, 0b001, 0b010, 0b100}
+
+
+def test_bmv2_both_took_and_refused_members_groups_and_action_sets(logs):
+    codes = defaultdict(set)
+    for call, arguments, answer in logs["courier calls"]:
+        if call == "write" and answer != "OK":
+            updates = p4r.WriteRequest.FromString(bytes.fromhex(arguments[0])).updates
+            for update, code in zip(updates, answer["updates"], strict=True):
+                entity = update.entity
+                kind = entity.table_entry.action.WhichOneof("type") or entity.WhichOneof("entity")
+                codes[kind].add(rpc_code.Code.Name(code))
+    usual = {"OK", "ALREADY_EXISTS", "INVALID_ARGUMENT", "NOT_FOUND", "UNKNOWN"}
+    assert codes["action_profile_member_id"] >= usual - {"UNKNOWN"}
+    for kind in ("member", "group_id"):
+        assert codes[f"action_profile_{kind}"] >= usual, kind
+    for kind in ("group", "action_set"):
+        assert codes[f"action_profile_{kind}"] >= usual | {"RESOURCE_EXHAUSTED"}, kind
 
 
 @pytest.mark.parametrize("name", ["sorter calls", "vpls calls"])

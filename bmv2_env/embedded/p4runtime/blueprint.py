@@ -1,11 +1,13 @@
 """The part of a pipeline that never changes, shared by all devices that are pushed its config."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 from finsy.proto import p4i, p4r
 
 from bmv2_env.embedded.errors import TargetError
+from bmv2_env.embedded.p4runtime.profiles.schema import ProfileSchema
 from bmv2_env.embedded.p4runtime.tables import TableSchema
 from bmv2_env.embedded.program.reader import read_program
 from bmv2_env.embedded.program.v1model import V1Model
@@ -22,6 +24,8 @@ class Blueprint:
     device_config: bytes
     model: V1Model
     tables: tuple[TableSchema, ...]
+    """Those of the P4Info that the program has."""
+    profiles: tuple[ProfileSchema, ...]
 
     @cached_property
     def program(self) -> Program:
@@ -42,11 +46,26 @@ def blueprint_of(config: p4r.ForwardingPipelineConfig) -> Blueprint:
 def _build(packed_p4info: bytes, device_config: bytes) -> Blueprint:
     p4info = p4i.P4Info.FromString(packed_p4info)
     model = read_program(device_config)
+    tables = tuple(_tables(p4info, model))
+    specs = {spec.name: spec for spec in model.profiles}
+    profiles = tuple(
+        ProfileSchema(
+            info,
+            specs.get(info.preamble.name),
+            [table.actions.calls for table in tables if table.profile_id == info.preamble.id],
+        )
+        for info in p4info.action_profiles
+    )
+    return Blueprint(p4info, device_config, model, tables, profiles)
+
+
+def _tables(p4info: p4i.P4Info, model: V1Model) -> Iterator[TableSchema]:
     specs = {spec.name: spec for spec in model.tables}
-    tables = []
+    profiles = {info.preamble.id: info.preamble.name for info in p4info.action_profiles}
     for info in p4info.tables:
-        spec = specs.get(info.preamble.name)
-        if spec is None:
-            raise TargetError(f"the device config lacks the table {info.preamble.name}")
-        tables.append(TableSchema(p4info, info, Table(spec)))
-    return Blueprint(p4info, device_config, model, tuple(tables))
+        if spec := specs.get(info.preamble.name):
+            if profiles.get(info.implementation_id) != (spec.profile and spec.profile.name):
+                raise TargetError(
+                    f"the P4Info and the device config differ on {spec.name}'s action profile"
+                )
+            yield TableSchema(p4info, info, Table(spec))

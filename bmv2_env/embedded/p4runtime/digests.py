@@ -26,9 +26,9 @@ class Digests:
         self._configured: dict[int, bytes] = {}  # as written, since a read repeats it exactly
         for info in p4info.digests:
             name, number = info.preamble.name, info.preamble.id
+            _check_type(p4info, info)
             if name not in learners:
                 raise TargetError(f"the device config lacks the digest {name}")
-            _check_type(p4info, info)
             self._queues[number] = DigestQueue(partial(self._send_list, number))
             learners[name] = self._queues[number].add
 

@@ -3,7 +3,7 @@
 from finsy.proto import p4i, p4r
 
 from bmv2_env.embedded.errors import InvalidArgumentError, TargetError
-from bmv2_env.embedded.p4runtime.wire import decode, encode
+from bmv2_env.embedded.p4runtime.wire import decode, describes_width, encode
 from bmv2_env.embedded.program.controls import prefix_mask
 from bmv2_env.embedded.state.tables import KeyField, Match, Table
 
@@ -18,12 +18,17 @@ KINDS = {
 
 class MatchCodec:
     def __init__(self, info: p4i.Table, table: Table) -> None:
-        described = [(KINDS.get(f.match_type, ("", ""))[1], f.bitwidth) for f in info.match_fields]
-        if described != [(field.kind, field.width) for field in table.key]:
+        kinds = [KINDS.get(field.match_type, ("", ""))[1] for field in info.match_fields]
+        pairs = list(zip(info.match_fields, table.key, strict=False))
+        if kinds != [field.kind for field in table.key] or not all(
+            describes_width(described, field.width) for described, field in pairs
+        ):
             raise TargetError(f"the P4Info and the device config differ on {table.name}'s key")
+        self.insertable = all(_size(given.bitwidth) == _size(field.width) for given, field in pairs)
+        """bmv2 translates no type, so it takes no key of other sizes than the program's."""
         self._fields = {
             described.id: field._replace(kind=KINDS[described.match_type][0])
-            for described, field in zip(info.match_fields, table.key, strict=True)
+            for described, field in pairs
         }
         self._required = {number for number, f in self._fields.items() if f.kind == "exact"}
         self._ranked = any(field.kind == "ternary" for field in table.key)
@@ -80,6 +85,10 @@ class MatchCodec:
                 return None
             key |= value << shift
         return Match(key, self._full_mask)
+
+
+def _size(width: int) -> int:
+    return (width + 7) // 8
 
 
 def _decode_field(given: p4r.FieldMatch, field: KeyField) -> tuple[int, int]:

@@ -1,6 +1,6 @@
 """A loaded pipeline: the translated program, joined to the ids of its P4Info."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 from finsy.proto import p4r
@@ -14,24 +14,21 @@ from bmv2_env.embedded.errors import (
     UnsupportedError,
 )
 from bmv2_env.embedded.events import Event
+from bmv2_env.embedded.p4runtime.absent import AbsentTable
 from bmv2_env.embedded.p4runtime.blueprint import Blueprint
 from bmv2_env.embedded.p4runtime.counters import Counters
 from bmv2_env.embedded.p4runtime.digests import Digests
 from bmv2_env.embedded.p4runtime.meters import Meters
 from bmv2_env.embedded.p4runtime.multicast import MulticastGroups
 from bmv2_env.embedded.p4runtime.packets import ControllerHeader
+from bmv2_env.embedded.p4runtime.profiles.profile import Profile
 from bmv2_env.embedded.p4runtime.tables import TableEntries
 from bmv2_env.embedded.p4runtime.wire import by_id
 from bmv2_env.embedded.state.multicast import ReplicationEngine
+from bmv2_env.embedded.state.profiles import Choices
 
 # Keeps a notification well under gRPC's default limit on a message.
 IDLE_ENTRIES_PER_MESSAGE = 10_000
-
-# No program that loads has these objects, so only a wildcard can name them.
-ABSENT_OBJECT_IDS = {
-    "action_profile_group": "action_profile_id",
-    "action_profile_member": "action_profile_id",
-}
 
 
 class Pipeline:
@@ -57,10 +54,16 @@ class Pipeline:
         self._counters = Counters(p4info, memory.counters)
         self._meters = Meters(p4info, memory.meters)
         self._groups = MulticastGroups(engine)
-        self._tables = {
-            schema.id: TableEntries(schema, memory.tables[schema.name], clock)
-            for schema in blueprint.tables
+        self._profiles = {
+            schema.id: Profile(schema, memory.profiles.get(schema.name) or Choices(handles=0))
+            for schema in blueprint.profiles
         }
+        self._tables: dict[int, TableEntries | AbsentTable] = {
+            info.preamble.id: AbsentTable(info.preamble.name) for info in p4info.tables
+        }
+        for schema in blueprint.tables:
+            table, profile = memory.tables[schema.name], self._profiles.get(schema.profile_id)
+            self._tables[schema.id] = TableEntries(schema, table, profile, clock)
 
     def trace(self, port: int, frame: bytes, now: float) -> list[Event]:
         memory = replace(self._memory, events=[])
@@ -84,6 +87,12 @@ class Pipeline:
                 self._table(counter.table_entry).write_counter(kind, counter)
             case "digest_entry":
                 self.digests.write(kind, entity.digest_entry)
+            case "action_profile_member":
+                member = entity.action_profile_member
+                self._profile(member.action_profile_id).write_member(kind, member)
+            case "action_profile_group":
+                group = entity.action_profile_group
+                self._profile(group.action_profile_id).write_group(kind, group)
             case other:
                 raise _no_such_entity(other)
 
@@ -106,9 +115,14 @@ class Pipeline:
                 yield from self._table(entry).read_counters(entry)
             case "digest_entry":
                 yield from self.digests.read(wanted.digest_entry)
-            case str(name) if name in ABSENT_OBJECT_IDS:
-                if getattr(getattr(wanted, name), ABSENT_OBJECT_IDS[name]):
-                    raise _no_such_entity(name)
+            case "action_profile_member":
+                member = wanted.action_profile_member
+                for profile in self._some_profiles(member.action_profile_id):
+                    yield from profile.read_members(member)
+            case "action_profile_group":
+                group = wanted.action_profile_group
+                for profile in self._some_profiles(group.action_profile_id):
+                    yield from profile.read_groups(group)
             case "extern_entry":
                 raise TargetError("externs cannot be read")
             case other:
@@ -123,14 +137,20 @@ class Pipeline:
             )
             self._send(p4r.StreamMessageResponse(idle_timeout_notification=notification))
 
-    def _table(self, entry: p4r.TableEntry) -> TableEntries:
+    def _table(self, entry: p4r.TableEntry) -> TableEntries | AbsentTable:
         return by_id(self._tables, entry.table_id, "table")
+
+    def _profile(self, number: int) -> Profile:
+        return by_id(self._profiles, number, "action profile")
+
+    def _some_profiles(self, number: int) -> Iterable[Profile]:
+        return [self._profile(number)] if number else self._profiles.values()
 
 
 def _no_such_entity(name: str | None) -> StatusError:
     if name is None:
         return TargetError("the entity is empty")
-    if name in ABSENT_OBJECT_IDS or name == "direct_meter_entry":
+    if name == "direct_meter_entry":
         return InvalidArgumentError(f"the pipeline has no object for this {name}")
     if name == "register_entry":
         return StatusError(StatusCode.UNIMPLEMENTED, "as in bmv2, only frames reach registers")

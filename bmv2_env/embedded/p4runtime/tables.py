@@ -6,10 +6,11 @@ from finsy.proto import p4i, p4r
 from grpc import StatusCode
 
 from bmv2_env.embedded.errors import InvalidArgumentError, StatusError, TargetError
-from bmv2_env.embedded.p4runtime.actions import ActionCodec
+from bmv2_env.embedded.p4runtime.actions import DirectActions, EntryActions
 from bmv2_env.embedded.p4runtime.counters import encode_counts, updated_counts
 from bmv2_env.embedded.p4runtime.matches import MatchCodec
 from bmv2_env.embedded.p4runtime.wire import INSERT, MODIFY, check_update_type
+from bmv2_env.embedded.program.controls import Call
 from bmv2_env.embedded.state.ageing import Ageing, timeout_ms
 from bmv2_env.embedded.state.tables import Entry, Match, Table
 
@@ -21,7 +22,8 @@ class TableSchema:
         self.id = info.preamble.id
         self.name = table.name
         self.matches = MatchCodec(info, table)
-        self.actions = ActionCodec(info, table, {a.preamble.id: a for a in p4info.actions})
+        self.actions = DirectActions(info, table, {a.preamble.id: a for a in p4info.actions})
+        self.profile_id = info.implementation_id
         self.constant_default = bool(info.const_default_action_id)
         self.ages = bool(info.idle_timeout_behavior)
         self.counter_unit = next(
@@ -32,12 +34,19 @@ class TableSchema:
 class TableEntries:
     """One table of one device, as P4Runtime sees it."""
 
-    def __init__(self, schema: TableSchema, table: Table, clock: Callable[[], float]) -> None:
+    def __init__(
+        self,
+        schema: TableSchema,
+        table: Table,
+        profile: EntryActions | None,
+        clock: Callable[[], float],
+    ) -> None:
         self._id = schema.id
         self._table = table
         self._clock = clock
         self._matches = schema.matches
-        self._actions = schema.actions
+        self._actions = profile or schema.actions
+        self._indirect = profile is not None
         self._constant_default = schema.constant_default
         self._ageing = Ageing(table) if schema.ages else None
         self._counter_unit = schema.counter_unit
@@ -68,6 +77,8 @@ class TableEntries:
             return
         with_counts = wanted.HasField("counter_data") and self._counter_unit is not None
         for entry in self._select(wanted):
+            if self._indirect and self._table.index.find(entry.match) is not entry:
+                continue  # deleted during a long read, and its handle may now be another's
             entity = self._entity(entry)
             if with_counts or with_idle_time:
                 self._table.refresh(entry)
@@ -111,36 +122,53 @@ class TableEntries:
 
     def _insert(self, message: p4r.TableEntry) -> None:
         match = self._matches.decode(message)
-        entry = Entry(match, *self._actions.decode(message))
-        self._check_resources(message)
-        if not self._table.constant and self._table.index.find(match):
-            raise StatusError(StatusCode.ALREADY_EXISTS, "the entry exists")
-        if match.priority < 0:
-            raise TargetError("the priority is negative")
-        self._table.insert(entry)
+        call = self._actions.acquire(message)
+        entry = Entry(match, *call)
+        try:
+            self._check_resources(message)
+            if not self._table.constant and self._table.index.find(match):
+                raise StatusError(StatusCode.ALREADY_EXISTS, "the entry exists")
+            if match.priority < 0:
+                raise TargetError("the priority is negative")
+            if not self._matches.insertable:
+                raise TargetError("the P4Info and the device config differ on the key's size")
+            self._actions.check_runnable(call)
+            self._table.insert(entry)
+        except StatusError:
+            self._actions.release(call)
+            raise
         self._store_resources(entry, message)
 
     def _modify(self, message: p4r.TableEntry) -> None:
         match = self._matches.decode(message)
-        call = self._actions.decode(message)
-        self._check_resources(message)
-        entry = self._existing(match, StatusCode.NOT_FOUND)
-        self._table.modify(entry, *call)
+        call = unused = self._actions.acquire(message)
+        try:
+            self._check_resources(message)
+            entry = self._existing(match, StatusCode.NOT_FOUND)
+            self._actions.check_runnable(call)
+            before = Call(entry.action, entry.arguments)
+            self._table.modify(entry, *call)
+            unused = before
+        finally:
+            self._actions.release(unused)
         self._store_resources(entry, message)
 
     def _delete(self, message: p4r.TableEntry) -> None:
         entry = self._existing(self._matches.decode(message), StatusCode.NOT_FOUND)
         self._table.remove(entry)
+        self._actions.release(entry)
         if self._ageing:
             self._ageing.forget(entry)
 
     def _modify_default(self, message: p4r.TableEntry) -> None:
         _check_no_key(message)
+        if self._indirect:
+            raise InvalidArgumentError("a table with an action profile keeps its default")
         if self._constant_default:
             raise StatusError(StatusCode.PERMISSION_DENIED, "the default action is constant")
         default = self._table.initial_default
         if message.HasField("action"):
-            default = Entry(default.match, *self._actions.decode(message))
+            default = Entry(default.match, *self._actions.acquire(message))
             default.controller_metadata = message.controller_metadata
             default.metadata = message.metadata
         self._check_resources(message)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TypeVar
 
-from finsy.proto import p4r
+from finsy.proto import p4i, p4r
 
 from bmv2_env.embedded.errors import InvalidArgumentError
 
@@ -23,6 +23,11 @@ def decode(string: bytes, width: int) -> int:
 def encode(value: int) -> bytes:
     """The shortest string, which for 0 is one byte."""
     return value.to_bytes((value.bit_length() + 7) // 8 or 1)
+
+
+def describes_width(info: p4i.MatchField | p4i.Action.Param, width: int) -> bool:
+    """p4c gives an `error` no width in the P4Info, and a translated type the controller's."""
+    return info.bitwidth in (0, width) or info.HasField("type_name")
 
 
 def as_int64(value: int) -> int:

@@ -15,6 +15,8 @@ NO_ACTION = -1
 INDIRECT = -2
 """In place of an action's id: the one argument is a handle in the table's action profile."""
 
+SELECTOR_MASK = 2**32 - 1
+
 
 @dataclass(frozen=True)
 class Action:
@@ -51,7 +53,8 @@ class KeyPart:
 class ActionProfile:
     """A handle names a list of calls, of which a frame runs number `hash % len(calls)`.
 
-    Without a selector the hash is 0. An empty list runs no action.
+    The hash is the selector's, cut by `SELECTOR_MASK`, or else 0. An empty list runs no action.
+    Tables that share a profile have the same id for an action of the same name.
     """
 
     name: str

@@ -6,6 +6,7 @@ from bmv2_env.embedded.events import Lookup, Selected
 from bmv2_env.embedded.program.controls import (
     INDIRECT,
     NO_ACTION,
+    SELECTOR_MASK,
     Action,
     ActionProfile,
     Branch,
@@ -103,7 +104,7 @@ class _TableTranslator:
             source.line("choice = 0")
             if profile.selector:
                 with source.block("if count > 1"):
-                    source.line(f"hashed = {emit_hash(source, profile.selector)}")
+                    source.line(f"hashed = {emit_hash(source, profile.selector)} & {SELECTOR_MASK}")
                     source.line("choice = hashed % count")
             source.line(f"action, arguments = calls[choice] if count else ({NO_ACTION}, ())")
         self._record_lookup("action", "arguments")

@@ -12,6 +12,7 @@ from tempfile import TemporaryDirectory
 HERE = Path(__file__).parent
 COMPILER = "p4c-bm2-ss"
 CHECKSUMS = "programs.sha256"
+PROGRAMS = ("courier", "misfit", "shunter", "sorter")
 
 
 def compile_program(source, *options):
@@ -40,8 +41,9 @@ def is_current(folder=HERE):
 def main():
     if not shutil.which(COMPILER):
         sys.exit(f"{COMPILER} is not on PATH")
-    sorter = compile_program("sorter.p4", "--p4runtime-files", "sorter.p4info.txtpb")
-    (HERE / "sorter.json").write_text(sorter + "\n")
+    for name in PROGRAMS:
+        program = compile_program(f"{name}.p4", "--p4runtime-files", f"{name}.p4info.txtpb")
+        (HERE / f"{name}.json").write_text(program + "\n")
     macros = sorted(set(re.findall(r"defined\((\w+)\)", (HERE / "lacking.p4").read_text())))
     variants = [
         f'"{macro}":{compile_program("lacking.p4", "--Wdisable", f"-D{macro}")}' for macro in macros

@@ -13,8 +13,11 @@ header word_h {
 
 struct headers_t {
     word_h word;
-#if defined(STACK)
+#if defined(STACK_INDEX)
     word_h[2] words;
+#elif defined(LONG_LOOP)
+    word_h[24] words;
+    word_h[24] more_words;
 #endif
 }
 
@@ -23,18 +26,34 @@ struct metadata_t {}
 parser Parse(packet_in packet, out headers_t hdr, inout metadata_t md,
              inout standard_metadata_t intrinsic) {
     state start {
-#if defined(STACK)
-        packet.extract(hdr.words.next);
-#elif !defined(VARBIT)
+#if !defined(VARBIT)
         packet.extract(hdr.word);
+#endif
+#if defined(STACK_INDEX)
+        hdr.words[hdr.word.value].setValid();
 #endif
         transition select(hdr.word.value) {
 #if defined(LOOP)
             0: start;
+#elif defined(LONG_LOOP)
+            1: one;
+            2: other;
 #endif
             default: accept;
         }
     }
+#if defined(LONG_LOOP)
+
+    state one {
+        packet.extract(hdr.words.next);
+        transition start;
+    }
+
+    state other {
+        packet.extract(hdr.more_words.next);
+        transition start;
+    }
+#endif
 }
 
 control In(inout headers_t hdr, inout metadata_t md, inout standard_metadata_t intrinsic) {
@@ -53,6 +72,13 @@ control In(inout headers_t hdr, inout metadata_t md, inout standard_metadata_t i
     apply { clone(CloneType.I2E, 1); }
 #elif defined(TIMESTAMP)
     apply { hdr.word.value = (bit<16>) intrinsic.ingress_global_timestamp; }
+#elif defined(COPIED_DEPTH)
+    action measure(inout standard_metadata_t copy) {
+        if (copy.enq_qdepth > 3) {
+            mark_to_drop(copy);
+        }
+    }
+    apply { measure(intrinsic); }
 #elif defined(RANGE)
     table bands {
         key = { hdr.word.value : range; }

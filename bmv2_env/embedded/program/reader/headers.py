@@ -1,12 +1,11 @@
 """Finds headers and fields by their names."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from bmv2_env.embedded.errors import UnsupportedError
 from bmv2_env.embedded.program.headers import Field, Header, StandardMetadata
 from bmv2_env.embedded.program.reader.graphs import Json
-
-STANDARD_METADATA = "standard_metadata"
+from bmv2_env.embedded.program.reader.idle_copies import STANDARD_METADATA, is_lacking
 
 
 class Headers:
@@ -24,6 +23,12 @@ class Headers:
             self._headers[name] = header
             self.in_order.append(header)
         self.standard = StandardMetadata.of(self._fields[STANDARD_METADATA])
+        names = {spec["id"]: spec["name"] for spec in program["headers"]}
+        self.stacks = _groups(program.get("header_stacks", ()), names)
+        self.unions = _groups(program.get("header_unions", ()), names)
+        self._unions_by_header = {
+            self.named(name): union for union in self.unions.values() for name in union
+        }
 
     def named(self, name: str) -> Header:
         return self._headers[name]
@@ -32,13 +37,31 @@ class Headers:
         header, name = reference
         if name == "$valid$":
             return self._headers[header].valid
-        if header == STANDARD_METADATA and name not in StandardMetadata._fields:
+        if is_lacking((header, name)):
             raise UnsupportedError(f"the field {header}.{name}")
         return self._fields[header][name]
+
+    def field_name(self, header: str, position: int) -> str:
+        return list(self._fields[header])[position]
+
+    def rivals(self, header: Header) -> list[Header]:
+        """The other headers of its union."""
+        union = map(self.named, self._unions_by_header.get(header, ()))
+        return [other for other in union if other is not header]
+
+    def add_scratch(self, width: int) -> Field:
+        """A field of metadata that the program itself does not have."""
+        field = Field(len(self.in_order), 0, width)
+        self.in_order.append(Header(field.header, (field,), is_metadata=True))
+        return field
 
     def presence(self, field: Field) -> Field | None:
         header = self.in_order[field.header]
         return None if header.is_metadata else header.valid
+
+
+def _groups(specs: Iterable[Json], names: Mapping[int, str]) -> dict[str, list[str]]:
+    return {spec["name"]: [names[number] for number in spec["header_ids"]] for spec in specs}
 
 
 def _fields(number: int, header: str, members: Iterable[Sequence[str]]) -> dict[str, Field]:
@@ -49,5 +72,5 @@ def _fields(number: int, header: str, members: Iterable[Sequence[str]]) -> dict[
             raise UnsupportedError(f"{kind} fields ({header}.{name})")
         if name in fields or int(width) < 0:
             raise ValueError(f"the field {header}.{name} is repeated, or has a negative width")
-        fields[name] = Field(number, len(fields), int(width), signed=any(flags))
+        fields[name] = Field(number, len(fields), int(width), signed=any(flags) and int(width) > 0)
     return fields

@@ -1,26 +1,30 @@
 """The primitives of actions and parser states."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence, Set
+from itertools import accumulate
 
 from bmv2_env.embedded.errors import UnsupportedError
 from bmv2_env.embedded.program import statements
 from bmv2_env.embedded.program.controls import Action
-from bmv2_env.embedded.program.expressions import Constant
+from bmv2_env.embedded.program.expressions import Constant, Expression
+from bmv2_env.embedded.program.headers import Header
 from bmv2_env.embedded.program.reader.expressions import Operands, constant
 from bmv2_env.embedded.program.reader.externs import Externs
 from bmv2_env.embedded.program.reader.graphs import Json
 from bmv2_env.embedded.program.reader.headers import Headers
+from bmv2_env.embedded.program.reader.idle_copies import STANDARD_METADATA, Name, copied_fields
+from bmv2_env.embedded.program.reader.stacks import elements, oust_rivals, shift
 from bmv2_env.embedded.program.statements import Assign, Skip, Statement
 from bmv2_env.embedded.program.v1model import DROP_PORT
 
 JUMPS = ("_jump", "_jump_if_zero")
-DROPS = ("drop", "mark_to_drop")
 
 
 class Primitives:
-    def __init__(self, headers: Headers, externs: Externs) -> None:
+    def __init__(self, headers: Headers, externs: Externs, idle_fields: Set[Name]) -> None:
         self._headers = headers
         self._externs = externs
+        self._idle_fields = idle_fields
 
     def action(self, spec: Json) -> Action:
         names = tuple(parameter["name"] for parameter in spec["runtime_data"])
@@ -29,23 +33,31 @@ class Primitives:
         return Action(int(spec["id"]), spec["name"], names, widths, body)
 
     def statements(self, primitive: Json, operands: Operands) -> list[Statement]:
-        if primitive["op"] not in DROPS:
-            return [self._statement(primitive["op"], primitive["parameters"], operands)]
-        standard = self._headers.standard
-        return [
-            Assign(standard.egress_spec, Constant(DROP_PORT)),
-            Assign(standard.mcast_grp, Constant(0)),
-        ]
+        """A `Skip` among them counts from the first."""
+        name, given = primitive["op"], primitive["parameters"]
+        if (copy := copied_fields(primitive)) and copy[0] in self._idle_fields:
+            return []
+        # The value of an assignment can choose for itself, which a parser state needs.
+        for at, operand in enumerate(given[:1] if name == "assign" else given):
+            if options := operands.alternatives(operand):
+                variants = (
+                    (test, {"op": name, "parameters": [*given[:at], each, *given[at + 1 :]]})
+                    for test, each in options
+                )
+                return _one_of([(test, self.statements(each, operands)) for test, each in variants])
+        return list(self._lowered(name, given, operands))
 
     def _body(self, primitives: Sequence[Json], operands: Operands) -> tuple[Statement, ...]:
-        # A drop becomes two statements, which moves every position after it.
-        starts = [0]
-        for primitive in primitives:
-            starts.append(starts[-1] + 1 + (primitive["op"] in DROPS))
+        # A primitive may become any number of statements, which moves every position after it.
+        runs = [
+            [Skip(Constant(0), 0)] if each["op"] in JUMPS else self.statements(each, operands)
+            for each in primitives
+        ]
+        starts = [0, *accumulate(map(len, runs))]
         body: list[Statement] = []
         for position, primitive in enumerate(primitives):
             if primitive["op"] not in JUMPS:
-                body += self.statements(primitive, operands)
+                body += _moved(runs[position], len(body))
                 continue
             *condition, destination = primitive["parameters"]
             if constant(destination) <= position:
@@ -54,21 +66,47 @@ class Primitives:
             body.append(Skip(unless, starts[min(constant(destination), len(primitives))]))
         return tuple(body)
 
+    def _lowered(self, name: str, given: Sequence[Json], operands: Operands) -> Iterator[Statement]:
+        headers, filling = self._headers, operands.filling
+        match name:
+            case "drop" | "mark_to_drop":
+                metadata = given[0]["value"] if given else STANDARD_METADATA  # may be a copy
+                yield Assign(headers.field((metadata, "egress_spec")), Constant(DROP_PORT))
+                yield Assign(headers.field((metadata, "mcast_grp")), Constant(0))
+            case "add_header":
+                yield statements.AddHeader(header := operands.header(*given))
+                yield from oust_rivals(headers, header)
+            case "assign_header":
+                yield from self._copy(*map(operands.header, given))
+            case "assign_header_stack":
+                to, source = given
+                for pair in zip(elements(headers, to), elements(headers, source), strict=True):
+                    yield from self._copy(*pair)
+                if filling:
+                    filling.set(to["value"], filling.count(source["value"]))
+            case "push" | "pop" if given[0]["type"] == "header_stack":
+                stack, count = given
+                places = constant(count) if name == "pop" else -constant(count)
+                yield from shift(elements(headers, stack), places)
+                if filling:
+                    filling.set(stack["value"], filling.count(stack["value"]) - places)
+            case _:
+                yield self._statement(name, given, operands)
+
+    def _copy(self, copy: Header, origin: Header) -> Iterator[Statement]:
+        if [f.width for f in copy.fields] != [f.width for f in origin.fields]:
+            raise UnsupportedError("copies between headers of different types")
+        yield statements.CopyHeader(copy, origin)
+        yield from oust_rivals(self._headers, copy)
+
     def _statement(self, name: str, given: Sequence[Json], operands: Operands) -> Statement:
         value, target, externs = operands.value, operands.target, self._externs
         match name:
             case "assign":
                 to, source = given
                 return Assign(target(to), value(source))
-            case "add_header":
-                return statements.AddHeader(operands.header(*given))
             case "remove_header":
                 return statements.RemoveHeader(operands.header(*given))
-            case "assign_header":
-                copy, origin = map(operands.header, given)
-                if [f.width for f in copy.fields] != [f.width for f in origin.fields]:
-                    raise UnsupportedError("copies between headers of different types")
-                return statements.CopyHeader(copy, origin)
             case "count":
                 array, index = given
                 return statements.Count(externs.counters[array["value"]], value(index))
@@ -94,3 +132,17 @@ class Primitives:
             case "exit":
                 return statements.Exit()
         raise UnsupportedError(f"the primitive {name!r}")
+
+
+def _moved(run: Sequence[Statement], by: int) -> list[Statement]:
+    return [Skip(each.unless, each.to + by) if isinstance(each, Skip) else each for each in run]
+
+
+def _one_of(options: Sequence[tuple[Expression, Sequence[Statement]]]) -> list[Statement]:
+    """Runs the first whose condition holds and no other, though it may change the conditions."""
+    end = sum(len(run) + 2 for _, run in options)
+    body: list[Statement] = []
+    for condition, run in options:
+        body.append(Skip(condition, len(body) + len(run) + 2))
+        body += [*_moved(run, len(body)), Skip(Constant(0), end)]
+    return body

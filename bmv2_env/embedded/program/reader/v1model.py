@@ -9,13 +9,13 @@ from bmv2_env.embedded.program.reader.controls import ControlReader
 from bmv2_env.embedded.program.reader.externs import Externs
 from bmv2_env.embedded.program.reader.graphs import Json
 from bmv2_env.embedded.program.reader.headers import Headers
+from bmv2_env.embedded.program.reader.idle_copies import find_idle_fields
 from bmv2_env.embedded.program.reader.parser import ParserReader
 from bmv2_env.embedded.program.reader.primitives import Primitives
 from bmv2_env.embedded.program.v1model import V1Model
 
 UNSUPPORTED_SECTIONS = {
     "extern_instances": "externs",
-    "header_unions": "header unions",
     "parse_vsets": "value sets",
 }
 
@@ -36,8 +36,9 @@ def _read(program: Json) -> V1Model:
             raise UnsupportedError(f"{construct} ({program[section][0]['name']})")
     headers = Headers(program)
     externs = Externs(program, headers)
-    primitives = Primitives(headers, externs)
-    parser = ParserReader(_named(program, "parsers", "parser"), headers, primitives)
+    primitives = Primitives(headers, externs, find_idle_fields(program))
+    errors = dict(program["errors"])
+    parser = ParserReader(_named(program, "parsers", "parser"), errors, headers, primitives).read()
     actions = {spec["id"]: primitives.action(spec) for spec in program["actions"]}
     profiles = {
         spec["name"]: _profile(spec, externs)
@@ -54,7 +55,7 @@ def _read(program: Json) -> V1Model:
     return V1Model(
         headers=tuple(headers.in_order),
         standard=headers.standard,
-        parser=parser.read(dict(program["errors"])),
+        parser=parser,
         verified=tuple(externs.checksums("verify")),
         ingress=ingress,
         digests=tuple(externs.digests()),
