@@ -1,7 +1,7 @@
 """Converts between P4Runtime's actions and the data plane's calls."""
 
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from finsy.proto import p4i, p4r
 from grpc import StatusCode
@@ -43,20 +43,6 @@ class CallCodec:
             action.params.add(param_id=number, value=encode(value))
 
 
-class EntryActions(Protocol):
-    """What the entries of a table run: actions of their own, or those of an action profile."""
-
-    def acquire(self, message: p4r.TableEntry) -> Call:
-        """What the entry is to hold. It stands until it is released."""
-
-    def check_runnable(self, call: Call) -> None:
-        """The data plane's objections, which bmv2 reports after all others."""
-
-    def release(self, call: Call | Entry) -> None: ...
-
-    def encode(self, entry: Entry, message: p4r.TableEntry) -> None: ...
-
-
 class DirectActions:
     def __init__(self, info: p4i.Table, table: Table, described: Mapping[int, p4i.Action]) -> None:
         runnable = {action.name: action for action in table.actions}
@@ -72,7 +58,7 @@ class DirectActions:
         self.calls = CallCodec(signatures.values())
         self._scopes = {each.id: each.scope for each in info.action_refs if each.scope}
 
-    def acquire(self, message: p4r.TableEntry) -> Call:
+    def decode(self, message: p4r.TableEntry) -> Call:
         choice = message.action
         if not choice.HasField("action"):
             raise InvalidArgumentError("the entry needs a direct action")
@@ -83,12 +69,6 @@ class DirectActions:
         if scope == DEFAULT_ONLY and not message.is_default_action:
             raise StatusError(StatusCode.PERMISSION_DENIED, "the action can only be the default")
         return self.calls.decode(action)
-
-    def check_runnable(self, call: Call) -> None:
-        """Any action of the table will do."""
-
-    def release(self, call: Call | Entry) -> None:
-        """The entry held nothing but the call."""
 
     def encode(self, entry: Entry, message: p4r.TableEntry) -> None:
         if entry.action != NO_ACTION:

@@ -6,11 +6,12 @@ from finsy.proto import p4i, p4r
 from grpc import StatusCode
 
 from bmv2_env.embedded.errors import InvalidArgumentError, StatusError, TargetError
-from bmv2_env.embedded.p4runtime.actions import DirectActions, EntryActions
+from bmv2_env.embedded.p4runtime.actions import DirectActions
 from bmv2_env.embedded.p4runtime.counters import encode_counts, updated_counts
 from bmv2_env.embedded.p4runtime.matches import MatchCodec
+from bmv2_env.embedded.p4runtime.profiles.profile import Profile
 from bmv2_env.embedded.p4runtime.wire import INSERT, MODIFY, check_update_type
-from bmv2_env.embedded.program.controls import Call
+from bmv2_env.embedded.program.controls import INDIRECT, Call
 from bmv2_env.embedded.state.ageing import Ageing, timeout_ms
 from bmv2_env.embedded.state.tables import Entry, Match, Table
 
@@ -38,15 +39,15 @@ class TableEntries:
         self,
         schema: TableSchema,
         table: Table,
-        profile: EntryActions | None,
+        profile: Profile | None,
         clock: Callable[[], float],
     ) -> None:
         self._id = schema.id
         self._table = table
         self._clock = clock
         self._matches = schema.matches
-        self._actions = profile or schema.actions
-        self._indirect = profile is not None
+        self._actions = schema.actions
+        self._profile = profile
         self._constant_default = schema.constant_default
         self._ageing = Ageing(table) if schema.ages else None
         self._counter_unit = schema.counter_unit
@@ -77,7 +78,7 @@ class TableEntries:
             return
         with_counts = wanted.HasField("counter_data") and self._counter_unit is not None
         for entry in self._select(wanted):
-            if self._indirect and self._table.index.find(entry.match) is not entry:
+            if self._profile and self._table.index.find(entry.match) is not entry:
                 continue  # deleted during a long read, and its handle may now be another's
             entity = self._entity(entry)
             if with_counts or with_idle_time:
@@ -122,7 +123,8 @@ class TableEntries:
 
     def _insert(self, message: p4r.TableEntry) -> None:
         match = self._matches.decode(message)
-        call = self._actions.acquire(message)
+        profile = self._profile
+        call = profile.acquire(message) if profile else self._actions.decode(message)
         entry = Entry(match, *call)
         try:
             self._check_resources(message)
@@ -132,43 +134,51 @@ class TableEntries:
                 raise TargetError("the priority is negative")
             if not self._matches.insertable:
                 raise TargetError("the P4Info and the device config differ on the key's size")
-            self._actions.check_runnable(call)
+            if profile:
+                profile.check_runnable(call)
             self._table.insert(entry)
         except StatusError:
-            self._actions.release(call)
+            if profile:
+                profile.release(call)
             raise
         self._store_resources(entry, message)
 
     def _modify(self, message: p4r.TableEntry) -> None:
         match = self._matches.decode(message)
-        call = unused = self._actions.acquire(message)
+        profile = self._profile
+        call = profile.acquire(message) if profile else self._actions.decode(message)
         try:
             self._check_resources(message)
             entry = self._existing(match, StatusCode.NOT_FOUND)
-            self._actions.check_runnable(call)
-            before = Call(entry.action, entry.arguments)
+            if profile:
+                profile.check_runnable(call)
+            before = entry.arguments
             self._table.modify(entry, *call)
-            unused = before
-        finally:
-            self._actions.release(unused)
+        except StatusError:
+            if profile:
+                profile.release(call)
+            raise
+        if profile:
+            profile.release(Call(INDIRECT, before))
         self._store_resources(entry, message)
 
     def _delete(self, message: p4r.TableEntry) -> None:
         entry = self._existing(self._matches.decode(message), StatusCode.NOT_FOUND)
         self._table.remove(entry)
-        self._actions.release(entry)
+        if self._profile:
+            self._profile.release(entry)
         if self._ageing:
             self._ageing.forget(entry)
 
     def _modify_default(self, message: p4r.TableEntry) -> None:
         _check_no_key(message)
-        if self._indirect:
+        if self._profile:
             raise InvalidArgumentError("a table with an action profile keeps its default")
         if self._constant_default:
             raise StatusError(StatusCode.PERMISSION_DENIED, "the default action is constant")
         default = self._table.initial_default
         if message.HasField("action"):
-            default = Entry(default.match, *self._actions.acquire(message))
+            default = Entry(default.match, *self._actions.decode(message))
             default.controller_metadata = message.controller_metadata
             default.metadata = message.metadata
         self._check_resources(message)
@@ -230,7 +240,7 @@ class TableEntries:
         entity = p4r.Entity()
         message = entity.table_entry
         self._identify(entry, message)
-        self._actions.encode(entry, message)
+        (self._profile or self._actions).encode(entry, message)
         message.controller_metadata = entry.controller_metadata
         message.metadata = entry.metadata
         message.idle_timeout_ns = entry.idle_timeout_ns

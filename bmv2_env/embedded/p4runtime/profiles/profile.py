@@ -62,6 +62,7 @@ class Profile:
             yield p4r.Entity(action_profile_group=group)
 
     def acquire(self, message: p4r.TableEntry) -> Call:
+        """What the entry is to hold. It stays in use until it is released."""
         choice = message.action
         match choice.WhichOneof("type"):
             case "action_profile_member_id":
@@ -77,6 +78,7 @@ class Profile:
         return Call(INDIRECT, (target.handle,))
 
     def check_runnable(self, call: Call) -> None:
+        """The data plane's objections, which bmv2 reports after all others."""
         target = self._target(call)
         if not (self._schema.selects or target.reference.HasField("action_profile_member_id")):
             raise TargetError(f"{self._schema.name} has no selector, so an entry needs a member")
