@@ -50,12 +50,6 @@ def test_the_demos_here_are_on_the_kernel_engine():
     assert lab_switch().engine == "kernel"
 
 
-def test_the_default_demo_passes_on_the_python_engine_too(terminal):
-    output = terminal.run("demo", "--engine", "python")
-    assert output.splitlines()[0].endswith("with the python engine.")
-    assert "That is because" not in output
-
-
 @pytest.mark.parametrize("name", DEMOS)
 def test_a_demo_fails_once_edited(run, tmp_path, name):
     case, topology = CASES[name], copy_demo(tmp_path, name)

@@ -48,9 +48,11 @@ def p4vpls():
         yield directory / "venv/bin/p4vpls"
 
 
-def test_the_demo_passes(terminal, p4vpls):
+def test_the_demo_passes_on_the_python_engine(terminal, p4vpls):
     terminal.p4vpls = [p4vpls]
-    assert "All 4 steps passed" in terminal.run("demo", "--switch", SWITCH)
+    output = terminal.run("demo", "--engine", "python")
+    assert "with the python engine.\n\n" in output
+    assert "All 4 steps passed" in output
 
 
 def test_two_linux_servers_become_pes_on_the_kernel_engine(p4vpls):
