@@ -14,6 +14,7 @@ from bmv2_env.errors import LabError
 WORK: dict[str, Callable[[Contest], Iterator[Row]]] = {
     "circuit": forwarding.circuit,
     "pseudowire": forwarding.pseudowire,
+    "tcp-cards": tcp.as_on_cards,
     "tcp-wire": tcp.on_a_wire,
     "tcp-plain": tcp.without_offloads,
     "tcp-best": tcp.at_its_best,

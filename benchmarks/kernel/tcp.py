@@ -34,7 +34,8 @@ SEGMENT = 1448  # bytes of TCP's payload in a full frame
 CIRCUIT_PORT = 2
 CORE, CIRCUIT, HOST = port_name(CORE_PORT), port_name(CIRCUIT_PORT), "eth0"
 
-_SEGMENTING = ("tso", "gso", "gro", "tx-udp_tnl-segmentation", "tx-udp_tnl-csum-segmentation")
+_BY_THE_CARD = ("tso", "tx-udp_tnl-segmentation", "tx-udp_tnl-csum-segmentation")
+_SEGMENTING = (*_BY_THE_CARD, "gso", "gro")
 _ALL = (*_SEGMENTING, "sg", "tx", "rx")
 
 
@@ -44,6 +45,8 @@ class Offloads(NamedTuple):
     work: str
     on_the_core: tuple[str, ...] = ()
     on_circuits: tuple[str, ...] = ()
+    gro: bool = False
+    """Then turned on at every end."""
 
 
 class Transfer(NamedTuple):
@@ -54,6 +57,11 @@ class Transfer(NamedTuple):
 
 def on_a_wire(contest: Contest) -> Iterator[Row]:
     yield _compare(contest, Offloads("TCP, with no frame on the core over its MTU", _SEGMENTING))
+
+
+def as_on_cards(contest: Contest) -> Iterator[Row]:
+    work = "TCP, as on cards: no frame over the MTU on any link, and GRO at every end"
+    yield _compare(contest, Offloads(work, _BY_THE_CARD, _BY_THE_CARD, gro=True))
 
 
 def without_offloads(contest: Contest) -> Iterator[Row]:
@@ -118,6 +126,10 @@ class _Network:
             _turn_off(pe, CORE, offloads.on_the_core)
             _turn_off(pe, CIRCUIT, offloads.on_circuits)
             _turn_off(host, HOST, offloads.on_circuits)
+            for namespace, name in (
+                ((pe, CORE), (pe, CIRCUIT), (host, HOST)) if offloads.gro else ()
+            ):
+                namespace.run(f"ethtool -K {name} gro on")
             service = [
                 Member(Circuit(CIRCUIT_PORT), [_mac(site)]),
                 Member(None, [_mac(site.other)]),
