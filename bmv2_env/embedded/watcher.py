@@ -76,6 +76,28 @@ class Watcher:
             while all(key.fileobj is not stop for key, _ in selector.select(self._until_retry())):
                 self._act_on(self._events.read())
 
+    def change_to(
+        self, ports: Mapping[int, str], shared: Collection[str], customers: Collection[str]
+    ) -> None:
+        """A port that keeps its interface is not disturbed. One that leaves stays isolated."""
+        kept = {
+            port.number: port for port in self._ports if ports.get(port.number) == port.interface
+        }
+        for port in self._ports:
+            if port.number not in kept:
+                self._engine.detach(port.number)
+                tell(
+                    f"port {port.number} is detached: the file no longer gives it {port.interface}"
+                )
+        self._ports = [kept.get(number) or _Port(number, name) for number, name in ports.items()]
+        new_roles = ({*shared} ^ {*self._shared}) | ({*customers} - {*self._customers})
+        self._shared, self._customers = shared, customers
+        self._isolate([port for port in kept.values() if port.interface in new_roles])
+        self._act_on(News())
+        for port in self._ports:
+            if port.index is None and port.number not in kept:
+                tell(f"port {port.number} waits for {port.interface}, which does not exist yet")
+
     def _until_retry(self) -> float | None:
         times = [port.retry_at for port in self._ports if port.retry_at is not None]
         return min(times) - time.monotonic() if times else None
