@@ -11,6 +11,8 @@ from itertools import count
 
 import pytest
 from finsy.proto import p4r
+from scapy.layers.inet import IP, TCP
+from scapy.layers.l2 import Ether
 
 from bmv2_env.embedded import MulticastLimits
 from bmv2_env.embedded.kernel import KernelEngine, libbpf
@@ -18,6 +20,7 @@ from bmv2_env.embedded.kernel.clang import compile_bpf
 from bmv2_env.embedded.kernel.ports import Hook
 from bmv2_env.embedded.kernel.reports import RECORDS_PER_TURN
 from bmv2_env.launch import CPU_PORT
+from bmv2_env.programs import ip
 from bmv2_env.veth import create_pair
 from tests.embedded import sorter
 from tests.embedded.client import (
@@ -29,6 +32,7 @@ from tests.embedded.client import (
     named,
     table_entry,
 )
+from tests.embedded.hosts import PACKET_VNET_HDR, SET_TSO, SOL_PACKET, VNET_HEADER, set_offload
 from tests.embedded.wire import MTU, Wire, packet_socket
 from tests.kernel.senders import BURST, received, sending
 from tests.support.embedded import pipeline_config, push
@@ -37,6 +41,7 @@ from tests.support.waiting import wait_until
 VPLS = pipeline_config()
 entry = partial(table_entry, VPLS.p4info)
 STATION, EVERYONE = 0x020000000002, 2**48 - 1
+SET_TX_CHECKSUM, SET_SG = 0x17, 0x19
 _numbers = count(100)
 
 
@@ -267,3 +272,36 @@ def test_a_frame_from_a_wire_keeps_its_entry_from_ageing_on_the_true_clock(switc
         sender.send(frame(STATION, 60))
     wait_until(lambda: received(switch.far[2]).frames, "the frame")
     assert 0 <= idle_seconds() <= time.monotonic() - before + 0.1
+
+
+@pytest.mark.parametrize(
+    "harm",
+    [
+        "link delete p4vpls0-gso",
+        "link delete p4vpls0",
+        "link set p4vpls0-gso down",
+        "link set p4vpls0 nomaster",
+        "link set p4vpls0 mtu 68",
+    ],
+)
+def test_a_segmenter_that_somebody_changes_is_made_again(switch, capfd, harm):
+    switch.write(*map(insert, service(1, 1, 2)))
+    switch.engine.inspect()
+    assert capfd.readouterr().err == ""
+    ip(*harm.split())
+    switch.engine.inspect()
+    assert "made again" in capfd.readouterr().err
+    large = bytes(
+        Ether(dst="02:00:00:00:00:02", src="02:00:00:00:00:01")
+        / IP(dst="10.0.0.2", src="10.0.0.1")
+        / TCP()
+        / bytes(3000)
+    )
+    set_offload(switch.far[1], SET_TX_CHECKSUM, on=True)
+    set_offload(switch.far[1], SET_SG, on=True)
+    set_offload(switch.far[1], SET_TSO, on=True)
+    with packet_socket(switch.far[1]) as sender:
+        sender.setsockopt(SOL_PACKET, PACKET_VNET_HDR, 1)
+        sender.send(VNET_HEADER.pack(1, 1, 54, 1000, 34, 16) + large)  # TCP, in thousands
+    assert received(switch.far[1].replace("far", "near")).frames == 1
+    wait_until(lambda: received(switch.far[2]) == (3 * 1054, 3), "the segments")

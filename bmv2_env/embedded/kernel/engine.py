@@ -8,17 +8,16 @@ from contextlib import suppress
 
 from bmv2_env.embedded.device import Device
 from bmv2_env.embedded.errors import StartError
-from bmv2_env.embedded.kernel import libbpf
 from bmv2_env.embedded.kernel.dataplane import KernelDataplane
-from bmv2_env.embedded.kernel.ports import Hook, KernelPort
+from bmv2_env.embedded.kernel.ports import KernelPort
 from bmv2_env.embedded.kernel.requirements import obstacle
 from bmv2_env.embedded.kernel.segmenter import Segmenter
 from bmv2_env.embedded.link_events import LinkEvents
-from bmv2_env.embedded.log import tell
+from bmv2_env.embedded.log import Warnings, tell
 from bmv2_env.embedded.p4runtime.blueprint import Blueprint
 from bmv2_env.embedded.state.multicast import MulticastLimits, ReplicationEngine
 
-INSPECTION_SECONDS = 0.25
+INSPECTION_SECONDS = 0.5
 
 # Between turns at the reports, so that a flood of them leaves the device's lock free for writes.
 PAUSE_SECONDS = 0.0005
@@ -42,7 +41,7 @@ class KernelEngine:
         self._ports: dict[int, KernelPort] = {}
         self._running: KernelDataplane | None = None
         self._segmenter: Segmenter | None = None
-        self._segments: Hook | None = None
+        self._warnings = Warnings()
         self._links = LinkEvents()
         self._poller = select.epoll()
         self._poller.register(self._links, select.EPOLLIN)
@@ -51,7 +50,6 @@ class KernelEngine:
         with self.device.lock:
             if self._segmenter is None:
                 self._segmenter = Segmenter()
-                self._segments = Hook(self._segmenter.exit, libbpf.TCX_EGRESS)
                 self._start_segmenting()
         new = KernelPort(interface)
         try:
@@ -81,18 +79,17 @@ class KernelEngine:
             self._poller.unregister(stop_descriptor)
 
     def inspect(self) -> None:
-        """Logs what has gone wrong on each port, once for each cause, and keeps the clock true."""
+        """Logs what has gone wrong on each port, and mends the clock and the segmenter."""
         with self.device.lock:
             if running := self._running:
                 running.set_clock()
                 for number, port in self._ports.items():
                     port.warn_of(running.troubles(number), running.oversize(number))
+            self._mend_segmenter()
 
     def close(self) -> None:
         for number in list(self._ports):
             self.detach(number)
-        if self._segments:
-            self._segments.close()
         if self._segmenter:
             self._segmenter.close()
         self.device.close()
@@ -120,12 +117,26 @@ class KernelEngine:
                 port.hook.run(new.program)
 
     def _start_segmenting(self) -> None:
-        if self._running and self._segmenter and self._segments:
+        if self._running and self._segmenter:
             self._running.set_segmenter(self._segmenter.entrance, self._segmenter.exit)
             try:
-                self._segments.run(self._running.program)
+                self._segmenter.hook.run(self._running.program)
             except OSError as error:
                 raise StartError(f"cannot attach eBPF to the segmenter: {error.strerror}") from None
+
+    def _mend_segmenter(self) -> None:
+        """Without it pings would pass and TCP would hang."""
+        if not self._ports or (self._segmenter and self._segmenter.is_intact()):
+            return
+        if self._segmenter:
+            tell("warning: the interfaces that segment frames were changed, and are made again")
+            self._segmenter.close()
+            self._segmenter = None
+        try:
+            self._segmenter = Segmenter()
+            self._start_segmenting()
+        except StartError as error:
+            self._warnings.warn(StartError, f"frames with offloads are dropped for now: {error}")
 
     def _replace(self, number: int, new: KernelPort | None) -> None:
         old = None

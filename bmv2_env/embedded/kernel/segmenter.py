@@ -14,8 +14,19 @@ import struct
 from contextlib import suppress
 
 from bmv2_env.embedded.errors import StartError
-from bmv2_env.embedded.features import turn_offloads_off
-from host_isolation.netlink import ACK, CREATE, EXCLUSIVE, ask, attribute, message, nested
+from bmv2_env.embedded.features import active_features, turn_offloads_off
+from bmv2_env.embedded.kernel.libbpf import TCX_EGRESS
+from bmv2_env.embedded.kernel.ports import Hook
+from host_isolation.netlink import (
+    ACK,
+    CREATE,
+    EXCLUSIVE,
+    ask,
+    attribute,
+    attributes,
+    message,
+    nested,
+)
 
 TUN = "/dev/net/tun"
 TAP_NAMES = b"p4vpls%d"
@@ -24,7 +35,7 @@ LARGEST_MTU = 65521
 
 # From linux/if_tun.h, linux/rtnetlink.h and linux/if_link.h.
 _SET_INTERFACE, _TAP_WITHOUT_PREFIX = 0x400454CA, 0x1002
-_NEW_LINK, _DELETE_LINK = 16, 17
+_NEW_LINK, _DELETE_LINK, _GET_LINK = 16, 17, 18
 _NAME, _MTU, _MASTER, _LINK_INFO, _ALIAS, _FAMILIES = 3, 4, 10, 18, 20, 26
 _KIND, _KIND_DATA, _SNOOPING = 1, 2, 23
 _ADDRESS_GENERATION, _NO_ADDRESS = 8, b"\1"
@@ -38,7 +49,11 @@ class Segmenter:
     def __init__(self) -> None:
         self.entrance = self.exit = 0
         """The indexes of the bridge and the tap."""
-        self._tap = os.open(TUN, os.O_RDWR)
+        self.hook = Hook(0, TCX_EGRESS)
+        try:
+            self._tap = os.open(TUN, os.O_RDWR)
+        except OSError as error:
+            raise StartError(f"the kernel engine needs {TUN} ({error.strerror})") from None
         try:
             self._build()
         except OSError as error:
@@ -48,7 +63,21 @@ class Segmenter:
                 f"with ({error.strerror}): it needs CONFIG_TUN and CONFIG_BRIDGE"
             ) from None
 
+    def is_intact(self) -> bool:
+        """An operator or a network manager may have changed it."""
+        try:
+            bridge, tap = _describe(self.entrance), _describe(self.exit)
+            offloads = active_features(socket.if_indextoname(self.entrance))
+        except OSError:
+            return False
+        return (
+            all(is_up and fields[_MTU] == _U32.pack(LARGEST_MTU) for is_up, fields in (bridge, tap))
+            and tap[1].get(_MASTER) == _U32.pack(self.entrance)
+            and offloads <= self._offloads
+        )
+
     def close(self) -> None:
+        self.hook.close()
         if self.entrance:
             _delete(self.entrance)
         os.close(self._tap)
@@ -70,6 +99,8 @@ class Segmenter:
             _change(index, attribute(_MTU, _U32.pack(LARGEST_MTU)), alias, flags=_UP | _NO_ARP)
         _change(self.exit, attribute(_MASTER, _U32.pack(self.entrance)))
         turn_offloads_off(bridge)
+        self._offloads = active_features(bridge)
+        self.hook = Hook(self.exit, TCX_EGRESS)
 
 
 def _delete_leftovers(our_tap: str) -> None:
@@ -80,8 +111,14 @@ def _delete_leftovers(our_tap: str) -> None:
             _delete(index)
 
 
-def _change(index: int, *attributes: bytes, flags: int = 0) -> None:
-    ask(message(_NEW_LINK, ACK, _IFINFOMSG.pack(index, flags, flags) + b"".join(attributes)))
+def _describe(index: int) -> tuple[bool, dict[int, bytes]]:
+    """Whether the interface is up, and its attributes."""
+    (link,) = ask(message(_GET_LINK, ACK, _IFINFOMSG.pack(index, 0, 0)))
+    return bool(_IFINFOMSG.unpack_from(link)[1] & _UP), attributes(link[_IFINFOMSG.size :])
+
+
+def _change(index: int, *settings: bytes, flags: int = 0) -> None:
+    ask(message(_NEW_LINK, ACK, _IFINFOMSG.pack(index, flags, flags) + b"".join(settings)))
 
 
 def _delete(index: int) -> None:
