@@ -1,6 +1,7 @@
 """The switch's command line."""
 
 import argparse
+import gc
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from functools import partial
@@ -34,6 +35,8 @@ def run(
     flags = parser.parse_args(argv)
     if not (flags.listen or flags.file):
         parser.error("give PE.yaml, or --listen")
+    # Entries hold no cycles, yet searching them for garbage would take a third of a write's time.
+    gc.set_threshold(50_000, 20, 100)
     if read_file and flags.file:
         _run_from_file(lambda: settle(flags, read_file(flags.file)))
     else:

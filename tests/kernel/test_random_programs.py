@@ -77,7 +77,8 @@ def test_the_engines_agree(seed):
             for name in memory.learners:
                 memory.learners[name] = lambda sample, _, heard=heard: heard.append(sample)
         for step in range(600):
-            for spec in chance.sample(model.tables, 2):
+            # Now and then, many changes meet in one version of the state.
+            for spec in chance.choices(model.tables, k=chance.choice([2] * 29 + [300])):
                 change_a_table(drawing, spec, [memory.tables[spec.name] for memory in memories])
             kernel.publish()
             arrival = chance.randrange(4), random_frame(chance), ORIGIN + step / 8

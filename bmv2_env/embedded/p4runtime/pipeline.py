@@ -18,6 +18,7 @@ from bmv2_env.embedded.p4runtime.absent import AbsentTable
 from bmv2_env.embedded.p4runtime.blueprint import Blueprint
 from bmv2_env.embedded.p4runtime.counters import Counters
 from bmv2_env.embedded.p4runtime.digests import Digests
+from bmv2_env.embedded.p4runtime.forms import Forms
 from bmv2_env.embedded.p4runtime.meters import Meters
 from bmv2_env.embedded.p4runtime.multicast import MulticastGroups
 from bmv2_env.embedded.p4runtime.packets import ControllerHeader
@@ -51,6 +52,7 @@ class Pipeline:
         self.in_header = ControllerHeader(p4info, "packet_in")
         self.out_header = ControllerHeader(p4info, "packet_out")
         self._send = send
+        self._forms = Forms()
         self._counters = Counters(p4info, memory.counters)
         self._meters = Meters(p4info, memory.meters)
         self._groups = MulticastGroups(engine)
@@ -71,11 +73,15 @@ class Pipeline:
         return memory.events
 
     def write(self, update: p4r.Update) -> None:
+        if self._forms.apply(update.SerializeToString()):
+            return
         kind, entity = update.type, update.entity
         match entity.WhichOneof("entity"):
             case "table_entry":
-                entry = entity.table_entry
-                by_id(self._tables, entry.table_id, "table").write(kind, entry)
+                table = self._table(entity.table_entry)
+                table.write(kind, entity.table_entry)
+                if isinstance(table, TableEntries) and table.plain:
+                    self._forms.learn(update, table.plain)
             case "packet_replication_engine_entry":
                 self._groups.write(kind, entity.packet_replication_engine_entry)
             case "counter_entry":

@@ -8,6 +8,7 @@ from grpc import StatusCode
 from bmv2_env.embedded.errors import InvalidArgumentError, StatusError, TargetError
 from bmv2_env.embedded.p4runtime.actions import DirectActions
 from bmv2_env.embedded.p4runtime.counters import encode_counts, updated_counts
+from bmv2_env.embedded.p4runtime.forms import PlainTable
 from bmv2_env.embedded.p4runtime.matches import MatchCodec
 from bmv2_env.embedded.p4runtime.profiles.profile import Profile
 from bmv2_env.embedded.p4runtime.wire import INSERT, MODIFY, check_update_type
@@ -51,6 +52,10 @@ class TableEntries:
         self._constant_default = schema.constant_default
         self._ageing = Ageing(table) if schema.ages else None
         self._counter_unit = schema.counter_unit
+        self.plain = None
+        if profile is None and all(field.kind == "exact" for field in table.key):
+            decoders = schema.matches.decode, schema.actions.decode
+            self.plain = PlainTable(table, self._ageing, clock, *decoders)
 
     def write(self, kind: int, message: p4r.TableEntry) -> None:
         if message.HasField("time_since_last_hit"):

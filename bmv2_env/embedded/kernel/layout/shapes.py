@@ -5,6 +5,8 @@ State has two sides. A frame reads one side from start to end, while changes go 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
+from operator import lshift
 
 from bmv2_env.embedded.program.controls import INDIRECT
 
@@ -49,11 +51,13 @@ class CallShape:
         return action - INDIRECT
 
     def pack(self, action: int, arguments: Sequence[int], widths: Sequence[int]) -> int:
-        packed, shift = self.code(action), self.code_bits
-        for argument, width in zip(arguments, widths, strict=True):
-            packed |= argument << shift
-            shift += width
-        return packed
+        code, shifts = self.packing(action, widths)
+        return code + sum(map(lshift, arguments, shifts))
+
+    def packing(self, action: int, widths: Sequence[int], start: int = 0) -> tuple[int, list[int]]:
+        """The action's code in its place, and the shift of each argument."""
+        shifts = list(accumulate(widths, initial=start + self.code_bits))
+        return self.code(action) << start, shifts[:-1]
 
 
 @dataclass(frozen=True)

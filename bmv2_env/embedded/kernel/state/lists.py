@@ -48,8 +48,9 @@ class Lists:
         if items:
             place = self._allocate(len(items))
             head = len(items) << COUNT_SHIFT | place
-            content = (word for item in items for word in split_words(item, shape.item_words))
-            for position, word in enumerate(content, shape.pool + place):
+            if shape.item_words > 1:
+                items = [word for item in items for word in split_words(item, shape.item_words)]
+            for position, word in enumerate(items, shape.pool + place):
                 sides.words[position] = word
         if index in self._changed:  # no frame has seen the list that was staged
             self._release(sides.words[self._head(index, sides.staged)])

@@ -1,6 +1,7 @@
 """Match-action tables, in the kernel."""
 
 from collections import Counter
+from operator import lshift
 
 from bmv2_env.embedded.errors import TargetError
 from bmv2_env.embedded.kernel.layout.memory import Layout, spare_entries
@@ -19,10 +20,10 @@ class _ExactEntries:
         self._places: dict[Entry, int] = {}
 
     def put(self, entry: Entry, data: int) -> None:
-        old = self._places.get(entry)
-        self._places[entry] = self.slots.add(entry.match.value, data)
-        if old is not None:
-            self.slots.remove(old, entry.match.value)
+        if (old := self._places.get(entry)) is None:
+            self._places[entry] = self.slots.add(entry.match.value, data)
+        else:
+            self._places[entry] = self.slots.replace(old, entry.match.value, data)
 
     def remove(self, entry: Entry) -> None:
         self.slots.remove(self._places.pop(entry), entry.match.value)
@@ -51,12 +52,11 @@ class _MaskedEntries:
     def _choose(self, value: int, mask: int, rivals: dict[int, int]) -> None:
         key, old = mask << self._width | value, self._places.get((value, mask))
         if rivals:
-            self._places[value, mask] = self.slots.add(key, rivals[max(rivals)])
+            self._places[value, mask] = self.slots.replace(old, key, rivals[max(rivals)])
             self._rivals[value, mask] = rivals
         else:
-            del self._places[value, mask], self._rivals[value, mask]
-        if old is not None:
-            self.slots.remove(old, key)
+            self.slots.remove(self._places.pop((value, mask)), key)
+            del self._rivals[value, mask]
         was_used = mask in self._masks
         self._masks[mask] += bool(rivals) - (old is not None)
         if not self._masks[mask]:
@@ -72,7 +72,10 @@ class KernelTable(Table):
         self._layout = layout = memory.tables[spec.name]
         self._sides = sides
         self._spare = spare_entries(spec.size)
-        self._call_shift = layout.call_shift
+        self._packings = {
+            action: layout.call.packing(action, widths, layout.call_shift)
+            for action, widths in layout.widths.items()
+        }
         self._cell_bits = layout.cell_bits
         self._cells = Cells(layout.cells, memory, sides.words) if layout.cells else None
         self._cell_of: dict[Entry, int] = {}
@@ -93,7 +96,6 @@ class KernelTable(Table):
 
     def insert(self, entry: Entry) -> None:
         super().insert(entry)
-        self._make_room()
         if self._cells:
             unused = len(self._cell_of) + len(self._cells_in_sight)
             self._cell_of[entry] = self._free_cells.pop() if self._free_cells else unused
@@ -115,7 +117,8 @@ class KernelTable(Table):
 
     def set_default(self, entry: Entry) -> None:
         super().set_default(entry)
-        self._default.set(0, [self._call(entry.action, entry.arguments)])
+        layout, widths = self._layout, self._layout.widths[entry.action]
+        self._default.set(0, [layout.call.pack(entry.action, entry.arguments, widths)])
 
     def refresh(self, entry: Entry) -> None:
         cells, cell = self._cells, self._cell_of.get(entry)
@@ -129,12 +132,12 @@ class KernelTable(Table):
             entry.last_hit = max(entry.last_hit, cells.last_hit(cell))
 
     def _put(self, entry: Entry, action: int, arguments: tuple[int, ...]) -> None:
-        data = self._call(action, arguments) << self._call_shift
-        data |= entry.match.priority << self._cell_bits | self._cell_of.get(entry, 0)
-        self._entries.put(entry, data)
-
-    def _call(self, action: int, arguments: tuple[int, ...]) -> int:
-        return self._layout.call.pack(action, arguments, self._layout.widths[action])
+        data, shifts = self._packings[action]
+        if shifts:
+            data += sum(map(lshift, arguments, shifts))
+        if self._cells:
+            data |= self._cell_of[entry]
+        self._entries.put(entry, data | entry.match.priority << self._cell_bits)
 
     def _forget(self, entry: Entry) -> None:
         super().remove(entry)
@@ -143,6 +146,7 @@ class KernelTable(Table):
             self._sides.unsettled[self._settle] = None
 
     def _make_room(self) -> None:
+        """For an entry that is about to be left on the live side alone."""
         if max(len(self._entries.slots.removed), len(self._cells_in_sight)) >= self._spare:
             self._sides.publish()
 
