@@ -2,7 +2,15 @@
 
 import socket
 
-from bmv2_env.embedded.ports import SO_RCVBUFFORCE
+from bmv2_env.embedded.ports import (
+    AUXDATA,
+    AUXDATA_SPACE,
+    PACKET_AUXDATA,
+    SO_RCVBUFFORCE,
+    SOL_PACKET,
+    TAG,
+    TP_STATUS_VLAN_VALID,
+)
 from bmv2_env.veth import create_pair
 from tests.support.waiting import DEADLINE
 
@@ -25,6 +33,7 @@ class Wire:
         self._sender = packet_socket(self.far_end)
         # Frames are taken as they leave the switch, before Linux strips a tag or drops a runt.
         self._tap = packet_socket(self.interface)
+        self._tap.setsockopt(SOL_PACKET, PACKET_AUXDATA, 1)
 
     def make_room(self, size):
         """For this many bytes of frames that wait to be received."""
@@ -38,8 +47,11 @@ class Wire:
         self._tap.settimeout(timeout)
         while True:
             try:
-                frame, address = self._tap.recvfrom(2**16)
+                frame, notes, _, address = self._tap.recvmsg(2**16, AUXDATA_SPACE)
             except BlockingIOError:
                 return None
             if address[2] == socket.PACKET_OUTGOING:
-                return frame
+                # The kernel engine hands the outer tag over beside the frame, as a bridge does.
+                status, tci, tpid = AUXDATA.unpack(notes[0][2])
+                tag = TAG.pack(tpid, tci) if status & TP_STATUS_VLAN_VALID else b""
+                return frame[:12] + tag + frame[12:]

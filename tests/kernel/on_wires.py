@@ -14,6 +14,7 @@ from tests.embedded.wire import Wire, packet_socket
 from tests.equivalence.replay import first_difference
 from tests.equivalence.scenarios import play
 from tests.equivalence.session import PORTS, Session
+from tests.kernel.truthful import only_truthful_frames
 from tests.support.embedded import EmbeddedSwitch
 from tests.support.waiting import DEADLINE
 
@@ -47,7 +48,9 @@ def fits_a_wire(frame):
 
 @pytest.fixture(scope="module")
 def wires():
-    return {port: Wire(port) for port in PORTS}
+    wires = {port: Wire(port) for port in PORTS}
+    with only_truthful_frames(*(wire.interface for wire in wires.values())):
+        yield wires
 
 
 @pytest.fixture
@@ -67,7 +70,9 @@ def sendable(outputs):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("scenario", ["vpls frames", "sorter frames", "packet io"])
+@pytest.mark.parametrize(
+    "scenario", ["vpls frames", "sorter frames", "shunter frames", "courier frames", "packet io"]
+)
 def test_random_frames_and_entries(wires, engine, scenario, seed):
     distort = Distortions(seed)
     with EmbeddedSwitch() as switch:

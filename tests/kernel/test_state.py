@@ -1,6 +1,8 @@
 """The kernel's copy of the state, under long churn and when it is full."""
 
+import gc
 import random
+from pathlib import Path
 
 import pytest
 from finsy.proto import p4r
@@ -83,3 +85,20 @@ def test_a_saved_pipeline_takes_writes_while_the_old_one_forwards(switch):
     assert switch.inject(3, sorter.parcel(postcode=1))[0][0] == 2
     switch.device.set_pipeline(p4r.SetForwardingPipelineConfigRequest(action="COMMIT"))
     assert switch.inject(3, sorter.parcel(postcode=1))[0][0] == 4
+
+
+def test_a_push_frees_the_old_program_at_once(switch):
+    def held():
+        maps = Path("/proc/self/maps").read_text().count("bpf-map")
+        return maps, len(list(Path("/proc/self/fd").iterdir()))
+
+    gc.collect()
+    gc.disable()
+    try:
+        before = held()
+        for _ in range(3):
+            switch.write(insert(route(1, "copy", 1)))
+            switch.push(sorter.CONFIG)
+        assert held() == before
+    finally:
+        gc.enable()

@@ -16,8 +16,6 @@ from scapy.layers.l2 import Ether
 
 from bmv2_env.embedded import MulticastLimits
 from bmv2_env.embedded.kernel import KernelEngine, libbpf
-from bmv2_env.embedded.kernel.clang import compile_bpf
-from bmv2_env.embedded.kernel.ports import Hook
 from bmv2_env.embedded.kernel.reports import RECORDS_PER_TURN
 from bmv2_env.launch import CPU_PORT
 from bmv2_env.programs import ip
@@ -35,6 +33,7 @@ from tests.embedded.client import (
 from tests.embedded.hosts import PACKET_VNET_HDR, SET_TSO, SOL_PACKET, VNET_HEADER, set_offload
 from tests.embedded.wire import MTU, Wire, packet_socket
 from tests.kernel.senders import BURST, received, sending
+from tests.kernel.truthful import only_truthful_frames
 from tests.support.embedded import pipeline_config, push
 from tests.support.waiting import wait_until
 
@@ -183,7 +182,7 @@ def test_a_flood_reaches_a_thousand_members_each_with_its_own_tags(switch):
         tags.append(tag)
     switch.write(*map(insert, updates))
     wire.make_room(2**25)
-    with packet_socket(switch.far[1]) as sender:
+    with packet_socket(switch.far[1]) as sender, only_truthful_frames(wire.interface):
         for size in (20, 60, 9000):
             sent = frame(EVERYONE, 14) + bytes(n % 251 for n in range(size - 14))
             sender.send(sent)
@@ -221,11 +220,6 @@ def test_a_push_under_traffic_takes_every_port_over(switch):
         assert received(switch.far[2]) == before
 
 
-SUM_WATCHER = """
-static long (*const add_to_sum)(void *skb, unsigned sum) = (void *)40;
-__attribute__((section("tc"))) int drop_if_summed(void *skb)
-{ return add_to_sum(skb, 0) < 0 ? -1 : 2; }
-"""
 WITH_A_SUM = 4  # BPF_F_TEST_SKB_CHECKSUM_COMPLETE
 
 
@@ -244,11 +238,7 @@ def test_a_card_s_sum_of_a_frame_does_not_outlive_the_frame_s_change(switch):
     members = [*exit_of(1, 11), *exit_of(1, 12)]
     switch.write(*map(insert, [circuit(1, 1, 10), group_entry(1, (2, 11), (3, 12)), *members]))
     near = switch.far[2].replace("far", "near")
-    with (
-        closing(libbpf.Object(compile_bpf(SUM_WATCHER))) as watcher,
-        closing(Hook(socket.if_nametoindex(near), libbpf.TCX_EGRESS)) as hook,
-    ):
-        hook.run(watcher.program("drop_if_summed"))
+    with only_truthful_frames(near):
         result = arrive_with_a_sum(switch, 1, frame(EVERYONE, 60))
         if result == -errno.EINVAL:
             pytest.skip("this test needs Linux 6.11")

@@ -109,6 +109,8 @@ class KernelDataplane(Dataplane):
         self._answers.close()
         self._loaded.close()
         # A read that has begun may still want its counts, so the mapping goes with its last user.
+        # It must not wait for the garbage collector, which this cycle would make it do.
+        del self.process
 
     def set_clock(self) -> None:
         """A kernel with a periodic tick can lose some, so this is repeated."""

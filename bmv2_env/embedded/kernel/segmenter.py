@@ -33,6 +33,9 @@ TAP_NAMES = b"p4vpls%d"
 BRIDGE_NAME = re.compile(r"(p4vpls\d+)-gso")
 LARGEST_MTU = 65521
 
+# The first saves a copy. The others leave a frame's outer tag beside it, as on arrival.
+HARMLESS_OFFLOADS = ("tx-scatter-gather", "tx-vlan-hw-insert", "tx-vlan-stag-hw-insert")
+
 # From linux/if_tun.h, linux/rtnetlink.h and linux/if_link.h.
 _SET_INTERFACE, _TAP_WITHOUT_PREFIX = 0x400454CA, 0x1002
 _NEW_LINK, _DELETE_LINK, _GET_LINK = 16, 17, 18
@@ -98,7 +101,7 @@ class Segmenter:
             alias = attribute(_ALIAS, "p4vpls segments frames here")
             _change(index, attribute(_MTU, _U32.pack(LARGEST_MTU)), alias, flags=_UP | _NO_ARP)
         _change(self.exit, attribute(_MASTER, _U32.pack(self.entrance)))
-        turn_offloads_off(bridge)
+        turn_offloads_off(bridge, but=HARMLESS_OFFLOADS)
         self._offloads = active_features(bridge)
         self.hook = Hook(self.exit, TCX_EGRESS)
 

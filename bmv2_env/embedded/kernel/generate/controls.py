@@ -9,7 +9,7 @@ from bmv2_env.embedded.kernel.generate.code import ZERO, Words, cut, matches, nu
 from bmv2_env.embedded.kernel.generate.expressions import Expressions
 from bmv2_env.embedded.kernel.generate.hashes import emit_hash
 from bmv2_env.embedded.kernel.generate.statements import Statements, count_in, list_head, list_item
-from bmv2_env.embedded.kernel.layout.memory import HANDLE_BITS, Layout
+from bmv2_env.embedded.kernel.layout.memory import Layout
 from bmv2_env.embedded.kernel.layout.shapes import CallShape, SlotShape, words_for
 from bmv2_env.embedded.program.controls import (
     INDIRECT,
@@ -157,9 +157,9 @@ class _TableGenerator:
     def _choose(self, profile: ActionProfile, handle: str, hit: bool) -> None:
         code, layout = self._code, self._memory.profiles[profile.name]
         choices = layout.choices
-        code.line(f"u64 handle = opaque({cut([handle], 0, HANDLE_BITS)[0]});")
+        code.line(f"u64 handle = {handle};")
         with code.block(f"if (handle < {choices.count})"):
-            code.line(f"u64 head = {list_head(choices, 'opaque(handle)')};")
+            code.line(f"u64 head = {list_head(choices, 'handle')};")
             with code.block("if (list_length(head))"):
                 value = emit_hash(self._expressions, profile.selector) if profile.selector else ZERO
                 position = f"((u64)(u32){value} % list_length(head))"

@@ -72,7 +72,7 @@ def emit_mask_search(code: Code, shape: SlotShape, masks: ListShape, priority_sh
         # Only prefixes have no priority, and the longest of them is tried first.
         code.line(f"return !{priority};")
     with code.block(f"static long each_mask_{shape.base}(unsigned position, struct frame **f)"):
-        code.line(f"return try_mask_{shape.base}(*f, position) ? 1 : 0;")
+        code.line(f"return opaque(try_mask_{shape.base}(*f, position)) & 1;")
 
 
 def emit_find_masked(

@@ -15,7 +15,7 @@ from bmv2_env.embedded.kernel.layout.shapes import power_of_two, words_for
 from bmv2_env.embedded.program.parser import Advance, Extract
 from bmv2_env.embedded.program.v1model import DROP_PORT, V1Model
 
-# A frame is rewritten a little way past its headers; see `extend` in runtime/output.h.
+# A frame is rewritten a little way past its headers; see `extend` in runtime/rewriting.h.
 BEYOND_HEADERS = 32
 MOST_HEADER_BYTES = 2**12
 
@@ -47,7 +47,7 @@ def generate(program: V1Model, layout: Layout, with_locals: bool = True) -> str:
         *(head, _runtime("linux"), fields),
         *map(_runtime, ("frame", "state", "hashes", "reports")),
         stages.code,
-        *map(_runtime, ("input", "output", "pipeline")),
+        *map(_runtime, ("input", "rewriting", "output", "pipeline")),
     )
     return "".join(map(str, parts))
 

@@ -91,14 +91,14 @@ class Stages:
                 with code.block(f"if {expressions.condition(checksum.condition)}"):
                     summed, result = expressions.with_value(emit_hash(expressions, checksum.hash))
                     summed.store(checksum.target, result)
-            code.line("u64 offset = 0;")
+            # In memory, since the verifier would try every sum of sizes that a register can hold.
+            code.line("SHARED(f->emitted) = 0;")
             for header in self._program.emitted:
                 with code.block(f"if ({self._storage.valid(header)})"):
-                    code.line("offset = opaque(offset) & OUTPUT_MASK;")
+                    code.line("u64 offset = SHARED(f->emitted) & OUTPUT_MASK;")
                     for position, variable in enumerate(self._storage.contents(header)):
                         code.line(f"emit(f, offset + {8 * position}, {variable});")
-                    code.line(f"offset += {header.size};")
-            code.line("f->emitted = offset;")
+                    code.line(f"SHARED(f->emitted) = offset + {header.size};")
             code.line("return 0;")
 
     @contextmanager

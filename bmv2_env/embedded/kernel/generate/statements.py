@@ -26,7 +26,7 @@ def count_in(shape: CellShape, cell: str) -> Iterator[str]:
 
 
 def list_head(shape: ListShape, index: str) -> str:
-    return f"list_head(f, {shape.heads}, {index})"
+    return f"LIST_HEAD(f, {shape.heads}, {max(1, shape.count)}, {index})"
 
 
 def list_item(shape: ListShape, head: str, position: str) -> str:
@@ -114,9 +114,9 @@ class Statements:
     @contextmanager
     def _within(self, index: Expression, size: int) -> Iterator[None]:
         """Sets `index`, in a way that shows the verifier that it is in range."""
-        self._code.line(f"u64 index = opaque({self._expressions.clamped(index, -1, 2**62)});")
+        self._code.line(f"u64 index = {self._expressions.clamped(index, -1, 2**62)};")
         with self._code.block(f"if (index < {size})"):
-            self._code.line("index = opaque(index);")
+            self._code.line(f"index = AT_MOST(index, {max(0, size - 1)});")
             yield
 
     @contextmanager

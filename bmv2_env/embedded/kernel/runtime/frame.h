@@ -3,6 +3,7 @@
 #define ETHERNET_BYTES 14
 #define TAG_OFFSET 12
 #define TAG_BYTES 4
+#define OUTPUT_BYTES (OUTPUT_MASK + 1 + LARGEST_HEADER + BEYOND_HEADERS + 128)
 
 struct frame {
 	struct common_fields common;
@@ -20,6 +21,7 @@ struct frame {
 	u64 emitted;
 	u64 injected;  /* it came from Python, and its copies go back there */
 	u64 is_segment;
+	u64 hides_ip;  /* Linux has a wrong idea of where its network header is */
 	u64 rewritten; /* the socket buffer is no longer as it arrived */
 	u64 pending;   /* the interface that the socket buffer is ready for */
 	u64 locked;    /* the register cell that this core holds */
@@ -36,7 +38,7 @@ struct frame {
 	struct {
 		u64 port;
 		u64 parsed;
-		u8 bytes[OUTPUT_MASK + 1 + LARGEST_HEADER + BEYOND_HEADERS + 16];
+		u8 bytes[OUTPUT_BYTES];
 	} __attribute__((aligned(8))) output;
 	struct copy_fields after_ingress;
 };
@@ -53,6 +55,12 @@ INLINE void *on_this_core(void *map)
 	u32 only = 0;
 
 	return bpf_map_lookup_elem(map, &only);
+}
+
+/* At any address. If clang could see that it may be odd, it would move single bytes. */
+INLINE u64 *word_at(void *address)
+{
+	return address;
 }
 
 INLINE void copy_words(void *to, const void *from, u64 bytes)
@@ -79,7 +87,7 @@ INLINE u64 load(struct frame *f, u64 offset)
 {
 	if (PARSER_ADVANCES)
 		offset = opaque(offset) & WINDOW_MASK;
-	return WIRE64(*(u64 *)(f->input + offset));
+	return WIRE64(*word_at(f->input + offset));
 }
 
 /* As `load`, but bits beyond the frame are 0. */
@@ -94,5 +102,5 @@ INLINE u64 peek(struct frame *f, u64 offset)
 
 INLINE void emit(struct frame *f, u64 offset, u64 word)
 {
-	*(u64 *)(f->output.bytes + offset) = WIRE64(word);
+	*word_at(f->output.bytes + offset) = WIRE64(word);
 }

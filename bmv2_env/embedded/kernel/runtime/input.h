@@ -24,24 +24,19 @@ INLINE int has_partial_checksum(struct __sk_buff *skb)
 INLINE int copy_start(struct __sk_buff *skb, u8 *to)
 {
 	u8 *data = POINTER(skb, data), *end = POINTER(skb, data_end);
-	u64 size = opaque(skb->len);
 
-	if (size > WINDOW)
-		size = WINDOW;
-	size = opaque(size);
-	if (UNLIKELY(size < ETHERNET_BYTES))
+	if (UNLIKELY(skb->len < ETHERNET_BYTES))
 		return 0;
-	size = opaque(size);
-	u8 *last = data + size - 8;
+	u64 last = AT_MOST(skb->len - 8, WINDOW - 8);
 
-	if (WINDOW > MOST_COPIED_IN_LINE || UNLIKELY(last + 8 > end))
-		return !bpf_skb_load_bytes(skb, 0, to, size);
-	*(u64 *)(to + size - 8) = *(u64 *)last;
+	if (WINDOW > MOST_COPIED_IN_LINE || UNLIKELY(data + last + 8 > end))
+		return !bpf_skb_load_bytes(skb, 0, to, AT_MOST(last, WINDOW - 8) + 8);
+	*word_at(to + AT_MOST(last, WINDOW - 8)) = *word_at(data + last);
 	UNROLLED
 	for (u64 done = 0; done < (WINDOW > MOST_COPIED_IN_LINE ? 0 : WINDOW); done += 8) {
 		if (data + done + 8 > end)
 			break;
-		*(u64 *)(to + done) = *(u64 *)(data + done);
+		*word_at(to + done) = *word_at(data + done);
 	}
 	return 1;
 }
@@ -58,7 +53,7 @@ INLINE int take_frame(struct __sk_buff *skb, struct frame *f)
 	if (!copy_start(skb, f->input + moved))
 		return 0;
 	if (moved) { /* Linux took the outer tag off, and keeps it beside the frame */
-		*(u64 *)f->input = *(u64 *)(f->input + TAG_BYTES);
+		*word_at(f->input) = *word_at(f->input + TAG_BYTES);
 		*(u32 *)(f->input + 8) = *(u32 *)(f->input + 8 + TAG_BYTES);
 		*(u16 *)(f->input + TAG_OFFSET) = skb->vlan_proto;
 		*(u16 *)(f->input + TAG_OFFSET + 2) = WIRE16(skb->vlan_tci);
@@ -70,7 +65,7 @@ static long take_injected_word(u32 position, struct frame **f)
 {
 	u64 offset = opaque(8 * position) & WINDOW_MASK & ~7ull;
 
-	*(u64 *)((*f)->input + offset) = memory[AT_INJECTION + INJECTION_FRAME + offset / 8];
+	*word_at((*f)->input + offset) = memory[AT_INJECTION + INJECTION_FRAME + offset / 8];
 	return 0;
 }
 

@@ -34,6 +34,19 @@ INLINE u64 opaque(u64 value)
 	return value;
 }
 
+/* For a value that is known to be in range. The verifier may not see that a check on one register
+ * holds for a copy in another, so this repeats it on the very register that is then used. */
+#define CLAMP(value, relation, limit)                                   \
+	({                                                              \
+		u64 clamped = (value);                                  \
+		asm volatile("if %0 " relation " %1 goto +1\n%0 = %1"   \
+			     : "+r"(clamped)                            \
+			     : "i"(limit));                             \
+		clamped;                                                \
+	})
+#define AT_MOST(value, limit) CLAMP(value, "<=", limit)
+#define AT_LEAST(value, limit) CLAMP(value, ">=", limit)
+
 /* Linux fixes the name and each member's place. */
 struct __sk_buff {
 	u32 len;

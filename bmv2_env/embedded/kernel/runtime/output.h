@@ -1,121 +1,10 @@
-/* Puts the emitted headers in place of the parsed ones, and sends the frame on. */
+/* Sends a copy on: to an interface, to the CPU port, or back to Python. */
 
-#define IPV4 WIRE16(0x0800)
-#define IPV6 WIRE16(0x86dd)
-#define CUSTOMER_TAG WIRE16(0x8100)
-#define SERVICE_TAG WIRE16(0x88a8)
-
-#define SHORTEST_TO_ADJUST 64
-#define MOST_WRITTEN_IN_LINE 96
 #define LARGEST_PACKET_IN (1 << 14)
-
-/* Linux adds and removes bytes just after the Ethernet header and its tags, wherever the program's
- * headers end. So the output takes in enough of the payload to reach past that place, and to end on
- * a whole word. Returns the bytes to write. */
-INLINE u64 extend(struct frame *f)
-{
-	u64 parsed = opaque(f->parsed) & WINDOW_MASK, emitted = opaque(f->emitted) & OUTPUT_MASK;
-	u64 payload = f->size - parsed, extra = BEYOND_HEADERS - 8 + (-emitted & 7);
-
-	copy_words(f->output.bytes + emitted, f->input + parsed, BEYOND_HEADERS);
-	return emitted + (payload < extra ? payload : extra);
-}
-
-INLINE long set_type(struct __sk_buff *skb, u32 offset)
-{
-	u16 type = IPV4, *place = (u16 *)(POINTER(skb, data) + offset);
-
-	if (UNLIKELY((u8 *)(place + 1) > POINTER(skb, data_end)))
-		return bpf_skb_store_bytes(skb, offset, &type, sizeof(type), 0);
-	*place = type;
-	return 0;
-}
-
-/* The output has its tags in line. Linux answers a pop by moving the next tag out of line, so the
- * type after that one is overwritten, to end the chain. */
-INLINE long drop_outer_tag(struct __sk_buff *skb)
-{
-	if (skb->protocol == CUSTOMER_TAG || skb->protocol == SERVICE_TAG) {
-		if (set_type(skb, TAG_OFFSET + TAG_BYTES) || bpf_skb_vlan_pop(skb))
-			return -1;
-	}
-	return bpf_skb_vlan_pop(skb);
-}
-
-/* bpf_skb_adjust_room serves only IP. A pop is the one helper that reads the protocol anew. */
-INLINE long pass_for_ip(struct __sk_buff *skb)
-{
-	if (skb->protocol == IPV4)
-		return 0;
-	return set_type(skb, TAG_OFFSET) || bpf_skb_vlan_push(skb, CUSTOMER_TAG, 0) ||
-	       bpf_skb_vlan_push(skb, CUSTOMER_TAG, 0) || bpf_skb_vlan_pop(skb) ||
-	       bpf_skb_vlan_pop(skb);
-}
-
-/* Grows or shrinks the front of the frame. Returns 0 if it could. */
-INLINE long resize(struct __sk_buff *skb, u64 size, u64 may_be_resized_again)
-{
-	s64 change = size - skb->len;
-
-	/* This is quicker, but leaves Linux with a longer link header than the frame has. */
-	if (change > 0 && !may_be_resized_again)
-		return bpf_skb_change_head(skb, change, 0);
-	if (pass_for_ip(skb))
-		return -1;
-	if (size >= SHORTEST_TO_ADJUST - 8 || change > 0)
-		return bpf_skb_adjust_room(skb, change, ROOM_AFTER_MAC, 0);
-	/* Linux insists on room for an IP header. */
-	return bpf_skb_change_tail(skb, skb->len + SHORTEST_TO_ADJUST, 0) ||
-	       bpf_skb_adjust_room(skb, change, ROOM_AFTER_MAC, 0) ||
-	       bpf_skb_change_tail(skb, size, 0);
-}
-
-/* Some interfaces report the sum of a frame's bytes, which is about to go stale. Any change of
- * the tail discards it. */
-INLINE long forget_sum(struct __sk_buff *skb)
-{
-	if (LIKELY(bpf_csum_update(skb, 0) < 0))
-		return 0;
-	u32 size = skb->len;
-
-	return bpf_skb_change_tail(skb, size + 1, 0) || bpf_skb_change_tail(skb, size, 0);
-}
-
-INLINE long write_start(struct __sk_buff *skb, struct frame *f, u64 size)
-{
-	u8 *data = POINTER(skb, data), *end = POINTER(skb, data_end);
-
-	if (LIKELY(size <= MOST_WRITTEN_IN_LINE && size % 8 == 0)) {
-		UNROLLED
-		for (u64 done = 0; done < MOST_WRITTEN_IN_LINE; done += 8) {
-			if (data + done + 8 > end || done >= sizeof(f->output.bytes) - 8)
-				break;
-			*(u64 *)(data + done) = *(u64 *)(f->output.bytes + done);
-			if (done + 8 == size)
-				return 0;
-		}
-	}
-	size = opaque(size);
-	if (size < 1 || size > sizeof(f->output.bytes))
-		return -1;
-	return bpf_skb_store_bytes(skb, 0, f->output.bytes, opaque(size), 0);
-}
-
-INLINE long rewrite(struct __sk_buff *skb, struct frame *f, u64 size, u64 written)
-{
-	if (!f->rewritten) {
-		f->rewritten = 1;
-		if (forget_sum(skb) || (skb->vlan_present && drop_outer_tag(skb)))
-			return -1;
-	}
-	if (size != skb->len && resize(skb, size, f->group))
-		return -1;
-	return write_start(skb, f, written);
-}
 
 struct packet_in {
 	u64 port;
-	u8 bytes[sizeof(((struct frame *)0)->output.bytes) + LARGEST_PACKET_IN];
+	u8 bytes[OUTPUT_BYTES + LARGEST_PACKET_IN];
 };
 
 struct {
@@ -132,12 +21,9 @@ struct composing {
 
 static long compose_word(u32 position, struct composing *both)
 {
-	u64 offset = opaque(8 * position);
+	u64 offset = AT_MOST(8 * position, OUTPUT_BYTES - 8);
 
-	if (offset > sizeof(both->f->output.bytes) - 8)
-		return 1;
-	offset = opaque(offset);
-	*(u64 *)(both->packet->bytes + offset) = *(u64 *)(both->f->output.bytes + offset);
+	*word_at(both->packet->bytes + offset) = *word_at(both->f->output.bytes + offset);
 	return 0;
 }
 
@@ -149,16 +35,19 @@ FUNCTION int send_packet_in(struct __sk_buff *skb, struct frame *f, u64 size)
 
 	if (!f || !packet)
 		return 0;
-	u64 start = opaque(extend(f)), rest = opaque(size - start);
+	u64 start = extend(f), rest = size - start;
 
-	if (start > sizeof(f->output.bytes) || rest > LARGEST_PACKET_IN)
+	if (rest > LARGEST_PACKET_IN)
 		return 0;
-	start = opaque(start), rest = opaque(rest);
 	bpf_loop((start + 7) / 8, compose_word, &both, 0);
-	if (rest > 0 && bpf_skb_load_bytes(skb, skb->len - rest, packet->bytes + start, rest))
+	u8 *after = packet->bytes + AT_MOST(start, OUTPUT_BYTES);
+
+	if (rest && bpf_skb_load_bytes(skb, skb->len - rest, after,
+				       AT_LEAST(AT_MOST(rest, LARGEST_PACKET_IN), 1)))
 		return 0;
 	packet->port = f->ingress_port;
-	return report(&packet_ins, REPORT_PACKET_IN, f->ingress_port, packet, 8 + start + rest);
+	size = AT_MOST(8 + size, sizeof(*packet));
+	return report(&packet_ins, REPORT_PACKET_IN, f->ingress_port, packet, size);
 }
 
 INLINE void answer(struct frame *f)

@@ -1,19 +1,11 @@
 /* The programs that Linux and Python run. */
 
-INLINE u64 *in_flight(u64 core)
-{
-	return &memory[AT_IN_FLIGHT + opaque(core) * LINE_WORDS];
-}
-
 /* Tells Python that this core reads a side, and only then finds out which. Returns null if the
  * core already has a frame, as when a filter on an egress interface hands one straight back. */
 INLINE u64 *begin(struct frame *f)
 {
-	u64 core = opaque(bpf_get_smp_processor_id());
-
-	if (core >= CPUS)
-		return 0;
-	u64 *counter = in_flight(core);
+	u64 core = AT_MOST(bpf_get_smp_processor_id(), CPUS - 1);
+	u64 *counter = &memory[AT_IN_FLIGHT + core * LINE_WORDS];
 
 	if (UNLIKELY(SHARED(*counter) & 1))
 		return 0;
@@ -54,7 +46,7 @@ static long make_flood_copy(u32 position, struct flood *flood)
 	f->egress_port = copy & (PORTS - 1);
 	f->replica = copy >> REPLICA_SHIFT;
 	copy_words(&f->copy, &f->after_ingress, sizeof(f->copy));
-	return make_copy(flood->skb, f) ? 1 : 0;
+	return opaque(make_copy(flood->skb, f)) & 1;
 }
 
 INLINE void run_pipeline(struct __sk_buff *skb, struct frame *f)
@@ -65,13 +57,13 @@ INLINE void run_pipeline(struct __sk_buff *skb, struct frame *f)
 	parse(f);
 	ingress(f);
 	FORGET_VALUES();
-	u64 group = opaque(f->group);
+	u64 group = f->group;
 
 	if (!group) {
 		if (f->egress_port != DROP_PORT)
 			make_copy(skb, f);
 	} else if (group < GROUPS) {
-		struct flood flood = { skb, f, list_head(f, AT_GROUP_HEADS, opaque(group)) };
+		struct flood flood = { skb, f, LIST_HEAD(f, AT_GROUP_HEADS, GROUPS, group) };
 
 		copy_words(&f->after_ingress, &f->copy, sizeof(f->copy));
 		bpf_loop(list_length(flood.head), make_flood_copy, &flood, 0);

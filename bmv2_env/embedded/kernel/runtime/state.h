@@ -7,10 +7,8 @@ INLINE u64 home_slot(u64 sum, u64 bits)
 	return (sum ^ sum >> 32) * MIXER >> (64 - bits);
 }
 
-INLINE u64 list_head(struct frame *f, u64 heads, u64 index)
-{
-	return memory[heads + 2 * index + (f->side >> 1 & 1)];
-}
+#define LIST_HEAD(f, heads, count, index) \
+	memory[(heads) + AT_MOST(2 * (index) + (f)->side / 2, 2 * (count) - 1)]
 
 INLINE u64 list_length(u64 head)
 {
@@ -105,21 +103,16 @@ FUNCTION int take_tokens(struct bucket *bucket, u64 now, u64 cost)
 
 INLINE void unlock_register(struct frame *f)
 {
-	u64 cell = opaque(f->locked);
-
+	if (f->locked)
+		__sync_lock_test_and_set(&memory[AT_MOST(f->locked, MEMORY_WORDS - 1)], 0);
 	f->locked = 0;
-	if (cell && cell < MEMORY_WORDS)
-		__sync_lock_test_and_set(&memory[opaque(cell)], 0);
 }
 
 static long try_lock(u32 spins, u64 *wanted)
 {
-	u64 cell = opaque(*wanted);
+	u64 *lock = &memory[AT_MOST(*wanted, MEMORY_WORDS - 1)];
 
-	if (cell >= MEMORY_WORDS)
-		return 1;
-	cell = opaque(cell);
-	return !SHARED(memory[cell]) && !__sync_val_compare_and_swap(&memory[cell], 0, 1) ? 1 : 0;
+	return opaque(!SHARED(*lock) && !__sync_val_compare_and_swap(lock, 0, 1)) & 1;
 }
 
 FUNCTION int lock_register(struct frame *f, u64 cell)
