@@ -21,7 +21,8 @@ mkdir -p "$work"/initrd/{modules,root}
 cp "$(command -v busybox)" "$work/initrd/"
 number=10
 while read -r module; do
-    xz --decompress --stdout --force "$module" >"$work/initrd/modules/$((number++))"
+    number=$((number + 1))
+    xz --decompress --stdout --force "$module" >"$work/initrd/modules/$number"
 done < <(modprobe --dirname "$work/kernel" --set-version "$version" --show-depends --all \
     virtio_pci 9pnet_virtio 9p | awk '$1 == "insmod" && !seen[$2]++ { print $2 }')
 

@@ -1,5 +1,6 @@
 """What a switch is to be: its flags, laid over what a PE's file says."""
 
+import os
 import socket
 from argparse import Namespace
 from collections.abc import Iterable, Iterator, Mapping, Set
@@ -27,6 +28,8 @@ class PeFile:
     circuit_ports: Set[int] = frozenset()
     cpu_port: int = CPU_PORT
     limits: MulticastLimits = field(default_factory=MulticastLimits)
+    ordered_ports: Set[int] = frozenset()
+    """Those whose frames are numbered, and dropped if they overtake each other."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,8 @@ class Settings:
     """The interfaces that may be absent for now: the file's, unlike those of --port."""
     cpu_port: int | None
     limits: MulticastLimits
+    ordered: Set[str] = frozenset()
+    """The interfaces of `PeFile.ordered_ports`."""
 
     def needs_restart_from(self, running: "Settings") -> list[str]:
         fixed = {
@@ -53,6 +58,13 @@ class Settings:
         return [name for name, (new, old) in fixed.items() if new != old]
 
     def warnings(self) -> Iterator[str]:
+        if self.engine == "kernel" and self.ordered and (os.cpu_count() or 1) > 1:
+            yield (
+                f"warning: frames from {', '.join(sorted(self.ordered))} are sequenced, and those "
+                "that several cores forward at once can be dropped as out of order. Steer each "
+                "service's interfaces to one core, as with `echo 1 | tee "
+                "/sys/class/net/NAME/queues/rx-*/rps_cpus`"
+            )
         if self.listen.is_local():
             return
         risk = f"anyone who can reach {self.listen.host} can take this switch over"
@@ -95,6 +107,7 @@ def settle(flags: Namespace, file: PeFile) -> Settings:
         awaited=set(file.interfaces.values()),
         cpu_port=cpu_port,
         limits=limits,
+        ordered={ports[number] for number in file.ordered_ports},
     )
 
 

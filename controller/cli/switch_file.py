@@ -47,6 +47,12 @@ def _read(path: Path) -> PeFile:
         circuit_ports={c.port for service in config.services.values() for c in service.circuits},
         cpu_port=pipeline.chip.cpu_ports[0] if switch.cpu_port is None else switch.cpu_port,
         limits=_flood_limits(pipeline),
+        ordered_ports={
+            circuit.port
+            for service in config.services.values()
+            if getattr(service, "sequencing", False)
+            for circuit in service.circuits
+        },
     )
 
 

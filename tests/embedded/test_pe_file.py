@@ -107,3 +107,17 @@ def test_on_interfaces():
     tests = Path(__file__).with_name("on_reloads.py")
     result = run_in_a_namespace(tests, user_namespace=False, needs_privilege="")
     assert result.returncode == 0, result.stdout + result.stderr
+
+
+def test_the_kernel_engine_warns_that_cores_can_reorder_sequenced_frames(tmp_path, monkeypatch):
+    monkeypatch.setattr("os.cpu_count", lambda: 2)
+    path = tmp_path / "pe.yaml"
+    for sequencing, engine, warns in (
+        (True, "kernel", 1),
+        (True, "python", 0),
+        (False, "kernel", 0),
+    ):
+        services = {"blue": vpls(sequencing=sequencing)}
+        path.write_text(json.dumps(settings(switch=SWITCH, services=services)))
+        warnings = list(settled(path, f"--engine={engine}").warnings())
+        assert ["blue-absent are sequenced" in each for each in warnings] == [True] * warns

@@ -12,7 +12,6 @@ from itertools import count
 import pytest
 from finsy.proto import p4r
 from scapy.layers.inet import IP, TCP
-from scapy.layers.l2 import Ether
 
 from bmv2_env.embedded import MulticastLimits
 from bmv2_env.embedded.kernel import KernelEngine, libbpf
@@ -44,8 +43,9 @@ SET_TX_CHECKSUM, SET_SG = 0x17, 0x19
 _numbers = count(100)
 
 
-def frame(destination, size, source=0x020000000001):
-    return (destination.to_bytes(6) + source.to_bytes(6) + b"\x88\xb5").ljust(size, b"\0")
+def frame(destination, size, source=0x020000000001, vlan=None):
+    tag = b"" if vlan is None else b"\x81\0" + vlan.to_bytes(2)
+    return (destination.to_bytes(6) + source.to_bytes(6) + tag + b"\x88\xb5").ljust(size, b"\0")
 
 
 class Switch:
@@ -189,16 +189,25 @@ def test_a_flood_reaches_a_thousand_members_each_with_its_own_tags(switch):
             assert [wire.receive() for _ in tags] == [sent[:12] + tag + sent[12:] for tag in tags]
 
 
-def test_one_port_s_flood_of_addresses_leaves_room_for_another_s_digest(switch, capfd):
+@pytest.mark.parametrize("neighbour_port", [1, 3])
+def test_one_vpn_s_flood_of_addresses_leaves_room_for_another_s_digest(
+    switch, capfd, neighbour_port
+):
     digest = named(VPLS.p4info.digests, "new_source").preamble.id
     configure = p4r.Entity(digest_entry={"digest_id": digest, "config": {"max_list_size": 1}})
-    switch.write(*map(insert, [*service(1, 1, 2), *service(2, 3, 4), configure]))
+    switch.write(*map(insert, [*service(1, 1, 2)[1:], *service(2, 3, 4)[1:], configure]))
+    for vsi, port in ((1, 1), (2, neighbour_port)):
+        admission = "from_vlan_circuit", vsi, 10 * vsi, 0, vsi, 0
+        switch.write(insert(entry("vlan_circuit", {"port": port, "vlan": vsi}, *admission)))
     heard = []
     switch.device.on_message = lambda message: heard.extend(message.digest.data)
-    with packet_socket(switch.far[1]) as flooder, packet_socket(switch.far[3]) as neighbour:
+    with (
+        packet_socket(switch.far[1]) as flooder,
+        packet_socket(switch.far[neighbour_port]) as neighbour,
+    ):
         for number in range(100_000):  # more than the ring holds, while nobody reads it
-            flooder.send(frame(STATION, 60, source=0x020000000000 + number))
-        neighbour.send(frame(STATION, 60))
+            flooder.send(frame(STATION, 60, source=0x020000000000 + number, vlan=1))
+        neighbour.send(frame(STATION, 60, vlan=2))
     wait_until(lambda: received(switch.far[4]).frames, "the neighbour's frame")
     for _ in range(4096 // RECORDS_PER_TURN):
         switch.device.collect()
@@ -206,6 +215,9 @@ def test_one_port_s_flood_of_addresses_leaves_room_for_another_s_digest(switch, 
     assert received(switch.far[2]).frames == 100_000
     switch.engine.inspect()
     assert "causes digests faster than they are read" in capfd.readouterr().err
+    switch.engine.attach(1, switch.far[4])
+    switch.engine.inspect()
+    assert capfd.readouterr().err == "", "another interface is not to blame"
 
 
 def test_a_push_under_traffic_takes_every_port_over(switch):
@@ -264,6 +276,21 @@ def test_a_frame_from_a_wire_keeps_its_entry_from_ageing_on_the_true_clock(switc
     assert 0 <= idle_seconds() <= time.monotonic() - before + 0.1
 
 
+def send_in_thousands(switch):
+    """One large TCP frame, to be cut into three."""
+    large = (
+        frame(STATION, 14)[:12]
+        + b"\x08\0"
+        + bytes(IP(src="10.0.0.1", dst="10.0.0.2") / TCP() / bytes(3000))
+    )
+    for offload in (SET_TX_CHECKSUM, SET_SG, SET_TSO):
+        set_offload(switch.far[1], offload, on=True)
+    with packet_socket(switch.far[1]) as sender:
+        sender.setsockopt(SOL_PACKET, PACKET_VNET_HDR, 1)
+        sender.send(VNET_HEADER.pack(1, 1, 54, 1000, 34, 16) + large)
+    assert received(switch.far[1].replace("far", "near")).frames == 1
+
+
 @pytest.mark.parametrize(
     "harm",
     [
@@ -281,17 +308,15 @@ def test_a_segmenter_that_somebody_changes_is_made_again(switch, capfd, harm):
     ip(*harm.split())
     switch.engine.inspect()
     assert "made again" in capfd.readouterr().err
-    large = bytes(
-        Ether(dst="02:00:00:00:00:02", src="02:00:00:00:00:01")
-        / IP(dst="10.0.0.2", src="10.0.0.1")
-        / TCP()
-        / bytes(3000)
-    )
-    set_offload(switch.far[1], SET_TX_CHECKSUM, on=True)
-    set_offload(switch.far[1], SET_SG, on=True)
-    set_offload(switch.far[1], SET_TSO, on=True)
-    with packet_socket(switch.far[1]) as sender:
-        sender.setsockopt(SOL_PACKET, PACKET_VNET_HDR, 1)
-        sender.send(VNET_HEADER.pack(1, 1, 54, 1000, 34, 16) + large)  # TCP, in thousands
-    assert received(switch.far[1].replace("far", "near")).frames == 1
+    send_in_thousands(switch)
     wait_until(lambda: received(switch.far[2]) == (3 * 1054, 3), "the segments")
+    switch.engine.inspect()
+    assert capfd.readouterr().err == ""
+
+
+def test_a_frame_that_is_not_segmented_is_named(switch, capfd):
+    switch.write(*map(insert, service(1, 1, 2)))
+    ip("link", "set", "p4vpls0-gso", "down")
+    send_in_thousands(switch)
+    switch.engine.inspect()
+    assert "offloads it cannot finish" in capfd.readouterr().err

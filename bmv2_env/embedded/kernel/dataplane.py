@@ -128,6 +128,9 @@ class KernelDataplane(Dataplane):
             self._places[port] = self._interfaces.add(interface, port), interface
         self._words[self._layout.ports + port] = mtu << MTU_SHIFT | (interface or 0)
         self._sides.publish()
+        self._words[self._layout.oversize + port] = 0
+        for trouble in Trouble:
+            self._words[self._layout.troubles + trouble * PORTS + port] = 0
 
     def set_mtu(self, port: int, mtu: int) -> None:
         self._words[self._layout.ports + port] = mtu << MTU_SHIFT | self._places[port][1]

@@ -101,9 +101,9 @@ class KernelEngine:
 
     def _start(self, new: KernelDataplane) -> None:
         old, self._running = self._running, new
-        for ring in old.reports.rings.values() if old else ():
+        for ring in old.reports.rings if old else ():
             self._poller.unregister(ring.descriptor)
-        for ring in new.reports.rings.values():
+        for ring in new.reports.rings:
             self._poller.register(ring.descriptor, select.EPOLLIN)
         for number, port in self._ports.items():
             new.set_interface(number, port.hook.interface, port.mtu())

@@ -24,7 +24,10 @@ _IFREQ = struct.Struct("16si20x")
 
 TROUBLES = {
     Trouble.NOT_REWRITTEN: "a frame from {} was dropped, as Linux would not change its size. It "
-    "refuses above about 16,000 bytes, or when memory is short. Lower the sender's MTU",
+    "refuses frames above about 16,000 bytes, changes above 4,095, and any if memory is short",
+    Trouble.NOT_SEGMENTED: "{0} drops frames whose offloads it cannot finish. Run `ethtool -K {0} "
+    "gro off`, and `ethtool -K NAME tx off` on the sender's interface. If a bridge firewall is in "
+    "use, let it pass p4vpls*",
     Trouble.NESTED: "a frame was dropped that reached a port while the same core had one from {}. "
     "Remove the tc filter or eBPF program that redirects from one port straight into another",
     Trouble.DIGEST_LOST: "{} causes digests faster than they are read, so some are lost and "

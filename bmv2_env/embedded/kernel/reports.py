@@ -4,13 +4,13 @@ import struct
 from collections.abc import Iterator, Sequence
 
 from bmv2_env.embedded.kernel import libbpf
-from bmv2_env.embedded.kernel.layout.memory import PORTS, Layout, Report
+from bmv2_env.embedded.kernel.layout.memory import Layout
 from bmv2_env.embedded.kernel.layout.shapes import WORD_BITS, words_for
 from bmv2_env.embedded.program.externs import Digest
 from bmv2_env.embedded.program.headers import Field
 from bmv2_env.embedded.state.digests import Sample
 
-PORT = struct.Struct("Q")
+ACCOUNTS = struct.Struct("II")
 
 # The device's lock is held meanwhile, so a flood of reports must let writes in.
 RECORDS_PER_TURN = 256
@@ -23,14 +23,13 @@ class Reports:
         self._digests = {digest.id: digest for digest in digests}
         self._layout = layout
         self._words = words
-        self.rings = {
-            Report.DIGEST: libbpf.Ring(loaded.map("digests")),
-            Report.PACKET_IN: libbpf.Ring(loaded.map("packet_ins")),
-        }
+        self._samples = libbpf.Ring(loaded.map("digests"))
+        self._packet_ins = libbpf.Ring(loaded.map("packet_ins"))
+        self.rings = self._samples, self._packet_ins
 
     def samples(self) -> Iterator[tuple[str, Sample]]:
         """Each with the name of its digest."""
-        records = self._take(Report.DIGEST)
+        records = self._take(self._samples, accounts=2)
         self._words[self._layout.generation] += 1
         for record in records:
             words = iter(memoryview(record).cast("Q"))
@@ -42,18 +41,18 @@ class Reports:
             yield digest.name, tuple(sample)
 
     def packet_ins(self) -> list[bytes]:
-        return self._take(Report.PACKET_IN)
+        return self._take(self._packet_ins, accounts=1)
 
     def close(self) -> None:
-        for ring in self.rings.values():
+        for ring in self.rings:
             ring.close()
 
-    def _take(self, kind: Report) -> list[bytes]:
-        records = self.rings[kind].take(RECORDS_PER_TURN)
-        accounts = self._layout.collected + kind * PORTS
+    def _take(self, ring: libbpf.Ring, accounts: int) -> list[bytes]:
+        records = ring.take(RECORDS_PER_TURN)
         for record in records:
-            self._words[accounts + PORT.unpack_from(record)[0] % PORTS] += len(record)
-        return [record[PORT.size :] for record in records]
+            for account in ACCOUNTS.unpack_from(record)[:accounts]:
+                self._words[self._layout.collected + account] += len(record)
+        return [record[ACCOUNTS.size :] for record in records]
 
 
 def _gather(words: Iterator[int], width: int) -> int:

@@ -10,7 +10,7 @@ from bmv2_env.embedded.kernel.generate.parser import parser_depth
 from bmv2_env.embedded.kernel.generate.stages import Stages
 from bmv2_env.embedded.kernel.generate.storage import Storage
 from bmv2_env.embedded.kernel.layout import memory, shapes
-from bmv2_env.embedded.kernel.layout.memory import Injection, Layout, Report, Setting, Trouble
+from bmv2_env.embedded.kernel.layout.memory import Account, Injection, Layout, Setting, Trouble
 from bmv2_env.embedded.kernel.layout.shapes import power_of_two, words_for
 from bmv2_env.embedded.program.parser import Advance, Extract
 from bmv2_env.embedded.program.v1model import DROP_PORT, V1Model
@@ -63,7 +63,7 @@ def _runtime(name: str) -> str:
 
 
 def _constants(program: V1Model, layout: Layout) -> Iterator[tuple[str, int]]:
-    for kind in (Setting, Trouble, Injection, Report):
+    for kind in (Setting, Trouble, Injection, Account):
         for member in kind:
             yield f"{kind.__name__.upper()}_{member.name}", member.value
     for name in ("PASSED", "MIXER", "MOST_PROBES", "COUNT_SHIFT"):
@@ -92,6 +92,7 @@ def _constants(program: V1Model, layout: Layout) -> Iterator[tuple[str, int]]:
         "SHARD_WORDS": layout.shard_words,
         "STORES_ARE_ORDERED": layout.stores_are_ordered,
         "SAMPLES_REMEMBERED": memory.SAMPLES_REMEMBERED,
+        "DIGEST_CLASSES": memory.DIGEST_CLASSES,
         "DROP_PORT": DROP_PORT,
         "KEY_WORDS": max(shape.key_words for shape in (layout.interfaces, *slots)),
         "SAMPLE_WORDS": max([1, *samples]),

@@ -23,6 +23,7 @@ from bmv2_env.embedded.state.profiles import count_handles
 PORTS, PORT_BITS = 512, 9
 INTERFACE_BITS = 32
 GROUPS = 2**15
+DIGEST_CLASSES = 1024
 REPLICA_SHIFT = 16
 PRIORITY_BITS = 31
 HANDLE_BITS = 32
@@ -58,6 +59,7 @@ class Trouble(IntEnum):
     NESTED = 1
     DIGEST_LOST = 2
     PACKET_IN_LOST = 3
+    NOT_SEGMENTED = 4
 
 
 class Injection(IntEnum):
@@ -70,9 +72,13 @@ class Injection(IntEnum):
     FRAME = 4
 
 
-class Report(IntEnum):
-    DIGEST = 0
-    PACKET_IN = 1
+class Account(IntEnum):
+    """The first of each kind. An account holds the bytes that it has put in a ring."""
+
+    DIGESTS_OF_PORT = 0
+    PACKET_INS_OF_PORT = PORTS
+    DIGESTS_OF_CLASS = 2 * PORTS
+    END = 2 * PORTS + DIGEST_CLASSES
 
 
 LARGEST_WINDOW = 2**14
@@ -128,8 +134,8 @@ class Layout:
         """Of the digests' reader. A sample is reported once in each."""
         self.in_flight = self._take(cpus * LINE_WORDS)
         self.troubles = self._take(len(Trouble) * PORTS)
-        self.reported = self._take(len(Report) * PORTS)
-        self.collected = self._take(len(Report) * PORTS)
+        self.reported = self._take(Account.END)
+        self.collected = self._take(Account.END)
         self.samples = self._take(SAMPLES_REMEMBERED)
         self.injection = self._take(Injection.FRAME + LARGEST_WINDOW // 8)
         self.interfaces = self._slots(PORTS, INTERFACE_BITS, PORT_BITS)

@@ -8,6 +8,7 @@
 struct frame {
 	struct common_fields common;
 	struct copy_fields copy; /* what egress changes, and each copy of a flood starts anew from */
+	u64 frames; /* that this core has begun */
 	u64 side;
 	u64 shard;
 	u64 ingress_port;
@@ -30,7 +31,8 @@ struct frame {
 	u64 key[KEY_WORDS];
 	u64 spare[KEY_WORDS];
 	struct {
-		u64 port;
+		u32 port_account;
+		u32 class_account;
 		u64 digest;
 		u64 words[SAMPLE_WORDS];
 	} sample;

@@ -3,7 +3,8 @@
 #define LARGEST_PACKET_IN (1 << 14)
 
 struct packet_in {
-	u64 port;
+	u32 port_account;
+	u32 no_account;
 	u8 bytes[OUTPUT_BYTES + LARGEST_PACKET_IN];
 };
 
@@ -36,8 +37,9 @@ FUNCTION int send_packet_in(struct __sk_buff *skb, struct frame *f, u64 size)
 	if (!f || !packet)
 		return 0;
 	u64 start = extend(f), rest = size - start;
+	u64 account = ACCOUNT_PACKET_INS_OF_PORT + f->ingress_port;
 
-	if (rest > LARGEST_PACKET_IN)
+	if (rest > LARGEST_PACKET_IN || !port_has_room(&packet_ins, account))
 		return 0;
 	bpf_loop((start + 7) / 8, compose_word, &both, 0);
 	u8 *after = packet->bytes + AT_MOST(start, OUTPUT_BYTES);
@@ -45,9 +47,12 @@ FUNCTION int send_packet_in(struct __sk_buff *skb, struct frame *f, u64 size)
 	if (rest && bpf_skb_load_bytes(skb, skb->len - rest, after,
 				       AT_LEAST(AT_MOST(rest, LARGEST_PACKET_IN), 1)))
 		return 0;
-	packet->port = f->ingress_port;
+	packet->port_account = account;
 	size = AT_MOST(8 + size, sizeof(*packet));
-	return report(&packet_ins, REPORT_PACKET_IN, f->ingress_port, packet, size);
+	if (bpf_ringbuf_output(&packet_ins, packet, size, 0))
+		return 0;
+	charge(account, size);
+	return 1;
 }
 
 INLINE void answer(struct frame *f)

@@ -12,6 +12,7 @@ INLINE u64 *begin(struct frame *f)
 	opaque(__sync_fetch_and_add(counter, 1)); /* with its result used, it is a full barrier */
 	f->side = SHARED(memory[SETTING_SIDE]);
 	f->shard = core;
+	f->frames++;
 	f->pending = f->rewritten = f->digest = 0;
 	return counter;
 }
@@ -70,6 +71,21 @@ INLINE void run_pipeline(struct __sk_buff *skb, struct frame *f)
 	}
 }
 
+/* Each segment has been through this program by the time that the redirect returns. */
+INLINE void segment(struct __sk_buff *skb, struct frame *f)
+{
+	u64 before = SHARED(f->frames), *counter;
+
+	bpf_clone_redirect(skb, memory[SETTING_SEGMENTER_ENTRANCE], 0);
+	if (LIKELY(SHARED(f->frames) != before) || !(counter = begin(f)))
+		return;
+	s64 port = port_of(f, skb->ingress_ifindex);
+
+	if (port >= 0)
+		note_trouble(TROUBLE_NOT_SEGMENTED, port);
+	end(counter);
+}
+
 /* One program serves three callers, so that its code is compiled and verified once:
  *  - each port's ingress hook. What goes on to the host meets the port's isolation, if it has any;
  *  - the segmenter's exit, where a frame still names the interface that it arrived on;
@@ -78,16 +94,15 @@ SECTION("tc") int forward(struct __sk_buff *skb)
 {
 	int is_injected = !skb->ingress_ifindex && skb->ifindex == LOOPBACK_INDEX;
 	int is_segment = skb->ifindex == memory[SETTING_SEGMENTER_EXIT];
-
-	if (!is_segment && UNLIKELY(skb->gso_size || has_partial_checksum(skb))) {
-		bpf_clone_redirect(skb, memory[SETTING_SEGMENTER_ENTRANCE], 0);
-		return TCX_NEXT;
-	}
 	struct frame *f = on_this_core(&frames);
 	u64 *counter;
 
 	if (!f)
 		return TCX_DROP;
+	if (!is_segment && UNLIKELY(skb->gso_size || has_partial_checksum(skb))) {
+		segment(skb, f);
+		return TCX_NEXT;
+	}
 	if (!(counter = begin(f))) {
 		note_trouble(TROUBLE_NESTED, f->ingress_port);
 		return TCX_DROP;

@@ -12,21 +12,28 @@ RING(packet_ins);
 RING(answers);
 
 /* What one port may have waiting in a ring, and what it may once the ring is half full. A record
- * begins with its ingress port, so that Python can give the credit back. */
+ * begins with its accounts, so that Python can give the credit back. */
 #define PORT_SHARE (RING_BYTES / 32)
 #define SMALL_SHARE (RING_BYTES / 4 / PORTS)
+#define CLASS_SHARE (RING_BYTES / 4 / DIGEST_CLASSES)
 
-INLINE int report(void *ring, u64 kind, u64 port, void *record, u64 size)
+INLINE s64 waiting(u64 account)
 {
-	u64 account = kind * PORTS + (opaque(port) & (PORTS - 1));
-	s64 waiting = SHARED(memory[AT_REPORTED + account]) - SHARED(memory[AT_COLLECTED + account]);
+	account = AT_MOST(account, ACCOUNT_END - 1);
+	return SHARED(memory[AT_REPORTED + account]) - SHARED(memory[AT_COLLECTED + account]);
+}
 
-	if (waiting > PORT_SHARE ||
-	    (waiting > SMALL_SHARE && bpf_ringbuf_query(ring, RING_BYTES_USED) > RING_BYTES / 2) ||
-	    bpf_ringbuf_output(ring, record, size, 0))
-		return 0;
-	__sync_fetch_and_add(&memory[AT_REPORTED + account], size);
-	return 1;
+INLINE void charge(u64 account, u64 size)
+{
+	__sync_fetch_and_add(&memory[AT_REPORTED + AT_MOST(account, ACCOUNT_END - 1)], size);
+}
+
+INLINE int port_has_room(void *ring, u64 account)
+{
+	s64 bytes = waiting(account);
+
+	return bytes <= (s64)SMALL_SHARE ||
+	       (bytes <= PORT_SHARE && bpf_ringbuf_query(ring, RING_BYTES_USED) <= RING_BYTES / 2);
 }
 
 /* A station that sends at line rate is reported once for each of the reader's turns. */
@@ -44,10 +51,21 @@ INLINE void report_digest(struct frame *f, u64 words)
 
 	if (*last == mark)
 		return;
-	f->sample.port = f->ingress_port;
+	/* A port can carry many customers. A digest's first field tends to say whose it is, so those
+	 * with a quiet value there get through when their port is past its share. */
+	u64 class = ((words ? f->sample.words[0] : 0) * PORTS + f->ingress_port) * MIXER >> 32;
+	u64 size = 8 * (2 + words);
+
+	f->sample.port_account = ACCOUNT_DIGESTS_OF_PORT + f->ingress_port;
+	f->sample.class_account = ACCOUNT_DIGESTS_OF_CLASS + class % DIGEST_CLASSES;
 	f->sample.digest = f->digest;
-	if (report(&digests, REPORT_DIGEST, f->ingress_port, &f->sample, 8 * (2 + words)))
-		*last = mark;
-	else
+	if ((waiting(f->sample.class_account) > (s64)CLASS_SHARE &&
+	     !port_has_room(&digests, f->sample.port_account)) ||
+	    bpf_ringbuf_output(&digests, &f->sample, size, 0)) {
 		note_trouble(TROUBLE_DIGEST_LOST, f->ingress_port);
+		return;
+	}
+	charge(f->sample.port_account, size);
+	charge(f->sample.class_account, size);
+	*last = mark;
 }
