@@ -30,6 +30,8 @@ class PeFile:
     limits: MulticastLimits = field(default_factory=MulticastLimits)
     ordered_ports: Set[int] = frozenset()
     """Those whose frames are numbered, and dropped if they overtake each other."""
+    answered: Mapping[int, tuple[str, bytes]] = field(default_factory=dict)
+    """The IP address that the pipeline answers ARP for on a port, and the MAC that it gives."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ class Settings:
     limits: MulticastLimits
     ordered: Set[str] = frozenset()
     """The interfaces of `PeFile.ordered_ports`."""
+    answered: Mapping[str, tuple[str, bytes]] = field(default_factory=dict)
+    """As in `PeFile`, by interface."""
 
     def needs_restart_from(self, running: "Settings") -> list[str]:
         fixed = {
@@ -65,6 +69,13 @@ class Settings:
                 "service's interfaces to one core, as with `echo 1 | tee "
                 "/sys/class/net/NAME/queues/rx-*/rps_cpus`"
             )
+        for name, (address, mac) in self.answered.items():
+            if name in self.shared and (own := _other_mac_of_host(name, address, mac)):
+                yield (
+                    f"warning: the switch answers ARP for {address} on {name} with {mac.hex(':')}, "
+                    "so neighbours cannot reach the host at that address. Give the core port "
+                    f"'mac: {own.hex(':')}', or an 'address' of its own"
+                )
         if self.listen.is_local():
             return
         risk = f"anyone who can reach {self.listen.host} can take this switch over"
@@ -107,6 +118,7 @@ def settle(flags: Namespace, file: PeFile) -> Settings:
         awaited=set(file.interfaces.values()),
         cpu_port=cpu_port,
         limits=limits,
+        answered={ports[number]: answer for number, answer in file.answered.items()},
         ordered={ports[number] for number in file.ordered_ports},
     )
 
@@ -130,6 +142,18 @@ def _check_distinct(ports: Iterable[tuple[int, str]]) -> None:
             if value in seen:
                 raise StartError(f"{kind} {value} is given twice")
             seen.add(value)
+
+
+def _other_mac_of_host(interface: str, address: str, mac: bytes) -> bytes | None:
+    """The interface's own MAC, if it is another and the host has the address too."""
+    try:
+        with socket.socket() as probe, socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as link:
+            probe.bind((address, 0))
+            link.bind((interface, 0))
+            own: bytes = link.getsockname()[4]
+    except OSError:
+        return None
+    return None if own == mac else own
 
 
 def _used_by_the_host(core: Set[str]) -> Iterator[str]:

@@ -8,6 +8,7 @@ from bmv2_env.embedded.settings import PeFile
 from controller.compiler import pipeline as p4
 from controller.config import load_config, refuse_at
 from controller.config.model import SwitchConfig
+from controller.config.service_model import VplsConfig
 from controller.daemon.garbage import collection_paused
 from controller.errors import UserError
 from controller.link.pipeline import Pipeline, load_pipeline
@@ -47,10 +48,15 @@ def _read(path: Path) -> PeFile:
         circuit_ports={c.port for service in config.services.values() for c in service.circuits},
         cpu_port=pipeline.chip.cpu_ports[0] if switch.cpu_port is None else switch.cpu_port,
         limits=_flood_limits(pipeline),
+        answered={
+            number: (str(port.address), port.mac.to_bytes(6))
+            for number, port in config.core_ports.items()
+            if port.address
+        },
         ordered_ports={
             circuit.port
             for service in config.services.values()
-            if getattr(service, "sequencing", False)
+            if isinstance(service, VplsConfig) and service.sequencing
             for circuit in service.circuits
         },
     )

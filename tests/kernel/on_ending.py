@@ -1,6 +1,5 @@
 """However a switch ends, nothing stays attached, and no customer reaches the host."""
 
-import ctypes
 import signal
 import socket
 import subprocess
@@ -26,10 +25,7 @@ PROMISCUOUS = 0x100
 
 
 def programs_on(interface):
-    ids, count = (ctypes.c_uint32 * 8)(), ctypes.c_uint32(8)
-    index, query = socket.if_nametoindex(interface), libbpf.library().bpf_prog_query
-    assert query(index, libbpf.TCX_INGRESS, 0, None, ids, ctypes.byref(count)) == 0
-    return count.value
+    return len(libbpf.attached(socket.if_nametoindex(interface), libbpf.TCX_INGRESS))
 
 
 def is_promiscuous(interface):

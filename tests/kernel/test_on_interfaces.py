@@ -8,7 +8,9 @@ from tests.host.namespace import run_in_a_namespace
 from tests.support.switches import require_kernel_engine
 
 
-@pytest.mark.parametrize("name", ["on_ending.py", "on_wires.py", "under_traffic.py"])
+@pytest.mark.parametrize(
+    "name", ["on_ending.py", "on_troubles.py", "on_wires.py", "under_traffic.py"]
+)
 def test_in_a_namespace(name):
     require_kernel_engine()
     path = Path(__file__).with_name(name)

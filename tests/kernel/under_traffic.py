@@ -5,20 +5,13 @@ import errno
 import socket
 import struct
 import time
-from contextlib import closing
-from functools import partial
 from itertools import count
 
 import pytest
 from finsy.proto import p4r
-from scapy.layers.inet import IP, TCP
 
-from bmv2_env.embedded import MulticastLimits
-from bmv2_env.embedded.kernel import KernelEngine, libbpf
+from bmv2_env.embedded.kernel import libbpf
 from bmv2_env.embedded.kernel.reports import RECORDS_PER_TURN
-from bmv2_env.launch import CPU_PORT
-from bmv2_env.programs import ip
-from bmv2_env.veth import create_pair
 from tests.embedded import sorter
 from tests.embedded.client import (
     delete,
@@ -27,77 +20,30 @@ from tests.embedded.client import (
     meter_entry,
     modify,
     named,
-    table_entry,
 )
-from tests.embedded.hosts import PACKET_VNET_HDR, SET_TSO, SOL_PACKET, VNET_HEADER, set_offload
-from tests.embedded.wire import MTU, Wire, packet_socket
+from tests.embedded.wire import Wire, packet_socket
+from tests.kernel.rig import (
+    EVERYONE,
+    STATION,
+    VPLS,
+    circuit,
+    entry,
+    exit_of,
+    frame,
+    numbers,
+    running_switch,
+    service,
+)
 from tests.kernel.senders import BURST, received, sending
 from tests.kernel.truthful import only_truthful_frames
-from tests.support.embedded import pipeline_config, push
+from tests.support.embedded import push
 from tests.support.waiting import wait_until
-
-VPLS = pipeline_config()
-entry = partial(table_entry, VPLS.p4info)
-STATION, EVERYONE = 0x020000000002, 2**48 - 1
-SET_TX_CHECKSUM, SET_SG = 0x17, 0x19
-_numbers = count(100)
-
-
-def frame(destination, size, source=0x020000000001, vlan=None):
-    tag = b"" if vlan is None else b"\x81\0" + vlan.to_bytes(2)
-    return (destination.to_bytes(6) + source.to_bytes(6) + tag + b"\x88\xb5").ljust(size, b"\0")
-
-
-class Switch:
-    def __init__(self, engine):
-        self.engine, self.device = engine, engine.device
-        self.far = {}
-        for port in range(1, 5):
-            near = f"near{next(_numbers)}"
-            self.far[port] = near.replace("near", "far")
-            create_pair(near, self.far[port], MTU)
-            engine.attach(port, near)
-        push(self.device, VPLS)
-
-    def write(self, *updates):
-        self.device.write(p4r.WriteRequest(updates=updates))
-
-    def count(self, counted):
-        counted.table_entry.counter_data.SetInParent()
-        (found,) = self.device.read(p4r.ReadRequest(entities=[counted]))
-        return found.table_entry.counter_data.packet_count
 
 
 @pytest.fixture
 def switch():
-    with closing(KernelEngine(MulticastLimits(), CPU_PORT)) as engine:
-        yield Switch(engine)
-
-
-def circuit(port, vsi, member):
-    """The VSI's number is that of its flood group too."""
-    return entry("port_circuit", {"port": port}, "from_port_circuit", vsi, member, 0, vsi, 0)
-
-
-def exit_of(vsi, member, *encapsulation):
-    key = {"vsi": vsi, "logical_port": member}
-    return [
-        entry("membership", key, "permit", 0, MTU),
-        entry("encapsulation", key, *encapsulation or ["to_port_circuit"]),
-    ]
-
-
-def service(vsi, entrance, exit_port):
-    """All of its numbers follow from the VSI's, so another customer can take them over."""
-    member = 10 * vsi + 1
-    key = {"vsi": vsi, "vlan": 0, "mac": STATION}
-    return [
-        circuit(entrance, vsi, 10 * vsi),
-        entry("destination_mac", key, "to_logical_port", member),
-        entry("output_port", {"logical_port": member}, "to_port", exit_port),
-        group_entry(vsi, (exit_port, member)),
-        *exit_of(vsi, member),
-    ]
+    with running_switch() as switch:
+        yield switch
 
 
 def test_no_frame_crosses_or_is_lost_while_two_customers_swap_every_number(switch):
@@ -118,7 +64,7 @@ def test_no_frame_crosses_or_is_lost_while_two_customers_swap_every_number(switc
             if turn >= 1500 and turn % 50 == 0 and received(switch.far[2]).frames > 50_000:
                 break
     for port, size in sizes.items():
-        sent = received(switch.far[port].replace("far", "near")).frames
+        sent = received(switch.near[port]).frames
         assert received(switch.far[port + 1]) == (sent * size, sent)
 
 
@@ -134,7 +80,7 @@ def test_a_long_flood_ends_with_the_entries_that_it_began_with(switch):
             switch.write(*map(delete, state(vsi)), *map(insert, state(vsi + 1)))
             if vsi >= 100 and received(switch.far[2]).frames > 200:
                 break
-    assert received(switch.far[2]) == received(switch.far[1].replace("far", "near"))
+    assert received(switch.far[2]) == received(switch.near[1])
 
 
 def test_cores_share_a_meter_and_a_counter_exactly(switch):
@@ -167,7 +113,7 @@ def test_cores_lose_no_update_of_a_register(switch):
 
 
 def test_a_flood_reaches_a_thousand_members_each_with_its_own_tags(switch):
-    wire, members = Wire(next(_numbers)), range(100, 1100)
+    wire, members = Wire(next(numbers)), range(100, 1100)
     switch.engine.attach(5, wire.interface)
     updates = [circuit(1, 1, 10), group_entry(1, *((5, member) for member in members))]
     tags = []
@@ -236,7 +182,7 @@ WITH_A_SUM = 4  # BPF_F_TEST_SKB_CHECKSUM_COMPLETE
 
 
 def arrive_with_a_sum(switch, port, sent):
-    index = socket.if_nametoindex(switch.far[port].replace("far", "near"))
+    index = socket.if_nametoindex(switch.near[port])
     context = ctypes.create_string_buffer(struct.pack("36xI", index))  # as its ingress_ifindex
     options = libbpf._RunOptions(ctypes.sizeof(libbpf._RunOptions), sent, None, len(sent))
     options.context_in, options.context_in_size = ctypes.addressof(context), 40
@@ -249,7 +195,7 @@ def test_a_card_s_sum_of_a_frame_does_not_outlive_the_frame_s_change(switch):
     """No virtual interface reports such a sum, so a test run of the program stands in for one."""
     members = [*exit_of(1, 11), *exit_of(1, 12)]
     switch.write(*map(insert, [circuit(1, 1, 10), group_entry(1, (2, 11), (3, 12)), *members]))
-    near = switch.far[2].replace("far", "near")
+    near = switch.near[2]
     with only_truthful_frames(near):
         result = arrive_with_a_sum(switch, 1, frame(EVERYONE, 60))
         if result == -errno.EINVAL:
@@ -274,49 +220,3 @@ def test_a_frame_from_a_wire_keeps_its_entry_from_ageing_on_the_true_clock(switc
         sender.send(frame(STATION, 60))
     wait_until(lambda: received(switch.far[2]).frames, "the frame")
     assert 0 <= idle_seconds() <= time.monotonic() - before + 0.1
-
-
-def send_in_thousands(switch):
-    """One large TCP frame, to be cut into three."""
-    large = (
-        frame(STATION, 14)[:12]
-        + b"\x08\0"
-        + bytes(IP(src="10.0.0.1", dst="10.0.0.2") / TCP() / bytes(3000))
-    )
-    for offload in (SET_TX_CHECKSUM, SET_SG, SET_TSO):
-        set_offload(switch.far[1], offload, on=True)
-    with packet_socket(switch.far[1]) as sender:
-        sender.setsockopt(SOL_PACKET, PACKET_VNET_HDR, 1)
-        sender.send(VNET_HEADER.pack(1, 1, 54, 1000, 34, 16) + large)
-    assert received(switch.far[1].replace("far", "near")).frames == 1
-
-
-@pytest.mark.parametrize(
-    "harm",
-    [
-        "link delete p4vpls0-gso",
-        "link delete p4vpls0",
-        "link set p4vpls0-gso down",
-        "link set p4vpls0 nomaster",
-        "link set p4vpls0 mtu 68",
-    ],
-)
-def test_a_segmenter_that_somebody_changes_is_made_again(switch, capfd, harm):
-    switch.write(*map(insert, service(1, 1, 2)))
-    switch.engine.inspect()
-    assert capfd.readouterr().err == ""
-    ip(*harm.split())
-    switch.engine.inspect()
-    assert "made again" in capfd.readouterr().err
-    send_in_thousands(switch)
-    wait_until(lambda: received(switch.far[2]) == (3 * 1054, 3), "the segments")
-    switch.engine.inspect()
-    assert capfd.readouterr().err == ""
-
-
-def test_a_frame_that_is_not_segmented_is_named(switch, capfd):
-    switch.write(*map(insert, service(1, 1, 2)))
-    ip("link", "set", "p4vpls0-gso", "down")
-    send_in_thousands(switch)
-    switch.engine.inspect()
-    assert "offloads it cannot finish" in capfd.readouterr().err

@@ -114,6 +114,7 @@ class KernelDataplane(Dataplane):
 
     def set_clock(self) -> None:
         """A kernel with a periodic tick can lose some, so this is repeated."""
+        self._words[Setting.PYTHON_NS] = time.monotonic_ns()
         libbpf.run(self._loaded.program("set_clock"))
 
     def set_segmenter(self, entrance: int, exit_: int) -> None:

@@ -79,11 +79,12 @@ class KernelEngine:
             self._poller.unregister(stop_descriptor)
 
     def inspect(self) -> None:
-        """Logs what has gone wrong on each port, and mends the clock and the segmenter."""
+        """Logs what has gone wrong on each port, and mends what can be mended."""
         with self.device.lock:
             if running := self._running:
                 running.set_clock()
                 for number, port in self._ports.items():
+                    port.keep_attached(running.program)
                     port.warn_of(running.troubles(number), running.oversize(number))
             self._mend_segmenter()
 

@@ -14,6 +14,7 @@ SCHED_CLS = 3
 TCX_INGRESS, TCX_EGRESS = 46, 47
 TCX_DROP = 2
 
+MOST_ON_A_HOOK = 64
 LOG_BYTES = 2**16
 _ENOUGH = -0x7FFF  # stops a ring's consumer, and is no errno
 
@@ -22,12 +23,14 @@ _OnRecord = ctypes.CFUNCTYPE(c_int, c_void_p, c_void_p, c_size_t)
 _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "bpf_link_create": (c_int, c_int, c_int, c_int, c_void_p),
     "bpf_link_update": (c_int, c_int, c_int, c_void_p),
+    "bpf_obj_get_info_by_fd": (c_int, c_int, c_void_p, c_void_p),
     "bpf_object__close": (None, c_void_p),
     "bpf_object__find_map_fd_by_name": (c_int, c_void_p, c_char_p),
     "bpf_object__find_program_by_name": (c_void_p, c_void_p, c_char_p),
     "bpf_object__load": (c_int, c_void_p),
     "bpf_object__open_mem": (c_void_p, c_char_p, c_size_t, c_void_p),
     "bpf_prog_load": (c_int, c_int, c_char_p, c_char_p, c_char_p, c_size_t, c_void_p),
+    "bpf_prog_query": (c_int, c_int, c_int, c_uint32, c_void_p, c_void_p, c_void_p),
     "bpf_prog_test_run_opts": (c_int, c_int, c_void_p),
     "bpf_program__fd": (c_int, c_void_p),
     "libbpf_num_possible_cpus": (c_int,),
@@ -104,6 +107,20 @@ def link(program: int, interface_index: int, hook: int) -> int:
 def relink(link: int, program: int) -> None:
     """Each frame meets the old program or the new."""
     _checked(library().bpf_link_update(link, program, None))
+
+
+def program_id(program: int) -> int:
+    type_and_id = (c_uint32 * 2)()
+    size = c_uint32(ctypes.sizeof(type_and_id))
+    _checked(library().bpf_obj_get_info_by_fd(program, type_and_id, ctypes.byref(size)))
+    return int(type_and_id[1])
+
+
+def attached(interface_index: int, hook: int) -> list[int]:
+    """The ids of the hook's programs, in the order in which they run."""
+    ids, count = (c_uint32 * MOST_ON_A_HOOK)(), c_uint32(MOST_ON_A_HOOK)
+    _checked(library().bpf_prog_query(interface_index, hook, 0, None, ids, ctypes.byref(count)))
+    return list(ids[: count.value])
 
 
 def run(program: int, frame: bytes | None = None) -> int:

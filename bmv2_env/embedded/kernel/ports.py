@@ -10,7 +10,7 @@ from contextlib import suppress
 from bmv2_env.embedded.errors import StartError
 from bmv2_env.embedded.kernel import libbpf
 from bmv2_env.embedded.kernel.layout.memory import Trouble
-from bmv2_env.embedded.log import Warnings
+from bmv2_env.embedded.log import Warnings, tell
 from bmv2_env.embedded.ports import (
     MEMBERSHIP,
     PACKET_ADD_MEMBERSHIP,
@@ -28,6 +28,8 @@ TROUBLES = {
     Trouble.NOT_SEGMENTED: "{0} drops frames whose offloads it cannot finish. Run `ethtool -K {0} "
     "gro off`, and `ethtool -K NAME tx off` on the sender's interface. If a bridge firewall is in "
     "use, let it pass p4vpls*",
+    Trouble.COPY_LOST: "{} had no room for a copy of a flood. If it is a veth, raise the setting "
+    "net.core.netdev_max_backlog above the copies that one frame, or its segments, can cause",
     Trouble.NESTED: "a frame was dropped that reached a port while the same core had one from {}. "
     "Remove the tc filter or eBPF program that redirects from one port straight into another",
     Trouble.DIGEST_LOST: "{} causes digests faster than they are read, so some are lost and "
@@ -44,12 +46,21 @@ class Hook:
         self.interface = interface
         self._kind = kind
         self._link: int | None = None
+        self._program_id: int | None = None
 
     def run(self, program: int) -> None:
+        self._program_id = libbpf.program_id(program)
         if self._link is None:
             self._link = libbpf.link(program, self.interface, self._kind)
         else:
             libbpf.relink(self._link, program)
+
+    def programs_ahead(self) -> int | None:
+        """None if ours has been detached. Raises OSError if the interface is gone."""
+        if self._program_id is None:
+            return 0
+        ids = libbpf.attached(self.interface, self._kind)
+        return ids.index(self._program_id) if self._program_id in ids else None
 
     def close(self) -> None:
         if self._link is not None:
@@ -84,6 +95,21 @@ class KernelPort:
     def send(self, frame: bytes) -> None:
         with suppress(OSError):  # the link is down or busy, or cannot carry this size
             self._socket.send(frame)
+
+    def keep_attached(self, program: int) -> None:
+        with suppress(OSError):  # it has just gone, which the watcher is about to learn
+            if socket.if_indextoname(self.hook.interface) != self.name:
+                return
+            if (ahead := self.hook.programs_ahead()) is None:
+                self.hook.close()
+                self.hook.run(program)
+                tell(f"warning: the program was detached from {self.name}, and is attached again")
+            elif ahead:
+                self._warnings.warn(
+                    Hook,
+                    f"another eBPF program sees the frames of {self.name} first, and may keep them "
+                    f"from the switch. `bpftool net show dev {self.name}` names it",
+                )
 
     def warn_of(self, troubles: Iterable[Trouble], oversize: tuple[int, int] | None) -> None:
         for trouble in troubles:

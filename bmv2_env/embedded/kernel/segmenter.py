@@ -70,12 +70,14 @@ class Segmenter:
         """An operator or a network manager may have changed it."""
         try:
             bridge, tap = _describe(self.entrance), _describe(self.exit)
+            ahead = self.hook.programs_ahead()
             offloads = active_features(socket.if_indextoname(self.entrance))
         except OSError:
             return False
         return (
             all(is_up and fields[_MTU] == _U32.pack(LARGEST_MTU) for is_up, fields in (bridge, tap))
             and tap[1].get(_MASTER) == _U32.pack(self.entrance)
+            and ahead is not None
             and offloads <= self._offloads
         )
 

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
+from bmv2_env.embedded.errors import UnsupportedError
 from bmv2_env.embedded.kernel.generate import lookups
 from bmv2_env.embedded.kernel.generate.code import ZERO, Words, cut, matches, numbers
 from bmv2_env.embedded.kernel.generate.expressions import Expressions
@@ -21,6 +22,9 @@ from bmv2_env.embedded.program.controls import (
     Table,
 )
 from bmv2_env.embedded.program.statements import Exit
+
+# Each is a few instructions, and a jump can cross only 32,767.
+MOST_CONSTANT_ENTRIES = 3000
 
 
 def emit_control(control: Control, expressions: Expressions, layout: Layout) -> None:
@@ -82,6 +86,11 @@ class _TableGenerator:
 
     def _try_constant_entries(self, on_miss: str) -> None:
         code, key = self._code, self._key()
+        if len(self._table.constant_entries or ()) > MOST_CONSTANT_ENTRIES:
+            raise UnsupportedError(
+                f"room in the kernel for over {MOST_CONSTANT_ENTRIES} constant entries "
+                f"(in {self._table.name})"
+            )
         # An entry replaces an earlier one with the same match, as it does in a table's index.
         entries = {
             match: (cell, call)

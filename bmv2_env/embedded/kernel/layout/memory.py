@@ -49,6 +49,8 @@ class Setting(IntEnum):
     TICK_NS = 4
     FIRST_TICK_NS = 5
     """How the kernel's count of ticks maps to the monotonic clock."""
+    PYTHON_NS = 6
+    """That clock as Python has just read it, which a time namespace can set apart from Linux's."""
     SEED = 8
 
 
@@ -60,6 +62,7 @@ class Trouble(IntEnum):
     DIGEST_LOST = 2
     PACKET_IN_LOST = 3
     NOT_SEGMENTED = 4
+    COPY_LOST = 5
 
 
 class Injection(IntEnum):

@@ -25,6 +25,7 @@ struct frame {
 	u64 hides_ip;  /* Linux has a wrong idea of where its network header is */
 	u64 rewritten; /* the socket buffer is no longer as it arrived */
 	u64 pending;   /* the interface that the socket buffer is ready for */
+	u64 pending_port;
 	u64 locked;    /* the register cell that this core holds */
 	u64 best_rank;
 	u64 best_slot;

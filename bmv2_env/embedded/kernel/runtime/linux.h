@@ -76,6 +76,7 @@ struct __sk_buff {
 	})
 
 enum { LOOPBACK_INDEX = 1 };
+enum { QUEUE_DROPPED_IT = 1 };
 enum { TCX_NEXT = -1, TCX_DROP = 2 };
 enum { PERCPU_ARRAY = 6, RINGBUF = 27 };
 enum { ROOM_AFTER_MAC = 1 };

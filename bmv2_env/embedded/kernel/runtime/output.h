@@ -97,9 +97,10 @@ INLINE int send(struct __sk_buff *skb, struct frame *f)
 
 	if (!fits(f, port >> MTU_SHIFT, size))
 		return 0;
-	if (f->pending)
-		bpf_clone_redirect(skb, f->pending, 0);
+	if (f->pending && UNLIKELY(bpf_clone_redirect(skb, f->pending, 0) == QUEUE_DROPPED_IT))
+		note_trouble(TROUBLE_COPY_LOST, f->pending_port);
 	f->pending = interface;
+	f->pending_port = f->egress_port;
 	if (LIKELY(!rewrite(skb, f, size, written)))
 		return 0;
 	note_trouble(TROUBLE_NOT_REWRITTEN, f->ingress_port);

@@ -71,12 +71,16 @@ INLINE void run_pipeline(struct __sk_buff *skb, struct frame *f)
 	}
 }
 
+/* A virtual machine chooses its segments' size, and the core does nothing else until all are sent. */
+#define MOST_SEGMENTS 512
+
 /* Each segment has been through this program by the time that the redirect returns. */
 INLINE void segment(struct __sk_buff *skb, struct frame *f)
 {
 	u64 before = SHARED(f->frames), *counter;
 
-	bpf_clone_redirect(skb, memory[SETTING_SEGMENTER_ENTRANCE], 0);
+	if (!skb->gso_size || skb->len <= (u64)skb->gso_size * MOST_SEGMENTS)
+		bpf_clone_redirect(skb, memory[SETTING_SEGMENTER_ENTRANCE], 0);
 	if (LIKELY(SHARED(f->frames) != before) || !(counter = begin(f)))
 		return;
 	s64 port = port_of(f, skb->ingress_ifindex);
@@ -129,6 +133,7 @@ SECTION("syscall") int fence(void *unused)
 SECTION("syscall") int set_clock(void *unused)
 {
 	/* A tick early, so that no frame seems to come from the future. */
-	memory[SETTING_FIRST_TICK_NS] = bpf_ktime_get_ns() - tick_time() - memory[SETTING_TICK_NS];
+	memory[SETTING_FIRST_TICK_NS] =
+		memory[SETTING_PYTHON_NS] - tick_time() - memory[SETTING_TICK_NS];
 	return 0;
 }
