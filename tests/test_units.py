@@ -7,6 +7,7 @@ import sysconfig
 import pytest
 
 from controller.cli.main import main
+from controller.cli.units import UNITS
 
 NAMES = ["p4vpls-switch@.service", "p4vpls@.service"]
 
@@ -44,6 +45,10 @@ def test_an_edited_unit_is_replaced_only_by_force(tmp_path, capsys):
     assert main(["units", "--force", str(tmp_path)]) == 0
     assert "ExecStart=" in edited.read_text()
     assert main(["units", str(tmp_path)]) == 0
+
+
+def test_the_controllers_unit_is_still_where_the_first_release_had_it():
+    assert (UNITS.parents[2] / "examples" / NAMES[1]).samefile(UNITS / NAMES[1])
 
 
 def test_a_missing_directory_is_named(tmp_path, capsys):
