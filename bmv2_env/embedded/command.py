@@ -2,7 +2,7 @@
 
 import argparse
 import gc
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Set
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -15,6 +15,7 @@ from bmv2_env.embedded.p4runtime import unix_socket
 from bmv2_env.embedded.p4runtime.address import Address
 from bmv2_env.embedded.p4runtime.server import Server
 from bmv2_env.embedded.p4runtime.service import DEVICE_ID
+from bmv2_env.embedded.port_names import PortNames
 from bmv2_env.embedded.reloading import holding_sighup, reloaded_ports
 from bmv2_env.embedded.running import run_switch
 from bmv2_env.embedded.settings import PeFile, Settings, settle
@@ -38,7 +39,7 @@ def run(
     # Entries hold no cycles, yet searching them for garbage would take a third of a write's time.
     gc.set_threshold(50_000, 20, 100)
     if read_file and flags.file:
-        _run_from_file(lambda: settle(flags, read_file(flags.file)))
+        _run_from_file(lambda: settle(flags, read_file(flags.file)), {n for n, _ in flags.port})
     else:
         settings = settle(flags, PeFile())
         with closing(_start_engine(settings)) as engine:
@@ -46,11 +47,18 @@ def run(
     return 0
 
 
-def _run_from_file(read: Callable[[], Settings]) -> None:
+def _run_from_file(read: Callable[[], Settings], by_flag: Set[int]) -> None:
     with holding_sighup():
         settings = read()
-        with closing(_start_engine(settings)) as engine, reloaded_ports(engine, settings, read):
-            run_switch(engine, {}, (), partial(_server, settings, engine))
+        names = PortNames(settings.ports, by_flag)
+
+        def reread() -> Settings:
+            new = read()
+            names.change_to(new.ports)
+            return new
+
+        with closing(_start_engine(settings)) as engine, reloaded_ports(engine, settings, reread):
+            run_switch(engine, {}, (), partial(_server, settings, engine, names=names))
 
 
 def _start_engine(settings: Settings) -> Engine:
@@ -62,9 +70,13 @@ def _start_engine(settings: Settings) -> Engine:
     return make_engine(settings.engine, settings.limits, settings.cpu_port)
 
 
-def _server(settings: Settings, engine: Engine, device: Device) -> Server:
+def _server(
+    settings: Settings, engine: Engine, device: Device, names: PortNames | None = None
+) -> Server:
     host, port, path = settings.listen
-    server = Server(device, host, port, settings.tls, path=path)
+    server = Server(
+        device, host, port, settings.tls, path=path, handlers=[names.handler()] if names else []
+    )
     tell(f"forwarding with the {engine.name} engine")
     return server
 

@@ -41,7 +41,7 @@ def _read(path: Path) -> PeFile:
     pipeline = _pipeline(path, switch)
     return PeFile(
         listen=listen,
-        engine=switch.engine,
+        engine=switch.engine or "python",
         wants_tls=switch.tls is not None,
         interfaces=switch.interfaces,
         core_ports=set(config.core_ports),

@@ -36,7 +36,7 @@ class SwitchConfig:
     election_id: int = 100
     cpu_port: int | None = None  # by default, the chip's
     tls: TlsConfig | None = None
-    engine: str = "python"  # for `p4vpls switch` alone
+    engine: str | None = None  # for `p4vpls switch`, which by default takes "python"
     # The Linux interface whose carrier gives each port's state. Other ports count as up.
     interfaces: Mapping[int, str] = field(default_factory=dict)
 

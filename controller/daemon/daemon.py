@@ -28,6 +28,7 @@ from controller.edge.outbox import NoAnnouncer
 from controller.edge.preview import describe_changes, preview_entries
 from controller.errors import UserError, first_cause
 from controller.link.pipeline import Pipeline
+from controller.link.port_names import PortNames
 from controller.management.owner import OwnFiles
 from controller.management.server import serve_management
 from controller.monitoring.events import Event, Events
@@ -65,7 +66,11 @@ class _Daemon:
         self._protocols = Protocols()
         now, serving = time.monotonic(), Serving(label_start=random.random())
         self._edge = Edge(config, announcer, pipeline.room, store, now, self._protocols, serving)
-        self._driver = Driver(self._edge, config.switch, pipeline) if config.switch else None
+        self._driver = (
+            Driver(self._edge, config.switch, pipeline, self._ports_named)
+            if config.switch
+            else None
+        )
         self._interfaces: Interfaces | None = None
         self._reloading = asyncio.Lock()
         self._events = Events()
@@ -188,6 +193,10 @@ class _Daemon:
             if self._driver:
                 await self._protocols.configure(self._edge.config)
             raise
+
+    def _ports_named(self, names: PortNames | None) -> None:
+        if self._interfaces:
+            self._interfaces.switch_has(names)
 
     def _ports_changed(self, down_ports: frozenset[int]) -> None:
         log.info("ports down: %s", ", ".join(map(str, sorted(down_ports))) or "none")

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Set
+from collections.abc import Callable, Set
 from contextlib import suppress
 from typing import Protocol
 
@@ -15,6 +15,7 @@ from controller.edge.restart import adopt_switch, resume_switch
 from controller.link.client import Client
 from controller.link.link import SwitchLink
 from controller.link.pipeline import Pipeline
+from controller.link.port_names import PortNames
 from controller.services.homing import Peering
 
 log = logging.getLogger(__name__)
@@ -37,7 +38,13 @@ class HostPorts(Protocol):
 
 
 class Driver:
-    def __init__(self, edge: Edge, switch: SwitchConfig, pipeline: Pipeline) -> None:
+    def __init__(
+        self,
+        edge: Edge,
+        switch: SwitchConfig,
+        pipeline: Pipeline,
+        on_port_names: Callable[[PortNames | None], None] | None = None,
+    ) -> None:
         self.edge = edge
         self.host: HostPorts | None = None
         # Whether the switch had kept forwarding. Until that is known, nothing is recomputed:
@@ -46,7 +53,13 @@ class Driver:
         self._adoption_known = asyncio.Event()
         self._give_up_at = time.monotonic() + ADOPTION_PATIENCE
         self._link = SwitchLink(
-            switch, pipeline, edge.reconciler, self, edge.config.state_dir, self._old_labels_found
+            switch,
+            pipeline,
+            edge.reconciler,
+            self,
+            edge.config.state_dir,
+            self._old_labels_found,
+            on_port_names,
         )
         self._link_fault: str | None = None
         self._grace: asyncio.TimerHandle | None = None

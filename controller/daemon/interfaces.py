@@ -12,6 +12,7 @@ from contextlib import suppress
 
 from controller.config.model import Config
 from controller.host.guard import Guard
+from controller.link.port_names import PortNames
 from controller.targets import BMV2
 
 log = logging.getLogger(__name__)
@@ -28,10 +29,17 @@ _IFREQ_WITH_POINTER = struct.Struct("16sP16x")
 
 
 class Interfaces:
-    """Follows `switch.interfaces`, and calls `on_change` with the ports that are down."""
+    """Follows `switch.interfaces`, and calls `on_change` with the ports that are down.
+
+    A port also counts as down while the switch says that it is another interface, or none.
+    """
 
     def __init__(self, config: Config, on_change: Callable[[frozenset[int]], None]) -> None:
-        self._watcher = InterfaceWatcher({}, on_change)
+        self._on_change = on_change
+        self._used: set[int] = set()
+        self._in_switch: PortNames | None = None
+        self._no_carrier = self._disputed = self._down = frozenset[int]()
+        self._watcher = InterfaceWatcher({}, self._carrier_changed)
         self._guard = Guard()
         self._unnamed: set[int] = set()
         self._names = config.switch.interfaces if config.switch else {}
@@ -41,11 +49,9 @@ class Interfaces:
         if config.switch is None:
             return
         names = config.switch.interfaces
+        circuits = {each.port for service in config.services.values() for each in service.circuits}
         # Only a software switch's ports are the host's interfaces too.
         if config.switch.server == BMV2:
-            circuits = {
-                each.port for service in config.services.values() for each in service.circuits
-            }
             self._guard.configure(
                 {names[port] for port in circuits if port in names},
                 {names[port] for port in config.core_ports if port in names},
@@ -56,12 +62,42 @@ class Interfaces:
                     "switch.interfaces has changed, and the switch must follow: "
                     "`p4vpls switch PE.yaml` does at SIGHUP, and any other needs a restart"
                 )
-        self._names = names
+        self._names, self._used = names, circuits | config.core_ports.keys()
         self._watcher.watch(names)
+        self._report()
+
+    def switch_has(self, names: PortNames | None) -> None:
+        if names != self._in_switch:
+            self._in_switch = names
+            self._report()
 
     def close(self) -> None:
         self._guard.close()
         self._watcher.close()
+
+    def _carrier_changed(self, down: frozenset[int]) -> None:
+        self._no_carrier = down
+        self._report()
+
+    def _report(self) -> None:
+        theirs, ours = self._in_switch, self._names
+        disputed = frozenset(
+            port
+            for port in self._used
+            if theirs is not None and theirs.get(port, "") not in (None, ours.get(port))
+        )
+        for port in sorted(disputed - self._disputed):
+            log.warning(
+                "port %d is down until the switch and the controller have the same file: it is %s "
+                "in the switch, and %s here. Send the switch SIGHUP, and read its log",
+                port,
+                (theirs or {}).get(port) or "absent",
+                ours.get(port, "not under switch.interfaces"),
+            )
+        self._disputed = disputed
+        if (down := self._no_carrier | disputed) != self._down:
+            self._down = down
+            self._on_change(down)
 
     def _report_unnamed(self, ports: set[int]) -> None:
         if ports - self._unnamed:

@@ -31,6 +31,7 @@ def preflight(path: Path, running: Pipeline | None = None) -> tuple[Config, Pipe
         *_wrong_ports(config, pipeline),
         *_excesses(config, switch, pipeline),
         *_bad_tls(switch),
+        *_bad_interfaces(config, switch),
         *((("bgp", "peers"), cause) for cause in unenforceable_filters(config)),
     ]:
         raise refuse_at(path, problems)
@@ -53,6 +54,19 @@ def _wrong_ports(config: Config, pipeline: Pipeline) -> Iterator[Problem]:
             yield where, f"port {port} is the CPU port of {chip.name}"
         elif port not in chip.ports:
             yield where, f"{chip.name} has no port {port}; use the device port, not the panel's"
+
+
+def _bad_interfaces(config: Config, switch: SwitchConfig) -> Iterator[Problem]:
+    """What `p4vpls switch` would refuse, in a file that names its engine."""
+    if switch.engine is None:
+        return
+    where, named = ("switch", "interfaces"), switch.interfaces
+    used = {*config.core_ports, *(c.port for s in config.services.values() for c in s.circuits)}
+    if lacking := ", ".join(map(str, sorted(used - named.keys()))):
+        yield where, f"with 'engine', every port needs an interface, and these have none: {lacking}"
+    for name, count in Counter(named.values()).items():
+        if count > 1:
+            yield where, f"interface {name} is given twice"
 
 
 def _bad_tls(switch: SwitchConfig) -> Iterator[Problem]:

@@ -34,8 +34,10 @@ from controller.link.election_ids import ElectionIds
 from controller.link.gnmi import watch_up_ports
 from controller.link.group_growth import write_with_room
 from controller.link.pipeline import Pipeline
+from controller.link.port_names import PortNames, ask_port_names
 from controller.link.reconciler import Kind, Reconciler, Write
 from controller.link.tls import explain_failure
+from controller.targets import BMV2
 
 log = logging.getLogger(__name__)
 
@@ -80,9 +82,11 @@ class SwitchLink:
         events: LinkEvents,
         state_dir: Path | None = None,
         on_old_labels: Callable[[Program], None] | None = None,
+        on_port_names: Callable[[PortNames | None], None] | None = None,
     ) -> None:
-        """`on_old_labels` is called before a push wipes those entries of another pipeline."""
-        self._on_old_labels = on_old_labels
+        """`on_old_labels` is called before a push wipes those entries of another pipeline.
+        `on_port_names` is called before anything is written, and again as they change."""
+        self._on_old_labels, self._on_port_names = on_old_labels, on_port_names
         self._config = config
         self._pipeline = pipeline
         self._schema = pipeline.schema
@@ -154,6 +158,10 @@ class SwitchLink:
                 async with asyncio.timeout(CALL_TIMEOUT):
                     self._ports_are_up(await anext(states))
                 tasks.create_task(self._follow_ports(states))
+            if server == BMV2 and (report := self._on_port_names):
+                report(names := await ask_port_names(client.channel))
+                if names is not None:
+                    tasks.create_task(_follow_port_names(client, report))
             async with client.watched():
                 held = await bring_up.read_program(client, self._schema, wanted)
             self._events.switch_read(held)
@@ -276,6 +284,12 @@ class SwitchLink:
             self._fault = fault
             log.log(logging.WARNING if fault else logging.INFO, "switch: %s", fault or "ready")
             self._events.switch_changed(fault)
+
+
+async def _follow_port_names(client: Client, report: Callable[[PortNames | None], None]) -> None:
+    while True:
+        await asyncio.sleep(PROBE_INTERVAL)
+        report(await ask_port_names(client.channel))
 
 
 _MAY_BE_FULL = (rpc_code.UNKNOWN, rpc_code.RESOURCE_EXHAUSTED)

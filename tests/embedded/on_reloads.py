@@ -79,19 +79,68 @@ def first_to_cross(sources, target):
         return listener.recv(100)[14:].decode().strip()
 
 
-def test_a_port_follows_the_file_to_another_interface(switch, tmp_path):
+def plan(interfaces, blue, red=(), **more):
+    """Blue and red have circuits on those ports."""
+    services = {
+        name: vpls(vpn, circuits=[{"port": port} for port in ports])
+        for name, vpn, ports in (("blue", 10, blue), ("red", 20, red))
+        if ports
+    }
+    switch = {"address": "127.0.0.1:9559", "interfaces": interfaces}
+    return settings(switch=switch, services=services, **more)
+
+
+def ports_up(pe):
+    circuits = (each for service in pe.show("services") for each in service["circuits"])
+    return {int(each["circuit"].split()[1]) for each in circuits if each["state"] == "up"}
+
+
+def test_a_customer_moves_to_another_interface_under_a_new_number(switch, tmp_path):
     core, stays, old, new = (cable() for _ in range(4))
     switch.start(keys(core, stays, old))
     with controller(tmp_path, keys(core, stays, old)) as pe:
         wait_until(pe.settled, "the switch to be programmed", 120)
         assert first_to_cross([new, old], stays) == old
-        said = switch.reload(keys(core, stays, new))
+        moved = plan({1: core, 2: stays, 4: new}, blue=[2, 4])
+        pe.write(**moved)
+        assert p4vpls("reload", "--wait", pe.path).returncode == 0
+        assert ports_up(pe) == {2}
+        assert "port 4 is down until the switch and the controller have the same file" in pe.log()
+        assert stays not in switch.reload(moved)
+        wait_until(lambda: ports_up(pe) == {2, 4}, "the new port")
         assert first_to_cross([old, new], stays) == new
-        assert stays not in said
         assert isolation_of(old) is isolation_of(new) is Isolation.FULL
-        pe.write(**keys(core, stays, new, engine="python"))
-        assert p4vpls("reload", pe.path).returncode == 0
-        assert "the switch must follow" in pe.log()
+
+
+@pytest.mark.parametrize("changes", ["controller", "switch", "restarted switch"])
+def test_no_frame_crosses_vpns_when_only_one_side_renumbers(switch, tmp_path, changes):
+    core, blue, also_blue, one, other = (cable() for _ in range(5))
+    fixed = {1: core, 2: blue, 3: also_blue}
+    before = plan(fixed | {4: one, 5: other}, blue=[2, 3, 4], red=[5])
+    after = plan(fixed | {5: one, 4: other}, blue=[2, 3, 5], red=[4])
+    switch.start(before)
+    with controller(tmp_path, before) as pe:
+        wait_until(lambda: ports_up(pe) == {2, 3, 4, 5}, "the switch to be programmed", 120)
+        if changes == "controller":
+            pe.write(**after)
+            assert p4vpls("reload", "--wait", pe.path).returncode == 0
+        elif changes == "switch":
+            assert f"port 5 has been {other}" in switch.reload(after)
+        else:
+            switch.process.terminate()
+            switch.process.wait(DEADLINE)
+            switch.start(after)
+        expected = {2, 3, 4, 5} if changes == "switch" else {2, 3}
+        wait_until(lambda: pe.settled() and ports_up(pe) == expected, "the verdict", 120)
+        assert first_to_cross([other, also_blue], blue) == also_blue
+
+
+def test_a_number_that_was_let_go_is_not_given_to_another_interface(switch):
+    core, stays, old, new = (cable() for _ in range(4))
+    switch.start(keys(core, stays, old))
+    switch.reload(keys(core, stays))
+    assert f"port 3 has been {old}" in switch.reload(keys(core, stays, new))
+    assert switch.reload(keys(core, stays, old)).endswith("\nreloaded\n")
 
 
 def test_an_interface_may_come_later(switch):

@@ -95,6 +95,16 @@ def test_what_is_wrong_or_lacking_is_named(write, capsys, switch, flags, cause):
     assert cause in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(
+    ("interfaces", "cause"),
+    [({1: "eth1"}, "these have none: 2"), ({1: "eth1", 2: "eth1"}, "eth1 is given twice")],
+)
+def test_check_refuses_the_interfaces_that_the_files_engine_would(write, capsys, interfaces, cause):
+    assert main(["check", str(write(interfaces=interfaces))]) == 0
+    assert main(["check", str(write(interfaces=interfaces, engine="kernel"))]) == 1
+    assert cause in capsys.readouterr().err
+
+
 def test_a_reflectors_file_is_refused(tmp_path, capsys):
     path = tmp_path / "rr.yaml"
     path.write_text("router_id: 192.0.2.9\nstate_dir: state\nasn: 1\nbgp: {listen: 127.0.0.1}\n")

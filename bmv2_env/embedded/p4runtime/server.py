@@ -2,6 +2,7 @@
 
 import socket
 import threading
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Self
@@ -31,6 +32,7 @@ class Server:
     """Listens from construction until `close`. Port 0 picks a free port; see `address`.
 
     With `path`, it listens only on that Unix socket, which no other user can open.
+    `handlers` serve calls besides those of P4Runtime.
     """
 
     def __init__(
@@ -41,11 +43,12 @@ class Server:
         tls: Tls | None = None,
         *,
         path: Path | None = None,
+        handlers: Sequence[grpc.GenericRpcHandler] = (),
     ) -> None:
         credentials = tls.credentials() if tls else None
         self._device = device
         self._workers = ThreadPoolExecutor(WORKERS)
-        self._server = grpc.server(self._workers, options=OPTIONS)
+        self._server = grpc.server(self._workers, list(handlers), options=OPTIONS)
         self.address = unix_socket.address_of(path) if path else _join(host, port)
         self.port = 0
         try:
