@@ -31,6 +31,10 @@ def check_for(command):
             return check_module
         case ["pytest", *_]:
             return check_pytest
+        case ["apt-get", *_]:  # it needs a mirror
+            return check_installed
+        case [*_] if "scripts/run-on-kernel.sh" in command.words:  # it boots an emulator
+            return check_script
         case ["p4vpls", "demo", *options] if "--list" not in options:  # tests/lab runs them all
             return check_demo
         case ["p4vpls", "lab", "shell", *_]:  # interactive; tests/lab types into it
@@ -57,6 +61,11 @@ def check_pytest(words):
     paths = [word.partition("::")[0] for word in words if word.startswith("tests")]
     for path in paths:
         assert (ROOT / path).exists(), f"there is no {path}"
+
+
+def check_script(words):
+    _succeeds(["bash", "-n", next(word for word in words if word.endswith(".sh"))])
+    check_pytest(words)
 
 
 def check_p4vpls(words):
