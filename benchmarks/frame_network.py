@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.frame_stream import Crossing
-from controller.compiler.program import Room
+from controller.compiler.program import Capacity
 from controller.config import load_config, load_routes
 from controller.edge.offline import compile_offline
 from controller.link.reconciler import Write
@@ -29,10 +29,10 @@ WRITES_PER_BATCH = 1000
 SENDERS = 16
 
 
-def writes(room: Room, macs: int) -> Iterator[list[Write]]:
+def writes(capacity: Capacity, macs: int) -> Iterator[list[Write]]:
     """What the controller writes for the service, and then as it learns half of `macs` a side."""
     config, routes = load_config(FILES / "pe.yaml"), load_routes(FILES / "routes.yaml")
-    edge, batches = compile_offline(config, routes, room)
+    edge, batches = compile_offline(config, routes, capacity)
     yield from batches
     (bridge,) = edge.bridges
     assert bridge.vsi_id is not None

@@ -76,7 +76,7 @@ async def _program(macs: int) -> None:
         await become_primary(client, on_backup=lambda: None)
         await client.push(pipeline.config)
         await Digests(client, pipeline.schema, BMV2).enable()
-        for batch in network.writes(pipeline.room, macs):
+        for batch in network.writes(pipeline.capacity, macs):
             if errors := await client.write(pipeline.schema.encode(batch)):
                 raise LabError(f"the switch refused an entry: {errors[min(errors)]}")
     finally:

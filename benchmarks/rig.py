@@ -114,7 +114,7 @@ async def running(path: Path) -> AsyncIterator[tuple[Rig, list[p4r.WriteRequest]
     async with AsyncExitStack() as stack:
         store = stack.enter_context(closing(SqliteStore(config.state_dir)))
         peers = Peers(config.bgp, has_switch=True)
-        edge = Edge(config, peers.speaker, pipeline.room, store, time.monotonic())
+        edge = Edge(config, peers.speaker, pipeline.capacity, store, time.monotonic())
         rig = Rig(config, pipeline, edge)
         with rig.recording() as requests:
             watch = Watch(edge, peers.speaker, list, Events())

@@ -69,7 +69,7 @@ def one_more_site(share: float, directory: Path) -> Result:
     sites = round(SITES * share)
     config, pipeline = preflight(write_config(directory, 1))
     *present, new = (route(0, site) for site in range(2, sites + 2))
-    edge = compile_offline(config, present, pipeline.room).edge
+    edge = compile_offline(config, present, pipeline.capacity).edge
     start = time.monotonic()
     edge.inbox.routes_changed(new.block.key, [new])
     edge.settle(now=1)

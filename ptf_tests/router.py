@@ -50,7 +50,7 @@ class Router(Driver):
         self.idle_notices = []
         self.refusals = []
         self.told = Told()
-        edge = Edge(config, self, pipeline.room, NoStore(), time.monotonic(), self.told)
+        edge = Edge(config, self, pipeline.capacity, NoStore(), time.monotonic(), self.told)
         super().__init__(edge, config.switch, pipeline)
         self.host = host
         self._task = _on_loop(lambda: asyncio.create_task(self.run()))

@@ -30,7 +30,7 @@ def sender(service, remote, arriving):
     pe = config(services={"blue": service})
     device = Device()
     push(device, PIPELINE.config)
-    for batch in compile_offline(pe, [remote], PIPELINE.room).batches:
+    for batch in compile_offline(pe, [remote], PIPELINE.capacity).batches:
         device.write(PIPELINE.schema.encode(batch))
 
     def send():

@@ -25,7 +25,7 @@ def emitted(service, remote, port, frame, decode_as=(), **keys):
     device = Device()
     push(device, PIPELINE.config)
     pe = config(services={"blue": service}, **keys)
-    for batch in compile_offline(pe, [remote], PIPELINE.room).batches:
+    for batch in compile_offline(pe, [remote], PIPELINE.capacity).batches:
         device.write(PIPELINE.schema.encode(batch))
     ((_, out),) = device.process(port, frame)
     (packet,) = decode_frames([out], decode_as, ["ip.check_checksum:TRUE"])

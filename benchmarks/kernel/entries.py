@@ -29,7 +29,7 @@ def compile_entries(pipeline: Pipeline, site: Site, services: Sequence[Service])
         pe, routes = Path(scratch, "pe.yaml"), Path(scratch, "routes.yaml")
         pe.write_text(yaml.safe_dump(_config(site, services)))
         routes.write_text(yaml.safe_dump(_routes(site.other, services)))
-        edge, batches = compile_offline(load_config(pe), load_routes(routes), pipeline.room)
+        edge, batches = compile_offline(load_config(pe), load_routes(routes), pipeline.capacity)
     of_services = [
         pipeline.schema.encode(batch[first : first + WRITES_PER_REQUEST])
         for batch in batches

@@ -73,7 +73,7 @@ def pseudowire(contest: Contest) -> Iterator[Row]:
 
 def scale(contest: Contest) -> Iterator[Row]:
     count = max(1, round(SERVICES * contest.share))
-    macs = 2 * max(count, round(pipeline().room.macs * contest.share / 2))
+    macs = 2 * max(count, round(pipeline().capacity.macs * contest.share / 2))
     with ExitStack() as stack:
         sides = {}
         for name, services in ("many", tagged_services(count, macs)), ("few", tagged_services(1)):

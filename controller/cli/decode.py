@@ -18,9 +18,9 @@ from controller.text import format_cell
 if TYPE_CHECKING:
     from io import BufferedIOBase
 
-    from controller.decode.files import Input
-    from controller.decode.payloads import Hints
-    from controller.decode.record import Record
+    from controller.tools.decode.files import Input
+    from controller.tools.decode.payloads import Hints
+    from controller.tools.decode.record import Record
 
 _STDIN = "-"
 
@@ -88,10 +88,10 @@ def _decode(arguments: argparse.Namespace) -> int:
 
 
 def _records(arguments: argparse.Namespace) -> "Iterator[Record]":
-    from controller.decode.files import open_input, unzipped
-    from controller.decode.hex_text import HexError, parse_hex
-    from controller.decode.pasted import decode_pasted
-    from controller.decode.payloads import Hints
+    from controller.tools.decode.files import open_input, unzipped
+    from controller.tools.decode.hex_text import HexError, parse_hex
+    from controller.tools.decode.pasted import decode_pasted
+    from controller.tools.decode.payloads import Hints
 
     hints = Hints(arguments.control_word, arguments.flow_label, arguments.cookie_length)
     words: list[str] = arguments.input or [_STDIN]
@@ -114,10 +114,10 @@ def _records(arguments: argparse.Namespace) -> "Iterator[Record]":
 
 
 def _of_file(file: "Input", name: str, kind: str | None, hints: "Hints") -> "Iterable[Record]":
-    from controller.decode.capture import is_capture
-    from controller.decode.dissector import decode_capture
-    from controller.decode.hex_text import parse_hex
-    from controller.decode.pasted import decode_pasted
+    from controller.tools.decode.capture import is_capture
+    from controller.tools.decode.dissector import decode_capture
+    from controller.tools.decode.hex_text import parse_hex
+    from controller.tools.decode.pasted import decode_pasted
 
     try:
         if is_capture(file):
@@ -155,7 +155,7 @@ def _awaited(records: "Iterator[Record]") -> "Iterator[Record]":
 
 def _print(records: "Iterable[Record]", as_json: bool) -> tuple[int, bool]:
     """Prints each as it comes, so that a live capture can be piped in."""
-    from controller.decode.text import format_record
+    from controller.tools.decode.text import format_record
 
     count, malformed = 0, False
     for count, record in enumerate(records, 1):

@@ -35,9 +35,9 @@ def register(commands: Commands) -> None:
 
 
 def _graph(arguments: argparse.Namespace) -> int:
-    from controller.graph.model import assemble
-    from controller.graph.picture import draw
-    from controller.graph.survey import survey
+    from controller.tools.graph.model import assemble
+    from controller.tools.graph.picture import draw
+    from controller.tools.graph.survey import survey
 
     answers, failures = [], []
     for config in arguments.config:

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from controller.cli.progress import progress
 from controller.daemon.preflight import preflight
-from controller.decode.routes import read_routes
 from controller.edge.offline import Compilation, compile_offline
 from controller.errors import UserError
 from controller.link.pipeline import Pipeline
 from controller.text import format_cell
+from controller.tools.decode.routes import read_routes
 
 
 def compile_files(config_path: Path, routes_path: Path | None) -> tuple[Compilation, Pipeline]:
@@ -23,4 +23,4 @@ def compile_files(config_path: Path, routes_path: Path | None) -> tuple[Compilat
     for warning in warnings:
         print(f"warning: {format_cell(warning)}", file=sys.stderr)
     with progress("compiling"):
-        return compile_offline(config, routes, pipeline.room), pipeline
+        return compile_offline(config, routes, pipeline.capacity), pipeline

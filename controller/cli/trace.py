@@ -10,7 +10,13 @@ from controller.cli.asking import ask_controller
 from controller.cli.progress import progress
 from controller.cli.types import Commands
 from controller.config import format_mac
-from controller.trace.question import BROADCAST, SMALLEST_PAYLOAD, STRANGER, Question, any_mac
+from controller.management.trace.question import (
+    BROADCAST,
+    SMALLEST_PAYLOAD,
+    STRANGER,
+    Question,
+    any_mac,
+)
 
 
 def register(commands: Commands) -> None:
@@ -83,7 +89,7 @@ def _trace(arguments: argparse.Namespace) -> int:
         material = ask_controller(arguments.config, trace=request)
     with progress("tracing"):
         from controller.cli.trace_report import report_on
-        from controller.cli.trace_text import as_text
+        from controller.tools.trace.text import as_text
 
         report = report_on(material)
     print(json.dumps(report, indent=2) if arguments.json else as_text(report))
@@ -92,6 +98,6 @@ def _trace(arguments: argparse.Namespace) -> int:
 
 def _compile(path: Path, routes: Path | None, request: dict[str, Any]) -> dict[str, Any]:
     from controller.cli.offline import compile_files
-    from controller.management.tracing import trace_material
+    from controller.management.trace.material import trace_material
 
     return trace_material(compile_files(path, routes)[0].edge, None, request)

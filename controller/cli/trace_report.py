@@ -10,11 +10,11 @@ from controller.cli.trace_replay import replay
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Table
 from controller.config import format_mac
-from controller.trace.causes import EXPLANATIONS
-from controller.trace.entries import TABLES, is_cookie, unpack_entry
-from controller.trace.frames import Arrival, build_frame, read_headers
-from controller.trace.learning import Forecast
-from controller.trace.origins import Origin
+from controller.management.trace.entries import TABLES, is_cookie, unpack_entry
+from controller.management.trace.frames import Arrival, build_frame, read_headers
+from controller.management.trace.learning import Forecast
+from controller.management.trace.origins import Origin
+from controller.tools.trace.causes import EXPLANATIONS
 
 Json = dict[str, Any]
 E = TypeVar("E", bound=Event)

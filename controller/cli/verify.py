@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 from controller.cli.progress import progress
 from controller.cli.types import Commands
 from controller.text import format_cell
-from controller.verify.checks import Check
+from controller.tools.verify.checks import Check
 
 if TYPE_CHECKING:
-    from controller.verify.findings import Finding
+    from controller.tools.verify.findings import Finding
 
 
 def register(commands: Commands) -> None:
@@ -50,7 +50,7 @@ def register(commands: Commands) -> None:
 
 def _verify(arguments: argparse.Namespace) -> int:
     from controller.daemon.garbage import collection_paused
-    from controller.verify.run import verify
+    from controller.tools.verify.run import verify
 
     paths: dict[str, Path] = {}
     for path in arguments.configs:

@@ -5,7 +5,7 @@ from controller.compiler.core import slots_of
 from controller.compiler.member import CompiledMember
 from controller.compiler.ports import Admission, compile_circuit, compile_pseudowire
 from controller.compiler.program import Program
-from controller.config.service_model import Circuit
+from controller.config.service_model import AttachmentCircuit
 from controller.services.model import ETHERNET_BYTES, FRAMING_BYTES, CrossConnect, Interworking
 
 BROADCAST = 2**48 - 1
@@ -15,7 +15,7 @@ def compile_cross_connect(connection: CrossConnect) -> CompiledMember:
     vsi, port, far_port, far = connection.vsi, connection.port, connection.far_port, connection.far
     largest = connection.mtu + (ETHERNET_BYTES if connection.ip else FRAMING_BYTES)
     circuits, entries = {port: connection.circuit}, Program()
-    if isinstance(far, Circuit):
+    if isinstance(far, AttachmentCircuit):
         circuits[far_port] = far
     else:
         entries = compile_pseudowire(far, Admission(vsi, far_port), connection.circuit.vlan or 0)
@@ -23,13 +23,15 @@ def compile_cross_connect(connection: CrossConnect) -> CompiledMember:
         entries |= compile_circuit(circuit, Admission(vsi, logical_port), largest)
         if connection.ip:
             entries |= _end_ethernet(circuit, logical_port, connection.ip, far_port not in circuits)
-    untag = not isinstance(far, Circuit) and far.options.tagged
+    untag = not isinstance(far, AttachmentCircuit) and far.options.tagged
     entries[p4.CROSS_CONNECT(vsi, port)] = p4.CONNECT(far_port, 0)
     entries[p4.CROSS_CONNECT(vsi, far_port)] = p4.CONNECT(port, int(untag))
-    return CompiledMember(entries, () if isinstance(far, Circuit) else slots_of(far.path))
+    return CompiledMember(entries, () if isinstance(far, AttachmentCircuit) else slots_of(far.path))
 
 
-def _end_ethernet(circuit: Circuit, port: int, ip: Interworking, to_core: bool) -> Program:
+def _end_ethernet(
+    circuit: AttachmentCircuit, port: int, ip: Interworking, to_core: bool
+) -> Program:
     learned = ip.learned.get(port)
     entries: Program = {
         p4.IP_CIRCUIT(port): p4.FROM_IP_CIRCUIT(int(to_core), int(circuit.ce_mac is None)),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from controller.compiler import pipeline as p4
 from controller.compiler.egress import GROUP_ADDRESSED, compile_egress
 from controller.compiler.program import Action, Program
-from controller.config.service_model import Circuit
+from controller.config.service_model import AttachmentCircuit
 from controller.services.model import OWN_LABEL_SPACE, Pseudowire
 
 
@@ -20,7 +20,7 @@ class Admission(NamedTuple):
     qualified: int = 0
 
 
-def compile_circuit(circuit: Circuit, admission: Admission, largest: int) -> Program:
+def compile_circuit(circuit: AttachmentCircuit, admission: Admission, largest: int) -> Program:
     tags, depth = circuit.tags, len(circuit.tags)
     vsi, logical_port, horizon = admission[:3]
     pushed = () if circuit.keeps_tag else tags

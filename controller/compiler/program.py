@@ -66,7 +66,7 @@ class Replica(NamedTuple):
     logical_port: int
 
 
-class Room(NamedTuple):
+class Capacity(NamedTuple):
     """A pipeline's size, in what the controller must ration itself."""
 
     macs: int

@@ -6,7 +6,7 @@ from controller.compiler.egress import MESH_HORIZON, NO_HORIZON
 from controller.compiler.member import CompiledMember, CompiledService, assemble
 from controller.compiler.ports import Admission, compile_circuit, compile_pseudowire
 from controller.compiler.program import Replica, Slot
-from controller.config.service_model import Circuit
+from controller.config.service_model import AttachmentCircuit
 from controller.services.model import FRAMING_BYTES, Pseudowire, Vsi
 
 
@@ -14,7 +14,7 @@ def compile_vsi(vsi: Vsi) -> CompiledService:
     return assemble(
         {
             logical_port: _circuit(vsi, logical_port, member)
-            if isinstance(member, Circuit)
+            if isinstance(member, AttachmentCircuit)
             else _pseudowire(vsi, logical_port, member)
             for logical_port, member in vsi.members.items()
         }
@@ -29,7 +29,7 @@ def flood_groups(vsi: int) -> tuple[Slot, Slot]:
     return p4.FLOOD_GROUP(2 * vsi - 1), p4.FLOOD_GROUP(2 * vsi)
 
 
-def _circuit(vsi: Vsi, logical_port: int, circuit: Circuit) -> CompiledMember:
+def _circuit(vsi: Vsi, logical_port: int, circuit: AttachmentCircuit) -> CompiledMember:
     everyone, circuits = flood_groups(vsi.id)
     admission = Admission(vsi.id, logical_port, NO_HORIZON, everyone.key[0], int(vsi.qualified))
     entries = compile_circuit(circuit, admission, vsi.mtu + FRAMING_BYTES)

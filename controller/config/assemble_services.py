@@ -8,12 +8,13 @@ from typing import Any, TypeVar
 
 from bgp import RouteTarget
 from controller.config.service_model import (
-    Circuit,
+    AttachmentCircuit,
     CircuitPool,
     DraftFlags,
     NPeConfig,
     PoolsConfig,
     PseudowireConfig,
+    PseudowireEnd,
     ServiceConfig,
     SignalledVplsConfig,
     Signalling,
@@ -22,7 +23,6 @@ from controller.config.service_model import (
     VplsConfig,
     VpwsConfig,
     VpwsSite,
-    WireEnd,
 )
 
 T = TypeVar("T")
@@ -49,7 +49,7 @@ def signalled_vpls(signalling: Signalling, **keys: Any) -> UnnamedService:
 
 def _bridge(
     signalling: Signalling,
-    circuits: tuple[Circuit, ...] = (),
+    circuits: tuple[AttachmentCircuit, ...] = (),
     pseudowires: Iterable[Mapping[str, Any]] = (),
     learning: bool = False,
     storm_control: StormControl | None = None,
@@ -59,7 +59,7 @@ def _bridge(
         circuits = tuple(
             replace(c, storm_control=c.storm_control or storm_control) for c in circuits
         )
-    listed = tuple(replace(WireEnd(signalling=signalling), **each) for each in pseudowires)
+    listed = tuple(replace(PseudowireEnd(signalling=signalling), **each) for each in pseudowires)
     return _with_targets(circuits=circuits, pseudowires=listed, qualified_learning=learning, **same)
 
 
@@ -77,8 +77,8 @@ def static_mac(mac: int, vlan: int = 0) -> tuple[int, int]:
     return vlan, mac
 
 
-def circuits_of_entry(vlan: tuple[range, ...] = (), **same: Any) -> list[Circuit]:
-    return [Circuit(vlan=tag, **same) for tag in flatten(vlan) or [None]]
+def circuits_of_entry(vlan: tuple[range, ...] = (), **same: Any) -> list[AttachmentCircuit]:
+    return [AttachmentCircuit(vlan=tag, **same) for tag in flatten(vlan) or [None]]
 
 
 def flatten(groups: Iterable[Iterable[T]]) -> tuple[T, ...]:
@@ -106,14 +106,14 @@ def site(
 
 def circuits_from(
     port: int = 0, vlans: tuple[range, ...] = (), ports: tuple[range, ...] = (), **same: Any
-) -> Iterator[Circuit]:
-    yield from (Circuit(port, vlan, **same) for vlan in flatten(vlans))
-    yield from (Circuit(each) for each in flatten(ports))
+) -> Iterator[AttachmentCircuit]:
+    yield from (AttachmentCircuit(port, vlan, **same) for vlan in flatten(vlans))
+    yield from (AttachmentCircuit(each) for each in flatten(ports))
 
 
 def pseudowire(**keys: Any) -> UnnamedService:
-    end = {each.name: keys.pop(each.name) for each in fields(WireEnd) if each.name in keys}
-    return partial(PseudowireConfig, end=WireEnd(**end), **_with_targets(**keys))
+    end = {each.name: keys.pop(each.name) for each in fields(PseudowireEnd) if each.name in keys}
+    return partial(PseudowireConfig, end=PseudowireEnd(**end), **_with_targets(**keys))
 
 
 def pools(pools: Iterable[Mapping[str, Any]], **keys: Any) -> UnnamedService:
@@ -136,7 +136,7 @@ def _pool(
     return CircuitPool(pool_id, tuple(circuits.values()), bound, import_targets, export_targets)
 
 
-def number_in_pool(circuit: Circuit) -> int:
+def number_in_pool(circuit: AttachmentCircuit) -> int:
     """What tells it from the others of its pool."""
     return circuit.vlan or circuit.port
 

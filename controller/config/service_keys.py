@@ -26,18 +26,18 @@ from controller.config.rules import TARGETS, Either, Needs
 from controller.config.scalars import Integer, Keyword, Span
 from controller.config.service_model import (
     ETHERNET_ENCAPSULATIONS,
-    Circuit,
+    AttachmentCircuit,
     DraftFlags,
     FlapDamping,
     Multihoming,
     NPeConfig,
     PoolsConfig,
     PseudowireConfig,
+    PseudowireEnd,
     SignalledVplsConfig,
     Signalling,
     VplsConfig,
     VpwsConfig,
-    WireEnd,
 )
 
 MAX_EXPORT_TARGETS = 256  # they all travel in one UPDATE of at most 4,096 octets
@@ -86,7 +86,7 @@ CIRCUIT = Section(
         "storm_control": STORM_CONTROL,
     },
     rules=TAG_RULES,
-    model=Circuit,
+    model=AttachmentCircuit,
 )
 
 SERVICE_KEYS: dict[str, Field[Any]] = {
@@ -209,7 +209,7 @@ VPWS = Section(
 
 LONE_CIRCUIT = Section(
     "a circuit",
-    Circuit,
+    AttachmentCircuit,
     required={"port": PORT},
     optional={"vlan": VLAN, "inner_vlan": VLAN, "tpid": TPID},
     rules=TAG_RULES,
@@ -253,7 +253,9 @@ POOLS = Section(
     model=PoolsConfig,
 )
 
-SEGMENT = Section("a segment", WireEnd, {"peer": IPV4_HOST}, END_KEYS, rules=[signalled.check_end])
+SEGMENT = Section(
+    "a segment", PseudowireEnd, {"peer": IPV4_HOST}, END_KEYS, rules=[signalled.check_end]
+)
 
 SPLICE = Section(
     "a splice",

@@ -53,7 +53,7 @@ class FlowLabel(Enum):
 
 
 @dataclass(frozen=True, slots=True)
-class Circuit:
+class AttachmentCircuit:
     """A whole port, or the frames on it with one or two service-delimiting tags."""
 
     port: int
@@ -82,7 +82,7 @@ class Signalling(Enum):
 
 
 @dataclass(frozen=True, slots=True)
-class WireEnd:
+class PseudowireEnd:
     """A pseudowire that the configuration names, by a PW id or by the names of its two ends."""
 
     peer: IPv4Address | None = None  # None to discover it
@@ -114,8 +114,8 @@ class CommonConfig:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class BridgeConfig(CommonConfig):
-    circuits: tuple[Circuit, ...] = ()
-    pseudowires: tuple[WireEnd, ...] = ()
+    circuits: tuple[AttachmentCircuit, ...] = ()
+    pseudowires: tuple[PseudowireEnd, ...] = ()
     mac_aging: int = 300  # seconds; 0 turns ageing off
     qualified_learning: bool = False  # `learning: qualified`
     mac_limit: int | None = None
@@ -150,14 +150,14 @@ class VpwsSite:
 
     site_id: int
     first_remote_site: int
-    circuits: tuple[Circuit, ...]
+    circuits: tuple[AttachmentCircuit, ...]
     label_base: int | None = None
 
     @property
     def reach(self) -> range:
         return range(self.first_remote_site, self.first_remote_site + len(self.circuits))
 
-    def circuit_to(self, site_id: int) -> Circuit:
+    def circuit_to(self, site_id: int) -> AttachmentCircuit:
         return self.circuits[self.reach.index(site_id)]
 
 
@@ -173,7 +173,7 @@ class VpwsConfig(CommonConfig):
         return tuple(site.site_id for site in self.sites)
 
     @property
-    def circuits(self) -> tuple[Circuit, ...]:
+    def circuits(self) -> tuple[AttachmentCircuit, ...]:
         return tuple(circuit for site in self.sites for circuit in site.circuits)
 
 
@@ -193,13 +193,13 @@ class SignalledVplsConfig(BridgeConfig):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class PseudowireConfig(CommonConfig):
-    circuit: Circuit
-    end: WireEnd
+    circuit: AttachmentCircuit
+    end: PseudowireEnd
     encapsulation: int = RAW_MODE
     rd: RouteDistinguisher | None = None
 
     @property
-    def circuits(self) -> tuple[Circuit, ...]:
+    def circuits(self) -> tuple[AttachmentCircuit, ...]:
         return (self.circuit,)
 
     @property
@@ -210,8 +210,8 @@ class PseudowireConfig(CommonConfig):
 @dataclass(frozen=True, slots=True)
 class CircuitPool:
     pool_id: int
-    circuits: tuple[Circuit, ...]
-    bindings: Mapping[int, Circuit]  # by remote pool
+    circuits: tuple[AttachmentCircuit, ...]
+    bindings: Mapping[int, AttachmentCircuit]  # by remote pool
     import_targets: frozenset[RouteTarget]
     export_targets: frozenset[RouteTarget]
 
@@ -229,7 +229,7 @@ class PoolsConfig(CommonConfig):
         return tuple(pool.pool_id for pool in self.pools)
 
     @property
-    def circuits(self) -> tuple[Circuit, ...]:
+    def circuits(self) -> tuple[AttachmentCircuit, ...]:
         return tuple(circuit for pool in self.pools for circuit in pool.circuits)
 
     @property
@@ -242,7 +242,7 @@ class SwitchingConfig(CommonConfig):
     """Of a service that only joins pseudowires to each other."""
 
     @property
-    def circuits(self) -> tuple[Circuit, ...]:
+    def circuits(self) -> tuple[AttachmentCircuit, ...]:
         return ()
 
     @property
@@ -254,7 +254,7 @@ class SwitchingConfig(CommonConfig):
 class SpliceConfig(SwitchingConfig):
     """Two listed segments, or whatever its targets' members signal across a border."""
 
-    segments: tuple[WireEnd, ...] = ()
+    segments: tuple[PseudowireEnd, ...] = ()
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

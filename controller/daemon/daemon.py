@@ -65,7 +65,9 @@ class _Daemon:
         announcer = self._peers.announcer if self._peers else NoAnnouncer()
         self._protocols = Protocols()
         now, serving = time.monotonic(), Serving(label_start=random.random())
-        self._edge = Edge(config, announcer, pipeline.room, store, now, self._protocols, serving)
+        self._edge = Edge(
+            config, announcer, pipeline.capacity, store, now, self._protocols, serving
+        )
         self._driver = (
             Driver(self._edge, config.switch, pipeline, self._ports_named)
             if config.switch

@@ -19,7 +19,7 @@ from controller.link.inspection import Inspector, inspecting
 from controller.link.pipeline import Pipeline
 from controller.management import audit, counter_views, views, wire_views
 from controller.management.rows import Row
-from controller.management.tracing import trace_material
+from controller.management.trace.material import trace_material
 from controller.monitoring.events import Events
 from controller.monitoring.metrics import Reading
 

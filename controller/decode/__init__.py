@@ -1,1 +1,1 @@
-"""Reads BGP, LDP, L2TPv3 and pseudowire frames out of hex and captures."""
+"""The first release's place for `controller.tools.decode`."""

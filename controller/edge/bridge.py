@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from controller.config.service_model import RAW_MODE, BridgeConfig, Circuit
+from controller.config.service_model import RAW_MODE, AttachmentCircuit, BridgeConfig
 from controller.edge.service import NO_LOGICAL_PORT, NO_VSI, Shared
 from controller.edge.transport import Transport
 from controller.edge.wired import WiredService
@@ -20,7 +20,7 @@ from controller.services.wires import (
 from ldp import MacWithdrawal, PwStatus
 
 B = TypeVar("B", bound=BridgeConfig)
-Members = dict[str, Circuit | Pseudowire]
+Members = dict[str, AttachmentCircuit | Pseudowire]
 
 ALL_DOWN = "every local circuit is down"
 
@@ -127,8 +127,8 @@ def listed_twice(pe: object) -> Fault:
     return Fault(FaultKind.DUPLICATE, f"duplicate pseudowire: {pe} is under 'pseudowires' too")
 
 
-def _is_access(member: Circuit | Pseudowire) -> bool:
-    return isinstance(member, Circuit) or member.spoke
+def _is_access(member: AttachmentCircuit | Pseudowire) -> bool:
+    return isinstance(member, AttachmentCircuit) or member.spoke
 
 
 Bridge = BridgeService[Any]

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Set
 
 from bgp import IPAddress
 from controller.compiler import pipeline as p4
-from controller.compiler.program import Program, Room, Slot, Tier
+from controller.compiler.program import Capacity, Program, Slot, Tier
 from controller.config.model import Config
 from controller.edge.border import Border
 from controller.edge.bridge import Bridge, BridgeService
@@ -42,22 +42,22 @@ class Edge:
         self,
         config: Config,
         announcer: Announcer,
-        room: Room,
+        capacity: Capacity,
         store: Store,
         now: float,
         signaller: Signaller | None = None,
         serving: Serving | None = None,
     ) -> None:
         self.config = config
-        self.room = room
+        self.capacity = capacity
         self.switch_fault: str | None = "not connected yet"
         self.reconciler = reconciler = Reconciler()
-        self.learning = Learning(room.macs, reconciler)
+        self.learning = Learning(capacity.macs, reconciler)
         self.discovery = Discovery()
         self.outbox = Outbox(announcer)
         self.signals = Signals(signaller)
         server = config.switch.server if config.switch else BMV2
-        self.pools = pools = Pools.create(config, server, room)
+        self.pools = pools = Pools.create(config, server, capacity)
         self.memory = memory = Memory(store, pools, config.services, now)
         self.label_guard = LabelGuard(pools.labels, reconciler, serving, own_blocks_size(config))
         self.shared = Shared(

@@ -4,9 +4,9 @@ from collections.abc import Set
 
 from controller.compiler.program import Program, Slot
 from controller.edge.bridge import Bridge
+from controller.fdb.queue import DigestQueue, Source
+from controller.fdb.table import MacTable, Policy
 from controller.link.reconciler import Reconciler
-from controller.macs.queue import DigestQueue, Source
-from controller.macs.table import MacTable, Policy
 from ldp import MacWithdrawal
 
 BACKLOG = 4000  # writes; digests wait beyond this, where they can be served fairly

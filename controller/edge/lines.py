@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from controller.compiler.cross_connect import compile_cross_connect
 from controller.compiler.member import assemble
-from controller.config.service_model import Circuit
+from controller.config.service_model import AttachmentCircuit
 from controller.edge.service import NO_LOGICAL_PORT, NO_VSI, C, Service
 from controller.edge.wired import WiredService
 from controller.services.model import CrossConnect, Fault, FaultKind, Interworking, Pseudowire
@@ -18,8 +18,8 @@ class Line(NamedTuple):
     """It works or fails whole, under its first name."""
 
     names: tuple[str, ...]
-    circuit: Circuit
-    far: Circuit | Pseudowire
+    circuit: AttachmentCircuit
+    far: AttachmentCircuit | Pseudowire
     far_lease: str  # the name of the far end's logical port
 
 
@@ -27,7 +27,7 @@ class LineService(WiredService[C]):
     """One that LDP or L2TP signals."""
 
     def _wire_lines(
-        self, bound: Mapping[WireKey, tuple[Circuit, str]], down: Set[int]
+        self, bound: Mapping[WireKey, tuple[AttachmentCircuit, str]], down: Set[int]
     ) -> list[Line]:
         """`bound` gives each pseudowire's circuit and lease. Notes why the others cannot work."""
         lines, self.member_faults = [], {}
@@ -72,7 +72,7 @@ def connect(
     service.compiled = assemble(members)
 
 
-def circuit_fault(circuit: Circuit, down: Set[int]) -> Fault | None:
+def circuit_fault(circuit: AttachmentCircuit, down: Set[int]) -> Fault | None:
     if circuit.port in down:
         return Fault(FaultKind.LOCAL, f"the local circuit is down, with port {circuit.port}")
     return None

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from bgp import EVERYTHING, Route
-from controller.compiler.program import Room
+from controller.compiler.program import Capacity
 from controller.config.model import Config
 from controller.edge.edge import Edge
 from controller.edge.outbox import NoAnnouncer
@@ -19,9 +19,9 @@ class Compilation(NamedTuple):
     batches: list[list[Write]]
 
 
-def compile_offline(config: Config, routes: Iterable[Route], room: Room) -> Compilation:
+def compile_offline(config: Config, routes: Iterable[Route], capacity: Capacity) -> Compilation:
     """As it would stand once every port, peer and election had come to rest."""
-    edge = Edge(config, NoAnnouncer(), room, NoStore(), now=0)
+    edge = Edge(config, NoAnnouncer(), capacity, NoStore(), now=0)
     edge.peering_changed(Peering.ALL)
     edge.border.interests_changed({peer.address: EVERYTHING for peer in config.peers})
     edge.switch_changed(None, now=0)

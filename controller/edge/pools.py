@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Set
 from itertools import permutations
 
-from controller.config.service_model import Circuit, CircuitPool, PoolsConfig
+from controller.config.service_model import AttachmentCircuit, CircuitPool, PoolsConfig
 from controller.edge.lines import Line, LineService, circuit_fault, connect
 from controller.edge.outbox import Announcement
 from controller.edge.transport import Transport
@@ -15,7 +15,7 @@ from controller.services.members import membership
 from controller.services.model import Fault, FaultKind
 from controller.services.wires import Claim, Peer, Refusal, Wire, WireKey, WireTerms
 
-Bindings = dict[int, dict[int, Circuit]]  # by local pool, then remote pool
+Bindings = dict[int, dict[int, AttachmentCircuit]]  # by local pool, then remote pool
 
 # A binding is saved as the name of its far end's logical port.
 _LEASE = re.compile(r"pool (\d+) to (\d+) on (.*)")
@@ -32,7 +32,7 @@ class PoolsService(LineService[PoolsConfig]):
         bindings, found = self._saved_bindings(), self._forwarders()
         terms = WireTerms(config.encapsulation, config.mtu, config.control_word)
         wanted: dict[WireKey, WireTerms | Fault] = {}
-        bound: dict[WireKey, tuple[Circuit, str]] = {}
+        bound: dict[WireKey, tuple[AttachmentCircuit, str]] = {}
         for pool in config.pools:
             local = pool.pool_id
             seen = (each for each in found if not pool.import_targets.isdisjoint(each.targets))
@@ -124,5 +124,5 @@ def _full(pool: int) -> Fault:
     return Fault(FaultKind.LOCAL, f"no circuit is free in pool {pool}")
 
 
-def _lease_name(local: int, remote: int, circuit: Circuit) -> str:
+def _lease_name(local: int, remote: int, circuit: AttachmentCircuit) -> str:
     return f"pool {local} to {remote} on {circuit}"

@@ -14,7 +14,7 @@ from controller.state.model import NoStore
 
 def preview_entries(edge: Edge, config: Config, now: float) -> list[str]:
     """The entries that would go (-) and come (+), learned MACs aside."""
-    copy = Edge(edge.config, NoAnnouncer(), edge.room, NoStore(edge.memory.snapshot()), now)
+    copy = Edge(edge.config, NoAnnouncer(), edge.capacity, NoStore(edge.memory.snapshot()), now)
     copy.pools.labels.start = edge.pools.labels.start
     copy.discovery.restore(edge.discovery)
     copy.transport.learner.heard = edge.transport.learner.heard

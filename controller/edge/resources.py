@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from bgp.restart import STALE_TIME
-from controller.compiler.program import Room
+from controller.compiler.program import Capacity
 from controller.config.model import Config
 from controller.config.service_model import VplsConfig, VpwsConfig
 from controller.services.label_pool import LabelPool
@@ -53,15 +53,15 @@ class Pools(NamedTuple):
     sequencers: Pool
 
     @classmethod
-    def create(cls, config: Config, server: Server, room: Room) -> "Pools":
+    def create(cls, config: Config, server: Server, capacity: Capacity) -> "Pools":
         return cls(
-            LabelPool(config.labels, label_hold(config), room.label_leases),
+            LabelPool(config.labels, label_hold(config), capacity.label_leases),
             Pool(vsi_ids(server), ID_HOLD),
             Pool(SHORT_IDS, ID_HOLD),
             Pool(SHORT_IDS, ID_HOLD),
-            Pool(range(room.meters), ID_HOLD),
+            Pool(range(capacity.meters), ID_HOLD),
             # Never had back: it is a new sequencer that makes the numbering start again.
-            Pool(range(room.sequencers), hold=0),
+            Pool(range(capacity.sequencers), hold=0),
         )
 
     def by_name(self) -> dict[str, Pool]:

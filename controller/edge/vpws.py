@@ -16,7 +16,7 @@ from bgp import (
     PathAttributes,
     status_vector,
 )
-from controller.config.service_model import IP_INTERWORKING, Circuit, VpwsConfig, VpwsSite
+from controller.config.service_model import IP_INTERWORKING, AttachmentCircuit, VpwsConfig, VpwsSite
 from controller.edge.interworking import CeMacs
 from controller.edge.lines import Line, circuit_fault, connect
 from controller.edge.outbox import Announcement
@@ -52,7 +52,9 @@ class VpwsService(BaseService[VpwsConfig]):
         self._announcements: list[Announcement] = []
         self.ce_macs = CeMacs()
         self._ports: dict[str, int] = {}  # of every circuit and remote
-        self._unheard: dict[str, Circuit] = {}  # by member, a circuit whose CE's MAC is unknown
+        self._unheard: dict[
+            str, AttachmentCircuit
+        ] = {}  # by member, a circuit whose CE's MAC is unknown
 
     def imitate(self, original: Self) -> None:
         super().imitate(original)
@@ -61,7 +63,7 @@ class VpwsService(BaseService[VpwsConfig]):
     def name_of(self, remote: Remote) -> str:
         return _name(remote.local_site, remote.site_id, remote.pe)
 
-    def ce_mac(self, circuit: Circuit) -> int | None:
+    def ce_mac(self, circuit: AttachmentCircuit) -> int | None:
         return circuit.ce_mac or self.ce_macs.by_port.get(self._ports.get(str(circuit), 0))
 
     def doubt(self, name: str) -> str | None:
@@ -148,7 +150,7 @@ class VpwsService(BaseService[VpwsConfig]):
             name: end
             for line in (lines if ip else ())
             for end in (line.circuit, line.far)
-            if isinstance(end, Circuit) and not self.ce_mac(end)
+            if isinstance(end, AttachmentCircuit) and not self.ce_mac(end)
             for name in line.names
             if name in self.logical_ports
         }

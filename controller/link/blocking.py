@@ -15,7 +15,7 @@ from controller.compiler import pipeline as p4
 from controller.compiler.describe import describe_slot
 from controller.compiler.program import Action, Program, Slot, Table
 from controller.config.model import SwitchConfig
-from controller.config.service_model import Circuit
+from controller.config.service_model import AttachmentCircuit
 from controller.errors import UserError
 from controller.link.client import Client, LinkError
 from controller.link.election import NOT_PRIMARY, become_primary
@@ -29,7 +29,7 @@ PATIENCE = 10.0  # seconds
 class Sparing(NamedTuple):
     """What is to go on forwarding."""
 
-    circuits: Collection[Circuit]
+    circuits: Collection[AttachmentCircuit]
     core_ports: Collection[int]
     wanted: Program  # as far as it is known. A circuit that is meant for another VSI goes
 

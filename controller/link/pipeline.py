@@ -9,7 +9,7 @@ from google.protobuf import text_format
 
 import p4src
 from controller.compiler import pipeline as p4
-from controller.compiler.program import Room
+from controller.compiler.program import Capacity
 from controller.errors import UserError
 from controller.link.device_config import check_device_config
 from controller.link.schema import Schema
@@ -23,10 +23,10 @@ class Pipeline:
     chip: Chip
 
     @property
-    def room(self) -> Room:
+    def capacity(self) -> Capacity:
         sizes = self.schema.sizes
         rationed = (p4.SOURCE_MAC, p4.FLOOD_METER, p4.SEQUENCE_CHECK, p4.LABEL_LEASE)
-        return Room(*(sizes[table] for table in rationed))
+        return Capacity(*(sizes[table] for table in rationed))
 
     @property
     def cookie(self) -> int:

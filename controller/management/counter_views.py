@@ -7,9 +7,9 @@ from controller.compiler.program import Slot
 from controller.edge.service import Service
 from controller.link.inspection import Inspector, Traffic
 from controller.management.rows import Row
+from controller.management.trace.entries import arguments_of
+from controller.management.trace.members import Member, members_of
 from controller.services.wires import Wire
-from controller.trace.entries import arguments_of
-from controller.trace.members import Member, members_of
 
 _RECEIVING = (*p4.CIRCUITS, p4.LABEL, p4.L2TP_SESSION)
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Collection, Mapping
 
-from controller.config.service_model import Circuit, CircuitPool
+from controller.config.service_model import AttachmentCircuit, CircuitPool
 
 
 def bind(
-    pool: CircuitPool, remote_pools: Collection[int], before: Mapping[int, Circuit]
-) -> dict[int, Circuit]:
+    pool: CircuitPool, remote_pools: Collection[int], before: Mapping[int, AttachmentCircuit]
+) -> dict[int, AttachmentCircuit]:
     """A remote pool keeps its circuit, even while it is away, until another has no other choice.
 
     The customer has set its own end up for what each circuit leads to.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from bgp import IPAddress
 from controller.config.model import CorePort, NextHop
-from controller.config.service_model import Circuit
+from controller.config.service_model import AttachmentCircuit
 from controller.services.advertisement import Advertisement
 
 ETHERNET_BYTES = 14
@@ -174,7 +174,7 @@ class Vsi:
     id: int
     mtu: int
     qualified: bool
-    members: Mapping[int, Circuit | Pseudowire]
+    members: Mapping[int, AttachmentCircuit | Pseudowire]
     meters: Mapping[int, int] = field(default_factory=dict)  # of circuits with storm control
     sequencers: Mapping[int, int] = field(default_factory=dict)  # of sequenced pseudowires
 
@@ -186,9 +186,9 @@ class CrossConnect:
     vsi: int
     mtu: int
     port: int
-    circuit: Circuit
+    circuit: AttachmentCircuit
     far_port: int
-    far: Circuit | Pseudowire
+    far: AttachmentCircuit | Pseudowire
     ip: "Interworking | None" = None
 
 

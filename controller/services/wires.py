@@ -10,7 +10,7 @@ import l2tp
 import ldp
 from bgp import VplsId, encapsulation_name
 from controller.config.model import FIRST_LABEL
-from controller.config.service_model import TAGGED_MODE, Signalling, WireEnd
+from controller.config.service_model import TAGGED_MODE, PseudowireEnd, Signalling
 from controller.services.advertisement import Provenance
 from controller.services.model import Cookies, Fault, FaultKind, Options, Path, Pseudowire
 from ldp import PwStatus
@@ -110,7 +110,7 @@ def show_name(name: int | None) -> int | str:
     return str(IPv4Address(name)) if name >> 24 else name
 
 
-def listed_key(end: WireEnd, address: IPv4Address) -> WireKey:
+def listed_key(end: PseudowireEnd, address: IPv4Address) -> WireKey:
     peer = Peer(end.signalling, address)
     if end.pw_id:
         return WireKey(peer, b"", end.pw_id, end.pw_id, end.signalling is Signalling.LDP)

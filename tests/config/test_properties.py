@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from controller.config import ConfigError, format_mac
 from controller.config.model import Config
-from controller.config.service_model import Circuit
+from controller.config.service_model import AttachmentCircuit
 from tests.config.samples import P_ROUTER, PE, edited
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=200)
@@ -58,7 +58,7 @@ def some_frame_matches_two(circuits):
 
 
 circuits = st.builds(
-    lambda port, tags: Circuit(port, *tags),
+    lambda port, tags: AttachmentCircuit(port, *tags),
     st.integers(1, 2),
     st.lists(st.integers(1, 3), max_size=2),
 )

@@ -4,7 +4,7 @@ from ipaddress import ip_address
 
 import pytest
 
-from controller.config.service_model import Circuit, Signalling
+from controller.config.service_model import AttachmentCircuit, Signalling
 from tests.config.samples import edited, line_of
 
 SIGNALLED = """\
@@ -59,7 +59,7 @@ def test_the_values(load):
     assert services["user"].n_pe == ip_address("192.0.2.5")
     assert services["line"].end.signalling is Signalling.L2TP
     assert services["named"].end.signalling is Signalling.LDP
-    assert services["pools"].pools[0].bindings == {2: Circuit(7, 102)}
+    assert services["pools"].pools[0].bindings == {2: AttachmentCircuit(7, 102)}
     assert [each.pw_id for each in services["fixed"].segments] == [3, 4]
 
 

@@ -8,7 +8,7 @@ import pytest
 from bgp import PeerConfig, RouteDistinguisher, RouteTarget, SpeakerConfig
 from controller.config import load_config
 from controller.config.model import Config, CorePort, NextHop, SwitchConfig, Transit, Tunnel
-from controller.config.service_model import Circuit, VplsConfig
+from controller.config.service_model import AttachmentCircuit, VplsConfig
 from tests.config.samples import P_ROUTER, PE, edited
 
 ROOT = Path(__file__).parents[2]
@@ -37,7 +37,7 @@ def test_a_provider_edge(load, config_path):
                 import_targets=targets("65000:10"),
                 export_targets=targets("65000:10"),
                 site_id=1,
-                circuits=(Circuit(2), Circuit(3, 100)),
+                circuits=(AttachmentCircuit(2), AttachmentCircuit(3, 100)),
                 qualified_learning=True,
             ),
             "red": VplsConfig(
@@ -46,7 +46,7 @@ def test_a_provider_edge(load, config_path):
                 import_targets=targets("65000:20"),
                 export_targets=targets("65000:21"),
                 site_id=2,
-                circuits=tuple(Circuit(4, vlan, tpid=0x88A8) for vlan in (7, 8, 9)),
+                circuits=tuple(AttachmentCircuit(4, vlan, tpid=0x88A8) for vlan in (7, 8, 9)),
             ),
         },
     )
@@ -67,7 +67,7 @@ def test_optional_keys(load):
     assert config.core_ports[1].mtu == 1600
     blue = config.services["blue"]
     assert (blue.mtu, blue.control_word, blue.mac_aging, blue.block_size) == (9000, False, 0, 16)
-    assert blue.circuits[1] == Circuit(3, 100, 5)
+    assert blue.circuits[1] == AttachmentCircuit(3, 100, 5)
 
 
 @pytest.mark.parametrize(
@@ -130,7 +130,7 @@ def test_eight_thousand_services(load):
     )
     config = load(P_ROUTER + "services:\n" + services)
     assert len(config.services) == 8000
-    assert config.services["s7999"].circuits == (Circuit(1, 4000),)
+    assert config.services["s7999"].circuits == (AttachmentCircuit(1, 4000),)
 
 
 def test_the_example_routers_agree_on_their_link():

@@ -43,7 +43,7 @@ class Network:
                 )
         tunnels = [tunnel(f"192.0.2.{pe}", stack) for pe, stack in stacks.items()]
         self.edge, self.batches = compile_offline(
-            config(services=services, tunnels=tunnels), self.routes, PIPELINE.room
+            config(services=services, tunnels=tunnels), self.routes, PIPELINE.capacity
         )
         for name, service in self.edge.services.items():
             for remote in service.remotes:

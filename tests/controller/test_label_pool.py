@@ -13,7 +13,7 @@ from controller.edge.restart import resume_switch
 from controller.link.reconciler import Reconciler
 from controller.services.label_pool import LabelPool
 from controller.state.model import NoStore
-from tests.support.bench import ROOM, Bench
+from tests.support.bench import CAPACITY, Bench
 from tests.support.pe import config, route, vpls, vpws
 
 HOLD = 10
@@ -139,7 +139,7 @@ def test_labels_in_a_switch_that_has_no_records_are_avoided():
 
 def test_a_guess_gives_way_to_the_labels_of_a_switch_that_answers_late():
     old = Bench(config(services={"red": vpls(20)}), [route(2, vpn=20)])
-    edge = Edge(config(), NoAnnouncer(), ROOM, NoStore(), 0, serving=Serving(0))
+    edge = Edge(config(), NoAnnouncer(), CAPACITY, NoStore(), 0, serving=Serving(0))
     edge.settle(0)
     resume_switch(edge, dict(old.switch), 1)
     [block], [(_, reds)] = edge.services["blue"].blocks, old.entries(p4.LABEL)
@@ -179,7 +179,7 @@ def test_a_preview_names_the_labels_that_a_reload_will_take():
 
 
 def test_the_pool_is_exhausted_before_the_switch_s_table_of_records_is():
-    bench = serving(config(), route(9, pe="192.0.2.2"), room=ROOM._replace(label_leases=1))
+    bench = serving(config(), route(9, pe="192.0.2.2"), capacity=CAPACITY._replace(label_leases=1))
     assert bench.reasons()[9].startswith("label pool exhausted")
     assert len(bench.entries(p4.LABEL_LEASE)) == 1
 

@@ -3,7 +3,7 @@
 import pytest
 
 from controller.compiler import pipeline as p4
-from tests.support.bench import ROOM, Bench
+from tests.support.bench import CAPACITY, Bench
 from tests.support.pe import config, route, vpls
 
 CIRCUIT, PSEUDOWIRE = "port 2", "site 2 at 192.0.2.2"
@@ -11,7 +11,7 @@ CIRCUIT, PSEUDOWIRE = "port 2", "site 2 at 192.0.2.2"
 
 @pytest.fixture
 def bench():
-    return Bench(config(), [route()], room=ROOM._replace(macs=3))
+    return Bench(config(), [route()], capacity=CAPACITY._replace(macs=3))
 
 
 def where(bench):

@@ -5,8 +5,8 @@ import pytest
 from controller.compiler import pipeline as p4
 from controller.config import ConfigError
 from controller.edge.learning import BACKLOG
-from controller.macs.queue import RESERVED_PER_VSI, SHARED_ROOM
-from tests.support.bench import ROOM, Bench
+from controller.fdb.queue import RESERVED_PER_VSI, SHARED_ROOM
+from tests.support.bench import CAPACITY, Bench
 from tests.support.pe import config, route, vpls
 
 STATIC = "02:00:00:00:00:0a"
@@ -40,7 +40,7 @@ def test_a_circuit_limit_binds_that_circuit_alone():
 
 
 def test_a_service_with_no_limit_leaves_room_for_the_others():
-    bench = Bench(config(services=TWO_SERVICES), room=ROOM._replace(macs=90))
+    bench = Bench(config(services=TWO_SERVICES), capacity=CAPACITY._replace(macs=90))
     for mac in range(1, 100):
         bench.learn(mac, "port 2")
     bench.learn(1, "port 3", service="red")
@@ -101,7 +101,7 @@ def test_slow_moves_are_never_damped():
 
 
 def test_one_services_flood_is_bounded_and_delays_another_by_one_turn():
-    bench = Bench(config(services=TWO_SERVICES), room=ROOM._replace(macs=10**6))
+    bench = Bench(config(services=TWO_SERVICES), capacity=CAPACITY._replace(macs=10**6))
     learning, reconciler = bench.edge.learning, bench.edge.reconciler
     for mac in range(1, 50_001):
         learning.source_seen((1, 0, mac, 1), now=0)

@@ -13,7 +13,7 @@ from tests.controller import borders
 from tests.controller.test_signalled import Pe, by_id, peer
 from tests.simulation.disk import MemoryDisk
 from tests.simulation.signalled.protocols import Signaller
-from tests.support.bench import ROOM
+from tests.support.bench import CAPACITY
 from tests.support.pe import config, core_mac, tunnel
 
 
@@ -33,7 +33,7 @@ def test_no_label_is_offered_from_old_state_before_the_switch_is_read():
     pe.reload(config(services={"red": line(3), "green": line(4, 8)}))
     pe.reload(latest := config(services={"red": line(3), "blue": line(5, 9), "green": line(4, 8)}))
 
-    edge = Edge(latest, NoAnnouncer(), ROOM, backup, 0, told := Signaller(), Serving(0.7))
+    edge = Edge(latest, NoAnnouncer(), CAPACITY, backup, 0, told := Signaller(), Serving(0.7))
     edge.settle(0)
     assert labels(told) == {}
     adopt_switch(edge, dict(pe.switch), 1)

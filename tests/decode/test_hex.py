@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-from controller.decode.hex_text import HexError, parse_hex
+from controller.tools.decode.hex_text import HexError, parse_hex
 from tests.decode.captures import LINK, Speaker, announce, decoded, run, story, write
 from tests.ldp import wire_bytes as ldp
 from tests.support import bgp_bytes as bgp

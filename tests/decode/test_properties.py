@@ -9,15 +9,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scapy.layers.inet import IP
 
-from controller.decode.capture import is_capture
-from controller.decode.dissector import decode_capture
-from controller.decode.files import Input
-from controller.decode.hex_text import HexError, parse_hex
-from controller.decode.pasted import decode_pasted
-from controller.decode.payloads import Hints
-from controller.decode.reassembly import Reassembler
-from controller.decode.record import Place
-from controller.decode.text import format_record
+from controller.tools.decode.capture import is_capture
+from controller.tools.decode.dissector import decode_capture
+from controller.tools.decode.files import Input
+from controller.tools.decode.hex_text import HexError, parse_hex
+from controller.tools.decode.pasted import decode_pasted
+from controller.tools.decode.payloads import Hints
+from controller.tools.decode.reassembly import Reassembler
+from controller.tools.decode.record import Place
+from controller.tools.decode.text import format_record
 from l2tp.avps import Avp, Kind
 from l2tp.message import CONTROL_PREFIX, encode
 from tests.decode.captures import LINK, Speaker, announce, write

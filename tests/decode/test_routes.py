@@ -10,8 +10,8 @@ import pytest
 from bgp import PeerConfig, SpeakerConfig
 from bgp import Speaker as BgpSpeaker
 from controller.config import load_routes
-from controller.decode.routes import read_routes
 from controller.errors import UserError
+from controller.tools.decode.routes import read_routes
 from tests.decode.captures import Speaker, announce, write
 from tests.support import bgp_bytes as bgp
 from tests.support.bgp_values import attributes, block, path, targets

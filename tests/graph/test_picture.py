@@ -3,10 +3,10 @@ from xml.etree import ElementTree
 
 import pytest
 
-from controller.graph.canvas import Box
-from controller.graph.model import assemble
-from controller.graph.picture import draw
-from controller.graph.survey import Answer
+from controller.tools.graph.canvas import Box
+from controller.tools.graph.model import assemble
+from controller.tools.graph.picture import draw
+from controller.tools.graph.survey import Answer
 from tests.graph.views import answer, circuit, label, mesh, pseudowire
 
 

@@ -54,7 +54,7 @@ def _compile_afresh(network, router):
     # What was heard keeps its leases until the routes are in, and is then discarded.
     store, speaker = NoStore(State(saved.leases, heard=saved.heard)), router.process.peers.speaker
     config = network.plan.config(router.pe)
-    edge = Edge(config, NoAnnouncer(), PIPELINE.room, store, 0, serving=Serving(0))
+    edge = Edge(config, NoAnnouncer(), PIPELINE.capacity, store, 0, serving=Serving(0))
     edge.ports_changed(router.switch.down_ports)
     edge.peering_changed(Peering.ALL)
     edge.switch_changed(None, 0)

@@ -35,7 +35,7 @@ class Process:
             self.peers, lambda: not self.edge.switch_fault, self._bgp_life.after
         )
         serving, now = Serving(self._rng.random()), self._clock.now
-        self.edge = Edge(config, self._announcer, PIPELINE.room, self, now, serving=serving)
+        self.edge = Edge(config, self._announcer, PIPELINE.capacity, self, now, serving=serving)
         self._awaits_receipt = False
         self._after_blocking = []
         self._turn_is_due = False

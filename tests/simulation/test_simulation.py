@@ -24,8 +24,8 @@ from controller.edge import (
     vpls,
 )
 from controller.edge.site_fitness import SiteFitness
+from controller.fdb.table import MacTable
 from controller.link import reconciler
-from controller.macs.table import MacTable
 from controller.services import label_spaces, pseudowires, spans
 from controller.services.discovery import Discovery
 from controller.services.homing import Homing

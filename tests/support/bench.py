@@ -4,19 +4,19 @@ from collections import defaultdict
 
 from bgp import LabelledRoute, MemberRoute, SpanRoute
 from bgp.interest import EVERYTHING
-from controller.compiler.program import Room
+from controller.compiler.program import Capacity
 from controller.edge.edge import Edge
 from controller.edge.restart import adopt_switch
 from controller.management import views
 from controller.services.homing import Peering
 from controller.state.model import NoStore
 
-ROOM = Room(macs=100, meters=4, sequencers=4)
+CAPACITY = Capacity(macs=100, meters=4, sequencers=4)
 
 
 class Bench:
     def __init__(
-        self, config, routes=(), room=ROOM, store=None, switch=None, signaller=None, **more
+        self, config, routes=(), capacity=CAPACITY, store=None, switch=None, signaller=None, **more
     ):
         """With `switch`, it starts as a controller that finds those entries there."""
         self.now = 0.0
@@ -27,7 +27,7 @@ class Bench:
         self.switch = dict(switch or {})
         self.refuse = lambda write: None
         self.paths = defaultdict(dict)
-        self.edge = Edge(config, self, room, store or NoStore(), self.now, signaller, **more)
+        self.edge = Edge(config, self, capacity, store or NoStore(), self.now, signaller, **more)
         self.adopted = adopt_switch(self.edge, self.switch, self.now)
         self.edge.reconciler.adopt(dict(self.switch))
         self.run()

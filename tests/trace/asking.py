@@ -4,10 +4,10 @@ import json
 
 from bmv2_env.embedded import Device
 from controller.cli.trace_report import report_on
-from controller.cli.trace_text import as_text
 from controller.link.pipeline import load_pipeline
 from controller.link.reconciler import Kind, Write
-from controller.management.tracing import trace_material
+from controller.management.trace.material import trace_material
+from controller.tools.trace.text import as_text
 from tests.support.embedded import push
 
 PIPELINE = load_pipeline()

@@ -4,8 +4,8 @@ import pytest
 
 import bgp
 from controller.compiler import pipeline as p4
-from controller.compiler.program import Room
-from controller.trace.causes import EXPLANATIONS
+from controller.compiler.program import Capacity
+from controller.tools.trace.causes import EXPLANATIONS
 from tests.controller.borders import span
 from tests.support.bench import Bench
 from tests.support.pe import config, route, vpls
@@ -16,9 +16,11 @@ TAGGED, DOUBLE = "port 3 vlan 10", "port 4 vlan 20.7"
 CIRCUITS = [{"port": 2}, {"port": 3, "vlan": 10}, {"port": 4, "vlan": 20, "inner_vlan": 7}]
 
 
-def blue(routes=None, room=None, **keys):
+def blue(routes=None, capacity=None, **keys):
     settings = config(services={"blue": vpls(**{"circuits": CIRCUITS} | keys)})
-    return Bench(settings, routes or [route(2), route(3)], **({"room": room} if room else {}))
+    return Bench(
+        settings, routes or [route(2), route(3)], **({"capacity": capacity} if capacity else {})
+    )
 
 
 def test_a_flood_from_a_circuit_reaches_every_other_member():
@@ -196,8 +198,13 @@ STATIC = [{"port": 2}, {"port": 5, "static_macs": ["02:00:00:00:00:0a"]}]
         ({"circuits": [{"port": 2, "mac_limit": 1}]}, [(B, "port 2")], "ignored", "port 2 is at"),
         ({"circuits": STATIC}, [], "ignored", "static MAC of port 5"),
         ({"mac_flap": {"moves": 1}}, FLAPS, "ignored", f"held on {SITE_2}"),
-        ({"room": Room(1, 1, 1)}, [(B, SITE_2)], "ignored", "table is full"),
-        ({"room": Room(9, 1, 1)}, [(2 * n, SITE_2) for n in range(1, 9)], "ignored", "its share"),
+        ({"capacity": Capacity(1, 1, 1)}, [(B, SITE_2)], "ignored", "table is full"),
+        (
+            {"capacity": Capacity(9, 1, 1)},
+            [(2 * n, SITE_2) for n in range(1, 9)],
+            "ignored",
+            "its share",
+        ),
     ],
 )
 def test_the_forecast_of_learning_is_what_then_happens(keys, before, outcome, reason):

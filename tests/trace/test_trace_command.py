@@ -9,7 +9,7 @@ import pytest
 
 from controller.cli.main import main
 from controller.errors import UserError
-from controller.trace.question import Question, any_mac
+from controller.management.trace.question import Question, any_mac
 
 ROOT = Path(__file__).parents[2]
 OFFLINE = "trace -c examples/pe.yaml --routes examples/routes.yaml"

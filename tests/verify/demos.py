@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import bmv2_env.demo
-from controller.verify.run import verify
+from controller.tools.verify.run import verify
 
 DEMOS = Path(bmv2_env.demo.__file__).parent
 NAMES = sorted(each.parent.name for each in DEMOS.glob("*/topology.yaml"))

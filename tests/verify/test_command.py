@@ -3,8 +3,8 @@ import json
 import pytest
 
 from controller.cli.main import main
-from controller.verify import pseudowires
-from controller.verify.run import verify
+from controller.tools.verify import pseudowires
+from controller.tools.verify.run import verify
 from tests.support import pe
 from tests.verify.demos import line_at
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from controller.verify.run import verify
+from controller.tools.verify.run import verify
 from tests.verify.demos import NAMES, configs_of
 
 REFUSED_ON_PURPOSE = {"l2tpv3": [("pe2", "rival", "no-far-end"), ("pe3", "rival", "no-far-end")]}

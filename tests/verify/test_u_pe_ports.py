@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from controller.verify.run import verify
+from controller.tools.verify.run import verify
 from tests.support.pe import core_mac, settings, tunnel
 
 

@@ -7,13 +7,13 @@ from controller.config.checks.point_to_point import circuits_of_site
 from controller.config.checks.router import core_port_numbers
 from controller.config.fields import Finding, Record
 from controller.config.problems import quote
-from controller.config.service_model import Circuit
+from controller.config.service_model import AttachmentCircuit
 
 MAX_CIRCUITS = 500_000  # with VLAN ranges expanded
 
 
 class _Claim(NamedTuple):
-    circuit: Circuit
+    circuit: AttachmentCircuit
     service: str
     line: int
 
@@ -58,24 +58,27 @@ def check_circuits(config: Record) -> Iterator[Finding]:
                     break  # one error is enough for a whole VLAN range
 
 
-def _circuit_entries(service: Record) -> Iterator[tuple[int, Iterable[Circuit]]]:
+def _circuit_entries(service: Record) -> Iterator[tuple[int, Iterable[AttachmentCircuit]]]:
     for line, entry in service.list_at("circuits").located:
         yield line, _circuits_of_entry(entry)
     for line, entry in service.list_at("sites").located + service.list_at("pools").located:
         yield line, circuits_of_site(entry)
     lone = service.record_at("circuit")
     if lone.get("port") is not None and not any(map(lone.refused, ("vlan", "inner_vlan"))):
-        yield lone.line, [Circuit(lone.get("port"), lone.get("vlan"), lone.get("inner_vlan"))]
+        yield (
+            lone.line,
+            [AttachmentCircuit(lone.get("port"), lone.get("vlan"), lone.get("inner_vlan"))],
+        )
 
 
-def _circuits_of_entry(entry: Record) -> Iterator[Circuit]:
+def _circuits_of_entry(entry: Record) -> Iterator[AttachmentCircuit]:
     port, inner_vlan = entry.get("port"), entry.get("inner_vlan")
     if port is None or entry.refused("inner_vlan"):
         return
     if not any(entry.given(key) for key in ("vlan", "inner_vlan", "tpid")):
-        yield Circuit(port)
+        yield AttachmentCircuit(port)
     for span in entry.list_at("vlan"):
-        yield from (Circuit(port, vlan, inner_vlan) for vlan in span)
+        yield from (AttachmentCircuit(port, vlan, inner_vlan) for vlan in span)
 
 
 def _explain_clash(claim: _Claim, earlier: _Claim) -> str:

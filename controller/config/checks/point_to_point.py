@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from controller.config.assemble_services import circuits_from
 from controller.config.checks.repeats import column, repeats
 from controller.config.fields import Finding, Record
-from controller.config.service_model import IP_INTERWORKING, TAGGED_MODE, Circuit
+from controller.config.service_model import IP_INTERWORKING, TAGGED_MODE, AttachmentCircuit
 
 SITE_IDS = 2**16
 MOST_CIRCUITS = 4094  # of one site, whose status vector must fit an UPDATE
 
 
-def circuits_of_site(entry: Record) -> list[Circuit]:
+def circuits_of_site(entry: Record) -> list[AttachmentCircuit]:
     """Of a site or pool as read, leaving out what was refused."""
     if _circuit_count(entry) > MOST_CIRCUITS:
         return []

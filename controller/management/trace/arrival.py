@@ -1,0 +1,140 @@
+"""Dresses a question's frame as its sender would: tags, labels, control word, GRE or L2TP."""
+
+from typing import NamedTuple
+
+from controller.compiler import pipeline as p4
+from controller.compiler.program import Action
+from controller.config.model import FIRST_LABEL
+from controller.config.service_model import AttachmentCircuit
+from controller.edge.edge import Edge
+from controller.edge.status import Status
+from controller.errors import UserError
+from controller.management.trace.entries import arguments_of
+from controller.management.trace.frames import Arrival
+from controller.management.trace.members import Member, by_label, by_session, by_tags, circuits_on
+from controller.management.trace.question import STRANGER, Question
+from controller.services.model import Path
+
+FLOW_LABEL = 2**19
+CIRCUITS_LISTED = 8
+
+
+class Entrance(NamedTuple):
+    arrival: Arrival
+    member: Member | None
+    notes: list[str]
+    label: int | None = None  # the first that is not a local tunnel's
+
+
+def entrance_of(edge: Edge, question: Question) -> Entrance:
+    port = question.port
+    if port is not None and edge.config.switch and port == edge.config.switch.cpu_port:
+        raise UserError(f"port {port} is the CPU port")
+    if port is not None and not question.is_from_core:
+        return _by_circuit(edge, question, port)
+    if not edge.config.core_ports:
+        raise UserError("this router has no core port for a label or a session to arrive on")
+    if port is not None and port not in edge.config.core_ports:
+        ports = ", ".join(map(str, sorted(edge.config.core_ports)))
+        raise UserError(f"labels and sessions arrive on core ports ({ports}), not on port {port}")
+    if question.session:
+        return _by_session(edge, question, question.session)
+    return _by_label(edge, question)
+
+
+def _bare(question: Question, port: int) -> Arrival:
+    return Arrival(port, question.source, question.destination, question.payload, question.tags)
+
+
+def _by_circuit(edge: Edge, question: Question, port: int) -> Entrance:
+    arrival, member = _bare(question, port), by_tags(edge, port, question.tags)
+    if member and isinstance(member.end, AttachmentCircuit):
+        is_ip = p4.IP_CIRCUIT(member.logical_port or 0) in edge.reconciler.held
+        return Entrance(arrival._replace(tpid=member.end.tpid, is_ip=is_ip), member, [])
+    if port in edge.config.core_ports:
+        return Entrance(arrival, None, [f"port {port} is a core port: give --label or --session"])
+    names = [f"{circuit} ({service.config.name})" for service, circuit in circuits_on(edge, port)]
+    if len(names) > CIRCUITS_LISTED:
+        names[CIRCUITS_LISTED:] = [f"and {len(names) - CIRCUITS_LISTED} more"]
+    return Entrance(arrival, None, [f"circuits on port {port}: {', '.join(names) or 'none'}"])
+
+
+def _by_session(edge: Edge, question: Question, session: int) -> Entrance:
+    if (member := by_session(edge, session)) is None:
+        raise UserError(
+            f"no L2TP session has the local id {session}: see IN LABEL in `p4vpls show pseudowires`"
+        )
+    if (wire := member.pseudowire) is None or (ends := wire.path.next_hop.l2tp) is None:
+        reason = Status(edge).fault(member.service, member.name)
+        raise UserError(f"session {session} is of {member.name}, which is down: {reason}")
+    port = wire.path.core_port.port if question.port is None else question.port
+    arrival = _from_core(edge, question, member, port, wire.path)
+    ip_ends = int(ends.destination), int(ends.source)
+    return Entrance(arrival._replace(session=session, ip_ends=ip_ends), member, [])
+
+
+def _by_label(edge: Edge, question: Question) -> Entrance:
+    labels, local, notes = list(question.labels), edge.transport.core.local_labels, []
+    label = next((each for each in labels if each not in local), labels[-1])
+    member = by_label(edge, label)
+    own_path = member.pseudowire.path if member and member.pseudowire else None
+    port = _likeliest_port(edge, label, own_path) if question.port is None else question.port
+    action = _label_action(edge, port, label)
+    kind, arguments = action.type if action else None, arguments_of(action)
+    if label in local:
+        notes.append(f"label {label} only ends a tunnel: give the next with another --label")
+    elif label == labels[-1] and arguments.get("flow_label"):
+        labels.append(FLOW_LABEL)
+        notes.append(f"label {FLOW_LABEL} stands for the flow label that this pseudowire expects")
+    elif label == labels[-1] and kind in (p4.POP, p4.POP_TO_IP):
+        labels.append(FIRST_LABEL)
+        notes.append(f"label {FIRST_LABEL} stands for the label that the tunnel carries")
+    path = own_path if own_path and own_path.core_port.port == port else _any_path(edge, port)
+    gre = path.next_hop.gre if path else None
+    arrival = _from_core(edge, question, member, port, path)._replace(
+        labels=labels,
+        ip_ends=(int(gre.destination), int(gre.source)) if gre else (),
+        is_ip=kind is p4.FROM_IP_PSEUDOWIRE,
+        control_word=kind is p4.FROM_PSEUDOWIRE[True] or bool(arguments.get("control_word")),
+    )
+    return Entrance(arrival, member, notes, label)
+
+
+def _from_core(
+    edge: Edge, question: Question, member: Member | None, port: int, path: Path | None
+) -> Arrival:
+    neighbor = path.next_hop.mac if path and path.core_port.port == port else STRANGER
+    arrival = _bare(question, port)._replace(link_macs=(neighbor, edge.config.core_ports[port].mac))
+    if question.vlan or not (member and member.pseudowire and member.pseudowire.options.tagged):
+        return arrival
+    # The far PE's tag is replaced whatever it is, so ours can stand for it.
+    sending = p4.ENCAPSULATION(member.service.vsi_id or 0, member.logical_port or 0)
+    vlan = arguments_of(edge.reconciler.held.get(sending)).get("vlan") or 1
+    return arrival._replace(tags=(vlan, *question.tags))
+
+
+def _label_action(edge: Edge, port: int, label: int) -> Action | None:
+    space = edge.transport.core.label_spaces.of_port(port)
+    action = edge.reconciler.held.get(p4.LABEL(space, label))
+    return action if isinstance(action, Action) else None
+
+
+def _likeliest_port(edge: Edge, label: int, own_path: Path | None) -> int:
+    """A pseudowire's own. Else one that accepts the label, is up, and is not its way out."""
+    if own_path:
+        return own_path.core_port.port
+
+    def objections(port: int) -> tuple[bool, bool, bool]:
+        action = _label_action(edge, port, label)
+        onward = p4.OUTPUT_PORT(arguments_of(action).get("logical_port", 0))
+        turns_back = edge.reconciler.held.get(onward) == p4.TO_PORT(port)
+        return action is None, port in edge.transport.down_ports, turns_back
+
+    return min(sorted(edge.config.core_ports), key=objections)
+
+
+def _any_path(edge: Edge, port: int) -> Path | None:
+    """GRE only if the port has nothing else."""
+    paths = (each for each in edge.transport.core.paths if each.core_port.port == port)
+    labelled = (each for each in paths if not each.next_hop.l2tp)
+    return min(labelled, key=lambda each: bool(each.next_hop.gre), default=None)

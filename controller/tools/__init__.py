@@ -1,0 +1,1 @@
+"""The operator's tools. They work from views, files and edges in memory."""

@@ -1,0 +1,90 @@
+"""Follows a capture's TCP connections, and decodes those that carry BGP or LDP."""
+
+import struct
+from collections.abc import Iterable, Iterator
+
+from bgp import BGP_PORT
+from controller.tools.decode.bgp_session import BgpSession, OnUpdate
+from controller.tools.decode.cutter import BGP, LDP, Cutter
+from controller.tools.decode.headers import Datagram
+from controller.tools.decode.ldp_messages import decode_pdu
+from controller.tools.decode.reassembly import Piece, Reassembler
+from controller.tools.decode.record import Place, Record
+
+LDP_PORT = 646
+KNOWN_PORTS = frozenset({BGP_PORT, LDP_PORT})
+
+_HEADER = struct.Struct("!HHIIBB6x")
+_FIN, _SYN, _RST, _ACK = 0x01, 0x02, 0x04, 0x10
+
+
+class _Direction:
+    def __init__(self, place: Place, sequence: int, session: BgpSession, *, opened: bool) -> None:
+        ports = {place.source_port, place.destination_port}
+        self._on_known_port = not KNOWN_PORTS.isdisjoint(ports)
+        self._framing = LDP if LDP_PORT in ports and BGP_PORT not in ports else BGP
+        decode = decode_pdu if self._framing is LDP else session.decode
+        self._cutter = Cutter(self._framing, decode, in_step=opened and self._on_known_port)
+        self.session = session
+        self.stream = Reassembler(sequence)
+        self.last_seen = place
+
+    def decode(self, pieces: Iterable[Piece]) -> Iterator[Record]:
+        for piece in pieces:
+            yield from filter(self._is_wanted, self._cutter.feed(piece))
+
+    def finish(self) -> Iterator[Record]:
+        yield from self.decode(self.stream.finish(self.last_seen))
+        yield from filter(self._is_wanted, self._cutter.finish(self.last_seen))
+        if (octets := self.stream.too_early) and self._cutter.has_messages:
+            note = f"skipped {octets} octets that belong before the first captured segment"
+            protocol = self._framing.protocol
+            yield Record(self.last_seen, protocol, "skipped", {"octets": octets}, [note])
+
+    def _is_wanted(self, _: Record) -> bool:
+        """On other ports, nothing is said until a BGP message turns up."""
+        return self._on_known_port or self._cutter.has_messages
+
+
+class Connections:
+    def __init__(self, on_update: OnUpdate | None) -> None:
+        self._on_update = on_update
+        self._directions: dict[tuple[object, ...], _Direction] = {}
+
+    def segment(self, datagram: Datagram, place: Place) -> Iterator[Record]:
+        data = datagram.payload
+        if len(data) < _HEADER.size:
+            return
+        source_port, destination_port, sequence, ack, words, flags = _HEADER.unpack_from(data)
+        if (start := (words >> 4) * 4) < _HEADER.size:
+            return
+        place = place._replace(source_port=source_port, destination_port=destination_port)
+        key, reverse_key = place[2:], place[4:] + place[2:4]
+        if flags & _SYN:
+            sequence = (sequence + 1) & 0xFFFFFFFF
+            old = self._directions.get(key)
+            if old and old.stream.first_sequence != sequence:  # the ports are used again
+                yield from self._close(key)
+                if not flags & _ACK:
+                    yield from self._close(reverse_key)
+        reverse = self._directions.get(reverse_key)
+        if reverse and flags & _ACK:
+            yield from reverse.decode(reverse.stream.acknowledge(ack))
+        length = len(data) + datagram.missing - start
+        if flags & _RST or not (length > 0 or flags & (_SYN | _FIN)):
+            return
+        if (direction := self._directions.get(key)) is None:
+            session = reverse.session if reverse else BgpSession(self._on_update)
+            direction = _Direction(place, sequence, session, opened=bool(flags & _SYN))
+            self._directions[key] = direction
+        direction.last_seen = place
+        cut = max(length - len(data[start:]), 0)
+        yield from direction.decode(direction.stream.add(sequence, data[start:], place, cut))
+
+    def finish(self) -> Iterator[Record]:
+        for key in list(self._directions):
+            yield from self._close(key)
+
+    def _close(self, key: tuple[object, ...]) -> Iterator[Record]:
+        if direction := self._directions.pop(key, None):
+            yield from direction.finish()

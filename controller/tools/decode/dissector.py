@@ -1,0 +1,112 @@
+"""Follows each packet down its headers to whatever can be decoded."""
+
+from collections.abc import Iterator
+
+from controller.tools.decode import headers
+from controller.tools.decode.bgp_session import OnUpdate
+from controller.tools.decode.capture import read_packets
+from controller.tools.decode.connections import KNOWN_PORTS, LDP_PORT, Connections
+from controller.tools.decode.cutter import LDP, Cutter
+from controller.tools.decode.files import DamagedFileError, Input
+from controller.tools.decode.l2tp_packets import L2tpSessions, as_over_ip
+from controller.tools.decode.ldp_messages import decode_pdu
+from controller.tools.decode.mpls import decode_mpls
+from controller.tools.decode.payloads import Hints
+from controller.tools.decode.reassembly import Piece
+from controller.tools.decode.record import Fields, Place, Record
+
+_TCP, _UDP, _GRE, _L2TP, _MPLS_IN_IP = 6, 17, 47, 115, 137
+_L2TP_PORT, _MPLS_PORT = 1701, 6635
+_UDP_HEADER = 8
+_GRE_OPTIONAL_WORDS = 0xB0  # checksum, key and sequence number
+_DEEPEST = 8
+
+
+def decode_capture(
+    file: Input, hints: Hints, on_update: OnUpdate | None = None
+) -> Iterator[Record]:
+    dissector, number, damage = Dissector(hints, on_update), 0, None
+    try:
+        for number, (time, link_type, data) in enumerate(read_packets(file), 1):
+            yield from dissector.packet(link_type, data, Place(number, time))
+    except DamagedFileError as cause:
+        damage = Record(Place(number + 1), "capture", "damaged", error=str(cause))
+    yield from dissector.finish()
+    if damage:
+        yield damage
+
+
+class Dissector:
+    def __init__(self, hints: Hints, on_update: OnUpdate | None = None) -> None:
+        self._hints = hints
+        self._connections = Connections(on_update)
+        self._unknown_links: set[int] = set()
+        self.l2tp = L2tpSessions(hints)
+
+    def packet(self, link_type: int, data: bytes, place: Place) -> Iterator[Record]:
+        if link_type in headers.LINK_TYPES:
+            if link := headers.parse_link(link_type, data):
+                outer: Fields = {"vlans": link.vlans, "tunnel": None}
+                yield from self._network(link.ethertype, link.payload, place, outer, 0)
+        elif link_type not in self._unknown_links:
+            self._unknown_links.add(link_type)
+            cause = f"packets of link type {link_type} cannot be read"
+            yield Record(place, "capture", "unknown", {"link_type": link_type}, error=cause)
+
+    def finish(self) -> Iterator[Record]:
+        return self._connections.finish()
+
+    def _network(
+        self, ethertype: int, data: bytes, place: Place, outer: Fields, depth: int
+    ) -> Iterator[Record]:
+        if depth > _DEEPEST:
+            return
+        if ethertype in (headers.MPLS, headers.MPLS_MULTICAST):
+            record, inner = decode_mpls(data, place, self._hints, outer)
+            # The provider's own sessions may run over its tunnels.
+            if not _is_signalling(inner):
+                yield record
+            yield from self._network(headers.IPV4, inner, place, outer, depth + 1)
+        elif ethertype in (headers.IPV4, headers.IPV6):
+            datagram = headers.parse_ip(data)
+            if datagram and not datagram.later_fragment:
+                place = Place(*place[:2], datagram.source, None, datagram.destination)
+                yield from self._transport(datagram, place, outer, depth + 1)
+
+    def _transport(
+        self, datagram: headers.Datagram, place: Place, outer: Fields, depth: int
+    ) -> Iterator[Record]:
+        protocol, data = datagram.protocol, datagram.payload
+        if protocol == _TCP:
+            yield from self._connections.segment(datagram, place)
+        elif protocol == _L2TP:
+            yield self.l2tp.decode(data, place)
+        elif protocol == _MPLS_IN_IP:
+            yield from self._network(headers.MPLS, data, place, outer | {"tunnel": "ip"}, depth)
+        elif protocol == _GRE and len(data) >= 4:
+            payload = data[4 + 4 * (data[0] & _GRE_OPTIONAL_WORDS).bit_count() :]
+            ethertype = int.from_bytes(data[2:4])
+            yield from self._network(ethertype, payload, place, outer | {"tunnel": "gre"}, depth)
+        elif protocol == _UDP and len(data) >= _UDP_HEADER:
+            ports, data = _ports(data), data[_UDP_HEADER:]
+            place = place._replace(source_port=ports[0], destination_port=ports[1])
+            if ports[1] == _MPLS_PORT:
+                outer = outer | {"tunnel": "udp"}
+                yield from self._network(headers.MPLS, data, place, outer, depth)
+            elif LDP_PORT in ports:
+                cutter = Cutter(LDP, decode_pdu, in_step=True)
+                yield from cutter.feed(Piece(place, data))
+                yield from cutter.finish(place)
+            elif _L2TP_PORT in ports and (packet := as_over_ip(data)):
+                yield self.l2tp.decode(packet, place)
+
+
+def _ports(segment: bytes) -> tuple[int, int]:
+    return int.from_bytes(segment[:2]), int.from_bytes(segment[2:4])
+
+
+def _is_signalling(packet: bytes) -> bool:
+    datagram = headers.parse_ip(packet)
+    if datagram is None or datagram.protocol not in (_TCP, _UDP):
+        return False
+    return not KNOWN_PORTS.isdisjoint(_ports(datagram.payload))

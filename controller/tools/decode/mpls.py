@@ -1,0 +1,99 @@
+"""A label stack and what is under it.
+
+label          label (20 bits), traffic class (3), bottom of stack (1), TTL (8)
+control word   zero (4 bits), flags (4), fragment (2), length (6), sequence number (16)
+channel        one (4 bits), version (4), reserved (8), channel type (16)
+"""
+
+from typing import NamedTuple
+
+from controller.tools.decode.headers import looks_like_ip
+from controller.tools.decode.payloads import Hints, ethernet_fields, ethernet_likeness, ip_fields
+from controller.tools.decode.record import Fields, Place, Record
+
+_WORD = 4
+_FIRST_UNRESERVED = 16
+_CHANNEL_LABEL = 13
+_CHANNEL_START = b"\x10\x00"
+
+
+class _Label(NamedTuple):
+    label: int
+    traffic_class: int
+    ttl: int
+
+
+def decode_mpls(data: bytes, place: Place, hints: Hints, outer: Fields) -> tuple[Record, bytes]:
+    """The record, and the IP packet directly under the labels if there is one."""
+    labels, payload = _split_stack(data)
+    record = Record(place, "mpls", "unknown", outer | {"labels": [e._asdict() for e in labels]})
+    if payload is None:
+        record.error = "the label stack has no bottom"
+        return record, b""
+    guessed = []
+    has_flow_label = len(labels) > 1 and hints.flow_label
+    if hints.flow_label is None and (has_flow_label := _ends_in_flow_label(labels)):
+        guessed.append("flow_label")
+    record.fields["flow_label"] = labels[-1].label if has_flow_label else None
+    ip = b""
+    if _is_channel(labels, payload, hints):
+        record.type = "channel"
+        record.fields["channel_type"] = f"{int.from_bytes(payload[2:_WORD]):#06x}"
+    elif looks_like_ip(payload):
+        record.type, ip = "ip", payload
+        record.fields |= {"control_word": False, "sequence": None, "ip": ip_fields(payload)}
+    else:
+        if (has_word := hints.control_word) is None:
+            has_word = _starts_with_control_word(payload)
+            guessed.append("control_word")
+        _read_pseudowire(payload, has_word, record)
+    record.fields["guessed"] = guessed
+    return record, ip
+
+
+def _split_stack(data: bytes) -> tuple[list[_Label], bytes | None]:
+    labels = []
+    for end in range(_WORD, len(data) + 1, _WORD):
+        word = int.from_bytes(data[end - _WORD : end])
+        labels.append(_Label(word >> 12, word >> 9 & 7, word & 0xFF))
+        if word & 0x100:
+            return labels, data[end:]
+    return labels, None
+
+
+def _ends_in_flow_label(labels: list[_Label]) -> bool:
+    """A flow label must never be forwarded on, so it is sent with a TTL that has run out."""
+    if len(labels) < 2:
+        return False
+    above, last = labels[-2:]
+    return min(above.label, last.label) >= _FIRST_UNRESERVED and last.ttl <= 1 < above.ttl
+
+
+def _is_channel(labels: list[_Label], payload: bytes, hints: Hints) -> bool:
+    if len(payload) < _WORD or not payload.startswith(_CHANNEL_START):
+        return False
+    if labels[-1].label == _CHANNEL_LABEL:
+        return True
+    return ethernet_likeness(payload) < 2 if hints.control_word is None else hints.control_word
+
+
+def _starts_with_control_word(payload: bytes) -> bool:
+    if len(payload) < _WORD or payload[0] >> 4:
+        return False
+    rest = payload[_WORD:]
+    if looks_like_ip(rest):
+        return True
+    with_word, without = ethernet_likeness(rest), ethernet_likeness(payload)
+    return with_word > without or (with_word == without and not any(payload[:2]))
+
+
+def _read_pseudowire(payload: bytes, has_word: bool, record: Record) -> None:
+    sequence = int.from_bytes(payload[2:_WORD]) if has_word else None
+    record.fields |= {"control_word": has_word, "sequence": sequence}
+    payload = payload[_WORD * has_word :]
+    if looks_like_ip(payload):
+        record.type, record.fields["ip"] = "ip", ip_fields(payload)
+    elif frame := ethernet_fields(payload):
+        record.type, record.fields["frame"] = "ethernet", frame
+    else:
+        record.error = f"the {len(payload)} octets of payload are too few for an Ethernet header"

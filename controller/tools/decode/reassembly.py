@@ -1,0 +1,86 @@
+"""One direction of a TCP connection, put back in order."""
+
+import heapq
+from collections.abc import Iterator
+from itertools import count
+from typing import NamedTuple
+
+from controller.tools.decode.record import Place
+
+_SEQUENCE_SPACE = 1 << 32
+# More than this behind a hole, and the hole is the capture's loss rather than the network's.
+MOST_HELD = 1 << 24
+
+
+class Piece(NamedTuple):
+    place: Place
+    data: bytes
+    missing: int = 0
+    """Octets before `data` that the capture lacks."""
+
+
+class Reassembler:
+    """Where segments overlap, the octets that could be delivered first count."""
+
+    def __init__(self, first_sequence: int) -> None:
+        self.first_sequence = first_sequence % _SEQUENCE_SPACE
+        # These count from the first octet, and do not wrap.
+        self._position = 0
+        self._sent = 0
+        self._acknowledged = 0
+        self._will_not_return = 0
+        self._earliest = 0
+        self._held: list[tuple[int, int, Piece]] = []
+        self._held_octets = 0
+        self._arrivals = count()
+
+    @property
+    def too_early(self) -> int:
+        """How far segments have reached back before the first one that was seen."""
+        return -self._earliest
+
+    def add(self, sequence: int, data: bytes, place: Place, cut: int = 0) -> Iterator[Piece]:
+        """`cut` is how much of the segment's end was not captured."""
+        start = self._offset(sequence)
+        end = start + len(data) + cut
+        self._sent = max(self._sent, end)
+        if cut and start <= max(self._position, self._will_not_return):
+            self._will_not_return = max(self._will_not_return, end)
+        if len(data) > 1:  # a keepalive probe repeats one octet
+            self._earliest = min(self._earliest, start)
+        if data:
+            heapq.heappush(self._held, (start, next(self._arrivals), Piece(place, data)))
+            self._held_octets += len(data)
+        return self._deliver()
+
+    def acknowledge(self, sequence: int) -> Iterator[Piece]:
+        """What the receiver has is not sent again, so a hole before it is for good."""
+        self._acknowledged = max(self._acknowledged, self._offset(sequence))
+        return self._deliver()
+
+    def finish(self, place: Place) -> Iterator[Piece]:
+        self._will_not_return = self._sent
+        yield from self._deliver()
+        # A FIN is acknowledged as one more octet.
+        end = self._acknowledged if self._acknowledged > self._sent + 1 else self._sent
+        if end > self._position:
+            yield Piece(place, b"", end - self._position)
+            self._position = end
+
+    def _offset(self, sequence: int) -> int:
+        half = _SEQUENCE_SPACE // 2
+        ahead = (sequence - self.first_sequence - self._position + half) % _SEQUENCE_SPACE - half
+        return self._position + ahead
+
+    def _deliver(self) -> Iterator[Piece]:
+        while self._held:
+            start, _, (place, data, _) = self._held[0]
+            settled = max(self._position, self._acknowledged, self._will_not_return)
+            if start > settled and self._held_octets <= MOST_HELD:
+                return
+            heapq.heappop(self._held)
+            self._held_octets -= len(data)
+            position = self._position
+            if start + len(data) > position:
+                self._position = start + len(data)
+                yield Piece(place, data[max(position - start, 0) :], max(start - position, 0))

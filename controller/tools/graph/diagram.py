@@ -1,0 +1,151 @@
+"""The PEs, and a line for each pair of them that has pseudowires."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
+from xml.etree.ElementTree import Element
+
+from controller.tools.graph.canvas import LINE, Box, Point, Text, add, describe, frame, write
+from controller.tools.graph.cards import DOWN, card_of
+from controller.tools.graph.model import Pe, Service, Wire
+from controller.tools.graph.ring import Seat, arrange
+from controller.tools.graph.table import summary_of
+
+MOST_PES = 16
+MOST_PES_WITH_LABELS = 5
+MOST_BOLD_LINES = 20
+PADDING = 9
+_LABEL_SHARE = 0.22  # of the way along a line
+_MARK_CLEARANCE = 22
+_MARK_SHARES = (0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74, 0.18, 0.82)
+
+Links = Mapping[tuple[str, str], list[Wire]]
+
+
+class Diagram(NamedTuple):
+    element: Element
+    bounds: Box
+    pes: int  # that it has room for
+    has_labels: bool  # every pseudowire is a line of its own, with its labels
+
+
+def draw_diagram(service: Service, numbers: Mapping[int, int]) -> Diagram:
+    """`numbers` has the table's row for each pseudowire that is down, by its id."""
+    pes = _most_telling(service)
+    cards = [card_of(pe) for pe in pes]
+    links = _links(service, {pe.address for pe in pes})
+    has_labels = (
+        len(pes) <= MOST_PES_WITH_LABELS
+        and len(links) == len(service.wires)
+        and all(_labels_fit(wire) for wire in service.wires)
+    )
+    radius = 0 if len(pes) == 1 else (90 + 30 * len(pes) if has_labels else 110 + 10 * len(pes))
+    seats = arrange([*map(_size, cards)], radius)
+    points = {pe.address: seat.point for pe, seat in zip(pes, seats, strict=True)}
+
+    element = Element("g")
+    _draw_links(element, links, points, numbers, has_labels)
+    for pe, card, seat in zip(pes, cards, seats, strict=True):
+        _draw_card(element, pe, card, seat)
+    return Diagram(element, _around([seat.box for seat in seats]), len(pes), has_labels)
+
+
+def _most_telling(service: Service) -> list[Pe]:
+    """Those with the most faults, then those that were asked."""
+    faults = Counter(end.pe for wire in service.wires if not wire.is_up for end in wire)
+    ranked = sorted(service.pes, key=lambda pe: (-faults[pe.address], pe.answer is None))
+    chosen = {pe.address for pe in ranked[:MOST_PES]}
+    return [pe for pe in service.pes if pe.address in chosen]
+
+
+def _links(service: Service, drawn: set[str]) -> Links:
+    links = defaultdict(list)
+    for wire in service.wires:
+        if wire.one.pe != wire.other.pe and {wire.one.pe, wire.other.pe} <= drawn:
+            links[wire.one.pe, wire.other.pe].append(wire)
+    return links
+
+
+def _labels_fit(wire: Wire) -> bool:
+    """A border gives each direction two labels, and L2TP has session ids in their place."""
+    return all(len(wire.labels_to(e)) < 2 and e.value("signalling") != "l2tpv3" for e in wire)
+
+
+def _size(card: Sequence[Text]) -> tuple[float, float]:
+    return max(line.width for line in card) + 2 * PADDING, LINE * len(card) + 2 * PADDING - 2
+
+
+def _around(boxes: Sequence[Box]) -> Box:
+    left, top = min(box.x for box in boxes), min(box.y for box in boxes)
+    right, bottom = max(b.x + b.width for b in boxes), max(b.y + b.height for b in boxes)
+    return Box(left, top, right - left, bottom - top)
+
+
+def _draw_card(parent: Element, pe: Pe, card: Sequence[Text], seat: Seat) -> None:
+    group, box = add(parent, "g", "pe"), seat.box
+    frame(group, box, "card" if pe.answer and pe.answer.service else "unasked")
+    for number, line in enumerate(card):
+        write(group, Point(box.x + PADDING, box.y + PADDING + 11 + LINE * number), line)
+    if seat.point != (0, 0):
+        add(group, "circle", cx=seat.point.x, cy=seat.point.y, r=4)
+
+
+def _draw_links(
+    parent: Element,
+    links: Links,
+    points: Mapping[str, Point],
+    numbers: Mapping[int, int],
+    has_labels: bool,
+) -> None:
+    lines = add(parent, "g", "dense" if len(links) > MOST_BOLD_LINES else "")
+    tags = _Tags(add(parent, "g"))
+    # Those that are down come last, so that nothing hides them.
+    ordered = sorted(links.items(), key=lambda link: not all(wire.is_up for wire in link[1]))
+    for (one, other), wires in ordered:
+        start, stop = points[one], points[other]
+        state = "up" if all(wire.is_up for wire in wires) else "down"
+        line = add(lines, "line", state, x1=start.x, y1=start.y, x2=stop.x, y2=stop.y)
+        describe(line, summary_of(wires))
+        if has_labels:
+            for end, share in zip(wires[0], (_LABEL_SHARE, 1 - _LABEL_SHARE), strict=True):
+                for label in wires[0].labels_to(end):
+                    tags.put([start.towards(stop, share)], str(label), "")
+    for (one, other), wires in ordered:
+        if mark := _mark(wires, numbers):
+            shares = _MARK_SHARES[: 3 if has_labels else None]  # the labels have the ends
+            spots = [points[one].towards(points[other], share) for share in shares]
+            rest = [(points[a], points[b]) for a, b in links if (a, b) != (one, other)]
+            spots.sort(key=partial(_crowding, rest))
+            tags.put(spots, mark, "down" if DOWN in mark else "up")
+
+
+def _crowding(lines: Sequence[tuple[Point, Point]], spot: Point) -> int:
+    """A mark on a crossing could belong to either line."""
+    return sum(spot.distance_to_line(*line) < _MARK_CLEARANCE for line in lines)
+
+
+def _mark(wires: Sequence[Wire], numbers: Mapping[int, int]) -> str | None:
+    down = [wire for wire in wires if not wire.is_up]
+    if len(wires) > 1:
+        return f"{DOWN} {len(down)} of {len(wires)}" if down else f"{len(wires)} up"
+    if down:
+        return f"{DOWN} #{numbers[id(down[0])]}" if id(down[0]) in numbers else DOWN
+    return "spoke" if wires[0].is_spoke else None
+
+
+class _Tags:
+    """Short texts on the lines, each at the first of its spots that is free."""
+
+    def __init__(self, parent: Element) -> None:
+        self._parent = parent
+        self._taken: list[Box] = []
+
+    def put(self, spots: Sequence[Point], content: str, state: str) -> None:
+        text = Text(content, f"middle {state}".rstrip())
+        width = text.width + 8
+        boxes = [Box(spot.x - width / 2, spot.y - LINE / 2, width, LINE) for spot in spots]
+        free = (box for box in boxes if not any(box.overlaps(each, 2) for each in self._taken))
+        self._taken.append(box := next(free, boxes[0]))
+        frame(self._parent, box, state)
+        write(self._parent, Point(box.x + width / 2, box.y + LINE - 4), text)

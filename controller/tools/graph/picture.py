@@ -1,0 +1,66 @@
+"""The whole picture: a heading, the diagram, and a table of what the diagram cannot hold."""
+
+from xml.etree.ElementTree import Element
+
+from controller.tools.graph.canvas import LINE, Point, Text, document, place, shorten, write
+from controller.tools.graph.diagram import Diagram, draw_diagram
+from controller.tools.graph.model import Service
+from controller.tools.graph.table import draw_table
+
+MARGIN = 20
+MOST_ROWS = 70  # a full mesh of 12 has 66
+WIDEST_NAME = 48  # characters
+
+
+def draw(service: Service) -> bytes:
+    down = [wire for wire in service.wires if not wire.is_up]
+    numbers = {id(wire): number for number, wire in enumerate(down[:MOST_ROWS], 1)}
+    diagram = draw_diagram(service, numbers)
+    wanted = down if diagram.has_labels else down + [wire for wire in service.wires if wire.is_up]
+    listed = wanted if len(wanted) <= MOST_ROWS else down[:MOST_ROWS]
+    table = draw_table(listed) if listed else None
+    heading = Text(_heading(service, len(down)), "bold")
+    notes = _notes(service, diagram, len(wanted) - len(listed))
+
+    bounds = diagram.bounds
+    inner = max(bounds.width, table.width if table else 0, *(t.width for t in (heading, *notes)))
+    words = Element("g")
+    write(words, Point(MARGIN, MARGIN + LINE / 2), heading)
+    y: float = 2 * MARGIN + LINE / 2
+    left = MARGIN + (inner - bounds.width) / 2
+    parts = [words, place(diagram.element, Point(left - bounds.x, y - bounds.y))]
+    y += bounds.height
+    if table:
+        parts.append(place(table.element, Point(MARGIN, y + MARGIN / 2)))
+        y += MARGIN / 2 + table.height
+    y += MARGIN / 2 if notes else 0
+    for note in notes:
+        y += LINE
+        write(words, Point(MARGIN, y), note)
+    return document(heading.content, inner + 2 * MARGIN, y + MARGIN, parts)
+
+
+def _heading(service: Service, down: int) -> str:
+    pes, wires = len(service.pes), len(service.wires)
+    state = f"{wires - down:,} of {_count(wires, 'pseudowire')} up" if wires else "no pseudowires"
+    return f"{shorten(service.name, WIDEST_NAME)}: {_count(pes, 'PE')}, {state}"
+
+
+def _notes(service: Service, diagram: Diagram, unlisted: int) -> list[Text]:
+    notes = []
+    if diagram.has_labels and service.wires:
+        notes.append("Each label is beside the PE that receives it.")
+    if any(end.value("signalling") == "l2tpv3" for wire in service.wires for end in wire):
+        notes.append("The labels of L2TP pseudowires are session ids.")
+    if unasked := sum(not (pe.answer and pe.answer.service) for pe in service.pes):
+        notes.append(f"Seen only by other PEs: {_count(unasked, 'PE')}, in dotted boxes.")
+    if hidden := len(service.pes) - diagram.pes:
+        notes.append(f"Not drawn: {_count(hidden, 'PE')}, those with the fewest faults.")
+    if unlisted:
+        rest = _count(unlisted, "pseudowire")
+        notes.append(f"Not listed: {rest}. See p4vpls show pseudowires.")
+    return [Text(note, "dim") for note in notes]
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

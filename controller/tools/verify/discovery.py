@@ -1,0 +1,172 @@
+"""Which sites would find each other by their route targets, and what is wrong between them."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+
+from bgp import RouteTarget
+from controller.config.service_model import BridgeConfig, CircuitPool, NPeConfig, VpwsSite
+from controller.edge.bridge import listed_twice
+from controller.services.bindings import bind
+from controller.services.wires import show_name
+from controller.tools.verify.checks import Check
+from controller.tools.verify.findings import Complaint, Place
+from controller.tools.verify.groups import Groups
+from controller.tools.verify.loops import Bridges
+from controller.tools.verify.pseudowires import End, Pseudowires, end_of
+from controller.tools.verify.routes import Routes, Way
+from controller.tools.verify.sites import Site
+from controller.tools.verify.u_pes import UPes
+
+
+class Discovery:
+    def __init__(
+        self,
+        sites: Sequence[Site],
+        routes: Routes,
+        pseudowires: Pseudowires,
+        u_pes: UPes,
+        customers: Groups[str],
+        bridges: Bridges,
+    ) -> None:
+        self._sites, self._routes, self._pseudowires = sites, routes, pseudowires
+        self._customers, self._bridges = customers, bridges
+        self._ends: dict[Site, End | None] = {}
+        # By target, and also by target and name, since a single pseudowire looks for one name.
+        self._exporters: defaultdict[tuple[RouteTarget, int | None], list[Site]] = defaultdict(list)
+        for site in sites:
+            self._ends[site] = (
+                u_pes.end_named(site.router, site.service, site.name)
+                if isinstance(site.service, NPeConfig)
+                else end_of(site.router, site.service, site.signalling)
+            )
+            for target in site.exports:
+                self._exporters[target, None].append(site)
+                self._exporters[target, site.name].append(site)
+        self._callers: dict[Site, Site] = {}
+        self.paired: set[Site] = set()  # each that imports another, or is imported
+
+    def complaints(self) -> Iterator[Complaint]:
+        for near in self._sites:
+            found = []
+            for far in self._candidates(near):
+                ways = self._ways(near, far)
+                if ways is None and not self._are_meant_to_meet(near, far):
+                    continue
+                self.paired.update((near, far))
+                found.append(far)
+                yield from self._check_pair(near, far, ways)
+            yield from _check_names(near, found)
+            if isinstance(near.part, CircuitPool):
+                yield from _check_pool(near, near.part, found)
+
+    def _candidates(self, near: Site) -> Iterable[Site]:
+        if near.is_single and near.remote_name is None:
+            return ()  # it only answers
+        lists = (self._exporters.get((t, near.remote_name), ()) for t in sorted(near.imports))
+        return {far: None for each in lists for far in each if far is not near}
+
+    def _ways(self, near: Site, far: Site) -> list[Way] | None:
+        """None if no route of the far site gets to the near one."""
+        for target in near.imports & far.exports:
+            if near.router is far.router:
+                return []
+            if ways := self._routes.reach(far.router, target, far.is_member).get(near.router):
+                return ways
+        return None
+
+    def _are_meant_to_meet(self, near: Site, far: Site) -> bool:
+        """Another AS may use a target for another customer, so long as a filter stops it."""
+        if near.router.asn == far.router.asn or self._is_one_customer(near, far):
+            return self._routes.may_meet(near.router, far.router)
+        return None in (near.router.asn, far.router.asn)
+
+    def _is_one_customer(self, near: Site, far: Site) -> bool:
+        return self._customers.together(near.service.name, far.service.name)
+
+    def _check_pair(self, near: Site, far: Site, ways: list[Way] | None) -> Iterator[Complaint]:
+        # The ends of a single pseudowire name each other, which leaves no doubt.
+        if not (self._is_one_customer(near, far) or (near.is_single and far.is_single)):
+            target = min(near.imports & far.exports)
+            cause = f"shares route target {target} with a service of another name"
+            here, there = near.at("import_targets"), far.at("import_targets")
+            yield Complaint(Check.SHARED_TARGET, here, f"{cause}: two customers would meet", there)
+        if near.router is far.router and near.service is not far.service:
+            return
+        if ways is None:
+            cause = "no BGP session, reflector or border brings the other end's routes here"
+            here, there = (Place(each.router, ("bgp", "peers")) for each in (near, far))
+            yield Complaint(Check.NO_ROUTE, here, cause, there)
+        if far.imports.isdisjoint(near.exports):
+            imports, exports = (", ".join(map(str, sorted(e))) for e in (far.imports, near.exports))
+            cause = f"one-way route targets: it imports {imports}, but a site that imports it"
+            here, there = far.at("import_targets"), near.at("export_targets")
+            yield Complaint(Check.ONE_WAY_TARGET, here, f"{cause} exports {exports}", there)
+        elif near.vpn_id and far.vpn_id and near.vpn_id != far.vpn_id:
+            cause = f"VPLS id mismatch: local {near.vpn_id}, remote {far.vpn_id}"
+            yield Complaint(Check.MISMATCH, _id_place(near), cause, _id_place(far))
+        elif near.name != far.name or near.is_member != far.is_member:
+            yield from self._check_pseudowire(near, far, ways or [])
+
+    def _check_pseudowire(self, near: Site, far: Site, ways: list[Way]) -> Iterator[Complaint]:
+        check, ends = self._pseudowires.check, self._ends
+        if isinstance(near.part, VpwsSite) and isinstance(far.part, VpwsSite):
+            if near.name not in far.part.reach:
+                return  # the far site has the finding, unless neither wants the other
+            if far.name not in near.part.reach:
+                cause = f"out of range: site {near.name} has no circuit to site {far.name}"
+                yield Complaint(Check.NO_FAR_END, near.name_place, cause, far.name_place)
+        if far.is_single and far.remote_name is None:
+            if (first := self._callers.setdefault(far, near)) is not near:
+                cause = f"two circuits ask for the name {show_name(far.name)}; one is refused"
+                yield Complaint(Check.NO_FAR_END, near.at("remote_name"), cause, first.at())
+            yield from check(ends[far], ends[near], self._ways(far, near) or [], far.signalling)
+        elif far.is_single and far.remote_name != near.name:
+            cause = f"the far circuit is bound to the name {show_name(far.remote_name)}"
+            yield Complaint(Check.NO_FAR_END, near.name_place, cause, far.at("remote_name"))
+            return
+        yield from check(ends[near], ends[far], ways, near.signalling)
+        if isinstance(near.service, BridgeConfig):
+            self._bridges.add_mesh(near.at(), far.at())
+            for index, end in enumerate(near.service.pseudowires):
+                if end.peer and end.peer == far.router.config.router_id and not end.spoke:
+                    cause = listed_twice(end.peer).reason
+                    yield Complaint(Check.MISMATCH, near.at("pseudowires", index), cause, far.at())
+
+
+def _check_names(near: Site, found: list[Site]) -> Iterator[Complaint]:
+    """Among all that one site sees, as a hub sees spokes that never hear of each other."""
+    by_name: defaultdict[tuple[object, int], list[Site]] = defaultdict(list)
+    for site in (near, *found):
+        by_name[site.is_member and site.vpn_id, site.name].append(site)
+    for first, *twins in by_name.values():
+        for twin in twins:
+            yield from _check_twins(first, twin)
+            yield from _check_twins(twin, first)
+
+
+def _check_twins(one: Site, other: Site) -> Iterator[Complaint]:
+    here, there = one.name_place, other.name_place
+    if one.is_member:
+        cause = f"duplicate name: another end has {show_name(one.name)} too"
+        yield Complaint(Check.DUPLICATE_SITE, here, cause, there)
+    elif not (one.is_multihomed and other.is_multihomed) or one.router is other.router:
+        cause = f"duplicate site id {one.name}"
+        if one.is_multihomed != other.is_multihomed:
+            cause += ": only one of its PEs has 'multihoming'"
+        yield Complaint(Check.DUPLICATE_SITE, here, cause, there)
+    elif one.imports.isdisjoint(other.exports):
+        cause = f"the PEs of multihomed site {one.name} do not import each other's targets"
+        yield Complaint(Check.LOOP, here, f"{cause}, so both would forward", there)
+
+
+def _id_place(site: Site) -> Place:
+    return site.at("vpls_id" if hasattr(site.service, "vpls_id") else "vpn_id")
+
+
+def _check_pool(near: Site, pool: CircuitPool, found: list[Site]) -> Iterator[Complaint]:
+    joined = [f for f in found if f.vpn_id == near.vpn_id and f.imports & near.exports]
+    bound = bind(pool, {far.name for far in joined if far.name != near.name}, {})
+    for far in joined:
+        if far.name != near.name and far.name not in bound:
+            cause = f"no circuit is free in pool {near.name}"
+            yield Complaint(Check.NO_FAR_END, near.name_place, cause, far.name_place)

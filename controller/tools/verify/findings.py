@@ -1,0 +1,84 @@
+"""What the checks object to, and how that becomes a short list for people."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from controller.config.problems import quote
+from controller.tools.verify.checks import Check
+from controller.tools.verify.lines import Key
+from controller.tools.verify.network import Router
+
+
+class Place(NamedTuple):
+    router: Router
+    keys: tuple[Key, ...]
+
+    @property
+    def service(self) -> str | None:
+        return str(self.keys[1]) if self.keys[0] == "services" else None
+
+    def at(self, *keys: Key) -> "Place":
+        return Place(self.router, (*self.keys, *keys))
+
+
+class Complaint(NamedTuple):
+    """One end's objection to another."""
+
+    check: Check
+    here: Place
+    cause: str
+    there: Place | None = None
+
+
+class Location(NamedTuple):
+    file: str
+    line: int | None  # None if the file cannot be read
+    router_id: str | None = None
+    service: str | None = None
+
+    def __str__(self) -> str:
+        return self.file if self.line is None else f"{self.file}:{self.line}"
+
+
+class Finding(NamedTuple):
+    check: Check
+    location: Location
+    cause: str
+    others: tuple[Location, ...] = ()
+
+    def __str__(self) -> str:
+        service = self.location.service
+        text = f"{self.location}: {f'service {quote(service)}: ' if service else ''}{self.cause}"
+        if not self.others:
+            return text
+        first, more = self.others[0], len(self.others) - 1
+        name = f"{quote(first.service)} on " if first.service else ""
+        rest = f", and {more} more" if more else ""
+        return f"{text} (other end: {name}{first.router_id}, {first}{rest})"
+
+
+def condense(complaints: Iterable[Complaint]) -> Iterator[Finding]:
+    """Two ends that object to each other make one finding, at the one with more objections. So
+    the odd one out of a mesh is named once."""
+    unique = dict.fromkeys(complaints)
+    pairs = {(each.check, each.here, each.there) for each in unique}
+    objections = Counter((check, here) for check, here, _ in pairs)
+
+    def blame(check: Check, place: Place) -> tuple[int, int, str]:
+        return objections[check, place], place.router.order, str(place.keys)
+
+    grouped: dict[tuple[Check, Place, str], list[Place]] = {}
+    for check, here, cause, there in unique:
+        if there is None:
+            grouped.setdefault((check, here, cause), [])
+        elif (check, there, here) not in pairs or blame(check, here) >= blame(check, there):
+            grouped.setdefault((check, here, cause), []).append(there)
+    for (check, here, cause), others in grouped.items():
+        others.sort(key=lambda each: each.router.order)
+        yield Finding(check, _locate(here), cause, tuple(map(_locate, others)))
+
+
+def _locate(place: Place) -> Location:
+    router = place.router
+    return Location(str(router.path), router.lines.of(place.keys), str(router), place.service)

@@ -1,0 +1,64 @@
+"""The routers whose files were given, and how one finds another."""
+
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TypeVar
+
+from bgp import IPAddress
+from controller.config.model import Config
+from controller.tools.verify.lines import Lines
+
+K = TypeVar("K", bound=Hashable)
+
+
+@dataclass(eq=False)
+class Router:
+    order: int  # on the command line
+    path: Path
+    config: Config
+
+    @cached_property
+    def lines(self) -> Lines:
+        return Lines(self.path)
+
+    @property
+    def asn(self) -> int | None:
+        return self.config.bgp.asn if self.config.bgp else None
+
+    @property
+    def bgp_address(self) -> IPAddress | None:
+        """Where its connections come from, if the file says."""
+        listen = self.config.bgp and self.config.bgp.listen
+        return listen[0] if listen and not listen[0].is_unspecified else None
+
+    def addresses(self) -> Iterator[IPAddress]:
+        config = self.config
+        yield config.router_id
+        yield from (port.address for port in config.core_ports.values() if port.address)
+        yield from config.bgp.next_hops if config.bgp else ()
+        if self.bgp_address:
+            yield self.bgp_address
+        if config.ldp:
+            yield config.ldp.transport
+
+    def __str__(self) -> str:
+        return str(self.config.router_id)
+
+
+class Network:
+    """An address or MAC that several routers have finds none of them."""
+
+    def __init__(self, routers: Sequence[Router]) -> None:
+        self.routers = routers
+        self.by_address = _sole_owners((a, each) for each in routers for a in each.addresses())
+        self.by_mac = _sole_owners(
+            (port.mac, each) for each in routers for port in each.config.core_ports.values()
+        )
+
+
+def _sole_owners(claims: Iterable[tuple[K, Router]]) -> dict[K, Router]:
+    owners: dict[K, Router] = {}
+    shared = {key for key, router in claims if owners.setdefault(key, router) is not router}
+    return {key: router for key, router in owners.items() if key not in shared}

@@ -1,0 +1,67 @@
+"""What any pseudowire needs, however its ends found each other: terms, sessions and a tunnel."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from controller.config.service_model import ServiceConfig, Signalling
+from controller.services.model import Options
+from controller.tools.verify.checks import Check
+from controller.tools.verify.findings import Complaint, Place
+from controller.tools.verify.network import Network, Router
+from controller.tools.verify.routes import Way
+from controller.tools.verify.sessions import check_secrets
+from controller.tools.verify.terms import Offer, offer_of, outcome_of
+from controller.tools.verify.tunnels import Tunnels
+
+
+class End(NamedTuple):
+    """The service whose terms a pseudowire has at one end."""
+
+    place: Place
+    offer: Offer
+
+
+def end_of(router: Router, service: ServiceConfig, signalling: Signalling) -> End:
+    return End(Place(router, ("services", service.name)), offer_of(service, signalling))
+
+
+class Pseudowires:
+    def __init__(self, network: Network, tunnels: Tunnels) -> None:
+        self._network = network
+        self._tunnels = tunnels
+
+    def check(
+        self, near: End | None, far: End | None, ways: Sequence[Way], signalling: Signalling
+    ) -> Iterator[Complaint]:
+        """In one direction. An end is None if its file was not given. One good way is enough."""
+        options = Options()
+        if near and far:
+            outcome = outcome_of(near.offer, far.offer)
+            options = outcome.options
+            if cause := outcome.mismatch:
+                key = outcome.key
+                yield Complaint(Check.MISMATCH, near.place.at(key), cause, far.place.at(key))
+            if near.offer.signalling is not far.offer.signalling:
+                return  # which tunnel it needs depends on which end is right
+        first: list[Complaint] = []
+        for way in ways:
+            if not (faults := list(self._along(way, signalling, options, near, far))):
+                return
+            first = first or faults
+        yield from first
+
+    def _along(
+        self, way: Way, signalling: Signalling, options: Options, near: End | None, far: End | None
+    ) -> Iterator[Complaint]:
+        for router, to in way:
+            if signalling is not Signalling.BGP and (peer := self._network.by_address.get(to)):
+                yield from check_secrets(router, peer, signalling)
+            if to == router.config.router_id:
+                continue  # two routers have that id
+            path, complaint = self._tunnels.find(router, to, signalling)
+            if complaint:
+                yield complaint
+            elif path and near and (cause := path.mtu_fault(options, near.offer.terms.mtu)):
+                cause += "" if router is near.place.router else f", at {router}"
+                there = far.place.at("mtu") if far else None
+                yield Complaint(Check.CORE_MTU, near.place.at("mtu"), cause, there)

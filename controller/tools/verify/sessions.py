@@ -1,0 +1,74 @@
+"""Which routers speak BGP to each other, and whether their sessions can come up."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from bgp import PeerConfig
+from controller.config.service_model import Signalling
+from controller.tools.verify.checks import Check
+from controller.tools.verify.findings import Complaint, Place
+from controller.tools.verify.network import Network, Router
+
+
+class Listing(NamedTuple):
+    peer: PeerConfig
+    place: Place
+
+
+class Sessions:
+    def __init__(self, network: Network) -> None:
+        self.listed: dict[Router, dict[Router, Listing]] = {each: {} for each in network.routers}
+        # Peers whose files were not given.
+        self.outside: dict[Router, list[PeerConfig]] = {each: [] for each in network.routers}
+        for router in network.routers:
+            for index, peer in enumerate(router.config.peers):
+                far = network.by_address.get(peer.address)
+                if far and far is not router:
+                    place = Place(router, ("bgp", "peers", index))
+                    self.listed[router].setdefault(far, Listing(peer, place))
+                else:
+                    self.outside[router].append(peer)
+
+    def complaints(self) -> Iterator[Complaint]:
+        for router, listings in self.listed.items():
+            for far, ours in listings.items():
+                if far.asn not in (None, ours.peer.asn):
+                    cause = f"BGP peer {far} is in AS {far.asn}, not {ours.peer.asn}"
+                    yield Complaint(Check.SESSION, ours.place, cause, Place(far, ("asn",)))
+                if theirs := self.listed[far].get(router):
+                    for cause in _disagreements(ours.peer, theirs.peer):
+                        yield Complaint(Check.SESSION, ours.place, cause, theirs.place)
+                elif not self._may_go_by_another_address(router, far):
+                    cause = f"BGP peer {far} does not list {router.bgp_address or router} as a peer"
+                    yield Complaint(Check.SESSION, ours.place, cause, Place(far, ("bgp", "peers")))
+
+    def _may_go_by_another_address(self, router: Router, far: Router) -> bool:
+        source = router.bgp_address
+        return any(
+            peer.address == source if source else peer.asn == router.asn
+            for peer in self.outside[far]
+        )
+
+
+def _disagreements(ours: PeerConfig, theirs: PeerConfig) -> Iterator[str]:
+    if ours.password != theirs.password:
+        yield "the two ends of this BGP session have different passwords"
+    if ours.passive and theirs.passive:
+        yield "both ends of this BGP session are passive"
+    if ours.families.isdisjoint(theirs.families):
+        yield "the two ends of this BGP session have no family in common"
+
+
+def check_secrets(router: Router, far: Router, signalling: Signalling) -> Iterator[Complaint]:
+    """Of two routers that signal a pseudowire to each other."""
+    ours, theirs = router.config, far.config
+    if signalling is Signalling.LDP and ours.ldp and theirs.ldp:
+        password = ours.ldp.password_for(theirs.ldp.transport)
+        if password != theirs.ldp.password_for(ours.ldp.transport):
+            cause = "the two ends of an LDP session have different passwords"
+            yield Complaint(Check.SESSION, Place(router, ("ldp",)), cause, Place(far, ("ldp",)))
+    elif signalling is Signalling.L2TP and ours.l2tp and theirs.l2tp:
+        secret = ours.l2tp.secret_for(theirs.router_id)
+        if secret != theirs.l2tp.secret_for(ours.router_id):
+            cause = "the two ends of an L2TP control connection have different secrets"
+            yield Complaint(Check.SESSION, Place(router, ("l2tp",)), cause, Place(far, ("l2tp",)))
