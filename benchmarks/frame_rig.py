@@ -15,9 +15,9 @@ from bmv2_env.errors import LabError
 from bmv2_env.launch import DEVICE_ID, Switch, choose_switch
 from bmv2_env.veth import create_pair
 from controller.link.bring_up import become_primary
-from controller.link.client import Client
 from controller.link.digests import Digests
-from controller.link.pipeline import load_pipeline
+from controller.link.p4runtime.client import Client
+from controller.link.p4runtime.pipeline import load_pipeline
 from controller.targets import BMV2
 
 HOST, GRPC_PORT = "127.0.0.1", 9559

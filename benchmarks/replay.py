@@ -15,8 +15,8 @@ from bmv2_env.errors import LabError
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Action, Program
 from controller.link import bring_up
-from controller.link.client import Client
-from controller.link.pipeline import Pipeline
+from controller.link.p4runtime.client import Client
+from controller.link.p4runtime.pipeline import Pipeline
 from controller.targets import BMV2
 
 SHELL_PYTHON = Path(__file__).parent.parent / ".venv-shell/bin/python"

@@ -20,7 +20,7 @@ from controller.daemon.garbage import collect_garbage
 from controller.daemon.peers import Peers
 from controller.daemon.preflight import preflight
 from controller.edge.edge import Edge
-from controller.link.pipeline import Pipeline
+from controller.link.p4runtime.pipeline import Pipeline
 from controller.link.reconciler import Write
 from controller.monitoring.events import Events
 from controller.monitoring.watch import Watch

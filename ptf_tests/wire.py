@@ -8,7 +8,7 @@ import ptf
 from ptf.base_tests import BaseTest
 from ptf.testutils import send_packet, test_param_get
 
-from controller.link.pipeline import load_pipeline
+from controller.link.p4runtime.pipeline import load_pipeline
 from ptf_tests.counters import Counters
 from ptf_tests.frames import SHORTEST
 from ptf_tests.network import Network, Port

@@ -6,7 +6,7 @@ from bgp.wire.attribute_encoder import encode_attributes
 from bgp.wire.update import AnnouncementEncoder
 from bmv2_env.embedded import Device
 from controller.edge.offline import compile_offline
-from controller.link.pipeline import load_pipeline
+from controller.link.p4runtime.pipeline import load_pipeline
 from tests.support.bench import Bench
 from tests.support.embedded import push
 from tests.support.frames import BROADCAST, ethernet

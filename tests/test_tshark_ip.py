@@ -4,7 +4,7 @@ import pytest
 
 from bmv2_env.embedded import Device
 from controller.edge.offline import compile_offline
-from controller.link.pipeline import load_pipeline
+from controller.link.p4runtime.pipeline import load_pipeline
 from ptf_tests.frames import ALICE, BROADCAST, Tag, ethernet, framed, labelled, tagged
 from ptf_tests.ipv4 import FAR_IP, IPV4, NEAR_IP, REQUEST, arp, datagram
 from tests.support.embedded import push

@@ -3,7 +3,7 @@
 import pytest
 
 from bmv2_env.embedded import Device
-from controller.link.pipeline import load_pipeline
+from controller.link.p4runtime.pipeline import load_pipeline
 from ptf_tests.frames import ALICE, BOB, Tag, framed, tagged
 from ptf_tests.ipv4 import FAR_IP, IPV4, NEAR_IP, datagram
 from ptf_tests.signalled import L2tpWire

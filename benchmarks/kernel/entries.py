@@ -13,7 +13,7 @@ from bmv2_env.errors import LabError
 from controller.config import load_config, load_routes
 from controller.edge.edge import Edge
 from controller.edge.offline import compile_offline
-from controller.link.pipeline import Pipeline
+from controller.link.p4runtime.pipeline import Pipeline
 
 ASN = 64512
 WRITES_PER_REQUEST = 1000

@@ -25,9 +25,9 @@ from bmv2_env.launch import DEVICE_ID, choose_switch
 from bmv2_env.netns import prepared
 from bmv2_env.programs import find
 from controller.link.bring_up import become_primary
-from controller.link.client import Client
 from controller.link.digests import Digests
-from controller.link.pipeline import load_pipeline
+from controller.link.p4runtime.client import Client
+from controller.link.p4runtime.pipeline import load_pipeline
 from controller.targets import BMV2
 
 ROOT = Path(__file__).parents[2]

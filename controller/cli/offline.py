@@ -7,7 +7,7 @@ from controller.cli.progress import progress
 from controller.daemon.preflight import preflight
 from controller.edge.offline import Compilation, compile_offline
 from controller.errors import UserError
-from controller.link.pipeline import Pipeline
+from controller.link.p4runtime.pipeline import Pipeline
 from controller.text import format_cell
 from controller.tools.decode.routes import read_routes
 

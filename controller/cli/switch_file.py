@@ -11,7 +11,7 @@ from controller.config.model import SwitchConfig
 from controller.config.service_model import VplsConfig
 from controller.daemon.garbage import collection_paused
 from controller.errors import UserError
-from controller.link.pipeline import Pipeline, load_pipeline
+from controller.link.p4runtime.pipeline import Pipeline, load_pipeline
 from controller.targets import BMV2
 
 _GROUPS_OF_A_MEMBER = 2  # at most; see `flood_groups`

@@ -9,7 +9,7 @@ from bmv2_env.embedded import BatchError, Device, MulticastLimits
 from bmv2_env.embedded.events import Event
 from controller.compiler.program import Slot, Value
 from controller.errors import UserError
-from controller.link.pipeline import load_pipeline
+from controller.link.p4runtime.pipeline import load_pipeline
 from controller.link.reconciler import Kind, Write
 
 # The real switch has accepted the groups, so bmv2's limits have no say.

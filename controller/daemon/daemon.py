@@ -27,8 +27,8 @@ from controller.edge.label_guard import Serving
 from controller.edge.outbox import NoAnnouncer
 from controller.edge.preview import describe_changes, preview_entries
 from controller.errors import UserError, first_cause
-from controller.link.pipeline import Pipeline
-from controller.link.port_names import PortNames
+from controller.link.p4runtime.pipeline import Pipeline
+from controller.link.p4runtime.port_names import PortNames
 from controller.management.owner import OwnFiles
 from controller.management.server import serve_management
 from controller.monitoring.events import Event, Events

@@ -12,10 +12,10 @@ from controller.config.model import Config, SwitchConfig
 from controller.edge.edge import Edge
 from controller.edge.inbox import Inbox
 from controller.edge.restart import adopt_switch, resume_switch
-from controller.link.client import Client
 from controller.link.link import SwitchLink
-from controller.link.pipeline import Pipeline
-from controller.link.port_names import PortNames
+from controller.link.p4runtime.client import Client
+from controller.link.p4runtime.pipeline import Pipeline
+from controller.link.p4runtime.port_names import PortNames
 from controller.services.homing import Peering
 
 log = logging.getLogger(__name__)

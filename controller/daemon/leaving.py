@@ -8,9 +8,9 @@ from controller.config.model import Config
 from controller.daemon.driver import Driver
 from controller.errors import UserError
 from controller.link.blocking import Sparing, block_circuits
-from controller.link.client import Client
-from controller.link.election_ids import ElectionIds
-from controller.link.pipeline import Pipeline
+from controller.link.p4runtime.client import Client
+from controller.link.p4runtime.election_ids import ElectionIds
+from controller.link.p4runtime.pipeline import Pipeline
 from controller.services.homing import standing_of
 
 log = logging.getLogger(__name__)

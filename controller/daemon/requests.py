@@ -15,8 +15,8 @@ from controller.daemon.protocols import Protocols
 from controller.edge.edge import Edge
 from controller.edge.status import Status
 from controller.errors import UserError
-from controller.link.inspection import Inspector, inspecting
-from controller.link.pipeline import Pipeline
+from controller.link.p4runtime.inspection import Inspector, inspecting
+from controller.link.p4runtime.pipeline import Pipeline
 from controller.management import audit, counter_views, views, wire_views
 from controller.management.rows import Row
 from controller.management.trace.material import trace_material

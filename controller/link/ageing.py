@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Action, Program, Slot
-from controller.link.client import Client
-from controller.link.schema import Schema
+from controller.link.p4runtime.client import Client
+from controller.link.p4runtime.schema import Schema
 
 POLLS_PER_TIMEOUT = 4
 CHECK_INTERVAL = 0.25

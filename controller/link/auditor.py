@@ -11,10 +11,10 @@ from finsy.proto import p4r
 from controller.compiler import pipeline as p4
 from controller.compiler.describe import describe_slot
 from controller.compiler.program import Action, Slot, Table, Tier, Value
-from controller.link.client import ENTITIES_PER_TURN, Client
 from controller.link.group_growth import SPARE_GROUP
+from controller.link.p4runtime.client import ENTITIES_PER_TURN, Client
+from controller.link.p4runtime.schema import Schema
 from controller.link.reconciler import Kind, Reconciler, Write
-from controller.link.schema import Schema
 from controller.targets import Server
 
 log = logging.getLogger(__name__)

@@ -17,11 +17,11 @@ from controller.compiler.program import Action, Program, Slot, Table
 from controller.config.model import SwitchConfig
 from controller.config.service_model import AttachmentCircuit
 from controller.errors import UserError
-from controller.link.client import Client, LinkError
-from controller.link.election import NOT_PRIMARY, become_primary
 from controller.link.link import BATCH_SIZE, explain
+from controller.link.p4runtime.client import Client, LinkError
+from controller.link.p4runtime.election import NOT_PRIMARY, become_primary
+from controller.link.p4runtime.schema import Schema
 from controller.link.reconciler import Kind, Write
-from controller.link.schema import Schema
 
 PATIENCE = 10.0  # seconds
 

@@ -7,11 +7,11 @@ import grpc
 
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Program, Slot, Value
-from controller.link.client import NO_ANSWER, Client, LinkError
-from controller.link.election import become_primary as become_primary
-from controller.link.pipeline import Pipeline
+from controller.link.p4runtime.client import NO_ANSWER, Client, LinkError
+from controller.link.p4runtime.election import become_primary as become_primary
+from controller.link.p4runtime.pipeline import Pipeline
+from controller.link.p4runtime.schema import Schema
 from controller.link.reconciler import UNKNOWN, Kind, Write
-from controller.link.schema import Schema
 from controller.targets import Server
 
 log = logging.getLogger(__name__)

@@ -8,8 +8,8 @@ import grpc
 from finsy.proto import p4r, rpc_code
 
 from controller.compiler import pipeline as p4
-from controller.link.client import NO_ANSWER, Client, LinkError, UpdateError
-from controller.link.schema import NANOSECONDS, Schema
+from controller.link.p4runtime.client import NO_ANSWER, Client, LinkError, UpdateError
+from controller.link.p4runtime.schema import NANOSECONDS, Schema
 from controller.targets import Server
 
 log = logging.getLogger(__name__)

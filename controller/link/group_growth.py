@@ -6,9 +6,9 @@ ones and leaves them forwarding, so that the next MODIFY doubles them. A failed 
 
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Program, Replica
-from controller.link.client import Client, LinkError, UpdateError
+from controller.link.p4runtime.client import Client, LinkError, UpdateError
+from controller.link.p4runtime.schema import Schema
 from controller.link.reconciler import Kind, Write
-from controller.link.schema import Schema
 
 SPARE_GROUP = p4.FLOOD_GROUP(32_767)  # no VSI has this one
 MOST_REPLICAS = 2**16 - 1

@@ -20,7 +20,9 @@ from controller.errors import first_cause
 from controller.link import bring_up
 from controller.link.ageing import poll_for_idle_sources
 from controller.link.auditor import Auditor
-from controller.link.client import (
+from controller.link.digests import Digests
+from controller.link.group_growth import write_with_room
+from controller.link.p4runtime.client import (
     CALL_TIMEOUT,
     NO_ANSWER,
     PROBE_INTERVAL,
@@ -28,15 +30,13 @@ from controller.link.client import (
     LinkError,
     UpdateError,
 )
-from controller.link.digests import Digests
-from controller.link.election import NOT_PRIMARY, stay_primary
-from controller.link.election_ids import ElectionIds
-from controller.link.gnmi import watch_up_ports
-from controller.link.group_growth import write_with_room
-from controller.link.pipeline import Pipeline
-from controller.link.port_names import PortNames, ask_port_names
+from controller.link.p4runtime.election import NOT_PRIMARY, stay_primary
+from controller.link.p4runtime.election_ids import ElectionIds
+from controller.link.p4runtime.gnmi import watch_up_ports
+from controller.link.p4runtime.pipeline import Pipeline
+from controller.link.p4runtime.port_names import PortNames, ask_port_names
+from controller.link.p4runtime.tls import explain_failure
 from controller.link.reconciler import Kind, Reconciler, Write
-from controller.link.tls import explain_failure
 from controller.targets import BMV2
 
 log = logging.getLogger(__name__)

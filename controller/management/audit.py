@@ -5,7 +5,7 @@ from controller.compiler.program import Slot, Tier, Value
 from controller.edge.edge import Edge
 from controller.errors import UserError
 from controller.link.group_growth import SPARE_GROUP
-from controller.link.inspection import Inspector
+from controller.link.p4runtime.inspection import Inspector
 from controller.management.rows import Row
 
 Drift = dict[Slot, Value | None]  # what the switch holds

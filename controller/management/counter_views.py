@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Slot
 from controller.edge.service import Service
-from controller.link.inspection import Inspector, Traffic
+from controller.link.p4runtime.inspection import Inspector, Traffic
 from controller.management.rows import Row
 from controller.management.trace.entries import arguments_of
 from controller.management.trace.members import Member, members_of

@@ -7,7 +7,7 @@ from finsy.proto import p4r
 
 from bmv2_env.embedded import Device
 from controller.edge.offline import compile_offline
-from controller.link.pipeline import load_pipeline
+from controller.link.p4runtime.pipeline import load_pipeline
 from tests.support import frames
 from tests.support.embedded import push
 from tests.support.pe import NEXT_HOP_MAC, config, core_mac, route, tunnel, vpls

@@ -1,7 +1,7 @@
 """Which of the switch's counters `show counters` gives to which circuit or pseudowire."""
 
 from controller.compiler import pipeline as p4
-from controller.link.inspection import Traffic
+from controller.link.p4runtime.inspection import Traffic
 from controller.management.counter_views import counters
 from tests.controller.test_point_to_point import CE4, CE5, ce, pe2
 from tests.controller.test_signalled import LINE, Pe, by_id, splice

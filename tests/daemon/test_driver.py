@@ -4,7 +4,7 @@ import asyncio
 import math
 
 from controller.daemon.driver import BURST_NEWS, Driver
-from controller.link.pipeline import load_pipeline
+from controller.link.p4runtime.pipeline import load_pipeline
 from tests.support.bench import Bench
 from tests.support.pe import config, route, vpls
 from tests.support.waiting import eventually

@@ -2,7 +2,7 @@
 
 import pytest
 
-from controller.link.election_ids import FILE_NAME, ElectionIds
+from controller.link.p4runtime.election_ids import FILE_NAME, ElectionIds
 
 
 def test_a_raised_id_is_remembered_until_it_is_released(tmp_path):

@@ -12,8 +12,8 @@ from controller.compiler import pipeline as p4
 from controller.compiler.program import Replica
 from controller.config.model import SwitchConfig
 from controller.link import bring_up
-from controller.link.client import Client, LinkError
 from controller.link.link import SwitchLink
+from controller.link.p4runtime.client import Client, LinkError
 from controller.link.reconciler import Kind, Write
 from tests.support.link_owner import PIPELINE, PROGRAM, Owner, contents, linked
 from tests.support.switch_process import SwitchProcess
@@ -93,7 +93,7 @@ async def test_a_restarted_switch_is_programmed_again(switch):
 
 
 async def test_a_hung_switch_is_noticed(switch, monkeypatch):
-    monkeypatch.setattr("controller.link.client.PROBE_TIMEOUT", 1)
+    monkeypatch.setattr("controller.link.p4runtime.client.PROBE_TIMEOUT", 1)
     async with linked(switch) as owner:
         await owner.settled()
         switch.process.send_signal(signal.SIGSTOP)

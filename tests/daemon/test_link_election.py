@@ -11,7 +11,7 @@ from finsy.proto import U128, p4r, rpc_code
 from bmv2_env.embedded.p4runtime.arbitration import Arbiter
 from controller.compiler import pipeline as p4
 from controller.link import bring_up
-from controller.link.client import Client
+from controller.link.p4runtime.client import Client
 from controller.link.reconciler import Kind, Write
 from tests.support.controller import controller
 from tests.support.embedded import EmbeddedSwitch
@@ -27,13 +27,13 @@ NOT_PRIMARY = "another controller is its primary"
 
 @pytest.fixture(autouse=True)
 def quick(monkeypatch):
-    monkeypatch.setattr("controller.link.election.SURVEY_INTERVAL", 0.05)
-    monkeypatch.setattr("controller.link.client.PROBE_INTERVAL", 0.1)
+    monkeypatch.setattr("controller.link.p4runtime.election.SURVEY_INTERVAL", 0.05)
+    monkeypatch.setattr("controller.link.p4runtime.client.PROBE_INTERVAL", 0.1)
 
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr("controller.link.client.PROBE_TIMEOUT", 1)
+    monkeypatch.setattr("controller.link.p4runtime.client.PROBE_TIMEOUT", 1)
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from controller.compiler import pipeline as p4
 from controller.compiler.program import Replica
 from controller.config.model import SwitchConfig
 from controller.errors import UserError
-from controller.link.inspection import inspecting
+from controller.link.p4runtime.inspection import inspecting
 from controller.link.reconciler import Kind, Write
 from tests.support.controller import controller
 from tests.support.front_server import FrontServer
@@ -94,8 +94,8 @@ async def test_a_stalled_delete_is_refused_however_often_it_happens(switch):
 async def test_the_configured_id_is_used_again_when_the_fence_has_run_out(
     switch, monkeypatch, caplog
 ):
-    monkeypatch.setattr("controller.link.election.SURVEY_INTERVAL", 0.05)
-    monkeypatch.setattr("controller.link.election.FENCE_TIME", 0.2)
+    monkeypatch.setattr("controller.link.p4runtime.election.SURVEY_INTERVAL", 0.05)
+    monkeypatch.setattr("controller.link.p4runtime.election.FENCE_TIME", 0.2)
     stall_one_delete(switch)
     async with linked(switch) as owner:
         await owner.settled()
@@ -271,8 +271,8 @@ async def test_a_server_that_keeps_no_cookie_is_pushed_to_once(switch, often):
 @pytest.fixture
 def failing_during_a_read(switch, monkeypatch):
     """A network that goes silent once, as the first table is asked for."""
-    monkeypatch.setattr("controller.link.client.PROBE_INTERVAL", 0.1)
-    monkeypatch.setattr("controller.link.client.PROBE_TIMEOUT", 1)
+    monkeypatch.setattr("controller.link.p4runtime.client.PROBE_INTERVAL", 0.1)
+    monkeypatch.setattr("controller.link.p4runtime.client.PROBE_TIMEOUT", 1)
     with TcpProxy(switch.address) as network:
 
         def failing(request):
@@ -301,7 +301,7 @@ async def test_an_inspection_is_given_up_when_the_network_fails(switch, failing_
 
 
 async def test_a_server_that_stops_reading_the_stream_is_noticed(switch, monkeypatch):
-    monkeypatch.setattr("controller.link.stream.SEND_TIMEOUT", 0.5)
+    monkeypatch.setattr("controller.link.p4runtime.stream.SEND_TIMEOUT", 0.5)
     reading = threading.Event()
 
     def only_the_bid(requests):

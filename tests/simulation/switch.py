@@ -6,7 +6,7 @@ from finsy.proto import p4r
 
 from bmv2_env.embedded import BatchError, Device
 from controller.compiler import pipeline as p4
-from controller.link.pipeline import load_pipeline
+from controller.link.p4runtime.pipeline import load_pipeline
 from controller.link.reconciler import Kind, Write
 from tests.simulation.clock import Violation
 from tests.simulation.topology import CORE_PORT, OUTER_PORT

@@ -9,9 +9,9 @@ from controller.compiler import pipeline as p4
 from controller.compiler.program import Replica
 from controller.config.model import SwitchConfig
 from controller.link import bring_up
-from controller.link.client import Client
 from controller.link.link import SwitchLink
-from controller.link.pipeline import load_pipeline
+from controller.link.p4runtime.client import Client
+from controller.link.p4runtime.pipeline import load_pipeline
 from controller.link.reconciler import Reconciler
 from tests.support.waiting import eventually
 

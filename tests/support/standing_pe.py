@@ -8,8 +8,8 @@ from contextlib import aclosing, asynccontextmanager, contextmanager, suppress
 import bgp
 from bgp.wire.codecs import codecs
 from bgp.wire.update import UpdateDecoder
-from controller.link.client import Client
-from controller.link.pipeline import load_pipeline
+from controller.link.p4runtime.client import Client
+from controller.link.p4runtime.pipeline import load_pipeline
 from controller.management.client import ask
 from tests.support import bgp_bytes as wire
 from tests.support.controller import controller

@@ -9,7 +9,7 @@ import bgp
 import p4src
 from controller.compiler import pipeline as p4
 from controller.edge.label_guard import Serving
-from controller.link.schema import Schema
+from controller.link.p4runtime.schema import Schema
 from tests.support.bench import Bench
 from tests.support.pe import NEXT_HOP_MAC, config, route, tunnel, vpls, vpws
 from tests.support.tofino_build import read_p4info

@@ -11,9 +11,9 @@ from bmv2_env.netns import isolated
 from controller.compiler import pipeline as p4
 from controller.link.auditor import Auditor
 from controller.link.bring_up import become_primary
-from controller.link.client import Client
-from controller.link.gnmi import watch_up_ports
-from controller.link.pipeline import load_pipeline
+from controller.link.p4runtime.client import Client
+from controller.link.p4runtime.gnmi import watch_up_ports
+from controller.link.p4runtime.pipeline import load_pipeline
 from controller.link.reconciler import Reconciler
 from controller.targets import SDE, STRATUM
 from ptf_tests.ptf_command import ROOT
@@ -116,7 +116,7 @@ def test_stratum_reports_port_state(tmp_path):
 
 
 async def test_a_subscription_that_never_reports_every_port_is_given_up(monkeypatch):
-    monkeypatch.setattr("controller.link.gnmi.CALL_TIMEOUT", 1)
+    monkeypatch.setattr("controller.link.p4runtime.gnmi.CALL_TIMEOUT", 1)
     monkeypatch.setattr(
         Chassis,
         "Subscribe",

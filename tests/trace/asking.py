@@ -4,7 +4,7 @@ import json
 
 from bmv2_env.embedded import Device
 from controller.cli.trace_report import report_on
-from controller.link.pipeline import load_pipeline
+from controller.link.p4runtime.pipeline import load_pipeline
 from controller.link.reconciler import Kind, Write
 from controller.management.trace.material import trace_material
 from controller.tools.trace.text import as_text

@@ -9,7 +9,7 @@ from pathlib import Path
 from controller.config import ConfigError, load_config
 from controller.config.model import Config
 from controller.daemon.preflight import preflight
-from controller.link.pipeline import load_pipeline
+from controller.link.p4runtime.pipeline import load_pipeline
 from controller.tools.verify.checks import Check
 from controller.tools.verify.findings import Finding, Location
 

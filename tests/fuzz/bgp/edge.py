@@ -10,7 +10,7 @@ from bgp.kinds import kind_of
 from bgp.policy import external_path_fault
 from bmv2_env.embedded import BatchError, Device
 from controller.config.model import FIRST_LABEL
-from controller.link.pipeline import load_pipeline
+from controller.link.p4runtime.pipeline import load_pipeline
 from controller.management.views import VIEWS
 from tests.controller.borders import border, heard
 from tests.fuzz.bgp.codec import announced_by, update_in

@@ -11,8 +11,8 @@ import p4src
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Capacity
 from controller.errors import UserError
-from controller.link.device_config import check_device_config
-from controller.link.schema import Schema
+from controller.link.p4runtime.device_config import check_device_config
+from controller.link.p4runtime.schema import Schema
 from controller.targets import BMV2, Chip, Server
 
 

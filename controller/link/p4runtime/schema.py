@@ -8,9 +8,9 @@ from finsy.proto import p4i, p4r
 
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Action, ActionType, Replica, Slot, Table, Value
-from controller.link.packets import PacketCodec
+from controller.link.p4runtime.packets import PacketCodec
+from controller.link.p4runtime.stencil import cut_stencil
 from controller.link.reconciler import UNKNOWN, Kind, Write
-from controller.link.stencil import cut_stencil
 
 NANOSECONDS = 10**9
 

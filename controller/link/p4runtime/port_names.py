@@ -5,7 +5,7 @@ from typing import Any
 
 import grpc
 
-from controller.link.client import PROBE_TIMEOUT
+from controller.link.p4runtime.client import PROBE_TIMEOUT
 
 PortNames = dict[int, str | None]  # None for a port that the switch has from a flag, not its file
 

@@ -10,11 +10,11 @@ from finsy.proto import U128, p4i, p4r, p4r_grpc, rpc_code, rpc_status
 
 from controller.config.model import TlsConfig
 from controller.errors import UserError
-from controller.link.election_ids import ElectionIds
-from controller.link.stream import LinkError as LinkError
-from controller.link.stream import Stream
-from controller.link.stream import write_to as write_to
-from controller.link.tls import credentials
+from controller.link.p4runtime.election_ids import ElectionIds
+from controller.link.p4runtime.stream import LinkError as LinkError
+from controller.link.p4runtime.stream import Stream
+from controller.link.p4runtime.stream import write_to as write_to
+from controller.link.p4runtime.tls import credentials
 
 CALL_TIMEOUT = 30
 PROBE_INTERVAL = 1.0

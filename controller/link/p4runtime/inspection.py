@@ -13,9 +13,9 @@ from controller.compiler.program import Action, Program, Slot, Table, Value
 from controller.config.model import SwitchConfig
 from controller.errors import UserError
 from controller.link.bring_up import read_entries
-from controller.link.client import Client, LinkError
 from controller.link.link import explain
-from controller.link.pipeline import Pipeline
+from controller.link.p4runtime.client import Client, LinkError
+from controller.link.p4runtime.pipeline import Pipeline
 
 KEYS_PER_READ = 1000
 

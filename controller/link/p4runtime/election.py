@@ -7,8 +7,8 @@ from typing import Any
 
 from finsy.proto import rpc_code
 
-from controller.link.client import CALL_TIMEOUT, Client
-from controller.link.stream import LinkError, Standing
+from controller.link.p4runtime.client import CALL_TIMEOUT, Client
+from controller.link.p4runtime.stream import LinkError, Standing
 
 log = logging.getLogger(__name__)
 
