@@ -1,4 +1,4 @@
-"""Prints docs/cli.md, from the commands' own parsers."""
+"""Prints docs/reference/cli.md, from the commands' own parsers."""
 
 import argparse
 

@@ -33,7 +33,9 @@ def test_every_help_has_an_example_that_parses_and_no_colour(command, capsys):
 def test_the_reference_is_current():
     root = Path(__file__).parent.parent
     made = subprocess.check_output([sys.executable, root / "scripts/cli_reference.py"], text=True)
-    assert made == (root / "docs/cli.md").read_text(), "run scripts/cli_reference.py > docs/cli.md"
+    assert made == (root / "docs/reference/cli.md").read_text(), (
+        "run scripts/cli_reference.py > docs/reference/cli.md"
+    )
 
 
 def test_version():

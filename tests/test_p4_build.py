@@ -39,7 +39,7 @@ def test_drop_causes_match_the_p4():
 
 
 def test_the_docs_give_the_compilers_figures():
-    page = (SOURCE.parent / "docs/tofino.md").read_text()
+    page = (SOURCE.parent / "docs/operations/tofino.md").read_text()
     assert (COMPILED / "tofino.fit.txt").read_text() in page
 
 

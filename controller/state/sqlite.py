@@ -1,4 +1,4 @@
-"""The state file. docs/restarts.md describes its format."""
+"""The state file. docs/operations/restarts.md describes its format."""
 
 import json
 import logging

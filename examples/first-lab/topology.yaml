@@ -1,4 +1,4 @@
-# One customer with two sites. docs/first-lab.md walks through it.
+# One customer with two sites. docs/tutorial/first-lab.md walks through it.
 #
 #   left ---- pe1 ==== pe2 ---- right
 routers:

@@ -45,7 +45,7 @@ def check_parsers(assembly: str) -> None:
         if not (parser and re.search(r"^ +match: \[.*(half|byte)", parser[0], re.M)):
             raise BuildError(
                 f"this compiler has left the {gress} parser with no branches, so the pipeline "
-                "would misread every frame. See 'Building' in docs/tofino.md"
+                "would misread every frame. See 'Building' in docs/operations/tofino.md"
             )
 
 

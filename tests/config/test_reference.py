@@ -1,4 +1,4 @@
-"""docs/configuration.md agrees with the declarations."""
+"""docs/reference/configuration.md agrees with the declarations."""
 
 import re
 
@@ -9,7 +9,7 @@ from controller.config.keys import CONFIG
 from controller.config.routes import ROUTE
 from tests.config.declarations import ROOT, sections_under
 
-REFERENCE = (ROOT / "docs/configuration.md").read_text()
+REFERENCE = (ROOT / "docs/reference/configuration.md").read_text()
 SECTIONS = {id(each): each for each in (*sections_under(CONFIG), ROUTE)}.values()
 ROWS = [line for line in REFERENCE.splitlines() if line.startswith("| ")]
 

@@ -1,4 +1,4 @@
-"""Follows docs/linux-pe.md on two servers. `tests/lab/test_installed.py` runs this in a namespace.
+"""Follows the Linux PE tutorial on two servers, in a namespace of `tests/lab/test_installed.py`.
 
 It names, in P4VPLS_TEST_VENV, what stands for the page's first section.
 """
@@ -19,7 +19,7 @@ from tests.docs.pages import ROOT, Page
 from tests.support.systemd import Systemd
 from tests.support.waiting import DEADLINE, wait_until
 
-PAGE = Page(ROOT / "docs/linux-pe.md")
+PAGE = Page(ROOT / "docs/tutorial/linux-pe.md")
 EXAMPLE = "examples/linux-pe.yaml"
 SWITCH, CONTROLLER = "p4vpls-switch@pe", "p4vpls@pe"
 OTHER_SERVERS = {

@@ -60,7 +60,11 @@ class Page:
 
 PAGES = [
     Page(path)
-    for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "ptf_tests/README.md")
+    for path in (
+        ROOT / "README.md",
+        *sorted(ROOT.glob("docs/**/*.md")),
+        ROOT / "ptf_tests/README.md",
+    )
 ]
 
 

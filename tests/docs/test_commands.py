@@ -11,7 +11,9 @@ from tests.docs.pages import PAGES, Page
 from tests.docs.reader import Reader
 
 # That page takes two machines, which `on_linux_servers.py` makes.
-FOLLOWED_HERE = [page for page in PAGES if commands_of(page) and page.name != "docs/linux-pe.md"]
+FOLLOWED_HERE = [
+    page for page in PAGES if commands_of(page) and page.name != "docs/tutorial/linux-pe.md"
+]
 
 
 @pytest.fixture(scope="module")

@@ -1,4 +1,4 @@
-"""Every row of docs/conformance.md has a test that exists, or a limit."""
+"""Every row of docs/reference/conformance.md has a test that exists, or a limit."""
 
 import ast
 import re
@@ -10,7 +10,7 @@ import pytest
 from bmv2_env.demo import DEMOS, topology_of
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGE = ROOT / "docs" / "conformance.md"
+PAGE = ROOT / "docs/reference/conformance.md"
 LINK = re.compile(r"\[([^\]]+)\]\(([^)]+)\)")
 LAST_COLUMNS = ["Subject", "Test", "Limit"]
 
@@ -83,11 +83,17 @@ def test_every_row_has_a_test_that_exists_or_a_limit():
         ("| | Ageing | | None |", "no section"),
         ("| 1 | Ageing | None |", "3 cells"),
         ("| 1 | Ageing | tested | |", "more than links"),
-        ("| 1 | Ageing | [test_gone](../tests/docs/test_conformance.py) | |", "has no test_gone"),
-        ("| 1 | Ageing | [cells](../tests/docs/test_conformance.py) | |", "has no cells"),
-        ("| 1 | Ageing | [test_it](../tests/test_gone.py) | |", "has no test_it"),
-        ("| 1 | Ageing | [SpokeTest](../ptf_tests/cases/spokes.py) | |", "has no SpokeTest"),
-        ("| 1 | Ageing | [demo gre](../bmv2_env/demo/vpls/topology.yaml) | |", "has no demo gre"),
+        (
+            "| 1 | Ageing | [test_gone](../../tests/docs/test_conformance.py) | |",
+            "has no test_gone",
+        ),
+        ("| 1 | Ageing | [cells](../../tests/docs/test_conformance.py) | |", "has no cells"),
+        ("| 1 | Ageing | [test_it](../../tests/test_gone.py) | |", "has no test_it"),
+        ("| 1 | Ageing | [SpokeTest](../../ptf_tests/cases/spokes.py) | |", "has no SpokeTest"),
+        (
+            "| 1 | Ageing | [demo gre](../../bmv2_env/demo/vpls/topology.yaml) | |",
+            "has no demo gre",
+        ),
     ],
 )
 def test_a_bad_row_is_found(row, problem):

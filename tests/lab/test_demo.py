@@ -64,7 +64,7 @@ def test_a_demo_fails_once_edited(run, tmp_path, name):
 
 @pytest.mark.parametrize("name", DEMOS)
 def test_a_demo_has_a_row_in_the_docs(name):
-    assert f"\n| [`{name}`]" in (Path(__file__).parents[2] / "docs/demos.md").read_text()
+    assert f"\n| [`{name}`]" in (Path(__file__).parents[2] / "docs/tutorial/demos.md").read_text()
 
 
 def test_an_unknown_demo_lists_the_known_ones(terminal):

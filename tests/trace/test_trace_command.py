@@ -30,7 +30,7 @@ def run(capsys, monkeypatch):
 
 
 def test_the_manuals_example_is_what_it_prints(run):
-    page = (ROOT / "docs/trace.md").read_text()
+    page = (ROOT / "docs/operations/trace.md").read_text()
     command, output = re.search(r"\$ p4vpls (.*?)\n(.*?)```", page, re.DOTALL).groups()
     assert run(command) == (0, output)
 
