@@ -103,6 +103,9 @@ SERVICE_KEYS: dict[str, Field[Any]] = {
 END_NAME = Scalar(scalars.end_name)
 VPN_ID = Scalar(VplsId.parse)
 PROTOCOL = Scalar(Keyword({each.value: each for each in (Signalling.LDP, Signalling.L2TP)}))
+END_SIGNALLING = Scalar(
+    Keyword({each.value: each for each in Signalling if each is not Signalling.BGP})
+)
 ETHERNET_MODE = Scalar(scalars.ethernet_mode)
 
 END_KEYS: dict[str, Field[Any]] = {
@@ -112,12 +115,14 @@ END_KEYS: dict[str, Field[Any]] = {
     "vpn_id": VPN_ID,
 }
 
+STATIC_KEYS: dict[str, Field[Any]] = {"in_label": INCOMING_LABEL, "out_label": INCOMING_LABEL}
+
 LISTED_PSEUDOWIRE = Section(
     "a pseudowire",
     dict,  # its signalling is the service's, unless given
     required={"peer": IPV4_HOST},
-    optional={**END_KEYS, "signalling": PROTOCOL, "spoke": BOOLEAN},
-    rules=[signalled.check_end],
+    optional={**END_KEYS, "signalling": END_SIGNALLING, "spoke": BOOLEAN, **STATIC_KEYS},
+    rules=[signalled.check_end, signalled.check_labels],
 )
 
 BRIDGE_KEYS: dict[str, Field[Any]] = {
@@ -224,10 +229,11 @@ PSEUDOWIRE = Section(
         **END_KEYS,
         "rd": RD,
         "peer": IPV4_HOST,
-        "signalling": PROTOCOL,
+        "signalling": END_SIGNALLING,
         "encapsulation": ETHERNET_MODE,
+        **STATIC_KEYS,
     },
-    rules=[signalled.check_pseudowire],
+    rules=[signalled.check_pseudowire, signalled.check_labels],
     model=PseudowireConfig,
 )
 

@@ -79,11 +79,12 @@ class Signalling(Enum):
     BGP = "bgp"
     LDP = "ldp"
     L2TP = "l2tpv3"
+    STATIC = "static"  # none: the configuration gives both labels
 
 
 @dataclass(frozen=True, slots=True)
 class PseudowireEnd:
-    """A pseudowire that the configuration names, by a PW id or by the names of its two ends."""
+    """A pseudowire that the configuration names, by a PW id, its ends' names or its labels."""
 
     peer: IPv4Address | None = None  # None to discover it
     signalling: Signalling = Signalling.LDP
@@ -92,6 +93,8 @@ class PseudowireEnd:
     remote_name: int | None = None
     vpn_id: VplsId | None = None
     spoke: bool = False
+    in_label: int | None = None  # of a static pseudowire, as is the next
+    out_label: int | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -109,7 +112,17 @@ class CommonConfig:
     @property
     def protocols(self) -> set[Signalling]:
         """Those that signal its pseudowires, besides BGP."""
-        return set()
+        return {each.signalling for each in self.listed} - {Signalling.STATIC}
+
+    @property
+    def listed(self) -> tuple[PseudowireEnd, ...]:
+        """The pseudowires that the configuration names."""
+        return ()
+
+    @property
+    def pw_type(self) -> int:
+        """The pseudowire type of RFC 4446."""
+        return RAW_MODE
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -123,8 +136,8 @@ class BridgeConfig(CommonConfig):
     vpls_id: VplsId | None = None
 
     @property
-    def protocols(self) -> set[Signalling]:
-        return {each.signalling for each in self.pseudowires}
+    def listed(self) -> tuple[PseudowireEnd, ...]:
+        return self.pseudowires
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -176,6 +189,10 @@ class VpwsConfig(CommonConfig):
     def circuits(self) -> tuple[AttachmentCircuit, ...]:
         return tuple(circuit for site in self.sites for circuit in site.circuits)
 
+    @property
+    def pw_type(self) -> int:
+        return self.encapsulation
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SignalledVplsConfig(BridgeConfig):
@@ -188,7 +205,7 @@ class SignalledVplsConfig(BridgeConfig):
 
     @property
     def protocols(self) -> set[Signalling]:
-        return {self.signalling, *(each.signalling for each in self.pseudowires)}
+        return {self.signalling, *(each.signalling for each in self.listed)} - {Signalling.STATIC}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -203,8 +220,12 @@ class PseudowireConfig(CommonConfig):
         return (self.circuit,)
 
     @property
-    def protocols(self) -> set[Signalling]:
-        return {self.end.signalling}
+    def listed(self) -> tuple[PseudowireEnd, ...]:
+        return (self.end,)
+
+    @property
+    def pw_type(self) -> int:
+        return self.encapsulation
 
 
 @dataclass(frozen=True, slots=True)
@@ -236,6 +257,10 @@ class PoolsConfig(CommonConfig):
     def protocols(self) -> set[Signalling]:
         return {self.signalling}
 
+    @property
+    def pw_type(self) -> int:
+        return self.encapsulation
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SwitchingConfig(CommonConfig):
@@ -255,6 +280,10 @@ class SpliceConfig(SwitchingConfig):
     """Two listed segments, or whatever its targets' members signal across a border."""
 
     segments: tuple[PseudowireEnd, ...] = ()
+
+    @property
+    def listed(self) -> tuple[PseudowireEnd, ...]:
+        return self.segments
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

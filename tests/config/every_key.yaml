@@ -106,6 +106,7 @@ services:
     pseudowires:
       - {peer: 192.0.2.2, pw_id: 10, signalling: l2tpv3, spoke: true}
       - {peer: 192.0.2.3, local_name: 10, remote_name: 11, vpn_id: 65000:20}
+      - {peer: 192.0.2.4, signalling: static, in_label: 400, out_label: 401}
   hub:
     rd: 65546:2
     import_targets: [65546:2]
@@ -193,6 +194,13 @@ services:
     encapsulation: ethernet
     mtu: 1400
     control_word: false
+  static wire:
+    type: pseudowire
+    circuit: {port: 26}
+    signalling: static
+    peer: 192.0.2.4
+    in_label: 410
+    out_label: 411
   named wire:
     type: pseudowire
     circuit: {port: 21}

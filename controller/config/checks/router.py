@@ -6,6 +6,7 @@ from dataclasses import fields
 from bgp import PeerConfig
 from controller.config.checks.point_to_point import check_label_bases
 from controller.config.checks.repeats import column, repeats
+from controller.config.checks.signalled import static_in_labels
 from controller.config.fields import Finding, Record
 from controller.config.model import MAX_LABELS_IN_GRE, Config
 from controller.targets import SDE
@@ -93,7 +94,8 @@ def _check_next_hop_ports(config: Record) -> Iterator[Finding]:
 def _check_incoming_labels(config: Record) -> Iterator[Finding]:
     """A label that arrives must have one meaning."""
     local = config.list_at("local_tunnel_labels").located
-    labels = sorted(local + column(config.list_at("transit"), "label"))
+    static = static_in_labels(config.record_at("services"))
+    labels = sorted(local + static + column(config.list_at("transit"), "label"))
     yield from repeats("incoming label", labels)
 
     pool, which = config.get("labels"), "the label pool"

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterator
 
 from controller.config.assemble_services import number_in_pool
 from controller.config.checks.point_to_point import check_circuit_lists, circuits_of_site
+from controller.config.checks.repeats import column
 from controller.config.fields import Finding, Record
 from controller.config.problems import quote
 from controller.config.rules import TARGETS, Either
@@ -11,9 +12,36 @@ from controller.config.service_model import TAGGED_MODE, Signalling
 
 _TARGET_KEYS = (*TARGETS.first, *TARGETS.second)
 _NAMES = Either(("pw_id",), ("local_name", "remote_name"))
+_LABELS = ("in_label", "out_label")
+
+
+def _is_static(end: Record) -> bool:
+    misspelt = end.refused("signalling") and any(map(end.given, _LABELS))
+    return misspelt or end.get("signalling") is Signalling.STATIC
+
+
+def _check_static(end: Record, *needed: str) -> Iterator[Finding]:
+    for key in (*needed, *_LABELS):
+        if not end.given(key):
+            yield end.line, f"a static pseudowire needs '{key}'"
+    for key in filter(end.given, (*_NAMES.first, *_NAMES.second, "vpn_id", "rd", *_TARGET_KEYS)):
+        yield end.lines[key], f"nothing signals a static pseudowire, so it takes no '{key}'"
+
+
+def check_labels(end: Record) -> Iterator[Finding]:
+    for key in () if _is_static(end) else filter(end.given, _LABELS):
+        yield end.lines[key], f"'{key}' needs 'signalling: static'"
+
+
+def static_in_labels(services: Record) -> list[tuple[int, int]]:
+    ends = (end for service in services.values.values() for _, end in _ends(service))
+    return column(ends, "in_label")
 
 
 def check_end(end: Record) -> Iterator[Finding]:
+    if _is_static(end):
+        yield from _check_static(end)
+        return
     yield from _NAMES(end)
     if end.given("pw_id") and end.given("vpn_id"):
         yield end.lines["vpn_id"], "'vpn_id' goes with names; a 'pw_id' stands alone"
@@ -54,7 +82,9 @@ def _needs_discovery(service: Record, *keys: str) -> Iterator[Finding]:
 
 
 def check_pseudowire(service: Record) -> Iterator[Finding]:
-    if service.given("peer"):
+    if _is_static(service):
+        yield from _check_static(service, "peer")
+    elif service.given("peer"):
         yield from check_end(service)
         for key in filter(service.given, ("rd", *_TARGET_KEYS)):
             yield service.lines[key], f"'{key}' is for discovery, and 'peer' is given"
@@ -147,6 +177,9 @@ def _claims(service: Record) -> Iterator[tuple[int, Hashable, str]]:
         for line, target in service.list_at("route_targets").located:
             yield line, ("spliced", target), f"route target {target}"
     for line, end in _ends(service):
+        if (label := end.get("out_label")) and end.get("peer"):
+            claim: Hashable = "out_label", end.get("peer"), label
+            yield end.lines["out_label"], claim, f"out_label {label} to {end.get('peer')}"
         if end.get("pw_id") and end.get("peer"):
             claim = end.get("peer"), end.get("pw_id")
             yield line, claim, f"PW id {end.get('pw_id')} to {end.get('peer')}"
