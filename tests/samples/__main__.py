@@ -6,9 +6,9 @@ import sys
 from collections import Counter
 from pathlib import Path
 
-from tests.embedded.programs.build import COMPILER
 from tests.samples.compiling import compiled, find_samples
 from tests.samples.running import ENGINES, Result, Verdict, run_sample
+from tests.unit.embedded.programs.build import COMPILER
 
 CACHE = Path(__file__).parents[2] / "build" / "samples"
 

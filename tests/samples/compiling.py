@@ -6,7 +6,7 @@ from tempfile import NamedTemporaryFile
 
 from finsy.proto import p4r
 
-from tests.embedded.programs.build import COMPILER
+from tests.unit.embedded.programs.build import COMPILER
 
 
 def find_samples(checkout):

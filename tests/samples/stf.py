@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from finsy.proto import p4i, p4r
 
-from tests.embedded.client import action_call, field_match, group_entry, insert, modify
+from tests.unit.embedded.client import action_call, field_match, group_entry, insert, modify
 
 BITS_PER_DIGIT = {"0x": 4, "0o": 3, "0b": 1}
 CALL = re.compile(r"(\S+?)\s*\((.*)\)\s*$")

@@ -3,7 +3,13 @@
 from dataclasses import replace
 
 from bgp import RouteDistinguisher, VplsId
-from controller.config.service_model import Circuit, DraftFlags, FlowLabel, Multihoming, VplsConfig
+from controller.config.service_model import (
+    AttachmentCircuit,
+    DraftFlags,
+    FlowLabel,
+    Multihoming,
+    VplsConfig,
+)
 from tests.simulation.plan import MOST_SERVICES, End, Lan, Plan, vpn_of
 from tests.simulation.topology import ASN
 from tests.simulation.wires import PROBER, frame_of
@@ -17,7 +23,7 @@ def _is_single_homed(service):
 
 
 class VplsPlan(Plan):
-    circuits = (Circuit(2), Circuit(3, 10), Circuit(3, 11, 5))
+    circuits = (AttachmentCircuit(2), AttachmentCircuit(3, 10), AttachmentCircuit(3, 11, 5))
     probe = frame_of(PROBER)
 
     def __init__(self, rng, topology, spokes=False, mismatches=True):
@@ -109,7 +115,7 @@ class VplsPlan(Plan):
         return one.pe != other.pe and super()._are_two_spokes(one, other)
 
     def _cable_to_two(self, vpn):
-        circuit = Circuit(3 + vpn, self._rng.choice((None, 10)))
+        circuit = AttachmentCircuit(3 + vpn, self._rng.choice((None, 10)))
         pes = sorted(self._rng.sample(self.topology.homes(), 2))
         lan = Lan(dict.fromkeys(pes, circuit), self._free_site_id(vpn), vpn, 1, {vpn})
         self.lans.append(lan)
@@ -135,7 +141,7 @@ class VplsPlan(Plan):
 class DraftFlagsPlan(VplsPlan):
     """VPN 1 keeps its tags, and the others strip theirs. Most sites have F."""
 
-    circuits = (Circuit(2, 10), Circuit(3, 10), Circuit(3, 11))
+    circuits = (AttachmentCircuit(2, 10), AttachmentCircuit(3, 10), AttachmentCircuit(3, 11))
     _error_rate = 0.03  # a flood is shared only if three sites agree
 
     def agree(self, one, other):

@@ -6,7 +6,7 @@ from controller.config.service_model import (
     IP_INTERWORKING,
     RAW_MODE,
     TAGGED_MODE,
-    Circuit,
+    AttachmentCircuit,
     VpwsConfig,
     VpwsSite,
 )
@@ -17,8 +17,8 @@ SITE_IDS = range(4)
 ENCAPSULATIONS = (RAW_MODE, TAGGED_MODE, IP_INTERWORKING)
 # A site takes its circuits from one of these.
 BUNDLES = (
-    *(tuple(Circuit(port, 10 + n) for n in SITE_IDS) for port in (2, 3)),
-    (Circuit(4), Circuit(5)),
+    *(tuple(AttachmentCircuit(port, 10 + n) for n in SITE_IDS) for port in (2, 3)),
+    (AttachmentCircuit(4), AttachmentCircuit(5)),
 )
 
 

@@ -12,12 +12,12 @@ from bmv2_env.embedded import BatchError, Device
 from controller.config.model import FIRST_LABEL
 from controller.link.p4runtime.pipeline import load_pipeline
 from controller.management.views import VIEWS
-from tests.controller.borders import border, heard
 from tests.fuzz.bgp.codec import announced_by, update_in
 from tests.fuzz.bgp.messages import CODECS, OUR_AS, VPNS, Messages, announcement
 from tests.fuzz.case import FindingError, require
 from tests.support.bench import Bench
 from tests.support.pe import route, vpls, vpws
+from tests.unit.controller.borders import border, heard
 
 _UPDATES = 30
 _BYSTANDER_VPN = 0x5A5A5A5A  # too far from the others for a mutation to reach

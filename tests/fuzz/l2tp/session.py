@@ -12,7 +12,7 @@ from tests.fuzz.case import require
 from tests.fuzz.l2tp.messages import ENDS, SECRET, Messages
 from tests.fuzz.l2tp.signing import nonces_of, signed
 from tests.fuzz.mutation import maybe
-from tests.l2tp.network import AT_A, AT_B, ETHERNET, A, B, Network
+from tests.unit.l2tp.network import AT_A, AT_B, ETHERNET, A, B, Network
 
 C = IPv4Address("127.0.0.3")
 NOTHING_LEFT = "nothing is left of a session that has ended"

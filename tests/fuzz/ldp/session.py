@@ -24,7 +24,7 @@ from tests.fuzz.loopback import (
     until,
 )
 from tests.fuzz.mutation import disorder, maybe, some
-from tests.ldp.rig import Recorder
+from tests.unit.ldp.rig import Recorder
 
 OURS, THEIRS = (ldp.Mapping(label, 5, True, 1500) for label in LABELS)
 AGREED = ldp.PseudowireState(THEIRS, agreed=True)

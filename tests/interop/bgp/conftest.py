@@ -1,0 +1,5 @@
+"""The fixtures of tests/unit/bgp."""
+
+from tests.unit.bgp.conftest import network
+
+__all__ = ["network"]

@@ -1,0 +1,94 @@
+"""Taps. `test_host.py` runs this in a namespace."""
+
+import socket
+import subprocess
+import sys
+
+import pytest
+
+from bmv2_env.programs import find
+from controller.errors import UserError
+from controller.host.taps import Taps, TapSettings
+from tests.lab.host.far_end import REPLY, TAPS, FarEnd, attribute, ip
+from tests.support.waiting import eventually
+
+MAC = 0x020000000009
+
+
+def links():
+    names = [name for _, name in socket.if_nameindex() if name.startswith("core")]
+    return {name: (attribute(name, "address"), attribute(name, "mtu")) for name in names}
+
+
+async def answers(far, port, address):
+    far.ask(port, "10.0.1.2", address)
+    await eventually(lambda: (port, REPLY, "10.0.1.2") in far.arps, "the kernel's reply")
+
+
+async def test_taps_follow_the_configuration(far):
+    assert links() == {
+        "core1": ("02:00:00:00:00:01", "1500"),
+        "core2": ("02:00:00:00:00:02", "9000"),
+    }
+    ip("address add 10.0.1.1/24 dev core1")
+    far.taps.configure({7: TapSettings("core1", MAC, 1600)})
+    assert links() == {"core1": ("02:00:00:00:00:09", "1600")}
+    await answers(far, 7, "10.0.1.1")
+
+
+async def test_addresses_outlive_the_controller(far):
+    ip("address add 10.0.1.1/24 dev core1")
+    far.taps.close()
+    successor = FarEnd()
+    far.taps = successor.taps
+    far.taps.configure(TAPS)
+    await answers(successor, 1, "10.0.1.1")
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        (TapSettings("lo", MAC, 1500), "tap lo: another kind of interface has that name"),
+        (TapSettings("core%d", MAC, 1500), "cannot name a tap"),
+        (TapSettings("c" * 16, MAC, 1500), "cannot name a tap"),
+        (TapSettings("core3", MAC, 1500), "ports 3 and 4 both have the tap core3"),
+        (TapSettings("core4", 1 << 40, 1500), "needs a unicast MAC"),
+        (TapSettings("core4", MAC, 67), "needs an MTU from 68 to 65521, not 67"),
+    ],
+)
+async def test_a_refusal_changes_nothing(far, settings, cause):
+    before = links()
+    changed = {1: TAPS[1]._replace(mtu=2000), 3: TapSettings("core3", MAC, 1500), 4: settings}
+    with pytest.raises(UserError, match=cause):
+        far.taps.configure(changed)
+    assert links() == before
+
+
+async def test_a_tap_in_use_is_refused(far):
+    with pytest.raises(UserError, match="another process is attached"):
+        Taps(print).configure(TAPS)
+
+
+def test_a_lack_of_permission_is_named():
+    code = f"from controller.host.taps import *; Taps(print).configure({TAPS})"
+    command = [find("setpriv"), "--bounding-set=-net_admin", sys.executable, "-c", code]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert "cannot set up tap core1: no permission" in result.stderr
+
+
+async def test_carrier_follows_the_ports(far):
+    far.taps.set_down_ports({1, 3})
+    far.taps.configure(TAPS | {3: TapSettings("core3", MAC, 1500)})
+    assert [attribute(name, "carrier") for name in sorted(links())] == ["0", "1", "0"]
+    far.taps.set_down_ports({2})
+    assert [attribute(name, "carrier") for name in sorted(links())] == ["1", "0", "1"]
+
+
+async def test_a_deleted_tap_is_reported_and_made_again(far, caplog):
+    ip("link delete core1")
+    for port, frame in ((1, bytes(60)), (2, b"short"), (9, bytes(60))):
+        far.taps.deliver(port, frame)
+    await eventually(lambda: "tap core1 was deleted" in caplog.text)
+    far.taps.configure(TAPS)
+    ip("address add 10.0.1.1/24 dev core1")
+    await answers(far, 1, "10.0.1.1")

@@ -1,0 +1,55 @@
+"""Which of the switch's counters `show counters` gives to which circuit or pseudowire."""
+
+from controller.compiler import pipeline as p4
+from controller.link.p4runtime.inspection import Traffic
+from controller.management.counter_views import counters
+from tests.support.bench import Bench
+from tests.support.pe import config
+from tests.unit.controller.test_point_to_point import CE4, CE5, ce, pe2
+from tests.unit.controller.test_signalled import LINE, Pe, by_id, splice
+
+
+async def counted(bench):
+    """Every entry has counted the VLAN or label that it matches or pushes."""
+
+    class Switch:
+        async def traffic(self, tables):
+            held = (each for each in bench.switch.items() if each[0].table in tables)
+            return {slot: Traffic(number(slot, action), 0) for slot, action in held}
+
+    def number(slot, action):
+        if slot.table is not p4.ENCAPSULATION:
+            return slot.key[-1]
+        arguments = dict(zip(action.type.parameters, action.arguments, strict=True))
+        return arguments.get("label") or arguments.get("vlan", 0)
+
+    rows = await counters(Switch(), bench.edge.services.values())
+    return {row["member"]: (row["packets_received"], row["packets_sent"]) for row in rows}
+
+
+async def test_each_end_of_a_connection_has_its_own_counts():
+    bench = Bench(pe2(CE5, CE4 | {"label_base": 4000}), [ce()])
+    assert await counted(bench) == {
+        "port 2 vlan 107": (107, 107),
+        "site 4 to site 0 at 192.0.2.2": (4000, 1004),
+        "port 3 vlan 417": (417, 417),
+        "site 5 to site 0 at 192.0.2.2": (4009, 1005),
+        # Sites 4 and 5 meet with no pseudowire.
+        "port 2 vlan 555": (555, 555),
+        "port 3 vlan 421": (421, 421),
+    }
+
+
+async def test_a_signalled_pseudowire_is_counted_apart_from_its_circuit():
+    line = LINE | {"circuit": {"port": 3, "vlan": 9}, "peer": "192.0.2.2", "pw_id": 7}
+    pe = Pe(config(services={"line": line}))
+    pe.hear(by_id(2), label=700)
+    own = pe.offer_of(by_id(2)).label
+    assert await counted(pe) == {"port 3 vlan 9": (9, 9), str(by_id(2)): (own, 700)}
+
+
+async def test_a_splice_counts_what_each_segment_receives():
+    pe, keys = splice({"pw_id": 7}), (by_id(2), by_id(3))
+    for key in keys:
+        pe.hear(key)
+    assert await counted(pe) == {str(key): (pe.offer_of(key).label, None) for key in keys}

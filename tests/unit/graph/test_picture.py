@@ -1,0 +1,98 @@
+from itertools import combinations
+from xml.etree import ElementTree
+
+import pytest
+
+from controller.tools.graph.canvas import Box
+from controller.tools.graph.model import assemble
+from controller.tools.graph.picture import draw
+from controller.tools.graph.survey import Answer
+from tests.unit.graph.views import answer, circuit, label, mesh, pseudowire
+
+
+class Picture:
+    def __init__(self, answers, name="blue"):
+        self.root = ElementTree.fromstring(draw(assemble(name, answers)))
+        self.texts = [each.text for each in self.root.iterfind(".//{*}text")]
+        self.lines = [each.get("class") for each in self.root.iterfind(".//{*}line")]
+        self.cards = [
+            Box(*(float(each.get(key)) for key in Box._fields))
+            for each in self.root.iterfind(".//{*}g[@class='pe']/{*}rect")
+        ]
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 4, 5, 6, 9, 12])
+def test_a_mesh_has_every_pe_circuit_and_label(size):
+    picture, numbers = Picture(mesh(size)), range(1, size + 1)
+    assert picture.lines == ["up"] * (size * (size - 1) // 2)
+    assert len(picture.cards) == size
+    assert not any(one.overlaps(other) for one, other in combinations(picture.cards, 2))
+    for near in numbers:
+        assert f"✓ port 2 vlan {near}" in picture.texts
+        assert all(picture.texts.count(str(label(near, n))) == 1 for n in numbers if n != near)
+
+
+def test_a_pe_that_is_not_asked_is_drawn_from_the_others_view():
+    picture = Picture(mesh(3)[:1])
+    assert picture.texts.count("not asked") == 2
+    assert picture.lines == ["up", "up"]
+    assert {"192.0.2.2", "site 2", str(label(2, 1))} <= set(picture.texts)
+
+
+def test_ends_that_differ_are_both_shown():
+    picture = Picture(mesh(3, {(3, 1): "no tunnel to 192.0.2.1"}))
+    assert picture.lines == ["up", "up", "down"]
+    assert {"up at A, down at B", "192.0.2.3: no tunnel to 192.0.2.1"} <= set(picture.texts)
+    assert picture.texts.count("✕ #1") == 2  # on the line, and in the table
+
+
+def test_a_pseudowire_that_only_one_end_has_is_down():
+    picture = Picture([answer(1, [pseudowire(1, 2)]), answer(2, [])])
+    assert picture.lines == ["down"]
+    assert "192.0.2.2: it has no such pseudowire" in picture.texts
+
+
+def test_a_far_end_in_a_service_of_another_name_is_not_down():
+    picture = Picture(
+        [answer(1, [pseudowire(1, 2, spoke=True)]), Answer("a", "192.0.2.2", None, [])]
+    )
+    assert picture.lines == ["up"]
+    assert {"no service of this name", "spoke"} <= set(picture.texts)
+
+
+def test_labels_that_a_border_swaps_are_both_shown():
+    picture = Picture([answer(1, [pseudowire(1, 2, out_label=77)]), answer(2, [pseudowire(2, 1)])])
+    assert f"77 then {label(2, 1)}" in picture.texts
+
+
+def test_parallel_and_local_pseudowires_are_listed():
+    local = pseudowire(1, 1, remote_site=5, in_label=None, out_label=None)
+    rows = [pseudowire(1, 2), pseudowire(1, 2, "out of range", local_site=5), local]
+    picture = Picture([answer(1, rows)])
+    assert picture.lines == ["down"]
+    assert "✕ 1 of 2" in picture.texts
+    assert picture.texts.count("192.0.2.1 site 5") == 2
+
+
+def test_circuits_that_are_down_come_first_among_many():
+    circuits = [circuit(f"port {n}", "no carrier" if n == 99 else None) for n in range(100)]
+    texts = Picture([answer(1, [], circuits=circuits)]).texts
+    assert {"✕ port 99", "and 94 more", "no carrier"} <= set(texts)
+
+
+def test_a_large_service_keeps_its_faults_and_says_what_is_left_out():
+    picture = Picture(mesh(40, {(39, 40): "no tunnel"}))
+    assert len(picture.cards) == 16
+    assert picture.lines.count("down") == 1
+    assert "192.0.2.39: no tunnel" in picture.texts
+    assert "Not drawn: 24 PEs, those with the fewest faults." in picture.texts
+    assert any(each.startswith("Not listed: 779 pseudowires") for each in picture.texts)
+
+
+def test_hostile_text_stays_text():
+    hostile = "]]><script>&\x00\x1b\udc80\uffff"
+    rows = [pseudowire(1, 2, hostile + "x" * 100_000)]
+    picture = Picture([answer(1, rows, name=hostile, reason=hostile)], name=hostile)
+    assert picture.root.find(".//{*}script") is None
+    assert picture.texts[0].startswith("]]><script>&\\x00\\x1b\\udc80\\uffff: 2 PEs")
+    assert float(picture.root.get("width")) < 1200
