@@ -34,12 +34,12 @@ def writes(capacity: Capacity, macs: int) -> Iterator[list[Write]]:
     config, routes = load_config(FILES / "pe.yaml"), load_routes(FILES / "routes.yaml")
     edge, batches = compile_offline(config, routes, capacity)
     yield from batches
-    (bridge,) = edge.bridges
+    (bridge,) = (each.members for each in edge.services.values())
     assert bridge.vsi_id is not None
     circuit, _, pseudowire = sorted(bridge.logical_ports.values())
     for station in range(macs // 2):
         for first, logical_port in ((FIRST_LOCAL_MAC, circuit), (FIRST_REMOTE_MAC, pseudowire)):
-            edge.learning.learn((bridge.vsi_id, 0, first + station, logical_port), now=0)
+            edge.fdb.learn((bridge.vsi_id, 0, first + station, logical_port), now=0)
     while batch := edge.reconciler.next_batch(WRITES_PER_BATCH):
         yield batch
         for write in batch:

@@ -55,7 +55,7 @@ async def _learn(
 ) -> float:
     """The seconds from the first digest to the last write. With a `backlog`, the controller is held
     while the switch makes digests of it, and the time counts from when it is let go."""
-    table = rig.edge.learning.table
+    table = rig.edge.fdb.table
     wanted, rig.digest_times = len(table) + len(frames) + len(backlog), []
     for sent, frame in enumerate(frames):
         while sent - len(rig.digest_times) > WINDOW:  # noqa: ASYNC110 - no event tells
@@ -101,14 +101,15 @@ async def singles(rig: Rig) -> Result:
 
 async def fill(rig: Rig) -> list[p4r.WriteRequest]:
     """Fills the table as if from digests. Returns some full batches of its writes."""
-    learning, sample = rig.edge.learning, list[p4r.WriteRequest]()
-    for service in rig.edge.bridges:
+    learning, sample = rig.edge.fdb, list[p4r.WriteRequest]()
+    bridges = [each.members for each in rig.edge.services.values()]
+    for service in bridges:
         ports = list(service.logical_ports.values())
         assert service.vsi_id
         for number in range(MACS_PER_SERVICE - learning.table.count(service.vsi_id)):
             source = service.vsi_id, 0, _KNOWN + 2**33 + number, ports[number % len(ports)]
             learning.learn(source, time.monotonic())
-        if rig.edge.reconciler.pending >= SAMPLE_REQUESTS * 1000 or service is rig.edge.bridges[-1]:
+        if rig.edge.reconciler.pending >= SAMPLE_REQUESTS * 1000 or service is bridges[-1]:
             with rig.recording() as requests:
                 await rig.until(lambda: True)
             sample = sample or requests

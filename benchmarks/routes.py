@@ -20,12 +20,12 @@ WRITES_FOR_A_SITE = 5
 
 
 def _remotes(rig: Rig) -> int:
-    return sum(len(service.remotes) for service in rig.edge.services.values())
+    return sum(len(service.pseudowires) for service in rig.edge.services.values())
 
 
 def _have_remotes(rig: Rig, each: int) -> bool:
     last = next(reversed(rig.edge.services.values()))
-    return len(last.remotes) == each and _remotes(rig) == each * len(rig.edge.services)
+    return len(last.pseudowires) == each and _remotes(rig) == each * len(rig.edge.services)
 
 
 async def load(rig: Rig, updates: bytes) -> float:

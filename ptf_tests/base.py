@@ -9,7 +9,7 @@ from controller.compiler.pipeline import DropCause
 from controller.daemon.preflight import preflight
 from ptf_tests.frames import ALICE, BROADCAST, ethernet, numbered, outer_vlan_of, source_of
 from ptf_tests.network import Circuit, Network, Port, Pseudowire, Vpn
-from ptf_tests.router import Router
+from ptf_tests.router import Router, logical_ports
 from ptf_tests.wire import WireTest
 
 
@@ -73,7 +73,7 @@ class VplsTest(WireTest):
         targets = self.network.route(pseudowire).attributes.route_targets
         span = VlanSpan(rd, vpls_id, frozenset(vlans or ()))
         paths = [] if vlans is None else [SpanRoute(span, PathAttributes(pseudowire.pe, targets))]
-        self.change(lambda edge: edge.inbox.spans_changed(rd, paths))
+        self.change(lambda edge: edge.inbox.routes_changed(rd, paths))
 
     def set_down_ports(self, *ports):
         self.change(lambda edge: edge.ports_changed({self.target.number(each) for each in ports}))
@@ -120,7 +120,7 @@ class VplsTest(WireTest):
     def ids(self, member):
         """Its VSI and logical port in the switch."""
         service = self.router.ask(lambda edge: edge.services[self._service_name(member)])
-        return service.vsi_id, service.logical_ports[member.name(self.target)]
+        return service.members.vsi_id, logical_ports(service)[member.name(self.target)]
 
     def stations(self):
         members = {

@@ -57,7 +57,7 @@ class RelayTest(VplsTest):
 
     def set_interests(self, interests):
         by_address = {peer.address: interest for peer, interest in interests.items()}
-        self.change(lambda edge: edge.border.interests_changed(by_address))
+        self.change(lambda edge: edge.inbox.interests_changed(by_address))
 
     def hear(self, *routes):
         for route in routes:
@@ -91,6 +91,6 @@ class RelayTest(VplsTest):
     def _set_paths(self, route, paths):
         key = route[0].key
         if isinstance(route, bgp.LabelledRoute):
-            self.change(lambda edge: edge.inbox.labelled_changed(key, paths))
+            self.change(lambda edge: edge.inbox.routes_changed(key, paths))
         else:
             self.change(lambda edge: edge.inbox.routes_changed(key, paths))

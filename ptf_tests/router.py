@@ -15,7 +15,7 @@ class Told:
     """What the edge has given LDP and L2TP to say."""
 
     def __init__(self):
-        self.offers = {}  # by `WireKey`
+        self.offers = {}  # by `PeerKey`
         self.prefixes = {}  # our label for each
         self.refusals = {}
         self.withdrawals = []
@@ -110,3 +110,8 @@ def _on_loop(function):
         return function()
 
     return asyncio.run_coroutine_threadsafe(call(), _loop()).result()
+
+
+def logical_ports(service):
+    """By the name that `show` gives each member."""
+    return {str(key): port for key, port in service.members.logical_ports.items()}

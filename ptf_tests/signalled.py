@@ -6,7 +6,7 @@ import l2tp
 import ldp
 from bgp import VplsId
 from controller.config.service_model import Signalling
-from controller.services.wires import Peer, WireKey
+from controller.model.keys import Peer, PeerKey
 from ptf_tests import ipv4
 from ptf_tests.frames import EMPTY_CONTROL_WORD, framed
 from ptf_tests.network import ROUTER_ID, Port, Tunnel, Vpn, address_of
@@ -50,8 +50,8 @@ class Wire:
     def key(self):
         peer = Peer(self.signalling, self.pe)
         if self.discovered:
-            return WireKey(peer, VplsId.parse(VPLS_ID), int(ROUTER_ID), int(self.pe))
-        return WireKey(peer, b"", self.pw_id, self.pw_id, self.signalling is Signalling.LDP)
+            return PeerKey(peer, VplsId.parse(VPLS_ID), int(ROUTER_ID), int(self.pe))
+        return PeerKey(peer, b"", self.pw_id, self.pw_id, self.signalling is Signalling.LDP)
 
     def name(self, target):
         return str(self.key)

@@ -27,13 +27,13 @@ class SignalledTest(VplsTest):
                 is_tagged = vpn.options.get("encapsulation") == "ethernet-vlan"
                 pw_type, mtu = TAGGED_TYPE if is_tagged else RAW_TYPE, vpn.options.get("mtu", 1500)
                 edge.inbox.session_changed(wire.key.peer, None)
-                edge.inbox.wire_changed(wire.key, wire.state(pw_type, mtu))
+                edge.inbox.pseudowire_changed(wire.key, wire.state(pw_type, mtu))
 
         self.change(tell)
 
     def unsignal(self, wire):
         nothing = type(wire.state(RAW_TYPE, 0))()
-        self.change(lambda edge: edge.inbox.wire_changed(wire.key, nothing))
+        self.change(lambda edge: edge.inbox.pseudowire_changed(wire.key, nothing))
 
     def wire_fault(self, wire):
         rows = self.router.show("pseudowires")
@@ -62,4 +62,4 @@ class SignalledTest(VplsTest):
         rd = RouteDistinguisher.parse(f"{wire.pe}:1")
         member = Member(rd, int(wire.pe), VplsId.parse(VPLS_ID))
         route = MemberRoute(member, PathAttributes(wire.pe, frozenset([target])))
-        self.change(lambda edge: edge.inbox.members_changed(member.key, [route]))
+        self.change(lambda edge: edge.inbox.routes_changed(member.key, [route]))

@@ -45,21 +45,19 @@ def compile_entries(pipeline: Pipeline, site: Site, services: Sequence[Service])
 
 
 def _learn(edge: Edge, services: Sequence[Service]) -> None:
-    bridges = {bridge.config.name: bridge for bridge in edge.bridges}
+    bridges = {name: service.members for name, service in edge.services.items()}
     for number, service in enumerate(services):
         bridge = bridges[f"vpn{number}"]
         assert bridge.vsi_id
         ports = dict(bridge.logical_ports)
-        circuits = {
-            Circuit(each.port, each.tags): ports.pop(str(each)) for each in bridge.config.circuits
-        }
+        circuits = {Circuit(*key): ports.pop(key) for key in bridge.circuits}
         for circuit, macs in service:
             logical_port = circuits[circuit] if circuit else ports.popitem()[1]
             for mac in macs:
-                edge.learning.learn((bridge.vsi_id, 0, int.from_bytes(mac), logical_port), now=0)
+                edge.fdb.learn((bridge.vsi_id, 0, int.from_bytes(mac), logical_port), now=0)
     wanted = sum(len(member.macs) for service in services for member in service)
-    if len(edge.learning.table) != wanted:
-        raise LabError(f"the controller learned {len(edge.learning.table):,} of {wanted:,} MACs")
+    if len(edge.fdb.table) != wanted:
+        raise LabError(f"the controller learned {len(edge.fdb.table):,} of {wanted:,} MACs")
 
 
 def _config(site: Site, services: Sequence[Service]) -> dict[str, Any]:

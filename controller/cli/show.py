@@ -38,7 +38,8 @@ def as_text(what: str, result: Any) -> str:
         return align([(name.replace("_", " "), format_cell(each)) for name, each in result.items()])
     if not result:
         return f"no {what}"
-    return format_table([_flatten(row) for row in result] if what == "services" else result)
+    rows = [{name: each for name, each in row.items() if name != "code"} for row in result]
+    return format_table([_flatten(row) for row in rows] if what == "services" else rows)
 
 
 def _flatten(service: dict[str, Any]) -> dict[str, Any]:

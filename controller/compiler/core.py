@@ -3,9 +3,9 @@
 from controller.compiler import pipeline as p4
 from controller.compiler.egress import NO_HORIZON, compile_egress
 from controller.compiler.program import Action, Program, Slot
-from controller.config.model import CorePort
-from controller.services.core import Core
-from controller.services.model import ETHERNET_BYTES, Neighbor, Path
+from controller.config.model import CorePort, Transit
+from controller.model.paths import OWN_LABEL_SPACE, Core, Neighbor, Path
+from controller.model.pseudowire import ETHERNET_BYTES
 
 TRANSIT_VSI = 0
 
@@ -14,7 +14,7 @@ def compile_termination(core: Core) -> Program:
     """What a labelled frame needs before its pseudowire or transit label is looked up."""
     program: Program = {}
     for port in core.ports.values():
-        program[p4.CORE_PORT(port.port)] = p4.FROM_CORE(core.label_spaces.of_port(port.port))
+        program[p4.CORE_PORT(port.port)] = p4.FROM_CORE(core.label_spaces[port.port])
         program[p4.CORE_ADDRESS(port.port, port.mac)] = p4.ACCEPT_ADDRESS()
     for port, logical_port in core.arp_ports.items():
         largest, as_it_is = port.mtu + ETHERNET_BYTES, p4.TO_CIRCUIT[0]()
@@ -37,10 +37,9 @@ def compile_core(core: Core) -> Program:
     for port in core.ports.values():
         if port.tap and core.cpu_port is not None:
             program |= _mirror(port, core.cpu_port)
-    spaces = core.label_spaces
-    for transit, neighbor in core.transit.items():
+    for transit, (neighbor, spaces) in core.transit.items():
         action = switch_label(transit.swap, neighbor, transit.carries_ip)
-        for space in (*spaces.for_transit, *map(spaces.of_as, sorted(transit.accept_from))):
+        for space in spaces:
             program[p4.LABEL(space, transit.label)] = action
     return program
 
@@ -55,7 +54,7 @@ def _mirror(port: CorePort, cpu_port: int) -> Program:
 
 
 def compile_path(path: Path) -> Program:
-    """Both ways, for a GRE tunnel."""
+    """A tunnel's entry, and for GRE the one that ends it here too."""
     next_hop, slot = path.next_hop, p4.TUNNEL(path.id)
     macs, labels = (path.core_port.mac, next_hop.mac), next_hop.labels
     if ends := next_hop.l2tp:
@@ -76,11 +75,17 @@ def slots_of(path: Path) -> tuple[Slot, ...]:
 def compile_neighbor(neighbor: Neighbor) -> Program:
     path = neighbor.path
     port, push = path.core_port.port, p4.TO_NEIGHBOR(path.id)
-    return compile_egress(TRANSIT_VSI, neighbor.logical_port, port, NO_HORIZON, path.room, push)
+    return compile_egress(TRANSIT_VSI, neighbor.logical_port, port, NO_HORIZON, path.mtu, push)
+
+
+def transit_slots(transit: Transit, neighbor: Neighbor) -> set[Slot]:
+    """The entries that switch a transit label that comes from our own AS."""
+    label = p4.LABEL(OWN_LABEL_SPACE, transit.label)
+    return {label, *slots_of(neighbor.path), *compile_neighbor(neighbor)}
 
 
 def switch_label(label: int | None, neighbor: Neighbor, carries_ip: bool = False) -> Action:
-    """With no label to swap to, it pops."""
+    """The action for a transit label: a swap, or with no label to swap to, a pop."""
     if label is not None:
         return p4.SWAP(label, neighbor.logical_port)
     return (p4.POP_TO_IP if carries_ip else p4.POP)(neighbor.logical_port)

@@ -4,29 +4,32 @@ from controller.compiler import pipeline as p4
 from controller.compiler.core import slots_of
 from controller.compiler.member import CompiledMember
 from controller.compiler.ports import Admission, compile_circuit, compile_pseudowire
-from controller.compiler.program import Program
+from controller.compiler.program import Program, Slot
 from controller.config.service_model import AttachmentCircuit
-from controller.services.model import ETHERNET_BYTES, FRAMING_BYTES, CrossConnect, Interworking
+from controller.model.forwarders import CrossConnect, Interworking, PathOf
+from controller.model.pseudowire import ETHERNET_BYTES, FRAMING_BYTES
 
 BROADCAST = 2**48 - 1
 
 
-def compile_cross_connect(connection: CrossConnect) -> CompiledMember:
+def compile_cross_connect(connection: CrossConnect, path_of: PathOf) -> CompiledMember:
     vsi, port, far_port, far = connection.vsi, connection.port, connection.far_port, connection.far
     largest = connection.mtu + (ETHERNET_BYTES if connection.ip else FRAMING_BYTES)
-    circuits, entries = {port: connection.circuit}, Program()
+    circuits, entries, untag = {port: connection.circuit}, Program(), False
+    rests_on: tuple[Slot, ...] = ()
     if isinstance(far, AttachmentCircuit):
         circuits[far_port] = far
     else:
-        entries = compile_pseudowire(far, Admission(vsi, far_port), connection.circuit.vlan or 0)
+        path, vlan = path_of(far), connection.circuit.vlan or 0
+        entries = compile_pseudowire(far, path, Admission(vsi, far_port), vlan)
+        rests_on, untag = slots_of(path), far.options.tagged
     for logical_port, circuit in circuits.items():
         entries |= compile_circuit(circuit, Admission(vsi, logical_port), largest)
         if connection.ip:
             entries |= _end_ethernet(circuit, logical_port, connection.ip, far_port not in circuits)
-    untag = not isinstance(far, AttachmentCircuit) and far.options.tagged
     entries[p4.CROSS_CONNECT(vsi, port)] = p4.CONNECT(far_port, 0)
     entries[p4.CROSS_CONNECT(vsi, far_port)] = p4.CONNECT(port, int(untag))
-    return CompiledMember(entries, () if isinstance(far, AttachmentCircuit) else slots_of(far.path))
+    return CompiledMember(entries, rests_on)
 
 
 def _end_ethernet(

@@ -6,6 +6,8 @@ from controller.compiler.program import Program, Replica, Slot
 
 
 class CompiledMember(NamedTuple):
+    """The entries of a circuit, a pseudowire or a connection, which work or fail together."""
+
     entries: Program
     path: tuple[Slot, ...] = ()  # the core's entries that it rests on
     replica: Replica | None = None
@@ -27,6 +29,8 @@ class CompiledMember(NamedTuple):
 
 
 class CompiledService(NamedTuple):
+    """A service's entries, as a whole and member by member."""
+
     program: Program
     members: dict[int, CompiledMember]  # by logical port
 

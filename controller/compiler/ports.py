@@ -4,10 +4,11 @@ import struct
 from typing import NamedTuple
 
 from controller.compiler import pipeline as p4
-from controller.compiler.egress import GROUP_ADDRESSED, compile_egress
-from controller.compiler.program import Action, Program
+from controller.compiler.egress import compile_egress
+from controller.compiler.program import Action, Program, Slot
 from controller.config.service_model import AttachmentCircuit
-from controller.services.model import OWN_LABEL_SPACE, Pseudowire
+from controller.model.paths import OWN_LABEL_SPACE, Path
+from controller.model.pseudowire import Pseudowire
 
 
 class Admission(NamedTuple):
@@ -31,25 +32,43 @@ def compile_circuit(circuit: AttachmentCircuit, admission: Admission, largest: i
         receive = p4.FROM_CIRCUIT_KEEPING_TAG
         permit = p4.PERMIT_VLAN(horizon, largest, circuit.tpid, *tags)
         entries[p4.MEMBERSHIP(vsi, logical_port)] = permit
-    entries[p4.CIRCUITS[depth](circuit.port, *tags)] = receive(*admission)
+    entries[admission_slot(circuit)] = receive(*admission)
     return entries
 
 
-def compile_pseudowire(pseudowire: Pseudowire, admission: Admission, vlan: int = 0) -> Program:
-    """`vlan` is for the tag that it carries in tagged mode."""
-    entries = compile_sending(pseudowire, admission, vlan)
-    if (cookies := pseudowire.options.l2tp) and (ends := pseudowire.path.next_hop.l2tp):
-        key = int(ends.destination), int(ends.source), pseudowire.in_label
-        entries[p4.L2TP_SESSION(*key, int.from_bytes(cookies.expected))] = p4.FROM_L2TP(*admission)
-        return entries
+def admission_slot(circuit: AttachmentCircuit) -> Slot:
+    """The entry that lets a circuit's frames in."""
+    tags = circuit.tags
+    return p4.CIRCUITS[len(tags)](circuit.port, *tags)
+
+
+def compile_pseudowire(
+    pseudowire: Pseudowire, path: Path, admission: Admission, vlan: int = 0, pruned: int = 0
+) -> Program:
+    """A pseudowire's entries both ways. `vlan` is for the tag that it carries in tagged mode."""
+    entries = compile_sending(pseudowire, path, admission, vlan, pruned)
+    receive = receive_from(pseudowire, admission)
+    for slot in receiving_slots(pseudowire, path):
+        entries[slot] = receive
+    return entries
+
+
+def receiving_slots(pseudowire: Pseudowire, path: Path) -> list[Slot]:
+    """The entries that let a pseudowire's frames in."""
+    label = pseudowire.labels[0]
+    if (cookies := pseudowire.options.l2tp) and (ends := path.next_hop.l2tp):
+        cookie = int.from_bytes(cookies.expected)
+        return [p4.L2TP_SESSION(int(ends.destination), int(ends.source), label, cookie)]
     # Our own AS may always send on it, as the way back need not be the way out.
-    for space in (OWN_LABEL_SPACE, pseudowire.path.label_space):
-        entries[p4.LABEL(space, pseudowire.in_label)] = receive_from(pseudowire, admission)
-    return entries
+    own = p4.LABEL(OWN_LABEL_SPACE, label)
+    return [own, p4.LABEL(path.label_space, label)] if path.label_space else [own]
 
 
-def compile_sending(pseudowire: Pseudowire, admission: Admission, vlan: int = 0) -> Program:
-    path, options, label = pseudowire.path, pseudowire.options, pseudowire.out_label
+def compile_sending(
+    pseudowire: Pseudowire, path: Path, admission: Admission, vlan: int = 0, pruned: int = 0
+) -> Program:
+    """A pseudowire's entries on the way out. It gets no frame of the `pruned` horizon groups."""
+    options, label = pseudowire.options, pseudowire.labels[1]
     if options.l2tp:
         ends = path.id, options.header_bytes
         push = p4.TO_TAGGED_L2TP(*ends, vlan) if options.tagged else p4.TO_L2TP(*ends)
@@ -60,9 +79,10 @@ def compile_sending(pseudowire: Pseudowire, admission: Admission, vlan: int = 0)
     else:
         push = p4.TO_PSEUDOWIRE[options.control_word](label, path.id, int(options.sends_flow_label))
     vsi, logical_port, horizon = admission[:3]
-    horizon |= GROUP_ADDRESSED * pseudowire.flooded_for
     largest = path.largest_frame(options)
-    entries = compile_egress(vsi, logical_port, path.core_port.port, horizon, largest, push)
+    entries = compile_egress(
+        vsi, logical_port, path.core_port.port, horizon | pruned, largest, push
+    )
     if options.l2tp:
         words = [word for (word,) in struct.iter_unpack("!I", options.l2tp.after_session_id)]
         entries[p4.L2TP_HEADER(logical_port)] = p4.PUSH_L2TP[len(words)](label, *words)
@@ -72,8 +92,15 @@ def compile_sending(pseudowire: Pseudowire, admission: Admission, vlan: int = 0)
     return entries
 
 
+def spanned_port(slot: Slot) -> int | None:
+    """The logical port whose VLAN span this entry is of, if it is of one."""
+    return slot.key[0] if slot.table in (p4.VLAN_SPAN, p4.SPANNED_PORT) else None
+
+
 def receive_from(pseudowire: Pseudowire, admission: Admission) -> Action:
     options = pseudowire.options
+    if options.l2tp:
+        return p4.FROM_L2TP(*admission)
     if options.bare_ip:
         return p4.FROM_IP_PSEUDOWIRE(*admission[:2], int(options.control_word))
     return p4.FROM_PSEUDOWIRE[options.control_word](*admission, int(options.expects_flow_label))

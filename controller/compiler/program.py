@@ -21,6 +21,8 @@ class Tier(IntEnum):
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Table:
+    """A table of the pipeline. Call it with a key for a slot."""
+
     name: str
     keys: tuple[str, ...]
     tier: Tier
@@ -38,6 +40,8 @@ class Table:
 
 @dataclass(frozen=True, eq=False, slots=True)
 class ActionType:
+    """An action of the pipeline. Call it with arguments for a value."""
+
     name: str
     parameters: tuple[str, ...] = ()
 
@@ -56,12 +60,16 @@ class Slot(NamedTuple):
 
 
 class Action(NamedTuple):
+    """What a table entry does."""
+
     type: ActionType
     arguments: tuple[int, ...]
     idle_timeout: int = 0  # seconds
 
 
 class Replica(NamedTuple):
+    """One copy that a flood group makes."""
+
     port: int
     logical_port: int
 

@@ -1,6 +1,7 @@
 """Compiles label switching for relayed routes, and a PE's flooding for its u-PEs."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from typing import NamedTuple
 
 from bgp import IMPLICIT_NULL
 from controller.compiler import pipeline as p4
@@ -8,33 +9,43 @@ from controller.compiler.core import switch_label
 from controller.compiler.ports import Admission, compile_sending, receive_from
 from controller.compiler.program import Program, Replica
 from controller.compiler.vsi import flood_groups
-from controller.services.model import Neighbor, Pseudowire
-from controller.services.relays import Crossing
+from controller.model.paths import Neighbor, Path
+from controller.model.pseudowire import Pseudowire
+from controller.model.routes import RelayedLabels
 
 
-def compile_swaps(crossing: Crossing, base: int, neighbor: Neighbor) -> Program:
-    """From each of our labels, `base` on, to the next hop's."""
-    pops = crossing.base == IMPLICIT_NULL
+class Leg(NamedTuple):
+    """A remote site's pseudowire to one u-PE, as it passes through the u-PE's PE."""
+
+    pseudowire: Pseudowire
+    path: Path
+    label_spaces: frozenset[int]  # in which its incoming label is accepted
+
+
+def compile_swaps(relayed: RelayedLabels, base: int, neighbor: Neighbor) -> Program:
+    """The swaps from each of our labels, `base` on, to the next hop's."""
+    pops = relayed.base == IMPLICIT_NULL
     return {
         p4.LABEL(space, base + index): switch_label(
-            None if pops else crossing.base + index, neighbor
+            None if pops else relayed.base + index, neighbor
         )
-        for space in sorted(crossing.label_spaces)
-        for index in range(crossing.size)
+        for space in sorted(relayed.label_spaces)
+        for index in range(relayed.size)
     }
 
 
-def compile_fan_out(vsi: int, legs: Mapping[int, tuple[Pseudowire, Iterable[int]]]) -> Program:
-    """One remote site's pseudowires to several u-PEs: by logical port, with their label spaces.
+def compile_fan_out(vsi: int, legs: Mapping[int, Leg]) -> Program:
+    """One remote site's pseudowires to several u-PEs, by logical port.
 
     A broadcast on any of them leaves by all. The entries take the place of the labels' swaps.
     """
     group, _ = flood_groups(vsi)
-    replicas = (Replica(wire.path.core_port.port, port) for port, (wire, _) in legs.items())
+    replicas = (Replica(leg.path.core_port.port, port) for port, leg in legs.items())
     program: Program = {group: frozenset(replicas)}
-    for port, (wire, spaces) in legs.items():
+    for port, (pseudowire, path, spaces) in legs.items():
         admission = Admission(vsi, port)
-        program |= compile_sending(wire, admission)
+        program |= compile_sending(pseudowire, path, admission)
         program[p4.CROSS_CONNECT(vsi, port)] = p4.FAN_OUT(*group.key)
-        program |= {p4.LABEL(n, wire.in_label): receive_from(wire, admission) for n in spaces}
+        label, receive = pseudowire.labels[0], receive_from(pseudowire, admission)
+        program |= {p4.LABEL(space, label): receive for space in spaces}
     return program

@@ -1,28 +1,33 @@
 """Compiles one VSI: its circuits, pseudowires and flood groups."""
 
+from bgp import IPAddress
 from controller.compiler import pipeline as p4
 from controller.compiler.core import slots_of
-from controller.compiler.egress import MESH_HORIZON, NO_HORIZON
+from controller.compiler.egress import GROUP_ADDRESSED, MESH_HORIZON, NO_HORIZON
 from controller.compiler.member import CompiledMember, CompiledService, assemble
 from controller.compiler.ports import Admission, compile_circuit, compile_pseudowire
 from controller.compiler.program import Replica, Slot
 from controller.config.service_model import AttachmentCircuit
-from controller.services.model import FRAMING_BYTES, Pseudowire, Vsi
+from controller.model.forwarders import PathOf, Vsi
+from controller.model.paths import Path
+from controller.model.pseudowire import FRAMING_BYTES, Pseudowire
 
 
-def compile_vsi(vsi: Vsi) -> CompiledService:
-    return assemble(
-        {
-            logical_port: _circuit(vsi, logical_port, member)
-            if isinstance(member, AttachmentCircuit)
-            else _pseudowire(vsi, logical_port, member)
-            for logical_port, member in vsi.members.items()
-        }
-    )
+def compile_vsi(vsi: Vsi, path_of: PathOf) -> CompiledService:
+    members, first_to_pe = {}, dict[IPAddress, int]()
+    for port, member in vsi.members.items():
+        if isinstance(member, AttachmentCircuit):
+            members[port] = _circuit(vsi, port, member)
+        else:
+            is_flooded_for = (
+                member.pe_floods and first_to_pe.setdefault(member.key.pe, port) != port
+            )
+            members[port] = _pseudowire(vsi, port, member, path_of(member), is_flooded_for)
+    return assemble(members)
 
 
 def flood_groups(vsi: int) -> tuple[Slot, Slot]:
-    """Every member, and the circuits and spokes alone.
+    """A VSI's two groups for BUM frames: every member, and the circuits and spokes alone.
 
     Egress would prune the mesh's floods anyway; the second group saves making those copies.
     """
@@ -44,16 +49,17 @@ def _circuit(vsi: Vsi, logical_port: int, circuit: AttachmentCircuit) -> Compile
     return CompiledMember(entries, (), replica, (everyone, circuits), floods_to=everyone)
 
 
-def _pseudowire(vsi: Vsi, logical_port: int, pseudowire: Pseudowire) -> CompiledMember:
+def _pseudowire(
+    vsi: Vsi, logical_port: int, pseudowire: Pseudowire, path: Path, is_flooded_for: bool
+) -> CompiledMember:
     everyone, circuits = flood_groups(vsi.id)
-    horizon, floods_to = (NO_HORIZON, everyone) if pseudowire.spoke else (MESH_HORIZON, circuits)
-    flooded_by = (everyone, circuits) if pseudowire.spoke else (everyone,)
+    horizon, floods_to = (NO_HORIZON, everyone) if pseudowire.is_spoke else (MESH_HORIZON, circuits)
+    flooded_by = (everyone, circuits) if pseudowire.is_spoke else (everyone,)
     admission = Admission(vsi.id, logical_port, horizon, floods_to.key[0], int(vsi.qualified))
-    entries = compile_pseudowire(pseudowire, admission)
+    entries = compile_pseudowire(pseudowire, path, admission, 0, GROUP_ADDRESSED * is_flooded_for)
     if pseudowire.options.sequenced:
         sequencer = vsi.sequencers[logical_port]
         entries[p4.SEQUENCE_CHECK(logical_port)] = p4.CHECK_SEQUENCE(sequencer)
         entries[p4.SEQUENCE_STAMP(logical_port)] = p4.STAMP_SEQUENCE(sequencer)
-    path = pseudowire.path
     replica = Replica(path.core_port.port, logical_port)
     return CompiledMember(entries, slots_of(path), replica, flooded_by, floods_to)

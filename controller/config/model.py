@@ -137,6 +137,15 @@ class Config:
         return frozenset().union(*(each.import_targets for each in splices))
 
     @property
+    def border_filters(self) -> dict[int, frozenset[RouteTarget]]:
+        """The route targets that cross to each other AS."""
+        filters: dict[int, frozenset[RouteTarget]] = {}
+        for peer in self.peers:
+            if peer.next_hop_self and peer.route_target_filter:
+                filters[peer.asn] = filters.get(peer.asn, frozenset()) | peer.route_target_filter
+        return filters
+
+    @property
     def taps(self) -> dict[int, str]:
         return {number: port.tap for number, port in self.core_ports.items() if port.tap}
 

@@ -137,7 +137,7 @@ class _Daemon:
         """A forwarder goes on only through a restart that was asked for, and that peers allow."""
         edge, peers = self._edge, self._peers
         may_go_on = failure is None and peers is not None and peers.would_keep_our_routes
-        staying = {s.config.name for s in edge.multihomed if may_go_on and s.homing.forwarding}
+        staying = edge.forwarding_sites if may_go_on else set()
         services = multihomed_services(edge.config, sparing=staying)
         if peers:
             peers.leave_driver()

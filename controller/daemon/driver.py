@@ -16,7 +16,7 @@ from controller.link.link import SwitchLink
 from controller.link.p4runtime.client import Client
 from controller.link.p4runtime.pipeline import Pipeline
 from controller.link.p4runtime.port_names import PortNames
-from controller.services.homing import Peering
+from controller.model.peering import Peering
 
 log = logging.getLogger(__name__)
 
@@ -199,7 +199,7 @@ class Driver:
 
     def _old_labels_found(self, held: Program) -> None:
         self.edge.labels_found(held, time.monotonic())
-        self.edge.memory.save()
+        self.edge.journal.save()
 
     def switch_changed(self, fault: str | None) -> None:
         """A switch that is back at once has forwarded all along. Withdrawing would interrupt every
@@ -229,7 +229,7 @@ class Driver:
         self._changed.set()
 
     def source_seen(self, key: tuple[int, ...]) -> None:
-        self.edge.learning.source_seen(key, time.monotonic())
+        self.edge.fdb.source_seen(key, time.monotonic())
 
     def ce_seen(self, key: tuple[int, ...]) -> None:
         self.edge.ce_seen(key[0], key[1], time.monotonic())
@@ -240,11 +240,10 @@ class Driver:
             self.host.deliver(port, frame)
 
     def source_idle(self, key: tuple[int, ...]) -> None:
-        self.edge.learning.source_idle(key)
+        self.edge.fdb.source_idle(key)
 
     def shortest_aging(self) -> int | None:
-        times = (bridge.config.mac_aging for bridge in self.edge.bridges)
-        return min(filter(None, times), default=None)
+        return self.edge.shortest_aging
 
     def write_refused(self, slot: Slot, reason: str) -> None:
         now = time.monotonic()
@@ -257,7 +256,7 @@ class Driver:
 
     def batch_written(self) -> None:
         was_refused, self._was_refused = self._was_refused, False
-        if was_refused or not self.edge.learning.queue:
+        if was_refused or not self.edge.fdb.queue:
             self._settle_some(SERVICES_PER_TURN if was_refused else 0)
         else:
             self._changed.set()  # to learn more while the switch has the next batch

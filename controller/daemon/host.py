@@ -8,7 +8,7 @@ from controller.daemon.driver import Driver
 from controller.host.kernel import KernelWatcher
 from controller.host.model import Kernel
 from controller.host.taps import Taps, TapSettings
-from controller.services.igp import Adjacent
+from controller.transport.igp import Adjacent
 
 
 class Host:
@@ -27,7 +27,7 @@ class Host:
             return
         ports = config.core_ports.values()
         self._taps.configure({p.port: TapSettings(p.tap, p.mac, p.mtu) for p in ports if p.tap})
-        self._taps.set_down_ports(self._driver.edge.transport.down_ports)
+        self._taps.set_down_ports(self._driver.edge.transport.interfaces.down)
         self._driver.host = self._taps
         self._watcher.watch(config.taps)
         self._watching = self._watching or self._tasks.create_task(self._watcher.run())

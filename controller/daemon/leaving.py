@@ -11,14 +11,14 @@ from controller.link.blocking import Sparing, block_circuits
 from controller.link.p4runtime.client import Client
 from controller.link.p4runtime.election_ids import ElectionIds
 from controller.link.p4runtime.pipeline import Pipeline
-from controller.services.homing import standing_of
+from controller.signalling.bgp.election import candidacy_of
 
 log = logging.getLogger(__name__)
 
 
 def multihomed_services(config: Config, sparing: Set[str] = frozenset()) -> list[str]:
     services = config.services.items()
-    return [name for name, each in services if standing_of(each) and name not in sparing]
+    return [name for name, each in services if candidacy_of(each) and name not in sparing]
 
 
 def all_but(services: Collection[str], config: Config, wanted: Program) -> Sparing:

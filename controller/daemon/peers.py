@@ -25,7 +25,7 @@ from controller.daemon.driver import Driver
 from controller.edge.farewells import LINGER, Farewells
 from controller.edge.outbox import Outbox
 from controller.errors import UserError
-from controller.services.homing import Peering, site_carriers
+from controller.model.peering import Peering, site_carriers
 
 log = logging.getLogger(__name__)
 
@@ -159,15 +159,15 @@ class Peers:
 
     def _on_labelled(self, prefix: IPv4Network, paths: tuple[LabelledRoute, ...]) -> None:
         if self._driver:
-            self._driver.inbox.labelled_changed(prefix, paths)
+            self._driver.inbox.routes_changed(prefix, paths)
 
     def _on_spans(self, rd: RouteDistinguisher, paths: tuple[SpanRoute, ...]) -> None:
         if self._driver:
-            self._driver.inbox.spans_changed(rd, paths)
+            self._driver.inbox.routes_changed(rd, paths)
 
     def _on_members(self, key: MemberKey, paths: tuple[MemberRoute, ...]) -> None:
         if self._driver:
-            self._driver.inbox.members_changed(key, paths)
+            self._driver.inbox.routes_changed(key, paths)
 
     def _report_interests(self) -> None:
         if self._driver and any(peer.next_hop_self for peer in self.speaker.config.peers):

@@ -9,11 +9,11 @@ from controller.compiler import pipeline as p4
 from controller.config import KeyPath, load_config, refuse_at
 from controller.config.model import EXPLICIT_NULLS, Config, SwitchConfig
 from controller.config.service_model import IP_INTERWORKING, VpwsConfig
-from controller.edge.resources import vsi_ids
 from controller.errors import UserError
 from controller.link.p4runtime.pipeline import Pipeline, load_pipeline
 from controller.link.p4runtime.tls import check_tls
-from controller.services.label_spaces import unenforceable_filters
+from controller.resources.pools import vsi_ids
+from controller.transport.label_spaces import unenforceable_filters
 
 Problem = tuple[KeyPath, str]
 

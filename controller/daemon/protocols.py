@@ -12,18 +12,24 @@ from controller.daemon.driver import Driver
 from controller.daemon.host import Host
 from controller.errors import UserError
 from controller.host.model import Kernel
-from controller.services.fec import key_of_fec, key_of_forwarders, l2tp_forwarders, ldp_fec
-from controller.services.igp import Adjacent
-from controller.services.wires import Offer, Peer, Refusal, WireKey
+from controller.model.keys import Peer, PeerKey
+from controller.signalling.targeted.fec import (
+    key_of_fec,
+    key_of_forwarders,
+    l2tp_forwarders,
+    ldp_fec,
+)
+from controller.signalling.targeted.plan import Offer, Rejection
+from controller.transport.igp import Adjacent
 
 _CODES = {
-    Refusal.UNKNOWN: (ldp.Status.UNRECOGNIZED_TAI, l2tp.Result.NO_SUCH_FORWARDER),
-    Refusal.BOUND_TO_OTHER_PE: (ldp.Status.BOUND_TO_OTHER_PE, l2tp.Result.BOUND_TO_OTHER_PE),
-    Refusal.BOUND_TO_OTHER_CIRCUIT: (
+    Rejection.UNKNOWN: (ldp.Status.UNRECOGNIZED_TAI, l2tp.Result.NO_SUCH_FORWARDER),
+    Rejection.BOUND_TO_OTHER_PE: (ldp.Status.BOUND_TO_OTHER_PE, l2tp.Result.BOUND_TO_OTHER_PE),
+    Rejection.BOUND_TO_OTHER_CIRCUIT: (
         ldp.Status.BOUND_TO_OTHER_CIRCUIT,
         l2tp.Result.BOUND_TO_OTHER_CIRCUIT,
     ),
-    Refusal.LOOP: (ldp.Status.PW_LOOP_DETECTED, l2tp.Result.UNAUTHORIZED_FORWARDER),
+    Rejection.LOOP: (ldp.Status.PW_LOOP_DETECTED, l2tp.Result.UNAUTHORIZED_FORWARDER),
 }
 
 
@@ -37,7 +43,7 @@ class Protocols:
         self._peers: Set[Peer] = frozenset()
         self._own_addresses: frozenset[IPv4Address] = frozenset()
         # The edge says each thing once, but a failed reload can stop a protocol and start it again.
-        self._offers: dict[WireKey, Offer] = {}
+        self._offers: dict[PeerKey, Offer] = {}
         self._prefixes: dict[IPv4Network, int] = {}
 
     def attach(self, driver: Driver, tasks: asyncio.TaskGroup) -> None:
@@ -125,7 +131,7 @@ class Protocols:
         if self.endpoint:
             self.endpoint.set_peers(_addresses(peers, Signalling.L2TP))
 
-    def offer(self, key: WireKey, offer: Offer | None) -> None:
+    def offer(self, key: PeerKey, offer: Offer | None) -> None:
         self._offers.pop(key, None)
         if offer is not None:
             self._offers[key] = offer
@@ -135,14 +141,14 @@ class Protocols:
         elif signalling is Signalling.L2TP and self.endpoint and not isinstance(offer, ldp.Mapping):
             self.endpoint.offer(address, l2tp_forwarders(key), offer)
 
-    def refuse(self, key: WireKey, refusal: Refusal) -> None:
-        (signalling, address), (status, result) = key.peer, _CODES[refusal]
+    def refuse(self, key: PeerKey, rejection: Rejection) -> None:
+        (signalling, address), (status, result) = key.peer, _CODES[rejection]
         if signalling is Signalling.LDP and self.speaker:
             self.speaker.refuse(address, ldp_fec(key), status)
         elif signalling is Signalling.L2TP and self.endpoint:
             self.endpoint.refuse(address, l2tp_forwarders(key), result)
 
-    def withdraw_macs(self, key: WireKey, withdrawal: ldp.MacWithdrawal) -> None:
+    def withdraw_macs(self, key: PeerKey, withdrawal: ldp.MacWithdrawal) -> None:
         if self.speaker:
             self.speaker.withdraw_macs(key.peer.address, ldp_fec(key), withdrawal)
 
@@ -171,7 +177,7 @@ class _LdpEvents(_Events):
         self, peer: IPv4Address, fec: ldp.PseudowireFec, state: ldp.PseudowireState
     ) -> None:
         if key := key_of_fec(peer, fec):
-            self._driver.inbox.wire_changed(key, state)
+            self._driver.inbox.pseudowire_changed(key, state)
         elif state.remote and self._protocols.speaker:
             self._protocols.speaker.refuse(peer, fec, ldp.Status.UNRECOGNIZED_TAI)
 
@@ -196,7 +202,7 @@ class _L2tpEvents(_Events):
         self, peer: IPv4Address, forwarders: l2tp.Forwarders, state: l2tp.PseudowireState
     ) -> None:
         if key := key_of_forwarders(peer, forwarders):
-            self._driver.inbox.wire_changed(key, state)
+            self._driver.inbox.pseudowire_changed(key, state)
         elif state.requested and self._protocols.endpoint:
             self._protocols.endpoint.refuse(peer, forwarders, l2tp.Result.NO_SUCH_FORWARDER)
 

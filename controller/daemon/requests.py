@@ -17,8 +17,8 @@ from controller.edge.status import Status
 from controller.errors import UserError
 from controller.link.p4runtime.inspection import Inspector, inspecting
 from controller.link.p4runtime.pipeline import Pipeline
-from controller.management import audit, counter_views, views, wire_views
-from controller.management.rows import Row
+from controller.management import audit, counter_views, session_views, views
+from controller.management.rows import Row, each_service
 from controller.management.trace.material import trace_material
 from controller.monitoring.events import Events
 from controller.monitoring.metrics import Reading
@@ -69,7 +69,7 @@ class Requests:
         )
 
     def sessions(self) -> list[Row]:
-        return wire_views.sessions(self.protocols.speaker, self.protocols.endpoint)
+        return session_views.sessions(self.protocols.speaker, self.protocols.endpoint)
 
     async def reading(self) -> Reading:
         edge, speaker, drops = self.edge, self.speaker, {}
@@ -94,7 +94,7 @@ class Requests:
     async def _isolated_services(self) -> str | None:
         lines = [
             f"service {service.config.name!r}: {reason}"
-            async for service in _in_turns(views.each_service(self.edge))
+            async for service in _in_turns(each_service(self.edge))
             if (reason := Status(self.edge).isolation(service))
         ]
         more = [f"and {len(lines) - MOST_NAMED} more"] if len(lines) > MOST_NAMED else []
@@ -113,9 +113,7 @@ class Requests:
     async def _show(self, what: str, service: str | None) -> object:
         if what == "counters":
             async with self._inspecting() as inspector:
-                return await counter_views.counters(
-                    inspector, views.each_service(self.edge, service)
-                )
+                return await counter_views.counters(inspector, each_service(self.edge, service))
         if what not in (*views.VIEWS, "drops", "sessions"):
             raise UserError(f"there is no view named {what!r}")
         if service:
@@ -138,8 +136,8 @@ class Requests:
 
     async def _clear_macs(self, service: str | None, mac: int | None) -> Row:
         cleared = 0
-        async for each in _in_turns(views.each_service(self.edge, service), 10):
-            cleared += self.edge.learning.clear(each.vsi_id or 0, mac)
+        async for each in _in_turns(each_service(self.edge, service), 10):
+            cleared += self.edge.fdb.clear(each.members.vsi_id or 0, mac)
         if self.driver:
             self.driver.wake()
         return {"cleared": cleared}

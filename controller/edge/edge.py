@@ -1,42 +1,47 @@
-"""Joins services, compiler, MAC table and reconciler. Events only mark services as stale;
-`settle` recomputes them, saves what must survive, and only then lets the protocols speak."""
+"""A whole PE, with no sockets and no clock.
 
-from collections.abc import Iterable, Set
+Events only mark services as stale. `settle` recomputes them, saves what must survive, and only
+then lets the protocols speak.
+"""
 
-from bgp import IPAddress
+from collections.abc import Set
+
+from bgp import RouteDistinguisher, SpanRoute
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Capacity, Program, Slot, Tier
 from controller.config.model import Config
-from controller.edge.border import Border
-from controller.edge.bridge import Bridge, BridgeService
+from controller.config.service_model import BridgeConfig
+from controller.edge.advertiser import Advertiser
 from controller.edge.elections import Elections
 from controller.edge.inbox import Inbox
 from controller.edge.label_guard import LabelGuard, Serving
-from controller.edge.learning import Learning
-from controller.edge.memory import Memory
 from controller.edge.outbox import Announcer, Outbox
-from controller.edge.resources import Pools, label_hold, own_blocks_size
-from controller.edge.roster import Roster
-from controller.edge.service import Service, Shared
-from controller.edge.signalling import Signaller, Signals
-from controller.edge.transport import Transport
-from controller.edge.voice import Voice
-from controller.edge.vpls import VplsService
-from controller.edge.vpws import VpwsService
+from controller.edge.service_table import ServiceTable
+from controller.fdb.database import Fdb
 from controller.link.reconciler import Reconciler
-from controller.services.discovery import Discovery
-from controller.services.homing import Peering
-from controller.services.index import TargetIndex
-from controller.services.wires import Peer
+from controller.model.paths import Core
+from controller.model.peering import Peering
+from controller.model.pseudowire import NextHopKey
+from controller.resources.journal import Journal
+from controller.resources.pools import Pools, label_hold, own_blocks_size
+from controller.services.cross_connect import CrossConnectForwarder
+from controller.services.service import Service
+from controller.signalling.context import Shared
+from controller.signalling.import_table import BLOCKS, FORWARDERS, LABELLED, SPANS, ImportTable
+from controller.signalling.targeted.plan import next_hop_of
+from controller.signalling.targeted.sessions import Signaller, TargetedSessions
 from controller.state.model import Store
-from controller.targets import BMV2
-from ldp import MacWithdrawal
+from controller.transport.border import Border
+from controller.transport.transport import Transport
 
 RETRY_INTERVAL = 1.0
 
 
 class Edge:
-    """What peers say comes in by `inbox`."""
+    """Joins the services to the transport, the forwarding database and the reconciler.
+
+    What peers say comes in by `inbox`. What they are told goes to `announcer` and `signaller`.
+    """
 
     def __init__(
         self,
@@ -48,71 +53,76 @@ class Edge:
         signaller: Signaller | None = None,
         serving: Serving | None = None,
     ) -> None:
-        self.config = config
         self.capacity = capacity
-        self.switch_fault: str | None = "not connected yet"
+        self.switch_fault: str | None = "not connected yet"  # in the link's words
         self.reconciler = reconciler = Reconciler()
-        self.learning = Learning(capacity.macs, reconciler)
-        self.discovery = Discovery()
-        self.outbox = Outbox(announcer)
-        self.signals = Signals(signaller)
-        server = config.switch.server if config.switch else BMV2
-        self.pools = pools = Pools.create(config, server, capacity)
-        self.memory = memory = Memory(store, pools, config.services, now)
+        self.table = table = ServiceTable()
+        self.outbox = outbox = Outbox(announcer)
+        self.pools = pools = Pools.create(config, capacity)
+        self.journal = journal = Journal(store, pools, config.services, now)
         self.label_guard = LabelGuard(pools.labels, reconciler, serving, own_blocks_size(config))
-        self.shared = Shared(
-            config.router_id, pools, self.signals, TargetIndex(), TargetIndex(), {}
-        )
-        self.roster = Roster(self.shared)
-        self.transport = Transport(pools, reconciler, memory.hops)
-        self.border = Border(pools, reconciler, self.transport, self.outbox, memory.crossings)
-        self.elections = Elections(config.router_id, self.roster, memory)
-        self._voice = Voice(
-            self.outbox, self.signals, self.roster, self.transport, self.elections, self.label_guard
-        )
-        self.inbox = Inbox(
-            self.shared,
-            self.roster,
-            self.discovery,
-            self.transport,
-            self.border,
-            self.learning,
-            memory,
-            self.elections,
-        )
+        self.fdb = Fdb(capacity.macs, reconciler)
+        self.imports = imports = ImportTable(config.router_id, table.mark_importers)
+        self.sessions = TargetedSessions(signaller)
+        self.transport = transport = Transport(pools, reconciler, journal.hops, self._next_hops)
+        self.border = Border(pools, reconciler, transport, outbox.offer, journal.relayed)
+        self.shared = Shared(config, pools, journal, transport, self.fdb, imports, self.sessions)
+        self.elections = Elections(self.shared, table)
+        self.inbox = Inbox(self.shared, table, self.border)
+        self._advertiser = Advertiser(self.shared, outbox, table, self.elections, self.label_guard)
         self._next_retry = now
         self._must_lease = False  # everything again, as some lease has been lost or regained
-        self._restore(now)
+        imports.subscribe(transport.labelled_changed, LABELLED)
+        imports.subscribe(self.border.routes_changed, BLOCKS, FORWARDERS, LABELLED)
+        imports.subscribe(self._save_span, SPANS)
+        imports[SPANS].restore(journal.spans.in_use.values())
+        self._configure(config, now)
+        journal.drop_unclaimed()
+
+    @property
+    def config(self) -> Config:
+        return self.shared.config
 
     @property
     def services(self) -> dict[str, Service]:
-        return self.roster.services
+        return self.table.services
 
     @property
-    def bridges(self) -> list[Bridge]:
-        return self.roster.bridges
+    def core(self) -> Core:
+        return self.transport.paths.core
 
     @property
-    def multihomed(self) -> list[VplsService]:
-        return self.roster.multihomed
+    def held(self) -> Program:
+        """What the switch has accepted."""
+        return self.reconciler.held
 
-    @property
-    def peering(self) -> Peering:
-        return self.elections.peering
+    def is_up(self, port: int) -> bool:
+        return self.transport.interfaces.is_up(port)
 
     @property
     def has_run_before(self) -> bool:
-        return self.memory.has_run_before
+        return self.journal.has_run_before
 
     @property
     def unsettled(self) -> int:
         """The services and relayed routes whose writes or announcements are still to come."""
-        unspoken = len(self.outbox) + len(self.signals)
-        return len(self.roster.stale) + self.border.stale_count + self._must_learn + unspoken
+        unspoken = len(self.outbox) + len(self.sessions)
+        return len(self.table.stale) + self.border.stale_count + self._tunnels_are_stale + unspoken
 
     @property
     def has_stale_services(self) -> bool:
-        return bool(self.roster.stale or self.border.stale_count or self._must_learn)
+        return bool(self.table.stale or self.border.stale_count or self._tunnels_are_stale)
+
+    @property
+    def shortest_aging(self) -> int | None:
+        """In seconds, over the services whose MACs age."""
+        bridges = (each for each in self.config.services.values() if isinstance(each, BridgeConfig))
+        return min(filter(None, (each.mac_aging for each in bridges)), default=None)
+
+    @property
+    def forwarding_sites(self) -> set[str]:
+        """The services for whose multihomed site this PE is the designated forwarder."""
+        return {s.config.name for s, each in self.elections.of_service.items() if each.forwarding}
 
     def reconfigure(self, config: Config, now: float) -> None:
         self._configure(config, now)
@@ -120,9 +130,10 @@ class Edge:
         self.settle(now)
 
     def ce_seen(self, logical_port: int, mac: int, now: float) -> None:
-        service = self.roster.owners.get(p4.IP_CIRCUIT(logical_port))
-        if isinstance(service, VpwsService) and service.ce_macs.learn(logical_port, mac, now):
-            self.mark([service])
+        service = self.table.owners.get(p4.IP_CIRCUIT(logical_port))
+        forwarder = service and service.part(CrossConnectForwarder)
+        if service and forwarder and forwarder.ce_macs.learn(logical_port, mac, now):
+            self.table.mark([service])
 
     def peering_changed(self, peering: Peering) -> None:
         self.elections.peering_changed(peering)
@@ -132,72 +143,72 @@ class Edge:
         self.elections.wait_again()
 
     def ports_changed(self, down_ports: Set[int]) -> None:
-        changed, self.transport.down_ports = self.transport.down_ports ^ down_ports, down_ports
-        for port in sorted(changed):
-            if port in self.config.core_ports:
-                self.transport.must_learn = True
-                self._mark_all()
-            self.roster.mark_port(port)
+        transport, was_cut_off = self.transport, self.transport.is_cut_off
+        changed = transport.interfaces.update(down_ports)
+        if not self.config.core_ports.keys().isdisjoint(changed):
+            transport.mark_stale()
+            self.border.mark_all()
+            self.table.mark(self.services.values() if transport.is_cut_off != was_cut_off else ())
+            self.table.mark_named(transport.next_hops.refresh())
+        for port in changed:
+            self.table.mark_interface(port)
 
     def switch_changed(self, fault: str | None, now: float) -> None:
-        lost = fault is not None and self.switch_fault is None
-        self.switch_fault = fault
-        for each in self.bridges if lost else ():
-            if isinstance(each, VplsService) and (
-                each.config.multihoming or each.config.sequencing
-            ):
-                # The other PEs are about to see the site withdrawn.
-                each.homing.resign()
-                self.pools.sequencers.lease(each.config.name, {}, now)
-                self.mark([each])
+        is_lost, self.switch_fault = fault is not None and self.switch_fault is None, fault
         for service in self.services.values():
-            self._voice.queue(service, not fault)
-        self._voice.queue_own_route(self.config, not fault)
+            if is_lost and sum(source.switch_lost(now) for source in service.sources):
+                self.table.mark([service])
+        for service in self.services.values():
+            self._advertiser.queue(service, not fault)
+        self._advertiser.queue_own_route(not fault)
         if fault:
             self.border.withhold(self.border.relays)
 
     def labels_found(self, held: Program, now: float) -> None:
         """Call with each read of the switch, before anything else is made of it."""
         transit = {each.label for each in self.config.transit}
-        if self.label_guard.switch_read(held, transit, bool(self.switch_fault), now):
-            self._must_lease = True
+        self._must_lease |= self.label_guard.switch_read(
+            held, transit, bool(self.switch_fault), now
+        )
 
-    def write_refused(self, slot: Slot, reason: str, now: float) -> None:
-        if service := self.roster.owners.get(slot):
-            service.write_refused(slot, reason, self.reconciler.held, now)
-            self.mark([service])
+    def write_refused(self, slot: Slot, error: str, now: float) -> None:
+        if service := self.table.owners.get(slot):
+            service.write_refused(slot, error, self.reconciler.held, now)
+            self.table.mark([service])
         elif slot.table.tier is Tier.MAC:
-            self.learning.write_refused(slot)
-        elif slot.table is p4.LABEL_LEASE:
+            self.fdb.write_refused(slot)
+        elif slot.table.tier is Tier.RECORD:
             self._must_lease |= self.label_guard.write_refused(slot)
-        elif self.border.write_refused(slot, reason):
-            pass
-        elif self.transport.add_refusal(slot, reason):
+        elif not self.border.write_refused(slot, error) and self.transport.write_refused(
+            slot, error
+        ):
             self._mark_all()
 
     def tick(self, now: float) -> None:
         """Call several times a second."""
-        self.roster.mark_elections(now)
+        self.elections.tick(now)
         if now >= self._next_retry:
             self._next_retry = now + RETRY_INTERVAL
             self.reconciler.retry_refused()
             self.pools.labels.expire(now)
-            self.learning.table.damper.expire(now)
-            if self.transport.retry(self._needs, now):
+            self.fdb.table.damper.expire(now)
+            if self.transport.retry(now):
                 self._mark_all()
             self.border.retry()
-            self.roster.mark_retries(now)
+            self.table.mark_retries(now)
 
     def settle(self, now: float, limit: int | None = None) -> None:
         """Recomputes stale services, at most `limit` of them."""
         self._judge_trials(now)
-        self._follow_tunnels(now)
+        if self._tunnels_are_stale and (changed := self.transport.follow(now)):
+            self.table.mark_named(self.transport.next_hops.refresh())
+            self.border.tunnels_changed(changed)
         for service in self.elections.take_stale(limit):
             self._recompute(service, now)
         self.border.recompute(now, limit)
         if self.reconciler.only_macs_pending and not self.switch_fault:
             self.border.offer_accepted()
-        self.learning.drain(now)
+        self.fdb.drain(now)
         self.label_guard.record_leases()
         # Another PE may start to forward on our word, so the switch must have stopped by then.
         may_speak = self.switch_fault or (
@@ -205,97 +216,80 @@ class Edge:
             and self.label_guard.may_announce(not self.has_stale_services)
         )
         if may_speak:
-            self._voice.record_standings()
-        self.memory.save()
+            self._advertiser.record_candidacies()
+        self.journal.save()
         if may_speak:
-            self._voice.speak(not self.switch_fault, lambda: not self.has_stale_services)
-            if self.label_guard.has_untold_frees and not self.border.has_outdated_offers:
+            self._advertiser.send(not self.switch_fault, lambda: not self.has_stale_services)
+            # Peers keep a relayed route's old labels until its replacement is in the switch.
+            outdated = (key in self.outbox.offered for key in self.border.waiting)
+            if self.label_guard.has_untold_frees and not any(outdated):
                 self.label_guard.withdrawals_sent(now)
 
-    def mark(self, services: Iterable[Service]) -> None:
-        self.roster.mark(services)
+    def come_to_rest(self, now: float) -> None:
+        """Settles until nothing is stale. For an edge that has no switch to wait for."""
+        self.settle(now)
+        while self.has_stale_services:
+            self.settle(now)
 
     @property
-    def _must_learn(self) -> bool:
-        changed = self.discovery.next_hops_changed or self.signals.peers_changed
-        return changed or self.transport.must_learn
+    def _tunnels_are_stale(self) -> bool:
+        changed = self.imports[BLOCKS].next_hops_changed or self.sessions.peers_changed
+        return changed or self.transport.is_stale
+
+    def _next_hops(self) -> set[NextHopKey]:
+        """Those that routes and peers name, each of which needs a tunnel."""
+        blocks = self.imports[BLOCKS]
+        blocks.next_hops_changed = self.sessions.peers_changed = False
+        restored = (each.next_hop for each in self.journal.relayed.restored.values())
+        by_bgp = map(NextHopKey, (*blocks.next_hops, *restored))
+        return {*by_bgp, *map(next_hop_of, self.sessions.peers)}
+
+    def _save_span(self, rd: RouteDistinguisher, paths: tuple[SpanRoute, ...]) -> None:
+        self.journal.spans.record(rd, next(iter(self.imports[SPANS].paths(rd)), None))
 
     def _mark_all(self) -> None:
-        self.mark(self.services.values())
+        self.table.mark(self.services.values())
         self.border.mark_all()
 
-    def _needs(self) -> tuple[Set[IPAddress], Set[Peer]]:
-        self.discovery.next_hops_changed = self.signals.peers_changed = False
-        restored = (each.next_hop for each in self.memory.crossings.restored.values())
-        return {*self.discovery.next_hops, *restored}, self.signals.peers.keys()
-
-    def _follow_tunnels(self, now: float) -> None:
-        if self._must_learn and (changed := self.transport.follow(self._needs, now)):
-            self.mark(service for service in self.services.values() if service.uses(changed))
-            self.border.tunnels_changed(changed)
-
-    def _restore(self, now: float) -> None:
-        saved, self.memory.first_imported = self.memory.first_imported, {}
-        for imported in saved.values():
-            self.discovery.restore(imported)
-        for span in self.memory.spans.restored.values():
-            self.shared.spans.update(span.rd, span)
-        self._configure(self.config, now)
-        for name, imported in saved.items():
-            self.services[name].imported = imported
-
     def _configure(self, config: Config, now: float) -> None:
-        self.config = config
+        old, self.shared.config = self.config, config
         # Never shortened, as a peer goes by the timers that its session began with.
         self.pools.labels.hold = max(self.pools.labels.hold, label_hold(config))
         self.pools.labels.set_aside(config.pinned_labels)
-        for service in self.roster.configure(config):
-            self._remove(service, now)
-        self.elections.follow_roster()
+        for service in self.table.configure(config, self.shared):
+            self._advertiser.queue_removal(service.config.name)
+            service.release(now)
+            self._install(service, service.compiled.program, {})
+        if config.border_filters != old.border_filters:
+            self.table.mark_importers(config.spliced_targets)
+        self.elections.follow_services()
         self.border.configure(config)
-        self._voice.queue_own_route(config, not self.switch_fault)
-        if self.transport.configure(config, self._needs, now):
+        self._advertiser.queue_own_route(not self.switch_fault)
+        if self.transport.configure(config, now):
             self._mark_all()
 
-    def _remove(self, service: Service, now: float) -> None:
-        self._voice.queue_removal(service.config.name)
-        self.memory.record_imported(service.config.name, [])
-        if isinstance(service, BridgeService):
-            self.learning.remove(service.vsi_id)
-        self._install(service, service.compiled.program, {})
-        service.release(now)
-
     def _recompute(self, service: Service, now: float) -> None:
-        old_program, old_imported = service.compiled.program, service.imported
-        old_vsi = service.vsi_id
-        old_access = service.access_ports if isinstance(service, BridgeService) else set()
-        imported = self.discovery.imported(service.config.import_targets)
-        service.recompute(imported, self.transport, self.peering, now)
-        if service.imported != old_imported:
-            self.memory.record_imported(service.config.name, service.imported)
-        if isinstance(service, BridgeService):
-            # The mesh must stop sending here for the hosts that were behind a lost circuit.
-            lost = old_access - service.access_ports if service.wires else set()
-            if macs := self.learning.macs_on(old_vsi, lost):
-                self.signals.withdraw_macs(service.mesh, MacWithdrawal(macs))
-            self.learning.follow(service, old_vsi)
-        self._install(service, old_program, service.compiled.program)
-        self._voice.queue(service, not self.switch_fault)
-        self.roster.note_outcome(service)
+        old = service.compiled.program
+        service.recompute(now)
+        self.sessions.withdraw_macs(service.members.withdrawals)
+        self._install(service, old, service.compiled.program)
+        self._advertiser.queue(service, not self.switch_fault)
+        self.table.note_recomputed(service)
+        self.elections.note_recomputed(service)
 
     def _install(self, service: Service, old: Program, new: Program) -> None:
         self.reconciler.replace(old, new)
-        self.roster.note_entries(service, old, new)
+        self.table.note_entries(service, old, new)
 
     def _judge_trials(self, now: float) -> None:
         if self.transport.clear_refusals():
             self._mark_all()
         if self.label_guard.clear_refusals() or self._must_lease:
-            self._must_lease, self.transport.must_learn = False, True
+            self._must_lease = False
+            self.transport.mark_stale()
             self._mark_all()
-        for service in self.roster.on_trial:
-            name = service.refusals.on_trial
-            if name and service.has_passed_trial(name, self.reconciler.held):
+        for service in self.table.on_trial:
+            if service.has_passed_trial(self.reconciler.held):
                 service.refusals.pass_trial()
                 service.refusals.start_trial(now)
-                self.mark([service])
+                self.table.mark([service])

@@ -1,96 +1,112 @@
-"""What the elections of multihomed sites must hear of, and which forwarders must stop first."""
+"""What the elections of designated forwarders must hear of, and which must stop first."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from ipaddress import IPv4Address
+from collections.abc import Iterator
 from itertools import islice
 
-from bgp import RouteTarget
-from controller.edge.memory import Memory
-from controller.edge.roster import Roster
-from controller.edge.service import Service
-from controller.edge.vpls import VplsService
+from bgp import BlockKey, Route, RouteTarget
+from controller.config.service_model import Multihoming
+from controller.edge.service_table import ServiceTable
 from controller.link.reconciler import Reconciler
-from controller.services.advertisement import Advertisement
-from controller.services.homing import Peering, standing_of
+from controller.model.peering import Peering
+from controller.model.routes import advertisement_of
+from controller.services.service import Service
+from controller.signalling.bgp.election import Election, candidacy_of
+from controller.signalling.bgp.vpls import BgpVpls
+from controller.signalling.context import Shared
+from controller.signalling.import_table import BLOCKS
 
 
 class Elections:
-    def __init__(self, router_id: IPv4Address, roster: Roster, memory: Memory) -> None:
-        self.peering = Peering.NONE
+    """The election of every multihomed site on this PE."""
+
+    def __init__(self, shared: Shared, table: ServiceTable) -> None:
+        self.of_service: dict[Service, Election] = {}
         # Stale, and still forwarding for a site that another PE is about to take over.
         self.losers: dict[Service, None] = {}
-        self._pe_id, self._roster, self._memory = int(router_id), roster, memory
-        self._by_site: dict[tuple[int, RouteTarget], list[VplsService]] = {}
         self.has_had_sites = False
+        self._shared, self._table = shared, table
+        self._by_site: dict[tuple[int, RouteTarget], list[tuple[Service, Multihoming]]] = {}
+        self._waiting: dict[Service, float] = {}  # until when
+        shared.imports.subscribe(self._routes_heard, BLOCKS)
 
-    def follow_roster(self) -> None:
-        by_site = defaultdict(list)
-        for service in self._roster.multihomed:
-            for target in service.config.import_targets:
-                by_site[service.config.site_id, target].append(service)
-        self._by_site = dict(by_site)
-        self.has_had_sites |= bool(by_site)  # a reload may be removing the last one
-        self.losers = {each: None for each in self.losers if each in self._roster.stale}
-
-    def claims_heard(self, claims: Iterable[Advertisement]) -> None:
-        for claim in claims if self._by_site else ():
-            for target in sorted(claim.targets):
-                for service in self._by_site.get((claim.block.site_id, target), ()):
-                    ours, homing = service.config.multihoming, service.homing
-                    homing.hear(claim)
-                    if ours and homing.is_outranked_by(claim, ours, self._pe_id):
-                        self._note_loss(service)
+    def follow_services(self) -> None:
+        self.of_service, self._by_site = {}, {}
+        for service in self._table.services.values():
+            if (vpls := service.part(BgpVpls)) and (homing := vpls.config.multihoming):
+                self.of_service[service] = vpls.site.election
+                for target in vpls.config.import_targets:
+                    self._by_site.setdefault((vpls.config.site_id, target), []).append(
+                        (service, homing)
+                    )
+        self.has_had_sites |= bool(self._by_site)  # a reload may be removing the last one
+        self.losers = {each: None for each in self.losers if each in self._table.stale}
+        self._waiting = {s: until for s, until in self._waiting.items() if s in self.of_service}
 
     def peering_changed(self, peering: Peering) -> None:
-        if peering is self.peering:
+        if peering is self._shared.peering:
             return
-        self.peering = peering
-        self._roster.mark(self._roster.multihomed)
+        self._shared.peering = peering
+        self._table.mark(self.of_service)
         if peering is Peering.ALL:  # the time before the last peer came up told it nothing
             self.wait_again()
         elif peering is Peering.NONE:
-            for service in self._roster.multihomed:
+            for service in self.of_service:
                 self._note_loss(service)
 
     def wait_again(self) -> None:
-        for service in self._roster.multihomed:
-            service.homing.wait_again()
-        self._roster.mark(self._roster.multihomed)
+        for election in self.of_service.values():
+            election.wait_again()
+        self._table.mark(self.of_service)
 
     def is_blocking(self, reconciler: Reconciler) -> bool:
         """Whether the switch may still forward for a site that this PE has given up."""
         return bool(self.losers) or (self.has_had_sites and reconciler.is_removing)
 
     def take_stale(self, limit: int | None) -> Iterator[Service]:
-        """Losers first: a winner may wait only for its delay, however many are stale here."""
+        """The stale services. Losers come first, since a winner waits only for its delay."""
         losers = list(islice(self.losers, limit))
         for service in losers:
-            del self.losers[service], self._roster.stale[service]
+            del self.losers[service], self._table.stale[service]
             yield service
-        yield from self._roster.take_stale(None if limit is None else limit - len(losers))
+        yield from self._table.take_stale(None if limit is None else limit - len(losers))
 
-    def record_standing(self, name: str, is_announced: bool) -> None:
-        service = self._roster.services.get(name) if is_announced else None
-        self._memory.record_standing(name, standing_of(service.config) if service else None)
+    def note_recomputed(self, service: Service) -> None:
+        self._waiting.pop(service, None)
+        if (election := self.of_service.get(service)) and election.wake_at is not None:
+            self._waiting[service] = election.wake_at
+
+    def tick(self, now: float) -> None:
+        self._table.mark(each for each, until in self._waiting.items() if until <= now)
+
+    def record_candidacy(self, name: str, is_announced: bool) -> None:
+        service = self._table.services.get(name) if is_announced else None
+        self._shared.journal.record_candidacy(
+            name, candidacy_of(service.config) if service else None
+        )
 
     def could_resume(self, service: Service) -> bool:
-        """Whether its claim to its site is the one last announced."""
-        standing = standing_of(service.config)
-        return bool(standing and standing.keeps(self._memory.standings.get(service.config.name)))
+        """Whether a service's claim to its site is the one that the last run announced."""
+        now, last = candidacy_of(service.config), self._shared.journal.candidacies
+        return bool(now and now.keeps(last.get(service.config.name)))
 
     def announced(self, name: str) -> None:
-        service = self._roster.services.get(name)
-        if (
-            isinstance(service, VplsService)
-            and service.config.multihoming
-            and not service.homing.is_candidate
-            and self.peering in (Peering.SOME, Peering.ALL)
-        ):
-            service.homing.stand()
-            self._roster.mark([service])
+        service = self._table.services.get(name)
+        election = self.of_service.get(service) if service else None
+        has_peers = self._shared.peering in (Peering.SOME, Peering.ALL)
+        if service and election and has_peers and not election.is_candidate:
+            election.stand()
+            self._table.mark([service])
 
-    def _note_loss(self, service: VplsService) -> None:
-        if service.homing.forwarding:
+    def _routes_heard(self, key: BlockKey, paths: tuple[Route, ...]) -> None:
+        pe_id = int(self._shared.config.router_id)
+        for claim in map(advertisement_of, paths) if self._by_site else ():
+            for target in sorted(claim.targets):
+                for service, homing in self._by_site.get((key.site_id, target), ()):
+                    self.of_service[service].hear(claim)
+                    if self.of_service[service].is_outranked_by(claim, homing, pe_id):
+                        self._note_loss(service)
+
+    def _note_loss(self, service: Service) -> None:
+        if self.of_service[service].forwarding:
             self.losers[service] = None
-            self._roster.mark([service])
+            self._table.mark([service])

@@ -19,8 +19,9 @@ from bgp import (
     RouteDistinguisher,
     RouteKey,
 )
-from controller.edge.outbox import Announcer, Offers
-from controller.services.advertisement import FAREWELL_PROMISE
+from controller.edge.outbox import Announcer
+from controller.model.routes import FAREWELL_PROMISE
+from controller.transport.border import Offers
 
 LINGER = 0.05  # seconds, in which a reflector passes the word on before the withdrawal replaces it
 
@@ -28,7 +29,7 @@ Later = Callable[[float, Callable[[], None]], object]
 
 
 class Farewells:
-    """An announcer in front of another. `has_blocked` says whether the switch follows the edge."""
+    """An announcer that adds farewells. `has_blocked` says whether the switch follows the edge."""
 
     def __init__(self, speaker: Announcer, has_blocked: Callable[[], bool], later: Later) -> None:
         self.has_blocked = has_blocked

@@ -3,126 +3,79 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv4Network
-from typing import TypeVar
 
-from bgp import (
-    BlockKey,
-    Interest,
-    IPAddress,
-    LabelledRoute,
-    MemberKey,
-    MemberRoute,
-    Route,
-    RouteDistinguisher,
-    SpanRoute,
-)
+from bgp import Interest, IPAddress, RouteKey
+from bgp.route import AnyRoute
 from controller.config.service_model import Signalling
-from controller.edge.border import Border
-from controller.edge.bridge import BridgeService
-from controller.edge.elections import Elections
-from controller.edge.learning import Learning
-from controller.edge.memory import Memory
-from controller.edge.roster import Roster
-from controller.edge.service import Shared
-from controller.edge.transport import Transport
+from controller.edge.service_table import ServiceTable
 from controller.host.model import Kernel
-from controller.services.advertisement import Advertisement, advertisement_of
-from controller.services.discovery import Discovery
-from controller.services.members import forwarder_from
-from controller.services.spans import span_from
-from controller.services.wires import Peer, State, WireKey
-from ldp import MacWithdrawal
-
-R = TypeVar("R", Route, LabelledRoute, MemberRoute)
+from controller.model.keys import Peer, PeerKey
+from controller.model.pseudowire import MacWithdrawal
+from controller.signalling.context import Shared
+from controller.signalling.import_table import SPANS
+from controller.signalling.targeted.plan import PeerState
+from controller.transport.border import Border
+from controller.transport.igp import Igp
 
 
 @dataclass(frozen=True, slots=True)
 class Inbox:
-    """A change of routes gives every received path for its key, best first."""
+    """The edge's one way in for the protocols."""
 
     _shared: Shared
-    _roster: Roster
-    _discovery: Discovery
-    _transport: Transport
+    _table: ServiceTable
     _border: Border
-    _learning: Learning
-    _memory: Memory
-    _elections: Elections
 
-    def routes_changed(self, key: BlockKey, paths: Iterable[Route]) -> None:
-        others = self._of_others(paths)
-        advertisements = [*map(advertisement_of, others)]
-        self._roster.mark_importers(self._discovery.update(key, advertisements))
-        self._elections.claims_heard(advertisements)
-        self._border.routes_changed(key, others)
+    # BGP.
 
-    def labelled_changed(self, prefix: IPv4Network, paths: Iterable[LabelledRoute]) -> None:
-        others = self._of_others(paths)
-        self._transport.labelled_changed(prefix, others)
-        self._border.routes_changed(prefix, others)
-
-    def members_changed(self, key: MemberKey, paths: Iterable[MemberRoute]) -> None:
-        others = self._of_others(paths)
-        self._roster.mark_importers(self._shared.forwarders.update(key, forwarder_from(others)))
-        self._border.routes_changed(key, others)
-
-    def spans_changed(self, rd: RouteDistinguisher, paths: Iterable[SpanRoute]) -> None:
-        span, kept = next(map(span_from, paths), None), self._memory.spans
-        kept.restored.pop(rd, None)
-        kept.record(rd, span)
-        self._roster.mark_importers(self._shared.spans.update(rd, span))
+    def routes_changed(self, key: RouteKey, paths: Iterable[AnyRoute]) -> None:
+        """Takes every received path of a route of any kind, best first."""
+        self._shared.imports.update(key, paths)
 
     def interests_changed(self, interests: Mapping[IPAddress, Interest]) -> None:
         self._border.interests_changed(interests)
 
-    def discard_restored(self, advertisements: Iterable[Advertisement]) -> None:
-        self._roster.mark_importers(self._discovery.discard(advertisements))
-
     def converged(self) -> None:
         """BGP has had its say since our restart. What it has not repeated is gone."""
-        self.discard_restored(self._discovery.restored)
-        self._transport.discard_restored()
+        imports = self._shared.imports
+        for span in imports[SPANS].restored:
+            self._shared.journal.spans.record(span.key, None)
+        for table in imports:
+            imports.discard(table.kind, table.restored)
+        self._shared.transport.discard_restored()
         self._border.discard_restored()
-        for span in list(self._memory.spans.restored.values()):
-            self.spans_changed(span.rd, ())
 
-    def wire_changed(self, key: WireKey, state: State) -> None:
-        self._roster.mark_named(self._shared.signals.state_changed(key, state))
+    # LDP and L2TP.
+
+    def pseudowire_changed(self, key: PeerKey, state: PeerState) -> None:
+        self._table.mark_named(self._shared.sessions.state_changed(key, state))
 
     def session_changed(self, peer: Peer, fault: str | None) -> None:
-        self._roster.mark_named(self._shared.signals.session_changed(peer, fault))
+        self._table.mark_named(self._shared.sessions.session_changed(peer, fault))
 
     def protocol_stopped(self, signalling: Signalling) -> None:
-        """Nothing that it heard holds any longer."""
-        signals = self._shared.signals
-        for key, state in list(signals.states.items()):
-            if key.peer.signalling is signalling:
-                self.wire_changed(key, type(state)())
-        for peer in [each for each in signals.session_faults if each.signalling is signalling]:
-            del signals.session_faults[peer]
+        self._table.mark_named(self._shared.sessions.protocol_stopped(signalling))
         if signalling is Signalling.LDP:
-            self._transport.learner.igp.forget_labels()
-            self._transport.must_learn = True
+            self._igp().forget_labels()
 
-    def macs_withdrawn(self, key: WireKey, withdrawal: MacWithdrawal) -> None:
-        signals = self._shared.signals
-        if service := self._roster.services.get(signals.owner_of(key) or ""):
-            port = service.logical_ports.get(str(key))
-            if isinstance(service, BridgeService) and service.vsi_id and port:
-                self._learning.withdraw(service.vsi_id, port, withdrawal)
-            signals.withdraw_macs(service.pass_on(key, withdrawal), withdrawal)
+    def macs_withdrawn(self, key: PeerKey, withdrawal: MacWithdrawal) -> None:
+        sessions = self._shared.sessions
+        if service := self._table.services.get(sessions.owner_of(key) or ""):
+            onward = service.forwarder.macs_withdrawn(service.members, key, withdrawal)
+            sessions.withdraw_macs((each, withdrawal) for each in onward)
+
+    # The host's routes, and LDP's labels for them.
 
     def kernel_changed(self, kernel: Kernel) -> None:
-        self._transport.learner.igp.kernel_changed(kernel)
-        self._transport.must_learn = True
+        self._igp().kernel_changed(kernel)
 
     def neighbor_changed(self, lsr_id: IPv4Address, addresses: frozenset[IPv4Address]) -> None:
-        self._transport.learner.igp.neighbor_changed(lsr_id, addresses)
-        self._transport.must_learn = True
+        self._igp().neighbor_changed(lsr_id, addresses)
 
     def prefix_changed(self, lsr_id: IPv4Address, prefix: IPv4Network, label: int | None) -> None:
-        self._transport.learner.igp.prefix_changed(lsr_id, prefix, label)
-        self._transport.must_learn = True
+        self._igp().prefix_changed(lsr_id, prefix, label)
 
-    def _of_others(self, paths: Iterable[R]) -> tuple[R, ...]:
-        return tuple(each for each in paths if each.attributes.next_hop != self._shared.router_id)
+    def _igp(self) -> Igp:
+        """The IGP, for a change to it."""
+        self._shared.transport.mark_stale()
+        return self._shared.transport.finder.igp

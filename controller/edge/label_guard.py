@@ -10,11 +10,11 @@ from typing import NamedTuple
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Program, Slot
 from controller.link.reconciler import Reconciler
-from controller.services.label_pool import LabelPool, LeaseRecord
+from controller.resources.label_pool import LabelPool, LeaseRecord
 
 
 class Serving(NamedTuple):
-    """For an edge with real peers, which may remember the labels of an earlier run."""
+    """Marks an edge with real peers, which may remember the labels of an earlier run."""
 
     # Drawn by chance, from 0 to 1. With no record of an earlier run, labels start this far
     # through the pool, where that run's are unlikely to have been.
@@ -22,7 +22,10 @@ class Serving(NamedTuple):
 
 
 class LabelGuard:
-    """With no `serving`, nothing is recorded, and a withdrawal counts as read once it is sent."""
+    """Keeps the label pool, the switch's records and what peers have read in step.
+
+    With no `serving`, nothing is recorded, and a withdrawal counts as read once it is sent.
+    """
 
     def __init__(
         self, labels: LabelPool, reconciler: Reconciler, serving: Serving | None, needed: int
@@ -68,7 +71,7 @@ class LabelGuard:
             )
 
     def write_refused(self, slot: Slot) -> bool:
-        """Returns whether that is news, and so the labels' holder has yet to give them up."""
+        """Notes a refused record. Returns whether its labels' holder has yet to give them up."""
         record = LeaseRecord(*slot.key)
         is_news = record not in self._labels.unrecorded
         self._labels.unrecorded.add(record)
@@ -76,7 +79,7 @@ class LabelGuard:
         return is_news
 
     def clear_refusals(self) -> bool:
-        """Of the records that have got in since. Returns whether there were any."""
+        """Forgets the refusals of records that have got in. Returns whether there were any."""
         unrecorded, holds = self._labels.unrecorded, self._reconciler.holds
         over = {record for record in unrecorded if holds(p4.LABEL_LEASE(*record))}
         unrecorded -= over
@@ -98,7 +101,7 @@ class LabelGuard:
 
     @property
     def knows_labels_in_use(self) -> bool:
-        """Until then, a lease may be of a label that the switch delivers to another service."""
+        """False while a lease may be of a label that the switch delivers to another service."""
         return self.has_read_switch or self._serving is None
 
     @property

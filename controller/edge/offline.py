@@ -10,20 +10,22 @@ from controller.config.model import Config
 from controller.edge.edge import Edge
 from controller.edge.outbox import NoAnnouncer
 from controller.link.reconciler import Write
-from controller.services.homing import Peering
+from controller.model.peering import Peering
 from controller.state.model import NoStore
 
 
 class Compilation(NamedTuple):
+    """An edge at rest, and the writes that brought an empty switch there."""
+
     edge: Edge
     batches: list[list[Write]]
 
 
 def compile_offline(config: Config, routes: Iterable[Route], capacity: Capacity) -> Compilation:
-    """As it would stand once every port, peer and election had come to rest."""
+    """The PE as it would stand once every port, peer and election had come to rest."""
     edge = Edge(config, NoAnnouncer(), capacity, NoStore(), now=0)
     edge.peering_changed(Peering.ALL)
-    edge.border.interests_changed({peer.address: EVERYTHING for peer in config.peers})
+    edge.inbox.interests_changed({peer.address: EVERYTHING for peer in config.peers})
     edge.switch_changed(None, now=0)
     edge.settle(now=0)  # as at start-up, when no route has arrived
     paths = defaultdict(list)
@@ -31,11 +33,9 @@ def compile_offline(config: Config, routes: Iterable[Route], capacity: Capacity)
         paths[route.block.key].append(route)
         edge.inbox.routes_changed(route.block.key, paths[route.block.key])
     edge.settle(now=0)
-    later = max((each.homing.wake_at or 0 for each in edge.multihomed), default=0)
+    later = max((each.wake_at or 0 for each in edge.elections.of_service.values()), default=0)
     edge.tick(later)
-    edge.settle(later)
-    while edge.has_stale_services:
-        edge.settle(later)
+    edge.come_to_rest(later)
     batches = []
     while batch := edge.reconciler.next_batch(len(edge.reconciler.wanted)):
         batches.append(batch)

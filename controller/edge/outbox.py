@@ -1,16 +1,16 @@
 """What BGP is to announce, held until it is safe to say."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Protocol
 
-from bgp import IPAddress, Nlri, PathAttributes, RouteKey
-from controller.services.relays import Relayed
-
-Announcement = tuple[Nlri, PathAttributes]
-Offers = Mapping[IPAddress, Relayed]  # by peer
+from bgp import Nlri, PathAttributes, RouteKey
+from controller.signalling.source import Announcement
+from controller.transport.border import Offers
 
 
 class Announcer(Protocol):
+    """BGP, as the edge speaks to it."""
+
     def announce(self, nlri: Nlri, attributes: PathAttributes, /) -> None: ...
 
     def withdraw(self, key: RouteKey, /) -> None: ...
@@ -19,7 +19,7 @@ class Announcer(Protocol):
 
 
 class NoAnnouncer:
-    """For a router that speaks no BGP."""
+    """The announcer of a router that speaks no BGP."""
 
     def announce(self, nlri: Nlri, attributes: PathAttributes, /) -> None:
         pass
@@ -32,6 +32,8 @@ class NoAnnouncer:
 
 
 class Outbox:
+    """Our own routes, by service, and the relayed ones: those sent, and those still to be."""
+
     def __init__(self, announcer: Announcer) -> None:
         self._announcer = announcer
         self._sent: dict[str, dict[RouteKey, Announcement]] = {}  # by service
@@ -59,7 +61,7 @@ class Outbox:
         return [name for name, new in self._unsent.items() if not new and name in self._sent]
 
     def withdraw_now(self, services: Iterable[str]) -> None:
-        """Sends nothing else, since the rest may rest on state that could not be saved."""
+        """Withdraws these alone, since the rest may rest on state that could not be saved."""
         for service in services:
             self._unsent.pop(service, None)
             for key in self._sent.pop(service, {}):
@@ -72,7 +74,7 @@ class Outbox:
         ]
 
     def send(self) -> list[str]:
-        """Returns the services that it has brought up to date."""
+        """Tells BGP. Returns the services whose routes are now up to date."""
         unsent, self._unsent = self._unsent, {}
         old: dict[RouteKey, Announcement] = {}
         new: dict[RouteKey, Announcement] = {}

@@ -14,31 +14,28 @@ from controller.state.model import NoStore
 
 def preview_entries(edge: Edge, config: Config, now: float) -> list[str]:
     """The entries that would go (-) and come (+), learned MACs aside."""
-    copy = Edge(edge.config, NoAnnouncer(), edge.capacity, NoStore(edge.memory.snapshot()), now)
+    copy = Edge(edge.config, NoAnnouncer(), edge.capacity, NoStore(edge.journal.snapshot()), now)
     copy.pools.labels.start = edge.pools.labels.start
-    copy.discovery.restore(edge.discovery)
-    copy.transport.learner.heard = edge.transport.learner.heard
-    copy.transport.learner.igp = deepcopy(edge.transport.learner.igp)
-    copy.transport.must_learn = True
-    for forwarder in edge.shared.forwarders:
-        copy.shared.forwarders.update(forwarder.key, forwarder)
-    copy.signals.session_faults = dict(edge.signals.session_faults)
-    for key, state in edge.signals.states.items():
-        copy.signals.state_changed(key, state)
+    for ours, theirs in zip(copy.imports, edge.imports, strict=True):
+        ours.restore(theirs)
+    copy.transport.finder.heard = edge.transport.finder.heard
+    copy.transport.finder.igp = deepcopy(edge.transport.finder.igp)
+    copy.transport.mark_stale()
     copy.border.received = edge.border.received
     copy.border.interests_changed(edge.border.interests)
     # The copy starts as after a restart, but must keep no more than the original does.
-    for ours, theirs in zip(copy.memory.kept.values(), edge.memory.kept.values(), strict=True):
-        ours.restored = dict(theirs.restored)
-    copy.ports_changed(edge.transport.down_ports)
-    copy.peering_changed(edge.peering)
+    for kind, saved in edge.journal.routes.items():
+        copy.journal.routes[kind].restored = dict(saved.restored)
+    copy.ports_changed(edge.transport.interfaces.down)
     for name, service in edge.services.items():
-        copy.services[name].imitate(service)
-    copy.signals.copy_owners(edge.signals)
-    _settle(copy, now)
+        copy.services[name].copy_decisions(service)
+    copy.elections.follow_services()
+    copy.shared.peering = edge.shared.peering
+    copy.sessions.copy_from(edge.sessions)
+    copy.come_to_rest(now)
     before = dict(copy.reconciler.wanted)
     copy.reconfigure(config, now)
-    _settle(copy, now)
+    copy.come_to_rest(now)
     after = copy.reconciler.wanted
     return [
         *(f"- {describe(slot, old)}" for slot, old in before.items() if after.get(slot) != old),
@@ -46,14 +43,8 @@ def preview_entries(edge: Edge, config: Config, now: float) -> list[str]:
     ]
 
 
-def _settle(edge: Edge, now: float) -> None:
-    edge.settle(now)
-    while edge.has_stale_services:
-        edge.settle(now)
-
-
 def describe_changes(old: Config, new: Config) -> list[str]:
-    """By name only, since a value may be a password."""
+    """The settings that differ, by name only, since a value may be a password."""
     peers = [{str(p.address): p for p in (c.bgp.peers if c.bgp else ())} for c in (old, new)]
     changes = [*_compare("service", old.services, new.services), *_compare("peer", *peers)]
     others = [name for name in _differences(old, new) if name not in ("services", "bgp")]

@@ -1,115 +1,181 @@
 """Whether a circuit or pseudowire carries frames, judged by what the switch has accepted."""
 
 from collections.abc import Iterator
+from enum import StrEnum
+from typing import NamedTuple
 
+from bgp import IPAddress
+from controller.compiler.core import slots_of
+from controller.compiler.member import CompiledMember
+from controller.config.model import Tunnel
 from controller.edge.edge import Edge
-from controller.edge.relay import Relay
-from controller.edge.service import Service
-from controller.edge.vpls import VplsService
-from controller.services.homing import Fitness
-from controller.services.model import FaultKind
+from controller.model.faults import Code, Fault, FaultKind
+from controller.model.keys import EndKey
+from controller.model.pseudowire import Pseudowire
+from controller.model.routes import Advertisement
+from controller.services.service import Service
+from controller.signalling.bgp.election import Fitness
+from controller.signalling.bgp.vpls import BgpVpls
+from controller.signalling.import_table import BLOCKS
+from controller.transport.relay import Relay
 
-WAITING = "waiting for the switch to accept its entries"
-OVERTAKEN = "its route, tunnel, session or port has just changed"
+
+class Role(StrEnum):
+    """This PE's part in a service's site."""
+
+    SINGLE_HOMED = "single-homed"
+    FORWARDER = "forwarder"  # the designated one
+    STANDBY = "standby"
+
+
+class Totals(NamedTuple):
+    """A PE's counts, by the names that `show summary` gives them."""
+
+    macs: int
+    digests_dropped: int
+    pending_writes: int
+    writes: int
+    refused_writes: int
+    repairs: int
+    labels_held: int
+    labels_awaiting_peers: int
 
 
 class Status:
-    """A view of one moment."""
+    """The edge as views see it, at one moment. A method for a fault returns None for what is up."""
 
     def __init__(self, edge: Edge) -> None:
-        self._edge = edge
+        self._edge, self.router_id = edge, edge.config.router_id
+        self.switch = (edge.switch_fault or "ready") if edge.config.switch else "none"
         # It comes before any other cause. Our routes are withdrawn for it, and the rest may follow.
-        self.switch_fault = edge.switch_fault and f"switch not ready: {edge.switch_fault}"
-        self._overtaken: dict[Service, set[str]] = {}
+        self.switch_fault = Code.SWITCH_NOT_READY(edge.switch_fault) if edge.switch_fault else None
+        self._overtaken: dict[Service, set[EndKey]] = {}
         self._in_step = edge.reconciler.is_in_step
         self._can_receive = all(map(edge.reconciler.holds, edge.transport.termination))
 
-    def fault(self, service: Service, name: str) -> str | None:
-        """Why the named member is down; None if it is up."""
-        if fault := self.switch_fault or service.member_faults.get(name):
+    def totals(self) -> Totals:
+        edge = self._edge
+        fdb, reconciler, labels = edge.fdb, edge.reconciler, edge.pools.labels
+        # An unsettled service or a queued digest stands for the writes that it may bring.
+        pending = reconciler.pending + edge.unsettled + len(fdb.queue) if edge.config.switch else 0
+        writes = reconciler.writes, len(reconciler.refused), reconciler.repairs
+        held = labels.held_count, labels.unread_count
+        return Totals(len(fdb.table), fdb.queue.dropped, pending, *writes, *held)
+
+    def is_announced(self, service: Service) -> bool:
+        return self._edge.outbox.has_announced(service.config.name)
+
+    def is_restored(self, route: Advertisement | None) -> bool:
+        """Whether a route is from before a restart, and has yet to be heard again."""
+        return route in self._edge.imports[BLOCKS].restored
+
+    def mac_count(self, service: Service) -> int:
+        return self._edge.fdb.table.count(service.members.vsi_id or 0)
+
+    def role(self, service: Service) -> Role:
+        if (election := self._edge.elections.of_service.get(service)) is None:
+            return Role.SINGLE_HOMED
+        return Role.FORWARDER if election.forwarding else Role.STANDBY
+
+    def tunnels(self) -> Iterator[tuple[Tunnel | IPAddress, str, Fault | None]]:
+        """Each tunnel, or the router that there is none to, with its origin and its fault."""
+        edge, dynamic = self._edge, self._edge.transport.dynamic
+        yield from ((each, "config", self._tunnel_fault(each)) for each in edge.config.tunnels)
+        for (to, is_over_ip), found in dynamic.tunnels.items():
+            origin = "route" if is_over_ip else dynamic.origins[to].value
+            yield (
+                (to, origin, found)
+                if isinstance(found, Fault)
+                else (found, origin, self._tunnel_fault(found))
+            )
+
+    def relays(self) -> Iterator[tuple[Relay, Fault | None]]:
+        return ((each, self.relay_fault(each)) for each in self._edge.border.relays.values())
+
+    def fault(self, service: Service, key: EndKey) -> Fault | None:
+        """The fault of an attachment circuit or pseudowire."""
+        members = service.members
+        if (
+            fault := self.switch_fault
+            or members.faults.get(key)
+            or service.refusals.faults.get(key)
+        ):
             return fault
-        if fault := service.refusals.fault(name):
-            return fault
-        if service in self._edge.roster.stale:  # among thousands, its turn can be seconds away
+        if service in self._edge.table.stale:  # among thousands, its turn can be seconds away
             if service not in self._overtaken:
-                self._overtaken[service] = set(self._find_overtaken(service))
-            if name in self._overtaken[service]:
-                return OVERTAKEN
-        return service.doubt(name) if self._is_held(service, name) else WAITING
+                self._overtaken[service] = service.overtaken()
+            if key in self._overtaken[service]:
+                return Code.JUST_CHANGED()
+        is_held = (entries := service.entries_of(key)) is not None and self._is_held(entries)
+        return members.doubts.get(key) if is_held else Code.WAITING_FOR_SWITCH()
 
-    def service_fault(self, service: Service) -> str | None:
-        """Why the service is down; None if a circuit is up, and a pseudowire too if it has any."""
-        if fault := self.switch_fault or service.fault:
+    def service_fault(self, service: Service) -> Fault | None:
+        """A service is up if an attachment circuit is, and a pseudowire too if it has any."""
+        members = service.members
+        if fault := self.switch_fault or members.fault:
             return fault
-        circuits, pseudowires = [*map(str, service.config.circuits)], self._pseudowires(service)
-        access = [name for name in circuits if name not in service.spare_circuits]
-        access += filter(service.spoke_names.__contains__, pseudowires)
+        pseudowires = self._leading_somewhere(service)
+        spare = {key for key, each in members.faults.items() if each.kind is FaultKind.SPARE}
+        access: list[EndKey] = [key for key in service.circuits if key not in spare]
+        access += (each.key for each in pseudowires if each.is_spoke)
         # With no circuits of its own, it is as good as its pseudowires.
-        names = access or pseudowires or circuits
-        if not names:
-            return service.why_alone() or "it has no pseudowire yet"
-        if all(self.fault(service, name) for name in names):
-            return self.fault(service, names[0])
-        return self._mesh_fault(service)
+        keys = access or [each.key for each in pseudowires] or [*service.circuits]
+        if not keys:
+            return _why_alone(service) or Code.NO_PSEUDOWIRE()
+        if all(self.fault(service, key) for key in keys):
+            return self.fault(service, keys[0])
+        return self._mesh_fault(service, pseudowires)
 
-    def isolation(self, service: Service) -> str | None:
+    def isolation(self, service: Service) -> Fault | None:
         """Why no pseudowire is up in a service that this PE has a customer to carry for."""
-        down, circuits = self._edge.transport.down_ports, service.config.circuits
-        is_fit_standby = (
-            isinstance(service, VplsService)
-            and service.standby
-            and not service.fault
-            and service.fitness.value is Fitness.FIT
-        )
-        if is_fit_standby or (circuits and all(each.port in down for each in circuits)):
+        members, vpls = service.members, service.part(BgpVpls)
+        is_fit = vpls and vpls.site.fitness.value is Fitness.FIT
+        ports = (each.port for each in service.circuits)
+        if (
+            members.blocked and is_fit and not members.fault
+        ) or self._edge.transport.interfaces.are_all_down(ports):
             return None
-        return self._mesh_fault(service)
+        return self._mesh_fault(service, self._leading_somewhere(service))
 
-    def _mesh_fault(self, service: Service) -> str | None:
-        if not (names := self._pseudowires(service)):
-            return service.why_alone()
-        if not all(self.fault(service, name) for name in names):
+    def relay_fault(self, relay: Relay) -> Fault | None:
+        """Why a route is not passed on."""
+        border = self._edge.border
+        if fault := self.switch_fault or border.fault(relay):
+            return fault
+        return Code.WAITING_FOR_SWITCH() if relay.key in border.waiting else None
+
+    def _tunnel_fault(self, tunnel: Tunnel) -> Fault | None:
+        if isinstance(path := self._edge.transport.path_of(tunnel), Fault):
+            return self.switch_fault or path
+        is_held = all(map(self._edge.reconciler.holds, slots_of(path)))
+        return self.switch_fault or (None if is_held else Code.WAITING_FOR_SWITCH())
+
+    def _mesh_fault(self, service: Service, pseudowires: list[Pseudowire]) -> Fault | None:
+        if not pseudowires:
+            return _why_alone(service)
+        if not all(self.fault(service, each.key) for each in pseudowires):
             return None
         # That a multihomed site's other PE has it is no cause, if that PE's pseudowire is down too.
-        losers = {
-            service.name_of(each)
-            for each in service.remotes
-            if each.fault and each.fault.kind is FaultKind.NOT_ELECTED
-        }
-        name = min(names, key=lambda each: each in losers)
-        return f"no pseudowire is up: {name}: {self.fault(service, name)}"
+        key = min(
+            pseudowires, key=lambda p: bool(p.fault and p.fault.kind is FaultKind.NOT_ELECTED)
+        ).key
+        return Code.NO_PSEUDOWIRE_UP(self.fault(service, key), pseudowire=key)
 
-    def _pseudowires(self, service: Service) -> list[str]:
-        """Less a spoke that is the only member up, since that leads nowhere."""
-        names, spokes = service.pseudowire_names, service.spoke_names
-        members = [*map(str, service.config.circuits), *names] if spokes else []
-        up = [name for name in members if not self.fault(service, name)]
-        if len(members) > len(up) == 1 and up[0] in spokes:
-            names.remove(up[0])
-        return names
+    def _leading_somewhere(self, service: Service) -> list[Pseudowire]:
+        """A service's pseudowires, less a spoke that is the only member up."""
+        pseudowires = service.pseudowires
+        if not any(each.is_spoke for each in pseudowires):
+            return pseudowires
+        keys: list[EndKey] = [*service.circuits, *(each.key for each in pseudowires)]
+        up = [key for key in keys if not self.fault(service, key)]
+        return [
+            each
+            for each in pseudowires
+            if not (each.is_spoke and len(keys) > 1 and up == [each.key])
+        ]
 
-    def _find_overtaken(self, service: Service) -> Iterator[str]:
-        """The members that have lost something they rest on since the last recomputation."""
-        edge, transport = self._edge, self._edge.transport
-        imported = set(edge.discovery.imported(service.config.import_targets))
-        for remote in service.remotes:
-            heard = remote.advertisement
-            if remote.pseudowire and (
-                heard not in imported or isinstance(transport.path_to(heard.next_hop), str)
-            ):
-                yield service.name_of(remote)
-        for wire in service.wires:
-            if wire.pseudowire and (
-                isinstance(edge.signals.heard(wire.key), str)
-                or isinstance(transport.path_for(wire.key.peer), str)
-            ):
-                yield str(wire)
-        yield from (str(c) for c in service.config.circuits if c.port in transport.down_ports)
-
-    def _is_held(self, service: Service, name: str) -> bool:
-        if name not in service.logical_ports:
-            return False
-        member, reconciler = service.member(name), self._edge.reconciler
+    def _is_held(self, member: CompiledMember) -> bool:
+        reconciler = self._edge.reconciler
         if self._in_step:  # the usual case, in which no entry need be compared
             return all(slot in reconciler.held for slot in (*member.path, member.floods_to) if slot)
         has_path = not member.path or (
@@ -117,9 +183,6 @@ class Status:
         )
         return has_path and member.is_in(reconciler.held)
 
-    def relay_fault(self, relay: Relay) -> str | None:
-        """Why the route is not passed on; None if it is."""
-        border = self._edge.border
-        if fault := self.switch_fault or border.fault(relay):
-            return fault
-        return WAITING if relay.key in border.waiting else None
+
+def _why_alone(service: Service) -> Fault | None:
+    return next(filter(None, (source.why_alone() for source in service.sources)), None)

@@ -7,12 +7,16 @@ from controller.config.service_model import FlapDamping
 
 
 class _History(NamedTuple):
+    """One MAC's recent moves."""
+
     moves: int
     until: float  # the end of the window, or of the hold
     held: bool = False
 
 
 class Damper:
+    """Counts the moves of each MAC."""
+
     def __init__(self) -> None:
         self._histories: dict[Hashable, _History] = {}
 

@@ -2,22 +2,24 @@
 
 from collections import OrderedDict
 
-Source = tuple[int, ...]  # the key of a source entry, VSI first
+SourceMac = tuple[int, ...]  # the key of a source entry, VSI first
 
 SHARED_ROOM = 32_768
 RESERVED_PER_VSI = 16  # there for every VSI, even when a flood has filled the shared room
 
 
 class DigestQueue:
+    """The source MACs that wait to be learned."""
+
     def __init__(self) -> None:
         self.dropped = 0  # no loss: the source's next frame reports it again
-        self._waiting: OrderedDict[int, OrderedDict[Source, None]] = OrderedDict()
+        self._waiting: OrderedDict[int, OrderedDict[SourceMac, None]] = OrderedDict()
         self._length = 0
 
     def __len__(self) -> int:
         return self._length
 
-    def add(self, source: Source) -> None:
+    def add(self, source: SourceMac) -> None:
         if (sources := self._waiting.get(source[0])) is None:
             sources = self._waiting[source[0]] = OrderedDict()
         if source in sources:
@@ -28,7 +30,7 @@ class DigestQueue:
         else:
             self.dropped += 1
 
-    def take(self) -> Source:
+    def take(self) -> SourceMac:
         vsi, sources = self._waiting.popitem(last=False)
         source, _ = sources.popitem(last=False)
         if sources:

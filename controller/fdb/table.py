@@ -17,6 +17,8 @@ ENTRIES_PER_FREE_ONE = 8
 
 
 class Policy(NamedTuple):
+    """How one VSI learns."""
+
     qualified: bool = False
     aging: int = 0
     limit: int | None = None
@@ -24,7 +26,9 @@ class Policy(NamedTuple):
     static: frozenset[tuple[int, int]] = frozenset()  # VLANs and MACs that are never learned
 
 
-class Learned(NamedTuple):
+class MacEntry(NamedTuple):
+    """A learned MAC, as `show macs` lists it."""
+
     vlan: int
     mac: int
     logical_port: int
@@ -33,6 +37,8 @@ class Learned(NamedTuple):
 
 @dataclass(slots=True)
 class _Port:
+    """The MACs behind one logical port."""
+
     logical_port: int
     forward: Action
     limit: int | None = None
@@ -41,6 +47,8 @@ class _Port:
 
 @dataclass(slots=True)
 class _Bridge:
+    """One VSI's part of the table."""
+
     vsi: int  # one object for all its stations, where each digest has its own
     policy: Policy
     known: Action
@@ -49,6 +57,8 @@ class _Bridge:
 
 
 class MacTable:
+    """Learning, moves, limits and ageing. A method returns the changes to the switch's entries."""
+
     def __init__(self, capacity: int) -> None:
         self._capacity = capacity
         self._static = 0
@@ -57,7 +67,7 @@ class MacTable:
         self.damper = Damper()
 
     def __len__(self) -> int:
-        """The learned ones."""
+        """The MACs that were learned, and not configured."""
         return len(self._stations)
 
     def count(self, vsi: int) -> int:
@@ -137,10 +147,10 @@ class MacTable:
             (p4.DESTINATION_MAC(*station), None),
         ]
 
-    def of_vsi(self, vsi: int) -> Iterator[Learned]:
+    def of_vsi(self, vsi: int) -> Iterator[MacEntry]:
         for port in self._bridges[vsi].ports.values() if vsi in self._bridges else ():
             for station in port.stations:
-                yield Learned(*station[1:], port.logical_port, self.damper.holds(station))
+                yield MacEntry(*station[1:], port.logical_port, self.damper.holds(station))
 
     def lack_of_room(self, vsi: int) -> str | None:
         """Why a new address would not be learned in this VSI."""

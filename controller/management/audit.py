@@ -12,7 +12,7 @@ Drift = dict[Slot, Value | None]  # what the switch holds
 
 
 async def find_drift(edge: Edge, inspector: Inspector) -> Drift:
-    """Leaves out what is being written meanwhile, of which a read proves nothing."""
+    """The entries that differ, but for those being written, of which a read proves nothing."""
     reconciler = edge.reconciler
     held, wanted = reconciler.held, reconciler.wanted
     with reconciler.watching() as written:
@@ -42,12 +42,12 @@ def repair(edge: Edge, drift: Drift) -> None:
 
 
 def drift_rows(edge: Edge, drift: Drift) -> list[Row]:
-    by_vsi = {each.vsi_id: each for each in edge.services.values()}
+    by_vsi = {each.members.vsi_id: each for each in edge.services.values()}
     rows = []
     for slot, found in drift.items():
         intended = edge.reconciler.wanted.get(slot)
         is_mac = slot.table.tier is Tier.MAC and slot.table.keys[0] == "vsi"
-        owner = by_vsi.get(slot.key[0]) if is_mac else edge.roster.owners.get(slot)
+        owner = by_vsi.get(slot.key[0]) if is_mac else edge.table.owners.get(slot)
         rows.append(
             {
                 "kind": _kind(intended, found),

@@ -1,63 +1,49 @@
 """The views of what lies between the PEs. Field names here are a public interface."""
 
-from bgp import Speaker
-from controller.compiler.core import slots_of
+from bgp import IPAddress, Speaker
 from controller.config.model import Tunnel
 from controller.edge.edge import Edge
-from controller.edge.relay import Relay
-from controller.edge.status import WAITING, Status
-from controller.edge.vpls import VplsService
-from controller.management.rows import Row, state_of
+from controller.edge.status import Status
+from controller.management.rows import Row, each_service, state_of
+from controller.services.switched import switched_pairs
+from controller.signalling.bgp.vpls import BgpVpls
+from controller.signalling.targeted.n_pe import NPeSegments
+from controller.transport.relay import Relay
 
 
 def tunnels(edge: Edge, speaker: Speaker | None) -> list[Row]:
-    rows, learned = (
-        [_tunnel(edge, each, "config") for each in edge.config.tunnels],
-        edge.transport.learned,
-    )
-    found = [(to, each, learned.origins[to].value) for to, each in learned.tunnels.items()]
-    found += [(to, each, "route") for to, each in learned.ip_tunnels.items()]
-    for to, tunnel, origin in found:
-        if isinstance(tunnel, Tunnel):
-            rows.append(_tunnel(edge, tunnel, origin))
-        else:
-            unknown = dict.fromkeys(("type", "port", "labels"))
-            rows.append({"to": f"{to}/32", "origin": origin, **unknown, **state_of(tunnel)})
-    return rows
+    return [
+        _tunnel(each, origin) | state_of(fault) for each, origin, fault in Status(edge).tunnels()
+    ]
 
 
-def _tunnel(edge: Edge, tunnel: Tunnel, origin: str) -> Row:
-    path = edge.transport.path_of(tunnel)
-    if isinstance(path, str):
-        fault: str | None = path
-    else:
-        fault = None if all(map(edge.reconciler.holds, slots_of(path))) else WAITING
+def _tunnel(tunnel: Tunnel | IPAddress, origin: str) -> Row:
+    if not isinstance(tunnel, Tunnel):
+        return {"to": f"{tunnel}/32", "origin": origin, **dict.fromkeys(("type", "port", "labels"))}
     return {
         "to": str(tunnel.to),
         "origin": origin,
         "type": "gre" if tunnel.next_hop.gre else "ip" if tunnel.next_hop.l2tp else "mpls",
         "port": tunnel.next_hop.port,
         "labels": list(tunnel.next_hop.labels),
-        **state_of(f"switch not ready: {edge.switch_fault}" if edge.switch_fault else fault),
     }
 
 
 def relays(edge: Edge, speaker: Speaker | None) -> list[Row]:
-    status = Status(edge)
-    found = sorted(edge.border.relays.values(), key=lambda each: str(each.key))
-    return [_relay(each) | state_of(status.relay_fault(each)) for each in found]
+    rows = (_relay(each) | state_of(fault) for each, fault in Status(edge).relays())
+    return sorted(rows, key=lambda row: row["route"])
 
 
 def _relay(relay: Relay) -> Row:
-    route, crossing = relay.route, relay.crossing
-    next_hop = route.attributes.next_hop if route else crossing and crossing.next_hop
+    route, labels = relay.route, relay.labels
+    next_hop = route.attributes.next_hop if route else labels and labels.next_hop
     return {
         "route": str(relay.key),
         "peer": str(route.source.address) if route and route.source else None,
         "next_hop": str(next_hop),
-        "size": crossing and crossing.size,
+        "size": labels and labels.size,
         "in_base": relay.base or None,
-        "out_base": crossing and crossing.base,
+        "out_base": labels and labels.base,
         "offered_to": [str(peer.address) for peer in relay.audience],
         "stale": route is None,
     }
@@ -71,7 +57,40 @@ def spans(edge: Edge, speaker: Speaker | None) -> list[Row]:
             "vpls_id": str(span.vpls_id),
             "vlans": sorted(span.vlans),
         }
-        for service in edge.bridges
-        if isinstance(service, VplsService)
-        for span in service.spans
+        for service in each_service(edge)
+        if (vpls := service.part(BgpVpls))
+        for span in vpls.spans
     ]
+
+
+def splices(edge: Edge, speaker: Speaker | None) -> list[Row]:
+    status = Status(edge)
+    return [
+        {
+            "service": service.config.name,
+            "segment": str(one),
+            "other_segment": str(other),
+            **state_of(status.fault(service, one)),
+        }
+        for service in each_service(edge)
+        for one, other in switched_pairs(service.members)
+    ]
+
+
+def distributed(edge: Edge, speaker: Speaker | None) -> list[Row]:
+    """The local and remote lists of RFC 6074 section 3.5.1."""
+    rows: list[Row] = []
+    for service in each_service(edge):
+        if n_pe := service.part(NPeSegments):
+            local = [("local", u_pe, len(each)) for u_pe, each in n_pe.local_list.items()]
+            remote = [("remote", *each) for each in sorted(n_pe.remote_list.items())]
+            rows += [
+                {
+                    "service": service.config.name,
+                    "list": kind,
+                    "address": str(address),
+                    "count": count,
+                }
+                for kind, address, count in (*local, *remote)
+            ]
+    return rows

@@ -3,13 +3,12 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 from controller.compiler import pipeline as p4
-from controller.compiler.program import Slot
-from controller.edge.service import Service
+from controller.compiler.program import Program, Slot
 from controller.link.p4runtime.inspection import Inspector, Traffic
 from controller.management.rows import Row
 from controller.management.trace.entries import arguments_of
 from controller.management.trace.members import Member, members_of
-from controller.services.wires import Wire
+from controller.services.service import Service
 
 _RECEIVING = (*p4.CIRCUITS, p4.LABEL, p4.L2TP_SESSION)
 
@@ -27,7 +26,9 @@ async def drops(inspector: Inspector) -> list[Row]:
 def _members(service: Service, traffic: Mapping[Slot, Traffic]) -> list[Row]:
     rows = []
     for member in members_of(service):
-        if member.name in service.logical_ports and (slots := _counted_in(member)):
+        if (compiled := service.entries_of(member.key)) and (
+            slots := _counted_in(member, compiled.entries)
+        ):
             read = [slot for slot in slots if slot in traffic]
             received = [traffic[slot] for slot in read if slot.table in _RECEIVING]
             sent = [traffic[slot] for slot in read if slot.table is p4.ENCAPSULATION]
@@ -36,9 +37,8 @@ def _members(service: Service, traffic: Mapping[Slot, Traffic]) -> list[Row]:
     return rows
 
 
-def _counted_in(member: Member) -> list[Slot]:
+def _counted_in(member: Member, entries: Program) -> list[Slot]:
     """The two ends of a connection or a splice share their entries. These are one end's."""
-    entries = member.service.member(member.name).entries
     if port := member.logical_port:
         return [
             slot
@@ -46,7 +46,7 @@ def _counted_in(member: Member) -> list[Slot]:
             if (slot.table in _RECEIVING and arguments_of(value)["logical_port"] == port)
             or (slot.table is p4.ENCAPSULATION and slot.key[1] == port)
         ]
-    if isinstance(end := member.end, Wire):
+    if end := member.pseudowire:  # a switched one
         return [slot for slot in entries if slot.table is p4.LABEL and slot.key[1] == end.in_label]
     return []  # a site on this same PE, whose circuit has the counts
 

@@ -8,18 +8,14 @@ from collections.abc import Callable, Iterable, Iterator
 from bgp import FLAG_CONTROL_WORD, FLAG_SEQUENCED, LabelBlock, Route, Speaker, encapsulation_name
 from controller.config import format_mac
 from controller.config.service_model import FlowLabel
-from controller.edge.bridge import BridgeService
 from controller.edge.edge import Edge
-from controller.edge.service import Service
 from controller.edge.status import Status
-from controller.edge.vpls import VplsService
-from controller.edge.vpws import VpwsService
 from controller.errors import UserError
-from controller.management.core_views import relays, spans, tunnels
-from controller.management.rows import Row, state_of
-from controller.management.wire_views import distributed, splices, wire_row
-from controller.services.model import Remote
-from controller.services.wires import show_name
+from controller.management.core_views import distributed, relays, spans, splices, tunnels
+from controller.management.rows import Row, each_service, state_of
+from controller.model.keys import show_name
+from controller.model.pseudowire import Pseudowire
+from controller.services.service import Service
 
 _FLOW_LABELS = {each.value: each.name.lower() for each in FlowLabel}
 
@@ -87,134 +83,94 @@ def _block(block: LabelBlock) -> Row:
     return {"offset": block.offset, "size": block.size, "base": block.base}
 
 
-def each_service(edge: Edge, only: str | None = None) -> Iterator[Service]:
-    """Leaves out any that a reload removes meanwhile."""
-    return filter(
-        None, (edge.services.get(name) for name in ([only] if only else [*edge.services]))
-    )
-
-
 def services(edge: Edge, speaker: Speaker | None, only: str | None = None) -> Iterator[Row]:
     return (_service(edge, service, Status(edge)) for service in each_service(edge, only))
 
 
 def _service(edge: Edge, service: Service, status: Status) -> Row:
-    config = service.config
-    faults = {name: status.fault(service, name) for name in map(str, config.circuits)}
-    rd = getattr(config, "rd", None)
+    config, rd = service.config, getattr(service.config, "rd", None)
     return {
         "service": config.name,
-        "type": service.kind,
+        "type": service.type,
         "rd": rd and str(rd),
         "site_id": config.site_ids[0] if len(config.site_ids) == 1 else None,
         "site_ids": list(config.site_ids),
-        "announced": edge.outbox.has_announced(config.name),
-        "role": role_of(service),
-        "blocks": [_block(block) for block in service.blocks],
-        "circuits": [{"circuit": name, **state_of(each)} for name, each in faults.items()],
-        "pseudowires": len(service.remotes) + len(service.wires),
+        "announced": status.is_announced(service),
+        "role": status.role(service),
+        "blocks": [_block(block) for block in service.label_blocks],
+        "circuits": [
+            {"circuit": str(key), **state_of(status.fault(service, key))}
+            for key in service.circuits
+        ],
+        "pseudowires": len(service.pseudowires),
         "pseudowires_up": _count_up(service, status),
-        "macs": edge.learning.table.count(service.vsi_id or 0),
+        "macs": status.mac_count(service),
         **state_of(status.service_fault(service)),
     }
-
-
-def role_of(service: Service) -> str:
-    if not (isinstance(service, VplsService) and service.config.multihoming):
-        return "single-homed"
-    return "forwarder" if service.homing.forwarding else "standby"
 
 
 def pseudowires(edge: Edge, speaker: Speaker | None, only: str | None = None) -> Iterator[Row]:
     for service in each_service(edge, only):
         status = Status(edge)
-        rows = [_remote(service, r, status, _is_stale(r, edge, speaker)) for r in service.remotes]
-        yield from rows + [wire_row(service, wire, status) for wire in service.wires]
+        yield from [_pseudowire(service, each, status, speaker) for each in service.pseudowires]
 
 
-def _remote(service: Service, remote: Remote, status: Status, is_stale: bool) -> Row:
-    options = remote.options
+def _pseudowire(
+    service: Service, pseudowire: Pseudowire, status: Status, speaker: Speaker | None
+) -> Row:
+    key, options, route = pseudowire.key, pseudowire.options, pseudowire.route
+    local, remote = (None if name is None else show_name(name) for name in (key.local, key.remote))
+    best = speaker and route and speaker.best(route.key)
     return {
         "service": service.config.name,
-        "signalling": "bgp",
-        "local_site": remote.local_site,
-        "remote_site": remote.site_id,
-        "remote_pe": str(remote.pe),
-        "next_hop": str(remote.advertisement.next_hop),
-        "in_label": remote.in_label,
-        "out_label": remote.out_label,
+        "signalling": key.signalling.value,
+        "local_site": local,
+        "remote_site": remote,
+        "remote_pe": str(key.pe),
+        "next_hop": str(pseudowire.next_hop.address),
+        "in_label": pseudowire.in_label,
+        "out_label": pseudowire.out_label,
         "control_word": options.control_word,
         "sequenced": options.sequenced,
         "flow_label": _FLOW_LABELS[options.sends_flow_label, options.expects_flow_label],
-        "spoke": False,
-        "stale": is_stale,
-        **state_of(status.fault(service, service.name_of(remote))),
+        "spoke": pseudowire.is_spoke,
+        # Its route is being kept through a restart, a peer's or ours.
+        "stale": bool(speaker and best and speaker.is_stale(best)) or status.is_restored(route),
+        **state_of(status.fault(service, key)),
     }
-
-
-def _is_stale(remote: Remote, edge: Edge, speaker: Speaker | None) -> bool:
-    """Whether it rests on a route that is being kept through a restart, ours or a peer's."""
-    route = speaker and speaker.best(remote.advertisement.block.key)
-    held_for_peer = bool(speaker and route and speaker.is_stale(route))
-    return held_for_peer or remote.advertisement in edge.discovery.restored
 
 
 def macs(edge: Edge, speaker: Speaker | None, only: str | None = None) -> Iterator[Row]:
     for service in each_service(edge, only):
-        for vlan, mac, via, kind in sorted(_macs_of(edge, service)):
+        found = service.forwarder.macs(service.members)
+        for vlan, mac, via, kind in sorted(found, key=lambda each: each[:2]):
             yield {
                 "service": service.config.name,
                 "vlan": vlan or None,
                 "mac": format_mac(mac),
-                "via": via,
+                "via": str(via),
                 "kind": kind,
             }
 
 
-def _macs_of(edge: Edge, service: Service) -> Iterator[tuple[int, int, str, str]]:
-    if isinstance(service, VpwsService):
-        for circuit in service.config.circuits:
-            if mac := service.ce_mac(circuit):
-                yield 0, mac, str(circuit), "static" if circuit.ce_mac else "learned"
-    elif isinstance(service, BridgeService):
-        members = {port: member for member, port in service.logical_ports.items()}
-        for vlan, mac, port, damped in edge.learning.table.of_vsi(service.vsi_id or 0):
-            yield vlan, mac, members[port], "damped" if damped else "learned"
-        for each in service.config.circuits:
-            if str(each) in service.logical_ports:
-                yield from ((vlan, mac, str(each), "static") for vlan, mac in each.static_macs)
-
-
 def summary(edge: Edge, speaker: Speaker | None) -> Row:
-    status, all_services = Status(edge), edge.services.values()
+    status, all_services = Status(edge), list(each_service(edge))
     states = [str(peer.state) for peer in speaker.peers()] if speaker else []
     return {
-        "router_id": str(edge.config.router_id),
-        "switch": (edge.switch_fault or "ready") if edge.config.switch else "none",
+        "router_id": str(status.router_id),
+        "switch": status.switch,
         "peers": len(states),
         "peers_established": states.count("established"),
         "routes": speaker.route_count if speaker else 0,
         "services": len(all_services),
-        "pseudowires": sum(len(each.remotes) + len(each.wires) for each in all_services),
+        "pseudowires": sum(len(each.pseudowires) for each in all_services),
         "pseudowires_up": sum(_count_up(service, status) for service in all_services),
-        "macs": len(edge.learning.table),
-        "digests_dropped": edge.learning.queue.dropped,
-        "pending_writes": _pending_writes(edge) if edge.config.switch else 0,
-        "writes": edge.reconciler.writes,
-        "refused_writes": len(edge.reconciler.refused),
-        "repairs": edge.reconciler.repairs,
-        "labels_held": edge.pools.labels.held_count,
-        "labels_awaiting_peers": edge.pools.labels.unread_count,
+        **status.totals()._asdict(),
     }
 
 
-def _pending_writes(edge: Edge) -> int:
-    """An unsettled service or a queued digest stands for the writes that it may bring."""
-    return edge.reconciler.pending + edge.unsettled + len(edge.learning.queue)
-
-
 def _count_up(service: Service, status: Status) -> int:
-    return sum(status.fault(service, name) is None for name in service.pseudowire_names)
+    return sum(status.fault(service, each.key) is None for each in service.pseudowires)
 
 
 VIEWS: dict[str, Callable[[Edge, Speaker | None], Row | Iterable[Row]]] = {

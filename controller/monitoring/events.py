@@ -11,11 +11,14 @@ BACKLOG = 100_000  # for each listener
 
 
 class Event(NamedTuple):
+    """One thing's new state."""
+
     kind: str
     service: str | None
     name: str | None
     state: str
     reason: str | None = None
+    code: str | None = None  # of the reason, for an attachment circuit or pseudowire
 
     def __str__(self) -> str:
         subject = " ".join(filter(None, (self.kind, self.name)))
@@ -29,6 +32,8 @@ def timestamp(seconds: float | None = None) -> str:
 
 
 class Events:
+    """Hands each event to every listener."""
+
     def __init__(self) -> None:
         self._listeners: dict[asyncio.Queue[Row], str | None] = {}  # each with its service
 
@@ -42,7 +47,7 @@ class Events:
                 queue.put_nowait(_row(event))
 
     async def listen(self, service: str | None = None) -> AsyncGenerator[Row, None]:
-        """With `service`, those of no other service."""
+        """The events from now on. With `service`, those of other services are left out."""
         queue = asyncio.Queue[Row]()
         self._listeners[queue] = service
         try:

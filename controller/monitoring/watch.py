@@ -7,22 +7,27 @@ from itertools import count, islice
 
 from bgp import Speaker
 from controller.edge.edge import Edge
-from controller.edge.service import Service
-from controller.edge.status import WAITING, Status
-from controller.management.rows import Row
-from controller.management.views import peers, role_of
+from controller.edge.status import Role, Status
+from controller.management.rows import Row, state_of
+from controller.management.views import peers
+from controller.model.faults import Code
+from controller.model.keys import EndKey
 from controller.monitoring.events import Event, Events
+from controller.services.service import Service
 
 log = logging.getLogger(__name__)
 
 INTERVAL = 0.1
 INTERVALS_WHEN_BUSY = 10
 SERVICES_PER_TURN = 100
+_WAITING = Code.WAITING_FOR_SWITCH.public_name
 
 Known = dict[tuple[str, str | None], Event]  # by kind and name
 
 
 class Watch:
+    """Looks at the router and its recomputed services in turn, and publishes what has changed."""
+
     def __init__(
         self,
         edge: Edge,
@@ -31,6 +36,7 @@ class Watch:
         events: Events,
     ) -> None:
         self._edge, self._speaker, self._sessions, self._events = edge, speaker, sessions, events
+        self._changed = edge.table.recomputed
         self._of_router: Known = {}
         self._uptimes: dict[tuple[str, str | None], int] = {}
         self._of_services: dict[str, Known] = {}
@@ -40,7 +46,7 @@ class Watch:
         for number in count():
             await asyncio.sleep(INTERVAL)
             self.look_at_router()
-            for _ in range(0, len(self._edge.roster.recomputed), SERVICES_PER_TURN):
+            for _ in range(0, len(self._changed), SERVICES_PER_TURN):
                 is_busy = self._edge.has_stale_services  # and forwarding matters more than this
                 if not is_busy or number % INTERVALS_WHEN_BUSY == 0:
                     self.look_at_services()
@@ -55,21 +61,21 @@ class Watch:
         now = [_session(kind, row) for kind, row in rows]
         self._report_flaps(zip(now, (row for _, row in rows), strict=True))
         if edge.config.switch:
-            now.append(_up_unless(edge.switch_fault, "switch", None, None))
+            now.append(_up_unless(edge.switch_fault, "switch", None))
         self._of_router = self._report(self._of_router, now)  # each of these logs for itself
         if edge.switch_fault != self._switch_fault:
             self._switch_fault = edge.switch_fault
-            edge.roster.recomputed.update(dict.fromkeys(edge.services))
+            self._changed.update(dict.fromkeys(edge.services))
 
     def look_at_services(self) -> None:
-        changed, status = self._edge.roster.recomputed, Status(self._edge)
+        changed, status = self._changed, Status(self._edge)
         for name in list(islice(changed, SERVICES_PER_TURN)):
             del changed[name]
             service, before = self._edge.services.get(name), self._of_services.pop(name, {})
             now = list(_states(service, status)) if service else []
-            if any(each.reason == WAITING for each in now):
+            if any(each.code == _WAITING for each in now):
                 changed[name] = None  # a moment's wait is no news, but how it ends will be
-                settled = (before.get(_key(e)) if e.reason == WAITING else e for e in now)
+                settled = (before.get(_key(e)) if e.code == _WAITING else e for e in now)
                 now = list(filter(None, settled))
             if known := self._report(before, now):
                 self._of_services[name] = known
@@ -88,7 +94,9 @@ class Watch:
     def _report(self, before: Known, now: Iterable[Event]) -> Known:
         known = {_key(each): each for each in now}
         gone = [
-            e._replace(state="removed", reason=None) for k, e in before.items() if k not in known
+            e._replace(state="removed", reason=None, code=None)
+            for k, e in before.items()
+            if k not in known
         ]
         for event in (*gone, *(each for key, each in known.items() if before.get(key) != each)):
             if event.service:
@@ -99,22 +107,22 @@ class Watch:
 
 def _states(service: Service, status: Status) -> Iterator[Event]:
     config = service.config
-    for name in map(str, config.circuits):
-        yield _up_unless(status.fault(service, name), "circuit", config.name, name)
-    for name in service.pseudowire_names:
-        yield _up_unless(status.fault(service, name), "pseudowire", config.name, name)
-    if (role := role_of(service)) != "single-homed":
+    kinds: dict[EndKey, str] = dict.fromkeys(service.circuits, "circuit")
+    kinds |= {each.key: "pseudowire" for each in service.pseudowires}
+    for key, kind in kinds.items():
+        yield Event(kind, config.name, str(key), **state_of(status.fault(service, key)))
+    if (role := status.role(service)) is not Role.SINGLE_HOMED:
         yield Event("site", config.name, str(config.site_ids[0]), role)
 
 
 def _session(kind: str, row: Row) -> Event:
     is_up = row["uptime"] is not None
-    fault = None if is_up else row["last_error"] or "not established yet"
-    return _up_unless(fault, kind, None, row["address"] or row["name"])
+    report = None if is_up else row["last_error"] or "not established yet"
+    return _up_unless(report, kind, row["address"] or row["name"])
 
 
-def _up_unless(fault: str | None, kind: str, service: str | None, name: str | None) -> Event:
-    return Event(kind, service, name, "down" if fault else "up", fault)
+def _up_unless(report: str | None, kind: str, name: str | None) -> Event:
+    return Event(kind, None, name, "down" if report else "up", report)
 
 
 def _key(event: Event) -> tuple[str, str | None]:

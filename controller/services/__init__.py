@@ -1,1 +1,1 @@
-"""Which pseudowires exist, and why the rest do not. No sockets, no protobuf, no clock."""
+"""A service: one forwarder, composed with its sources of pseudowires. It speaks no protocol."""

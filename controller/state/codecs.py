@@ -6,10 +6,16 @@ from ipaddress import IPv4Address, IPv4Network, ip_address
 from typing import Any, NamedTuple
 
 from bgp import BlockKey, LabelBlock, Layer2Info, RouteDistinguisher, RouteTarget, VplsId
-from controller.services.advertisement import Advertisement, Provenance
-from controller.services.labelled import LabelledHop
-from controller.services.relays import Crossing, Flooding, RelayKey
-from controller.services.spans import Span
+from controller.model.routes import (
+    Advertisement,
+    Flooding,
+    LabelledHop,
+    Provenance,
+    RelayedLabels,
+    RelayKey,
+    Span,
+)
+from controller.state import names
 
 Json = dict[str, Any]
 
@@ -24,7 +30,7 @@ def encode_advertisement(each: Advertisement) -> Json:
         "block": each.block[1:5],
         "tlvs": each.block.tlvs.hex(),
         "pe": _address_text(each.pe),
-        "targets": _names(each.targets),
+        "targets": _sorted(each.targets),
         "layer2_info": each.info,
         "preference": each.preference,
         "pe_id": each.pe_id,
@@ -67,9 +73,9 @@ def _decode_hop(saved: Json) -> LabelledHop:
 
 def _encode_span(span: Span) -> Json:
     return {
-        "rd": str(span.rd),
+        "rd": str(span.key),
         "pe": str(span.pe),
-        "targets": _names(span.targets),
+        "targets": _sorted(span.targets),
         "vpls_id": str(span.vpls_id),
         "vlans": sorted(span.vlans),
     }
@@ -85,27 +91,27 @@ def _decode_span(saved: Json) -> Span:
     )
 
 
-def _encode_crossing(crossing: Crossing) -> Json:
-    key, flooding = crossing.key, crossing.flooding
+def _encode_relayed(relayed: RelayedLabels) -> Json:
+    key, flooding = relayed.key, relayed.flooding
     return {
         "key": [str(key.rd), key.site_id, key.offset] if isinstance(key, BlockKey) else str(key),
-        "base": crossing.base,
-        "size": crossing.size,
-        "next_hop": str(crossing.next_hop),
-        "vpn": crossing.vpn,
-        "label_spaces": sorted(crossing.label_spaces),
+        "base": relayed.base,
+        "size": relayed.size,
+        "next_hop": str(relayed.next_hop),
+        "vpn": names.of_targets(relayed.targets),
+        "label_spaces": sorted(relayed.label_spaces),
         "flooding": flooding and [str(flooding.target), *flooding[1:]],
     }
 
 
-def _decode_crossing(saved: Json) -> Crossing:
+def _decode_relayed(saved: Json) -> RelayedLabels:
     flooding = saved["flooding"]
-    return Crossing(
+    return RelayedLabels(
         _decode_relay_key(saved["key"]),
         int(saved["base"]),
         int(saved["size"]),
         ip_address(saved["next_hop"]),
-        str(saved["vpn"]),
+        frozenset(map(RouteTarget.parse, saved["vpn"].split())),
         frozenset(map(int, saved["label_spaces"])),
         Flooding(RouteTarget.parse(flooding[0]), *map(bool, flooding[1:])) if flooding else None,
     )
@@ -118,11 +124,13 @@ def _decode_relay_key(saved: Any) -> RelayKey:
     return BlockKey(RouteDistinguisher.parse(rd), int(site_id), int(offset))
 
 
-def _names(targets: Iterable[RouteTarget]) -> list[str]:
+def _sorted(targets: Iterable[RouteTarget]) -> list[str]:
     return sorted(map(str, targets))
 
 
 class Codec(NamedTuple):
+    """How one kind of row in the table `heard` is written and read."""
+
     encode: Callable[[Any], Json]
     decode: Callable[[Json], Any]
 
@@ -130,5 +138,5 @@ class Codec(NamedTuple):
 HEARD = {
     "hops": Codec(_encode_hop, _decode_hop),
     "spans": Codec(_encode_span, _decode_span),
-    "crossings": Codec(_encode_crossing, _decode_crossing),
+    "crossings": Codec(_encode_relayed, _decode_relayed),
 }

@@ -9,13 +9,10 @@ from typing import Any
 
 from controller.config.model import LAST_LABEL
 from controller.config.problems import quote
-from controller.services.advertisement import Advertisement
-from controller.services.homing import Standing
-from controller.services.labelled import LabelledHop
-from controller.services.pool import Holder, Lease
-from controller.services.relays import Crossing
+from controller.model.routes import Advertisement, LabelledHop, RelayedLabels
 from controller.state.codecs import HEARD, decode_advertisement
-from controller.state.model import State
+from controller.state.model import Candidacy, Lease, State
+from controller.state.names import Holder
 
 LABELS = "labels"
 POOLS = (LABELS, "vsis", "logical_ports", "tunnels", "meters", "sequencers")
@@ -52,7 +49,7 @@ def read_rows(database: sqlite3.Connection) -> State:
     for service, identity, preference in _rows(database, "standings", (str, str, int)):
         if not 0 <= preference < _LONG:
             raise DamageError(f"{quote(service)} has the impossible preference {preference}")
-        state.standings[service] = Standing(identity, preference)
+        state.candidacies[service] = Candidacy(identity, preference)
     for kind, key, encoded in _rows(database, "heard", (str, str, str)):
         if kind not in HEARD:
             raise DamageError(f"a row of heard is of the unknown kind {quote(kind)}")
@@ -95,7 +92,7 @@ def _check_numbers(value: object) -> None:
         case Advertisement(block=block):
             bounded = [(each, _SHORT) for each in (block.site_id, block.offset, block.size)]
             bounded += [(each, _LONG) for each in (block.base, value.preference, value.pe_id)]
-        case Crossing():
+        case RelayedLabels():
             bounded = [(value.base, _LONG), (value.size, _SHORT)]
         case LabelledHop():
             bounded = [(value.label, LAST_LABEL + 1)]

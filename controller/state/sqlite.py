@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.errors import UserError
-from controller.services.advertisement import Advertisement
+from controller.model.routes import Advertisement
 from controller.state.codecs import HEARD, encode_advertisement
 from controller.state.diagnosis import (
     blames_content,
@@ -86,7 +86,7 @@ class SqliteStore:
             self._put("leases", "pool, owner, name", rows)
         imported = {(name,): _as_json(_encode_all, each) for name, each in changes.imported.items()}
         self._put("imported", "service", imported)
-        standings = {(name,): each for name, each in changes.standings.items()}
+        standings = {(name,): each for name, each in changes.candidacies.items()}
         self._put("standings", "service", standings)
         for kind, values in changes.heard.items():
             heard = {(kind, key): _as_json(HEARD[kind].encode, v) for key, v in values.items()}

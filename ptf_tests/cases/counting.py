@@ -6,7 +6,7 @@ from ptf.testutils import group
 
 from controller.compiler import pipeline as p4
 from controller.compiler.pipeline import DropCause
-from controller.services.model import OWN_LABEL_SPACE
+from controller.model.paths import OWN_LABEL_SPACE
 from ptf_tests.base import VplsTest
 from ptf_tests.frames import ALICE, BOB, BROADCAST, CAROL, Label, Tag, ethernet, labelled
 from ptf_tests.ipv4 import FAR_IP, L2TP, NEAR_IP, REQUEST, arp, ipv4, l2tp, with_bad_checksum

@@ -3,7 +3,7 @@
 from ipaddress import IPv4Address
 
 from controller.compiler.pipeline import DropCause
-from controller.services.homing import Peering
+from controller.model.peering import Peering
 from ptf_tests.base import Station, VplsTest
 from ptf_tests.frames import ALICE, BOB, BROADCAST, ethernet
 from ptf_tests.network import LOCAL_SITE, Circuit, Port, Pseudowire, Vpn

@@ -50,7 +50,7 @@ class MemoryDisk:
         for kind, found in changes.heard.items():
             self._heard.setdefault(kind, {}).update(found)
         self._imported |= changes.imported
-        self._standings |= changes.standings
+        self._standings |= changes.candidacies
 
 
 class SqliteDisk:

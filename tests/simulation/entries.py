@@ -5,7 +5,7 @@ from controller.compiler import pipeline as p4
 from controller.edge.edge import Edge
 from controller.edge.label_guard import Serving
 from controller.edge.outbox import NoAnnouncer
-from controller.services.homing import Peering
+from controller.model.peering import Peering
 from controller.state.model import NoStore, State
 from tests.simulation.clock import Violation
 from tests.simulation.disk import read_state
@@ -18,10 +18,10 @@ from tests.simulation.wires import mac_of
 def check_entries(network, router):
     edge, held = router.process.edge, router.switch.read()
     due = _compile_afresh(network, router)
-    for service in edge.bridges:
+    for service in (s for s in edge.services.values() if s.type == "vpls"):
         aging = service.config.mac_aging
-        for vlan, mac, port, _ in edge.learning.table.of_vsi(service.vsi_id):
-            station = service.vsi_id, vlan, mac
+        for vlan, mac, port, _ in edge.fdb.table.of_vsi(service.members.vsi_id):
+            station = service.members.vsi_id, vlan, mac
             due[p4.SOURCE_MAC(*station, port)] = p4.KNOWN_SOURCE(idle_timeout=aging)
             due[p4.DESTINATION_MAC(*station)] = p4.TO_LOGICAL_PORT(port)
     if held != due:
@@ -58,12 +58,12 @@ def _compile_afresh(network, router):
     edge.ports_changed(router.switch.down_ports)
     edge.peering_changed(Peering.ALL)
     edge.switch_changed(None, 0)
-    edge.border.interests_changed(speaker.interests)
+    edge.inbox.interests_changed(speaker.interests)
     for key, paths in speaker.received().items():
         give_paths(edge, key, paths)
     edge.inbox.converged()
-    for service in edge.bridges:
-        service.homing.resume()  # so a winner need not wait, and give up its sequencers
+    for election in edge.elections.of_service.values():
+        election.resume()  # so a winner need not wait, and give up its sequencers
     edge.settle(0)
     for lan in network.plan.lans:  # the CE on each connected IP circuit has spoken
         circuit = lan.circuits.get(router.pe)

@@ -134,11 +134,7 @@ class Faults:
     def strike_forwarder(self, router):
         """Picked at random, a router is seldom the one whose site must then change hands."""
         running = (each for each in self._network.routers.values() if each.is_running)
-        forwarders = [
-            each
-            for each in running
-            if any(service.homing.forwarding for service in each.process.edge.multihomed)
-        ]
+        forwarders = [each for each in running if each.process.edge.forwarding_sites]
         kinds = [self.silence_session, self.reset_session, self.have_session_reset]
         kinds += [self.fill_disk, self.stop, self.flap]
         kind, router = self._rng.choice(kinds), self._rng.choice(forwarders or [router])

@@ -1,20 +1,13 @@
 """A controller's BGP side, as the daemon's `Peers` runs it."""
 
-from ipaddress import IPv4Network
-
-from bgp import EVERYTHING, AddressFamily, BlockKey, Interest
+from bgp import EVERYTHING, AddressFamily, Interest
 from bgp.kinds import kind_of
-from controller.services.homing import Peering, site_carriers
+from controller.model.peering import Peering, site_carriers
 from tests.simulation.speaker import Speaker
 
 
 def give_paths(edge, key, paths):
-    if isinstance(key, BlockKey):
-        edge.inbox.routes_changed(key, paths)
-    elif isinstance(key, IPv4Network):
-        edge.inbox.labelled_changed(key, paths)
-    else:
-        edge.inbox.spans_changed(key, paths)
+    edge.inbox.routes_changed(key, paths)
 
 
 class Peers:
@@ -71,7 +64,7 @@ class Peers:
     def peers_changed(self):
         edge, speaker = self._process.edge, self.speaker
         if edge.config.relays:
-            edge.border.interests_changed(dict(speaker.interests))
+            edge.inbox.interests_changed(dict(speaker.interests))
         reachable = self._l2vpn & speaker.interests.keys()
         if self._reachable - reachable:
             edge.peer_lost()

@@ -6,14 +6,14 @@ from controller.compiler import pipeline as p4
 from controller.daemon import label_holds
 from controller.daemon.driver import ADOPTION_PATIENCE, BURST_PATIENCE, RECONNECT_GRACE, TICK
 from controller.daemon.leaving import all_but, multihomed_services
-from controller.edge.border import NO_LABELS
 from controller.edge.edge import RETRY_INTERVAL, Edge
 from controller.edge.farewells import LINGER, Farewells
 from controller.edge.label_guard import Serving
 from controller.edge.restart import adopt_switch, resume_switch
 from controller.link.blocking import ways_in_and_out
 from controller.link.reconciler import Kind, Write
-from controller.services.homing import Peering
+from controller.model.faults import Code
+from controller.model.peering import Peering
 from tests.simulation.channel import SLOWEST
 from tests.simulation.clock import Exit, Lifetime
 from tests.simulation.peers import Peers
@@ -71,7 +71,7 @@ class Process:
         """As the daemon does on SIGTERM, or on an error."""
         self._stop_driver()
         edge, may_go_on = self.edge, is_asked_to and self.peers.would_keep_our_routes
-        staying = {s.config.name for s in edge.multihomed if may_go_on and s.homing.forwarding}
+        staying = edge.forwarding_sites if may_go_on else set()
         services = multihomed_services(edge.config, staying)
         sparing = all_but(services, edge.config, edge.reconciler.wanted)
         blocked = not self._switch.unreachable
@@ -118,7 +118,7 @@ class Process:
         if table is p4.CE_SOURCE:
             self.edge.ce_seen(*key, self._clock.now)
         else:
-            self.edge.learning.source_seen(key, self._clock.now)
+            self.edge.fdb.source_seen(key, self._clock.now)
         self.changed()
 
     # The driver.
@@ -195,13 +195,15 @@ class Process:
     def _plan_tick(self):
         """Only while something waits for time to pass, so that a network at rest has no events."""
         now, services = self._clock.now, self.edge.services.values()
-        wakes = (each.homing.wake_at for each in self.edge.bridges)
+        wakes = (each.wake_at for each in self.edge.elections.of_service.values())
         due = [max(each, now) for each in wakes if each is not None]
-        untried = (each.refusals.reasons and not each.refusals.on_trial for each in services)
+        untried = (each.refusals.faults and not each.refusals.on_trial for each in services)
         if self.edge.reconciler.refused or any(untried):
             due.append(now + RETRY_INTERVAL)
         relays = self.edge.border.relays.values()
-        if any(each.starved for each in services) or any(r.fault == NO_LABELS for r in relays):
+        if any(each.context.needs_retry for each in services) or any(
+            r.fault == Code.NO_BLOCK_FOR_ROUTE() for r in relays
+        ):
             due.append(now + STARVED_TICK)
         if due and (self._next_tick is None or min(due) + TICK < self._next_tick):
             self._next_tick = min(due) + self._rng.uniform(0.001, TICK)

@@ -2,9 +2,9 @@
 
 import pytest
 
-from controller.edge.splicing import SplicingService
-from controller.edge.wired import WiredService
-from controller.services.wires import WORKING
+from controller.model.members import Members
+from controller.model.pseudowire import WORKING
+from controller.signalling.targeted import segments
 from tests.simulation.clock import Violation
 from tests.simulation.signalled.network import Network
 
@@ -17,13 +17,13 @@ def test_every_kind_of_service_is_safe_and_recovers(seed):
 
 
 def test_a_splice_that_keeps_a_status_to_itself_is_caught(monkeypatch):
-    offer = SplicingService._offer
+    offer = segments._offer
 
     def hide_status(*arguments):
         mapping = offer(*arguments)
         return mapping and mapping._replace(status=WORKING)
 
-    monkeypatch.setattr(SplicingService, "_offer", hide_status)
+    monkeypatch.setattr(segments, "_offer", hide_status)
     network = Network(0)
     network.toggle(("down", 1, 2))
     with pytest.raises(Violation, match="spliced: router 2 shows 1 up"):
@@ -31,6 +31,6 @@ def test_a_splice_that_keeps_a_status_to_itself_is_caught(monkeypatch):
 
 
 def test_ends_that_echo_each_other_s_faults_are_caught(monkeypatch):
-    monkeypatch.setattr(WiredService, "_switch_status", lambda _, wire: int(bool(wire.fault)))
+    monkeypatch.setattr(Members, "switch_fault", lambda _, pseudowire: pseudowire.fault)
     with pytest.raises(Violation, match="reaches"):
         Network(0).rest()

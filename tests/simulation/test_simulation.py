@@ -12,27 +12,20 @@ from bgp import IMPLICIT_NULL
 from controller.compiler import cross_connect, vsi
 from controller.compiler import pipeline as p4
 from controller.daemon import label_holds
-from controller.edge import (
-    border,
-    edge,
-    elections,
-    learned,
-    relay,
-    resources,
-    status,
-    transport,
-    vpls,
-)
-from controller.edge.site_fitness import SiteFitness
+from controller.edge import edge, elections, status
 from controller.fdb.table import MacTable
 from controller.link import reconciler
-from controller.services import label_spaces, pseudowires, spans
-from controller.services.discovery import Discovery
-from controller.services.homing import Homing
-from controller.services.label_pool import LabelPool
-from controller.services.label_spaces import LabelSpaces
-from controller.services.model import Interworking
-from controller.services.relays import RelayPolicy
+from controller.model.faults import Code
+from controller.model.forwarders import Interworking
+from controller.resources import pools
+from controller.resources.label_pool import LabelPool
+from controller.signalling.bgp import negotiation, vpls
+from controller.signalling.bgp.election import Election
+from controller.signalling.bgp.fitness import SiteFitness
+from controller.signalling.import_table import KindTable
+from controller.transport import border, dynamic, label_spaces, relay, transport
+from controller.transport.label_spaces import LabelSpaces
+from controller.transport.relay_policy import RelayPolicy
 from tests.simulation import disk, process, speaker, switch, topology
 from tests.simulation.families import FAMILIES
 from tests.simulation.network import simulate
@@ -65,18 +58,18 @@ def additions_before_removals(patch):
 
 
 def no_label_hold_back(patch):
-    for module in (edge, resources):
+    for module in (edge, pools):
         patch.setattr(module, "label_hold", lambda config: 0)
     patch.setattr(label_holds, "INTERVAL", 0)
 
 
 def no_activation_delay(patch):
-    elect = Homing.elect
+    elect = Election.elect
 
     def elect_at_once(self, config, *rest):
         return elect(self, replace(config, activation_delay=0), *rest)
 
-    patch.setattr(Homing, "elect", elect_at_once)
+    patch.setattr(Election, "elect", elect_at_once)
 
 
 def some_slow_switches(patch):
@@ -90,7 +83,7 @@ def announcing_before_the_switch_has_stopped(patch):
 
 
 def losers_wait_for_a_burst_to_pass(patch):
-    patch.setattr(elections.Elections, "claims_heard", lambda *_: None)
+    patch.setattr(elections.Elections, "_routes_heard", lambda *_: None)
     some_slow_switches(patch)
 
 
@@ -123,13 +116,13 @@ def advertisements_not_saved(patch):
 
 
 def spokes_import_each_other(patch):
-    imported = Discovery.imported
+    imported = KindTable.imported
 
     def with_spokes(self, targets):
         spokes = {SPOKE_TARGETS[vpn] for vpn, hub in TARGETS.items() if hub in targets}
         return imported(self, targets | spokes)
 
-    patch.setattr(Discovery, "imported", with_spokes)
+    patch.setattr(KindTable, "imported", with_spokes)
 
 
 def swaps_off_by_one(patch):
@@ -142,12 +135,12 @@ def swaps_off_by_one(patch):
 
 
 def labels_accepted_from_every_as(patch):
-    crossing = RelayPolicy.crossing
+    crossing = RelayPolicy.labels_of
 
     def everywhere(self, route, spaces):
         return crossing(self, route, spaces and spaces | {0, 1 + OUTER_PORT})
 
-    patch.setattr(RelayPolicy, "crossing", everywhere)
+    patch.setattr(RelayPolicy, "labels_of", everywhere)
 
 
 def relayed_routes_forgotten(patch):
@@ -155,14 +148,14 @@ def relayed_routes_forgotten(patch):
 
     def forget(self, *arguments):
         init(self, *arguments)
-        self.kept.restored.clear()
+        self.saved.restored.clear()
 
     patch.setattr(border.Border, "__init__", forget)
 
 
 def learned_tunnels_lack_their_label(patch):
-    hop_of = learned.hop_of
-    patch.setattr(learned, "hop_of", lambda route: hop_of(route)._replace(label=IMPLICIT_NULL))
+    hop_of = dynamic.hop_of
+    patch.setattr(dynamic, "hop_of", lambda route: hop_of(route)._replace(label=IMPLICIT_NULL))
 
 
 def gre_not_ended(patch):
@@ -175,25 +168,27 @@ def gre_not_ended(patch):
 
 
 def a_copy_for_each_u_pe_as_well(patch):
-    patch.setattr(vpls.VplsService, "_flooded_for", lambda *_: {})
+    patch.setattr(vsi, "GROUP_ADDRESSED", 0)
 
 
 def p_flag_ignored(patch):
-    patch.setattr(pseudowires, "_draft_mismatch", lambda *_: None)
+    patch.setattr(negotiation, "_draft_mismatch", lambda *_: None)
 
 
 def mismatch_not_named(patch):
-    mismatch = pseudowires._mismatch
-    patch.setattr(pseudowires, "_mismatch", lambda *each: mismatch(*each) and "down")
+    mismatch = negotiation._mismatch
+    patch.setattr(
+        negotiation, "_mismatch", lambda *each: mismatch(*each) and Code.REMOTE_SITE_DOWN()
+    )
 
 
 def spans_ignored(patch):
-    within = spans._within
+    within = vpls._within
 
     def every_vlan(span, *rest):
         return within(span and span._replace(vlans=frozenset()), *rest)
 
-    patch.setattr(spans, "_within", every_vlan)
+    patch.setattr(vpls, "_within", every_vlan)
 
 
 def ce_macs_not_used(patch):
@@ -214,7 +209,7 @@ def holds_start_before_peers_have_read(patch):
 
 
 def own_labels_accepted_from_any_tunnel_s_as(patch):
-    patch.setattr(LabelSpaces, "way_fault", lambda *_: None)
+    patch.setattr(LabelSpaces, "crossing_fault", lambda *_: None)
     patch.setattr(topology.Topology, "has_tunnel", lambda *_: True)
 
 
@@ -223,7 +218,7 @@ def u_pes_share_the_core_s_labels(patch):
 
 
 def a_silent_forwarder_is_taken_as_stopped(patch):
-    patch.setattr(Homing, "hear", lambda *_: None)
+    patch.setattr(Election, "hear", lambda *_: None)
     some_slow_switches(patch)
 
 

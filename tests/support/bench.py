@@ -2,13 +2,12 @@
 
 from collections import defaultdict
 
-from bgp import LabelledRoute, MemberRoute, SpanRoute
 from bgp.interest import EVERYTHING
 from controller.compiler.program import Capacity
 from controller.edge.edge import Edge
 from controller.edge.restart import adopt_switch
 from controller.management import views
-from controller.services.homing import Peering
+from controller.model.peering import Peering
 from controller.state.model import NoStore
 
 CAPACITY = Capacity(macs=100, meters=4, sequencers=4)
@@ -62,19 +61,14 @@ class Bench:
         return self.run()
 
     def _report(self, route):
-        edge, key = self.edge, route[0].key
-        others = {
-            LabelledRoute: edge.inbox.labelled_changed,
-            MemberRoute: edge.inbox.members_changed,
-            SpanRoute: edge.inbox.spans_changed,
-        }
-        others.get(type(route), edge.inbox.routes_changed)(key, self.paths[key].values())
+        key = route[0].key
+        self.edge.inbox.routes_changed(key, self.paths[key].values())
 
     def connect(self, interests=None):
         """Every peer is up, and asks for everything unless `interests` has its address."""
         addresses = (peer.address for peer in self.edge.config.peers)
         wanted = {each: (interests or {}).get(str(each), EVERYTHING) for each in addresses}
-        self.edge.border.interests_changed(wanted)
+        self.edge.inbox.interests_changed(wanted)
         return self.run()
 
     def reload(self, config):
@@ -123,9 +117,13 @@ class Bench:
     def entries(self, table):
         return {slot.key: value for slot, value in self.switch.items() if slot.table is table}
 
+    def logical_ports(self, service="blue"):
+        members = self.edge.services[service].members
+        return {str(key): port for key, port in members.logical_ports.items()}
+
     def learn(self, mac, member, service="blue", vlan=0):
         found = self.edge.services[service]
-        key = (found.vsi_id, vlan, mac, found.logical_ports[member])
-        self.edge.learning.source_seen(key, self.now)
+        key = (found.members.vsi_id, vlan, mac, self.logical_ports(service)[member])
+        self.edge.fdb.source_seen(key, self.now)
         self.run()
         return key

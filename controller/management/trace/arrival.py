@@ -11,15 +11,17 @@ from controller.edge.status import Status
 from controller.errors import UserError
 from controller.management.trace.entries import arguments_of
 from controller.management.trace.frames import Arrival
-from controller.management.trace.members import Member, by_label, by_session, by_tags, circuits_on
+from controller.management.trace.members import Member, by_label, by_tags, circuits_on
 from controller.management.trace.question import STRANGER, Question
-from controller.services.model import Path
+from controller.model.paths import Path
 
 FLOW_LABEL = 2**19
 CIRCUITS_LISTED = 8
 
 
 class Entrance(NamedTuple):
+    """A frame as it would arrive, and the member that it would arrive by."""
+
     arrival: Arrival
     member: Member | None
     notes: list[str]
@@ -28,14 +30,14 @@ class Entrance(NamedTuple):
 
 def entrance_of(edge: Edge, question: Question) -> Entrance:
     port = question.port
-    if port is not None and edge.config.switch and port == edge.config.switch.cpu_port:
+    if port is not None and port == edge.core.cpu_port:
         raise UserError(f"port {port} is the CPU port")
     if port is not None and not question.is_from_core:
         return _by_circuit(edge, question, port)
-    if not edge.config.core_ports:
+    if not edge.core.ports:
         raise UserError("this router has no core port for a label or a session to arrive on")
-    if port is not None and port not in edge.config.core_ports:
-        ports = ", ".join(map(str, sorted(edge.config.core_ports)))
+    if port is not None and port not in edge.core.ports:
+        ports = ", ".join(map(str, sorted(edge.core.ports)))
         raise UserError(f"labels and sessions arrive on core ports ({ports}), not on port {port}")
     if question.session:
         return _by_session(edge, question, question.session)
@@ -49,9 +51,9 @@ def _bare(question: Question, port: int) -> Arrival:
 def _by_circuit(edge: Edge, question: Question, port: int) -> Entrance:
     arrival, member = _bare(question, port), by_tags(edge, port, question.tags)
     if member and isinstance(member.end, AttachmentCircuit):
-        is_ip = p4.IP_CIRCUIT(member.logical_port or 0) in edge.reconciler.held
+        is_ip = p4.IP_CIRCUIT(member.logical_port or 0) in edge.held
         return Entrance(arrival._replace(tpid=member.end.tpid, is_ip=is_ip), member, [])
-    if port in edge.config.core_ports:
+    if port in edge.core.ports:
         return Entrance(arrival, None, [f"port {port} is a core port: give --label or --session"])
     names = [f"{circuit} ({service.config.name})" for service, circuit in circuits_on(edge, port)]
     if len(names) > CIRCUITS_LISTED:
@@ -60,24 +62,24 @@ def _by_circuit(edge: Edge, question: Question, port: int) -> Entrance:
 
 
 def _by_session(edge: Edge, question: Question, session: int) -> Entrance:
-    if (member := by_session(edge, session)) is None:
+    if (member := by_label(edge, session, is_session=True)) is None:
         raise UserError(
             f"no L2TP session has the local id {session}: see IN LABEL in `p4vpls show pseudowires`"
         )
-    if (wire := member.pseudowire) is None or (ends := wire.path.next_hop.l2tp) is None:
-        reason = Status(edge).fault(member.service, member.name)
+    if (path := member.path) is None or (ends := path.next_hop.l2tp) is None:
+        reason = Status(edge).fault(member.service, member.key)
         raise UserError(f"session {session} is of {member.name}, which is down: {reason}")
-    port = wire.path.core_port.port if question.port is None else question.port
-    arrival = _from_core(edge, question, member, port, wire.path)
+    port = path.core_port.port if question.port is None else question.port
+    arrival = _from_core(edge, question, member, port, path)
     ip_ends = int(ends.destination), int(ends.source)
     return Entrance(arrival._replace(session=session, ip_ends=ip_ends), member, [])
 
 
 def _by_label(edge: Edge, question: Question) -> Entrance:
-    labels, local, notes = list(question.labels), edge.transport.core.local_labels, []
+    labels, local, notes = list(question.labels), edge.core.local_labels, []
     label = next((each for each in labels if each not in local), labels[-1])
     member = by_label(edge, label)
-    own_path = member.pseudowire.path if member and member.pseudowire else None
+    own_path = member and member.path
     port = _likeliest_port(edge, label, own_path) if question.port is None else question.port
     action = _label_action(edge, port, label)
     kind, arguments = action.type if action else None, arguments_of(action)
@@ -104,37 +106,39 @@ def _from_core(
     edge: Edge, question: Question, member: Member | None, port: int, path: Path | None
 ) -> Arrival:
     neighbor = path.next_hop.mac if path and path.core_port.port == port else STRANGER
-    arrival = _bare(question, port)._replace(link_macs=(neighbor, edge.config.core_ports[port].mac))
-    if question.vlan or not (member and member.pseudowire and member.pseudowire.options.tagged):
+    arrival = _bare(question, port)._replace(link_macs=(neighbor, edge.core.ports[port].mac))
+    if question.vlan or not (
+        member and member.path and member.pseudowire and member.pseudowire.options.tagged
+    ):
         return arrival
     # The far PE's tag is replaced whatever it is, so ours can stand for it.
-    sending = p4.ENCAPSULATION(member.service.vsi_id or 0, member.logical_port or 0)
-    vlan = arguments_of(edge.reconciler.held.get(sending)).get("vlan") or 1
+    sending = p4.ENCAPSULATION(member.service.members.vsi_id or 0, member.logical_port or 0)
+    vlan = arguments_of(edge.held.get(sending)).get("vlan") or 1
     return arrival._replace(tags=(vlan, *question.tags))
 
 
 def _label_action(edge: Edge, port: int, label: int) -> Action | None:
-    space = edge.transport.core.label_spaces.of_port(port)
-    action = edge.reconciler.held.get(p4.LABEL(space, label))
+    space = edge.core.label_spaces[port]
+    action = edge.held.get(p4.LABEL(space, label))
     return action if isinstance(action, Action) else None
 
 
 def _likeliest_port(edge: Edge, label: int, own_path: Path | None) -> int:
-    """A pseudowire's own. Else one that accepts the label, is up, and is not its way out."""
+    """A pseudowire's own port; else one that accepts the label, is up, and is not its way out."""
     if own_path:
         return own_path.core_port.port
 
     def objections(port: int) -> tuple[bool, bool, bool]:
         action = _label_action(edge, port, label)
         onward = p4.OUTPUT_PORT(arguments_of(action).get("logical_port", 0))
-        turns_back = edge.reconciler.held.get(onward) == p4.TO_PORT(port)
-        return action is None, port in edge.transport.down_ports, turns_back
+        turns_back = edge.held.get(onward) == p4.TO_PORT(port)
+        return action is None, not edge.is_up(port), turns_back
 
-    return min(sorted(edge.config.core_ports), key=objections)
+    return min(sorted(edge.core.ports), key=objections)
 
 
 def _any_path(edge: Edge, port: int) -> Path | None:
-    """GRE only if the port has nothing else."""
-    paths = (each for each in edge.transport.core.paths if each.core_port.port == port)
+    """A labelled path on the port: a GRE tunnel only if it has no LSP."""
+    paths = (each for each in edge.core.paths if each.core_port.port == port)
     labelled = (each for each in paths if not each.next_hop.l2tp)
     return min(labelled, key=lambda each: bool(each.next_hop.gre), default=None)

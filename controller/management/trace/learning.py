@@ -10,14 +10,16 @@ from controller.management.trace.members import Member, members_of
 
 
 class Forecast(NamedTuple):
+    """What would become of a frame's source MAC, and why."""
+
     outcome: str  # learned, moved, known or ignored
     reason: str
 
 
 def forecast(edge: Edge, member: Member, vlan: int, mac: int) -> Forecast:
-    """For a member of a bridge."""
-    service, table = member.service, edge.learning.table
-    vsi, port = service.vsi_id or 0, member.logical_port
+    """What would be learned of a source MAC on a member of a VSI."""
+    service, table = member.service, edge.fdb.table
+    vsi, port = service.members.vsi_id or 0, member.logical_port
     for circuit in service.config.circuits:
         if (vlan, mac) in circuit.static_macs:
             return Forecast("ignored", f"it is a static MAC of {circuit}")

@@ -7,7 +7,6 @@ from bgp import Speaker
 from controller.compiler import pipeline as p4
 from controller.compiler.core import TRANSIT_VSI
 from controller.compiler.program import Program, Slot, Value
-from controller.edge.bridge import BridgeService
 from controller.edge.edge import Edge
 from controller.edge.status import Status
 from controller.errors import UserError
@@ -17,6 +16,7 @@ from controller.management.trace.learning import forecast
 from controller.management.trace.members import Member, members_of
 from controller.management.trace.origins import Origin, Origins
 from controller.management.trace.question import Question
+from controller.services.vsi import VsiForwarder
 
 
 def trace_material(edge: Edge, speaker: Speaker | None, request: dict[str, Any]) -> dict[str, Any]:
@@ -24,10 +24,10 @@ def trace_material(edge: Edge, speaker: Speaker | None, request: dict[str, Any])
         raise UserError("this router has no switch, so there is nothing to trace")
     entrance = entrance_of(edge, Question.from_request(request))
     arrival, member, origins = entrance.arrival, entrance.member, Origins(edge, speaker)
-    entries = within_reach(edge.reconciler.held, _key_fields(entrance))
+    entries = within_reach(edge.held, _key_fields(entrance))
     members = list(members_of(member.service)) if member else []
     by_port = {port: each for each in members if (port := each.logical_port)}
-    learns = member is not None and isinstance(member.service, BridgeService)
+    learns = member is not None and member.service.part(VsiForwarder) is not None
     # In a bridge, any member that is down is a copy that is missing.
     concerned = members if learns else [each for each in members if each == member]
     return {
@@ -49,7 +49,7 @@ def trace_material(edge: Edge, speaker: Speaker | None, request: dict[str, Any])
             if member and learns
         ],
         "down": list(_down(edge, entrance, concerned, origins)),
-        "core_ports": list(edge.config.core_ports),
+        "core_ports": list(edge.core.ports),
         "notes": [*entrance.notes, *_doubts(edge, arrival.port, entries)],
     }
 
@@ -96,13 +96,13 @@ def _down(
     status = Status(edge)
     for each in members:
         # A switch that is not ready is one note, and not a line for every member.
-        if edge.switch_fault and each.name not in each.service.member_faults:
+        if edge.switch_fault and each.key not in each.service.members.faults:
             continue
-        if reason := status.fault(each.service, each.name):
-            yield {"name": each.name, "reason": reason}
+        if fault := status.fault(each.service, each.key):
+            yield {"name": each.name, "reason": str(fault), "code": fault.code.public_name}
     relay = origins.relay_of(entrance.label) if entrance.label and not entrance.member else None
-    if relay and (reason := status.relay_fault(relay)):
-        yield {"name": f"route {relay.key}", "reason": reason}
+    if relay and (fault := status.relay_fault(relay)):
+        yield {"name": f"route {relay.key}", "reason": str(fault), "code": fault.code.public_name}
 
 
 def _doubts(edge: Edge, port: int, entries: Program) -> Iterator[str]:
@@ -112,4 +112,4 @@ def _doubts(edge: Edge, port: int, entries: Program) -> Iterator[str]:
         yield "the switch is still being written to, so this may soon change"
     outputs = (value for slot, value in entries.items() if slot.table is p4.OUTPUT_PORT)
     ports = {port, *(arguments_of(each)["port"] for each in outputs)}
-    yield from (f"port {each} is down" for each in sorted(ports & set(edge.transport.down_ports)))
+    yield from (f"port {each} is down" for each in sorted(ports) if not edge.is_up(each))

@@ -4,10 +4,12 @@ import textwrap
 from collections.abc import Iterator, Sequence
 
 from controller.management.rows import Row
+from controller.model.faults import Code, FaultKind
 from controller.tools.graph.canvas import Text, shorten
 from controller.tools.graph.model import Name, Pe
 
 UP, DOWN, SPARE = "✓", "✕", "○"
+_SPARE_CODES = {each.public_name for each in Code if each.kind is FaultKind.SPARE}
 MOST_CIRCUITS = 6
 WIDEST = 34  # characters
 MOST_REASON_LINES = 3
@@ -49,4 +51,4 @@ def _sites(sites: Sequence[Name], suffix: str = "") -> Iterator[Text]:
 def _mark(circuit: Row) -> str:
     if circuit["state"] == "up":
         return UP
-    return SPARE if str(circuit["reason"]).startswith("spare") else DOWN
+    return SPARE if circuit.get("code") in _SPARE_CODES else DOWN

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from bgp import RouteTarget
 from controller.config.service_model import BridgeConfig, CircuitPool, NPeConfig, VpwsSite
-from controller.edge.bridge import listed_twice
-from controller.services.bindings import bind
-from controller.services.wires import show_name
+from controller.model.faults import Code
+from controller.model.keys import show_name
+from controller.signalling.targeted.pools import bind
 from controller.tools.verify.checks import Check
 from controller.tools.verify.findings import Complaint, Place
 from controller.tools.verify.groups import Groups
@@ -102,7 +102,7 @@ class Discovery:
             here, there = far.at("import_targets"), near.at("export_targets")
             yield Complaint(Check.ONE_WAY_TARGET, here, f"{cause} exports {exports}", there)
         elif near.vpn_id and far.vpn_id and near.vpn_id != far.vpn_id:
-            cause = f"VPLS id mismatch: local {near.vpn_id}, remote {far.vpn_id}"
+            cause = str(Code.VPLS_ID_MISMATCH(local=near.vpn_id, remote=far.vpn_id))
             yield Complaint(Check.MISMATCH, _id_place(near), cause, _id_place(far))
         elif near.name != far.name or near.is_member != far.is_member:
             yield from self._check_pseudowire(near, far, ways or [])
@@ -129,7 +129,7 @@ class Discovery:
             self._bridges.add_mesh(near.at(), far.at())
             for index, end in enumerate(near.service.pseudowires):
                 if end.peer and end.peer == far.router.config.router_id and not end.spoke:
-                    cause = listed_twice(end.peer).reason
+                    cause = str(Code.ALSO_LISTED(pe=end.peer))
                     yield Complaint(Check.MISMATCH, near.at("pseudowires", index), cause, far.at())
 
 
@@ -168,5 +168,5 @@ def _check_pool(near: Site, pool: CircuitPool, found: list[Site]) -> Iterator[Co
     bound = bind(pool, {far.name for far in joined if far.name != near.name}, {})
     for far in joined:
         if far.name != near.name and far.name not in bound:
-            cause = f"no circuit is free in pool {near.name}"
+            cause = str(Code.POOL_FULL(pool=near.name))
             yield Complaint(Check.NO_FAR_END, near.name_place, cause, far.name_place)

@@ -11,7 +11,7 @@ from controller.config.service_model import (
     ServiceConfig,
     SpliceConfig,
 )
-from controller.services.wires import WireKey, listed_key
+from controller.model.keys import PeerKey
 from controller.tools.verify.checks import Check
 from controller.tools.verify.findings import Complaint, Place
 from controller.tools.verify.lines import Key
@@ -25,7 +25,7 @@ from controller.tools.verify.routes import Leg
 class _Entry:
     place: Place
     service: ServiceConfig
-    key: WireKey
+    key: PeerKey
     spoke: bool
     partner: "_Entry | None" = None  # the other segment of a splice
 
@@ -78,7 +78,7 @@ class Listed:
         return far
 
 
-def _names(key: WireKey) -> WireKey:
+def _names(key: PeerKey) -> PeerKey:
     """Without the address, since a router can have several."""
     return key._replace(peer=key.peer._replace(address=IPv4Address(0)))
 
@@ -87,7 +87,7 @@ def _entries(router: Router) -> Iterator[_Entry]:
     for service in router.config.services.values():
         place = Place(router, ("services", service.name))
         entries = [
-            _Entry(place.at(*keys), service, listed_key(end, end.peer), end.spoke)
+            _Entry(place.at(*keys), service, PeerKey.listed(end, end.peer), end.spoke)
             for keys, end in _ends(service)
             if end.peer
         ]

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from controller.config.service_model import ServiceConfig, Signalling
-from controller.services.model import Options
+from controller.model.paths import way_fault
+from controller.model.pseudowire import Options
 from controller.tools.verify.checks import Check
 from controller.tools.verify.findings import Complaint, Place
 from controller.tools.verify.network import Network, Router
@@ -38,8 +39,8 @@ class Pseudowires:
         if near and far:
             outcome = outcome_of(near.offer, far.offer)
             options = outcome.options
-            if cause := outcome.mismatch:
-                key = outcome.key
+            if outcome.mismatch:
+                key, cause = outcome.key, str(outcome.mismatch)
                 yield Complaint(Check.MISMATCH, near.place.at(key), cause, far.place.at(key))
             if near.offer.signalling is not far.offer.signalling:
                 return  # which tunnel it needs depends on which end is right
@@ -61,7 +62,7 @@ class Pseudowires:
             path, complaint = self._tunnels.find(router, to, signalling)
             if complaint:
                 yield complaint
-            elif path and near and (cause := path.mtu_fault(options, near.offer.terms.mtu)):
-                cause += "" if router is near.place.router else f", at {router}"
+            elif path and near and (fault := way_fault(path, options, near.offer.terms.mtu)):
+                cause = f"{fault}" if router is near.place.router else f"{fault}, at {router}"
                 there = far.place.at("mtu") if far else None
                 yield Complaint(Check.CORE_MTU, near.place.at("mtu"), cause, there)

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence, Set
 
-from controller.services.wires import show_name
+from controller.model.keys import show_name
 from controller.tools.verify.checks import Check
 from controller.tools.verify.findings import Complaint
 from controller.tools.verify.routes import Routes

@@ -22,18 +22,26 @@ from controller.config.service_model import (
     VplsConfig,
     VpwsConfig,
 )
-from controller.services.advertisement import advertisement_of
-from controller.services.blocks import attributes_of
-from controller.services.model import Cookies, FaultKind, Options
-from controller.services.pseudowires import Terms, negotiate
-from controller.services.vpls import terms_of
-from controller.services.wires import mapping_fault
+from controller.model.faults import Code, Fault, FaultKind
+from controller.model.keys import SiteKey
+from controller.model.pseudowire import Cookies, Options
+from controller.model.routes import advertisement_of
+from controller.signalling.bgp.blocks import attributes_of
+from controller.signalling.bgp.negotiation import Terms, negotiate
+from controller.signalling.targeted.negotiation import mapping_fault
 
 # Terms do not depend on who offers them, so one stand-in serves for every site.
 _PE = IPv4Address("192.0.2.1")
 _BLOCK = LabelBlock(RouteDistinguisher.parse("1:1"), 2, 1, 1, FIRST_LABEL)
 _COOKIES = Cookies(bytes(8), bytes(8), sublayer=False)  # between two of our own PEs
-_KEYS = {"MTU": "mtu", "encapsulation": "encapsulation", "signalling": "signalling"}
+_KEYS = {
+    Code.MTU_MISMATCH: "mtu",
+    Code.ENCAPSULATION_MISMATCH: "encapsulation",
+    Code.ETHERNET_FOR_VPLS: "encapsulation",
+    Code.SIGNALLING_MISMATCH: "signalling",
+    Code.SEQUENCING_MISMATCH: "sequencing",
+    Code.SEQUENCING_WITHOUT_CONTROL_WORD: "sequencing",
+}
 
 
 class Offer(NamedTuple):
@@ -44,19 +52,17 @@ class Offer(NamedTuple):
 
 class Outcome(NamedTuple):
     options: Options
-    mismatch: str | None = None
+    mismatch: Fault | None = None
 
     @property
     def key(self) -> str:
         """The setting that the mismatch is about."""
-        text = self.mismatch or ""
-        flag = "sequencing" if "sequencing" in text else "draft_flags"
-        return _KEYS.get(text.partition(" ")[0], flag)
+        return _KEYS.get(self.mismatch.code, "draft_flags") if self.mismatch else ""
 
 
 def offer_of(service: ServiceConfig, signalling: Signalling) -> Offer:
     if isinstance(service, VplsConfig) and signalling is Signalling.BGP:
-        terms = terms_of(service)._replace(site_id=_BLOCK.offset)
+        terms = Terms.of_vpls(service)._replace(site_id=_BLOCK.offset)
         info = attributes_of(service, _PE, down=False, forwarder=False).layer2_info
         assert info is not None
         return Offer(signalling, terms, info)
@@ -69,8 +75,8 @@ def offer_of(service: ServiceConfig, signalling: Signalling) -> Offer:
 @lru_cache(maxsize=2**12)
 def outcome_of(ours: Offer, theirs: Offer) -> Outcome:
     if ours.signalling is not theirs.signalling:
-        kinds = f"local {ours.signalling.value}, remote {theirs.signalling.value}"
-        return Outcome(Options(), f"signalling mismatch: {kinds}")
+        local, remote = ours.signalling.value, theirs.signalling.value
+        return Outcome(Options(), Code.SIGNALLING_MISMATCH(local=local, remote=remote))
     if ours.signalling is Signalling.BGP:
         return _by_bgp(ours, theirs)
     return _one_by_one(ours.signalling, ours.terms, theirs.terms)
@@ -78,13 +84,15 @@ def outcome_of(ours: Offer, theirs: Offer) -> Outcome:
 
 def _by_bgp(ours: Offer, theirs: Offer) -> Outcome:
     heard = advertisement_of(Route(_BLOCK, PathAttributes(_PE, layer2_info=theirs.info)))
-    remote = negotiate(ours.terms, [heard], FIRST_LABEL, lambda _: "not asked", None)
+    remote = negotiate(
+        SiteKey(1, 2, _PE), ours.terms, [heard], FIRST_LABEL, lambda _: Code.NO_TUNNEL(to=_PE), None
+    )
     if remote.fault and remote.fault.kind is FaultKind.MISMATCH:
-        return Outcome(remote.options, remote.reason)
+        return Outcome(remote.options, remote.fault)
     # No route shows this, so a running PE cannot tell.
     if (ours.terms.draft_flags is None) != (theirs.terms.draft_flags is None):
-        which = "this" if ours.terms.draft_flags else "the remote"
-        return Outcome(remote.options, f"flag mismatch: only {which} PE has 'draft_flags'")
+        is_local = ours.terms.draft_flags is not None
+        return Outcome(remote.options, Code.DRAFT_FLAGS_MISMATCH.between(is_local))
     return Outcome(remote.options)
 
 
@@ -96,5 +104,4 @@ def _one_by_one(signalling: Signalling, ours: Terms, theirs: Terms) -> Outcome:
     )
     mapping = ldp.Mapping(FIRST_LABEL, theirs.encapsulation, theirs.control_word, theirs.mtu)
     heard = ldp.PseudowireState(remote=mapping, agreed=True)
-    fault = mapping_fault(heard, ours.encapsulation, ours.mtu)
-    return Outcome(options, fault.reason if fault else None)
+    return Outcome(options, mapping_fault(heard, ours.encapsulation, ours.mtu))

@@ -7,11 +7,11 @@ from typing import NamedTuple
 from bgp import AddressFamily, IPAddress
 from controller.config.model import EXPLICIT_NULLS, IpEnds, NextHop, Tunnel
 from controller.config.service_model import Signalling
-from controller.services.model import Path
-from controller.services.tunnel_table import TunnelTable
+from controller.model.paths import Path
 from controller.tools.verify.checks import Check
 from controller.tools.verify.findings import Complaint, Place
 from controller.tools.verify.network import Network, Router
+from controller.transport.tunnel_table import TunnelTable
 
 MOST_HOPS = 255  # a label's TTL
 

@@ -24,7 +24,7 @@ def emitted(wire, encapsulation):
     route = {"to": "0.0.0.0/0", "type": "ip", "port": CORE_PORT, "next_hop_mac": NEXT_HOP_MAC}
     bench = Bench(config(services={"line": line}, tunnels=[route], l2tp={}))
     bench.edge.inbox.session_changed(wire.key.peer, None)
-    bench.edge.inbox.wire_changed(wire.key, wire.state(None, None))
+    bench.edge.inbox.pseudowire_changed(wire.key, wire.state(None, None))
     bench.run()
     device = Device()
     push(device, PIPELINE.config)

@@ -25,7 +25,7 @@ class Router(Bench):
     def __init__(self, config, pipeline, before=None):
         self.pipeline, self.address, self.signaller = pipeline, config.router_id, Signaller()
         self.heard = {}
-        store = before and NoStore(before.edge.memory.snapshot())
+        store = before and NoStore(before.edge.journal.snapshot())
         held = before and before.switch
         super().__init__(config, store=store, switch=held, signaller=self.signaller)
 
@@ -38,7 +38,7 @@ class Router(Bench):
         """Returns whether any is news."""
         old, self.heard = self.heard, routes
         for key in (each for each in old | routes if old.get(each) != routes.get(each)):
-            self.edge.inbox.members_changed(key, [routes[key]] if key in routes else [])
+            self.edge.inbox.routes_changed(key, [routes[key]] if key in routes else [])
         return old != routes
 
 

@@ -5,8 +5,8 @@ from collections import defaultdict
 import l2tp
 import ldp
 from controller.config.service_model import Signalling
-from controller.services.fec import ldp_fec
-from controller.services.wires import Peer
+from controller.model.keys import Peer
+from controller.signalling.targeted.fec import ldp_fec
 from ldp.checks import check_offer
 
 REFUSED = 0x29  # the code matters to no service
@@ -59,7 +59,7 @@ class End:
 
     def close(self):
         for key, state in self.reported.items():
-            self.router.edge.inbox.wire_changed(key, type(state)())
+            self.router.edge.inbox.pseudowire_changed(key, type(state)())
         self.router.edge.inbox.session_changed(self.peer, "the session is lost")
 
     def retry(self):
@@ -84,7 +84,7 @@ class End:
                 busy |= self._send(key, wanted)
             if (state := self._state(key)) != self.reported.get(key, type(state)()):
                 self.reported[key], busy = state, True
-                self.router.edge.inbox.wire_changed(key, state)
+                self.router.edge.inbox.pseudowire_changed(key, state)
         return busy or any(each.peer == self.peer for each in signaller.refusals)
 
     def _send(self, key, message):

@@ -3,7 +3,7 @@
 import pytest
 
 import bgp
-from controller.services.blocks import span_of
+from controller.signalling.bgp.blocks import block_range
 from tests.support.bench import Bench
 from tests.support.pe import config, route, vpls
 
@@ -21,7 +21,7 @@ def test_the_first_block_and_its_attributes():
     [(0, 8, range(1)), (8, 8, range(1, 9)), (9, 8, range(9, 17)), (65535, 8, range(65529, 65536))],
 )
 def test_spans(site_id, size, span):
-    assert span_of(site_id, size) == span
+    assert block_range(site_id, size) == span
 
 
 def test_a_distant_site_adds_a_block_and_disturbs_nothing():

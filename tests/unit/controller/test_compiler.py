@@ -46,11 +46,11 @@ class Network:
             config(services=services, tunnels=tunnels), self.routes, PIPELINE.capacity
         )
         for name, service in self.edge.services.items():
-            for remote in service.remotes:
+            for remote in service.pseudowires:
                 frame = labelled(
                     [remote.in_label], core_mac(), NEXT_HOP_MAC, remote.options.control_word
                 )
-                self.ways_in[int(name[1:]), "site", remote.site_id] = (1, frame)
+                self.ways_in[int(name[1:]), "site", remote.key.remote] = (1, frame)
 
     def floods(self):
         """For each way in, the copies that must leave."""

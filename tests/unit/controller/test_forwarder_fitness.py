@@ -56,7 +56,7 @@ def test_a_pe_that_gives_way_says_why():
     bench = preferred(route(4, info=(19, C, 1400)), STANDBY)
     [service] = bench.show("services")
     assert service["reason"].endswith("no other site: MTU mismatch: local 1500, remote 1400")
-    assert service["reason"] in Status(bench.edge).isolation(bench.edge.services["blue"])
+    assert service["reason"] in str(Status(bench.edge).isolation(bench.edge.services["blue"]))
 
 
 def test_neither_a_remote_standby_nor_a_site_that_is_down_counts_as_in_reach():

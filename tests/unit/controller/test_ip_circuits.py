@@ -4,6 +4,7 @@ import pytest
 
 from controller.compiler import pipeline as p4
 from controller.compiler.cross_connect import BROADCAST
+from controller.signalling.import_table import BLOCKS
 from controller.state.model import NoStore
 from tests.support.bench import Bench
 from tests.support.pe import config, route, vpws
@@ -70,7 +71,7 @@ def test_the_mac_is_forgotten_with_the_port():
 def test_a_restart_takes_the_mac_from_the_switch():
     old = Bench(line(), [FAR])
     hear(old, 0xA)
-    state = old.edge.memory.snapshot()
-    state.imported["line"] = old.edge.services["line"].imported
+    state = old.edge.journal.snapshot()
+    state.imported["line"] = list(old.edge.imports[BLOCKS])
     new = Bench(line(), store=NoStore(state), switch=old.switch)
     assert (new.writes, new.reasons()) == ([], {2: None})

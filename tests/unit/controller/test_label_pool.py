@@ -11,7 +11,7 @@ from controller.edge.outbox import NoAnnouncer
 from controller.edge.preview import preview_entries
 from controller.edge.restart import resume_switch
 from controller.link.reconciler import Reconciler
-from controller.services.label_pool import LabelPool
+from controller.resources.label_pool import LabelPool
 from controller.state.model import NoStore
 from tests.support.bench import CAPACITY, Bench
 from tests.support.pe import config, route, vpls, vpws
@@ -142,7 +142,7 @@ def test_a_guess_gives_way_to_the_labels_of_a_switch_that_answers_late():
     edge = Edge(config(), NoAnnouncer(), CAPACITY, NoStore(), 0, serving=Serving(0))
     edge.settle(0)
     resume_switch(edge, dict(old.switch), 1)
-    [block], [(_, reds)] = edge.services["blue"].blocks, old.entries(p4.LABEL)
+    [block], [(_, reds)] = edge.services["blue"].label_blocks, old.entries(p4.LABEL)
     assert reds not in range(block.base, block.base + block.size)
 
 

@@ -22,7 +22,9 @@ def test_a_tunnel_is_in_the_switch_only_while_a_block_needs_it():
     bench.receive(FAR_SITE)
     assert bench.reasons() == {5: None}
     way = {"type": "mpls", "port": 1, "labels": [16002, 700]}
-    assert learned(bench) == [{"to": FAR_PE, "origin": "bgp", **way, "state": "up", "reason": None}]
+    assert learned(bench) == [
+        {"to": FAR_PE, "origin": "bgp", **way, "state": "up", "reason": None, "code": None}
+    ]
     bench.lose(FAR_SITE)
     assert bench.entries(p4.TUNNEL) == configured
 

@@ -33,7 +33,7 @@ def test_a_repeated_digest_writes_nothing(bench):
 def test_an_idle_notice_from_before_a_move_is_ignored(bench):
     old, new = bench.learn(0xA, CIRCUIT), bench.learn(0xA, PSEUDOWIRE)
     for key, expected in [(old, {0xA: PSEUDOWIRE}), (new, {}), (new, {})]:
-        bench.edge.learning.source_idle(key)
+        bench.edge.fdb.source_idle(key)
         bench.run()
         assert where(bench) == expected
 
@@ -42,7 +42,7 @@ def test_withdrawal_flushes_its_macs_and_late_digests_stay_out(bench):
     bench.learn(0xA, CIRCUIT)
     late = bench.learn(0xB, PSEUDOWIRE)
     bench.lose(route())
-    bench.edge.learning.source_seen(late, bench.now)
+    bench.edge.fdb.source_seen(late, bench.now)
     bench.run()
     assert where(bench) == {0xA: CIRCUIT}
     assert bench.entries(p4.LABEL) == {}

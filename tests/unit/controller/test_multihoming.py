@@ -6,7 +6,7 @@ import pytest
 
 from controller.compiler import pipeline as p4
 from controller.config import ConfigError
-from controller.services.homing import Peering
+from controller.model.peering import Peering
 from tests.support.bench import Bench
 from tests.support.pe import config, route, vpls
 
@@ -261,7 +261,7 @@ def test_a_loser_blocks_before_other_stale_services_are_recomputed(cause):
         edge.peering_changed(Peering.NONE)
     edge.settle(bench.now, limit=1)
     assert circuit not in edge.reconciler.wanted
-    assert len(edge.roster.stale) == len(others)
+    assert len(edge.table.stale) == len(others)
 
 
 def test_a_loser_that_a_reload_removes_is_forgotten(forwarder):

@@ -1,7 +1,7 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controller.services.pool import Pool
+from controller.resources.pool import Pool
 
 HOLD = 10
 STEPS = st.lists(

@@ -4,7 +4,7 @@ import pytest
 
 from controller.compiler import pipeline as p4
 from controller.config import ConfigError
-from controller.edge.learning import BACKLOG
+from controller.fdb.database import BACKLOG
 from controller.fdb.queue import RESERVED_PER_VSI, SHARED_ROOM
 from tests.support.bench import CAPACITY, Bench
 from tests.support.pe import config, route, vpls
@@ -27,7 +27,7 @@ def test_a_service_limit_stops_new_macs_but_not_moves():
     keys = [bench.learn(mac, "port 2") for mac in (1, 2, 3)]
     bench.learn(1, "port 3")
     assert macs(bench) == [("port 3", "learned"), ("port 2", "learned")]
-    bench.edge.learning.source_idle(keys[1])
+    bench.edge.fdb.source_idle(keys[1])
     bench.learn(3, "port 3")
     assert macs(bench) == [("port 3", "learned")] * 2
 
@@ -102,7 +102,7 @@ def test_slow_moves_are_never_damped():
 
 def test_one_services_flood_is_bounded_and_delays_another_by_one_turn():
     bench = Bench(config(services=TWO_SERVICES), capacity=CAPACITY._replace(macs=10**6))
-    learning, reconciler = bench.edge.learning, bench.edge.reconciler
+    learning, reconciler = bench.edge.fdb, bench.edge.reconciler
     for mac in range(1, 50_001):
         learning.source_seen((1, 0, mac, 1), now=0)
     learning.source_seen((2, 0, 0xA, 2), now=0)

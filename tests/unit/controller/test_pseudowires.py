@@ -3,7 +3,6 @@
 import pytest
 
 from controller.compiler import pipeline as p4
-from controller.edge.status import WAITING
 from tests.support.bench import Bench
 from tests.support.pe import config, core_mac, route, tunnel, vpls
 
@@ -29,6 +28,7 @@ def test_labels_follow_rfc_4761():
             "stale": False,
             "state": "up",
             "reason": None,
+            "code": None,
         }
     ]
 
@@ -132,7 +132,7 @@ def test_up_only_once_the_switch_has_accepted_every_entry():
     reconciler = bench.edge.reconciler
     assert reconciler.pending == 5
     while batch := reconciler.next_batch(1):
-        assert bench.reasons() == {2: WAITING}
+        assert bench.reasons() == {2: "waiting for the switch to accept its entries"}
         reconciler.accepted(*batch)
     assert bench.reasons() == {2: None}
 

@@ -3,7 +3,7 @@
 import pytest
 
 from controller.compiler import pipeline as p4
-from controller.edge.roster import FEWEST_RETRIES
+from controller.edge.service_table import FEWEST_RETRIES
 from tests.support.bench import Bench
 from tests.support.pe import config, route, tunnel, vpls
 

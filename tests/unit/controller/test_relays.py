@@ -4,7 +4,6 @@ import pytest
 
 import bgp
 from controller.compiler import pipeline as p4
-from controller.edge.border import NO_LABELS
 from controller.edge.preview import preview_entries
 from tests.support.pe import route, vpls
 from tests.unit.controller.borders import (
@@ -52,6 +51,7 @@ def test_show_relays():
             "stale": False,
             "state": "up",
             "reason": None,
+            "code": None,
         }
     ]
 
@@ -137,7 +137,7 @@ def test_a_block_is_offered_only_once_the_switch_has_every_label():
 
 def test_a_block_waits_for_labels_until_their_hold_is_over():
     bench = running(border(labels="5000-5007"), OURS, THEIRS)
-    assert reasons(bench) == [None, NO_LABELS]
+    assert reasons(bench) == [None, "label pool exhausted: no room for its block"]
     bench.lose(OURS)
     bench.wait(2)
     assert bench.offered == {}

@@ -8,6 +8,7 @@ import pytest
 
 from controller.compiler import pipeline as p4
 from controller.errors import UserError
+from controller.signalling.import_table import BLOCKS
 from controller.state.sqlite import FILE_NAME, SqliteStore
 from tests.support.bench import Bench
 from tests.support.pe import config, route, vpls
@@ -51,7 +52,7 @@ def test_nothing_is_written_and_nothing_is_announced_differently(start):
     assert {(row["state"], row["stale"]) for row in new.show("pseudowires")} == {("up", True)}
 
     new.receive(*ROUTES)
-    new.edge.inbox.discard_restored(new.edge.discovery.restored)
+    new.edge.imports.discard(BLOCKS, new.edge.imports[BLOCKS].restored)
     new.wait(100)
     assert new.writes == []
     assert {(row["state"], row["stale"]) for row in new.show("pseudowires")} == {("up", False)}
@@ -61,7 +62,7 @@ def test_a_site_that_left_meanwhile_goes_only_when_bgp_has_converged(start):
     new = start(switch=first_run(start).switch)
     new.receive(*ROUTES[1:])
     assert new.reasons()[2] is None
-    new.edge.inbox.discard_restored(new.edge.discovery.restored)
+    new.edge.imports.discard(BLOCKS, new.edge.imports[BLOCKS].restored)
     new.run()
     assert new.reasons() == {20: None, 4: None}
 
@@ -112,8 +113,8 @@ def test_a_file_of_format_1_gives_the_same_labels_and_ids(start, tmp_path):
     store.close()
     bench = start(routes=ROUTES)
     assert bench.blocks() == [(1, 8, 100008), (1, 8, 100016), (17, 8, 100024)]
-    assert [each.vsi_id for each in bench.edge.services.values()] == [2, 3]
-    assert bench.edge.services["blue"].logical_ports == {
+    assert [each.members.vsi_id for each in bench.edge.services.values()] == [2, 3]
+    assert bench.logical_ports() == {
         "port 2": 2,
         "site 2 at 192.0.2.2": 5,
         "site 20 at 192.0.2.3": 6,

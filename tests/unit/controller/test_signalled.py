@@ -8,9 +8,10 @@ import bgp
 from controller.compiler import pipeline as p4
 from controller.config.service_model import Signalling
 from controller.edge.preview import preview_entries
-from controller.edge.resources import label_hold
-from controller.services.members import membership
-from controller.services.wires import Peer, Refusal, WireKey
+from controller.model.keys import Peer, PeerKey
+from controller.resources.pools import label_hold
+from controller.signalling.targeted.discovery import membership
+from controller.signalling.targeted.plan import Rejection
 from ldp import Mapping, PseudowireState, PwStatus
 from tests.simulation.signalled.protocols import Signaller
 from tests.support.bench import Bench
@@ -33,7 +34,7 @@ class Pe(Bench):
 
     def hear(self, key, label=700, control_word=True, agreed=True, **more):
         mapping = label and Mapping(label, 5, control_word, 1500, **more)
-        self.edge.inbox.wire_changed(key, PseudowireState(mapping, bool(label and agreed)))
+        self.edge.inbox.pseudowire_changed(key, PseudowireState(mapping, bool(label and agreed)))
         self.run()
 
     def offer_of(self, key):
@@ -48,11 +49,11 @@ def peer(number):
 
 
 def by_id(number, pw_id=7):
-    return WireKey(peer(number), b"", pw_id, pw_id, is_pw_id=True)
+    return PeerKey(peer(number), b"", pw_id, pw_id, is_pw_id=True)
 
 
 def by_name(number, local, remote):
-    return WireKey(peer(number), VPN_ID, local, remote)
+    return PeerKey(peer(number), VPN_ID, local, remote)
 
 
 def member(number, name, targets=("65000:10",)):
@@ -144,9 +145,9 @@ def test_a_circuit_is_the_first_known_caller_s_until_it_leaves():
     for key in (by_name(2, 1, 5), by_name(2, 1, 2), by_name(3, 1, 3), by_name(3, 4, 3)):
         pe.hear(key)
     assert pe.told.refusals == {
-        by_name(2, 1, 2): Refusal.BOUND_TO_OTHER_CIRCUIT,
-        by_name(3, 1, 3): Refusal.BOUND_TO_OTHER_PE,
-        by_name(3, 4, 3): Refusal.UNKNOWN,
+        by_name(2, 1, 2): Rejection.BOUND_TO_OTHER_CIRCUIT,
+        by_name(3, 1, 3): Rejection.BOUND_TO_OTHER_PE,
+        by_name(3, 4, 3): Rejection.UNKNOWN,
     }
     assert pe.reasons() == {5: None}
     pe.hear(by_name(2, 1, 5), label=None)

@@ -1,7 +1,7 @@
 """What is shown of services that LDP signals is true, and gives the first cause."""
 
 from controller.edge.status import Status
-from controller.services.wires import WireKey
+from controller.model.keys import PeerKey
 from ldp import Mapping, PseudowireState
 from tests.support.pe import config, core_mac, tunnel
 from tests.unit.controller.test_signalled import (
@@ -23,17 +23,18 @@ MESH = {"peer": "192.0.2.3", "pw_id": 7}
 
 def isolation(pe):
     [service] = pe.edge.services.values()
-    return Status(pe.edge).isolation(service)
+    fault = Status(pe.edge).isolation(service)
+    return fault and str(fault)
 
 
 def hear_mtu(pe, key, mtu):
     mapping = Mapping(700, pe.offer_of(key).pw_type, True, mtu)
-    pe.edge.inbox.wire_changed(key, PseudowireState(mapping, True))
+    pe.edge.inbox.pseudowire_changed(key, PseudowireState(mapping, True))
     pe.run()
 
 
 def lose_session(pe, key):
-    pe.edge.inbox.wire_changed(key, PseudowireState())
+    pe.edge.inbox.pseudowire_changed(key, PseudowireState())
     pe.edge.inbox.session_changed(key.peer, "hold timer expired")
     pe.run()
 
@@ -46,7 +47,7 @@ def bridge(*pseudowires, **keys):
 def test_a_u_pe_that_has_lost_its_n_pe_is_down():
     keys = {"vpls_id": "65000:10", "n_pe": "192.0.2.2", "circuits": [{"port": 2}]}
     pe = Pe(config(services={"blue": {"signalling": "ldp", **keys}}))
-    pe.hear(key := WireKey(peer(2), VPN_ID, 1, None))
+    pe.hear(key := PeerKey(peer(2), VPN_ID, 1, None))
     assert state(pe) == ("up", None)
     lose_session(pe, key)
     reason = "no LDP session with 192.0.2.2: hold timer expired"
@@ -102,7 +103,7 @@ def test_a_splice_goes_by_the_only_mtu_that_it_is_given():
     tunnels = [tunnel("192.0.2.2", [16002]), tunnel("192.0.2.3", [16003], port=5)]
     splice = {"type": "splice", "segments": [{"peer": "192.0.2.2", "pw_id": 7}, MESH]}
     pe = Pe(config(core_ports=ports, tunnels=tunnels, services={"joint": splice}))
-    pe.edge.inbox.wire_changed(by_id(2), PseudowireState(Mapping(700, 5, True, None), True))
+    pe.edge.inbox.pseudowire_changed(by_id(2), PseudowireState(Mapping(700, 5, True, None), True))
     pe.hear(by_id(3))
     [row] = pe.show("splices")
     assert (row["state"], "core MTU too small" in row["reason"]) == ("down", True)

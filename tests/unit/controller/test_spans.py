@@ -10,7 +10,7 @@ SITES = [route(2), route(3)]
 
 
 def limits(bench):
-    members = {port: name for name, port in bench.edge.services["blue"].logical_ports.items()}
+    members = {port: name for name, port in bench.logical_ports().items()}
     vlans = bench.entries(p4.VLAN_SPAN)
     return {
         members[port]: {vlan for at, vlan in vlans if at == port}

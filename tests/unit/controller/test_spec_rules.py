@@ -6,8 +6,9 @@ import pytest
 
 import ldp
 from controller.compiler import pipeline as p4
-from controller.services.fec import ldp_fec
-from controller.services.wires import CIRCUIT_FAULT, Refusal
+from controller.model.pseudowire import CIRCUIT_FAULT
+from controller.signalling.targeted.fec import ldp_fec
+from controller.signalling.targeted.plan import Rejection
 from tests.support.bench import Bench
 from tests.support.pe import config, route, tunnel, vpws
 from tests.unit.controller.borders import OTHER_SPACE, block, border, heard, offers, running, swaps
@@ -85,7 +86,7 @@ def test_a_mapping_with_another_mtu_or_type_is_not_used(pw_type, mtu, reason):
     pe.hear(by_id(2))
     assert pe.states() == ["up"]
     theirs = ldp.PseudowireState(ldp.Mapping(700, pw_type, True, mtu), agreed=True)
-    pe.edge.inbox.wire_changed(by_id(2), theirs)
+    pe.edge.inbox.pseudowire_changed(by_id(2), theirs)
     pe.run()
     assert pe.reasons()[7].startswith(reason)
     assert pe.entries(p4.LABEL) == {}
@@ -133,7 +134,7 @@ def test_a_second_call_for_a_pair_of_pools_is_refused():
     pe = Pe(config(services={"mesh": mesh}), [member(2, 2)])
     pe.hear(by_name(2, 1, 2))
     pe.hear(by_name(3, 1, 2))
-    assert pe.told.refusals == {by_name(3, 1, 2): Refusal.BOUND_TO_OTHER_CIRCUIT}
+    assert pe.told.refusals == {by_name(3, 1, 2): Rejection.BOUND_TO_OTHER_CIRCUIT}
     assert pe.states() == ["up"]
 
 
@@ -153,7 +154,7 @@ def test_a_label_that_has_been_through_this_splice_is_refused():
     pe = splice({"pw_id": 7})
     pe.hear(by_id(3))
     pe.hear(by_id(2), switching_points=(bytes.fromhex("0304 c0000201"),))
-    assert pe.told.refusals == {by_id(2): Refusal.LOOP}
+    assert pe.told.refusals == {by_id(2): Rejection.LOOP}
     assert (pe.offer_of(by_id(3)), pe.states("splices")) == (None, ["down"])
 
 
@@ -175,7 +176,7 @@ def test_a_tagged_pseudowire_sends_the_vlan_that_the_far_end_asks_for(asked, sen
     line = {"encapsulation": "ethernet-vlan", "circuit": {"port": 3, "vlan": 10}}
     pe = Pe(config(services={"line": LISTED_LINE["line"] | line}))
     mapping = ldp.Mapping(700, 4, True, 1500, other_parameters=bytes.fromhex(asked))
-    pe.edge.inbox.wire_changed(by_id(2), ldp.PseudowireState(mapping, agreed=True))
+    pe.edge.inbox.pseudowire_changed(by_id(2), ldp.PseudowireState(mapping, agreed=True))
     pe.run()
     pushes = pe.entries(p4.ENCAPSULATION).values()
     vlans = [each.arguments[2] for each in pushes if each.type is p4.TO_TAGGED_PSEUDOWIRE[True]]

@@ -9,10 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from controller.edge.resources import Pools
 from controller.errors import UserError
-from controller.services.pool import Lease
-from controller.state.model import State
+from controller.resources.pools import Pools
+from controller.state.model import Lease, State
 from controller.state.sqlite import FILE_NAME, SqliteStore
 from tests.support.controller import p4vpls
 

@@ -27,7 +27,7 @@ async def test_a_burst_of_routes_costs_a_service_one_recomputation():
     driver._link.run = asyncio.Event().wait  # there is no switch
     service, seen = edge.services["blue"], []
     recompute = service.recompute
-    service.recompute = lambda found, *rest: seen.append(len(found)) or recompute(found, *rest)
+    service.recompute = lambda now: recompute(now) or seen.append(len(service.pseudowires))
     running = asyncio.create_task(driver.run())
     await asyncio.sleep(0)
     for first in range(2, 302, 60):
@@ -43,7 +43,7 @@ async def test_a_multihoming_loser_does_not_wait_for_a_burst_to_pass(monkeypatch
     bench = Bench(config(services={"blue": vpls(multihoming={"preference": 100})}))
     bench.wait(2)
     edge = bench.edge
-    assert edge.services["blue"].homing.forwarding
+    assert edge.forwarding_sites
     driver = Driver(edge, edge.config.switch, load_pipeline())
     driver._link.run = asyncio.Event().wait  # there is no switch
     running = asyncio.create_task(driver.run())
@@ -54,5 +54,5 @@ async def test_a_multihoming_loser_does_not_wait_for_a_burst_to_pass(monkeypatch
         for _ in range(BURST_NEWS):
             driver.inbox.routes_changed(foreign.block.key, [foreign])
         await asyncio.sleep(0)
-    assert not edge.services["blue"].homing.forwarding
+    assert not edge.forwarding_sites
     running.cancel()

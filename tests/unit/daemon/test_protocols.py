@@ -8,7 +8,7 @@ import ldp
 from controller.config.service_model import Signalling
 from controller.daemon.driver import Driver
 from controller.daemon.protocols import Protocols
-from controller.services.wires import Peer, WireKey
+from controller.model.keys import Peer, PeerKey
 from tests.support.pe import config
 
 PEER = IPv4Address("192.0.2.2")
@@ -24,7 +24,7 @@ def test_a_speaker_that_a_failed_reload_starts_again_has_the_offers(monkeypatch)
         async with asyncio.TaskGroup() as tasks:
             protocols.attach(create_autospec(Driver, instance=True), tasks)
             await protocols.configure(config(ldp={}))
-            protocols.offer(WireKey(Peer(Signalling.LDP, PEER), b"", 7, 7, True), MAPPING)
+            protocols.offer(PeerKey(Peer(Signalling.LDP, PEER), b"", 7, 7, True), MAPPING)
             await protocols.configure(config())
             speaker.return_value.reset_mock()
             await protocols.configure(config(ldp={}))

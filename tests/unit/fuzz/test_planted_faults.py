@@ -14,7 +14,7 @@ from bgp.peer import Peer as BgpPeer
 from bgp.rib import Rib
 from bgp.wire import attribute_decoder, attribute_encoder
 from bgp.wire.framing import Framer
-from controller.services import pseudowires
+from controller.signalling.bgp import negotiation
 from l2tp.authentication import Authenticator
 from l2tp.engine import Engine
 from l2tp.pseudowires import Pseudowires
@@ -83,11 +83,11 @@ def no_second_chance(patch):
 
 
 def reserved_labels_used(patch):
-    patch.setattr(pseudowires, "FIRST_LABEL", 0)
+    patch.setattr(negotiation, "FIRST_LABEL", 0)
 
 
 def labels_past_twenty_bits_used(patch):
-    patch.setattr(pseudowires, "LAST_LABEL", 1 << 32)
+    patch.setattr(negotiation, "LAST_LABEL", 1 << 32)
 
 
 def fec_lengths_unchecked(patch):

@@ -37,7 +37,9 @@ def writes_for_l2tp_and_the_host(vlan):
     for wire, (cookie, sublayer) in zip(wires, HEADERS, strict=True):
         session = l2tp.Session(2**32 - wire.router, b"\xff" * 8, 2**32 - 1, cookie, sublayer)
         inbox.session_changed(wire.key.peer, None)
-        inbox.wire_changed(wire.key, l2tp.PseudowireState(session=session, remote_active=True))
+        inbox.pseudowire_changed(
+            wire.key, l2tp.PseudowireState(session=session, remote_active=True)
+        )
     bench.run()
     bench.reload(config(services={}, tunnels=[]))
     return bench.writes

@@ -152,9 +152,9 @@ def writes_for_ip_and_the_drafts(label, vlan):
         routes.append(flooding._replace(source=bgp.RouteSource(address, 65000, address)))
     bench = Bench(pe, routes, serving=Serving(1))
     edge = bench.edge
-    edge.border.interests_changed({each.address: bgp.EVERYTHING for each in pe.peers})
+    edge.inbox.interests_changed({each.address: bgp.EVERYTHING for each in pe.peers})
     span = bgp.VlanSpan(routes[0].block.rd, bgp.VplsId.parse("65000:10"), frozenset([vlan()]))
-    edge.inbox.spans_changed(span.rd, [bgp.SpanRoute(span, routes[0].attributes)])
+    edge.inbox.routes_changed(span.rd, [bgp.SpanRoute(span, routes[0].attributes)])
     ((circuit,),) = bench.entries(p4.IP_CIRCUIT)
     edge.ce_seen(circuit, 0xFEFF_FFFF_FFFF, bench.now)
     bench.run()

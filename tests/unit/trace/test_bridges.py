@@ -135,7 +135,9 @@ def test_storm_control_is_a_note_and_not_a_drop():
 
 def test_a_pseudowire_that_is_down_gives_its_reason_either_way():
     bench = blue([route(2, info=(19, 2, 9000)), route(3)])
-    down = [{"name": SITE_2, "reason": "MTU mismatch: local 1500, remote 9000"}]
+    down = [
+        {"name": SITE_2, "reason": "MTU mismatch: local 1500, remote 9000", "code": "mtu-mismatch"}
+    ]
     outward, inward = trace(bench, port=2), trace(bench, labels=[in_label(bench)])
     assert (outward["down"], SITE_2 in fates(outward)) == (down, False)
     assert (inward["down"], inward["via"]) == (down, SITE_2)
@@ -148,7 +150,7 @@ def test_a_circuit_that_is_down_gives_its_reason():
     bench.run()
     report = trace(bench, port=2)
     assert report["drop"]["cause"] == "NO_CIRCUIT"
-    assert report["down"] == [{"name": "port 2", "reason": "the port is down"}]
+    assert report["down"] == [{"name": "port 2", "reason": "the port is down", "code": "port-down"}]
 
 
 def test_a_label_for_a_site_that_nobody_announces_is_named():

@@ -73,7 +73,7 @@ def test_ldp_is_behind_its_tunnels_and_their_transit_labels():
     bench.run()
     theirs = "ldp: the next hop's mapping for 192.0.2.2/32"
     assert origins(trace(bench, port=2))["out", 101] == theirs
-    (ours,) = (each.label for each in bench.edge.transport.learned.transit.values())
+    (ours,) = (each.label for each in bench.edge.transport.dynamic.transit.values())
     assert origins(trace(bench, labels=[ours])) == {
         ("in", ours): "ldp: our mapping for 192.0.2.2/32",
         ("out", 101): theirs,
@@ -144,8 +144,8 @@ def test_an_l2tp_session_is_traced_and_its_cookies_stay_in_the_controller():
     with pytest.raises(UserError, match="no L2TP session has the local id 41"):
         material(pe, session=41)
     session = l2tp.Session(41, b"our-word", 42, b"far-word", sublayer=False)
-    (wire,) = pe.edge.services["line"].wires
-    pe.edge.inbox.wire_changed(wire.key, l2tp.PseudowireState(True, session, True))
+    (wire,) = pe.edge.services["line"].pseudowires
+    pe.edge.inbox.pseudowire_changed(wire.key, l2tp.PseudowireState(True, session, True))
     pe.run()
 
     inward, outward = trace(pe, whole=False, session=41), trace(pe, whole=False, port=3)

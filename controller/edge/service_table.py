@@ -1,0 +1,109 @@
+"""The services that are configured, what concerns each, and which must be recomputed."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Set
+from itertools import islice
+
+from bgp import RouteTarget
+from controller.compiler.program import Program, Slot
+from controller.config.model import Config
+from controller.services.service import Service
+from controller.signalling.context import Shared
+
+FEWEST_RETRIES = 20
+
+
+class ServiceTable:
+    """Every service, indexed by what can change it."""
+
+    def __init__(self) -> None:
+        self.services: dict[str, Service] = {}
+        self.owners: dict[Slot, Service] = {}
+        # Dicts as ordered sets, so that a given history always allocates the same labels.
+        self.stale: dict[Service, None] = {}
+        self.on_trial: dict[Service, None] = {}
+        self.recomputed: dict[str, None] = {}  # by name, until a reader takes them
+        self._troubled: dict[Service, None] = {}
+        self._retried: list[Service] = []
+        self._importers: dict[RouteTarget, list[Service]] = {}
+        self._on_interface: dict[int, list[Service]] = {}
+
+    def configure(self, config: Config, shared: Shared) -> list[Service]:
+        """Returns the services that are gone. One that changes its kind goes, and comes anew."""
+        gone = [
+            service
+            for name, service in self.services.items()
+            if type(service.config) is not type(config.services.get(name))
+        ]
+        for service in gone:
+            del self.services[service.config.name]
+            self.recomputed[service.config.name] = None
+            for services in (self.stale, self._troubled, self.on_trial):
+                services.pop(service, None)
+        previous, self.services = self.services, {}
+        for name, wanted in config.services.items():
+            if name not in previous:
+                self.mark([service := Service(wanted, shared)])
+            elif (service := previous[name]).config != wanted:
+                service.reconfigure(wanted)
+                self.mark([service])
+            self.services[name] = service
+        self._index()
+        return gone
+
+    def mark(self, services: Iterable[Service]) -> None:
+        self.stale.update(dict.fromkeys(services))
+
+    def mark_named(self, names: Iterable[str]) -> None:
+        self.mark(self.services[name] for name in sorted(names) if name in self.services)
+
+    def mark_importers(self, targets: Set[RouteTarget]) -> None:
+        for target in sorted(targets):
+            self.mark(self._importers.get(target, ()))
+
+    def mark_interface(self, port: int) -> None:
+        self.mark(self._on_interface.get(port, ()))
+
+    def mark_retries(self, now: float) -> None:
+        """Marks a few troubled services in turn, or a full switch would keep the controller busy
+        for ever. While they succeed, it marks twice as many each time."""
+        succeeded = sum(service not in self._troubled for service in self._retried)
+        allowance = max(FEWEST_RETRIES, 2 * succeeded)
+        due = (s for s in self._troubled if s.refusals.start_trial(now) or s.context.needs_retry)
+        self._retried = list(islice(due, allowance))
+        for service in self._retried:
+            self._troubled[service] = self._troubled.pop(service)
+        self.mark(self._retried)
+
+    def take_stale(self, limit: int | None) -> Iterator[Service]:
+        for service in list(islice(self.stale, limit)):
+            del self.stale[service]
+            yield service
+
+    def note_recomputed(self, service: Service) -> None:
+        self.recomputed[service.config.name] = None
+        is_troubled = service.context.needs_retry or bool(service.refusals.faults)
+        _include(self._troubled, service, is_troubled)
+        _include(self.on_trial, service, service.refusals.on_trial is not None)
+
+    def note_entries(self, service: Service, old: Program, new: Program) -> None:
+        for slot in old.keys() - new.keys():
+            if self.owners.get(slot) is service:
+                del self.owners[slot]
+        self.owners.update(dict.fromkeys(new, service))
+
+    def _index(self) -> None:
+        importers, on_interface = defaultdict(list), defaultdict(list)
+        for service in self.services.values():
+            for target in service.config.import_targets:
+                importers[target].append(service)
+            for port in {circuit.port for circuit in service.circuits}:
+                on_interface[port].append(service)
+        self._importers, self._on_interface = dict(importers), dict(on_interface)
+
+
+def _include(services: dict[Service, None], service: Service, included: bool) -> None:
+    if included:
+        services[service] = None
+    else:
+        services.pop(service, None)

@@ -1,0 +1,1 @@
+"""The values that every layer shares: keys, faults, pseudowires, next hops and routes."""

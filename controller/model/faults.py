@@ -1,0 +1,235 @@
+"""Every reason why something is down, each with its code and its one wording.
+
+Codes and wordings are a public interface. Other code goes by `Fault.code` and `Fault.kind`.
+"""
+
+from enum import Enum, auto
+from typing import NamedTuple
+
+
+class FaultKind(Enum):
+    """Where a fault lies."""
+
+    LOCAL = auto()  # in this PE, or its attachment circuit
+    REMOTE = auto()  # in the remote PE, by its own report or its silence
+    PATH = auto()  # on our way to the remote PE
+    DUPLICATE = auto()
+    NOT_ELECTED = auto()
+    MISMATCH = auto()
+    OUT_OF_RANGE = auto()
+    INVALID_LABEL = auto()
+    SPARE = auto()  # nowhere: no far end is there for the attachment circuit
+
+
+LOCAL, REMOTE, PATH, DUPLICATE, NOT_ELECTED, MISMATCH, OUT_OF_RANGE, INVALID, SPARE = FaultKind
+
+
+class Code(Enum):
+    """One thing that can be wrong. Call it with the details that its wording names."""
+
+    # The switch, and what it has room for.
+    SWITCH_NOT_READY = LOCAL, "switch not ready"
+    WAITING_FOR_SWITCH = LOCAL, "waiting for the switch to accept its entries"
+    JUST_CHANGED = LOCAL, "its route, tunnel, session or port has just changed"
+    REFUSED_BY_SWITCH = LOCAL, "refused by the switch"
+    TUNNEL_REFUSED = PATH, "refused by the switch: {error}, for {entry}"
+    CIRCUITS_REFUSED = LOCAL, "refused by the switch: no local circuit could be programmed"
+    NO_VSI = LOCAL, "no VSI is free in the switch"
+    NO_LOGICAL_PORT = LOCAL, "no logical port is free in the switch"
+    NO_SEQUENCER = LOCAL, "no sequencer is free in the switch"
+    NO_METER = LOCAL, "no meter is free in the switch"
+    NO_TUNNEL_ID = PATH, "no tunnel id is free in the switch"
+    NO_ROOM_TO_FLOOD = LOCAL, "no VSI or logical port is free in the switch to flood for the u-PEs"
+    NO_LABEL = LOCAL, "label pool exhausted: no room for its label"
+    NO_FIRST_BLOCK = LOCAL, "label pool exhausted: no room for the site's first block"
+    NO_BLOCK_FOR_SITE = LOCAL, "label pool exhausted: no room for a block that covers this site"
+    NO_BLOCK_FOR_ROUTE = LOCAL, "label pool exhausted: no room for its block"
+
+    # Attachment circuits.
+    PORT_DOWN = LOCAL, "the port is down"
+    CIRCUIT_DOWN = LOCAL, "the local circuit is down, with port {port}"
+    ALL_CIRCUITS_DOWN = LOCAL, "every local circuit is down"
+    POOL_FULL = LOCAL, "no circuit is free in pool {pool}"
+    CE_MAC_UNKNOWN = (
+        LOCAL,
+        "the CE's MAC is not known: it has sent nothing on {circuit}; or give 'ce_mac'",
+    )
+    SPARE_NO_SITE = SPARE, "spare: no other site has id {site}"
+    SPARE_NO_POOL = SPARE, "spare: no pool is there for it to lead to"
+    SPARE_NOT_ASKED = SPARE, "spare: no PE has asked for this circuit"
+
+    # A service as a whole.
+    NO_PSEUDOWIRE = REMOTE, "it has no pseudowire yet"
+    NO_PSEUDOWIRE_UP = REMOTE, "no pseudowire is up: {pseudowire}"
+    NOT_DISCOVERED = REMOTE, "not discovered: no PE announces the name {name}"
+    ALL_CORE_PORTS_DOWN = LOCAL, "no tunnel: every core port is down"
+
+    # The way to a next hop.
+    NO_TUNNEL = PATH, "no tunnel to {to}"
+    NO_TUNNEL_YET = PATH, "no tunnel to {to} yet"
+    CORE_PORT_DOWN = PATH, "core port {port} is down"
+    NOT_A_CORE_PORT = PATH, "port {port} is no longer a core port"
+    CORE_MTU = (
+        PATH,
+        "core MTU too small: port {port} carries a service MTU of {carried} at most, not {mtu}",
+    )
+    NO_IP_TUNNEL = PATH, "give one of 'type: ip'"
+    NO_HOST_ROUTE = PATH, "the host has no route to it by a tap"
+    NO_ARP_REPLY = PATH, "its next hop {next_hop} does not answer ARP"
+    NEXT_HOP_WITHOUT_LDP = PATH, "its next hop {next_hop} has no LDP session"
+    NEXT_HOP_WITHOUT_LABEL = PATH, "its next hop {next_hop} gives no label"
+    LSP_ENDS_EARLY = PATH, "its next hop {next_hop} gives label {label}, which does not lead to it"
+    NO_OUTER_TUNNEL = PATH, "its labelled route has the next hop {next_hop}, to which there is none"
+    TOO_MANY_LABELS = PATH, "by way of {next_hop} it takes {labels} labels, and at most {most} fit"
+
+    # Borders.
+    NEXT_HOP_OUTSIDE_AS = PATH, "its next hop {next_hop} is not in AS {asn}, where it came from"
+    NEXT_HOP_OFF_U_PE_PORT = PATH, "its next hop {next_hop} is not behind the port of u-PE {u_pe}"
+    PORT_TO_OTHER_AS = PATH, "port {port} leads to AS {asn}, though the route is from our own"
+    PORT_TO_U_PE = PATH, "port {port} leads to a u-PE"
+    FILTERED = PATH, "not announced to {peer}: its 'route_target_filter' has none of our targets"
+    ROUTE_TO_OWN_ROUTER = MISMATCH, "it is from another AS, for a router in ours"
+    LSP_END_UNKNOWN = INVALID, "its label is not known to end at one router"
+    BLOCK_TOO_LARGE = INVALID, "its block of {size} labels is over the limit of {most}"
+    INVALID_BLOCK = INVALID, "invalid label: {first}-{last} is outside {lowest}-{highest}"
+
+    # The election of a designated forwarder, at one of the site's own PEs.
+    STANDBY = LOCAL, "standby: {pe} forwards for this site"
+    STANDBY_NO_PEER = LOCAL, "standby: with no BGP peer up, another PE may be forwarding"
+    STANDBY_BGP_RESTART = LOCAL, "standby: waiting for BGP to come back"
+    STANDBY_HANDOVER = LOCAL, "standby: waiting for {pe} to stop forwarding"
+    STANDBY_FORWARDER_LOST = (
+        LOCAL,
+        "standby: the forwarder's route has gone, and it may not have stopped yet",
+    )
+    STANDBY_ACTIVATING = LOCAL, "standby: waiting for the other PEs to hear that this one has won"
+    STANDBY_ISOLATED = LOCAL, "standby, as it could reach no other site"
+
+    # The same election, as the other PEs see it.
+    NOT_FORWARDER = (
+        NOT_ELECTED,
+        "not the forwarder: {pe} wins site {site} (multihomed, or duplicate site id)",
+    )
+    FORWARDER_HANDOVER = NOT_ELECTED, "not the forwarder yet: {pe} still has site {site}"
+    FORWARDER_ACTIVATING = (
+        REMOTE,
+        "not the forwarder yet: the remote PE has won its site, and is waiting to start",
+    )
+
+    # Two of what there may be only one of.
+    DUPLICATE_OWN_SITE = DUPLICATE, "duplicate site id: {pe} also announces site {site}"
+    DUPLICATE_REMOTE_SITE = (
+        DUPLICATE,
+        "duplicate site id: {pes} announce site {site} for different services",
+    )
+    DUPLICATE_OWN_CE = (
+        DUPLICATE,
+        "duplicate site id: CE ID {site} has been allocated to two CEs in VPN {service} "
+        "(check CE at PE {pe})",
+    )
+    DUPLICATE_REMOTE_CE = DUPLICATE, "duplicate site id: site {site} is on this PE too"
+    DUPLICATE_LABEL = DUPLICATE, "duplicate label: {next_hop} also gives {label} for site {site}"
+    DUPLICATE_NAME = DUPLICATE, "duplicate name: {pe} has {name} too"
+    ALSO_LISTED = DUPLICATE, "duplicate pseudowire: {pe} is under 'pseudowires' too"
+    TAKEN_BY_SERVICE = DUPLICATE, "duplicate pseudowire: service {service} has it"
+
+    # Terms that the two ends do not share.
+    SIGNALLING_MISMATCH = MISMATCH, "signalling mismatch: local {local}, remote {remote}"
+    NO_LAYER2_INFO = MISMATCH, "encapsulation unknown: the route has no Layer2 Info community"
+    ENCAPSULATION_MISMATCH = MISMATCH, "encapsulation mismatch: local {local}, remote {remote}"
+    ETHERNET_FOR_VPLS = (
+        MISMATCH,
+        "encapsulation mismatch: local {local}, remote {remote}; "
+        "if it is a VPLS all the same, see accept_encapsulations",
+    )
+    MTU_MISMATCH = MISMATCH, "MTU mismatch: local {local}, remote {remote}"
+    VPLS_ID_MISMATCH = MISMATCH, "VPLS id mismatch: local {local}, remote {remote}"
+    SEQUENCING_MISMATCH = (
+        MISMATCH,
+        "flag mismatch: {one} PE wants sequencing, and {other} one does not",
+    )
+    SEQUENCING_WITHOUT_CONTROL_WORD = (
+        MISMATCH,
+        "flag mismatch: sequencing needs a control word, and the remote PE offers none",
+    )
+    FLOW_LABEL_MISMATCH = (
+        MISMATCH,
+        "flag mismatch: the remote PE sends flow labels, and this service has 'draft_flags'",
+    )
+    STRIP_VLAN_MISMATCH = (
+        MISMATCH,
+        "flag mismatch: {one} PE strips the outer VLAN, and {other} one does not",
+    )
+    DRAFT_FLAGS_MISMATCH = MISMATCH, "flag mismatch: only {one} PE has 'draft_flags'"
+    INVALID_VLAN = MISMATCH, "invalid VLAN: the remote PE asks for {vlan}"
+
+    # The remote PE's labels.
+    SITE_OUT_OF_RANGE = (
+        OUT_OF_RANGE,
+        "out of range: the remote blocks cover sites {covered}, not site {site}",
+    )
+    CE_OUT_OF_RANGE = (
+        OUT_OF_RANGE,
+        "out of range: cannot communicate with CE {remote} (PE {pe}) of VPN {service}: "
+        "outside range, as its blocks do not cover site {local}",
+    )
+    NO_CIRCUIT_TO_CE = (
+        OUT_OF_RANGE,
+        "out of range: cannot communicate with CE {remote} (PE {pe}) of VPN {service}: "
+        "outside range, as site {local} has no circuit to it",
+    )
+    NO_CIRCUIT_TO_LOCAL_CE = OUT_OF_RANGE, "out of range: site {local} has no circuit to {remote}"
+    INVALID_BLOCK_LABEL = (
+        INVALID,
+        "invalid label: the remote block gives {label}, outside {lowest}-{highest}",
+    )
+    INVALID_LABEL = INVALID, "invalid label: the remote PE gives {label}"
+
+    # What the remote PE says, or has yet to say.
+    REMOTE_SITE_DOWN = REMOTE, "the remote PE reports its site down"
+    REMOTE_CIRCUIT_DOWN = REMOTE, "the remote PE reports its circuit or tunnel down"
+    REMOTE_STATUS = REMOTE, "the remote PE reports status {status:#x}: {meaning}"
+    REFUSED_BY_REMOTE = REMOTE, "refused by the remote PE"
+    NO_LDP_SESSION = REMOTE, "no LDP session with {peer}"
+    NO_L2TP_CONNECTION = REMOTE, "no L2TP control connection with {peer}"
+    L2TP_SESSION_FAILED = REMOTE, "{report}"
+    WAITING_FOR_SESSION = REMOTE, "waiting for the remote PE to set up the session"
+    WAITING_FOR_LABEL = REMOTE, "waiting for the remote PE's label"
+    WAITING_FOR_CONTROL_WORD = REMOTE, "waiting for the two ends to agree on the control word"
+
+    # Switched pseudowires.
+    OTHER_SEGMENT_DOWN = REMOTE, "the other segment is down"
+    SEGMENT_LOOP = MISMATCH, "loop: its label has been through this PE before"
+    CANNOT_RELAY = MISMATCH, "its label cannot be passed on"
+
+    def __init__(self, kind: FaultKind, wording: str) -> None:
+        self.kind, self.wording = kind, wording
+
+    def __call__(self, cause: "Fault | str | None" = None, **details: object) -> "Fault":
+        return Fault(self, tuple(details.items()), cause)
+
+    def between(self, is_local: bool) -> "Fault":
+        """For a setting that one end has and the other lacks."""
+        one, other = ("this", "the remote") if is_local else ("the remote", "this")
+        return self(one=one, other=other)
+
+    @property
+    def public_name(self) -> str:
+        """The code as JSON gives it."""
+        return self.name.lower().replace("_", "-")
+
+
+class Fault(NamedTuple):
+    """Why a service, attachment circuit, pseudowire, tunnel or relayed route is down."""
+
+    code: Code
+    details: tuple[tuple[str, object], ...] = ()
+    cause: "Fault | str | None" = None  # text if it is a protocol's or the switch's own report
+
+    @property
+    def kind(self) -> FaultKind:
+        return self.code.kind
+
+    def __str__(self) -> str:
+        wording = self.code.wording.format_map(dict(self.details))
+        return wording if self.cause is None else f"{wording}: {self.cause}"

@@ -1,0 +1,63 @@
+"""The pools that all services draw on, and their sizes and holds."""
+
+from typing import NamedTuple
+
+from bgp.restart import STALE_TIME
+from controller.compiler.program import Capacity
+from controller.config.model import Config
+from controller.config.service_model import VplsConfig, VpwsConfig
+from controller.resources.label_pool import LabelPool
+from controller.resources.pool import Pool
+from controller.targets import BMV2, Server
+
+ID_HOLD = 5.0  # seconds, until frames and digests that carry an id have drained
+LABEL_HOLD = 60.0  # until every other PE has heard of a withdrawal
+
+SHORT_IDS = range(1, 2**16)
+
+
+def vsi_ids(server: Server) -> range:
+    """The VSIs that a switch has room for. Each takes two flood groups."""
+    return range(1, server.last_flood_group // 2 + 1)
+
+
+def label_hold(config: Config) -> float:
+    """How long a freed label is held. A peer that cannot be told keeps it until it gives us up."""
+    by_ldp = config.ldp.keepalive_time if config.ldp else 0
+    if config.bgp is None:
+        return LABEL_HOLD + by_ldp
+    hold_time = max((peer.hold_time for peer in config.bgp.peers), default=0)
+    return LABEL_HOLD + max(by_ldp, hold_time + config.bgp.restart_time + STALE_TIME)
+
+
+def own_blocks_size(config: Config) -> int:
+    """The labels that the services take before they hear of any other site."""
+    services = config.services.values()
+    bridges = sum(each.block_size for each in services if isinstance(each, VplsConfig))
+    return bridges + sum(len(each.circuits) for each in services if isinstance(each, VpwsConfig))
+
+
+class Pools(NamedTuple):
+    """Every pool, by the name that the state file knows it by."""
+
+    labels: LabelPool
+    vsis: Pool
+    logical_ports: Pool
+    tunnels: Pool
+    meters: Pool
+    sequencers: Pool
+
+    @classmethod
+    def create(cls, config: Config, capacity: Capacity) -> "Pools":
+        return cls(
+            LabelPool(config.labels, label_hold(config), capacity.label_leases),
+            Pool(vsi_ids(config.switch.server if config.switch else BMV2), ID_HOLD),
+            Pool(SHORT_IDS, ID_HOLD),
+            Pool(SHORT_IDS, ID_HOLD),
+            Pool(range(capacity.meters), ID_HOLD),
+            # Never had back: it is a new sequencer that makes the numbering start again.
+            Pool(range(capacity.sequencers), hold=0),
+        )
+
+    def by_name(self) -> dict[str, Pool]:
+        return self._asdict()

@@ -1,0 +1,148 @@
+"""A service: a forwarder, composed with sources of pseudowires and inputs of faults."""
+
+from copy import deepcopy
+from functools import partial
+from typing import TypeVar
+
+from bgp import LabelBlock
+from controller.compiler.member import CompiledMember, CompiledService
+from controller.compiler.program import Program, Slot
+from controller.config.service_model import ServiceConfig
+from controller.model.faults import Fault
+from controller.model.keys import CircuitKey, EndKey
+from controller.model.leases import Vpn
+from controller.model.members import Members
+from controller.model.pseudowire import Pseudowire
+from controller.model.refusals import Refusals
+from controller.services.kinds import COMPOSITIONS
+from controller.signalling.context import Context, Shared
+from controller.signalling.source import Announcement, FaultInput
+from controller.signalling.targeted.plan import NO_PLAN, Plan
+
+T = TypeVar("T")
+
+_NOTHING = CompiledService({}, {})
+
+
+class Service:
+    """One entry under `services`. It is the unit of recomputation."""
+
+    def __init__(self, config: ServiceConfig, shared: Shared) -> None:
+        self.config, self.context = config, Context(config.name, shared)
+        self.type, forwarder, sources = COMPOSITIONS[type(config)]
+        self.forwarder = forwarder(config, self.context)
+        self.sources = [make(config, self.context) for make in sources]
+        self.fault_inputs: list[FaultInput] = list(self.sources)
+        self.refusals = Refusals()
+        self.circuits = {CircuitKey.of(each): each for each in config.circuits}
+        self.members = Members({}, (), self.refusals)  # as of the last recomputation
+        self.compiled = _NOTHING
+
+    def recompute(self, now: float) -> None:
+        context, forwarder = self.context, self.forwarder
+        context.begin()
+        is_up = context.shared.transport.interfaces.is_up
+        down = frozenset(key for key in self.circuits if not is_up(key.port))
+        members = Members(self.circuits, down, self.refusals)
+        if forwarder.needs_vsi_id:
+            vpn = Vpn.of(self.config)
+            members.vsi_id = context.leases.ids(context.shared.pools.vsis, [vpn], now).get(vpn)
+        for source in self.sources:
+            source.resolve(members, now)
+        for each in self.fault_inputs:
+            each.review(members, now)
+        self.members, self.compiled = members, forwarder.connect(members, now)
+        status_of = partial(forwarder.status_of, members)
+        for source in self.sources:
+            source.report(members, status_of, now)
+        context.end()
+
+    def reconfigure(self, config: ServiceConfig) -> None:
+        self.config = self.forwarder.config = config
+        self.circuits = {CircuitKey.of(each): each for each in config.circuits}
+        for source in self.sources:
+            source.reconfigure(config)
+
+    def copy_decisions(self, original: "Service") -> None:
+        """Takes over what another PE's copy of the service would not decide alike from scratch."""
+        self.refusals = deepcopy(original.refusals)
+        self.forwarder.restore(original.forwarder.save())
+        for ours, theirs in zip(self.sources, original.sources, strict=True):
+            ours.restore(theirs.save())
+
+    def release(self, now: float) -> None:
+        """Gives up all that the service holds, as it is removed."""
+        self.context.begin()
+        self.forwarder.release()
+        for pool in self.context.shared.pools:
+            self.context.leases.ids(pool, (), now)
+        for source in self.sources:
+            source.release(now)
+        self.context.end()
+
+    def part(self, kind: type[T]) -> T | None:
+        """Its forwarder or source of that class, if it has one."""
+        return next((p for p in (self.forwarder, *self.sources) if isinstance(p, kind)), None)
+
+    @property
+    def pseudowires(self) -> list[Pseudowire]:
+        return self.members.pseudowires
+
+    # What peers are to be told.
+
+    @property
+    def label_blocks(self) -> list[LabelBlock]:
+        return [each for source in self.sources for each in source.label_blocks()]
+
+    def announcements(self) -> list[Announcement]:
+        return [each for source in self.sources for each in source.announcements()]
+
+    @property
+    def plan(self) -> Plan:
+        return next((each.plan for each in self.sources if each.plan is not NO_PLAN), NO_PLAN)
+
+    # Its members in the switch.
+
+    def entries_of(self, key: EndKey) -> CompiledMember | None:
+        """None for a member that is left out of the switch."""
+        port = self.members.logical_ports.get(key)
+        return None if port is None else self.compiled.members[port]
+
+    def is_programmed(self, key: EndKey, held: Program) -> bool:
+        return (member := self.entries_of(key)) is not None and member.is_in(held)
+
+    def write_refused(self, slot: Slot, error: str, held: Program, now: float) -> None:
+        """Leaves out the members that cannot work without an entry that the switch has refused."""
+        if self.forwarder.does_without(self.members, slot, now):
+            return
+        for key, port in self.members.logical_ports.items():
+            member = self.compiled.members[port]
+            lacks_copy = slot in member.flooded_by and not member.has_replica(held, slot)
+            if slot in member.entries or lacks_copy:
+                self.refusals.add(key, error, now)
+
+    def has_passed_trial(self, held: Program) -> bool:
+        """Whether the switch has taken the refused member that is being tried again."""
+        key = self.refusals.on_trial
+        if (member := key and self.entries_of(key)) is None:
+            return False
+        # The group that it floods to may hold only members whose own trials are still to come.
+        if member.floods_to not in self.compiled.program:
+            member = member._replace(floods_to=None)
+        return member.is_in(held)
+
+    def overtaken(self) -> set[EndKey]:
+        """The members that have lost something they rest on since the last recomputation."""
+        transport = self.context.shared.transport
+        lost: set[EndKey] = {
+            key for key in self.circuits if not transport.interfaces.is_up(key.port)
+        }
+        return lost | {
+            each.key
+            for each in self.pseudowires
+            if each.forwards
+            and (
+                isinstance(transport.resolve(each.next_hop), Fault)
+                or any(source.has_lost(each) for source in self.sources)
+            )
+        }

@@ -1,0 +1,158 @@
+"""The forwarder of a VPLS: a VSI, which learns MACs and floods BUM frames."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+from controller.compiler.member import CompiledService
+from controller.compiler.ports import spanned_port
+from controller.compiler.program import Slot
+from controller.compiler.vsi import compile_vsi
+from controller.config.service_model import BridgeConfig
+from controller.model.faults import Code
+from controller.model.forwarders import Vsi
+from controller.model.keys import EndKey, PseudowireKey
+from controller.model.leases import Sequencer
+from controller.model.members import Ends, Members
+from controller.model.pseudowire import CIRCUIT_FAULT, WORKING, MacWithdrawal, Pseudowire, PwStatus
+from controller.model.refusals import LONGEST_WAIT
+from controller.services.forwarder import Forwarder, MacRow
+from controller.signalling.context import Context
+
+
+class VsiForwarder(Forwarder[BridgeConfig]):
+    """A bridge among a service's attachment circuits, spokes and mesh."""
+
+    def __init__(self, config: BridgeConfig, context: Context) -> None:
+        super().__init__(config, context)
+        self._vsi_id: int | None = None
+        self._access_ports: dict[EndKey, int] = {}  # of its attachment circuits and spokes
+        self._refused_spans: set[frozenset[int]] = set()
+        self._next_span_trial = 0.0
+
+    def connect(self, members: Members, now: float) -> CompiledService:
+        members.fault = members.fault or members.vsi_fault()
+        access = members.access()
+        working = self._gather(members, access, now)
+        members.refusals.keep_only(chain(working, access))
+        vsi = self._admit(members, working, now)
+        self._follow_ports(members, {k: p for k, p in members.logical_ports.items() if k in access})
+        return compile_vsi(vsi, self.context.path_of)
+
+    def status_of(self, members: Members, pseudowire: Pseudowire) -> PwStatus:
+        if members.fault and members.fault.code is Code.ALL_CIRCUITS_DOWN:
+            return WORKING if pseudowire.is_spoke else CIRCUIT_FAULT  # a spoke is itself a way out
+        usable = (key not in members.refusals.faults for key in self._access_ports)
+        if members.fault or members.blocked or not (pseudowire.is_spoke or any(usable)):
+            return PwStatus.NOT_FORWARDING
+        return WORKING
+
+    def macs_withdrawn(
+        self, members: Members, key: PseudowireKey, withdrawal: MacWithdrawal
+    ) -> Iterable[PseudowireKey]:
+        if members.vsi_id and (port := members.logical_ports.get(key)):
+            self.context.shared.fdb.withdraw(members.vsi_id, port, withdrawal)
+        return _mesh(members) if key in self._access_ports else ()
+
+    def does_without(self, members: Members, slot: Slot, now: float) -> bool:
+        """A VLAN span only saves copies, so a pseudowire does without one that has no room."""
+        if (port := spanned_port(slot)) is None:
+            return False
+        for each in members.pseudowires:
+            if members.logical_ports.get(each.key) == port:
+                self._refused_spans.add(each.vlans)
+                self._next_span_trial = now + LONGEST_WAIT
+        return True
+
+    def macs(self, members: Members) -> Iterator[MacRow]:
+        by_port = {port: key for key, port in members.logical_ports.items()}
+        for vlan, mac, port, damped in self.context.shared.fdb.table.of_vsi(members.vsi_id or 0):
+            yield MacRow(vlan, mac, by_port[port], "damped" if damped else "learned")
+        for key, circuit in members.circuits.items():
+            if key in members.logical_ports:
+                yield from (MacRow(*each, key, "static") for each in circuit.static_macs)
+
+    def release(self) -> None:
+        self.context.shared.fdb.remove(self._vsi_id)
+
+    def _gather(self, members: Members, access: Ends, now: float) -> Ends:
+        """The members that can work. Notes why the others cannot."""
+        blocked, stopped = members.blocked, members.blocked or members.fault
+        working = {} if blocked else dict(access)
+        for circuit in members.circuits:
+            if circuit not in working:
+                members.faults[circuit] = (
+                    blocked if blocked and circuit in access else Code.PORT_DOWN()
+                )
+        if self._refused_spans:
+            is_waiting = now < self._next_span_trial
+            self._refused_spans &= {each.vlans for each in members.pseudowires if is_waiting}
+            self.context.needs_retry |= bool(self._refused_spans)
+        for index, each in enumerate(members.pseudowires):
+            if stopped and each.forwards:
+                each = members.pseudowires[index] = each.failed(stopped)
+                working.pop(each.key, None)
+            if each.fault:
+                members.faults[each.key] = each.fault
+            else:
+                is_too_many = each.vlans in self._refused_spans
+                working[each.key] = each._replace(vlans=frozenset()) if is_too_many else each
+            if each.doubt:
+                members.doubts[each.key] = each.doubt
+        return working
+
+    def _admit(self, members: Members, working: Ends, now: float) -> Vsi:
+        """Gives each member its ids, or a fault."""
+        config, pools, leases = self.config, self.context.shared.pools, self.context.leases
+        # Members that are down keep theirs, so that a restart finds them whatever it does first.
+        every: list[EndKey] = [*members.circuits, *(each.key for each in members.pseudowires)]
+        ports = leases.ids(pools.logical_ports, every, now)
+        policed: list[EndKey] = [k for k, each in members.circuits.items() if each.storm_control]
+        meters = leases.ids(pools.meters, policed, now)
+        unmetered = set(policed) - meters.keys()
+        sequenced: dict[EndKey, Sequencer] = {
+            each.key: Sequencer(each.key, each.in_label, each.out_label)
+            for each in members.pseudowires
+            if each.options.sequenced and each.is_agreed
+        }
+        sequencers = leases.ids(pools.sequencers, sequenced.values(), now)
+        vsi = Vsi(members.vsi_id or 0, config.mtu, config.qualified_learning, {}, {}, {})
+        for key, member in working.items():
+            port, sequencer = ports.get(key), sequenced.get(key) if sequenced else None
+            if members.vsi_id is None or port is None:
+                members.faults[key] = Code.NO_LOGICAL_PORT() if members.vsi_id else Code.NO_VSI()
+            elif sequencer and sequencer not in sequencers:
+                members.faults[key] = Code.NO_SEQUENCER()
+            elif key in unmetered:
+                members.faults[key] = Code.NO_METER()
+            elif fault := members.refusals.exclusion(key):
+                members.faults[key] = fault
+            else:
+                members.logical_ports[key], vsi.members[port] = port, member
+                if meters and key in meters:
+                    vsi.meters[port] = meters[key]
+                if sequencer:
+                    vsi.sequencers[port] = sequencers[sequencer]
+        return vsi
+
+    def _follow_ports(self, members: Members, access_ports: dict[EndKey, int]) -> None:
+        """Brings the forwarding database in line with the members that were admitted."""
+        fdb, vsi_id, ports = self.context.shared.fdb, members.vsi_id, members.logical_ports
+        lost = {*self._access_ports.values()} - {*access_ports.values()}
+        # The mesh must stop sending here for the hosts that were behind a lost circuit.
+        if lost and (mesh := _mesh(members)) and (macs := fdb.macs_on(self._vsi_id, lost)):
+            members.withdrawals += ((key, MacWithdrawal(macs)) for key in mesh)
+        if vsi_id != self._vsi_id:
+            fdb.remove(self._vsi_id)
+        self._vsi_id, self._access_ports = vsi_id, access_ports
+        if vsi_id is not None:
+            limits: dict[int, int | None] = dict.fromkeys(ports.values())
+            limits |= {
+                ports[k]: each.mac_limit for k, each in members.circuits.items() if k in ports
+            }
+            fdb.configure(vsi_id, self.config, limits)
+            for key in filter(ports.__contains__, members.moved):
+                fdb.flush(vsi_id, ports[key])
+
+
+def _mesh(members: Members) -> list[PseudowireKey]:
+    return [each.key for each in members.pseudowires if each.forwards and not each.is_spoke]

@@ -1,0 +1,1 @@
+"""Pseudowires that BGP signals with label blocks (RFC 4761, RFC 6624)."""

@@ -1,0 +1,130 @@
+"""The label blocks that a site announces and imports (RFC 4761 sections 3.2.1 and 3.3)."""
+
+from collections.abc import Iterable, Sequence
+from ipaddress import IPv4Address
+
+from bgp import (
+    FLAG_ACCEPTS_FLOW_LABEL,
+    FLAG_CAN_FLOOD,
+    FLAG_CONTROL_WORD,
+    FLAG_FORWARDER,
+    FLAG_SENDS_FLOW_LABEL,
+    FLAG_SEQUENCED,
+    FLAG_SITE_DOWN,
+    FLAG_STRIPS_VLAN,
+    VPLS_ENCAPSULATION,
+    LabelBlock,
+    Layer2Info,
+    PathAttributes,
+    RouteDistinguisher,
+)
+from controller.config.service_model import CommonConfig, Signalling, VplsConfig, VpwsConfig
+from controller.model.keys import PseudowireKey
+from controller.model.leases import SiteBlock
+from controller.model.pseudowire import NextHopKey, Pseudowire
+from controller.model.routes import Advertisement, route_origin
+from controller.signalling.bgp.negotiation import Claims, PathFinder, by_site
+from controller.signalling.context import Context
+from controller.signalling.import_table import BLOCKS
+
+SITE_IDS = 2**16
+
+
+def block_range(site_id: int, block_size: int) -> range:
+    """The site ids that share a block with this one: 1-8, 9-16 and so on, and 0 by itself."""
+    if site_id == 0:
+        return range(1)
+    offset = site_id - (site_id - 1) % block_size
+    return range(offset, min(offset + block_size, SITE_IDS))
+
+
+class LabelBlocks:
+    """A service's label blocks: ours, and the imported ones, which it saves for a restart."""
+
+    def __init__(self, config: VplsConfig | VpwsConfig, context: Context) -> None:
+        self.own: list[LabelBlock] = []
+        self._name, self._context = config.name, context
+        self._table, self._journal = context.shared.imports[BLOCKS], context.shared.journal
+        self._imported = self._journal.claim_imported(config.name)
+        self._table.restore(self._imported)
+
+    def import_sites(self, config: CommonConfig) -> dict[int, Claims]:
+        """The routes that the service imports, by the site that each claims."""
+        self._record(self._table.imported(config.import_targets))
+        return by_site(self._imported)
+
+    def lease(
+        self,
+        rd: RouteDistinguisher,
+        wanted: Sequence[SiteBlock],
+        now: float,
+    ) -> dict[SiteBlock, LabelBlock]:
+        """Makes these the service's own blocks. One that the pool has no room for is left out."""
+        sizes = {each: len(each.remote_sites) for each in wanted}
+        pins = {k: k.origin + k.remote_sites.start for k in wanted if k.origin is not None}
+        bases = self._context.leases.runs(self._context.shared.pools.labels, sizes, now, pins)
+        blocks = {
+            key: LabelBlock(rd, key.site_id, key.remote_sites.start, len(key.remote_sites), base)
+            for key, base in bases.items()
+        }
+        self.own = list(blocks.values())
+        return blocks
+
+    def path_finder(self, config: CommonConfig) -> PathFinder:
+        permitted, exports = self._context.permitted_path, config.export_targets
+        return lambda route: permitted(NextHopKey(route.next_hop), route.provenance, exports)
+
+    def vouch(self, config: CommonConfig, working: Iterable[PseudowireKey]) -> list[Advertisement]:
+        """A saved route may keep a pseudowire, but never make one: its PE could have given those
+        labels to another customer since."""
+        sites = {(key.remote, key.pe) for key in working if key.signalling is Signalling.BGP}
+        return [
+            each
+            for each in self._imported
+            if each.block.site_id in config.site_ids
+            or not each.has_labels
+            or (each.block.site_id, each.pe) in sites
+        ]
+
+    def has_lost(self, pseudowire: Pseudowire) -> bool:
+        route = pseudowire.route
+        return route is not None and route not in self._table.paths(route.key)
+
+    def release(self) -> None:
+        self._record([])
+
+    def _record(self, imported: list[Advertisement]) -> None:
+        if imported != self._imported:
+            self._journal.record_imported(self._name, imported)
+        self._imported = imported
+
+
+def attributes_of(
+    service: VplsConfig,
+    router_id: IPv4Address,
+    down: bool,
+    forwarder: bool,
+    preference: int | None = None,
+) -> PathAttributes:
+    """The attributes of a VPLS's routes. `preference` overrides that of a multihomed site."""
+    flags = (
+        FLAG_CONTROL_WORD * service.control_word
+        | FLAG_SEQUENCED * service.sequencing
+        | FLAG_SENDS_FLOW_LABEL * service.flow_label.sends
+        | FLAG_ACCEPTS_FLOW_LABEL * service.flow_label.accepts
+        | FLAG_SITE_DOWN * down
+        | FLAG_FORWARDER * forwarder
+    )
+    if draft := service.draft_flags:
+        flags |= FLAG_STRIPS_VLAN * draft.strip_vlan | FLAG_CAN_FLOOD * draft.flood
+    if service.multihoming and preference is None:
+        preference = service.multihoming.preference
+    return PathAttributes(
+        next_hop=router_id,
+        route_targets=service.export_targets,
+        layer2_info=Layer2Info(VPLS_ENCAPSULATION, flags, service.mtu, preference or 0),
+        # The same value, so that a reflector's best path is the election's winner.
+        local_pref=preference,
+        # In another AS, only this says which PE the route is from.
+        other_extended_communities=(route_origin(router_id),) if service.multihoming else (),
+    )

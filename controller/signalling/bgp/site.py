@@ -1,0 +1,75 @@
+"""The local site of a VPLS: whether this PE can serve it, and is its designated forwarder."""
+
+from bgp import PathAttributes
+from controller.config.service_model import VplsConfig
+from controller.model.faults import Code, Fault
+from controller.model.members import Members
+from controller.signalling.bgp.blocks import attributes_of
+from controller.signalling.bgp.election import Election, Fitness, candidacy_of
+from controller.signalling.bgp.fitness import Reach, SiteFitness, listed_obstacles
+from controller.signalling.bgp.negotiation import Claims
+from controller.signalling.context import Context
+
+
+class LocalSite:
+    """An input of faults, which withdraws a VSI or blocks its members."""
+
+    def __init__(self, context: Context) -> None:
+        self.election = Election()
+        self.fitness = SiteFitness()
+        self.twin: Fault | None = None  # another PE has the id of a single-homed site
+        self._context = context
+
+    def reconfigure(self, old: VplsConfig, new: VplsConfig) -> None:
+        candidacy = candidacy_of(new)
+        if not (candidacy and candidacy.keeps(candidacy_of(old))):
+            self.election.resign()
+        elif old.multihoming != new.multihoming:
+            # With one RD, a better route hides the forwarder's before the forwarder has stopped.
+            self.election.wait_again()
+
+    def review(
+        self, config: VplsConfig, members: Members, reach: Reach, rivals: Claims, now: float
+    ) -> None:
+        """`rivals` are the other PEs' routes for this site."""
+        peering, self.twin = self._context.shared.peering, None
+        members.fault = members.fault or members.vsi_fault() or self._fault(config, members)
+        listed = listed_obstacles(members.pseudowires, bool(reach.winners))
+        self.fitness.judge(config, reach, listed, peering, now)
+        if config.multihoming is None:
+            if rivals:
+                twin = min((each.pe for each in rivals), key=str)
+                self.twin = Code.DUPLICATE_OWN_SITE(pe=twin, site=config.site_id)
+        elif members.fault:
+            self.election.resign()
+            members.blocked = members.fault
+        else:
+            pe_id, fitness = int(self._context.router_id), self.fitness
+            self.election.follow_fitness(fitness.value)
+            members.blocked = self.election.elect(config.multihoming, pe_id, rivals, peering, now)
+            if members.blocked and fitness.value is not Fitness.FIT:
+                members.blocked = Code.STANDBY_ISOLATED(fitness.cause)
+
+    def note_refusals(self, members: Members, now: float) -> None:
+        """A multihomed site is unfit while the switch takes none of its pseudowires."""
+        faults = [members.switch_fault(each) for each in members.pseudowires if each.forwards]
+        if faults and faults[0] and all(faults):
+            self.fitness.all_refused(faults[0], now)
+        self._context.needs_retry |= self.fitness.awaits_time(now)
+
+    def attributes(self, config: VplsConfig) -> PathAttributes:
+        fitness, router_id = self.fitness.value, self._context.router_id
+        # With one RD, best-path selection hides a twin from the other PEs. The D flag tells them.
+        down = self.twin is not None or fitness is Fitness.CUT_OFF
+        preference = fitness.preference(config.multihoming) if config.multihoming else None
+        return attributes_of(config, router_id, down, self.election.forwarding, preference)
+
+    def _fault(self, config: VplsConfig, members: Members) -> Fault | None:
+        if self._context.shared.transport.is_cut_off:
+            return Code.ALL_CORE_PORTS_DOWN()
+        refused = members.refusals.faults
+        # A standby cannot try its circuits, so it stands again to find out.
+        is_trying = config.multihoming and members.refusals.on_trial
+        if refused and not is_trying and members.access().keys() <= refused.keys():
+            return Code.CIRCUITS_REFUSED()
+        return None

@@ -1,0 +1,94 @@
+"""What a service's forwarder and sources read and draw on."""
+
+from dataclasses import dataclass
+from ipaddress import IPv4Address
+
+from bgp import RouteTarget
+from controller.config.model import Config
+from controller.config.service_model import AttachmentCircuit
+from controller.fdb.database import Fdb
+from controller.model.faults import Code, Fault
+from controller.model.paths import Path
+from controller.model.peering import Peering
+from controller.model.pseudowire import NextHopKey, Pseudowire
+from controller.model.routes import Provenance
+from controller.resources.journal import Journal
+from controller.resources.leases import Leases
+from controller.resources.pools import Pools
+from controller.signalling.import_table import ImportTable
+from controller.signalling.targeted.sessions import TargetedSessions
+from controller.transport.transport import Transport
+
+
+@dataclass(slots=True)
+class Shared:
+    """The parts of the PE that all services have in common."""
+
+    config: Config
+    pools: Pools
+    journal: Journal
+    transport: Transport
+    fdb: Fdb
+    imports: ImportTable
+    sessions: TargetedSessions
+    peering: Peering = Peering.NONE
+
+
+class Context:
+    """One service's use of the PE. It notes the next hops and leases that the service rests on."""
+
+    __slots__ = ("_last_paths", "_paths", "leases", "needs_retry", "shared")
+
+    def __init__(self, name: str, shared: Shared) -> None:
+        self.shared = shared
+        self.leases = Leases(name)
+        self.needs_retry = False  # time alone may change the outcome
+        self._paths: dict[NextHopKey, Path | Fault] = {}
+        self._last_paths: dict[NextHopKey, Path | Fault] = {}
+
+    @property
+    def router_id(self) -> IPv4Address:
+        return self.shared.config.router_id
+
+    def begin(self) -> None:
+        """Starts a recomputation."""
+        self.needs_retry = self.leases.is_starved = False
+        self._last_paths, self._paths = self._paths, {}
+
+    def end(self) -> None:
+        self.needs_retry |= self.leases.is_starved
+        if self._last_paths:
+            unused = self._last_paths.keys() - self._paths.keys()
+            self.shared.transport.next_hops.release(self.leases.owner, unused)
+            self._last_paths = {}
+
+    def path_to(self, next_hop: NextHopKey) -> Path | Fault:
+        """The way to a next hop. The service is recomputed whenever the answer changes."""
+        if (path := self._paths.get(next_hop)) is None:
+            next_hops = self.shared.transport.next_hops
+            path = self._paths[next_hop] = next_hops.use(self.leases.owner, next_hop)
+        return path
+
+    def permitted_path(
+        self, next_hop: NextHopKey, route: Provenance | None, exports: frozenset[RouteTarget]
+    ) -> Path | Fault:
+        """The way to a next hop, if a service with these targets may exchange labels over it.
+
+        `route` is where we heard of the next hop, or None if the configuration names it.
+        """
+        path = self.path_to(next_hop)
+        # An L2TP session has a cookie, and no label space.
+        if isinstance(path, Fault) or (next_hop.is_over_ip and not (route and route.border_asn)):
+            return path
+        spaces = self.shared.transport.label_spaces
+        return spaces.crossing_fault(next_hop.address, route, path, exports) or path
+
+    def path_of(self, pseudowire: Pseudowire) -> Path:
+        """The path of a pseudowire that forwards."""
+        path = self._paths[pseudowire.next_hop]
+        assert isinstance(path, Path)
+        return path
+
+    def circuit_fault(self, circuit: AttachmentCircuit) -> Fault | None:
+        is_up = self.shared.transport.interfaces.is_up(circuit.port)
+        return None if is_up else Code.CIRCUIT_DOWN(port=circuit.port)

@@ -1,0 +1,176 @@
+"""The one table of received BGP routes, of every kind, found by their route targets."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Set
+from dataclasses import dataclass
+from functools import partial
+from ipaddress import IPv4Address, IPv4Network
+from typing import Any, Generic, Protocol, TypeVar
+
+from bgp import BlockKey, IPAddress, MemberKey, RouteDistinguisher, RouteKey, RouteTarget
+from bgp.route import AnyRoute
+from controller.model.routes import (
+    Advertisement,
+    RemoteForwarder,
+    Span,
+    advertisement_of,
+    forwarders_of,
+    span_of,
+)
+
+
+class Imported(Protocol):
+    """What a service makes of one path of a route."""
+
+    @property
+    def key(self) -> Any: ...
+
+    @property
+    def pe(self) -> IPAddress: ...
+
+    @property
+    def targets(self) -> frozenset[RouteTarget]: ...
+
+
+V = TypeVar("V", bound=Imported)
+Subscriber = Callable[[Any, tuple[Any, ...]], None]  # of a route's key, and its paths
+
+
+@dataclass(frozen=True, eq=False)
+class RouteKind(Generic[V]):
+    """How one kind of route is imported."""
+
+    key: type
+    read: Callable[[tuple[Any, ...]], Iterable[V]]  # from a route's paths, best first
+    # Given for a kind whose labels we send with. It keeps a path for each PE and next hop.
+    next_hop: Callable[[V], IPAddress] | None = None
+
+
+BLOCKS = RouteKind[Advertisement](
+    BlockKey, partial(map, advertisement_of), lambda each: each.next_hop
+)
+FORWARDERS = RouteKind[RemoteForwarder](MemberKey, forwarders_of)
+SPANS = RouteKind[Span](RouteDistinguisher, partial(map, span_of))
+LABELLED = RouteKind[Imported](IPv4Network, lambda _: ())  # no service imports these
+
+
+class KindTable(Generic[V]):
+    """The routes of one kind. Each method that changes it returns the targets that it touches."""
+
+    def __init__(self, kind: RouteKind[V]) -> None:
+        self.kind = kind
+        self.subscribers: list[Subscriber] = []
+        # From before a restart. They count until their PE is heard from, or they are discarded.
+        self.restored: set[V] = set()
+        self.next_hops: Counter[IPAddress] = Counter()
+        self.next_hops_changed = False  # until a reader clears it
+        self._paths: dict[object, tuple[V, ...]] = {}  # best first
+        self._keys: defaultdict[RouteTarget, dict[object, None]] = defaultdict(dict)
+
+    def __iter__(self) -> Iterator[V]:
+        return (each for paths in self._paths.values() for each in paths)
+
+    def paths(self, key: object) -> tuple[V, ...]:
+        return self._paths.get(key, ())
+
+    def imported(self, targets: frozenset[RouteTarget]) -> list[V]:
+        keys = {key for target in targets for key in self._keys.get(target, ())}
+        found = (each for key in keys for each in self._paths[key])
+        wanted = (each for each in found if not targets.isdisjoint(each.targets))
+        return sorted(wanted, key=lambda each: (each.key, each.pe.packed))
+
+    def update(self, key: object, received: Iterable[V]) -> set[RouteTarget]:
+        """Takes all of a key's paths, best first."""
+        ways: dict[Hashable, V] = {}
+        for each in received:
+            ways.setdefault(self._way(each), each)
+        before = {self._way(old): old for old in self.paths(key)} if self.restored else {}
+        for way, old in before.items():
+            if way in ways:
+                self.restored.discard(old)
+            elif old in self.restored:
+                ways[way] = old
+        if self.restored and not self.restored.isdisjoint(ways.values()):
+            # The first path to come back must not displace the one that the switch is using.
+            ways = {way: old for way, old in before.items() if way in ways} | ways
+        return self._set(key, tuple(ways.values()))
+
+    def restore(self, saved: Iterable[V]) -> None:
+        for each in saved:
+            if self._way(each) not in map(self._way, paths := self.paths(each.key)):
+                self._set(each.key, (*paths, each))
+                self.restored.add(each)
+
+    def discard(self, restored: Iterable[V]) -> set[RouteTarget]:
+        touched: set[RouteTarget] = set()
+        for each in list(restored):
+            self.restored.remove(each)
+            touched |= self._set(each.key, tuple(p for p in self._paths[each.key] if p != each))
+        return touched
+
+    def _way(self, path: V) -> Hashable:
+        return self.kind.next_hop and (path.pe, self.kind.next_hop(path))
+
+    def _set(self, key: object, paths: tuple[V, ...]) -> set[RouteTarget]:
+        old = self._paths.pop(key, ())
+        before, after = _targets(old), _targets(paths)
+        if paths:
+            self._paths[key] = paths
+        for target in before - after:
+            del self._keys[target][key]
+            if not self._keys[target]:
+                del self._keys[target]
+        for target in after:
+            self._keys[target][key] = None
+        if next_hop := self.kind.next_hop:
+            self._count_next_hops(map(next_hop, old), map(next_hop, paths))
+        # The same paths in another order have another best.
+        return _targets(set(old) ^ set(paths)) or (after if old != paths else set())
+
+    def _count_next_hops(self, old: Iterable[IPAddress], new: Iterable[IPAddress]) -> None:
+        for each in new:
+            self.next_hops_changed |= each not in self.next_hops
+            self.next_hops[each] += 1
+        for each in old:
+            self.next_hops[each] -= 1
+            if not self.next_hops[each]:
+                del self.next_hops[each]
+                self.next_hops_changed = True
+
+
+class ImportTable:
+    """Takes every received route. `on_change` is told the route targets that a change touches."""
+
+    def __init__(
+        self, router_id: IPv4Address, on_change: Callable[[Set[RouteTarget]], None]
+    ) -> None:
+        self._router_id, self._on_change = router_id, on_change
+        kinds: Iterable[RouteKind[Any]] = (BLOCKS, FORWARDERS, SPANS, LABELLED)
+        self._tables = {kind.key: KindTable(kind) for kind in kinds}
+
+    def __getitem__(self, kind: RouteKind[V]) -> KindTable[V]:
+        return self._tables[kind.key]
+
+    def __iter__(self) -> Iterator[KindTable[Any]]:
+        return iter(self._tables.values())
+
+    def subscribe(self, subscriber: Subscriber, *kinds: RouteKind[Any]) -> None:
+        """Has every change to a route of these kinds passed on, whatever its targets."""
+        for kind in kinds:
+            self[kind].subscribers.append(subscriber)
+
+    def update(self, key: RouteKey, paths: Iterable[AnyRoute]) -> None:
+        """Takes every received path of a route, best first. Those that lead to us are left out."""
+        table = self._tables[type(key)]
+        others = tuple(each for each in paths if each.attributes.next_hop != self._router_id)
+        self._on_change(table.update(key, table.kind.read(others)))
+        for subscriber in table.subscribers:
+            subscriber(key, others)
+
+    def discard(self, kind: RouteKind[V], restored: Iterable[V]) -> None:
+        """Drops routes from before a restart."""
+        self._on_change(self[kind].discard(restored))
+
+
+def _targets(paths: Iterable[Imported]) -> set[RouteTarget]:
+    return {target for each in paths for target in each.targets}

@@ -1,0 +1,112 @@
+"""From our terms and what the peer has said to a pseudowire, or the reason that there is none."""
+
+from typing import NamedTuple
+
+import l2tp
+import ldp
+from controller.config.model import FIRST_LABEL
+from controller.config.service_model import TAGGED_MODE, Signalling
+from controller.model.faults import Code, Fault
+from controller.model.keys import PeerKey
+from controller.model.paths import Path, way_fault
+from controller.model.pseudowire import Cookies, Options, Pseudowire, PwStatus, show_type
+from controller.model.routes import Provenance
+from controller.signalling.targeted.plan import Offer, PeerState, next_hop_of
+
+VLANS = range(1, 4095)
+
+
+class PeerTerms(NamedTuple):
+    """What the local end of a pseudowire offers."""
+
+    pw_type: int
+    mtu: int
+    control_word: bool
+    initiates: bool = True
+    is_spoke: bool = False
+    provenance: Provenance | None = None  # of the route that the peer was discovered by
+
+
+def offer_of(pseudowire: Pseudowire, terms: PeerTerms, status: PwStatus) -> Offer | None:
+    if pseudowire.key.signalling is Signalling.L2TP:
+        return l2tp.Offer(terms.pw_type, terms.mtu, not status, terms.initiates)
+    if label := pseudowire.in_label:
+        return ldp.Mapping(label, terms.pw_type, terms.control_word, terms.mtu, status)
+    return None
+
+
+def negotiate_with_peer(
+    key: PeerKey,
+    terms: PeerTerms,
+    in_label: int | None,
+    heard: PeerState | Fault,
+    path: Path | Fault,
+) -> Pseudowire:
+    """`heard` is a fault if there is no session with the peer."""
+    options, reported = Options(tagged=terms.pw_type == TAGGED_MODE), None
+    found = Pseudowire(key, next_hop_of(key.peer), in_label, None, options, is_spoke=terms.is_spoke)
+    if isinstance(heard, Fault):
+        found = found.failed(heard)
+    elif isinstance(heard, l2tp.PseudowireState):
+        found = _with_session(found, heard)
+        reported = None if heard.remote_active else Code.REMOTE_CIRCUIT_DOWN()
+    else:
+        found = _with_mapping(found, terms, heard)
+        reported = status_fault(heard.remote.status) if heard.remote else None
+    if fault := way_fault(path, found.options, terms.mtu):
+        # The session usually goes the way of the tunnel, and fails some time after it.
+        is_first = found.fault is None or (isinstance(heard, Fault) and isinstance(path, Fault))
+        status = PwStatus.CORE_TRANSMIT_FAULT
+        return found._replace(fault=fault if is_first else found.fault, status=status)
+    return found.failed(reported) if reported and not found.fault else found
+
+
+def status_fault(status: int) -> Fault | None:
+    known = [str(each.name).lower().replace("_", " ") for each in PwStatus if status & each]
+    meaning = ", ".join(known) or "an unknown fault"
+    return Code.REMOTE_STATUS(status=status, meaning=meaning) if status else None
+
+
+def mapping_fault(heard: ldp.PseudowireState, pw_type: int, mtu: int | None) -> Fault | None:
+    remote = heard.remote
+    if remote and remote.pw_type != pw_type:
+        return Code.ENCAPSULATION_MISMATCH(
+            local=show_type(pw_type), remote=show_type(remote.pw_type)
+        )
+    if remote and remote.mtu and mtu and remote.mtu != mtu:
+        return Code.MTU_MISMATCH(local=mtu, remote=remote.mtu)
+    if heard.released is not None:
+        cause = ldp.describe_status(heard.released) if heard.released else "it gives no cause"
+        return Code.REFUSED_BY_REMOTE(cause)
+    if remote is None:
+        return Code.WAITING_FOR_LABEL()
+    if remote.label < FIRST_LABEL:
+        return Code.INVALID_LABEL(label=remote.label)
+    return None if heard.agreed else Code.WAITING_FOR_CONTROL_WORD()
+
+
+def _with_mapping(found: Pseudowire, terms: PeerTerms, heard: ldp.PseudowireState) -> Pseudowire:
+    if found.in_label is None:
+        return found.failed(Code.NO_LABEL())
+    remote = heard.remote
+    # Not by `agreed`: an MTU fault can withdraw our label, and must not end with that.
+    control_word = bool(terms.control_word and remote and remote.control_word)
+    vlan = ldp.requested_vlan(remote) if remote and found.options.tagged else None
+    options = found.options._replace(control_word=control_word, requested_vlan=vlan)
+    # After a reload, `agreed` is about our last offer until the speaker has this one.
+    agreed = heard.agreed and bool(remote and remote.control_word == control_word)
+    fault = mapping_fault(heard._replace(agreed=agreed), terms.pw_type, terms.mtu)
+    if not fault and vlan is not None and vlan not in VLANS:
+        fault = Code.INVALID_VLAN(vlan=vlan)
+    return found._replace(out_label=remote.label if remote else None, options=options, fault=fault)
+
+
+def _with_session(found: Pseudowire, heard: l2tp.PseudowireState) -> Pseudowire:
+    if (session := heard.session) is None:
+        report = heard.fault
+        return found.failed(
+            Code.L2TP_SESSION_FAILED(report=report) if report else Code.WAITING_FOR_SESSION()
+        )
+    cookies = Cookies(session.local_cookie, session.remote_cookie, session.sublayer)
+    options = found.options._replace(l2tp=cookies)
+    return found._replace(in_label=session.local_id, out_label=session.remote_id, options=options)

@@ -1,0 +1,142 @@
+"""What the sources of LDP and L2TP pseudowires have in common: labels, offers and a plan."""
+
+from collections.abc import Collection, Container, Iterable, Mapping
+from typing import Any
+
+import ldp
+from bgp import VplsId
+from controller.config.service_model import Signalling
+from controller.model.faults import Fault
+from controller.model.keys import Peer, PeerKey
+from controller.model.leases import PseudowireLabel, Vpn
+from controller.model.members import Members
+from controller.model.paths import Path
+from controller.model.pseudowire import WORKING, Pseudowire, PwStatus
+from controller.model.routes import RemoteForwarder
+from controller.resources.leases import Leases
+from controller.signalling.context import Context
+from controller.signalling.import_table import FORWARDERS
+from controller.signalling.source import C, Source, StatusOf
+from controller.signalling.targeted.discovery import judge_forwarders
+from controller.signalling.targeted.negotiation import PeerTerms, negotiate_with_peer, offer_of
+from controller.signalling.targeted.plan import (
+    NO_PLAN,
+    LocalName,
+    PeerState,
+    Plan,
+    Rejection,
+    next_hop_of,
+)
+from controller.state import names
+
+Wanted = Mapping[PeerKey, PeerTerms | Fault]  # one with a fault is shown, but not offered
+
+
+class TargetedSource(Source[C]):
+    """A source whose pseudowires are each offered to one peer."""
+
+    def __init__(self, config: C, context: Context) -> None:
+        super().__init__(config, context)
+        self.sessions = context.shared.sessions
+        self._wanted: Wanted = {}
+        self._keys: frozenset[PeerKey] = frozenset()  # even those that another service has
+
+    def save(self) -> Any:
+        return self.plan
+
+    def restore(self, saved: Any) -> None:
+        self.plan = saved
+
+    def release(self, now: float) -> None:
+        self.lease_labels((), now)
+
+    def has_lost(self, pseudowire: Pseudowire) -> bool:
+        key = pseudowire.key
+        return (
+            isinstance(key, PeerKey)
+            and key in self.plan.keys
+            and bool(self.sessions.no_session(key.peer))
+        )
+
+    def forwarders(self) -> list[RemoteForwarder]:
+        return self.context.shared.imports[FORWARDERS].imported(self.config.import_targets)
+
+    def discover(
+        self,
+        found: Iterable[RemoteForwarder],
+        terms: PeerTerms,
+        name: LocalName,
+        local_names: Container[int],
+    ) -> dict[PeerKey, PeerTerms | Fault]:
+        """A pseudowire from a local name to each of these forwarders."""
+        in_use = {(key.pe, key.remote) for key in self.plan.offers}
+        return {
+            PeerKey(Peer(name.signalling, each.pe), name.group, name.local, each.name): fault
+            or terms._replace(provenance=each.provenance)
+            for each, fault in judge_forwarders(found, VplsId(name.group), local_names, in_use)
+        }
+
+    def lease_labels(self, keys: Iterable[PeerKey], now: float) -> dict[PeerKey, int]:
+        vpn, leases = Vpn.of(self.config), Leases(names.pseudowires_of(self.config.name))
+        wanted = (PseudowireLabel(vpn, key) for key in keys if key.signalling is Signalling.LDP)
+        labels = leases.ids(self.context.shared.pools.labels, wanted, now)
+        self.context.needs_retry |= leases.is_starved
+        return {each.key: label for each, label in labels.items()}
+
+    def offer(self, wanted: Wanted, now: float) -> list[Pseudowire]:
+        """Leases labels for these pseudowires, and holds each against what its peer has said."""
+        rivalry, name = self.sessions.rivalry, self.config.name
+        self._keys = frozenset(k for k, terms in wanted.items() if isinstance(terms, PeerTerms))
+        self._wanted = wanted = {key: rivalry(key, name) or terms for key, terms in wanted.items()}
+        labels = self.lease_labels((k for k, t in wanted.items() if isinstance(t, PeerTerms)), now)
+        return [
+            unoffered(key, terms)
+            if isinstance(terms, Fault)
+            else negotiate_with_peer(
+                key, terms, labels.get(key), self._heard(key), self._path(key, terms)
+            )
+            for key, terms in wanted.items()
+        ]
+
+    def make_plan(
+        self,
+        members: Members,
+        status_of: StatusOf,
+        local_names: Collection[LocalName] = (),
+        rejections: Mapping[PeerKey, Rejection] | None = None,
+        peers: Collection[Peer] = (),
+    ) -> Plan:
+        """A status tells only of faults here, or the two ends would hold each other down."""
+        if not (self._wanted or local_names or rejections or peers):
+            return NO_PLAN
+        found, offers = {each.key: each for each in members.pseudowires}, {}
+        for key, terms in self._wanted.items():
+            if isinstance(terms, PeerTerms):
+                each = found[key]
+                status = each.status | status_of(each)
+                status |= PwStatus.NOT_FORWARDING if members.switch_fault(each) else WORKING
+                if offer := offer_of(each, terms, status):
+                    offers[key] = offer
+        sessions = frozenset([*peers, *(key.peer for key in self._wanted)])
+        return Plan(offers, rejections or {}, sessions, frozenset(local_names), self._keys)
+
+    def _heard(self, key: PeerKey) -> PeerState | Fault:
+        """A peer with no status TLV has our label withdrawn for a fault of ours. If that counted
+        as a disagreement, it would hide the fault, and the label would come and go for ever."""
+        heard, offer = self.sessions.heard(key), self.plan.offers.get(key)
+        if (
+            isinstance(heard, ldp.PseudowireState)
+            and isinstance(offer, ldp.Mapping)
+            and offer.status
+        ):
+            return heard._replace(agreed=True)
+        return heard
+
+    def _path(self, key: PeerKey, terms: PeerTerms) -> Path | Fault:
+        exports = self.config.export_targets
+        return self.context.permitted_path(next_hop_of(key.peer), terms.provenance, exports)
+
+
+def unoffered(key: PeerKey, fault: Fault | None) -> Pseudowire:
+    """A pseudowire that is shown, but of which no peer is told."""
+    return Pseudowire(key, next_hop_of(key.peer), fault=fault, is_offered=False)

@@ -1,0 +1,223 @@
+"""Between the services and LDP and L2TP: what peers have said, and what they are to be told."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Set
+from ipaddress import IPv4Network
+from typing import Any, Protocol
+
+import l2tp
+import ldp
+from controller.config.service_model import Signalling
+from controller.model.faults import Code, Fault
+from controller.model.keys import Peer, PeerKey, PseudowireKey
+from controller.model.pseudowire import MacWithdrawal
+from controller.signalling.targeted.plan import (
+    LocalName,
+    Offer,
+    PeerState,
+    Plan,
+    Rejection,
+    is_asked_for,
+)
+from controller.transport.igp import Adjacent
+
+NOT_YET = "it is being set up"
+
+_NO_SESSION = {Signalling.LDP: Code.NO_LDP_SESSION, Signalling.L2TP: Code.NO_L2TP_CONNECTION}
+
+
+class Signaller(Protocol):
+    """LDP, L2TP and the host, as the edge speaks to them."""
+
+    def set_peers(self, peers: Set[Peer]) -> None: ...
+
+    def offer(self, key: PeerKey, offer: Offer | None) -> None: ...
+
+    def refuse(self, key: PeerKey, rejection: Rejection) -> None: ...
+
+    def withdraw_macs(self, key: PeerKey, withdrawal: MacWithdrawal) -> None: ...
+
+    def advertise(self, prefix: IPv4Network, label: int | None) -> None: ...
+
+    def resolve(self, gateways: Set[Adjacent]) -> None:
+        """Has the host keep these neighbours' MACs known."""
+
+
+class TargetedSessions:
+    """What each peer has said of each pseudowire, and each service's plan, by its name."""
+
+    def __init__(self, signaller: Signaller | None) -> None:
+        self.states: dict[PeerKey, PeerState] = {}
+        self.session_faults: dict[Peer, str | None] = {}
+        self.peers: Counter[Peer] = Counter()
+        self.peers_changed = False  # until a reader clears it
+        self.advertised: dict[IPv4Network, int] = {}
+        self._signaller = signaller
+        self._plans: dict[str, Plan] = {}
+        self._owners: dict[PeerKey, str] = {}  # of the services that want each, the first
+        self._claimants: defaultdict[LocalName | Peer | PeerKey, set[str]] = defaultdict(set)
+        self._asked: defaultdict[LocalName, set[PeerKey]] = defaultdict(set)
+        self._sent_peers: Set[Peer] = frozenset()
+        self._sent_gateways: Set[Adjacent] = frozenset()
+        self._unsent: dict[PeerKey, Offer | None] = {}
+        self._unanswered: dict[PeerKey, Rejection | None] = {}  # None if no service has looked
+        self._withdrawals: list[tuple[PeerKey, MacWithdrawal]] = []
+
+    def __len__(self) -> int:
+        return len(self._unsent) + len(self._unanswered) + len(self._withdrawals)
+
+    def heard(self, key: PeerKey) -> PeerState | Fault:
+        """What the peer has said of a pseudowire, or why there is no session with it."""
+        if fault := self.no_session(key.peer):
+            return fault
+        is_ldp = key.peer.signalling is Signalling.LDP
+        return self.states.get(key, ldp.PseudowireState() if is_ldp else l2tp.PseudowireState())
+
+    def no_session(self, peer: Peer) -> Fault | None:
+        report = self.session_faults.get(peer, NOT_YET)
+        return _NO_SESSION[peer.signalling](report, peer=peer.address) if report else None
+
+    def asked_for(self, name: LocalName) -> list[PeerKey]:
+        return sorted(
+            self._asked.get(name, ()),
+            key=lambda key: (key.pe, key.group, key.local or 0, key.remote or 0),
+        )
+
+    def owner_of(self, key: PeerKey) -> str | None:
+        return self._owners.get(key)
+
+    def copy_from(self, original: "TargetedSessions") -> None:
+        """Takes over what another PE's peers have said, and which service has each pseudowire."""
+        self.session_faults = dict(original.session_faults)
+        for key, state in original.states.items():
+            self.state_changed(key, state)
+        for service, plan in original._plans.items():
+            self.plan(service, plan)
+        self._owners = dict(original._owners)
+
+    def rivalry(self, key: PeerKey, service: str) -> Fault | None:
+        """Why a service may not have a pseudowire. Two with one would mix their VPNs."""
+        if (owner := self._owners.get(key, service)) == service:
+            return None
+        return Code.TAKEN_BY_SERVICE(service=owner)
+
+    def state_changed(self, key: PeerKey, state: PeerState) -> set[str]:
+        """Notes what a peer says of a pseudowire. Returns the services that this concerns."""
+        self.states[key] = state
+        if state == type(state)():
+            del self.states[key]
+        concerned = {self._owners[key]} if key in self._owners else set()
+        for name in _names_of(key):
+            concerned |= self._claimants.get(name, set())
+            _include(self._asked, name, key, is_asked_for(state))
+        if is_asked_for(state) and not key.is_pw_id:  # that is kept until it is configured
+            self._unanswered.setdefault(key, None)
+        return concerned
+
+    def session_changed(self, peer: Peer, fault: str | None) -> set[str]:
+        """Notes that a session is up, or why it is not. Returns the services that this concerns."""
+        if peer in self.peers or fault is None:
+            self.session_faults[peer] = fault
+        else:
+            self.session_faults.pop(peer, None)
+        return self._claimants.get(peer, set())
+
+    def plan(self, service: str, plan: Plan) -> set[str]:
+        """Takes a service's new plan. Returns the services that inherit a pseudowire from it."""
+        if not (service in self._plans or any(plan)):
+            return set()
+        old = self._plans.pop(service, Plan())
+        if any(plan):
+            self._plans[service] = plan
+        self._unsent |= {key: None for key in old.offers if key not in plan.offers}
+        self._unsent |= {k: offer for k, offer in plan.offers.items() if old.offers.get(k) != offer}
+        self._unanswered.update(plan.rejections)
+        for name in (*(old.names ^ plan.names), *(old.peers ^ plan.peers)):
+            _include(self._claimants, name, service, name in plan.names or name in plan.peers)
+        if old.peers != plan.peers:
+            before = set(self.peers)
+            self.peers = self.peers - Counter(old.peers) + Counter(plan.peers)
+            self.peers_changed |= before != set(self.peers)
+        return self._follow_keys(service, old.keys, plan.keys)
+
+    def withdraw_macs(self, withdrawals: Iterable[tuple[PseudowireKey, MacWithdrawal]]) -> None:
+        """Queues MAC withdrawals, for those of the pseudowires that LDP signals."""
+        for key, withdrawal in withdrawals:
+            if isinstance(key, PeerKey) and key.signalling is Signalling.LDP:
+                self._withdrawals.append((key, withdrawal))
+
+    def protocol_stopped(self, signalling: Signalling) -> set[str]:
+        """Forgets all that a protocol has heard. Returns the services that this concerns."""
+        concerned = set()
+        for key, state in list(self.states.items()):
+            if key.signalling is signalling:
+                concerned |= self.state_changed(key, type(state)())
+        for peer in [each for each in self.session_faults if each.signalling is signalling]:
+            del self.session_faults[peer]
+        return concerned
+
+    def send(self, settled: bool, gateways: Set[Adjacent]) -> None:
+        """Tells the peers. Rejections wait until all has `settled`: a service may yet want one."""
+        unsent, self._unsent = self._unsent, {}
+        withdrawals, self._withdrawals = self._withdrawals, []
+        rejections = self._take_rejections() if settled else {}
+        if (signaller := self._signaller) is None:
+            return
+        for key, offer in unsent.items():
+            signaller.offer(key, offer)
+        if self.peers.keys() != self._sent_peers:
+            self._sent_peers = frozenset(self.peers)
+            signaller.set_peers(self._sent_peers)
+        for key, rejection in rejections.items():
+            signaller.refuse(key, rejection)
+        for key, withdrawal in withdrawals:
+            signaller.withdraw_macs(key, withdrawal)
+        if gateways != self._sent_gateways:
+            self._sent_gateways = gateways
+            signaller.resolve(gateways)
+
+    def advertise(self, labels: Mapping[IPv4Network, int]) -> None:
+        old, self.advertised = self.advertised, dict(labels)
+        if self._signaller:
+            for prefix in sorted({prefix for prefix, _ in old.items() ^ labels.items()}):
+                self._signaller.advertise(prefix, labels.get(prefix))
+
+    def _follow_keys(self, service: str, old: Set[PeerKey], new: Set[PeerKey]) -> set[str]:
+        heirs = set()
+        for key in old ^ new:
+            _include(self._claimants, key, service, key in new)
+            if key in new:
+                self._owners.setdefault(key, service)
+            elif key not in self._claimants:
+                del self._owners[key]
+            elif self._owners[key] == service:
+                self._owners[key] = min(self._claimants[key])
+                heirs.add(self._owners[key])
+        return heirs
+
+    def _take_rejections(self) -> dict[PeerKey, Rejection]:
+        unanswered, self._unanswered = self._unanswered, {}
+        return {
+            key: rejection or Rejection.UNKNOWN
+            for key, rejection in unanswered.items()
+            if is_asked_for(self.states.get(key)) and self._is_refused(key, rejection)
+        }
+
+    def _is_refused(self, key: PeerKey, rejection: Rejection | None) -> bool:
+        if owner := self._owners.get(key):
+            return key in self._plans[owner].rejections
+        return bool(rejection) or not any(name in self._claimants for name in _names_of(key))
+
+
+def _names_of(key: PeerKey) -> Iterable[LocalName]:
+    names = () if key.is_pw_id else {key.local, None}
+    return [LocalName(key.peer.signalling, key.group, name) for name in names]
+
+
+def _include(index: defaultdict[Any, set[Any]], key: object, value: object, included: bool) -> None:
+    if included:
+        index[key].add(value)
+    elif key in index:
+        index[key].discard(value)
+        if not index[key]:
+            del index[key]

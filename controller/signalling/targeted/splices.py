@@ -1,0 +1,56 @@
+"""A switching PE's segments: two that are listed, or those that cross a border (RFC 6074 4.2)."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+from bgp import RouteTarget
+from controller.config.service_model import Signalling, SpliceConfig
+from controller.model.keys import Peer, PeerKey
+from controller.model.members import Members
+from controller.model.routes import RemoteForwarder
+from controller.signalling.targeted.offering import TargetedSource
+from controller.signalling.targeted.plan import LocalName
+from controller.signalling.targeted.segments import Side, resolve_segments
+
+
+class Splices(TargetedSource[SpliceConfig]):
+    """The segments of `type: splice`."""
+
+    def resolve(self, members: Members, now: float) -> None:
+        if listed := [Side(PeerKey.listed(e, e.peer)) for e in self.config.segments if e.peer]:
+            self.plan = resolve_segments(self, members, [(listed[0], listed[1])], now)
+            return
+        found = self.forwarders()
+        local_names = frozenset(LocalName(Signalling.LDP, each.vpn_id, None) for each in found)
+        plan = resolve_segments(self, members, list(self._asked_for(found, local_names)), now)
+        peers = plan.peers.union(Peer(Signalling.LDP, each.pe) for each in found)
+        self.plan = plan._replace(peers=peers, names=local_names)
+
+    def _asked_for(
+        self, found: list[RemoteForwarder], local_names: Iterable[LocalName]
+    ) -> Iterator[tuple[Side, Side]]:
+        """The pairs that a PE has asked for, between forwarders that BGP has shown each other."""
+        by_name: dict[tuple[bytes, int | None], RemoteForwarder] = {}
+        for each in found:
+            by_name.setdefault((each.vpn_id, each.name), each)
+        pairs = set()
+        filters = self.context.shared.config.border_filters
+        for key in (key for name in local_names for key in self.sessions.asked_for(name)):
+            caller, called = (by_name.get((key.group, name)) for name in (key.remote, key.local))
+            if caller and called and caller.pe == key.pe and _may_join(caller, called, filters):
+                pairs.add((min(caller, called), max(caller, called)))
+        for one, other in sorted(pairs):
+            yield _side(one, other), _side(other, one)
+
+
+def _may_join(
+    one: RemoteForwarder, other: RemoteForwarder, filters: Mapping[int, frozenset[RouteTarget]]
+) -> bool:
+    return one.provenance.border_asn != other.provenance.border_asn and all(
+        (asn := far.provenance.border_asn) is None or near.targets & filters.get(asn, frozenset())
+        for near, far in ((one, other), (other, one))
+    )
+
+
+def _side(far: RemoteForwarder, spoken_for: RemoteForwarder) -> Side:
+    key = PeerKey(Peer(Signalling.LDP, far.pe), far.vpn_id, spoken_for.name, far.name)
+    return Side(key, provenance=far.provenance)

@@ -1,0 +1,1 @@
+"""Interfaces, tunnels and borders: a next hop in, a port and labels out."""

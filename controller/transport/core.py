@@ -1,0 +1,90 @@
+"""Gives every tunnel and transit label its ids in the switch, and finds the tunnel to a router."""
+
+from collections.abc import Sequence
+
+from bgp import IPAddress
+from controller.config.model import EXPLICIT_NULLS, Config, NextHop, Transit, Tunnel
+from controller.model.faults import Code, Fault
+from controller.model.keys import CircuitKey
+from controller.model.leases import LeaseKey, TransitVia, TunnelTo
+from controller.model.paths import Core, Neighbor, Path
+from controller.resources.leases import Leases
+from controller.resources.pools import Pools
+from controller.state import names
+from controller.transport.label_spaces import LabelSpaces
+from controller.transport.tunnel_table import TunnelTable
+
+MOST_KNOWN_PATHS = 4096
+
+
+class CorePaths:
+    """The core's paths as if every interface were up."""
+
+    def __init__(
+        self,
+        config: Config,
+        label_spaces: LabelSpaces,
+        tunnels: Sequence[Tunnel],
+        transits: Sequence[Transit],
+        pools: Pools,
+        now: float,
+    ) -> None:
+        leases, ports = Leases(names.CORE), config.core_ports
+        in_transit = {_via(each): each.next_hop for each in transits}
+        hops: dict[TunnelTo | TransitVia, NextHop] = {_to(t): t.next_hop for t in tunnels}
+        hops.update(in_transit.items())
+        paths = self._paths = {
+            key: Path(
+                number, ports[hops[key].port], hops[key], label_spaces.of_port(hops[key].port)
+            )
+            for key, number in leases.ids(pools.tunnels, hops, now).items()
+        }
+        labelled = [key for key, hop in hops.items() if not hop.l2tp]
+        switched = [key for key in labelled if config.switches_labels or key in in_transit]
+        answering = {CircuitKey(each.port): each for each in ports.values() if each.address}
+        logical = leases.ids(pools.logical_ports, list[LeaseKey]([*switched, *answering]), now)
+        neighbors = {
+            k: Neighbor(logical[k], paths[k]) for k in switched if k in logical and k in paths
+        }
+        self.is_starved = leases.is_starved
+        self.core = Core(
+            ports,
+            config.switch.cpu_port if config.switch else None,
+            {port: label_spaces.of_port(port) for port in ports},
+            config.local_tunnel_labels.union(EXPLICIT_NULLS),
+            tuple(paths.values()),
+            {each.path.id: each for each in neighbors.values()},
+            {port: logical[key] for key, port in answering.items() if key in logical},
+            {
+                each: (neighbors[_via(each)], label_spaces.of_transit(each))
+                for each in transits
+                if _via(each) in neighbors
+            },
+        )
+        by_mtu = sorted((paths[key] for key in labelled if key in paths), key=lambda p: p.mtu)
+        self.widest = {each.label_space: each for each in by_mtu}  # by label space
+        self._table = TunnelTable(each for each in tunnels if not each.next_hop.l2tp)
+        self._known: dict[IPAddress, Path] = {}
+
+    def path_to(self, router: IPAddress) -> Path | Fault:
+        """The tunnel with the longest match. A shorter match's labels may lead to another PE."""
+        if known := self._known.get(router):
+            return known
+        if (tunnel := self._table.longest_match(router)) is None:
+            return Code.NO_TUNNEL(to=router)
+        if isinstance(path := self.path_of(tunnel), Fault):
+            return Code.NO_TUNNEL(path, to=router)
+        if len(self._known) < MOST_KNOWN_PATHS:
+            self._known[router] = path
+        return path
+
+    def path_of(self, tunnel: Tunnel) -> Path | Fault:
+        return self._paths.get(_to(tunnel)) or Code.NO_TUNNEL_ID()
+
+
+def _to(tunnel: Tunnel) -> TunnelTo:
+    return TunnelTo(tunnel.to, bool(tunnel.next_hop.l2tp))
+
+
+def _via(transit: Transit) -> TransitVia:
+    return TransitVia(transit.next_hop.port, transit.next_hop.mac, transit.next_hop.labels)

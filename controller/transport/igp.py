@@ -1,0 +1,97 @@
+"""Ways into the core from the host's routes and neighbours, and from LDP's prefix labels."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from ipaddress import IPv4Address, IPv4Network
+
+from bgp import IMPLICIT_NULL
+from controller.config.model import FIRST_LABEL, NextHop
+from controller.host.model import Kernel
+from controller.model.faults import Code, Fault
+from controller.transport.interfaces import Interfaces
+from controller.transport.labelled import IPV4_EXPLICIT_NULL
+
+Adjacent = tuple[int, IPv4Address]  # a port, and a neighbour on it
+
+
+class Igp:
+    """The host's IGP routes and LDP's label bindings, which together give LSPs."""
+
+    def __init__(self) -> None:
+        self.kernel = Kernel({}, {}, frozenset())
+        self.consulted: set[Adjacent] = set()  # whose MACs were needed; for the reader to clear
+        self._lengths: list[int] = []
+        self._addresses: dict[IPv4Address, frozenset[IPv4Address]] = {}  # by LSR id
+        self._labels: dict[IPv4Address, dict[IPv4Address, int]] = {}  # by host, then LSR id
+
+    @property
+    def labelled_hosts(self) -> list[IPv4Address]:
+        return sorted(self._labels.keys() - self.kernel.addresses)
+
+    def kernel_changed(self, kernel: Kernel) -> None:
+        self.kernel = kernel
+        self._lengths = sorted({each.prefixlen for each in kernel.routes}, reverse=True)
+
+    def neighbor_changed(self, lsr_id: IPv4Address, addresses: frozenset[IPv4Address]) -> None:
+        self._addresses[lsr_id] = addresses
+        if not addresses:
+            del self._addresses[lsr_id]
+
+    def prefix_changed(self, lsr_id: IPv4Address, prefix: IPv4Network, label: int | None) -> None:
+        """Takes a binding for a host. A shorter prefix's LSP could end at some other router."""
+        if prefix.num_addresses == 1:
+            labels = self._labels.setdefault(prefix.network_address, {})
+            labels.pop(lsr_id, None)
+            if label is not None:
+                labels[lsr_id] = label
+            elif not labels:
+                del self._labels[prefix.network_address]
+
+    def forget_labels(self) -> None:
+        self._addresses, self._labels = {}, {}
+
+    def ip_hop(self, to: IPv4Address, interfaces: Interfaces) -> NextHop | Fault:
+        hops = [self._hop(each) for each in self._gateways(to, interfaces)]
+        return _best(hops)
+
+    def label_hop(self, to: IPv4Address, interfaces: Interfaces) -> NextHop | Fault:
+        return _best([self._labelled(to, each) for each in self._gateways(to, interfaces)])
+
+    def _gateways(self, to: IPv4Address, interfaces: Interfaces) -> Iterator[Adjacent]:
+        for length in self._lengths:
+            gateways = self.kernel.routes.get(IPv4Network((int(to), length), strict=False))
+            if gateways is not None:
+                live = ((g.port, g.address or to) for g in gateways if interfaces.is_up(g.port))
+                yield from sorted(live)
+                return
+
+    def _hop(self, gateway: Adjacent) -> NextHop | Fault:
+        self.consulted.add(gateway)
+        if mac := self.kernel.neighbors.get(gateway):
+            return NextHop(gateway[0], mac)
+        return Code.NO_ARP_REPLY(next_hop=gateway[1])
+
+    def _labelled(self, to: IPv4Address, gateway: Adjacent) -> NextHop | Fault:
+        address = gateway[1]
+        owners = [lsr for lsr, addresses in self._addresses.items() if address in addresses]
+        labels = self._labels.get(to, {})
+        if (lsr := next((each for each in owners if each in labels), None)) is None:
+            return (Code.NEXT_HOP_WITHOUT_LABEL if owners else Code.NEXT_HOP_WITHOUT_LDP)(
+                next_hop=address
+            )
+        label = labels[lsr]
+        is_null = label in (IMPLICIT_NULL, IPV4_EXPLICIT_NULL)
+        # Else a pseudowire's label would be bared to a router that gives it another meaning.
+        if (to != lsr and to not in self._addresses[lsr]) if is_null else label < FIRST_LABEL:
+            return Code.LSP_ENDS_EARLY(next_hop=address, label=label)
+        hop = self._hop(gateway)
+        return (
+            hop
+            if isinstance(hop, Fault) or label == IMPLICIT_NULL
+            else replace(hop, labels=(label,))
+        )
+
+
+def _best(hops: list[NextHop | Fault]) -> NextHop | Fault:
+    usable = (each for each in hops if isinstance(each, NextHop))
+    return next(usable, hops[0] if hops else Code.NO_HOST_ROUTE())

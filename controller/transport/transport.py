@@ -1,0 +1,208 @@
+"""The one place that resolves a next hop, and keeps the core's entries in the switch."""
+
+from collections.abc import Callable, Container, Iterable, Mapping, Set
+from ipaddress import IPv4Network
+
+from bgp import IPAddress, LabelledRoute
+from controller.compiler.core import (
+    compile_core,
+    compile_neighbor,
+    compile_termination,
+    slots_of,
+    transit_slots,
+)
+from controller.compiler.describe import describe_slot
+from controller.compiler.program import Program, Slot
+from controller.config.model import Config, Tunnel
+from controller.link.reconciler import Reconciler
+from controller.model.faults import Code, Fault
+from controller.model.paths import Neighbor, Path
+from controller.model.pseudowire import NextHopKey
+from controller.model.routes import LabelledHop
+from controller.resources.journal import SavedRoutes
+from controller.resources.pools import Pools
+from controller.transport.core import CorePaths
+from controller.transport.dynamic import DynamicTunnels, TunnelFinder
+from controller.transport.interfaces import Interfaces
+from controller.transport.label_spaces import LabelSpaces
+from controller.transport.next_hops import NextHops
+
+
+class Transport:
+    """Interfaces, tunnels and next hops.
+
+    `announced` gives the next hops that need a tunnel, whether or not a service uses them yet.
+    A method that returns a bool says whether everything that uses the core must be recomputed.
+    """
+
+    def __init__(
+        self,
+        pools: Pools,
+        reconciler: Reconciler,
+        saved: SavedRoutes[LabelledHop],
+        announced: Callable[[], Set[NextHopKey]],
+    ) -> None:
+        self.interfaces = Interfaces()
+        self.next_hops = NextHops(self.resolve)
+        self.finder = TunnelFinder(saved, pools.labels, self.interfaces)
+        self.dynamic = DynamicTunnels()
+        self.termination: Program = {}  # what every pseudowire needs in order to receive
+        self._pools, self._reconciler, self._announced = pools, reconciler, announced
+        self._is_stale = True
+        self._last_announced: Set[NextHopKey] = frozenset()
+        self._settings: object = None
+        self._program: Program = {}
+        self._refused: dict[Slot, str] = {}
+        self._may_advertise, self._was_ready = True, False
+
+    # What a next hop resolves to.
+
+    @property
+    def is_cut_off(self) -> bool:
+        return self.interfaces.are_all_down(self.paths.core.ports)
+
+    def resolve(self, key: NextHopKey) -> Path | Fault:
+        """The path that leads to a next hop just now, or why there is none."""
+        tunnel = self.dynamic.tunnels.get(key)
+        if isinstance(tunnel, Fault):
+            return tunnel
+        if key.is_over_ip and tunnel is None:
+            return Code.NO_TUNNEL_YET(to=key.address)
+        if key.is_over_ip and tunnel:
+            path = self.path_of(tunnel)
+            return Code.NO_TUNNEL(path, to=key.address) if isinstance(path, Fault) else path
+        if isinstance(path := self.paths.path_to(key.address), Fault):
+            return path
+        if down := self._port_fault(path):
+            return Code.NO_TUNNEL(down, to=key.address)
+        return self._path_refusal(path) or path
+
+    def path_of(self, tunnel: Tunnel) -> Path | Fault:
+        if isinstance(path := self.paths.path_of(tunnel), Fault):
+            return path
+        return self._port_fault(path) or self._path_refusal(path) or path
+
+    def neighbor(self, path: Path | Fault) -> Neighbor | Fault:
+        """The logical port by which labels are switched into a path."""
+        if isinstance(path, Fault):
+            return path
+        if (neighbor := self.paths.core.neighbors.get(path.id)) is None:
+            return Code.NO_LOGICAL_PORT()
+        return (self._refused and self._refusal(compile_neighbor(neighbor))) or neighbor
+
+    def prefix_labels(
+        self, advertised: Mapping[IPv4Network, int], switch_ready: bool
+    ) -> dict[IPv4Network, int] | None:
+        """The labels for LDP to advertise, each once the switch has it. None if nothing is new."""
+        if not (self._may_advertise or switch_ready != self._was_ready):
+            return None
+        self._was_ready, self._may_advertise = switch_ready, not self._reconciler.only_macs_pending
+        labels, switched = self.finder.own_prefixes(), self.paths.core.transit
+        for to, transit in self.dynamic.transit.items() if switch_ready else ():
+            if transit not in switched:
+                continue
+            prefix, slots = IPv4Network(to), transit_slots(transit, switched[transit][0])
+            is_known = advertised.get(prefix) == transit.label
+            if (is_known or all(map(self._reconciler.holds, slots))) and not self._refusal(slots):
+                labels[prefix] = transit.label
+        return labels
+
+    # What changes it.
+
+    @property
+    def is_stale(self) -> bool:
+        """Whether the dynamic tunnels must be found again."""
+        return self._is_stale or not self.next_hops.came_or_went <= self._last_announced
+
+    def mark_stale(self) -> None:
+        self._is_stale = True
+
+    def configure(self, config: Config, now: float) -> bool:
+        label_spaces = LabelSpaces.of(config)
+        settings = (
+            (config.core_ports, config.local_tunnel_labels, config.transit, config.ip_routes),
+            (config.tunnels, config.switches_labels, config.ldp, config.ldp_transit, label_spaces),
+        )
+        if settings == self._settings:
+            return False
+        self._settings, self._config, self.label_spaces = settings, config, label_spaces
+        self.finder.configure(config)
+        self._find(now)
+        self._build(now)
+        return True
+
+    def retry(self, now: float) -> bool:
+        """Tries again for the ids and labels that it could not get before."""
+        if is_starved := self.paths.is_starved or self.finder.leases.is_starved:
+            self._find(now)
+            self._build(now)
+        return is_starved
+
+    def follow(self, now: float) -> set[IPAddress]:
+        """Finds the dynamic tunnels again. Returns the routers whose tunnel has changed."""
+        old = self.dynamic
+        self._find(now)
+        changed = {key.address for key, _ in old.tunnels.items() ^ self.dynamic.tunnels.items()}
+        if changed or old.transit != self.dynamic.transit:
+            self._build(now)
+        return changed
+
+    def labelled_changed(self, prefix: IPv4Network, paths: Iterable[LabelledRoute]) -> None:
+        if prefix.num_addresses == 1:
+            self.finder.labelled_changed(prefix.network_address, paths)
+            self.mark_stale()
+
+    def discard_restored(self, held: Program | None = None) -> None:
+        """Drops the labelled routes from before a restart; with `held`, those the switch lacks."""
+        finder = self.finder
+        if held is None and finder.needed_before:
+            finder.needed_before, self._is_stale = set(), True
+        for hop in list(finder.saved.restored.values()):
+            path = self.paths.path_to(hop.to)
+            slots = slots_of(path) if isinstance(path, Path) else ()
+            if held is None or not slots or any(held.get(s) != self._program[s] for s in slots):
+                del finder.saved.restored[hop.to]
+                self.mark_stale()
+
+    def write_refused(self, slot: Slot, error: str) -> bool:
+        is_new = slot not in self._refused
+        self._refused[slot], self._may_advertise = error, True
+        return is_new
+
+    def clear_refusals(self) -> bool:
+        """Forgets the refusals of entries that have got in since, or are no longer wanted."""
+        over = [s for s in self._refused if self._reconciler.holds(s) or s not in self._program]
+        for slot in over:
+            del self._refused[slot]
+            self._may_advertise = True
+        return bool(over)
+
+    def _port_fault(self, path: Path) -> Fault | None:
+        port = path.core_port.port
+        return None if self.interfaces.is_up(port) else Code.CORE_PORT_DOWN(port=port)
+
+    def _path_refusal(self, path: Path) -> Fault | None:
+        return self._refusal({*slots_of(path), *self.termination}) if self._refused else None
+
+    def _refusal(self, slots: Container[Slot]) -> Fault | None:
+        for slot, error in self._refused.items():
+            if slot in slots:
+                return Code.TUNNEL_REFUSED(error=error, entry=describe_slot(slot))
+        return None
+
+    def _find(self, now: float) -> None:
+        self._is_stale, self._last_announced = False, self._announced()
+        self.next_hops.came_or_went.clear()
+        self.dynamic = self.finder.find({*self._last_announced, *self.next_hops.in_use}, now)
+
+    def _build(self, now: float) -> None:
+        config, found = self._config, self.dynamic
+        tunnels = [*config.tunnels, *(t for t in found.tunnels.values() if isinstance(t, Tunnel))]
+        transits = [*config.transit, *found.transit.values()]
+        self.paths: CorePaths = CorePaths(
+            config, self.label_spaces, tunnels, transits, self._pools, now
+        )
+        old, self._program = self._program, compile_core(self.paths.core)
+        self.termination = compile_termination(self.paths.core)
+        self._reconciler.replace(old, self._program)
+        self._may_advertise = True
