@@ -1,8 +1,6 @@
 """Waiting until peers have what we have told them. It polls, as no event marks a TCP ACK."""
 
-import asyncio
 import math
-import time
 from collections.abc import Callable, Mapping
 from functools import partial
 
@@ -10,6 +8,7 @@ from bgp.closings import Closings
 from bgp.connection import Connection
 from bgp.exchange import Exchange
 from bgp.route import IPAddress
+from netkit.timers import Backoff, now, sleep
 
 REFRESH_DELAY = 30.0
 """How long `withdrawals_read` waits before it asks for a route refresh."""
@@ -64,7 +63,7 @@ class Barriers:
         await _until([_Flush(exchange).is_done for exchange in self._exchanges.values()])
 
     async def withdrawals_read(self) -> None:
-        earliest = time.monotonic() + REFRESH_DELAY
+        earliest = now() + REFRESH_DELAY
         checks = [self._reading(at, each, earliest) for at, each in self._exchanges.items()]
         checks += [
             partial(self._knows_of_end, last) for last in self._untimed.values() if last.ended
@@ -93,11 +92,10 @@ class Barriers:
         if exchange.receipts.read >= offset or not exchange.can_give_receipt:
             return True
         exchange.receipts.warn_if_unanswered(REFRESH_PATIENCE)
-        now = time.monotonic()
         after_last = self._asked_at.get(at, -math.inf) + REFRESH_INTERVAL
         # The answer to a refresh that was asked for another reason must not pass for ours.
-        if now >= max(earliest, after_last, exchange.refresh_requested_at + REFRESH_DELAY):
-            self._asked_at[at] = now
+        if now() >= max(earliest, after_last, exchange.refresh_requested_at + REFRESH_DELAY):
+            self._asked_at[at] = now()
             exchange.ask_for_receipt()
         return False
 
@@ -111,7 +109,6 @@ class Barriers:
 
 async def _until(checks: list[Callable[[], bool]]) -> None:
     """Returns once each check has been true."""
-    pause = _FIRST_POLL
+    backoff = Backoff(_FIRST_POLL, _LONGEST_POLL)
     while checks := [is_done for is_done in checks if not is_done()]:
-        await asyncio.sleep(pause)
-        pause = min(2 * pause, _LONGEST_POLL)
+        await sleep(backoff.next_wait(), periodic=backoff.at_ceiling)

@@ -7,13 +7,14 @@ from contextlib import suppress
 from ipaddress import ip_address
 from typing import NamedTuple, Protocol, cast
 
-from bgp import tcp
 from bgp.delivery import DeliveryWatch
 from bgp.keepalives import KeepaliveWriter
-from bgp.protection import Socket
 from bgp.route import IPAddress
 from bgp.wire.framing import Framer, MessageType, frame
 from bgp.wire.notification import Error, Notification, ProtocolError
+from netkit import tcp
+from netkit.stack import Socket, stack
+from netkit.timers import Timer
 
 # asyncio reads once per turn of the loop, so this bounds how long a busy peer can hold it.
 _READ_SIZE = 16 * 1024
@@ -72,7 +73,8 @@ class Connection(asyncio.BufferedProtocol):
         self._last_heard = 0.0
         self._last_full_read = 0.0
         self._defer: Deferral | None = None
-        self._timers: dict[Callable[[], None], asyncio.TimerHandle] = {}
+        self._hold_timer = Timer()
+        self._linger_timer = Timer()
 
     @property
     def ended(self) -> bool:
@@ -99,7 +101,7 @@ class Connection(asyncio.BufferedProtocol):
         self._hold_time = hold_time
         self._last_heard = self._loop.time()
         if hold_time:
-            self._schedule(hold_time, self._check_hold_timer)
+            self._hold_timer.start(hold_time, self._check_hold_timer, periodic=True)
             if keepalives:
                 self._writer.start(hold_time)
 
@@ -177,7 +179,7 @@ class Connection(asyncio.BufferedProtocol):
     def _look_for_unread_notification(self) -> None:
         """A write can fail before a NOTIFICATION is read. That must not pass for a restart."""
         with suppress(OSError, ProtocolError):
-            while unread := os.read(self.socket.fileno(), _READ_SIZE):
+            while unread := stack().read(self.socket, _READ_SIZE):
                 for kind, body in self._framer.feed(unread):
                     if kind is MessageType.NOTIFICATION:
                         self._notified(Notification.decode(body))
@@ -211,7 +213,7 @@ class Connection(asyncio.BufferedProtocol):
         # NOTIFICATION. So close our half, and give the peer a moment to close its own.
         with suppress(OSError):
             self._transport.write_eof()
-        self._schedule(_LINGER, self._transport.abort)
+        self._linger_timer.start(_LINGER, self._transport.abort)
 
     def _end(self, ending: Ending) -> None:
         if self._ended:
@@ -242,22 +244,16 @@ class Connection(asyncio.BufferedProtocol):
         # Looking back on expiry is far cheaper than restarting a timer for every message.
         remaining = self._last_heard + self._hold_time - self._loop.time()
         if remaining > 0:
-            self._schedule(remaining, self._check_hold_timer)
+            self._hold_timer.start(remaining, self._check_hold_timer, periodic=True)
         elif not has_polled:  # if the loop has stalled, a KEEPALIVE may be waiting unread
-            self._schedule(0, self._check_hold_timer_again)
+            self._hold_timer.start(0, lambda: self._check_hold_timer(has_polled=True))
         else:
             self.close(Error.HOLD_TIMER_EXPIRED, f"nothing heard for {self._hold_time:g} seconds")
 
-    def _check_hold_timer_again(self) -> None:
-        self._check_hold_timer(has_polled=True)
-
-    def _schedule(self, delay: float, action: Callable[[], None]) -> None:
-        self._timers[action] = self._loop.call_later(delay, action)
-
     def _cancel_timers(self) -> None:
         self.delivery.stop()
-        while self._timers:
-            self._timers.popitem()[1].cancel()
+        self._hold_timer.cancel()
+        self._linger_timer.cancel()
 
 
 def describe(error: Exception) -> str:

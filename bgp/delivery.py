@@ -10,8 +10,8 @@ from collections import deque
 from collections.abc import Callable
 
 from bgp.keepalives import KeepaliveWriter, Progress, Stamp
-from bgp.timers import Timer
 from bgp.wire.framing import MAX_MESSAGE
+from netkit.timers import Timer
 
 DEFAULT_SEND_HOLD_TIME = 480
 """For a session with no hold time. Any other gets twice its hold time."""
@@ -39,7 +39,7 @@ class DeliveryWatch:
         self._last_arrival = last_arrival
         self._on_doubt = on_doubt
         self._on_send_hold_expired = on_send_hold_expired
-        self._timer = Timer(self._look)
+        self._timer = Timer()
         self._hold_time = 0
         self._send_hold_time = DEFAULT_SEND_HOLD_TIME
         self._acknowledged = 0
@@ -55,10 +55,13 @@ class DeliveryWatch:
 
     def set_send_hold_time(self, seconds: int | None) -> None:
         self._send_hold_time = seconds or 2 * self._hold_time or DEFAULT_SEND_HOLD_TIME
-        self._timer.start(0)
+        self._look_after(0)
 
     def stop(self) -> None:
         self._timer.cancel()
+
+    def _look_after(self, delay: float) -> None:
+        self._timer.start(delay, self._look, periodic=True)
 
     def _look(self) -> None:
         now, stamps = self._loop.time(), self._writer.take_stamps()
@@ -69,20 +72,20 @@ class DeliveryWatch:
             return
         gap = min((self._hold_time or self._send_hold_time) / _LOOKS_PER_HOLD_TIME, _LONGEST_GAP)
         if not self._hold_time:
-            self._timer.start(gap)
+            self._look_after(gap)
             return
 
         self._follow(stamps, progress, now)
         left = self._surely_reached + _DOUBT_BEGINS * self._hold_time - now
         has_polled, self._has_polled = self._has_polled, left <= 0
         if left > 0:
-            self._timer.start(min(left, gap))
+            self._look_after(min(left, gap))
             self._set_doubt(False)
         elif has_polled:
-            self._timer.start(_GAP_IN_DOUBT)
+            self._look_after(_GAP_IN_DOUBT)
             self._set_doubt(True)
         else:  # if the loop has stalled, our own full buffer may have silenced the peer
-            self._timer.start(0)
+            self._look_after(0)
 
     def _blocked_for(self, progress: Progress, now: float) -> float:
         if progress.acknowledged == progress.written:

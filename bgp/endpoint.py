@@ -8,6 +8,7 @@ from bgp import protection
 from bgp.config import PeerConfig
 from bgp.connection import Connection
 from bgp.route import IPAddress
+from netkit import tcp
 
 OnConnection = Callable[[Connection], None]
 
@@ -28,7 +29,7 @@ class Endpoint:
             self.expect(peers)
             return
         address, port = self._listen
-        self._listener = listener = protection.tcp_socket(address)
+        self._listener = listener = tcp.open_socket(address.version)
         try:
             listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, True)
             if address.version == 6:
@@ -62,7 +63,7 @@ class Endpoint:
 
     async def connect(self, peer: PeerConfig, on_made: OnConnection) -> None:
         loop = asyncio.get_running_loop()
-        sock = protection.tcp_socket(peer.address)
+        sock = tcp.open_socket(peer.address.version)
         try:
             sock.setblocking(False)
             protection.protect(sock, peer)

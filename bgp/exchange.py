@@ -3,7 +3,6 @@
 import logging
 import math
 import struct
-import time
 from collections.abc import Sequence
 from typing import Protocol
 
@@ -17,13 +16,14 @@ from bgp.policy import external_path_fault, has_looped, restricted
 from bgp.receipts import Receipts
 from bgp.route import MemberKey, Nlri, PathAttributes, RouteKey
 from bgp.sender import Sender
-from bgp.timers import SILENCE, Timer
+from bgp.timers import SILENCE
 from bgp.wire.codecs import Codec
 from bgp.wire.family import ROUTE_TARGETS, Family
 from bgp.wire.framing import MessageType, frame
 from bgp.wire.nlri import AmbiguousKey
 from bgp.wire.notification import Error, ProtocolError
 from bgp.wire.update import Update, UpdateDecoder
+from netkit.timers import Timer, now
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +48,7 @@ class Exchange:
         owner: ExchangeOwner,
     ) -> None:
         self.terms = terms
-        self.started = time.monotonic()
+        self.started = now()
         self.heard = False
         self.sender = Sender(connection, context, peer, terms)
         self.connection = connection
@@ -67,9 +67,9 @@ class Exchange:
         self._unfinished = set(terms.codecs)
         self._peer_has_members = False
         self._last_update = self.started
-        self._silence = Timer(self._check_silence)
+        self._silence = Timer()
         if not terms.sends_end_of_rib_promptly:
-            self._silence.start(SILENCE)
+            self._silence.start(SILENCE, self._check_silence)
 
     @property
     def end_of_rib(self) -> bool:
@@ -90,7 +90,7 @@ class Exchange:
 
     def update_received(self, body: bytes) -> None:
         update = self._decoder.decode(body)
-        self._last_update = time.monotonic()
+        self._last_update = now()
         if update.problems:
             self._report("; ".join(update.problems), update, body)
         if update.members:
@@ -127,7 +127,7 @@ class Exchange:
         self.request_refresh()
 
     def request_refresh(self) -> None:
-        self.refresh_requested_at = time.monotonic()
+        self.refresh_requested_at = now()
         for codec in self.terms.codecs if self.terms.route_refresh else ():
             self.connection.send(frame(MessageType.ROUTE_REFRESH, codec.wire.encode()))
 
@@ -196,8 +196,8 @@ class Exchange:
             rib_in.add(route)
 
     def _check_silence(self) -> None:
-        if (remaining := self._last_update + SILENCE - time.monotonic()) > 0:
-            self._silence.start(remaining)
+        if (remaining := self._last_update + SILENCE - now()) > 0:
+            self._silence.start(remaining, self._check_silence)
         # A restarting reflector is silent while it waits for its other clients. It does not
         # wait for us, so we can wait for its End-of-RIB without deadlock.
         elif self.terms.restart is None or not self.sender.serves_us_as_a_reflector:

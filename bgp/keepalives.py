@@ -7,9 +7,10 @@ import time
 from contextlib import suppress
 from typing import NamedTuple
 
-from bgp import tcp
 from bgp.timers import keepalive_interval
 from bgp.wire.framing import MessageType, frame
+from netkit.stack import stack
+from netkit.timers import Timer
 
 KEEPALIVE = frame(MessageType.KEEPALIVE)
 LONGEST_STALL = 30.0
@@ -42,10 +43,13 @@ class KeepaliveWriter:
         self._transport = transport
         self._stamps: list[Stamp] = []
         self._loop = asyncio.get_running_loop()
+        self._stack = stack()
+        self._timer = Timer()  # in place of the thread, where sockets allow none
         self._lock = threading.Lock()
         self._unsent = b""  # the rest of a KEEPALIVE that the socket took part of
         # The thread cannot ask the transport, whose buffer may look empty in mid-message.
         self._has_backlog = False
+        self._backlog_timer = Timer()
         self._stopped = threading.Event()
         self._asked_at: float | None = None  # for a sign of life that the loop has yet to give
 
@@ -64,8 +68,10 @@ class KeepaliveWriter:
         sock = self._transport.get_extra_info("socket")
         with self._lock:
             handed_over = self.written - self._transport.get_write_buffer_size()
-            acknowledged = handed_over - tcp.unacknowledged(sock)
-            return Progress(self.written, handed_over - tcp.untransmitted(sock), acknowledged)
+            acknowledged = handed_over - self._stack.unacknowledged(sock)
+            return Progress(
+                self.written, handed_over - self._stack.untransmitted(sock), acknowledged
+            )
 
     def take_stamps(self) -> list[Stamp]:
         """When messages were written since the last call. A burst has one stamp."""
@@ -75,13 +81,25 @@ class KeepaliveWriter:
 
     def start(self, hold_time: float) -> None:
         self.stop()
+        if not self._stack.has_threads:
+            self._send_later(hold_time)
+            return
         self._stopped = stopped = threading.Event()
         threading.Thread(target=self._run, args=(hold_time, stopped), daemon=True).start()
 
     def stop(self) -> None:
         """Call before the socket is closed, since its number may then be reused."""
+        self._timer.cancel()
         with self._lock:
             self._stopped.set()
+
+    def _send_later(self, hold_time: float) -> None:
+        def send() -> None:
+            if not self._has_backlog and not self._transport.is_closing():
+                self.write(KEEPALIVE)
+            self._send_later(hold_time)
+
+        self._timer.start(keepalive_interval(hold_time), send, periodic=True)
 
     def _run(self, hold_time: float, stopped: threading.Event) -> None:
         while not stopped.wait(keepalive_interval(hold_time)):
@@ -95,7 +113,7 @@ class KeepaliveWriter:
     def _follow_backlog(self) -> None:
         self._has_backlog = bool(self._transport.get_write_buffer_size())
         if self._has_backlog:
-            self._loop.call_later(_BACKLOG_POLL, self._follow_backlog)
+            self._backlog_timer.start(_BACKLOG_POLL, self._follow_backlog, periodic=True)
 
     def _loop_is_alive(self) -> bool:
         now, asked_at = time.monotonic(), self._asked_at

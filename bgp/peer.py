@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import time
 from dataclasses import replace
 from enum import Enum, auto
 
@@ -17,8 +16,9 @@ from bgp.negotiation import Terms, our_open, ours_wins_collision
 from bgp.restart import Retention
 from bgp.session import Session
 from bgp.status import PeerStatus, State
-from bgp.timers import Backoff, Timer
+from bgp.timers import connect_backoff
 from bgp.wire.notification import Error
+from netkit.timers import Timer, now, sleep
 
 log = logging.getLogger(__name__)
 
@@ -26,8 +26,6 @@ ROUTE_LIMIT_PENALTY = 300.0
 """How long a peer that exceeded its route limit stays down."""
 
 _SHORTEST_CONNECT_TIMEOUT = 5
-# A session that dies younger than this does not earn quick retries, so a fault cannot spin.
-_STABLE_UPTIME = 10
 # A restarted peer waits only so long to hear from us.
 _LONGEST_RETRY_DURING_RESTART = 1.0
 
@@ -56,8 +54,8 @@ class Peer:
         self._state_without_session = State.IDLE
         self._sessionless = asyncio.Event()
         self._sessionless.set()
-        self._backoff = Backoff(config.connect_retry)
-        self._penalty = Timer(self._open_up)
+        self._backoff = connect_backoff(config.connect_retry)
+        self._penalty = Timer()
         self._connector: asyncio.Task[None] | None = None
         self._session_error: str | None = None
         self._connect_error: str | None = None
@@ -128,7 +126,7 @@ class Peer:
             asn=self.config.asn,
             state=max(states, key=list(State).index, default=self._state_without_session),
             router_id=exchange.terms.peer.router_id if exchange else None,
-            uptime=time.monotonic() - exchange.started if exchange else None,
+            uptime=now() - exchange.started if exchange else None,
             hold_time=exchange.terms.hold_time if exchange else None,
             heard=bool(exchange and exchange.heard),
             routes_received=len(self._rib_in),
@@ -250,11 +248,10 @@ class Peer:
     def _exchange_ended(self, exchange: Exchange, ending: Ending) -> None:
         notified = ending.notification is not None
         self._retention.session_ended(exchange.terms, notified=notified or self._idle)
-        if time.monotonic() - exchange.started >= _STABLE_UPTIME:
-            self._backoff.reset()
+        self._backoff.reset_if_stable(now() - exchange.started)
         if ending.sent_by_us and ending.error is Error.TOO_MANY_PREFIXES:
             self._shut(Error.TOO_MANY_PREFIXES, ending.cause)
-            self._penalty.start(ROUTE_LIMIT_PENALTY)
+            self._penalty.start(ROUTE_LIMIT_PENALTY, self._open_up)
             self.note_error(f"{ending.cause}; held down for {ROUTE_LIMIT_PENALTY:g} seconds")
         elif ending.peer_refused_an_update:
             self._withhold_suspects(exchange)
@@ -309,7 +306,7 @@ class Peer:
             wait = self._backoff.next_wait()
             if self._retention.holding:
                 wait = min(wait, _LONGEST_RETRY_DURING_RESTART)
-            await asyncio.sleep(wait)
+            await sleep(wait, periodic=self._backoff.at_ceiling)
 
     async def _connect(self) -> None:
         config = self.config

@@ -4,11 +4,11 @@ A peer reads in order, so its answer to a ROUTE-REFRESH shows that it has read a
 """
 
 import logging
-import time
 
 from bgp.connection import Connection
 from bgp.wire.family import Family
 from bgp.wire.framing import MessageType, frame
+from netkit.timers import now
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ class Receipts:
         self._connection.send(frame(MessageType.ROUTE_REFRESH, family.encode()))
         self.awaited.setdefault(family, self._connection.written)
         if self._asked_at is None:
-            self._asked_at = time.monotonic()
+            self._asked_at = now()
 
     def repeated(self, family: Family) -> None:
         """The peer has sent again, unchanged, something that we hold."""
@@ -47,7 +47,7 @@ class Receipts:
     def warn_if_unanswered(self, patience: float) -> None:
         if self._asked_at is None or self._has_warned:
             return
-        if time.monotonic() - self._asked_at >= patience:
+        if now() - self._asked_at >= patience:
             self._has_warned = True
             log.warning(
                 "peer %s: no answer to a route refresh in %g seconds, so it may still use routes"

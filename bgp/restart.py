@@ -3,12 +3,13 @@
 import asyncio
 import logging
 from collections.abc import Callable
+from functools import partial
 
 from bgp.adj_rib_in import AdjRibIn
 from bgp.config import AddressFamily
 from bgp.negotiation import Terms
 from bgp.route import IPAddress
-from bgp.timers import Timer
+from netkit.timers import Timer
 
 log = logging.getLogger(__name__)
 
@@ -25,13 +26,13 @@ class Restart:
         self.finished = False
         self.converged = asyncio.Event()
         self._on_converged = on_converged
-        self._deadline = Timer(self._give_up)
+        self._deadline = Timer()
 
     def begin(self, convergence_time: float, restarting: bool, forwarding_preserved: bool) -> None:
         self.restarting, self.forwarding_preserved = restarting, forwarding_preserved
         self.finished = False
         self.converged.clear()
-        self._deadline.start(convergence_time)
+        self._deadline.start(convergence_time, self._give_up)
 
     def abandon(self) -> None:
         self._deadline.cancel()
@@ -68,8 +69,8 @@ class Retention:
         self._rib_in = rib_in
         self._on_release = on_release
         self._families: set[AddressFamily] = set()  # those whose routes are held
-        self._restart_timer = Timer(lambda: self.release("it did not come back in time"))
-        self._stale_timer = Timer(lambda: self.release("it sent no End-of-RIB in time"))
+        self._restart_timer = Timer()
+        self._stale_timer = Timer()
 
     @property
     def holding(self) -> bool:
@@ -82,7 +83,9 @@ class Retention:
         if not notified and restart and restart.time and self._families:
             self._rib_in.sweep(sparing=self._families)
             log.info("peer %s: holding its routes for %d seconds", self._peer, restart.time)
-            self._restart_timer.start(restart.time)
+            self._restart_timer.start(
+                restart.time, partial(self.release, "it did not come back in time")
+            )
         else:
             self.drop()
 
@@ -96,7 +99,9 @@ class Retention:
             self._restart_timer.cancel()
             # Never started anew, or a peer that kept failing could keep its routes for ever.
             if not self._stale_timer.running:
-                self._stale_timer.start(STALE_TIME)
+                self._stale_timer.start(
+                    STALE_TIME, partial(self.release, "it sent no End-of-RIB in time")
+                )
         else:
             log.info("peer %s: it came back without its forwarding state", self._peer)
             self.drop()

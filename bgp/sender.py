@@ -12,9 +12,10 @@ from bgp.kinds import KINDS
 from bgp.memberships import MembershipsIn, MembershipsOut, memberships_for
 from bgp.negotiation import Terms
 from bgp.route import AnyRoute, RouteKey
-from bgp.timers import SILENCE, Timer
+from bgp.timers import SILENCE
 from bgp.wire.family import ROUTE_TARGETS, Family
 from bgp.wire.update import MembershipUpdate
+from netkit.timers import Timer
 
 _SEND_BATCH = 256
 
@@ -52,7 +53,7 @@ class Sender:
         self.memberships_in = MembershipsIn()
         self.memberships_complete = False
         self._constrained = terms.route_target_constraint
-        self._membership_wait = Timer(self._stop_waiting_for_memberships)
+        self._membership_wait = Timer()
         self._memberships_out: MembershipsOut | None = None
         if terms.route_target_constraint:
             self._memberships_out = MembershipsOut(
@@ -62,7 +63,8 @@ class Sender:
                 four_octet_as=terms.four_octet_as,
             )
             prompt = terms.sends_end_of_rib_promptly
-            self._membership_wait.start(local.convergence_time if prompt else SILENCE)
+            wait = local.convergence_time if prompt else SILENCE
+            self._membership_wait.start(wait, self._stop_waiting_for_memberships)
         self.update_memberships()
         self.follow_restart()
 

@@ -1,11 +1,11 @@
 """Signs and checks the messages of one control connection (RFC 3931, 4.3 and 5.4.1)."""
 
 import hmac
-import secrets
 
 from l2tp.avps import Avp, Avps, Kind
 from l2tp.config import Digest
 from l2tp.message import FIRST_DIGEST, Message, encode
+from netkit.stack import stack
 
 _HASHES = {Digest.MD5.value: "md5", Digest.SHA1.value: "sha1"}
 _SIZES = {Digest.MD5: 16, Digest.SHA1: 20}
@@ -15,7 +15,7 @@ class Authenticator:
     def __init__(self, secret: str | None) -> None:
         self.secret = secret
         self._key = hmac.digest((secret or "").encode(), b"\x02", "md5")
-        self.nonce = secrets.token_bytes(16) if secret else b""
+        self.nonce = stack().random.randbytes(16) if secret else b""
         self.remote_nonce = b""  # set when each side has, or is about to have, the other's
 
     def seal(self, header: tuple[int, int, int], kind: Kind, avps: Avps, digest: Digest) -> bytes:

@@ -1,6 +1,5 @@
 """One attempt at a session: what each side has said, and whether the two agree."""
 
-import secrets
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
@@ -8,6 +7,7 @@ from l2tp.avps import Avp, Avps, Kind
 from l2tp.codes import ErrorCode, ProtocolError, Reason, Result
 from l2tp.message import Message
 from l2tp.values import Forwarders, Offer, Session
+from netkit.stack import stack
 
 _ACTIVE, _NEW = 1, 2
 _DEFAULT_SUBLAYER = 1
@@ -25,8 +25,8 @@ class Phase(Enum):
 class Call:
     phase: Phase
     local_id: int
-    cookie: bytes = field(default_factory=lambda: secrets.token_bytes(8), repr=False)
-    tie_breaker: bytes = field(default_factory=lambda: secrets.token_bytes(8))
+    cookie: bytes = field(default_factory=lambda: stack().random.randbytes(8), repr=False)
+    tie_breaker: bytes = field(default_factory=lambda: stack().random.randbytes(8))
     told_active: bool = False
     established_at: float | None = None
     remote_id: int = 0

@@ -7,7 +7,7 @@ from l2tp.avps import SESSION_KINDS, Avps, Kind
 from l2tp.config import EndpointConfig
 from l2tp.context import Context
 from l2tp.message import Message
-from l2tp.timers import Timer
+from netkit.timers import Timer
 
 RECEIVE_WINDOW = 16
 DEFAULT_WINDOW = 4
@@ -125,7 +125,9 @@ class Channel:
             self._in_flight += 1
             self._sent = max(self._sent, self._in_flight)
         if self._queue and not self._timer.running:
-            self._timer.start(_wait(self._context.config, self._retries), self._time_out)
+            wait = _wait(self._context.config, self._retries)
+            # A peer that is down is sent one SCCRQ after another, for ever.
+            self._timer.start(wait, self._time_out, periodic=self._queue[0][0] == Kind.SCCRQ)
 
     def _transmit(self, position: int, kind: Kind, avps: Avps) -> None:
         self._owes_ack = False

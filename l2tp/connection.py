@@ -1,6 +1,5 @@
 """The state machine of one control connection (RFC 3931, 7.2)."""
 
-import secrets
 from enum import Enum
 from ipaddress import IPv4Address
 from typing import Protocol
@@ -11,7 +10,8 @@ from l2tp.channel import DEFAULT_WINDOW, RECEIVE_WINDOW, Channel, patience
 from l2tp.codes import STOP_MEANINGS, ErrorCode, ProtocolError, Reason, StopResult, printable
 from l2tp.context import Context
 from l2tp.message import CONTROL_PREFIX, Message
-from l2tp.timers import Timer
+from netkit.stack import stack
+from netkit.timers import Timer
 
 
 class State(Enum):
@@ -41,7 +41,7 @@ class Connection:
         self.state = State.IDLE
         self.local_id = context.connection_ids.take()
         self.remote_id = 0
-        self.tie_breaker = secrets.token_bytes(8)
+        self.tie_breaker = stack().random.randbytes(8)
         self.host_name: str | None = None
         self.pw_types: frozenset[int] = frozenset()
         self._opened_at: float | None = None
@@ -136,7 +136,7 @@ class Connection:
         self.channel.send(kind, avps | extra)
         timeout = Reason(StopResult.STATE_ERROR_OR_TIMEOUT)
         fault = "the peer did not complete the connection"
-        self._timer.start(2 * patience(config), lambda: self.close(timeout, fault))
+        self._timer.start(2 * patience(config), lambda: self.close(timeout, fault), periodic=True)
 
     def _learn(self, message: Message) -> None:
         # These two come first, as a StopCCN needs them.
@@ -163,7 +163,7 @@ class Connection:
         due = remaining < interval / 100
         if due and self.channel.idle:
             self.channel.send(Kind.HELLO, {})
-        self._timer.start(interval if due else remaining, self.keep_alive)
+        self._timer.start(interval if due else remaining, self.keep_alive, periodic=True)
 
     def _stopped(self, message: Message) -> None:
         reason = Reason.decode(message.avps.get(Avp.RESULT, b""))

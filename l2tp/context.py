@@ -1,15 +1,15 @@
 """What the peers of one endpoint share."""
 
 import logging
-import secrets
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from ipaddress import IPv4Address
 
 from l2tp.config import EndpointConfig
-from l2tp.timers import Clock
 from l2tp.values import Events
+from netkit.stack import stack
+from netkit.timers import Clock, Timer
 
 log = logging.getLogger("l2tp")
 
@@ -24,7 +24,7 @@ class IdPool:
         self._released: deque[int] = deque()
 
     def take(self) -> int:
-        while (chosen := secrets.randbits(32)) in self._taken:
+        while (chosen := stack().random.getrandbits(32)) in self._taken:
             pass
         self._taken.add(chosen)
         return chosen
@@ -52,7 +52,7 @@ class Context:
         if not self.running:
             return
         if not self._reports:
-            self.clock.call_later(0, self._deliver)
+            Timer(self.clock).start(0, self._deliver)
         self._reports.append(callback)
 
     def _deliver(self) -> None:

@@ -1,33 +1,23 @@
 """The public interface: the engine, on an event loop and a raw socket."""
 
 import asyncio
-import time
-from collections.abc import Callable
 from contextlib import suppress
 from ipaddress import IPv4Address
 
 from l2tp.config import EndpointConfig
 from l2tp.engine import Engine
-from l2tp.timers import Handle
 from l2tp.transport import Transport
 from l2tp.values import ConnectionStatus, Events, Forwarders, Offer
+from netkit.timers import LOOP_CLOCK
 
 _STOP_TIME = 1.5
-
-
-class _LoopClock:
-    def time(self) -> float:
-        return time.monotonic()
-
-    def call_later(self, delay: float, callback: Callable[[], None]) -> Handle:
-        return asyncio.get_running_loop().call_later(delay, callback)
 
 
 class Endpoint:
     """Peers and offers may be given in any order, and before `start`."""
 
     def __init__(self, config: EndpointConfig, events: Events) -> None:
-        self._engine = Engine(config, events, _LoopClock(), self._transmit)
+        self._engine = Engine(config, events, LOOP_CLOCK, self._transmit)
         self._transport: Transport | None = None
         self._acknowledged: asyncio.Event | None = None
 

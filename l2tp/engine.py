@@ -8,8 +8,8 @@ from l2tp.codes import StopResult
 from l2tp.config import EndpointConfig
 from l2tp.context import Context
 from l2tp.peer import Peer
-from l2tp.timers import Clock
 from l2tp.values import ConnectionStatus, Events, Forwarders, Offer
+from netkit.timers import Clock
 
 
 class Engine:

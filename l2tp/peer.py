@@ -10,8 +10,8 @@ from l2tp.connection import Connection, State, check_introduction
 from l2tp.context import Context, log
 from l2tp.message import Message, decode
 from l2tp.pseudowires import Pseudowires
-from l2tp.timers import Backoff, Timer
 from l2tp.values import ConnectionStatus
+from netkit.timers import Backoff, Timer
 
 MAX_CONNECTIONS = 8  # with those that are half open or closing
 SPARE_REPLIES = 16_384
@@ -98,7 +98,8 @@ class Peer:
         if fault and self._context.clock.time() >= self._authentication_fault_until:
             self._report(fault)
         if self._enabled:
-            self._retry.start(self._backoff.delay(connection.uptime), self._connect)
+            self._backoff.reset_if_stable(connection.uptime)
+            self._connect_later()
 
     def forget(self, connection: Connection) -> None:
         if self.connections.pop(connection.local_id, None):
@@ -121,6 +122,10 @@ class Peer:
 
     def _in_state(self, *states: State) -> list[Connection]:
         return [each for each in self.connections.values() if each.state in states]
+
+    def _connect_later(self) -> None:
+        wait = self._backoff.next_wait()
+        self._retry.start(wait, self._connect, periodic=self._backoff.at_ceiling)
 
     def _connect(self) -> None:
         if not self._in_state(State.WAIT_REPLY, State.WAIT_CONNECT, State.ESTABLISHED):
@@ -175,7 +180,7 @@ class Peer:
                 return
             ours.discard()
             if ours.tie_breaker == theirs:
-                self._retry.start(self._backoff.delay(), self._connect)
+                self._connect_later()
                 return
         self._new_connection().channel.receive(request)
 

@@ -9,9 +9,9 @@ from l2tp.codes import CDN_MEANINGS, ErrorCode, ProtocolError, Reason, Result
 from l2tp.connection import Connection
 from l2tp.context import Context
 from l2tp.message import Message
-from l2tp.timers import Timer
 from l2tp.values import Forwarders, Offer
 from l2tp.wire import Wire
+from netkit.timers import Timer
 
 MAX_REQUESTS = 1024
 _REQUEST_TIME = 10
@@ -245,7 +245,9 @@ class Pseudowires:
                 uptime = self._context.clock.time() - call.established_at
         wire.timer.cancel()
         if self._connection and wire.offer and wire.offer.initiates:
-            wire.timer.start(wire.backoff.delay(uptime), partial(self._initiate, wire))
+            wire.backoff.reset_if_stable(uptime)
+            wait = wire.backoff.next_wait()
+            wire.timer.start(wait, partial(self._initiate, wire), periodic=wire.backoff.at_ceiling)
         self._changed(wire)
 
     def _turn_away(self, remote_id: int, reason: Reason) -> None:

@@ -7,11 +7,10 @@ from ipaddress import IPv4Address
 
 from l2tp.context import log
 from l2tp.message import CONTROL_PREFIX
+from netkit.stack import IP_FREEBIND, NETWORK_CONTROL, stack
 
 PROTOCOL = 115
 _IP_MTU_DISCOVER, _MAY_FRAGMENT = 10, 0
-_IP_FREEBIND = 15
-_NETWORK_CONTROL = 0xC0
 _RECEIVE_BUFFER = 1 << 21
 _PACKETS_PER_TURN = 64
 
@@ -20,15 +19,15 @@ class Transport:
     def __init__(self, address: IPv4Address, receive: Callable[[IPv4Address, bytes], None]) -> None:
         self._receive = receive
         try:
-            self._socket = socket.socket(socket.AF_INET, socket.SOCK_RAW, PROTOCOL)
+            self._socket = stack().open(socket.AF_INET, socket.SOCK_RAW, PROTOCOL)
         except PermissionError as error:
             text = "L2TPv3 over IP needs a raw socket: run as root, or with CAP_NET_RAW"
             raise PermissionError(error.errno, text) from error
         try:
             self._socket.setblocking(False)
-            self._socket.setsockopt(socket.IPPROTO_IP, _IP_FREEBIND, 1)
+            self._socket.setsockopt(socket.IPPROTO_IP, IP_FREEBIND, 1)
             self._socket.setsockopt(socket.IPPROTO_IP, _IP_MTU_DISCOVER, _MAY_FRAGMENT)
-            self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, _NETWORK_CONTROL)
+            self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, NETWORK_CONTROL)
             self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER)
             self._socket.bind((str(address), 0))
         except OSError as error:

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 from l2tp.call import Call, Phase
 from l2tp.codes import Reason
-from l2tp.timers import Backoff, Timer
 from l2tp.values import Forwarders, Offer, PseudowireState
+from netkit.timers import Backoff, Timer
 
 
 @dataclass

@@ -9,6 +9,7 @@ from ldp.send_hold import SendHoldTimer
 from ldp.session import Session, SessionEndedError
 from ldp.wire.framing import take_pdu
 from ldp.wire.messages import KeepAlive
+from netkit.timers import Timer, now
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +52,7 @@ def hang_up(writer: asyncio.StreamWriter, last_words: bytes = b"") -> None:
         writer.write(last_words)
     writer.close()
     if writer.transport.get_write_buffer_size():  # or a peer that does not read would keep it open
-        asyncio.get_running_loop().call_later(_LINGER, writer.transport.abort)
+        Timer().start(_LINGER, writer.transport.abort)
 
 
 def describe_failure(error: OSError) -> str:
@@ -59,14 +60,14 @@ def describe_failure(error: OSError) -> str:
 
 
 async def _read(session: Session, reader: asyncio.StreamReader) -> None:
-    loop, buffer = asyncio.get_running_loop(), bytearray()
+    buffer = bytearray()
     try:
         async with asyncio.timeout(session.hold_time) as hold_timer:
             while data := await reader.read(_READ_SIZE):
                 buffer += data
                 while pdu := take_pdu(buffer, session.outbox.longest_pdu):
                     session.receive(pdu)
-                    hold_timer.reschedule(loop.time() + session.hold_time)
+                    hold_timer.reschedule(now() + session.hold_time)
                 # Reading never waits for writing: two busy speakers would wait for each other.
                 if session.outbox.size > LONGEST_BACKLOG:
                     raise SessionEndedError("it does not read what we send")
@@ -77,8 +78,8 @@ async def _read(session: Session, reader: asyncio.StreamReader) -> None:
 
 
 async def _write(session: Session, writer: asyncio.StreamWriter, send_hold: SendHoldTimer) -> None:
-    loop, outbox = asyncio.get_running_loop(), session.outbox
-    last_write = loop.time()
+    outbox = session.outbox
+    last_write = now()
     while True:
         try:
             due = last_write + session.keepalive_time / 3 if session.exchange else None
@@ -92,6 +93,6 @@ async def _write(session: Session, writer: asyncio.StreamWriter, send_hold: Send
         if pdus := outbox.take():
             writer.write(pdus)
             send_hold.written += len(pdus)
-            last_write = loop.time()
+            last_write = now()
             await writer.drain()
         await asyncio.sleep(0)

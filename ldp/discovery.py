@@ -8,7 +8,9 @@ from ipaddress import IPv4Address
 
 from ldp.context import Context
 from ldp.hellos import Hellos
-from ldp.sockets import ALL_ROUTERS, Interface, find_interface, link_socket, targeted_socket
+from ldp.sockets import ALL_ROUTERS, link_socket, targeted_socket
+from netkit.stack import Interface, stack
+from netkit.timers import Timer
 
 log = logging.getLogger(__name__)
 
@@ -34,25 +36,26 @@ class Discovery:
         self._loop = asyncio.get_running_loop()
         self._socket = targeted_socket(context.config)
         self._loop.add_reader(self._socket, self._read, self._socket, None)
-        self._poll = self._loop.call_soon(self.review_interfaces)
+        self._poll = Timer()
+        self._poll.start(0, self.review_interfaces)
 
     def set_targets(self, peers: frozenset[IPv4Address]) -> None:
-        for peer in self.targets.keys() - peers:
+        for peer in sorted(self.targets.keys() - peers):
             self.targets.pop(peer).close()
-        for peer in peers - self.targets.keys():
+        for peer in sorted(peers - self.targets.keys()):
             self.targets[peer] = Hellos(self._context, self._socket, peer, None, self._on_change)
 
     def review_interfaces(self) -> None:
         names = self._context.config.interfaces
-        usable = {name: found for name in names if (found := find_interface(name))}
+        usable = {name: found for name in names if (found := stack().find_interface(name))}
         for name, interface in list(self._interfaces.items()):
             if usable.get(name) != interface:
                 self._close_link(name)
-        for name in usable.keys() - self.links.keys():
+        for name in sorted(usable.keys() - self.links.keys()):
             self._open_link(name, usable[name])
         self._poll.cancel()
         if names:
-            self._poll = self._loop.call_later(_INTERFACE_POLL, self.review_interfaces)
+            self._poll.start(_INTERFACE_POLL, self.review_interfaces, periodic=True)
 
     def close(self) -> None:
         self._poll.cancel()

@@ -1,11 +1,10 @@
 """The hellos of one interface or one target, and the adjacencies that they keep."""
 
-import asyncio
 import logging
 import math
 import socket
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from ipaddress import IPv4Address
 
 from ldp.codes import LdpError, Status
@@ -15,6 +14,7 @@ from ldp.wire.decode import decode
 from ldp.wire.encode import encode
 from ldp.wire.framing import frame_pdus, split_messages, take_pdu
 from ldp.wire.messages import Hello
+from netkit.timers import Timer, now
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ class Adjacency:
     lsr_id: IPv4Address
     transport_address: IPv4Address
     hold_time: int
-    expiry: asyncio.TimerHandle | None = None
+    expiry: Timer = field(default_factory=Timer)
     answered_at: float = -math.inf
 
 
@@ -54,8 +54,8 @@ class Hellos:
         self.fault = "no hello from it yet"
         self._context = context
         self._on_change = on_change
-        self._loop = asyncio.get_running_loop()
-        self._timer = self._loop.call_soon(self.send)
+        self._timer = Timer()
+        self._timer.start(0, self.send)
         self._sent = 0
         self._send_error: str | None = None
 
@@ -79,8 +79,7 @@ class Hellos:
         if error != self._send_error:
             self._send_error = error
             self._on_change()
-        self._timer.cancel()
-        self._timer = self._loop.call_later(interval, self.send)
+        self._timer.start(interval, self.send, periodic=True)
 
     def receive(
         self, datagram: bytes, source: IPv4Address, has_session: Callable[[IPv4Address], bool]
@@ -100,13 +99,12 @@ class Hellos:
         adjacency = self._refresh(lsr_id, transport, hold_time)
         if adjacency is None:
             return
-        now = self._loop.time()
         sooner = hold_time < adjacency.hold_time
         adjacency.hold_time = hold_time
         is_new = adjacency.answered_at == -math.inf
-        unanswered = now - adjacency.answered_at >= _ANSWER_GAP and not has_session(lsr_id)
+        unanswered = now() - adjacency.answered_at >= _ANSWER_GAP and not has_session(lsr_id)
         if is_new or sooner or unanswered:
-            adjacency.answered_at = now
+            adjacency.answered_at = now()
             self.send()
 
     def expect_restart(self, lsr_id: IPv4Address) -> None:
@@ -138,15 +136,13 @@ class Hellos:
         elif adjacency.transport_address != transport:
             adjacency.transport_address = transport
             self._on_change()
-        if adjacency.expiry:
-            adjacency.expiry.cancel()
+        adjacency.expiry.cancel()
         if hold_time != _FOREVER:
-            adjacency.expiry = self._loop.call_later(hold_time, self._drop, lsr_id)
+            adjacency.expiry.start(hold_time, lambda: self._drop(lsr_id), periodic=True)
         return adjacency
 
     def _drop(self, lsr_id: IPv4Address) -> None:
-        if expiry := self.adjacencies.pop(lsr_id).expiry:
-            expiry.cancel()
+        self.adjacencies.pop(lsr_id).expiry.cancel()
         self.fault = "its hellos have stopped"
         self._on_change()
 

@@ -10,6 +10,7 @@ from ldp.connection import Streams, hang_up
 from ldp.outbox import Outbox
 from ldp.sockets import listening_socket, update_passwords
 from ldp.wire.messages import Notification
+from netkit.timers import Timer
 
 HELLO_PATIENCE = 5.0
 _MOST_WAITING = 256
@@ -21,7 +22,7 @@ class Listener:
         self._on_arrival = on_arrival
         self._socket = listening_socket(config)
         self._server: asyncio.Server | None = None
-        self._waiting: dict[IPv4Address, tuple[Streams, asyncio.TimerHandle]] = {}
+        self._waiting: dict[IPv4Address, tuple[Streams, Timer]] = {}
 
     async def start(self) -> None:
         self._server = await asyncio.start_server(self._arrived, sock=self._socket)
@@ -55,7 +56,8 @@ class Listener:
         self._reject(source)
         if len(self._waiting) >= _MOST_WAITING:
             self._reject(next(iter(self._waiting)))
-        timer = asyncio.get_running_loop().call_later(HELLO_PATIENCE, self._reject, source)
+        timer = Timer()
+        timer.start(HELLO_PATIENCE, lambda: self._reject(source))
         self._waiting[source] = (reader, writer), timer
         self._on_arrival(source)
 

@@ -1,6 +1,5 @@
 """The signalling of one pseudowire over one session (RFC 8077, sections 6 and 7)."""
 
-import asyncio
 import math
 from collections.abc import Callable
 from enum import Enum, auto
@@ -12,6 +11,7 @@ from ldp.wire.fec import Pseudowire, join_parameters
 from ldp.wire.framing import Kind
 from ldp.wire.messages import LabelMessage, StatusChange
 from ldp.withdrawals import Withdrawals
+from netkit.timers import Backoff, Timer, now
 
 FIRST_RETRY = 2.0
 LONGEST_RETRY = 60.0
@@ -27,10 +27,6 @@ class _Awaiting(Enum):
     RELEASE = auto()
     MAPPING = auto()
     OFFER = auto()  # at a switching point: what the other segment says once it is asked too
-
-
-def _now() -> float:
-    return asyncio.get_running_loop().time()
 
 
 def _alike(one: Mapping, other: Mapping) -> bool:
@@ -64,9 +60,9 @@ class Negotiation:
         self._released: int | None = None
         self._released_at = self._prompted_at = self._stray_release_until = -math.inf
         self._releases_due = 0
-        self._retry = FIRST_RETRY
-        self._timer: asyncio.TimerHandle | None = None
-        self._late_release: asyncio.TimerHandle | None = None
+        self._backoff = Backoff(FIRST_RETRY, LONGEST_RETRY)
+        self._timer = Timer()
+        self._late_release = Timer()
 
     @property
     def state(self) -> PseudowireState:
@@ -76,7 +72,7 @@ class Negotiation:
 
     @property
     def is_idle(self) -> bool:
-        is_waiting = self._releases_due or self._awaiting or self._late_release
+        is_waiting = self._releases_due or self._awaiting or self._late_release.running
         return not (self.offer or self.remote or is_waiting)
 
     def mapped(self, mapping: Mapping, group: int, has_status: bool) -> None:
@@ -84,12 +80,12 @@ class Negotiation:
             self.release(None)
         self.remote, self.group, self._peer_lacks_status = mapping, group, not has_status
         self.given_back = None
-        self._cancel_late_release()
+        self._late_release.cancel()
         if self._awaiting is _Awaiting.MAPPING:
             self._resume()
         # Two ends that refuse each other would otherwise prompt each other without pause.
-        elif self._released is not None and _now() - self._prompted_at >= _PROMPT_GAP:
-            self._prompted_at = _now()
+        elif self._released is not None and now() - self._prompted_at >= _PROMPT_GAP:
+            self._prompted_at = now()
             self._resume()
 
     def take_back(self, label: int) -> None:
@@ -105,12 +101,10 @@ class Negotiation:
         """RFC 8077 wants no answer to Wrong C-bit, but FRR maps again only after one."""
 
         def give_in() -> None:
-            self._late_release = None
             self._outbox.send(release)
             self._wake(self.fec)
 
-        self._cancel_late_release()
-        self._late_release = asyncio.get_running_loop().call_later(WRONG_C_BIT_PATIENCE, give_in)
+        self._late_release.start(WRONG_C_BIT_PATIENCE, give_in)
 
     def released(self, label: int | None, code: int, by_name: bool = True) -> None:
         is_current = self.sent is not None and label in (None, self.sent.label)
@@ -123,15 +117,15 @@ class Negotiation:
                 if self._awaiting is _Awaiting.RELEASE and not self._releases_due:
                     self._request()
                 return
-            if _now() < self._stray_release_until:
+            if now() < self._stray_release_until:
                 self._stray_release_until = -math.inf
                 return
         if is_current:
             self.sent, self._released = None, code
-            is_repeat = _now() - self._released_at < 2 * LONGEST_RETRY
-            self._retry = min(2 * self._retry, LONGEST_RETRY) if is_repeat else FIRST_RETRY
-            self._released_at = _now()
-            self._after(self._retry, self._resume)
+            if now() - self._released_at >= 2 * LONGEST_RETRY:
+                self._backoff.reset()
+            self._released_at = now()
+            self._after(self._backoff.next_wait(), self._resume, self._backoff.at_ceiling)
 
     def requested(self, request_id: int) -> None:
         self._request_id = request_id
@@ -161,7 +155,7 @@ class Negotiation:
 
     def close(self) -> None:
         self._resume()
-        self._cancel_late_release()
+        self._late_release.cancel()
 
     def _adopt(self, offer: Mapping | None) -> None:
         old, self.offer = self.offer, offer
@@ -211,7 +205,7 @@ class Negotiation:
         self.sent = None
         self._outbox.send(LabelMessage(Kind.WITHDRAW, (self._element(sent),), sent.label, code))
         if code is Status.WRONG_C_BIT:  # some routers answer this one, and some do not
-            self._stray_release_until = _now() + _STRAY_RELEASE_TIME
+            self._stray_release_until = now() + _STRAY_RELEASE_TIME
         else:
             self._releases_due += 1
             self._withdrawals.add(self.fec, sent.label)
@@ -238,23 +232,14 @@ class Negotiation:
     def _resume(self) -> None:
         """Lifts whatever keeps our mapping back."""
         self._awaiting = self._released = None
-        if self._timer:
-            self._timer.cancel()
-            self._timer = None
+        self._timer.cancel()
 
-    def _after(self, delay: float, action: Callable[[], None]) -> None:
+    def _after(self, delay: float, action: Callable[[], None], periodic: bool = False) -> None:
         def act() -> None:
             action()
             self._wake(self.fec)
 
-        if self._timer:
-            self._timer.cancel()
-        self._timer = asyncio.get_running_loop().call_later(delay, act)
-
-    def _cancel_late_release(self) -> None:
-        if self._late_release:
-            self._late_release.cancel()
-            self._late_release = None
+        self._timer.start(delay, act, periodic=periodic)
 
     def _element(self, mapping: Mapping, parameters: bytes = b"") -> Pseudowire:
         return Pseudowire(self.fec, mapping.pw_type, mapping.control_word, 0, parameters)

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import time
 from collections.abc import Callable
 from ipaddress import IPv4Address
 
@@ -15,13 +14,13 @@ from ldp.session import Session, State
 from ldp.sockets import connecting_socket
 from ldp.values import SessionStatus
 from ldp.wire.messages import KeepAlive
+from netkit.timers import Backoff, now, sleep
 
 log = logging.getLogger(__name__)
 
 _CONNECT_TIME = 10.0
 _FIRST_RETRY, _LONGEST_RETRY = 0.1, 5.0
 _FIRST_REJECTED_RETRY, _LONGEST_REJECTED_RETRY = 15.0, 120.0  # RFC 5036, section 2.5.3
-_STABLE_TIME = 10.0
 # These say that one end was not ready, rather than that the two disagree.
 _NO_DISAGREEMENT = (None, Status.NO_HELLO, Status.SHUTDOWN, Status.HOLD_TIMER_EXPIRED)
 
@@ -65,7 +64,7 @@ class Neighbor:
             self.lsr_id,
             self.transport_address,
             state=(session.state if session else State.CONNECTING).value,
-            uptime=time.monotonic() - self._up_since if exchange else None,
+            uptime=now() - self._up_since if exchange else None,
             adjacencies=tuple(sorted(hellos.name for hellos in self.heard_on)),
             pseudowires=len(exchange.pseudowires) if exchange else 0,
             prefixes=len(exchange.prefixes) if exchange else 0,
@@ -89,22 +88,21 @@ class Neighbor:
             hang_up(self._accepted.get_nowait()[1])
 
     async def _run(self) -> None:
-        delay = 0.0
+        backoff = Backoff(_FIRST_RETRY, _LONGEST_RETRY)
         while True:
             streams = await (self._connect() if self.is_active else self._accepted.get())
-            first, longest = _FIRST_RETRY, _LONGEST_RETRY
+            backoff.first, backoff.ceiling = _FIRST_RETRY, _LONGEST_RETRY
             if streams:
                 self._writer = streams[1]
                 self._session = Session(self._context, self.lsr_id, self.is_active, self._came_up)
                 ended = await carry(self._session, streams)
                 if not self.exchange and ended.code not in _NO_DISAGREEMENT:
-                    first, longest = _FIRST_REJECTED_RETRY, _LONGEST_REJECTED_RETRY
-                elif self.exchange and time.monotonic() - self._up_since > _STABLE_TIME:
-                    delay = 0.0
+                    backoff.first, backoff.ceiling = _FIRST_REJECTED_RETRY, _LONGEST_REJECTED_RETRY
+                elif self.exchange:
+                    backoff.reset_if_stable(now() - self._up_since)
                 self._end_session(str(ended))
             if self.is_active:
-                delay = min(max(first, 2 * delay), longest)
-                await asyncio.sleep(delay)
+                await sleep(backoff.next_wait(), periodic=backoff.at_ceiling)
                 for hellos in self.heard_on:
                     hellos.send()  # it may have restarted, and accepts only those it has heard
 
@@ -126,7 +124,7 @@ class Neighbor:
 
     def _came_up(self, exchange: Exchange) -> None:
         log.info("%s: the LDP session is up", self.lsr_id)
-        self.exchange, self._up_since = exchange, time.monotonic()
+        self.exchange, self._up_since = exchange, now()
         exchange.pseudowires.set_peers(self.targets)
         self._on_change()
 

@@ -1,16 +1,14 @@
 """The send hold timer, which LDP needs for the same reason as BGP (RFC 9687)."""
 
 import asyncio
-import fcntl
 import socket
-import struct
-from contextlib import suppress
 
 from ldp.codes import LdpError, Status
 from ldp.session import Session
+from netkit import tcp
+from netkit.stack import stack
+from netkit.timers import now, sleep
 
-_SIOCOUTQ = 0x5411
-_INT = struct.Struct("i")
 _LOOKS_PER_KEEPALIVE_TIME = 6
 _LONGEST_GAP = 5.0
 
@@ -26,30 +24,22 @@ class SendHoldTimer:
 
     async def run(self, session: Session) -> None:
         """Raises LdpError once the peer has taken nothing for twice the keepalive time."""
-        loop = asyncio.get_running_loop()
         acknowledged, blocked_since = 0, None
         while True:
-            await asyncio.sleep(
-                min(session.keepalive_time / _LOOKS_PER_KEEPALIVE_TIME, _LONGEST_GAP)
-            )
+            gap = min(session.keepalive_time / _LOOKS_PER_KEEPALIVE_TIME, _LONGEST_GAP)
+            await sleep(gap, periodic=True)
             before, acknowledged = acknowledged, self.written - self._outstanding()
             send_hold_time = 2 * session.keepalive_time
             if acknowledged == self.written:
                 blocked_since = None
             elif blocked_since is None or acknowledged > before:
-                blocked_since = loop.time()
-            elif loop.time() - blocked_since >= send_hold_time:
-                self._reset_on_close()
+                blocked_since = now()
+            elif now() - blocked_since >= send_hold_time:
+                tcp.reset_on_close(self._socket)
                 detail = f"it has taken nothing that we sent for {send_hold_time} s"
                 raise LdpError(Status.SHUTDOWN, detail)
 
     def _outstanding(self) -> int:
         if self._transport.is_closing():  # the reader will say why
             return 0
-        (in_kernel,) = _INT.unpack(fcntl.ioctl(self._socket.fileno(), _SIOCOUTQ, bytes(_INT.size)))
-        return int(in_kernel) + self._transport.get_write_buffer_size()
-
-    def _reset_on_close(self) -> None:
-        """Or the kernel would go on offering its buffer to a peer that takes none of it."""
-        with suppress(OSError):
-            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        return stack().unacknowledged(self._socket) + self._transport.get_write_buffer_size()

@@ -1,46 +1,16 @@
-"""Linux's sockets for discovery and sessions, with TCP MD5 signatures (RFC 2385)."""
+"""LDP's sockets for discovery and sessions, with TCP MD5 signatures (RFC 2385)."""
 
-import fcntl
 import socket
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from ipaddress import IPv4Address
-from typing import NamedTuple
 
 from ldp.config import SpeakerConfig
+from netkit import tcp
+from netkit.stack import IP_FREEBIND, NETWORK_CONTROL, Interface, stack
 
 ALL_ROUTERS = IPv4Address("224.0.0.2")
-
-# From <linux/in.h>, <linux/tcp.h>, <linux/sockios.h> and <linux/if.h>.
-_IP_FREEBIND = 15
-_TCP_MD5SIG_EXT = 32
-_MD5_FLAG_PREFIX = 1
-_SIOCGIFFLAGS = 0x8913
-_SIOCGIFADDR = 0x8915
-_UP_AND_RUNNING = 0x41
-
-# struct tcp_md5sig: socket address (128), flags, prefix length, key length, interface (4), key
-_MD5_KEY = struct.Struct("=H2x4s120xBBH4x80s")
-_NETWORK_CONTROL = 0xC0
-
-
-class Interface(NamedTuple):
-    number: int
-    address: IPv4Address
-
-
-def find_interface(name: str) -> Interface | None:
-    """None unless it exists, is up and has an address."""
-    request = struct.pack("16s24x", name.encode())
-    try:
-        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
-            (flags,) = struct.unpack_from("=16xH", fcntl.ioctl(probe, _SIOCGIFFLAGS, request))
-            address = IPv4Address(fcntl.ioctl(probe, _SIOCGIFADDR, request)[20:24])
-        number = socket.if_nametoindex(name)
-    except OSError:
-        return None
-    return Interface(number, address) if flags & _UP_AND_RUNNING == _UP_AND_RUNNING else None
 
 
 def link_socket(name: str, interface: Interface, port: int) -> socket.socket:
@@ -97,11 +67,8 @@ def _passwords(config: SpeakerConfig) -> dict[IPv4Address | None, str]:
 
 def _set_password(sock: socket.socket, peer: IPv4Address | None, password: str) -> None:
     """No peer means all that have no key of their own. An empty password removes the key."""
-    address, bits = (bytes(4), 0) if peer is None else (peer.packed, 32)
-    key = password.encode()
-    value = _MD5_KEY.pack(socket.AF_INET, address, _MD5_FLAG_PREFIX, bits, len(key), key)
     try:
-        sock.setsockopt(socket.IPPROTO_TCP, _TCP_MD5SIG_EXT, value)
+        tcp.set_md5_key(sock, peer, password)
     except OSError as error:
         raise OSError(error.errno, f"cannot set up TCP MD5 for LDP: {error.strerror}") from None
 
@@ -118,11 +85,11 @@ def _opening(kind: socket.SocketKind) -> Iterator[socket.socket]:
     """A new socket, closed only if the block fails."""
     # asyncio turns Nagle's algorithm off only when the protocol is named.
     protocol = socket.IPPROTO_TCP if kind == socket.SOCK_STREAM else socket.IPPROTO_UDP
-    sock = socket.socket(socket.AF_INET, kind, protocol)
+    sock = stack().open(socket.AF_INET, kind, protocol)
     try:
         sock.setblocking(False)
-        sock.setsockopt(socket.IPPROTO_IP, _IP_FREEBIND, 1)
-        sock.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, _NETWORK_CONTROL)
+        sock.setsockopt(socket.IPPROTO_IP, IP_FREEBIND, 1)
+        sock.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, NETWORK_CONTROL)
         # Satisfies a peer's TTL security. Multicast has a TTL of its own, which stays 1.
         sock.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, 255)
         yield sock

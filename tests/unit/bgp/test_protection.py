@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 import bgp.peer
-import bgp.protection
+import netkit.tcp
 from tests.support import bgp_bytes as wire
 from tests.support.bgp_bytes import nlri
 from tests.support.bgp_values import attributes, block
@@ -62,7 +62,7 @@ async def test_a_password_can_be_added_changed_and_removed(network):
 
 
 async def test_a_kernel_without_md5_is_an_error(network, monkeypatch):
-    monkeypatch.setattr(bgp.protection, "_TCP_MD5SIG", 9999)  # an option that no kernel has
+    monkeypatch.setattr(netkit.tcp, "TCP_MD5SIG", 9999)  # an option that no kernel has
     cause = "cannot set up TCP MD5 for peer 127.0.0.2: this kernel was built without it"
     signed = network.unstarted(network.peer(password=SECRET))
     with pytest.raises(OSError, match=cause):

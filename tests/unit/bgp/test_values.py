@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bgp import PeerConfig, RouteDistinguisher, RouteTarget, SpeakerConfig
-from bgp.timers import Backoff, keepalive_interval
+from bgp.timers import connect_backoff, keepalive_interval
 from tests.support.bgp_values import block
 
 quick = settings(derandomize=True, deadline=None, database=None)
@@ -110,7 +110,7 @@ def test_bad_configuration_names_its_cause(build, cause):
 
 
 def test_retries_start_quick_and_settle_just_under_the_ceiling():
-    backoff = Backoff(30)
+    backoff = connect_backoff(30)
     waits = [backoff.next_wait() for _ in range(50)]
     assert sum(waits[:3]) < 1
     assert all(22.5 <= wait <= 30 for wait in waits[20:])
