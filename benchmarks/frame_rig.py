@@ -14,11 +14,10 @@ from benchmarks.frame_stream import Timing, check_silent, open_cable, stream
 from bmv2_env.errors import LabError
 from bmv2_env.launch import DEVICE_ID, Switch, choose_switch
 from bmv2_env.veth import create_pair
-from controller.link.bring_up import become_primary
+from controller.config.model import SwitchConfig
 from controller.link.digests import Digests
-from controller.link.p4runtime.client import Client
 from controller.link.p4runtime.pipeline import load_pipeline
-from controller.targets import BMV2
+from controller.link.p4runtime.switch import P4RuntimeSwitch
 
 HOST, GRPC_PORT = "127.0.0.1", 9559
 ADDRESS = f"{HOST}:{GRPC_PORT}"
@@ -71,16 +70,17 @@ def _is_listening() -> bool:
 
 async def _program(macs: int) -> None:
     pipeline = load_pipeline()
-    client = Client(ADDRESS, DEVICE_ID, election_id=1)
+    switch = P4RuntimeSwitch(SwitchConfig(ADDRESS, device_id=DEVICE_ID, election_id=1), pipeline)
+    connection = switch.connect()
     try:
-        await become_primary(client, on_backup=lambda: None)
-        await client.push(pipeline.config)
-        await Digests(client, pipeline.schema, BMV2).enable()
+        await connection.become_primary(on_backup=lambda: None)
+        await connection.push()
+        await Digests(connection, switch).enable()
         for batch in network.writes(pipeline.capacity, macs):
-            if errors := await client.write(pipeline.schema.encode(batch)):
+            if errors := await connection.write(batch):
                 raise LabError(f"the switch refused an entry: {errors[min(errors)]}")
     finally:
-        await client.aclose()
+        await connection.aclose()
 
 
 if __name__ == "__main__":

@@ -14,10 +14,10 @@ from benchmarks.carrier import SWITCH
 from bmv2_env.errors import LabError
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Action, Program
+from controller.config.model import SwitchConfig
 from controller.link import bring_up
-from controller.link.p4runtime.client import Client
 from controller.link.p4runtime.pipeline import Pipeline
-from controller.targets import BMV2
+from controller.link.p4runtime.switch import P4RuntimeSwitch
 
 SHELL_PYTHON = Path(__file__).parent.parent / ".venv-shell/bin/python"
 SHELL_SAMPLE = 500
@@ -27,14 +27,15 @@ async def replay(pipeline: Pipeline, *stages: list[p4r.WriteRequest]) -> list[fl
     """The seconds that each stage takes, on a switch that starts empty."""
     async with grpc.aio.insecure_channel(SWITCH, [("grpc.enable_http_proxy", 0)]) as channel:
         await asyncio.wait_for(channel.channel_ready(), 30)
-    async with aclosing(Client(SWITCH, BMV2.device_id, 1)) as client:
-        await bring_up.become_primary(client, lambda: None)
-        await bring_up.install_pipeline(client, pipeline, BMV2)
+    switch = P4RuntimeSwitch(SwitchConfig(SWITCH, election_id=1), pipeline)
+    async with aclosing(switch.connect()) as connection:
+        await connection.become_primary(lambda: None)
+        await bring_up.install_pipeline(connection, switch)
         times = []
         for requests in stages:
             start = time.monotonic()
             for request in requests:
-                if errors := await client.write(request):
+                if errors := await connection.client.write(request):
                     raise LabError(f"the replay was refused: {next(iter(errors.values()))}")
             times.append(time.monotonic() - start)
         return times

@@ -21,6 +21,7 @@ from controller.daemon.peers import Peers
 from controller.daemon.preflight import preflight
 from controller.edge.edge import Edge
 from controller.link.p4runtime.pipeline import Pipeline
+from controller.link.p4runtime.switch import P4RuntimeSwitch
 from controller.link.reconciler import Write
 from controller.monitoring.events import Events
 from controller.monitoring.watch import Watch
@@ -58,7 +59,7 @@ class Rig(Driver):
 
     def __init__(self, config: Config, pipeline: Pipeline, edge: Edge) -> None:
         assert config.switch
-        super().__init__(edge, config.switch, pipeline)
+        super().__init__(edge, P4RuntimeSwitch(config.switch, pipeline, config.state_dir))
         self.pipeline = pipeline
         self.last_write = 0.0
         self.digest_times: list[float] = []

@@ -7,6 +7,7 @@ from functools import cache
 
 from controller.daemon.driver import Driver
 from controller.edge.edge import Edge
+from controller.link.p4runtime.switch import P4RuntimeSwitch
 from controller.management.views import snapshot
 from controller.state.model import NoStore
 
@@ -51,7 +52,7 @@ class Router(Driver):
         self.refusals = []
         self.told = Told()
         edge = Edge(config, self, pipeline.capacity, NoStore(), time.monotonic(), self.told)
-        super().__init__(edge, config.switch, pipeline)
+        super().__init__(edge, P4RuntimeSwitch(config.switch, pipeline, config.state_dir))
         self.host = host
         self._task = _on_loop(lambda: asyncio.create_task(self.run()))
 

@@ -24,11 +24,12 @@ from bmv2_env.errors import LabError
 from bmv2_env.launch import DEVICE_ID, choose_switch
 from bmv2_env.netns import prepared
 from bmv2_env.programs import find
-from controller.link.bring_up import become_primary
+from controller.config.model import SwitchConfig
 from controller.link.digests import Digests
 from controller.link.p4runtime.client import Client
+from controller.link.p4runtime.election import become_primary
 from controller.link.p4runtime.pipeline import load_pipeline
-from controller.targets import BMV2
+from controller.link.p4runtime.switch import P4RuntimeSwitch
 
 ROOT = Path(__file__).parents[2]
 START_SECONDS = 60
@@ -92,11 +93,12 @@ def program(address: str, entries: Entries) -> Programming:
 
 
 async def _program(address: str, entries: Entries) -> Programming:
-    async with aclosing(Client(address, DEVICE_ID, election_id=1)) as client:
-        start = time.monotonic()
+    switch = P4RuntimeSwitch(SwitchConfig(address, device_id=DEVICE_ID, election_id=1), pipeline())
+    async with aclosing(switch.connect()) as connection:
+        client, start = connection.client, time.monotonic()
         await become_primary(client, on_backup=lambda: None)
         await client.push(pipeline().config)
-        await Digests(client, pipeline().schema, BMV2).enable()
+        await Digests(connection, switch).enable()
         push = time.monotonic() - start
         return Programming(push, *[await _write(client, requests) for requests in entries])
 

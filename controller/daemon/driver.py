@@ -2,20 +2,17 @@
 
 import asyncio
 import logging
-import time
 from collections.abc import Callable, Set
 from contextlib import suppress
 from typing import Protocol
 
 from controller.compiler.program import Program, Slot, Table, Tier
-from controller.config.model import Config, SwitchConfig
+from controller.config.model import Config
 from controller.edge.edge import Edge
 from controller.edge.inbox import Inbox
 from controller.edge.restart import adopt_switch, resume_switch
+from controller.link.connection import PortNames, Switch
 from controller.link.link import SwitchLink
-from controller.link.p4runtime.client import Client
-from controller.link.p4runtime.pipeline import Pipeline
-from controller.link.p4runtime.port_names import PortNames
 from controller.model.peering import Peering
 
 log = logging.getLogger(__name__)
@@ -31,35 +28,36 @@ ADOPTION_PATIENCE = 3.0  # seconds to get through to the switch, before BGP is t
 BLOCKING_PATIENCE = 60.0
 
 
+def now() -> float:
+    """The running loop's time, which is virtual in a network in memory."""
+    return asyncio.get_running_loop().time()
+
+
 class HostPorts(Protocol):
+    """The host's taps, which mirror the core ports."""
+
     def deliver(self, port: int, frame: bytes) -> None: ...
 
     def set_down_ports(self, ports: Set[int]) -> None: ...
 
 
 class Driver:
+    """Decides when the edge recomputes, and passes the link's events on to it."""
+
     def __init__(
         self,
         edge: Edge,
-        switch: SwitchConfig,
-        pipeline: Pipeline,
+        switch: Switch,
         on_port_names: Callable[[PortNames | None], None] | None = None,
     ) -> None:
         self.edge = edge
         self.host: HostPorts | None = None
         # Whether the switch had kept forwarding. Until that is known, nothing is recomputed:
         # even with no saved state, the switch may have labels to give back.
-        self._adopted: bool | None = False if edge.label_guard.has_read_switch else None
+        self._adopted: bool | None = False if edge.has_read_switch else None
         self._adoption_known = asyncio.Event()
-        self._give_up_at = time.monotonic() + ADOPTION_PATIENCE
         self._link = SwitchLink(
-            switch,
-            pipeline,
-            edge.reconciler,
-            self,
-            edge.config.state_dir,
-            self._old_labels_found,
-            on_port_names,
+            switch, edge.reconciler, self, self._old_labels_found, on_port_names
         )
         self._link_fault: str | None = None
         self._grace: asyncio.TimerHandle | None = None
@@ -101,10 +99,6 @@ class Driver:
         work = self._news or edge.has_stale_services or edge.reconciler.pending
         return bool(work or edge.switch_fault)
 
-    def open_client(self) -> Client:
-        """For after `run` has ended. It fences any write that the link has left on its way."""
-        return self._link.open_client()
-
     def wake(self) -> None:
         """Call after changing the edge in any other way."""
         self._changed.set()
@@ -122,7 +116,7 @@ class Driver:
         given up, or cannot be made to. Only then may peers be made to drop our routes."""
         with suppress(TimeoutError):
             async with asyncio.timeout(BLOCKING_PATIENCE):
-                while self.edge.elections.is_blocking(self.edge.reconciler) and self._may_write:
+                while self.edge.is_blocking and self._may_write:
                     self._settled.clear()
                     await self._settled.wait()
 
@@ -131,7 +125,7 @@ class Driver:
         return self._link.is_primary or not self.edge.switch_fault
 
     def reconfigure(self, config: Config) -> None:
-        self.edge.reconfigure(config, time.monotonic())
+        self.edge.reconfigure(config, now())
         self._changed.set()
 
     def peering_changed(self, peering: Peering) -> None:
@@ -143,12 +137,12 @@ class Driver:
         self._changed.set()
 
     async def _tick(self) -> None:
+        give_up_at = now() + ADOPTION_PATIENCE
         while True:
             await asyncio.sleep(TICK)
-            now = time.monotonic()
-            if self._adopted is None and not self._link.is_primary and now > self._give_up_at:
+            if self._adopted is None and not self._link.is_primary and now() > give_up_at:
                 self._conclude_adoption(False)
-            self.edge.tick(now)
+            self.edge.tick(now())
             self._changed.set()
 
     def _conclude_adoption(self, adopted: bool) -> None:
@@ -159,8 +153,8 @@ class Driver:
 
     async def _let_burst_pass(self) -> None:
         """A table arrives PE by PE, and each service would be recomputed for each of its sites."""
-        deadline = time.monotonic() + BURST_PATIENCE
-        while self._news >= BURST_NEWS and time.monotonic() < deadline and not self._must_block:
+        deadline = now() + BURST_PATIENCE
+        while self._news >= BURST_NEWS and now() < deadline and not self.edge.must_block:
             self._news = 0
             await asyncio.sleep(0)
         self._news = 0
@@ -168,38 +162,28 @@ class Driver:
     def _settle_some(self, limit: int = SERVICES_PER_TURN) -> None:
         if self._adopted is None:
             return
-        self.edge.settle(time.monotonic(), limit)
+        self.edge.settle(now(), limit)
         self._link.wake()
         self._settled.set()
         if self.edge.has_stale_services:
             has_room = self._link_fault or self.edge.reconciler.pending <= WRITE_BACKLOG
-            if has_room or self._must_block:
+            if has_room or self.edge.must_block:
                 self._changed.set()  # otherwise the next batch to be written does
-        elif not (self.edge.unsettled or self.edge.switch_fault or self._awaits_relays):
+        elif not (self.edge.unsettled or self.edge.switch_fault or self.edge.awaits_relays):
             self._at_rest.set()
-
-    @property
-    def _must_block(self) -> bool:
-        """Whether we forward for a site on which another PE is about to start."""
-        return bool(self.edge.elections.losers)
-
-    @property
-    def _awaits_relays(self) -> bool:
-        return bool(self.edge.border.waiting) and not self.edge.reconciler.only_macs_pending
 
     # The switch link's events.
 
     def switch_read(self, held: Program) -> None:
         if self._adopted is None:
             # With no saved state there are no routes to keep, whatever the switch holds.
-            adopted = adopt_switch(self.edge, held, time.monotonic())
+            adopted = adopt_switch(self.edge, held, now())
             self._conclude_adoption(adopted and self.edge.has_run_before)
         else:
-            resume_switch(self.edge, held, time.monotonic())
+            resume_switch(self.edge, held, now())
 
     def _old_labels_found(self, held: Program) -> None:
-        self.edge.labels_found(held, time.monotonic())
-        self.edge.journal.save()
+        self.edge.old_labels_found(held, now())
 
     def switch_changed(self, fault: str | None) -> None:
         """A switch that is back at once has forwarded all along. Withdrawing would interrupt every
@@ -219,7 +203,7 @@ class Driver:
             self._grace.cancel()
         self._grace, fault = None, self._link_fault
         if fault != self.edge.switch_fault:
-            self.edge.switch_changed(fault, time.monotonic())
+            self.edge.switch_changed(fault, now())
         self._changed.set()
 
     def ports_changed(self, down_ports: Set[int]) -> None:
@@ -229,10 +213,10 @@ class Driver:
         self._changed.set()
 
     def source_seen(self, key: tuple[int, ...]) -> None:
-        self.edge.fdb.source_seen(key, time.monotonic())
+        self.edge.source_seen(key, now())
 
     def ce_seen(self, key: tuple[int, ...]) -> None:
-        self.edge.ce_seen(key[0], key[1], time.monotonic())
+        self.edge.ce_seen(key[0], key[1], now())
         self._changed.set()
 
     def frame_received(self, port: int, frame: bytes) -> None:
@@ -240,23 +224,22 @@ class Driver:
             self.host.deliver(port, frame)
 
     def source_idle(self, key: tuple[int, ...]) -> None:
-        self.edge.fdb.source_idle(key)
+        self.edge.source_idle(key)
 
     def shortest_aging(self) -> int | None:
         return self.edge.shortest_aging
 
     def write_refused(self, slot: Slot, reason: str) -> None:
-        now = time.monotonic()
-        is_news = slot.table.tier is not Tier.MAC and now >= self._quiet_until.get(slot.table, now)
+        is_news = slot.table.tier is not Tier.MAC and now() >= self._quiet_until.get(slot.table, 0)
         if is_news:
-            self._quiet_until[slot.table] = now + REFUSAL_LOG_INTERVAL
+            self._quiet_until[slot.table] = now() + REFUSAL_LOG_INTERVAL
         log.log(logging.WARNING if is_news else logging.DEBUG, "refused by the switch: %s", reason)
         self._was_refused = True
-        self.edge.write_refused(slot, reason, now)
+        self.edge.write_refused(slot, reason, now())
 
     def batch_written(self) -> None:
         was_refused, self._was_refused = self._was_refused, False
-        if was_refused or not self.edge.fdb.queue:
+        if was_refused or not self.edge.is_learning:
             self._settle_some(SERVICES_PER_TURN if was_refused else 0)
         else:
             self._changed.set()  # to learn more while the switch has the next batch

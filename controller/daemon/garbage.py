@@ -3,7 +3,6 @@ which is when there is no time to spare: it took a fifth of a cold start."""
 
 import asyncio
 import gc
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import count
@@ -26,7 +25,8 @@ def collection_paused() -> Iterator[None]:
 
 
 async def collect_garbage(is_busy: Callable[[], object]) -> None:
-    next_full = time.monotonic() + FULL_INTERVAL
+    now = asyncio.get_running_loop().time
+    next_full = now() + FULL_INTERVAL
     with collection_paused():
         for number in count(1):
             for _ in range(MOST_PUT_OFF):
@@ -35,8 +35,8 @@ async def collect_garbage(is_busy: Callable[[], object]) -> None:
                     break
             if number == 1 and gc.get_count()[0] > MOST_TO_SEARCH:
                 gc.freeze()  # a full switch has been adopted, and a search would hold up BGP
-            if time.monotonic() < next_full:
+            if now() < next_full:
                 gc.collect(generation=0)
             else:
                 gc.collect()
-                next_full = time.monotonic() + FULL_INTERVAL
+                next_full = now() + FULL_INTERVAL

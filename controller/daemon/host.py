@@ -12,7 +12,7 @@ from controller.transport.igp import Adjacent
 
 
 class Host:
-    """Touches nothing until some core port has a tap."""
+    """The host's taps and routes. It touches nothing until some core port has a tap."""
 
     def __init__(
         self, driver: Driver, tasks: asyncio.TaskGroup, on_change: Callable[[Kernel], None]

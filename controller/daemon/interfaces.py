@@ -12,7 +12,7 @@ from contextlib import suppress
 
 from controller.config.model import Config
 from controller.host.guard import Guard
-from controller.link.p4runtime.port_names import PortNames
+from controller.link.connection import PortNames
 from controller.targets import BMV2
 
 log = logging.getLogger(__name__)

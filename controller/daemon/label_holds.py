@@ -1,9 +1,9 @@
 """Starts the hold of each freed label once no peer can still be unaware that it was withdrawn."""
 
 import asyncio
-import time
 
 from bgp import Speaker
+from controller.daemon.driver import now
 from controller.daemon.protocols import Protocols
 from controller.edge.label_guard import LabelGuard
 
@@ -18,4 +18,4 @@ async def start_holds(guard: LabelGuard, bgp: Speaker | None, protocols: Protoco
             if bgp:
                 await bgp.withdrawals_read()
             unreleased = protocols.speaker.unreleased_labels() if protocols.speaker else set()
-            guard.withdrawals_read(withdrawn, unreleased, time.monotonic())
+            guard.withdrawals_read(withdrawn, unreleased, now())

@@ -5,12 +5,10 @@ from collections.abc import Collection, Set
 
 from controller.compiler.program import Program
 from controller.config.model import Config
-from controller.daemon.driver import Driver
 from controller.errors import UserError
 from controller.link.blocking import Sparing, block_circuits
-from controller.link.p4runtime.client import Client
-from controller.link.p4runtime.election_ids import ElectionIds
-from controller.link.p4runtime.pipeline import Pipeline
+from controller.link.connection import Switch
+from controller.link.reconciler import Reconciler
 from controller.signalling.bgp.election import candidacy_of
 
 log = logging.getLogger(__name__)
@@ -29,26 +27,16 @@ def all_but(services: Collection[str], config: Config, wanted: Program) -> Spari
 
 
 async def block_sites(
-    config: Config, pipeline: Pipeline, services: Collection[str], driver: Driver | None = None
+    switch: Switch, config: Config, services: Collection[str], reconciler: Reconciler | None = None
 ) -> bool:
     """Returns whether the switch is known to have blocked them."""
-    if (switch := config.switch) is None:
-        return True
-
-    def connect() -> Client:
-        if driver:
-            return driver.open_client()
-        ids = ElectionIds(switch.election_id, config.state_dir)
-        return Client(switch.address, switch.device_id, switch.election_id, switch.tls, ids)
-
-    reconciler = driver.edge.reconciler if driver else None
     sparing = all_but(services, config, reconciler.wanted if reconciler else {})
     fence = bool(reconciler and not reconciler.only_macs_pending)
     try:
-        blocked = await block_circuits(switch, connect, pipeline.schema, sparing, fence)
+        blocked = await block_circuits(switch, sparing, fence)
     except UserError as error:
         log.log(
-            logging.ERROR if services or driver else logging.DEBUG,
+            logging.ERROR if services or reconciler else logging.DEBUG,
             "cannot block the multihomed sites: %s. If the switch is still forwarding for one, "
             "shut its ports, or the site will have two forwarders",
             error,

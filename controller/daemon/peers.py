@@ -34,6 +34,8 @@ HANDOVER_TIMEOUT = 5.0
 
 
 class Peers:
+    """Runs the BGP speaker, and tells the edge its routes and how far to trust its sessions."""
+
     def __init__(self, config: SpeakerConfig, has_switch: bool) -> None:
         self.speaker = Speaker(
             config,
@@ -115,7 +117,7 @@ class Peers:
     async def withdraw_last(self, outbox: Outbox, services: list[str], blocked: bool) -> None:
         """Before a stop, after which peers would keep these services' routes for a while."""
         self._sites_left.set()
-        if services:
+        if services := [*services, *outbox.withdrawing]:
             self.announcer.has_blocked = lambda: blocked
             outbox.withdraw_now(services)
             await self.wait_until_withdrawn()

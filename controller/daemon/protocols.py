@@ -1,7 +1,7 @@
 """LDP and L2TP in the daemon. Each runs only while the configuration has a use for it."""
 
 import asyncio
-from collections.abc import Set
+from collections.abc import Callable, Set
 from ipaddress import IPv4Address, IPv4Network
 
 import l2tp
@@ -22,6 +22,8 @@ from controller.signalling.targeted.fec import (
 from controller.signalling.targeted.plan import Offer, Rejection
 from controller.transport.igp import Adjacent
 
+HostFactory = Callable[[Driver, asyncio.TaskGroup, Callable[[Kernel], None]], Host]
+
 _CODES = {
     Rejection.UNKNOWN: (ldp.Status.UNRECOGNIZED_TAI, l2tp.Result.NO_SUCH_FORWARDER),
     Rejection.BOUND_TO_OTHER_PE: (ldp.Status.BOUND_TO_OTHER_PE, l2tp.Result.BOUND_TO_OTHER_PE),
@@ -34,7 +36,7 @@ _CODES = {
 
 
 class Protocols:
-    """The edge's signaller. Give it its driver before it is configured."""
+    """Runs the LDP and L2TP speakers for the edge. Attach a driver before configuring it."""
 
     def __init__(self) -> None:
         self.speaker: ldp.Speaker | None = None
@@ -46,9 +48,11 @@ class Protocols:
         self._offers: dict[PeerKey, Offer] = {}
         self._prefixes: dict[IPv4Network, int] = {}
 
-    def attach(self, driver: Driver, tasks: asyncio.TaskGroup) -> None:
+    def attach(
+        self, driver: Driver, tasks: asyncio.TaskGroup, host: HostFactory | None = None
+    ) -> None:
         self._driver = driver
-        self._host = Host(driver, tasks, self._kernel_changed)
+        self._host = host(driver, tasks, self._kernel_changed) if host else None
 
     async def configure(self, config: Config) -> None:
         """Raises UserError, and the last configuration then stays."""
@@ -64,10 +68,12 @@ class Protocols:
         for protocol in (self.speaker, self.endpoint):
             if protocol:
                 await protocol.stop()
-        await self._host.close()
+        if self._host:
+            await self._host.close()
 
     async def _apply(self, config: Config) -> None:
-        self._host.configure(config)
+        if self._host:
+            self._host.configure(config)
         try:
             await self._configure_ldp(config.ldp)
         except OSError as error:
@@ -160,7 +166,8 @@ class Protocols:
             self.speaker.advertise(prefix, label)
 
     def resolve(self, gateways: Set[Adjacent]) -> None:
-        self._host.resolve(gateways)
+        if self._host:
+            self._host.resolve(gateways)
 
 
 def _addresses(peers: Set[Peer], signalling: Signalling) -> frozenset[IPv4Address]:

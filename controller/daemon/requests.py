@@ -3,16 +3,12 @@
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import AbstractAsyncContextManager, suppress
-from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeVar
 
-from bgp import Speaker
 from controller.config import scalars
-from controller.daemon.driver import Driver
-from controller.daemon.protocols import Protocols
-from controller.edge.edge import Edge
+from controller.daemon.router import Router
 from controller.edge.status import Status
 from controller.errors import UserError
 from controller.link.p4runtime.inspection import Inspector, inspecting
@@ -25,6 +21,7 @@ from controller.monitoring.metrics import Reading
 
 T = TypeVar("T")
 Request = dict[str, Any]
+Reload = Callable[[Path, bool], Awaitable[object]]
 
 WRITE_PATIENCE = 100.0  # seconds
 DROPS_PATIENCE = 2.0
@@ -33,15 +30,13 @@ ROWS_PER_TURN = 200
 MOST_NAMED = 20  # services, in the health check
 
 
-@dataclass(frozen=True, slots=True)
 class Requests:
-    edge: Edge
-    pipeline: Pipeline
-    driver: Driver | None
-    speaker: Speaker | None
-    protocols: Protocols
-    events: Events
-    reload: Callable[[Path, bool], Awaitable[object]]
+    """The handlers of the management socket and the metrics server."""
+
+    def __init__(self, router: Router, pipeline: Pipeline, events: Events, reload: Reload) -> None:
+        self.edge, self.driver = router.edge, router.driver
+        self.speaker, self.protocols = router.speaker, router.protocols
+        self.pipeline, self.events, self.reload = pipeline, events, reload
 
     async def answer(self, request: Request) -> object:
         match request:
@@ -137,7 +132,7 @@ class Requests:
     async def _clear_macs(self, service: str | None, mac: int | None) -> Row:
         cleared = 0
         async for each in _in_turns(each_service(self.edge, service), 10):
-            cleared += self.edge.fdb.clear(each.members.vsi_id or 0, mac)
+            cleared += self.edge.clear_macs(each, mac)
         if self.driver:
             self.driver.wake()
         return {"cleared": cleared}

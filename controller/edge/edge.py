@@ -124,6 +124,45 @@ class Edge:
         """The services for whose multihomed site this PE is the designated forwarder."""
         return {s.config.name for s, each in self.elections.of_service.items() if each.forwarding}
 
+    @property
+    def has_had_sites(self) -> bool:
+        """Whether any service has had a multihomed site in this run."""
+        return self.elections.has_had_sites
+
+    @property
+    def must_block(self) -> bool:
+        """Whether this PE forwards for a site on which another PE is about to start."""
+        return bool(self.elections.losers)
+
+    @property
+    def is_blocking(self) -> bool:
+        """Whether the switch may still forward for a site that this PE has given up."""
+        return self.elections.is_blocking(self.reconciler)
+
+    @property
+    def has_read_switch(self) -> bool:
+        return self.label_guard.has_read_switch
+
+    @property
+    def awaits_relays(self) -> bool:
+        """Whether some relayed route is held back until the switch has its entries."""
+        return bool(self.border.waiting) and not self.reconciler.only_macs_pending
+
+    @property
+    def is_learning(self) -> bool:
+        """Whether some new MAC addresses have yet to be taken in."""
+        return bool(self.fdb.queue)
+
+    def source_seen(self, key: tuple[int, ...], now: float) -> None:
+        self.fdb.source_seen(key, now)
+
+    def source_idle(self, key: tuple[int, ...]) -> None:
+        self.fdb.source_idle(key)
+
+    def clear_macs(self, service: Service, mac: int | None) -> int:
+        """Forgets one learned address of a service, or all. Returns how many."""
+        return self.fdb.clear(service.members.vsi_id or 0, mac)
+
     def reconfigure(self, config: Config, now: float) -> None:
         self._configure(config, now)
         # All at once: a circuit that changes services must never be wanted by both.
@@ -170,6 +209,11 @@ class Edge:
         self._must_lease |= self.label_guard.switch_read(
             held, transit, bool(self.switch_fault), now
         )
+
+    def old_labels_found(self, held: Program, now: float) -> None:
+        """Saves the labels of another pipeline, before a push wipes them from the switch."""
+        self.labels_found(held, now)
+        self.journal.save()
 
     def write_refused(self, slot: Slot, error: str, now: float) -> None:
         if service := self.table.owners.get(slot):

@@ -5,17 +5,12 @@ import logging
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 
-import grpc
-from finsy.proto import p4r
-
 from controller.compiler import pipeline as p4
 from controller.compiler.describe import describe_slot
-from controller.compiler.program import Action, Slot, Table, Tier, Value
+from controller.compiler.program import Action, Program, Slot, Table, Tier, Value
+from controller.link.connection import CallError, Code, Connection, MeterReading, Switch
 from controller.link.group_growth import SPARE_GROUP
-from controller.link.p4runtime.client import ENTITIES_PER_TURN, Client
-from controller.link.p4runtime.schema import Schema
-from controller.link.reconciler import Kind, Reconciler, Write
-from controller.targets import Server
+from controller.link.reconciler import Reconciler
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +19,7 @@ FIRST_INTERVAL, INTERVAL = 0.25, 10.0  # seconds
 SERVICE_PACE, MAC_PACE = 2000, 1000
 PROMPT_FACTOR = 4  # times the pace, while an old write may yet land
 SLOTS_PER_TURN = 20_000
+METERS_PER_READ = 1000
 SLOTS_LOGGED = 5
 
 Drift = dict[Slot, Value | None]  # what the switch holds
@@ -40,25 +36,24 @@ def intervals(prompt: bool) -> Iterator[tuple[float, int]]:
 
 
 class Auditor:
-    """Lasts for one connection."""
+    """Compares the switch with what the reconciler thinks it holds, for one connection."""
 
     def __init__(
         self,
-        client: Client,
-        schema: Schema,
-        server: Server,
+        connection: Connection,
+        switch: Switch,
         reconciler: Reconciler,
         on_repair: Callable[[int], None],
     ) -> None:
-        self._client, self._schema, self._server = client, schema, server
+        self._connection, self._switch = connection, switch
         self._reconciler, self._on_repair = reconciler, on_repair
         self._reads_meters = True
         # How each meter that we have set again read before that: its setting, and the reading.
-        self._reset_meters: dict[Slot, tuple[Value, p4r.MeterConfig]] = {}
+        self._reset_meters: dict[Slot, tuple[Value, MeterReading]] = {}
 
     async def run(self, prompt: bool) -> None:
         """`prompt` if a write from before this connection may yet land."""
-        tables = (*p4.ACTIONS, p4.FLOOD_GROUP, *p4.METERS)
+        tables = (*self._switch.tables, *p4.METERS)
         macs = [[each] for each in tables if each.tier is Tier.MAC]
         # As one, so that nothing is added before every stray entry is known and removed.
         services = [[each for each in tables if each.tier is not Tier.MAC]]
@@ -102,55 +97,46 @@ class Auditor:
     async def _compare(self, tables: Sequence[Table], unseen: set[Slot]) -> Drift:
         found: Drift = {}
         for table in (each for each in tables if not each.write_only):
-            async for entity in self._client.read(self._schema.wildcard(table)):
-                slot, value = self._schema.decode(entity)
+            async for slot, value in self._connection.read(table):
                 unseen.discard(slot)
                 if not self._is_held(slot, value):
                     found[slot] = value
         meters = [slot for slot in unseen if slot.table.write_only]
         unseen.difference_update(meters)
-        for first in range(0, len(meters), ENTITIES_PER_TURN):
-            unseen.update(await self._wrong_meters(meters[first : first + ENTITIES_PER_TURN]))
+        for first in range(0, len(meters), METERS_PER_READ):
+            unseen.update(await self._wrong_meters(meters[first : first + METERS_PER_READ]))
         return found | dict.fromkeys(unseen)
 
     def _is_held(self, slot: Slot, found: Value | None) -> bool:
         held = self._reconciler.held.get(slot)
-        if isinstance(held, Action) and not self._server.idle_timeout:
+        if isinstance(held, Action) and not self._switch.config.server.idle_timeout:
             held = held._replace(idle_timeout=0)
         return found == held
 
     async def _wrong_meters(self, slots: list[Slot]) -> list[Slot]:
         held = self._reconciler.held
         settings = {slot: held[slot] for slot in slots if slot in held}
-        request = self._schema.encode(Write(Kind.INSERT, *each) for each in settings.items())
-        cells = [update.entity.meter_entry for update in request.updates]
-        readings = await self._read_meters(cells)
         wrong = []
-        for (slot, setting), cell in zip(settings.items(), cells, strict=True):
-            reading = readings.get((cell.meter_id, cell.index.index), cell.config)
-            if reading == cell.config:
+        for slot, reading in (await self._read_meters(settings)).items():
+            setting, (_, _, peak_rate, _) = settings[slot], reading
+            if isinstance(setting, Action) and reading == 2 * setting.arguments:
                 self._reset_meters.pop(slot, None)
             # Hardware rounds. A limit that reads the same once set again is as near as it gets.
-            elif reading.pir <= 0 or self._reset_meters.get(slot) != (setting, reading):
+            elif peak_rate <= 0 or self._reset_meters.get(slot) != (setting, reading):
                 self._reset_meters[slot] = (setting, reading)
                 wrong.append(slot)
         return wrong
 
-    async def _read_meters(
-        self, cells: list[p4r.MeterEntry]
-    ) -> dict[tuple[int, int], p4r.MeterConfig]:
-        """By meter and index. Empty if the server cannot read meters."""
-        keys = (p4r.MeterEntry(meter_id=each.meter_id, index=each.index) for each in cells)
-        wanted = [p4r.Entity(meter_entry=key) for key in keys]
-        if not (wanted and self._reads_meters):
-            return {}
+    async def _read_meters(self, settings: Program) -> dict[Slot, MeterReading]:
+        """Empty if the server cannot read meters."""
         try:
-            found = [entity.meter_entry async for entity in self._client.read(*wanted)]
-        except grpc.aio.AioRpcError as error:
-            if error.code() is not grpc.StatusCode.UNIMPLEMENTED:
+            if settings and self._reads_meters:
+                return await self._connection.read_meters(settings)
+        except CallError as error:
+            if error.code is not Code.UNIMPLEMENTED:
                 raise
-            self._reads_meters, found = False, []
-        return {(each.meter_id, each.index.index): each.config for each in found}
+            self._reads_meters = False
+        return {}
 
     def _repair(self, drift: Drift) -> None:
         names = ", ".join(map(describe_slot, islice(drift, SLOTS_LOGGED)))

@@ -4,43 +4,32 @@ It goes by what the switch holds and needs no edge, so it works whatever has sto
 """
 
 import asyncio
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection
 from contextlib import aclosing
 from typing import NamedTuple
 
-import grpc
-from finsy.proto import rpc_code
-
 from controller.compiler import pipeline as p4
 from controller.compiler.describe import describe_slot
-from controller.compiler.program import Action, Program, Slot, Table
-from controller.config.model import SwitchConfig
+from controller.compiler.program import Action, Program, Slot
 from controller.config.service_model import AttachmentCircuit
 from controller.errors import UserError
-from controller.link.link import BATCH_SIZE, explain
-from controller.link.p4runtime.client import Client, LinkError
-from controller.link.p4runtime.election import NOT_PRIMARY, become_primary
-from controller.link.p4runtime.schema import Schema
+from controller.link.bring_up import read_program
+from controller.link.connection import NOT_PRIMARY, Code, Connection, LinkError, Switch, explain
+from controller.link.link import BATCH_SIZE
 from controller.link.reconciler import Kind, Write
 
 PATIENCE = 10.0  # seconds
 
 
 class Sparing(NamedTuple):
-    """What is to go on forwarding."""
+    """The attachment circuits and core ports that a blocking leaves forwarding."""
 
     circuits: Collection[AttachmentCircuit]
     core_ports: Collection[int]
     wanted: Program  # as far as it is known. A circuit that is meant for another VSI goes
 
 
-async def block_circuits(
-    config: SwitchConfig,
-    connect: Callable[[], Client],
-    schema: Schema,
-    sparing: Sparing,
-    fence: bool,
-) -> int:
+async def block_circuits(switch: Switch, sparing: Sparing, fence: bool) -> int:
     """Returns how many circuits it has blocked, once no frame enters or leaves by any but the
     spared. Raises UserError otherwise. Without `fence`, it bids only if it must write."""
 
@@ -48,24 +37,22 @@ async def block_circuits(
         raise LinkError(NOT_PRIMARY)
 
     async def find() -> tuple[list[Slot], list[Slot]]:
-        tables = (
-            (*p4.CIRCUITS, p4.OUTPUT_PORT, p4.MEMBERSHIP)
-            if await client.cookie() is not None
-            else ()
-        )
-        return ways_in_and_out(await _read(client, schema, tables), sparing)
+        tables = (*p4.CIRCUITS, p4.OUTPUT_PORT, p4.MEMBERSHIP)
+        has_pipeline = await connection.cookie() is not None
+        held = await read_program(connection, tables if has_pipeline else ())
+        return ways_in_and_out(held, sparing)
 
     try:
-        async with aclosing(connect()) as client, asyncio.timeout(PATIENCE):
+        async with aclosing(switch.connect()) as connection, asyncio.timeout(PATIENCE):
             if not (fence or any(await find())):
                 return 0
-            await become_primary(client, give_up)
+            await connection.become_primary(give_up)
             ways_in, ways_out = await find()
             for slots in (ways_in, ways_out):
-                await _delete(client, schema, slots)
+                await _delete(connection, slots)
             return len(ways_in)
-    except (LinkError, grpc.aio.AioRpcError, TimeoutError) as error:
-        raise UserError(explain(error, config)) from error
+    except (LinkError, TimeoutError) as error:
+        raise UserError(explain(error, switch.config)) from error
 
 
 def ways_in_and_out(held: Program, sparing: Sparing) -> tuple[list[Slot], list[Slot]]:
@@ -84,17 +71,10 @@ def ways_in_and_out(held: Program, sparing: Sparing) -> tuple[list[Slot], list[S
     return ways_in, [s for s in held if s.table is p4.MEMBERSHIP and s.key[1] in leaving]
 
 
-async def _read(client: Client, schema: Schema, tables: Iterable[Table]) -> Program:
-    held: Program = {}
-    for table in tables:
-        held.update([schema.decode(each) async for each in client.read(schema.wildcard(table))])
-    return held
-
-
-async def _delete(client: Client, schema: Schema, slots: list[Slot]) -> None:
+async def _delete(connection: Connection, slots: list[Slot]) -> None:
     for first in range(0, len(slots), BATCH_SIZE):
         some = slots[first : first + BATCH_SIZE]
-        errors = await client.write(schema.encode(Write(Kind.DELETE, each, None) for each in some))
+        errors = await connection.write([Write(Kind.DELETE, each, None) for each in some])
         for index, error in errors.items():
-            if error.code != rpc_code.NOT_FOUND:
+            if error.code is not Code.NOT_FOUND:
                 raise LinkError(f"cannot delete {describe_slot(some[index])}: {error}")

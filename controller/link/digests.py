@@ -4,13 +4,10 @@ import asyncio
 import logging
 from collections.abc import Callable, Iterable
 
-import grpc
-from finsy.proto import p4r, rpc_code
-
 from controller.compiler import pipeline as p4
-from controller.link.p4runtime.client import NO_ANSWER, Client, LinkError, UpdateError
-from controller.link.p4runtime.schema import NANOSECONDS, Schema
-from controller.targets import Server
+from controller.compiler.program import Table
+from controller.link.connection import CallError, Code, Connection, LinkError, Switch, UpdateError
+from controller.link.reconciler import Kind
 
 log = logging.getLogger(__name__)
 
@@ -21,29 +18,29 @@ BURST_SAMPLES = 20  # within one window
 
 
 class Digests:
-    """Lasts for one connection.
+    """Sets the length of the switch's digest lists and tracks their acks, for one connection.
 
     Lists of one are prompt, but each costs more than its writes do. bmv2 sits on a longer list
     until it is full, or is made shorter. So lists are long only while they keep filling.
     """
 
-    def __init__(self, client: Client, schema: Schema, server: Server) -> None:
-        self._client, self._schema, self._server = client, schema, server
-        self._unacknowledged: list[p4r.DigestListAck] = []
+    def __init__(self, connection: Connection, switch: Switch) -> None:
+        self._connection, self._server = connection, switch.config.server
+        self._tables = switch.digests
+        self._unacknowledged: list[int] = []  # lists of new sources
         self._samples = 0  # in this window
         self._heard = asyncio.Event()
         self._list_size = 1
         self._resizing = asyncio.Lock()
         self._is_readable = False
-        self._of_macs = [n for n, table in schema.digests.items() if table is p4.SOURCE_MAC]
 
     async def enable(self) -> None:
-        errors = await self._configure(p4r.Update.INSERT, self._schema.digests, 1)
+        errors = await self._connection.set_digests(Kind.INSERT, self._tables, 1)
         # One that exists is ours, going by the cookie. The SDE's server cannot modify it.
-        self._check(each for each in errors if each.code != rpc_code.ALREADY_EXISTS)
+        self._check(each for each in errors if each.code is not Code.ALREADY_EXISTS)
         if errors and self._server.resizes_digests:
             await self._resize(1)  # the last connection may have ended in a burst
-        self._is_readable = (await self._read_sizes()).keys() == self._schema.digests.keys()
+        self._is_readable = (await self._read_sizes()).keys() == set(self._tables)
 
     async def watch(self, on_repair: Callable[[int], None]) -> None:
         """A push wipes the digests' settings with all else, so they show a wipe that the cookie
@@ -52,41 +49,28 @@ class Digests:
             await asyncio.sleep(CHECK_INTERVAL)
             async with self._resizing:
                 sizes = await self._read_sizes()
-                if sizes.keys() != self._schema.digests.keys():
-                    on_repair(len(self._schema.digests))
+                if sizes.keys() != set(self._tables):
+                    on_repair(len(self._tables))
                     raise LinkError("it has lost its digest settings, and may have been wiped")
-                stale = [each for each in self._of_macs if sizes[each] != self._list_size]
-                if stale and self._server.resizes_digests:
+                if sizes[p4.SOURCE_MAC] != self._list_size and self._server.resizes_digests:
                     log.warning("the switch has drifted; repairing its digest settings")
-                    on_repair(len(stale))
-                    self._check(await self._configure(p4r.Update.MODIFY, stale, self._list_size))
+                    on_repair(1)
+                    await self._set_size(self._list_size)
 
-    async def _read_sizes(self) -> dict[int, int]:
-        """By digest id. Empty if one is not set, or the server cannot read them."""
-        entries = (p4r.DigestEntry(digest_id=each) for each in self._schema.digests)
-        wanted = (p4r.Entity(digest_entry=each) for each in entries)
+    async def _read_sizes(self) -> dict[Table, int]:
+        """Empty if one is not set, or the server cannot read them."""
         try:
-            found = [entity.digest_entry async for entity in self._client.read(*wanted)]
-        except grpc.aio.AioRpcError as error:
-            if error.code() in NO_ANSWER:
-                raise
+            return await self._connection.read_digest_sizes()
+        except CallError:
             return {}
-        return {each.digest_id: each.config.max_list_size for each in found}
 
-    def take(self, digests: p4r.DigestList) -> list[tuple[int, ...]]:
-        # Left to time out, a CE's digest cannot come again at the rate of its frames.
-        if self._schema.digests.get(digests.digest_id) is not p4.CE_SOURCE:
-            self._samples += len(digests.data)
-            self._heard.set()
-            if self._server.digest_acks:
-                ack = p4r.DigestListAck(digest_id=digests.digest_id, list_id=digests.list_id)
-                self._unacknowledged.append(ack)
-        return [
-            tuple([int.from_bytes(each.bitstring) for each in sample.struct.members])
-            for sample in digests.data
-        ]
+    def sources_received(self, list_id: int, count: int) -> None:
+        self._samples += count
+        self._heard.set()
+        if self._server.digest_acks:
+            self._unacknowledged.append(list_id)
 
-    def take_acks(self) -> list[p4r.DigestListAck]:
+    def take_acks(self) -> list[int]:
         acks, self._unacknowledged = self._unacknowledged, []
         return acks
 
@@ -108,22 +92,11 @@ class Digests:
 
     async def _resize(self, list_size: int) -> None:
         async with self._resizing:
-            self._check(await self._configure(p4r.Update.MODIFY, self._of_macs, list_size))
-            self._list_size = list_size
+            await self._set_size(list_size)
 
-    async def _configure(
-        self, kind: "p4r.Update.Type.ValueType", digest_ids: Iterable[int], list_size: int
-    ) -> list[UpdateError]:
-        config = p4r.DigestEntry.Config(
-            max_timeout_ns=self._server.digest_timeout_ns,
-            max_list_size=list_size,
-            ack_timeout_ns=NANOSECONDS,
-        )
-        request = p4r.WriteRequest()
-        for digest_id in digest_ids:
-            entry = p4r.DigestEntry(digest_id=digest_id, config=config)
-            request.updates.add(type=kind, entity=p4r.Entity(digest_entry=entry))
-        return list((await self._client.write(request)).values())
+    async def _set_size(self, list_size: int) -> None:
+        self._check(await self._connection.set_digests(Kind.MODIFY, [p4.SOURCE_MAC], list_size))
+        self._list_size = list_size
 
     def _check(self, errors: Iterable[UpdateError]) -> None:
         for error in errors:

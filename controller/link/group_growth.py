@@ -6,8 +6,7 @@ ones and leaves them forwarding, so that the next MODIFY doubles them. A failed 
 
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Program, Replica
-from controller.link.p4runtime.client import Client, LinkError, UpdateError
-from controller.link.p4runtime.schema import Schema
+from controller.link.connection import Connection, LinkError, UpdateError
 from controller.link.reconciler import Kind, Write
 
 SPARE_GROUP = p4.FLOOD_GROUP(32_767)  # no VSI has this one
@@ -15,21 +14,21 @@ MOST_REPLICAS = 2**16 - 1
 
 
 async def write_with_room(
-    client: Client, schema: Schema, batch: list[Write], held: Program
+    connection: Connection, batch: list[Write], held: Program
 ) -> dict[int, UpdateError]:
     gains = [_gain(write, held) for write in batch]
     if not any(
         gain and write.kind is Kind.MODIFY for gain, write in zip(gains, batch, strict=True)
     ):
-        return await client.write(schema.encode(batch))
+        return await connection.write(batch)
     error = None
-    if sum(gains) <= MOST_REPLICAS and not (error := await _try_room(client, schema, sum(gains))):
-        return await client.write(schema.encode(batch))
+    if sum(gains) <= MOST_REPLICAS and not (error := await _try_room(connection, sum(gains))):
+        return await connection.write(batch)
     if error and len(batch) == 1:
         return {0: error}
     half = len(batch) // 2
-    first = await write_with_room(client, schema, batch[:half], held)
-    second = await write_with_room(client, schema, batch[half:], held)
+    first = await write_with_room(connection, batch[:half], held)
+    second = await write_with_room(connection, batch[half:], held)
     return first | {half + index: each for index, each in second.items()}
 
 
@@ -40,10 +39,10 @@ def _gain(write: Write, held: Program) -> int:
     return len(write.value - old if isinstance(old, frozenset) else write.value)
 
 
-async def _try_room(client: Client, schema: Schema, count: int) -> UpdateError | None:
+async def _try_room(connection: Connection, count: int) -> UpdateError | None:
     replicas = frozenset(Replica(0, number) for number in range(1, count + 1))
-    if errors := await client.write(schema.encode([Write(Kind.INSERT, SPARE_GROUP, replicas)])):
+    if errors := await connection.write([Write(Kind.INSERT, SPARE_GROUP, replicas)]):
         return errors[0]
-    if errors := await client.write(schema.encode([Write(Kind.DELETE, SPARE_GROUP, None)])):
+    if errors := await connection.write([Write(Kind.DELETE, SPARE_GROUP, None)]):
         raise LinkError(f"cannot delete the spare flood group: {errors[0]}")
     return None

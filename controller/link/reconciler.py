@@ -19,18 +19,24 @@ RECORDS_PER_RETRY = 100
 
 
 class Kind(StrEnum):
+    """The type of a write."""
+
     INSERT = "insert"
     MODIFY = "modify"
     DELETE = "delete"
 
 
 class Write(NamedTuple):
+    """One update of one slot in the switch."""
+
     kind: Kind
     slot: Slot
     value: Value | None
 
 
 class _Phase(NamedTuple):
+    """The removals, or the additions, of one tier."""
+
     removing: bool
     tier: Tier
 
@@ -49,6 +55,8 @@ _ORDER = (
 
 
 class Reconciler:
+    """Holds the wanted program and the switch's, and queues the writes between them."""
+
     def __init__(self) -> None:
         self.wanted: Program = {}
         self.held: Program = {}

@@ -10,8 +10,8 @@ from controller.compiler.program import Replica
 from controller.config.model import SwitchConfig
 from controller.link import bring_up
 from controller.link.link import SwitchLink
-from controller.link.p4runtime.client import Client
 from controller.link.p4runtime.pipeline import load_pipeline
+from controller.link.p4runtime.switch import P4RuntimeSwitch
 from controller.link.reconciler import Reconciler
 from tests.support.waiting import eventually
 
@@ -33,7 +33,7 @@ class Owner:
         self.batches = 0
         self.connections = 0  # that got as far as reading the switch
         config = SwitchConfig(address, election_id=election_id)
-        self.link = SwitchLink(config, pipeline, self.reconciler, self)
+        self.link = SwitchLink(P4RuntimeSwitch(config, pipeline), self.reconciler, self)
 
     def switch_changed(self, fault):
         self.fault = fault
@@ -72,5 +72,6 @@ async def linked(switch, program=PROGRAM, pipeline=PIPELINE, election_id=100):
 
 
 async def contents(switch):
-    async with aclosing(Client(switch.address, 1, 1)) as client:
-        return await bring_up.read_program(client, PIPELINE.schema)
+    reached = P4RuntimeSwitch(SwitchConfig(switch.address, election_id=1), PIPELINE)
+    async with aclosing(reached.connect()) as connection:
+        return await bring_up.read_program(connection, reached.tables)

@@ -1,19 +1,19 @@
-"""One P4Runtime connection: the calls, with their errors in plain values."""
+"""The calls of one P4Runtime connection, in protobuf messages."""
 
 import asyncio
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager
-from typing import Any, NamedTuple
+from typing import Any
 
 import grpc
 from finsy.proto import U128, p4i, p4r, p4r_grpc, rpc_code, rpc_status
 
 from controller.config.model import TlsConfig
 from controller.errors import UserError
+from controller.link.connection import LinkError, UpdateError
 from controller.link.p4runtime.election_ids import ElectionIds
-from controller.link.p4runtime.stream import LinkError as LinkError
+from controller.link.p4runtime.errors import NO_ANSWER, update_error
 from controller.link.p4runtime.stream import Stream
-from controller.link.p4runtime.stream import write_to as write_to
 from controller.link.p4runtime.tls import credentials
 
 CALL_TIMEOUT = 30
@@ -21,11 +21,9 @@ PROBE_INTERVAL = 1.0
 PROBE_TIMEOUT = 5
 ENTITIES_PER_TURN = 1000
 BULK_TIMEOUT = 300  # for pushing a pipeline, or reading a full table
-NO_ANSWER = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.DEADLINE_EXCEEDED)
 
 _READ = "/p4.v1.P4Runtime/Read"
 _ENTITY_TAG = 1 << 3 | 2  # field 1, with a length
-_CODE_NAMES: dict[int, str] = {code: name for name, code in rpc_code.Code.items()}
 _Get = p4r.GetForwardingPipelineConfigRequest
 _REFUSED_WHOLE = (
     grpc.StatusCode.PERMISSION_DENIED,
@@ -46,16 +44,9 @@ _CHANNEL_OPTIONS = (
 )
 
 
-class UpdateError(NamedTuple):
-    code: int
-    message: str
-
-    def __str__(self) -> str:
-        name = _CODE_NAMES.get(self.code, f"code {self.code}")
-        return f"{self.message} ({name})" if self.message else name
-
-
 class Client:
+    """A gRPC channel to a P4Runtime server, and the stream that holds our bid."""
+
     def __init__(
         self,
         address: str,
@@ -241,7 +232,8 @@ class Client:
             results = _update_results(error)
             if len(results) != len(request.updates):
                 raise
-            return {index: each for index, each in enumerate(results) if each.code != rpc_code.OK}
+            failed = (each for each in enumerate(results) if each[1].canonical_code != rpc_code.OK)
+            return {index: update_error(each) for index, each in failed}
         return {}
 
     async def _change(
@@ -301,9 +293,8 @@ def _encoded_results(error: grpc.aio.AioRpcError) -> bytes | None:
     return encoded if isinstance(encoded, bytes) else None
 
 
-def _update_results(error: grpc.aio.AioRpcError) -> list[UpdateError]:
+def _update_results(error: grpc.aio.AioRpcError) -> list[p4r.Error]:
     if (encoded := _encoded_results(error)) is None:
         return []
     details = rpc_status.Status.FromString(encoded).details
-    results = (p4r.Error.FromString(detail.value) for detail in details)
-    return [UpdateError(result.canonical_code, result.message) for result in results]
+    return [p4r.Error.FromString(detail.value) for detail in details]

@@ -7,12 +7,12 @@ from typing import Any
 
 from finsy.proto import rpc_code
 
+from controller.link.connection import NOT_PRIMARY, LinkError
 from controller.link.p4runtime.client import CALL_TIMEOUT, Client
-from controller.link.p4runtime.stream import LinkError, Standing
+from controller.link.p4runtime.stream import Standing
 
 log = logging.getLogger(__name__)
 
-NOT_PRIMARY = "another controller is its primary"
 SURVEY_INTERVAL = 2.0  # seconds between looks at whether the server still holds our old ids
 FENCE_TIME = 60.0  # seconds as primary, after which a fenced id may be used again
 

@@ -7,7 +7,9 @@ from typing import Any
 import grpc
 from finsy.proto import gnmi, gnmi_grpc
 
-from controller.link.p4runtime.client import CALL_TIMEOUT, LinkError, write_to
+from controller.link.connection import LinkError
+from controller.link.p4runtime.client import CALL_TIMEOUT
+from controller.link.p4runtime.stream import write_to
 
 RELIST_INTERVAL = 5.0  # seconds; no subscription reports a port added to the chassis config
 

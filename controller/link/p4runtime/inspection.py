@@ -5,39 +5,45 @@ from collections.abc import AsyncIterator, Iterable
 from contextlib import aclosing, asynccontextmanager
 from typing import NamedTuple
 
-import grpc
 from finsy.proto import p4r
 
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Action, Program, Slot, Table, Value
 from controller.config.model import SwitchConfig
 from controller.errors import UserError
-from controller.link.bring_up import read_entries
-from controller.link.link import explain
-from controller.link.p4runtime.client import Client, LinkError
+from controller.link.connection import LinkError, explain
+from controller.link.p4runtime.client import Client
+from controller.link.p4runtime.errors import plain_errors
 from controller.link.p4runtime.pipeline import Pipeline
+from controller.link.p4runtime.switch import P4RuntimeSwitch
 
 KEYS_PER_READ = 1000
 
 
 class Traffic(NamedTuple):
+    """What has matched one entry."""
+
     packets: int
     bytes: int
 
 
 class Inspector:
-    def __init__(self, client: Client, config: SwitchConfig, pipeline: Pipeline) -> None:
-        self._client, self._server, self._pipeline = client, config.server, pipeline
-        self._schema = pipeline.schema
+    """Reads a switch's entries and counters for the operator."""
+
+    def __init__(self, switch: P4RuntimeSwitch) -> None:
+        self._connection, self._tables = switch.connect(), switch.tables
+        self.client, self._server = self._connection.client, switch.config.server
+        self._pipeline, self._schema = switch.pipeline, switch.pipeline.schema
 
     async def differences(self, wanted: Program) -> dict[Slot, Value | None]:
         """What the switch holds in each slot where that is not what was wanted when it was read."""
         found: dict[Slot, Value | None] = {}
         unseen = {slot for slot in wanted if not slot.table.write_only}
-        async for slot, value in read_entries(self._client, self._schema):
-            unseen.discard(slot)
-            if not self._is_same(value, wanted.get(slot)):
-                found[slot] = value
+        for table in self._tables:
+            async for slot, value in self._connection.read(table):
+                unseen.discard(slot)
+                if not self._is_same(value, wanted.get(slot)):
+                    found[slot] = value
         return found | dict.fromkeys(unseen)
 
     async def traffic(self, tables: Iterable[Table]) -> dict[Slot, Traffic]:
@@ -57,7 +63,7 @@ class Inspector:
             for name in p4.DROP_COUNTERS
         )
         counts = Counter[int]()
-        async for entity in self._client.read(*wanted):
+        async for entity in self.client.read(*wanted):
             counts[entity.counter_entry.index.index] += entity.counter_entry.data.packet_count
         return Counter({cause: counts[cause] for cause in p4.DropCause})
 
@@ -71,7 +77,7 @@ class Inspector:
     ) -> AsyncIterator[tuple[p4r.TableEntry, p4r.CounterData]]:
         request = self._schema.wildcard(table)
         request.table_entry.counter_data.SetInParent()
-        entries = (entity.table_entry async for entity in self._client.read(request))
+        entries = (entity.table_entry async for entity in self.client.read(request))
         if self._server.wildcard_counters:
             async for entry in entries:
                 yield entry, entry.counter_data
@@ -81,7 +87,7 @@ class Inspector:
             some = (
                 p4r.DirectCounterEntry(table_entry=k) for k in keys[first : first + KEYS_PER_READ]
             )
-            async for entity in self._client.read(
+            async for entity in self.client.read(
                 *(p4r.Entity(direct_counter_entry=e) for e in some)
             ):
                 yield entity.direct_counter_entry.table_entry, entity.direct_counter_entry.data
@@ -100,10 +106,11 @@ async def inspecting(config: SwitchConfig | None, pipeline: Pipeline) -> AsyncIt
     if config is None:
         raise UserError("this router has no switch")
     try:
-        client = Client(config.address, config.device_id, config.election_id, config.tls)
-        async with aclosing(client), client.watched():
-            if not await _runs(client, pipeline):
-                raise LinkError("it does not run this controller's pipeline")
-            yield Inspector(client, config, pipeline)
-    except (LinkError, grpc.aio.AioRpcError, TimeoutError) as error:
+        inspector = Inspector(P4RuntimeSwitch(config, pipeline))
+        with plain_errors(config):
+            async with aclosing(inspector.client) as client, client.watched():
+                if not await _runs(client, pipeline):
+                    raise LinkError("it does not run this controller's pipeline")
+                yield inspector
+    except (LinkError, TimeoutError) as error:
         raise UserError(f"cannot read the switch: {explain(error, config)}") from error

@@ -4,6 +4,8 @@ from finsy.proto import p4i, p4r
 
 
 class PacketCodec:
+    """Puts a port in a packet-out's metadata, and finds it in a packet-in's."""
+
     def __init__(self, p4info: p4i.P4Info, full_width: bool) -> None:
         headers = {each.preamble.name: each.metadata for each in p4info.controller_packet_metadata}
         for name in ("packet_in", "packet_out"):

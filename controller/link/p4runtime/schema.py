@@ -14,7 +14,7 @@ from controller.link.reconciler import UNKNOWN, Kind, Write
 
 NANOSECONDS = 10**9
 
-_UPDATE_TYPES = {
+UPDATE_TYPES = {
     Kind.INSERT: p4r.Update.INSERT,
     Kind.MODIFY: p4r.Update.MODIFY,
     Kind.DELETE: p4r.Update.DELETE,
@@ -107,7 +107,7 @@ class Schema:
     ) -> bytes:
         """A request with one update. `values` are the key's, and then the action's."""
         request, layout = p4r.WriteRequest(), self._tables[table]
-        entry = request.updates.add(type=_UPDATE_TYPES[kind]).entity.table_entry
+        entry = request.updates.add(type=UPDATE_TYPES[kind]).entity.table_entry
         entry.table_id, key, arguments = (
             layout.id,
             values[: len(table.keys)],
@@ -131,7 +131,7 @@ class Schema:
             rate, burst = value.arguments
             meter.config.CopyFrom(p4r.MeterConfig(cir=rate, cburst=burst, pir=rate, pburst=burst))
         else:
-            entity = request.updates.add(type=_UPDATE_TYPES[kind]).entity
+            entity = request.updates.add(type=UPDATE_TYPES[kind]).entity
             group = entity.packet_replication_engine_entry.multicast_group_entry
             group.multicast_group_id = slot.key[0]
             for port, logical_port in sorted(value or ()):

@@ -7,13 +7,11 @@ from typing import Any, NamedTuple
 import grpc
 from finsy.proto import U128, p4r
 
+from controller.link.connection import LinkError
+
 SEND_TIMEOUT = 30
 LEAVE_TIMEOUT = 0.25
 READ_AHEAD = 16  # messages
-
-
-class LinkError(Exception):
-    """The connection must start again. The text says why."""
 
 
 class Standing(NamedTuple):

@@ -11,9 +11,11 @@ from finsy.proto import p4r
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Replica
 from controller.config.model import SwitchConfig
-from controller.link import bring_up
+from controller.link.connection import LinkError
 from controller.link.link import SwitchLink
-from controller.link.p4runtime.client import Client, LinkError
+from controller.link.p4runtime.client import Client
+from controller.link.p4runtime.election import become_primary
+from controller.link.p4runtime.switch import P4RuntimeSwitch
 from controller.link.reconciler import Kind, Write
 from tests.support.link_owner import PIPELINE, PROGRAM, Owner, contents, linked
 from tests.support.switch_process import SwitchProcess
@@ -106,7 +108,7 @@ async def test_the_link_yields_to_a_higher_bid_and_repairs_afterwards(switch):
     async with linked(switch) as owner:
         await owner.settled()
         async with aclosing(Client(switch.address, 1, 2**64)) as rival:
-            await bring_up.become_primary(rival, pytest.fail)
+            await become_primary(rival, pytest.fail)
             await eventually(lambda: owner.fault == "another controller is its primary")
             tampering = [Write(Kind.DELETE, p4.TUNNEL(1), None)]
             assert await rival.write(PIPELINE.schema.encode(tampering)) == {}
@@ -158,6 +160,8 @@ async def test_the_link_stops_when_cancelled_just_as_its_connection_fails(switch
 async def test_a_wrong_device_id_is_explained(switch):
     owner = Owner(switch.address, {}, PIPELINE, 100)
     config = SwitchConfig(switch.address, device_id=7)
-    task = asyncio.create_task(SwitchLink(config, PIPELINE, owner.reconciler, owner).run())
+    task = asyncio.create_task(
+        SwitchLink(P4RuntimeSwitch(config, PIPELINE), owner.reconciler, owner).run()
+    )
     await eventually(lambda: "device" in (owner.fault or "").lower())
     task.cancel()

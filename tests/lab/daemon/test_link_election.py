@@ -10,8 +10,8 @@ from finsy.proto import U128, p4r, rpc_code
 
 from bmv2_env.embedded.p4runtime.arbitration import Arbiter
 from controller.compiler import pipeline as p4
-from controller.link import bring_up
 from controller.link.p4runtime.client import Client
+from controller.link.p4runtime.election import become_primary
 from controller.link.reconciler import Kind, Write
 from tests.support.controller import controller
 from tests.support.embedded import EmbeddedSwitch
@@ -183,8 +183,8 @@ async def test_a_last_connection_outbids_the_link_that_was_cancelled(switch, net
         await owner.settled()
         await owner.reconnects_after(network.latest.drop_client)
         network.latest.swallow()
-    async with aclosing(owner.link.open_client()) as client:
-        await bring_up.become_primary(client, pytest.fail)
+    async with aclosing(owner.link.switch.connect().client) as client:
+        await become_primary(client, pytest.fail)
         deletion = PIPELINE.schema.encode([Write(Kind.DELETE, p4.TUNNEL(1), None)])
         assert await client.write(deletion) == {}
 
@@ -239,7 +239,7 @@ async def test_a_server_that_remembers_the_highest_id_is_won_back(monkeypatch):
             dead = network.latest
             await owner.reconnects_after(dead.drop_client)
             dead.close()
-            await eventually(lambda: owner.link.open_client().ids.only_rise)
+            await eventually(lambda: owner.link.switch.connect().client.ids.only_rise)
             for _ in range(3):
                 await until_primary_is(switch, 101)
                 await owner.reconnects_after(network.latest.close)

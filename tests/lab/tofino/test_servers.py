@@ -9,11 +9,13 @@ import pytest
 
 from bmv2_env.netns import isolated
 from controller.compiler import pipeline as p4
+from controller.config.model import SwitchConfig
 from controller.link.auditor import Auditor
-from controller.link.bring_up import become_primary
 from controller.link.p4runtime.client import Client
+from controller.link.p4runtime.election import become_primary
 from controller.link.p4runtime.gnmi import watch_up_ports
 from controller.link.p4runtime.pipeline import load_pipeline
+from controller.link.p4runtime.switch import P4RuntimeSwitch
 from controller.link.reconciler import Reconciler
 from controller.targets import SDE, STRATUM
 from ptf_tests.ptf_command import ROOT
@@ -135,14 +137,15 @@ async def test_a_switch_that_has_not_drifted_is_not_repaired(tmp_path, kind):
     reconciler, repairs = Reconciler(), []
     reconciler.apply([*PROGRAM.items(), (p4.FLOOD_METER(3), p4.LIMIT(1000, 10))])
     with TofinoServer(kind, [1]) as switch:
-        async with aclosing(Client(switch.address, 1, 1)) as client:
-            await become_primary(client, pytest.fail)
-            await client.push(pipeline.config)
+        reached = P4RuntimeSwitch(SwitchConfig(switch.address, server, election_id=1), pipeline)
+        async with aclosing(reached.connect()) as connection:
+            await connection.become_primary(pytest.fail)
+            await connection.push()
             while batch := reconciler.next_batch(10):
-                assert await client.write(pipeline.schema.encode(batch)) == {}
+                assert await connection.write(batch) == {}
                 for write in batch:
                     reconciler.accepted(write)
-            auditor = Auditor(client, pipeline.schema, server, reconciler, repairs.append)
+            auditor = Auditor(connection, reached, reconciler, repairs.append)
             assert await auditor.audit([*p4.ACTIONS, p4.FLOOD_GROUP, *p4.METERS]) == 4
     assert repairs == []
 

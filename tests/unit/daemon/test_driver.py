@@ -5,6 +5,7 @@ import math
 
 from controller.daemon.driver import BURST_NEWS, Driver
 from controller.link.p4runtime.pipeline import load_pipeline
+from controller.link.p4runtime.switch import P4RuntimeSwitch
 from tests.support.bench import Bench
 from tests.support.pe import config, route, vpls
 from tests.support.waiting import eventually
@@ -12,7 +13,7 @@ from tests.support.waiting import eventually
 
 async def test_only_a_fault_that_lasts_reaches_the_edge():
     edge = Bench(config()).edge
-    driver = Driver(edge, edge.config.switch, load_pipeline())
+    driver = Driver(edge, P4RuntimeSwitch(edge.config.switch, load_pipeline()))
     faults = []
     edge.switch_changed = lambda fault, now: faults.append(fault)
     for fault in ("a blip", None, "out of step", "no connection"):
@@ -23,7 +24,7 @@ async def test_only_a_fault_that_lasts_reaches_the_edge():
 
 async def test_a_burst_of_routes_costs_a_service_one_recomputation():
     edge = Bench(config()).edge
-    driver = Driver(edge, edge.config.switch, load_pipeline())
+    driver = Driver(edge, P4RuntimeSwitch(edge.config.switch, load_pipeline()))
     driver._link.run = asyncio.Event().wait  # there is no switch
     service, seen = edge.services["blue"], []
     recompute = service.recompute
@@ -44,7 +45,7 @@ async def test_a_multihoming_loser_does_not_wait_for_a_burst_to_pass(monkeypatch
     bench.wait(2)
     edge = bench.edge
     assert edge.forwarding_sites
-    driver = Driver(edge, edge.config.switch, load_pipeline())
+    driver = Driver(edge, P4RuntimeSwitch(edge.config.switch, load_pipeline()))
     driver._link.run = asyncio.Event().wait  # there is no switch
     running = asyncio.create_task(driver.run())
     await asyncio.sleep(0)

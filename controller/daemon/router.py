@@ -1,0 +1,130 @@
+"""Wires one router together. The daemon and the network in memory both run this."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Callable, Coroutine, Set
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import replace
+
+from controller.compiler.program import Capacity
+from controller.config.model import Config
+from controller.daemon.driver import Driver, now
+from controller.daemon.label_holds import start_holds
+from controller.daemon.leaving import block_sites, multihomed_services
+from controller.daemon.peers import Peers
+from controller.daemon.protocols import HostFactory, Protocols
+from controller.edge.edge import Edge
+from controller.edge.label_guard import Serving
+from controller.edge.outbox import NoAnnouncer
+from controller.errors import UserError
+from controller.link.connection import PortNames, Switch
+from controller.state.model import Store
+
+log = logging.getLogger(__name__)
+
+
+class Router:
+    """One run of a controller: its edge, its link to a switch if it has one, and its speakers.
+
+    Make it on the loop that will run it, and call `run` inside `leaving_safely`.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        capacity: Capacity,
+        switch: Switch | None,
+        store: Store,
+        serving: Serving,
+        on_port_names: Callable[[PortNames | None], None] | None = None,
+    ) -> None:
+        self._switch = switch
+        self._peers = Peers(config.bgp, switch is not None) if config.bgp else None
+        self.speaker = self._peers.speaker if self._peers else None
+        announcer = self._peers.announcer if self._peers else NoAnnouncer()
+        self.protocols = Protocols()
+        self.edge = Edge(config, announcer, capacity, store, now(), self.protocols, serving)
+        self.driver = Driver(self.edge, switch, on_port_names) if switch else None
+
+    @asynccontextmanager
+    async def leaving_safely(self) -> AsyncIterator[None]:
+        """However the block ends, multihomed sites are left with one forwarder, and BGP stops."""
+        async with AsyncExitStack() as stack:
+            if self._peers:
+                stack.push_async_callback(self._peers.stop)
+            stack.push_async_exit(self._leave_sites)
+            yield
+
+    async def run(
+        self,
+        stop: asyncio.Event,
+        *chores: Coroutine[object, object, None],
+        host: HostFactory | None = None,
+    ) -> None:
+        """Runs, with the caller's `chores`, until `stop` is set. Taps need a `host`."""
+        edge, driver = self.edge, self.driver
+        async with asyncio.TaskGroup() as group, AsyncExitStack() as signalling:
+            tasks = [group.create_task(each) for each in chores]
+            if driver:
+                self.protocols.attach(driver, group, host)
+                signalling.push_async_callback(self.protocols.stop)
+                await self.protocols.configure(edge.config)
+                holds = start_holds(edge.label_guard, self.speaker, self.protocols)
+                tasks += map(group.create_task, (driver.run(), holds))
+            if self._peers:
+                bgp = self._peers.run(edge.config, driver, edge.has_run_before)
+                tasks.append(group.create_task(bgp))
+            log.info("router %s is running", edge.config.router_id)
+            await stop.wait()
+            await self._hand_over_in_band()
+            for task in tasks:
+                task.cancel()
+
+    async def reconfigure(
+        self, config: Config, on_accepted: Callable[[Config], None] | None = None
+    ) -> None:
+        """Raises UserError if a protocol cannot take the change, and then none has taken it.
+        Otherwise `on_accepted` is called just before the edge changes."""
+        if self.driver:
+            await self.protocols.configure(config)
+        try:
+            if self._peers:
+                await self._peers.reconfigure(config)
+        except UserError:
+            if self.driver:
+                await self.protocols.configure(self.edge.config)
+            raise
+        if on_accepted:
+            on_accepted(config)
+        if self.driver:
+            self.driver.reconfigure(config)
+        else:
+            self.edge.reconfigure(config, now())
+
+    def ports_changed(self, down_ports: Set[int]) -> None:
+        log.info("ports down: %s", ", ".join(map(str, sorted(down_ports))) or "none")
+        if self.driver:
+            self.driver.ports_changed(down_ports)
+
+    async def _hand_over_in_band(self) -> None:
+        """The sessions end with the taps, so the sites must be withdrawn while those still work."""
+        config, driver = self.edge.config, self.driver
+        if driver and self._peers and config.taps and (sites := set(multihomed_services(config))):
+            others = {name: each for name, each in config.services.items() if name not in sites}
+            driver.reconfigure(replace(config, services=others))
+            await self._peers.wait_until_withdrawn()
+
+    async def _leave_sites(self, failure: type[BaseException] | None, *_: object) -> None:
+        """A forwarder goes on only through a restart that was asked for, and that peers allow."""
+        edge, peers = self.edge, self._peers
+        may_go_on = failure is None and peers is not None and peers.would_keep_our_routes
+        staying = edge.forwarding_sites if may_go_on else set()
+        services = multihomed_services(edge.config, sparing=staying)
+        if peers:
+            peers.leave_driver()
+        blocked = True
+        is_unsure = edge.has_had_sites and (failure or edge.reconciler.pending)
+        if self._switch and (services or is_unsure):
+            blocked = await block_sites(self._switch, edge.config, services, edge.reconciler)
+        if peers:
+            await peers.withdraw_last(edge.outbox, services, blocked)
