@@ -12,10 +12,12 @@ from bgp.route import IPAddress
 
 
 class InterestWatch:
+    """Watches the route targets that peers ask for (RFC 4684). `peers` is a live view."""
+
     def __init__(
         self,
         context: Context,
-        peers: Callable[[], Iterable[Peer]],
+        peers: Iterable[Peer],
         on_interest: Callable[[], None] | None,
     ) -> None:
         self._context = context
@@ -27,13 +29,13 @@ class InterestWatch:
         self._next_look: asyncio.Handle | None = None
 
     def interests(self) -> dict[IPAddress, Interest]:
-        found = ((peer.config.address, peer.interest()) for peer in self._peers())
+        found = ((peer.config.address, peer.interest()) for peer in self._peers)
         return {address: interest for address, interest in found if interest is not None}
 
     def start(self) -> None:
         """Also takes up a new set of peers."""
         self._served = [
-            peer for peer in self._peers() if peer.config.is_relayed and peer.config.has_targets
+            peer for peer in self._peers if peer.config.is_relayed and peer.config.has_targets
         ]
         self._watching = bool(self._served or self._on_interest)
         self._ask_for_served_peers()
@@ -59,7 +61,7 @@ class InterestWatch:
     def _ask_for_served_peers(self) -> None:
         if (targets := self._served_targets()) != self._context.served_targets:
             self._context.served_targets = targets
-            for peer in self._peers():
+            for peer in self._peers:
                 if peer.exchange is not None:
                     peer.exchange.sender.update_memberships()
 

@@ -1,25 +1,21 @@
 """The speaker: what the rest of a program holds."""
 
-import logging
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from ipaddress import IPv4Network
+from typing import Any, TypeVar, overload
 
-from bgp.adj_rib_in import AdjRibIn
-from bgp.barriers import Barriers
 from bgp.callbacks import notify
 from bgp.closings import Closings
-from bgp.config import AddressFamily, PeerConfig, SpeakerConfig
-from bgp.connection import Connection
+from bgp.config import AddressFamily, SpeakerConfig
 from bgp.context import Context
 from bgp.endpoint import Endpoint
-from bgp.exchange import Exchange
 from bgp.export import check_sendable
 from bgp.identifiers import RouteDistinguisher, RouteTarget
 from bgp.interest import Interest
 from bgp.interest_watch import InterestWatch
 from bgp.kinds import KINDS, kind_of
 from bgp.loc_rib import LocRib
-from bgp.peer import Peer
+from bgp.peer_table import PeerTable
 from bgp.restart import Restart
 from bgp.rib import Paths, Rib
 from bgp.route import (
@@ -36,10 +32,10 @@ from bgp.route import (
     SpanRoute,
 )
 from bgp.status import PeerStatus
+from bgp.subscribers import Subscribers
 from bgp.wire.codecs import codecs
-from bgp.wire.notification import Error
 
-log = logging.getLogger(__name__)
+_R = TypeVar("_R", bound=AnyRoute)
 
 _FIXED_SETTINGS = {"router_id": "router id", "asn": "AS number", "listen": "listen address"}
 
@@ -50,9 +46,10 @@ class Speaker:
     The callbacks run on the event loop, and may announce and withdraw. Our own announcements
     take no part in what they are told, so a peer that uses one of our keys is still seen.
 
+    - `on_routes(key, paths)`: the received routes for a key changed, whatever their kind. The
+      best comes first.
+    - `on_paths`, `on_members`, `on_labelled`, `on_spans`: the same, each for one kind.
     - `on_change(key, best)`: the best received label block changed; None when none is left.
-    - `on_paths(key, paths)`: any received label block changed; the best comes first.
-    - `on_members`, `on_labelled`, `on_spans`: the same, for the other kinds.
     - `on_interest()`: `interests()` changed.
     - `on_peers()`: a peer became, or stopped being, established, restarting or in doubt. It comes
       before the changes to routes that follow from that.
@@ -66,6 +63,7 @@ class Speaker:
         config: SpeakerConfig,
         on_change: Callable[[BlockKey, Route | None], None] | None = None,
         *,
+        on_routes: Callable[[RouteKey, Paths], None] | None = None,
         on_paths: Callable[[BlockKey, tuple[Route, ...]], None] | None = None,
         on_members: Callable[[MemberKey, tuple[MemberRoute, ...]], None] | None = None,
         on_labelled: Callable[[IPv4Network, tuple[LabelledRoute, ...]], None] | None = None,
@@ -75,22 +73,19 @@ class Speaker:
         on_heard: Callable[[], None] | None = None,
         before_closing: Callable[[], Awaitable[None]] | None = None,
     ) -> None:
-        self._on_change = on_change
-        self._on_paths: dict[type, tuple[str, Callable[..., None] | None]] = {
-            BlockKey: ("on_paths", on_paths),
-            MemberKey: ("on_members", on_members),
-            IPv4Network: ("on_labelled", on_labelled),
-            RouteDistinguisher: ("on_spans", on_spans),
-        }
+        self._subscribers = Subscribers(on_change)
+        self._subscribers.add("on_routes", on_routes)
+        self._subscribers.add("on_paths", on_paths, Route)
+        self._subscribers.add("on_members", on_members, MemberRoute)
+        self._subscribers.add("on_labelled", on_labelled, LabelledRoute)
+        self._subscribers.add("on_spans", on_spans, SpanRoute)
         self._on_peers = on_peers
         self._on_heard = on_heard
         self._rib = Rib(config.asn, self._paths_changed)
-        self._loc_ribs = {f: LocRib(config, self._rib, self._tell_peers) for f in AddressFamily}
-        self._loc_rib_by_key = {kind.key: self._loc_ribs[kind.family] for kind in KINDS}
+        self._loc_ribs: dict[AddressFamily, LocRib] = {}
         self._endpoint = Endpoint(config.listen)
         self._restart = Restart(self._follow_restart)
         self._closings = Closings(before_closing)
-        self._barriers = Barriers(self._closings)
         self._context = Context(
             config,
             self._endpoint,
@@ -101,16 +96,11 @@ class Speaker:
             on_peer_heard=self._peer_heard,
             on_memberships=lambda: self._watch.look_soon(),
         )
-        self._watch: InterestWatch = InterestWatch(
-            self._context, lambda: self._peers.values(), on_interest
-        )
-        # These outlive a peer that is removed or reset, until its routes have been swept.
-        self._ribs_in: dict[IPAddress, AdjRibIn] = {}
-        self._peers: dict[IPAddress, Peer] = {
-            peer.address: self._new_peer(peer) for peer in config.peers
-        }
-        self._exchanges: list[Exchange] = []
-        self._running = False
+        self._peers = PeerTable(self._context, self._rib)
+        for family in AddressFamily:
+            self._loc_ribs[family] = LocRib(config, self._rib, self._peers.route_changed)
+        self._loc_rib_by_key = {kind.key: self._loc_ribs[kind.family] for kind in KINDS}
+        self._watch: InterestWatch = InterestWatch(self._context, self._peers, on_interest)
 
     @property
     def config(self) -> SpeakerConfig:
@@ -122,15 +112,11 @@ class Speaker:
         With `restarting`, End-of-RIB waits for `finish_restart`. With `forwarding_preserved`,
         peers keep the routes that we announced before, until that End-of-RIB.
         """
-        if self._running:
+        if self._peers.running:
             raise RuntimeError("the speaker is already running")
-        await self._endpoint.listen(self.config.peers, self._accept)
-        self._running = True
+        await self._endpoint.listen(self.config.peers, self._peers.accept)
         self._restart.begin(self.config.convergence_time, restarting, forwarding_preserved)
-        for rib_in in self._ribs_in.values():
-            rib_in.sweep()
-        for peer in self._peers.values():
-            peer.start(restarted=restarting)
+        self._peers.start(restarted=restarting)
         self._watch.start()
         self._check_convergence()
 
@@ -149,14 +135,9 @@ class Speaker:
         With `graceful`, peers that negotiated graceful restart get no Cease, and keep our routes.
         No route is reported lost, so whatever was built from the routes can go on forwarding.
         """
-        self._running = False
         self._restart.abandon()
         self._watch.stop()
-        peers = list(self._peers.values())
-        for peer in peers:
-            peer.stop(Error.ADMINISTRATIVE_SHUTDOWN, "the speaker was stopped", graceful=graceful)
-        for rib_in in self._ribs_in.values():
-            rib_in.pause_sweep()
+        peers = self._peers.stop(graceful=graceful)
         try:
             for peer in peers:
                 await peer.wait_stopped()
@@ -178,13 +159,12 @@ class Speaker:
                 raise ValueError(f"the {name} cannot change without a restart")
         self._endpoint.expect(new_config.peers)
         self._context.configure(new_config)
-        retired = self._replace_peers(old_config, new_config)
-        self._follow_sessions()
+        retired = self._peers.replace(old_config, new_config)
         for family, loc_rib in self._loc_ribs.items():
             loc_rib.reconfigure(new_config, self._rib.keys(family))
-        if self._running:
+        if self._peers.running:
             self._watch.start()
-        for exchange in self._exchanges:
+        for exchange in self._peers.exchanges:
             exchange.sender.update_memberships()
             if new_config.cluster != old_config.cluster:
                 exchange.cluster_changed()
@@ -197,11 +177,11 @@ class Speaker:
 
     def reset(self, address: IPAddress) -> None:
         """Ends that peer's session with a Cease, and starts again. May raise ValueError."""
-        self._running_peer(address).reset()
+        self._peers.running_peer(address).reset()
 
     def refresh(self, address: IPAddress) -> None:
         """Asks that peer for its routes again, and sends it ours. May raise ValueError."""
-        if (exchange := self._running_peer(address).exchange) is None:
+        if (exchange := self._peers.running_peer(address).exchange) is None:
             raise ValueError(f"the session with {address} is not established")
         if not exchange.terms.route_refresh:
             raise ValueError(f"{address} does not support route refresh")
@@ -213,7 +193,7 @@ class Speaker:
         """Asks peers for only these routes (RFC 4684). Until it is called, we ask for all."""
         if targets != self._context.import_targets:
             self._context.import_targets = targets
-            for exchange in self._exchanges:
+            for exchange in self._peers.exchanges:
                 exchange.sender.update_memberships()
 
     def announce(self, nlri: Nlri, attributes: PathAttributes) -> None:
@@ -244,31 +224,37 @@ class Speaker:
 
         A session that ends meanwhile is no longer waited for.
         """
-        await self._barriers.flushed()
+        await self._peers.barriers.flushed()
 
     async def withdrawals_read(self) -> None:
         """Like `flushed`, and then waits for evidence that each peer has read those changes.
 
         The evidence is its answer to a route refresh, so this can take minutes, or never return.
         """
-        await self._barriers.withdrawals_read()
+        await self._peers.barriers.withdrawals_read()
 
     def interests(self) -> dict[IPAddress, Interest]:
         """What each established or restarting peer asks for (RFC 4684)."""
         return self._watch.interests()
 
-    def routes(self) -> Iterator[tuple[Route, bool]]:
-        """Every received label block and whether it is best. Safe to read across an `await`."""
-        return self._rib.routes(Route)
+    @overload
+    def routes(self) -> Iterator[tuple[Route, bool]]: ...
+
+    @overload
+    def routes(self, kind: type[_R]) -> Iterator[tuple[_R, bool]]: ...
+
+    def routes(self, kind: type[Any] = Route) -> Iterator[tuple[AnyRoute, bool]]:
+        """Every received route of a kind, and whether it is best. Safe to read across `await`."""
+        return self._rib.routes(kind)
 
     def member_routes(self) -> Iterator[tuple[MemberRoute, bool]]:
-        return self._rib.routes(MemberRoute)
+        return self.routes(MemberRoute)
 
     def labelled_routes(self) -> Iterator[tuple[LabelledRoute, bool]]:
-        return self._rib.routes(LabelledRoute)
+        return self.routes(LabelledRoute)
 
     def span_routes(self) -> Iterator[tuple[SpanRoute, bool]]:
-        return self._rib.routes(SpanRoute)
+        return self.routes(SpanRoute)
 
     def best(self, key: BlockKey) -> Route | None:
         """The best received label block for a key."""
@@ -276,8 +262,7 @@ class Speaker:
 
     def is_stale(self, route: AnyRoute) -> bool:
         """Whether the route's session has ended, and no later one has announced it again."""
-        rib_in = self._ribs_in.get(route.source.address) if route.source else None
-        return rib_in is not None and rib_in.is_stale(route[0].key)
+        return self._peers.is_stale(route)
 
     def announced(self) -> list[Route]:
         """Our own label blocks."""
@@ -290,73 +275,19 @@ class Speaker:
         return len(self._rib)
 
     def peers(self) -> list[PeerStatus]:
-        return [peer.status() for peer in self._peers.values()]
-
-    def _running_peer(self, address: IPAddress) -> Peer:
-        if address not in self._peers:
-            raise ValueError(f"{address} is not a BGP peer")
-        if not self._running:
-            raise ValueError("BGP has not started yet")
-        return self._peers[address]
-
-    def _new_peer(self, config: PeerConfig) -> Peer:
-        rib_in = self._ribs_in.setdefault(config.address, AdjRibIn(self._rib, config.address))
-        return Peer(self._context, config, rib_in)
-
-    def _replace_peers(self, old: SpeakerConfig, new: SpeakerConfig) -> list[Peer]:
-        """Returns the peers that it stopped."""
-        wanted = {config.address: config for config in new.peers}
-        recoded = {AddressFamily.VLAN_SPAN} if new.span_codes != old.span_codes else set()
-        kept = {
-            at: peer
-            for at, peer in self._peers.items()
-            if at in wanted
-            and peer.can_take(wanted[at])
-            and recoded.isdisjoint(peer.config.families)
-        }
-        for at, peer in kept.items():
-            peer.take(wanted[at])
-        retired = [peer for at, peer in self._peers.items() if at not in kept]
-        for peer in retired if self._running else ():
-            if peer.config.address in wanted:
-                peer.stop(Error.CONFIGURATION_CHANGE, "the peer's configuration changed")
-            else:
-                peer.stop(Error.PEER_DECONFIGURED, "the peer was removed")
-        self._peers = {at: kept.get(at) or self._new_peer(peer) for at, peer in wanted.items()}
-        self._ribs_in = {at: rib for at, rib in self._ribs_in.items() if at in wanted or len(rib)}
-        for peer in self._peers.values() if self._running else ():
-            if peer.config.address not in kept:
-                peer.start(restarted=False)
-        return retired
-
-    def _accept(self, connection: Connection) -> None:
-        if peer := self._peers.get(connection.remote_address):
-            peer.accept(connection)
-        elif connection.remote_address in self._closings:
-            connection.hang_up("the last session is still closing")
-        else:
-            log.warning("refused %s, which is not a configured peer", connection.remote_address)
-            connection.close(Error.CONNECTION_REJECTED, "not a configured peer")
-
-    def _tell_peers(self, key: RouteKey) -> None:
-        for exchange in self._exchanges:
-            exchange.sender.route_changed(key)
+        return [peer.status() for peer in self._peers]
 
     def _follow_restart(self) -> None:
-        for exchange in self._exchanges:
+        for exchange in self._peers.exchanges:
             exchange.sender.follow_restart()
         self._watch.look_soon()
 
     def _check_convergence(self) -> None:
-        if all(peer.heard for peer in self._peers.values()):
+        if all(peer.heard for peer in self._peers):
             self._restart.converge()
 
-    def _follow_sessions(self) -> None:
-        self._exchanges = [peer.exchange for peer in self._peers.values() if peer.exchange]
-        self._barriers.follow({at: peer.exchange for at, peer in self._peers.items()})
-
     def _peer_changed(self) -> None:
-        self._follow_sessions()
+        self._peers.follow_sessions()
         self._watch.look_soon()
         notify("on_peers", self._on_peers)
 
@@ -367,11 +298,4 @@ class Speaker:
 
     def _paths_changed(self, key: RouteKey, before: Paths, after: Paths) -> None:
         self._loc_rib_by_key[type(key)].paths_changed(key, after)
-        name, on_paths = self._on_paths[type(key)]
-        if on_paths is not None:
-            try:  # not by `notify`, as this runs for every route
-                on_paths(key, after)
-            except Exception:
-                log.exception("%s failed for %s", name, key)
-        if self._on_change is not None and type(key) is BlockKey and before[:1] != after[:1]:
-            notify("on_change", self._on_change, key, after[0] if after else None)
+        self._subscribers.paths_changed(key, before, after)
