@@ -37,6 +37,8 @@ def report_on(material: Mapping[str, Any]) -> Json:
 class _Reporter:
     def __init__(self, material: Mapping[str, Any]) -> None:
         self._material = material
+        # The replay is on the full build, in which a table that this one lacks can only miss.
+        self._tables = TABLES.keys() - material.get("absent", ())
         self._arrival = Arrival(**material["arrival"])
         self._frame = build_frame(self._arrival)
         self._names: dict[int, str] = dict(material["names"])
@@ -88,7 +90,7 @@ class _Reporter:
     def _lookups(self, events: Sequence[Event]) -> Iterator[Json]:
         """Tables of fixed rows are the program's own branches, and are left out."""
         for each in events:
-            if isinstance(each, Lookup) and each.table in TABLES:
+            if isinstance(each, Lookup) and each.table in self._tables:
                 yield {
                     "table": each.table,
                     "key": _readable(each.key),

@@ -3,6 +3,7 @@
 from enum import IntEnum
 
 from controller.compiler.program import ActionType, Table, Tier
+from p4src.profiles import Feature
 
 _ADMISSION = ("vsi", "logical_port", "horizon", "flood_group", "qualified")
 _MEMBER = ("vsi", "logical_port")
@@ -191,6 +192,19 @@ ACTIONS: dict[Table, tuple[ActionType, ...]] = {
     SEQUENCE_CHECK: (CHECK_SEQUENCE,),
     SEQUENCE_STAMP: (STAMP_SEQUENCE,),
 }
+
+# What a build lacks without each feature. Without flow labels, it lacks the parameter FLOW_LABEL.
+FEATURES: dict[Feature, tuple[Table | ActionType, ...]] = {
+    Feature.GRE: (GRE_SOURCE, *PUSH_GRE),
+    Feature.L2TP: (L2TP_SESSION, L2TP_HEADER, TO_L2TP, TO_TAGGED_L2TP, PUSH_IP_FOR_L2TP),
+    Feature.CORE_ARP: (CORE_ARP,),
+    Feature.TAPS: (HOST_PORT, HOST_METER),
+    Feature.INTERWORKING: (IP_CIRCUIT, CE_SOURCE, CE_ARP, CE_DESTINATION, FROM_IP_PSEUDOWIRE),
+    Feature.SEQUENCING: (SEQUENCE_CHECK, SEQUENCE_STAMP),
+    Feature.STORM_CONTROL: (STORM_CONTROL, FLOOD_METER),
+    Feature.VLAN_SPANS: (SPANNED_PORT, VLAN_SPAN),
+}
+FLOW_LABEL = "flow_label"  # always an action's last
 
 # Each reports a miss in its table, and has that table's key for its fields.
 DIGESTS = {"new_source": SOURCE_MAC, "new_ce": CE_SOURCE}

@@ -81,6 +81,7 @@ class Capacity(NamedTuple):
     meters: int
     sequencers: int
     label_leases: int = 2**20
+    absent: frozenset[Table | ActionType] = frozenset()  # what its profile leaves out
 
 
 Value = Action | frozenset[Replica]

@@ -8,12 +8,19 @@ from pathlib import Path
 from controller.compiler import pipeline as p4
 from controller.config import KeyPath, load_config, refuse_at
 from controller.config.model import EXPLICIT_NULLS, Config, SwitchConfig
-from controller.config.service_model import IP_INTERWORKING, VpwsConfig
+from controller.config.service_model import (
+    IP_INTERWORKING,
+    FlowLabel,
+    Signalling,
+    VplsConfig,
+    VpwsConfig,
+)
 from controller.errors import UserError
 from controller.link.p4runtime.pipeline import Pipeline, load_pipeline
 from controller.link.p4runtime.tls import check_tls
 from controller.resources.pools import vsi_ids
 from controller.transport.label_spaces import unenforceable_filters
+from p4src.profiles import Feature, smallest_profile
 
 Problem = tuple[KeyPath, str]
 
@@ -29,6 +36,7 @@ def preflight(path: Path, running: Pipeline | None = None) -> tuple[Config, Pipe
         raise refuse_at(path, [(("switch", "pipeline"), str(error))]) from error
     if problems := [
         *_wrong_ports(config, pipeline),
+        *_missing_features(config, pipeline),
         *_excesses(config, switch, pipeline),
         *_bad_tls(switch),
         *_bad_interfaces(config, switch),
@@ -38,6 +46,42 @@ def preflight(path: Path, running: Pipeline | None = None) -> tuple[Config, Pipe
     if switch.cpu_port is None:
         config = replace(config, switch=replace(switch, cpu_port=pipeline.chip.cpu_ports[0]))
     return config, pipeline
+
+
+def features_used(config: Config) -> Iterator[tuple[KeyPath, Feature]]:
+    """Each key that needs a feature. No peer can bring one into use without such a key."""
+    ports = config.core_ports.values()
+    uses: list[tuple[KeyPath, Feature, object]] = [
+        (("tunnels",), Feature.GRE, any(each.next_hop.gre for each in config.tunnels)),
+        (("tunnels",), Feature.L2TP, config.ip_routes),
+        (("core_ports",), Feature.CORE_ARP, any(each.address for each in ports)),
+        (("core_ports",), Feature.TAPS, config.taps),
+    ]
+    for name, service in config.services.items():
+        at, policed = ("services", name), any(each.storm_control for each in service.circuits)
+        uses += [
+            ((*at, "signalling"), Feature.L2TP, Signalling.L2TP in service.protocols),
+            ((*at, "encapsulation"), Feature.INTERWORKING, service.pw_type == IP_INTERWORKING),
+            ((*at, "storm_control"), Feature.STORM_CONTROL, policed),
+        ]
+        if isinstance(service, VplsConfig):
+            has_flow_label = service.flow_label is not FlowLabel.NONE
+            uses += [
+                ((*at, "sequencing"), Feature.SEQUENCING, service.sequencing),
+                ((*at, "flow_label"), Feature.FLOW_LABELS, has_flow_label),
+                # With an id it obeys other PEs' spans, whether or not it has one of its own.
+                ((*at, "vpls_id"), Feature.VLAN_SPANS, service.vpls_id),
+            ]
+    return ((where, feature) for where, feature, is_used in uses if is_used)
+
+
+def _missing_features(config: Config, pipeline: Pipeline) -> Iterator[Problem]:
+    used = list(features_used(config))
+    profile = smallest_profile({feature for _, feature in used})
+    advice = f"the smallest profile that suits this whole file is '{profile}'"
+    for where, feature in used:
+        if feature not in pipeline.schema.features:
+            yield where, f"the pipeline was built without {feature.value}; {advice}"
 
 
 def _wrong_ports(config: Config, pipeline: Pipeline) -> Iterator[Problem]:
@@ -113,5 +157,5 @@ def _excesses(config: Config, switch: SwitchConfig, pipeline: Pipeline) -> Itera
         ("transit", "transit labels", len(config.transit), sizes[p4.LABEL]),
     ]
     for key, what, needed, room in demands:
-        if needed > room:
+        if needed > room > 0:  # with none, a feature is missing
             yield (key,), f"there are {needed:,} {what}, but the pipeline has room for {room:,}"

@@ -51,6 +51,7 @@ class Inspector:
         return {
             self._schema.decode_key(entry): Traffic(data.packet_count, data.byte_count)
             for table in tables
+            if table not in self._schema.absent
             async for entry, data in self._direct_counters(table)
         }
 

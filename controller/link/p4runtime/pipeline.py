@@ -26,7 +26,8 @@ class Pipeline:
     def capacity(self) -> Capacity:
         sizes = self.schema.sizes
         rationed = (p4.SOURCE_MAC, p4.FLOOD_METER, p4.SEQUENCE_CHECK, p4.LABEL_LEASE)
-        return Capacity(*(sizes[table] for table in rationed))
+        macs, meters, sequencers, label_leases = (sizes[table] for table in rationed)
+        return Capacity(macs, meters, sequencers, label_leases, self.schema.absent)
 
     @property
     def cookie(self) -> int:

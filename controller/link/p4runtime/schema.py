@@ -11,6 +11,7 @@ from controller.compiler.program import Action, ActionType, Replica, Slot, Table
 from controller.link.p4runtime.packets import PacketCodec
 from controller.link.p4runtime.stencil import cut_stencil
 from controller.link.reconciler import UNKNOWN, Kind, Write
+from p4src.profiles import Feature
 
 NANOSECONDS = 10**9
 
@@ -33,6 +34,8 @@ class _Layout(NamedTuple):
 
 
 class Schema:
+    """The tables, actions and digests of one build of the pipeline, and their encoding."""
+
     def __init__(self, p4info: p4i.P4Info, full_width: bool) -> None:
         """Raises ValueError for a P4Info that is not of the pipeline that we compile for."""
         tables = {table.preamble.name: table for table in p4info.tables}
@@ -40,27 +43,37 @@ class Schema:
         digests = {digest.preamble.name: digest.preamble.id for digest in p4info.digests}
         self._tables: dict[Table, _Layout] = {}
         self._actions: dict[ActionType, _Layout] = {}
-        self.sizes: dict[Table, int] = {}
-        for table, action_types in p4.ACTIONS.items():
+        self.features = _features_of(p4info)
+        lacked = (parts for feature, parts in p4.FEATURES.items() if feature not in self.features)
+        self.absent = absent = frozenset[Table | ActionType]().union(*lacked)
+        self.tables = tuple(table for table in p4.ACTIONS if table not in absent)
+        self.sizes = dict.fromkeys((*p4.ACTIONS, *p4.METERS), 0)
+        self._without_flow_label: set[ActionType | None] = set()
+        for table in self.tables:
             if (info := tables.get(table.name)) is None:
                 raise ValueError(f"it has no table {table.name}")
             self._tables[table] = _layout(info.preamble, info.match_fields, table.keys)
             self.sizes[table] = info.size
-            for action in action_types:
+            for action in (each for each in p4.ACTIONS[table] if each not in absent):
                 found = actions.get(action.name)
                 if found is None or found.preamble.id not in (ref.id for ref in info.action_refs):
                     raise ValueError(f"table {table.name} has no action {action.name}")
-                self._actions[action] = _layout(found.preamble, found.params, action.parameters)
+                parameters = action.parameters
+                if p4.FLOW_LABEL in parameters and Feature.FLOW_LABELS not in self.features:
+                    self._without_flow_label.add(action)
+                    parameters = parameters[:-1]
+                self._actions[action] = _layout(found.preamble, found.params, parameters)
         meters = {meter.preamble.name: meter for meter in p4info.meters}
         self._meter_ids: dict[Table, int] = {}
-        for table in p4.METERS:
+        for table in (each for each in p4.METERS if each not in absent):
             if (meter := meters.get(table.name)) is None:
                 raise ValueError(f"it has no meter {table.name}")
             self._meter_ids[table], self.sizes[table] = meter.preamble.id, meter.size
         self.packets = PacketCodec(p4info, full_width)
-        if missing := p4.DIGESTS.keys() - digests.keys():
+        reported = {name: table for name, table in p4.DIGESTS.items() if table not in absent}
+        if missing := reported.keys() - digests.keys():
             raise ValueError(f"it has no digest {min(missing)}")
-        self.digests = {digests[name]: table for name, table in p4.DIGESTS.items()}  # by id
+        self.digests = {digests[name]: table for name, table in reported.items()}  # by id
         self._tables_by_id = {layout.id: table for table, layout in self._tables.items()}
         self._actions_by_id = {layout.id: action for action, layout in self._actions.items()}
         self._full_width = full_width
@@ -77,6 +90,10 @@ class Schema:
         if table is p4.FLOOD_GROUP or table.write_only:
             return self._encode_extern(write)
         action, arguments, idle_timeout = value if isinstance(value, Action) else (None, (), 0)
+        if action in self._without_flow_label:
+            if arguments[-1]:
+                raise ValueError(f"the pipeline was built without {Feature.FLOW_LABELS.value}")
+            arguments = arguments[:-1]
         numbers = key + arguments
         if self._full_width:
             lengths = self._tables[table].lengths + (
@@ -169,7 +186,20 @@ class Schema:
             return UNKNOWN
         values = {param.param_id: int.from_bytes(param.value) for param in encoded.params}
         arguments = tuple(map(values.__getitem__, self._actions[action].fields))
+        if action in self._without_flow_label:
+            arguments += (0,)
         return self._shared_action(action, arguments, entry.idle_timeout_ns // NANOSECONDS)
+
+
+def _features_of(p4info: p4i.P4Info) -> frozenset[Feature]:
+    """Any one part of a feature counts, so that a P4Info with only some of them is refused."""
+    names = {each.preamble.name for each in p4info.tables}
+    names |= {each.preamble.name for each in p4info.actions}
+    names |= {each.preamble.name for each in p4info.meters}
+    found = {f for f, parts in p4.FEATURES.items() if any(each.name in names for each in parts)}
+    if any(each.name == p4.FLOW_LABEL for action in p4info.actions for each in action.params):
+        found.add(Feature.FLOW_LABELS)
+    return frozenset(found)
 
 
 def _layout(

@@ -39,7 +39,7 @@ class P4RuntimeSwitch(Switch):
 
     def __init__(self, config: SwitchConfig, pipeline: Pipeline, state_dir: Path | None = None):
         self.config, self.pipeline, self.cookie = config, pipeline, pipeline.cookie
-        self.tables = (*p4.ACTIONS, p4.FLOOD_GROUP)
+        self.tables = (*pipeline.schema.tables, p4.FLOOD_GROUP)
         self.digests = tuple(pipeline.schema.digests.values())
         self.sizes = pipeline.schema.sizes
         self._ids = ElectionIds(config.election_id, state_dir)

@@ -50,6 +50,7 @@ def trace_material(edge: Edge, speaker: Speaker | None, request: dict[str, Any])
         ],
         "down": list(_down(edge, entrance, concerned, origins)),
         "core_ports": list(edge.core.ports),
+        "absent": [each.name for each in edge.capacity.absent],
         "notes": [*entrance.notes, *_doubts(edge, arrival.port, entries)],
     }
 

@@ -1,0 +1,43 @@
+"""The features that a build can leave out, and the named sets of them."""
+
+from collections.abc import Set
+from enum import Enum
+
+
+class Feature(Enum):
+    """A part of the pipeline that is built only if its flag in features.p4, WITH_<name>, is 1."""
+
+    GRE = "GRE tunnels"
+    L2TP = "L2TPv3"
+    CORE_ARP = "ARP on core ports"
+    TAPS = "in-band taps"
+    INTERWORKING = "IP interworking"
+    SEQUENCING = "sequencing"
+    FLOW_LABELS = "flow labels"
+    STORM_CONTROL = "storm control"
+    VLAN_SPANS = "VLAN spans"
+
+
+FULL = "full"
+
+_BASIC = frozenset({Feature.TAPS, Feature.STORM_CONTROL, Feature.FLOW_LABELS})
+_IP_TUNNELS = frozenset({Feature.GRE, Feature.L2TP})
+
+PROFILES: dict[str, frozenset[Feature]] = {
+    "minimal": frozenset(),
+    "basic": _BASIC,
+    "ip-core": _BASIC | _IP_TUNNELS | {Feature.CORE_ARP},
+    "mpls": frozenset(Feature) - _IP_TUNNELS,
+    FULL: frozenset(Feature),
+}
+
+
+def smallest_profile(needed: Set[Feature]) -> str:
+    """The name of the profile that has these features, and the fewest others."""
+    suitable = (name for name, features in PROFILES.items() if needed <= features)
+    return min(suitable, key=lambda name: len(PROFILES[name]))
+
+
+def flags_of(profile: str) -> dict[str, str]:
+    """The preprocessor's definitions that switch off what a profile lacks."""
+    return {f"WITH_{each.name}": "0" for each in Feature if each not in PROFILES[profile]}
