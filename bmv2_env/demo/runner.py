@@ -10,6 +10,7 @@ from bmv2_env.demo import DEMOS
 from bmv2_env.demo.step import Finding, Step, Story
 from bmv2_env.errors import LabError
 from bmv2_env.lab import Lab, Topology
+from bmv2_env.lab.client import Viewer
 from bmv2_env.lab.summary import summarise
 from bmv2_env.launch import Switch
 
@@ -22,13 +23,17 @@ def story_named(name: str) -> Story:
 
 
 def run_demo(
-    topology: Topology, switch: Switch, story: Story, last_step: int | None = None
+    topology: Topology,
+    switch: Switch,
+    story: Story,
+    last_step: int | None = None,
+    viewer: Viewer | None = None,
 ) -> bool:
     """True only if every step passed, up to `last_step` if that is given."""
     start = time.monotonic()
     _say(f"Starting {len(topology.routers)} routers on {switch}.{switch.remark()}\n")
     _say(summarise(topology))
-    with Lab.up(topology, switch, idle=True) as lab, story(lab) as all_steps:
+    with Lab.up(topology, switch, idle=True, viewer=viewer) as lab, story(lab) as all_steps:
         lab.start_routers()
         lab.wait_until_ready()
         steps, failed = all_steps[:last_step], []

@@ -10,7 +10,7 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -26,16 +26,22 @@ from bmv2_env.netns import isolated
 from bmv2_env.programs import find
 
 Process = Literal["controller", "switch"]
+Viewer = Callable[[Path, str], Any]
+"""Answers as `p4vpls show WHAT -c FILE --json` does, given FILE and WHAT, or raises `LabError`."""
 
-_POLL = 0.2  # seconds; each poll starts a Python process
+_POLL = 0.2  # seconds
 _LOG_LINES = 15
 
 
 class Lab:
-    """A running lab. `Lab.up` makes one, and `Lab(name)` finds one that is there."""
+    """A running lab. `Lab.up` makes one, and `Lab(name)` finds one that is there.
 
-    def __init__(self, name: str) -> None:
+    Without a `viewer`, each question to a controller starts a process.
+    """
+
+    def __init__(self, name: str, viewer: Viewer | None = None) -> None:
         self.name = name
+        self._viewer = viewer
         self.directory = LabDirectory.named(name)
         self._supervisor = Requester(name, self.directory.socket)
         self.topology: Topology
@@ -47,7 +53,13 @@ class Lab:
     @classmethod
     @contextmanager
     def up(
-        cls, topology: Topology, switch: Switch, name: str | None = None, *, idle: bool = False
+        cls,
+        topology: Topology,
+        switch: Switch,
+        name: str | None = None,
+        *,
+        idle: bool = False,
+        viewer: Viewer | None = None,
     ) -> Iterator[Self]:
         """The lab lasts until the block or this process ends, unless `keep` is called.
 
@@ -83,7 +95,7 @@ class Lab:
                 if supervisor.stdout.readline() != b"ready\n":
                     log.seek(0)
                     raise LabError(f"the lab could not be built: {log.read().strip()}")
-                lab = cls(name)
+                lab = cls(name, viewer)
                 # From here only the supervisor holds the lock, so that `down` can wait on it.
                 cleanup.close()
                 if not idle:
@@ -198,6 +210,8 @@ class Lab:
 
     def show(self, router: str, what: str) -> Any:
         """The controller's answer to `p4vpls show WHAT --json`."""
+        if self._viewer:
+            return self._viewer(self.config(router), what)
         command = [*self.show_command(router, what), "--json"]
         result = subprocess.run(command, capture_output=True, text=True)
         if result.returncode != 0:

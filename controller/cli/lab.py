@@ -11,7 +11,7 @@ import sys
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from controller.cli.types import Commands
 from controller.errors import UserError
@@ -125,6 +125,17 @@ def _topology(path: Path | None) -> "Topology":
     return load_topology(path or DEFAULT_TOPOLOGY)
 
 
+def view(config: Path, what: str) -> Any:
+    """A lab's `Viewer` that asks from this process. The lab cannot import the controller."""
+    from bmv2_env.errors import LabError
+    from controller.management.finding import find_controller
+
+    try:
+        return find_controller(config).ask(show=what)
+    except UserError as error:
+        raise LabError(str(error)) from error
+
+
 def _demo(arguments: argparse.Namespace) -> int:
     from bmv2_env.demo import DEMOS, topology_of
     from bmv2_env.demo.runner import run_demo, story_named
@@ -134,7 +145,7 @@ def _demo(arguments: argparse.Namespace) -> int:
         return 0
     story = story_named(arguments.demo)
     topology = _topology(arguments.topology or topology_of(arguments.demo))
-    return 0 if run_demo(topology, _switch(arguments), story) else 1
+    return 0 if run_demo(topology, _switch(arguments), story, viewer=view) else 1
 
 
 def _up(arguments: argparse.Namespace) -> int:
@@ -142,7 +153,7 @@ def _up(arguments: argparse.Namespace) -> int:
     from bmv2_env.lab.summary import summarise
 
     topology, switch = _topology(arguments.topology), _switch(arguments)
-    with Lab.up(topology, switch, arguments.name) as lab:
+    with Lab.up(topology, switch, arguments.name, viewer=view) as lab:
         print(f"Starting the lab '{lab.name}' on {switch}.{switch.remark()}")
         print(f"\n{summarise(topology)}\n", flush=True)
         lab.wait_until_ready()
@@ -199,7 +210,7 @@ def _shell(arguments: argparse.Namespace) -> int:
                 topology.router(arguments.router)
             start = f"Starting the demo's lab on {switch}, until the shell ends."
             print(start + switch.remark(), flush=True)
-            lab = stack.enter_context(Lab.up(topology, switch, arguments.name))
+            lab = stack.enter_context(Lab.up(topology, switch, arguments.name, viewer=view))
             lab.wait_until_ready()
         router = arguments.router or next(iter(lab.topology.routers))
         command = shell_command(lab, router, arguments.python)

@@ -1,49 +1,81 @@
 """Parses the command line and turns failures into exit codes."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
+from importlib import import_module
 
-from controller.cli import (
-    audit,
-    clear,
-    compile,
-    completion,
-    decode,
-    events,
-    graph,
-    lab,
-    reload,
-    run,
-    schema,
-    show,
-    switch,
-    trace,
-    units,
-    verify,
-)
+from controller.cli import completion
 from controller.errors import UserError
 
+# The commands that each module of this package registers, in the order of the help.
+MODULES = {
+    "run": ("run", "check"),
+    "reload": ("reload",),
+    "show": ("show",),
+    "events": ("events",),
+    "trace": ("trace",),
+    "audit": ("audit",),
+    "graph": ("graph",),
+    "clear": ("clear",),
+    "verify": ("verify",),
+    "compile": ("compile",),
+    "decode": ("decode",),
+    "schema": ("schema",),
+    "lab": ("demo", "lab"),
+    "switch": ("switch", "isolate"),
+    "units": ("units",),
+}
 
-def build_parser() -> argparse.ArgumentParser:
+ALLOCATIONS_PER_COLLECTION = 200_000  # more than any command's imports make
+
+
+class _PrintVersion(argparse.Action):
+    """The `--version` flag. It looks the version up only when given, which takes 20 ms."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print(f"p4vpls {version('p4vpls')}")
+        parser.exit()
+
+
+def build_parser(command: str | None = None) -> argparse.ArgumentParser:
+    """Given a known command, it leaves out the other modules, and so saves their imports."""
     parser = argparse.ArgumentParser(
         prog="p4vpls",
         description="Turns a P4 switch into a provider edge for Layer 2 VPNs.",
         epilog="example: p4vpls demo",
     )
-    parser.add_argument("--version", action="version", version=f"p4vpls {version('p4vpls')}")
+    parser.add_argument(
+        "--version",
+        action=_PrintVersion,
+        nargs=0,
+        default=argparse.SUPPRESS,
+        help="show program's version number and exit",
+    )
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    running = (run, reload, show, events, trace, audit, graph, clear)
-    for module in (*running, verify, compile, decode, schema, lab, switch, units):
-        module.register(commands)
+    needed = [module for module, names in MODULES.items() if command in names]
+    for module in needed or MODULES:
+        import_module(f"controller.cli.{module}").register(commands)
     completion.register(commands, parser)
     return parser
 
 
+def _collect_garbage_rarely() -> None:
+    """Searching modules for cycles, as they load and at exit, took a third of a short command."""
+    gc.set_threshold(ALLOCATIONS_PER_COLLECTION)
+    atexit.register(gc.freeze)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = build_parser().parse_args(argv)
+    if argv is None:  # the process is ours
+        _collect_garbage_rarely()
+        argv = sys.argv[1:]
+    arguments = build_parser(argv[0] if argv else None).parse_args(argv)
     try:
         status: int = arguments.handler(arguments)
         sys.stdout.flush()

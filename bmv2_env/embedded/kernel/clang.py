@@ -1,12 +1,14 @@
 """Compiles C to eBPF, and keeps the results between runs."""
 
+import fcntl
 import hashlib
 import os
 import shutil
 import stat
 import subprocess
 import tempfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 OLDEST, NEWEST = 14, 30
@@ -36,16 +38,39 @@ def compile_bpf(source: str) -> bytes:
     identity = (str(program), program.stat().st_mtime_ns, FLAGS, source)
     name = hashlib.sha256(repr(identity).encode()).hexdigest() + ".bpf"
     directory = _cache_directory()
-    if directory and (code := _recall(directory / name)):
+    if directory is None:
+        return _run_clang(clang, source)
+    path = directory / name
+    if code := _recall(path):
         return code
+    with _locked(path.with_suffix(".lock")):
+        if code := _recall(path):
+            return code
+        code = _run_clang(clang, source)
+        with suppress(OSError):  # a full disk only costs the next start some time
+            _store(path, code)
+    return code
+
+
+def _run_clang(clang: str, source: str) -> bytes:
     result = subprocess.run([clang, *FLAGS], input=source.encode(), capture_output=True)
     if result.returncode:
         complaints = result.stderr.decode(errors="replace").splitlines()
         raise CompileError(complaints[0] if complaints else f"exit status {result.returncode}")
-    if directory:
-        with suppress(OSError):  # a full disk only costs the next start some time
-            _store(directory / name, result.stdout)
     return result.stdout
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    """Lets one of the switches that start together compile for all. It works without a lock too."""
+    with ExitStack() as stack:
+        with suppress(OSError):
+            fcntl.flock(stack.enter_context(path.open("ab")), fcntl.LOCK_EX)
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                path.unlink()
 
 
 def _cache_directory() -> Path | None:

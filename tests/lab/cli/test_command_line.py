@@ -12,7 +12,7 @@ import pytest
 
 from controller.cli import progress
 from controller.cli.completion import all_parsers
-from controller.cli.main import build_parser, main
+from controller.cli.main import MODULES, build_parser, main
 from tests.support.controller import p4vpls
 from tests.support.waiting import wait_until
 
@@ -73,3 +73,16 @@ def test_progress_shows_only_on_a_terminal_and_leaves_nothing(monkeypatch, is_te
         wait_until(lambda: "reading... " in screen.getvalue() or not is_terminal)
     *_, blanked, last = ["", "", *screen.getvalue().split("\r")]
     assert (blanked.strip(), last) == ("", "")
+
+
+def test_each_command_parses_with_only_its_own_module_loaded():
+    def help_texts(parser):
+        return {each.prog: each.format_help() for each in all_parsers(parser)}
+
+    whole, parts = help_texts(build_parser()), {}
+    for command in (name for names in MODULES.values() for name in names):
+        part = help_texts(build_parser(command))
+        assert f"p4vpls {command}" in part
+        assert len(part) < len(whole)
+        parts |= part
+    assert parts | {"p4vpls": ""} == whole | {"p4vpls": ""}

@@ -3,6 +3,7 @@
 import json
 import re
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from finsy.proto import p4r
@@ -36,6 +37,13 @@ def test_a_source_is_compiled_once(runs):
         != clang.compile_bpf(SOURCE[:-3] + "0; }")
     )
     assert len(runs) == 2
+
+
+def test_switches_that_start_together_compile_once(runs, tmp_path):
+    with ThreadPoolExecutor(4) as threads:
+        results = set(threads.map(clang.compile_bpf, [SOURCE] * 4))
+    assert (len(results), len(runs)) == (1, 1)
+    assert [path.suffix for path in (tmp_path / "p4vpls").iterdir()] == [".bpf"]
 
 
 @pytest.mark.parametrize(
