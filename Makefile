@@ -3,12 +3,15 @@ BIN := $(CURDIR)/.venv/bin
 SWITCH_FLAG := $(if $(SWITCH),--switch $(SWITCH)) $(if $(ENGINE),--engine $(ENGINE))
 KERNEL_TOOLS := clang:clang libbpf.so.1:libbpf1
 FUZZ_SECONDS ?= 600
+# More than there are cores, since most lab tests spend half their time waiting.
+WORKERS ?= 6
+PYTEST = .venv/bin/pytest --numprocesses $(WORKERS) --dist loadgroup --no-loadscope-reorder
 PIP_INSTALL := -m pip install --quiet --disable-pip-version-check
 
 # `ip` may be in an sbin directory, which an ordinary user's PATH lacks.
 export PATH := $(BIN):$(PATH):/usr/sbin:/sbin
 
-.PHONY: help demo test fuzz lint shell bench p4 tofino clean lab-tools kernel-tools test-tools
+.PHONY: help demo quick test fuzz lint style shell bench p4 tofino clean lab-tools kernel-tools test-tools
 .NOTPARALLEL: # apt and pip each allow one installation at a time
 
 help: ## List these targets
@@ -17,17 +20,24 @@ help: ## List these targets
 demo: lab-tools kernel-tools .venv/run.stamp ## Set up, then show two customers crossing a lab (SWITCH=bmv2|embedded, ENGINE=python|kernel)
 	.venv/bin/p4vpls demo $(SWITCH_FLAG)
 
-test: test-tools .venv-shell/shell.stamp lint ## Set up, then run the linters and every test
-	.venv/bin/pytest --numprocesses 3 --dist loadfile
+quick: WORKERS = 3
+quick: .venv/test.stamp ## Run the unit tests, less the slow ones, in under a minute
+	$(PYTEST) --quiet tests/unit -m 'not slow'
+
+# mypy uses one core, so it runs beside the tests.
+test: test-tools .venv-shell/shell.stamp style ## Set up, then run the linters and every test (WORKERS=N)
+	.venv/bin/mypy & types=$$!; $(PYTEST); tests=$$?; wait $$types && exit $$tests
 
 fuzz: .venv/test.stamp ## Fuzz BGP, LDP and L2TPv3 for ten minutes (FUZZ_SECONDS=N, FUZZ_TARGETS=NAMES)
 	.venv/bin/python -m tests.fuzz $(FUZZ_TARGETS) --seconds $(FUZZ_SECONDS)
 
-lint: .venv/test.stamp ## Check style, formatting, imports and types
+lint: style ## Check style, formatting, imports and types
+	.venv/bin/mypy
+
+style: .venv/test.stamp
 	.venv/bin/ruff check
 	.venv/bin/ruff format --check
 	.venv/bin/lint-imports --no-logo
-	.venv/bin/mypy
 
 shell: lab-tools .venv/run.stamp .venv-shell/shell.stamp ## Open p4runtime-shell on a lab switch
 	.venv/bin/p4vpls lab shell --python .venv-shell/bin/python

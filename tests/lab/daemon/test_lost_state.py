@@ -12,6 +12,8 @@ from tests.support.standing_pe import standing_pe
 
 RED, BLUE, GREEN = (vpls(vpn, circuits=[{"port": vpn // 10 + 1}]) for vpn in (10, 20, 30))
 
+pytestmark = pytest.mark.apart
+
 
 async def labels(pe):
     """Of each service. No pseudowire is up, so the switch's label table shows none of them."""

@@ -22,6 +22,8 @@ PLAIN = vpls(20, circuits=[{"port": 3}])
 SITE_2 = wire.announcement(wire.nlri())
 GRACEFUL = wire.restart_capability()
 
+pytestmark = pytest.mark.apart
+
 
 @asynccontextmanager
 async def forwarding(directory, *capabilities, **keys):

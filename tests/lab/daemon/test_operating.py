@@ -26,6 +26,8 @@ TWO_SERVICES = {
 }
 ROUTE_REFRESH = bytes((2, 0))
 
+pytestmark = pytest.mark.apart
+
 
 @pytest.fixture
 def two(pe):

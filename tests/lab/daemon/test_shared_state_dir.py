@@ -48,6 +48,8 @@ async def main():
 asyncio.run(main())
 """
 
+pytestmark = pytest.mark.apart
+
 
 def beside(running, name, **changes):
     path = running.path.with_name(name)

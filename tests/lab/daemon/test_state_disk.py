@@ -21,6 +21,8 @@ from tests.support.waiting import DEADLINE, wait_until
 UNPRIVILEGED = ("setpriv", "--bounding-set=-all", "--inh-caps=-all")
 STOPS = pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL], ids=["stopped", "killed"])
 
+pytestmark = pytest.mark.apart
+
 
 class Machine:
     """A PE whose `state_dir` is on a tmpfs, in the namespaces of the process `pid`."""

@@ -24,9 +24,9 @@ STARTS_A_LAB = re.compile(r"p4vpls lab up")
 
 
 class Reader:
-    def __init__(self, directory, bytecode, patience=DEADLINE):
+    def __init__(self, directory, patience=DEADLINE):
         self._directory, self._numbers, self._patience = directory, count(), patience
-        self._shell = Shell(directory, bytecode)
+        self._shell = Shell(directory)
         self._demo_configs = []
 
     def close(self):

@@ -31,16 +31,16 @@ class Job:
 
 
 class Shell:
-    def __init__(self, directory, bytecode):
+    def __init__(self, directory):
         self._directory, self._numbers = directory, count()
         path = [Path(sys.executable).parent, os.environ["PATH"], "/usr/sbin", "/sbin"]
         environment = os.environ | {
             "PATH": os.pathsep.join(map(str, path)),
             "PYTHONPATH": str(ROOT),
             "HOME": str(directory),
+            # The real one, or each switch runs clang again.
+            "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or str(Path.home() / ".cache"),
         }
-        if environment.pop("PYTHONDONTWRITEBYTECODE", None):  # or each command compiles afresh
-            environment["PYTHONPYCACHEPREFIX"] = str(bytecode)
         self._bash = subprocess.Popen(
             isolated(["bash", "-o", "pipefail"]),
             stdin=subprocess.PIPE,

@@ -16,24 +16,19 @@ FOLLOWED_HERE = [
 ]
 
 
-@pytest.fixture(scope="module")
-def bytecode(tmp_path_factory):
-    return tmp_path_factory.mktemp("bytecode")
-
-
 @contextmanager
-def new_reader(bytecode, **options):
+def new_reader(**options):
     # Not tmp_path, which is too long for the Unix sockets that go below it.
     with (
         tempfile.TemporaryDirectory() as name,
-        closing(Reader(Path(name), bytecode, **options)) as reader,
+        closing(Reader(Path(name), **options)) as reader,
     ):
         yield reader
 
 
 @pytest.fixture(scope="module")
-def reader(bytecode):
-    with new_reader(bytecode) as reader:
+def reader():
+    with new_reader() as reader:
         yield reader
 
 
@@ -57,11 +52,11 @@ def test_a_page_can_be_followed(reader, page):
         ("pytest tests/absent", "absent"),
     ],
 )
-def test_a_wrong_command_is_found(block, complaint, bytecode, tmp_path):
+def test_a_wrong_command_is_found(block, complaint, tmp_path):
     path = tmp_path / "page.md"
     path.write_text(f"# Page\n\n```sh\n{block}\n```\n")
     with (
-        new_reader(bytecode, patience=0) as reader,
+        new_reader(patience=0) as reader,
         pytest.raises(AssertionError, match=rf"(?s)page.md:4: [^\n]*\n.*{complaint}"),
     ):
         reader.follow(Page(path, tmp_path))

@@ -16,6 +16,8 @@ from tests.support.waiting import DEADLINE
 HERE = Path(__file__).parent
 NEEDS_PRIVILEGE = "carries_every_frame or operators_filters or restores"
 
+pytestmark = pytest.mark.apart
+
 
 @pytest.mark.timeout(600)
 @pytest.mark.parametrize("user_namespace", [False, True], ids=["as we are", "user namespace"])

@@ -7,6 +7,8 @@ import pytest
 from tests.lab.host.namespace import run_in_a_namespace
 from tests.support.switches import require_kernel_engine
 
+pytestmark = pytest.mark.apart
+
 
 @pytest.mark.parametrize(
     "name", ["on_ending.py", "on_troubles.py", "on_wires.py", "under_traffic.py"]

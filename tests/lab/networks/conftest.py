@@ -3,11 +3,10 @@ from pathlib import Path
 
 import pytest
 
-from bmv2_env.errors import LabError
 from bmv2_env.lab import Lab, load_topology
 from bmv2_env.lab.stream import Stream
 from tests.lab.networks.provider import NUMBERS, PASSWORD, Provider, write_topology
-from tests.lab.networks.support import ONE_ROUTER, Terminal, copy_demo, show
+from tests.lab.networks.support import ONE_ROUTER, Terminal, copy_demo
 from tests.support.switches import lab_switch
 
 
@@ -18,18 +17,6 @@ def terminal():
         terminal = Terminal(Path(directory))
         yield terminal
         terminal.take_labs_down()
-
-
-@pytest.fixture
-def quick_show(monkeypatch):
-    """Makes `Lab.show` ask the controller itself, which saves starting a process each time."""
-
-    def ask(lab, router, what):
-        if (answer := show(lab, router, what)) == {}:
-            raise LabError(f"{router} does not answer")
-        return answer
-
-    monkeypatch.setattr(Lab, "show", ask)
 
 
 @pytest.fixture

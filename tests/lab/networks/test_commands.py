@@ -14,6 +14,8 @@ from tests.support.waiting import wait_until
 
 SHELL_PYTHON = Path(__file__).parents[3] / ".venv-shell/bin/python"
 
+pytestmark = pytest.mark.apart
+
 
 def host_state():
     return socket.if_nameindex(), Path("/proc/self/mountinfo").read_text()

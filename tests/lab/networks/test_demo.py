@@ -14,7 +14,7 @@ from tests.lab.networks.demo_cases import CASES
 from tests.lab.networks.support import SWITCH, copy_demo, edit
 from tests.support.switches import lab_switch, require_kernel_engine
 
-pytestmark = pytest.mark.usefixtures("quick_show")
+pytestmark = pytest.mark.apart
 
 
 @pytest.fixture

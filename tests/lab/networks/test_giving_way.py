@@ -15,6 +15,8 @@ from tests.support.waiting import wait_until
 
 CIRCUIT = 5
 
+pytestmark = pytest.mark.apart
+
 
 def mac(pe, port):
     return f"02:00:00:00:{pe:02x}:{port:02x}"

@@ -19,7 +19,10 @@ AS_ORDINARY_USER = (
     else []
 )
 
-pytestmark = pytest.mark.timeout(600)  # the first test downloads the dependencies
+pytestmark = [
+    pytest.mark.timeout(600),  # the first test downloads the dependencies
+    pytest.mark.xdist_group("installed"),
+]
 
 
 def interpreter_for_everyone():

@@ -17,8 +17,6 @@ from tests.lab.networks.support import lossless, show
 from tests.support import tshark
 from tests.support.waiting import wait_until
 
-pytestmark = pytest.mark.usefixtures("quick_show")
-
 PES = ("pe1", "pe2")
 QUIET_FRAMES = 120  # a stream sends no more while a refused label waits to be mapped again
 MOST_TALK = 60  # frames, for changes that take a few exchanges

@@ -16,8 +16,6 @@ from tests.lab.networks.support import lossless, show
 from tests.support.third_party import find_program
 from tests.support.waiting import wait_until
 
-pytestmark = pytest.mark.usefixtures("quick_show")
-
 PE1, ASBR1, PE2, GOBGP = (f"192.0.2.{n}" for n in (1, 2, 4, 9))
 GOBGP_NODE = "pe2"  # it only borrows the namespace, under an address of its own
 TO_ASBR1, IMPLICIT_NULL, GOBGP_LABEL = 16002, 3, 777

@@ -2,15 +2,11 @@
 
 from itertools import islice
 
-import pytest
-
 from bmv2_env.demo import point_to_point
 from bmv2_env.demo.step import Finding
 from bmv2_env.lab import Lab, load_topology
 from tests.lab.networks.support import copy_demo, edit
 from tests.support.switches import lab_switch
-
-pytestmark = pytest.mark.usefixtures("quick_show")
 
 
 def findings(lines):

@@ -38,7 +38,8 @@ async def test_a_burst_of_routes_and_their_loss_are_spread_over_many_turns_of_th
 
 
 async def test_a_peer_that_does_not_read_delays_nobody_and_catches_up(network):
-    count, padding = 5000, bytes(3900)  # 20 MB, more than the kernel will buffer
+    count = 5000  # 20 MB, more than the kernel will buffer
+    padding = b"\x63" + (3897 * 8).to_bytes(2) + bytes(3897)  # one TLV, of an unknown type
     speaker = await network.speaker(network.peer(), network.peer("127.0.0.3"))
     slow, prompt = await network.session(speaker), await network.session(speaker, "127.0.0.3")
     for site in range(count):

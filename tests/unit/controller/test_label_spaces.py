@@ -1,11 +1,13 @@
 """A label is accepted from another AS or a u-PE only if it was announced that way."""
 
+import io
 import json
+from contextlib import redirect_stderr
 
 import pytest
 
+from controller.cli.main import main
 from controller.compiler import pipeline as p4
-from tests.support.controller import p4vpls
 from tests.support.pe import core_mac, route, settings, tunnel, vpls, vpws
 from tests.unit.controller.borders import (
     OTHER_AS,
@@ -98,7 +100,9 @@ def check(directory, peers, ports):
         ],
     )
     (path := directory / "pe.yaml").write_text(json.dumps(keys, indent=1))
-    return p4vpls("check", path).stderr
+    with redirect_stderr(io.StringIO()) as errors:
+        main(["check", str(path)])
+    return errors.getvalue()
 
 
 def u_pe(number, *targets, **keys):

@@ -1,74 +1,17 @@
-"""Runs the PTF suite: on the embedded switch, or on bmv2 if P4VPLS_TEST_SWITCH says so."""
+"""The command `python -m ptf_tests`: its options, its complaints, and how it ends."""
 
-import ast
 import os
-import re
 import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
-from bmv2_env.launch import ENGINES, Switch, choose_switch
+from bmv2_env.launch import Switch
 from bmv2_env.netns import isolated
 from ptf_tests import lab
-from ptf_tests.ptf_command import CASES, ROOT
-from tests.support.switches import SWITCH, lab_switch, require_kernel_engine
+from ptf_tests.ptf_command import ROOT
+from tests.lab.ptf.suite import PORTS, SUITE, passed_tests, processes_using, run, written_tests
+from tests.support.switches import SWITCH, lab_switch
 from tests.support.waiting import wait_until
-
-SUITE = [sys.executable, "-m", "ptf_tests"]
-PORTS = [f"--port={port}={interface}" for port, interface in lab.TARGET.interfaces.items()]
-
-
-def run(command, scratch):
-    return subprocess.run(
-        command,
-        cwd=ROOT,
-        env=os.environ | {"TMPDIR": str(scratch)},
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-    )
-
-
-def written_tests(pattern="*.py"):
-    """From the source, since PTF silently skips a file named like a module that it has loaded."""
-    return sorted(
-        f"{path.stem}.{node.name}"
-        for path in CASES.glob(pattern)
-        for node in ast.parse(path.read_text()).body
-        if isinstance(node, ast.ClassDef)
-        and any(getattr(member, "name", None) == "runTest" for member in node.body)
-    )
-
-
-def passed_tests(output):
-    return sorted(re.findall(r"^(\w+\.\w+) \.\.\. ok$", output, re.MULTILINE))
-
-
-def processes_using(scratch):
-    marker, found = f"TMPDIR={scratch}".encode(), []
-    for path in Path("/proc").glob("[0-9]*/environ"):
-        try:
-            if marker in path.read_bytes():
-                found.append(int(path.parent.name))
-        except OSError:
-            continue  # it has ended, or is not ours
-    return found
-
-
-@pytest.mark.timeout(900)
-@pytest.mark.parametrize("engine", ENGINES if SWITCH == "embedded" else ["auto"])
-def test_every_packet_test_runs_and_passes(tmp_path, engine):
-    if engine == "kernel":
-        require_kernel_engine()
-    result = run([*SUITE, "--switch", SWITCH, "--engine", engine], tmp_path)
-    print(result.stdout)
-    assert f"Testing {choose_switch(SWITCH, engine)}" in result.stdout
-    assert passed_tests(result.stdout) == written_tests() != []
-    assert result.returncode == 0
-    assert processes_using(tmp_path) == []
-    assert list(tmp_path.iterdir()) == []
 
 
 def test_on_a_running_switch_with_the_ports_in_other_roles(tmp_path):

@@ -1,0 +1,23 @@
+"""How tests are shared among workers, and what all their processes have in common."""
+
+import os
+
+import pytest
+
+# The suite starts Python thousands of times. Without bytecode, each start compiles our source.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
+
+@pytest.hookimpl(tryfirst=True)  # before xdist reads the groups
+def pytest_collection_modifyitems(config, items):
+    """Keeps the tests of a file, or of a shared lab, on one worker, so that it is set up once."""
+    if not hasattr(config, "workerinput"):
+        return
+    for item in items:
+        if "provider_lab" in item.fixturenames:
+            item.add_marker(pytest.mark.xdist_group("provider"))
+    # Named groups are the longest, so they start first.
+    items.sort(key=lambda item: not item.get_closest_marker("xdist_group"))
+    for item in items:
+        if not (item.get_closest_marker("xdist_group") or item.get_closest_marker("apart")):
+            item.add_marker(pytest.mark.xdist_group(item.nodeid.partition("::")[0]))
