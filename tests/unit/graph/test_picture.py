@@ -32,6 +32,12 @@ def test_a_mesh_has_every_pe_circuit_and_label(size):
         assert all(picture.texts.count(str(label(near, n))) == 1 for n in numbers if n != near)
 
 
+def test_a_spare_circuit_is_known_by_its_code_and_not_its_wording():
+    spare = circuit("port 3", "reworded") | {"code": "spare-no-site"}
+    down = circuit("port 4", "spare parts are missing") | {"code": "port-down"}
+    assert {"○ port 3", "✕ port 4"} <= set(Picture([answer(1, [], circuits=[spare, down])]).texts)
+
+
 def test_a_pe_that_is_not_asked_is_drawn_from_the_others_view():
     picture = Picture(mesh(3)[:1])
     assert picture.texts.count("not asked") == 2
