@@ -88,6 +88,25 @@ class LdpWire(Wire):
 
 
 @dataclass(frozen=True)
+class StaticWire(LdpWire):
+    """It is on the wire as an `LdpWire` is, with both labels configured."""
+
+    signalling = Signalling.STATIC
+
+    @property
+    def in_label(self):
+        return 5000 + self.router
+
+    @property
+    def key(self):
+        return PeerKey(Peer(self.signalling, self.pe), b"", self.in_label, self.label)
+
+    def end(self):
+        labels = {"in_label": self.in_label, "out_label": self.label}
+        return {"peer": str(self.pe), "signalling": "static", **labels}
+
+
+@dataclass(frozen=True)
 class L2tpWire(Wire):
     """`cookie_bytes` and `sublayer` are what the far end asks for."""
 

@@ -2,11 +2,20 @@
 
 from bgp import Member, MemberRoute, PathAttributes, RouteDistinguisher, RouteTarget, VplsId
 from ptf_tests.base import VplsTest
-from ptf_tests.signalled import RAW_TYPE, TAGGED_TYPE, VPLS_ID, L2tpWire, LdpWire, Wire, wires_of
+from ptf_tests.signalled import (
+    RAW_TYPE,
+    TAGGED_TYPE,
+    VPLS_ID,
+    L2tpWire,
+    LdpWire,
+    StaticWire,
+    Wire,
+    wires_of,
+)
 
 
 class SignalledTest(VplsTest):
-    """A member can also be an `LdpWire` or an `L2tpWire`."""
+    """A member can also be an `LdpWire`, a `StaticWire` or an `L2tpWire`."""
 
     def start(self, *vpns, **settings):
         wires = wires_of(*vpns)
@@ -16,7 +25,7 @@ class SignalledTest(VplsTest):
         for wire in wires:
             if wire.discovered:
                 self._discover(wire)
-        self.signal(*wires)
+        self.signal(*(each for each in wires if not isinstance(each, StaticWire)))
 
     def signal(self, *wires):
         """Each far end sets its pseudowire up. One may stand in for another of the same key."""
@@ -41,6 +50,8 @@ class SignalledTest(VplsTest):
         return row["reason"]
 
     def in_label(self, pseudowire):
+        if isinstance(pseudowire, StaticWire):
+            return pseudowire.in_label
         if not isinstance(pseudowire, LdpWire):
             return super().in_label(pseudowire)
         offers = self.router.told.offers

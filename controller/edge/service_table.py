@@ -7,6 +7,7 @@ from itertools import islice
 from bgp import RouteTarget
 from controller.compiler.program import Program, Slot
 from controller.config.model import Config
+from controller.services.kinds import composition_of
 from controller.services.service import Service
 from controller.signalling.context import Shared
 
@@ -33,7 +34,8 @@ class ServiceTable:
         gone = [
             service
             for name, service in self.services.items()
-            if type(service.config) is not type(config.services.get(name))
+            if name not in config.services
+            or composition_of(service.config) is not composition_of(config.services[name])
         ]
         for service in gone:
             del self.services[service.config.name]

@@ -161,6 +161,7 @@ class Code(Enum):
         "flag mismatch: {one} PE strips the outer VLAN, and {other} one does not",
     )
     DRAFT_FLAGS_MISMATCH = MISMATCH, "flag mismatch: only {one} PE has 'draft_flags'"
+    CONTROL_WORD_MISMATCH = MISMATCH, "flag mismatch: only {one} PE has 'control_word'"
     INVALID_VLAN = MISMATCH, "invalid VLAN: the remote PE asks for {vlan}"
 
     # The remote PE's labels.

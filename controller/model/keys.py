@@ -66,6 +66,8 @@ class PeerKey(NamedTuple):
     def listed(cls, end: PseudowireEnd, address: IPv4Address) -> "PeerKey":
         """The key of a pseudowire that the configuration lists."""
         peer = Peer(end.signalling, address)
+        if end.signalling is Signalling.STATIC:  # its labels are all that name its ends
+            return cls(peer, b"", end.in_label, end.out_label)
         if end.pw_id:
             return cls(peer, b"", end.pw_id, end.pw_id, end.signalling is Signalling.LDP)
         return cls(peer, end.vpn_id or b"", end.local_name, end.remote_name)

@@ -7,6 +7,7 @@ from controller.config.service_model import (
     NPeConfig,
     PoolsConfig,
     PseudowireConfig,
+    ServiceConfig,
     SignalledVplsConfig,
     SpliceConfig,
     VplsConfig,
@@ -20,6 +21,7 @@ from controller.signalling.bgp.vpls import BgpVpls
 from controller.signalling.bgp.vpws import BgpVpws
 from controller.signalling.context import Context
 from controller.signalling.source import Source
+from controller.signalling.static import StaticPseudowires
 from controller.signalling.targeted.n_pe import NPeSegments
 from controller.signalling.targeted.named import NamedPseudowire
 from controller.signalling.targeted.pools import ColouredPools
@@ -36,11 +38,17 @@ class Composition(NamedTuple):
 
 
 COMPOSITIONS: dict[type, Composition] = {
-    VplsConfig: Composition("vpls", VsiForwarder, (BgpVpls, ListedPseudowires)),
-    SignalledVplsConfig: Composition("vpls", VsiForwarder, (SignalledVpls,)),
+    VplsConfig: Composition("vpls", VsiForwarder, (BgpVpls, ListedPseudowires, StaticPseudowires)),
+    SignalledVplsConfig: Composition("vpls", VsiForwarder, (SignalledVpls, StaticPseudowires)),
     VpwsConfig: Composition("vpws", CrossConnectForwarder, (BgpVpws,)),
     PseudowireConfig: Composition("pseudowire", CrossConnectForwarder, (NamedPseudowire,)),
     PoolsConfig: Composition("pools", CrossConnectForwarder, (ColouredPools,)),
     SpliceConfig: Composition("splice", SwitchingForwarder, (Splices,)),
     NPeConfig: Composition("n-pe", SwitchingForwarder, (NPeSegments,)),
 }
+_STATIC_LINE = Composition("pseudowire", CrossConnectForwarder, (StaticPseudowires,))
+
+
+def composition_of(config: ServiceConfig) -> Composition:
+    is_static = isinstance(config, PseudowireConfig) and not config.protocols
+    return _STATIC_LINE if is_static else COMPOSITIONS[type(config)]

@@ -14,7 +14,7 @@ from controller.model.leases import Vpn
 from controller.model.members import Members
 from controller.model.pseudowire import Pseudowire
 from controller.model.refusals import Refusals
-from controller.services.kinds import COMPOSITIONS
+from controller.services.kinds import composition_of
 from controller.signalling.context import Context, Shared
 from controller.signalling.source import Announcement, FaultInput
 from controller.signalling.targeted.plan import NO_PLAN, Plan
@@ -29,7 +29,7 @@ class Service:
 
     def __init__(self, config: ServiceConfig, shared: Shared) -> None:
         self.config, self.context = config, Context(config.name, shared)
-        self.type, forwarder, sources = COMPOSITIONS[type(config)]
+        self.type, forwarder, sources = composition_of(config)
         self.forwarder = forwarder(config, self.context)
         self.sources = [make(config, self.context) for make in sources]
         self.fault_inputs: list[FaultInput] = list(self.sources)

@@ -85,8 +85,9 @@ def _terms(config: BridgeConfig) -> PeerTerms:
 
 
 def _listed(config: BridgeConfig) -> Wanted:
+    protocols = config.protocols
     return {
         PeerKey.listed(end, end.peer): _terms(config)._replace(is_spoke=end.spoke)
         for end in config.pseudowires
-        if end.peer
+        if end.peer and end.signalling in protocols
     }

@@ -38,6 +38,7 @@ _KEYS = {
     Code.MTU_MISMATCH: "mtu",
     Code.ENCAPSULATION_MISMATCH: "encapsulation",
     Code.ETHERNET_FOR_VPLS: "encapsulation",
+    Code.CONTROL_WORD_MISMATCH: "control_word",
     Code.SIGNALLING_MISMATCH: "signalling",
     Code.SEQUENCING_MISMATCH: "sequencing",
     Code.SEQUENCING_WITHOUT_CONTROL_WORD: "sequencing",
@@ -104,4 +105,7 @@ def _one_by_one(signalling: Signalling, ours: Terms, theirs: Terms) -> Outcome:
     )
     mapping = ldp.Mapping(FIRST_LABEL, theirs.encapsulation, theirs.control_word, theirs.mtu)
     heard = ldp.PseudowireState(remote=mapping, agreed=True)
-    return Outcome(options, mapping_fault(heard, ours.encapsulation, ours.mtu))
+    fault = mapping_fault(heard, ours.encapsulation, ours.mtu)
+    if signalling is Signalling.STATIC and ours.control_word != theirs.control_word:
+        fault = fault or Code.CONTROL_WORD_MISMATCH.between(ours.control_word)  # none negotiates it
+    return Outcome(options, fault)
