@@ -9,7 +9,6 @@ from pathlib import Path
 
 from controller.config import identity_of
 from controller.config.model import Config
-from controller.daemon.driver import now
 from controller.daemon.garbage import collect_garbage
 from controller.daemon.host import Host
 from controller.daemon.interfaces import Interfaces
@@ -32,6 +31,7 @@ from controller.monitoring.http import serve_metrics
 from controller.monitoring.watch import Watch
 from controller.state.model import Store
 from controller.state.sqlite import SqliteStore
+from netkit.timers import now
 
 log = logging.getLogger(__name__)
 
@@ -108,21 +108,20 @@ class _Daemon:
                 if dry_run:
                     entries = preview_entries(self._edge, config, now())
                     return {"changes": changes, "entries": entries}
-                await self._router.reconfigure(config, self._follow_interfaces)
+                await self._router.reconfigure_protocols(config)
             except UserError as error:
                 if not dry_run:
                     log.error("not reloaded; the running configuration stays:\n%s", error)
                     self._events.publish(Event("reload", None, str(path), "refused", str(error)))
                 raise
+            if self._interfaces:
+                self._interfaces.configure(config)
+            self._router.reconfigure_edge(config)
             self._path = path
             self._own_files.reloaded_from(path)
             log.info("reloaded %s: %s", path, "; ".join(changes[:20]) or "no change")
             self._events.publish(Event("reload", None, str(path), "applied"))
             return {"changes": changes}
-
-    def _follow_interfaces(self, config: Config) -> None:
-        if self._interfaces:
-            self._interfaces.configure(config)
 
     def _ports_named(self, names: PortNames | None) -> None:
         if self._interfaces:

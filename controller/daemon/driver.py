@@ -14,6 +14,7 @@ from controller.edge.restart import adopt_switch, resume_switch
 from controller.link.connection import PortNames, Switch
 from controller.link.link import SwitchLink
 from controller.model.peering import Peering
+from netkit.timers import now
 
 log = logging.getLogger(__name__)
 
@@ -23,14 +24,10 @@ BURST_NEWS = 50  # in one turn of the loop
 BURST_PATIENCE = 2.0  # seconds
 REFUSAL_LOG_INTERVAL = 60.0  # for each table
 TICK = 0.1
+TURN = 0.0  # seconds that a turn of the loop takes; a simulation gives it some
 RECONNECT_GRACE = 0.5
 ADOPTION_PATIENCE = 3.0  # seconds to get through to the switch, before BGP is told it is lost
 BLOCKING_PATIENCE = 60.0
-
-
-def now() -> float:
-    """The running loop's time, which is virtual in a network in memory."""
-    return asyncio.get_running_loop().time()
 
 
 class HostPorts(Protocol):
@@ -49,8 +46,9 @@ class Driver:
         edge: Edge,
         switch: Switch,
         on_port_names: Callable[[PortNames | None], None] | None = None,
+        clock: Callable[[], float] = now,
     ) -> None:
-        self.edge = edge
+        self.edge, self.now = edge, clock
         self.host: HostPorts | None = None
         # Whether the switch had kept forwarding. Until that is known, nothing is recomputed:
         # even with no saved state, the switch may have labels to give back.
@@ -75,7 +73,7 @@ class Driver:
             tasks.create_task(self._tick())
             while True:
                 await self._changed.wait()
-                await asyncio.sleep(0)  # so that a write is on its way while we compute
+                await asyncio.sleep(TURN)  # so that a write is on its way while we compute
                 await self._let_burst_pass()
                 self._changed.clear()
                 self._settle_some()
@@ -98,6 +96,12 @@ class Driver:
         edge = self.edge
         work = self._news or edge.has_stale_services or edge.reconciler.pending
         return bool(work or edge.switch_fault)
+
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether the switch and the protocols have all that there is, retries aside."""
+        waits = self._changed.is_set() or self._link_fault or self.edge.is_electing
+        return not (waits or self.is_busy or self.edge.unsettled or self.edge.is_learning)
 
     def wake(self) -> None:
         """Call after changing the edge in any other way."""
@@ -125,7 +129,7 @@ class Driver:
         return self._link.is_primary or not self.edge.switch_fault
 
     def reconfigure(self, config: Config) -> None:
-        self.edge.reconfigure(config, now())
+        self.edge.reconfigure(config, self.now())
         self._changed.set()
 
     def peering_changed(self, peering: Peering) -> None:
@@ -137,12 +141,12 @@ class Driver:
         self._changed.set()
 
     async def _tick(self) -> None:
-        give_up_at = now() + ADOPTION_PATIENCE
+        give_up_at = self.now() + ADOPTION_PATIENCE
         while True:
             await asyncio.sleep(TICK)
-            if self._adopted is None and not self._link.is_primary and now() > give_up_at:
+            if self._adopted is None and not self._link.is_primary and self.now() > give_up_at:
                 self._conclude_adoption(False)
-            self.edge.tick(now())
+            self.edge.tick(self.now())
             self._changed.set()
 
     def _conclude_adoption(self, adopted: bool) -> None:
@@ -153,16 +157,16 @@ class Driver:
 
     async def _let_burst_pass(self) -> None:
         """A table arrives PE by PE, and each service would be recomputed for each of its sites."""
-        deadline = now() + BURST_PATIENCE
-        while self._news >= BURST_NEWS and now() < deadline and not self.edge.must_block:
+        deadline = self.now() + BURST_PATIENCE
+        while self._news >= BURST_NEWS and self.now() < deadline and not self.edge.must_block:
             self._news = 0
-            await asyncio.sleep(0)
+            await asyncio.sleep(TURN)
         self._news = 0
 
-    def _settle_some(self, limit: int = SERVICES_PER_TURN) -> None:
+    def _settle_some(self, recompute: bool = True) -> None:
         if self._adopted is None:
             return
-        self.edge.settle(now(), limit)
+        self.edge.settle(self.now(), SERVICES_PER_TURN if recompute else 0)
         self._link.wake()
         self._settled.set()
         if self.edge.has_stale_services:
@@ -177,13 +181,13 @@ class Driver:
     def switch_read(self, held: Program) -> None:
         if self._adopted is None:
             # With no saved state there are no routes to keep, whatever the switch holds.
-            adopted = adopt_switch(self.edge, held, now())
+            adopted = adopt_switch(self.edge, held, self.now())
             self._conclude_adoption(adopted and self.edge.has_run_before)
         else:
-            resume_switch(self.edge, held, now())
+            resume_switch(self.edge, held, self.now())
 
     def _old_labels_found(self, held: Program) -> None:
-        self.edge.old_labels_found(held, now())
+        self.edge.old_labels_found(held, self.now())
 
     def switch_changed(self, fault: str | None) -> None:
         """A switch that is back at once has forwarded all along. Withdrawing would interrupt every
@@ -203,7 +207,7 @@ class Driver:
             self._grace.cancel()
         self._grace, fault = None, self._link_fault
         if fault != self.edge.switch_fault:
-            self.edge.switch_changed(fault, now())
+            self.edge.switch_changed(fault, self.now())
         self._changed.set()
 
     def ports_changed(self, down_ports: Set[int]) -> None:
@@ -213,10 +217,10 @@ class Driver:
         self._changed.set()
 
     def source_seen(self, key: tuple[int, ...]) -> None:
-        self.edge.source_seen(key, now())
+        self.edge.source_seen(key, self.now())
 
     def ce_seen(self, key: tuple[int, ...]) -> None:
-        self.edge.ce_seen(key[0], key[1], now())
+        self.edge.ce_seen(key[0], key[1], self.now())
         self._changed.set()
 
     def frame_received(self, port: int, frame: bytes) -> None:
@@ -230,16 +234,18 @@ class Driver:
         return self.edge.shortest_aging
 
     def write_refused(self, slot: Slot, reason: str) -> None:
-        is_news = slot.table.tier is not Tier.MAC and now() >= self._quiet_until.get(slot.table, 0)
+        is_news = slot.table.tier is not Tier.MAC and self.now() >= self._quiet_until.get(
+            slot.table, 0
+        )
         if is_news:
-            self._quiet_until[slot.table] = now() + REFUSAL_LOG_INTERVAL
+            self._quiet_until[slot.table] = self.now() + REFUSAL_LOG_INTERVAL
         log.log(logging.WARNING if is_news else logging.DEBUG, "refused by the switch: %s", reason)
         self._was_refused = True
-        self.edge.write_refused(slot, reason, now())
+        self.edge.write_refused(slot, reason, self.now())
 
     def batch_written(self) -> None:
         was_refused, self._was_refused = self._was_refused, False
         if was_refused or not self.edge.is_learning:
-            self._settle_some(SERVICES_PER_TURN if was_refused else 0)
+            self._settle_some(recompute=was_refused)
         else:
             self._changed.set()  # to learn more while the switch has the next batch

@@ -1,16 +1,19 @@
 """Starts the hold of each freed label once no peer can still be unaware that it was withdrawn."""
 
 import asyncio
+from collections.abc import Callable
 
 from bgp import Speaker
-from controller.daemon.driver import now
 from controller.daemon.protocols import Protocols
 from controller.edge.label_guard import LabelGuard
+from netkit.timers import now
 
 INTERVAL = 1.0  # seconds; also long enough for a farewell's withdrawal to have followed it
 
 
-async def start_holds(guard: LabelGuard, bgp: Speaker | None, protocols: Protocols) -> None:
+async def start_holds(
+    guard: LabelGuard, bgp: Speaker | None, protocols: Protocols, clock: Callable[[], float] = now
+) -> None:
     while True:
         withdrawn, any_waiting = guard.withdrawn, guard.awaits_peers
         await asyncio.sleep(INTERVAL)
@@ -18,4 +21,4 @@ async def start_holds(guard: LabelGuard, bgp: Speaker | None, protocols: Protoco
             if bgp:
                 await bgp.withdrawals_read()
             unreleased = protocols.speaker.unreleased_labels() if protocols.speaker else set()
-            guard.withdrawals_read(withdrawn, unreleased, now())
+            guard.withdrawals_read(withdrawn, unreleased, clock())

@@ -2,20 +2,15 @@
 
 import asyncio
 import logging
+from collections.abc import Callable
 from contextlib import suppress
-from ipaddress import IPv4Network
 
 from bgp import (
     AddressFamily,
-    BlockKey,
+    AnyRoute,
     IPAddress,
-    LabelledRoute,
-    MemberKey,
-    MemberRoute,
     PeerStatus,
-    Route,
-    RouteDistinguisher,
-    SpanRoute,
+    RouteKey,
     Speaker,
     SpeakerConfig,
     State,
@@ -26,11 +21,16 @@ from controller.edge.farewells import LINGER, Farewells
 from controller.edge.outbox import Outbox
 from controller.errors import UserError
 from controller.model.peering import Peering, site_carriers
+from netkit.timers import Timer
 
 log = logging.getLogger(__name__)
 
 SAFE_SHARE = 0.8  # of our restart time, for which a peer surely keeps our routes
 HANDOVER_TIMEOUT = 5.0
+
+
+def _later(delay: float, action: Callable[[], None]) -> None:
+    Timer().start(delay, action)
 
 
 class Peers:
@@ -39,17 +39,14 @@ class Peers:
     def __init__(self, config: SpeakerConfig, has_switch: bool) -> None:
         self.speaker = Speaker(
             config,
-            on_paths=self._on_paths,
-            on_labelled=self._on_labelled,
-            on_spans=self._on_spans,
-            on_members=self._on_members,
+            on_routes=self._on_routes,
             on_interest=self._report_interests if has_switch else None,
             on_peers=self._report_peering,
             on_heard=self._report_peering,
             before_closing=self._block_first,
         )
-        later = asyncio.get_running_loop().call_later
-        self.announcer = Farewells(self.speaker, self._follows_switch, later)
+        self.announcer = Farewells(self.speaker, self._follows_switch, _later)
+        self.is_starting = True
         self._driver: Driver | None = None
         self._sites_left = asyncio.Event()  # at a stop; a reflector has none to leave
         if not has_switch:
@@ -79,6 +76,7 @@ class Peers:
         except OSError as error:
             raise UserError(f"cannot start BGP: {error.strerror or error}") from error
         self._report_peering()
+        self.is_starting = restarting
         if not restarting:
             return
         await self.speaker.converged()
@@ -91,6 +89,7 @@ class Peers:
                 async with asyncio.timeout(self.speaker.config.convergence_time):
                     await driver.announced()
         self.speaker.finish_restart()
+        self.is_starting = False
         log.info("BGP has converged")
 
     @property
@@ -155,19 +154,7 @@ class Peers:
         targets = (each.import_targets for each in config.services.values())
         self.speaker.set_import_targets(frozenset().union(*targets))
 
-    def _on_paths(self, key: BlockKey, paths: tuple[Route, ...]) -> None:
-        if self._driver:
-            self._driver.inbox.routes_changed(key, paths)
-
-    def _on_labelled(self, prefix: IPv4Network, paths: tuple[LabelledRoute, ...]) -> None:
-        if self._driver:
-            self._driver.inbox.routes_changed(prefix, paths)
-
-    def _on_spans(self, rd: RouteDistinguisher, paths: tuple[SpanRoute, ...]) -> None:
-        if self._driver:
-            self._driver.inbox.routes_changed(rd, paths)
-
-    def _on_members(self, key: MemberKey, paths: tuple[MemberRoute, ...]) -> None:
+    def _on_routes(self, key: RouteKey, paths: tuple[AnyRoute, ...]) -> None:
         if self._driver:
             self._driver.inbox.routes_changed(key, paths)
 

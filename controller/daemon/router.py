@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from controller.compiler.program import Capacity
 from controller.config.model import Config
-from controller.daemon.driver import Driver, now
+from controller.daemon.driver import Driver
 from controller.daemon.label_holds import start_holds
 from controller.daemon.leaving import block_sites, multihomed_services
 from controller.daemon.peers import Peers
@@ -19,6 +19,7 @@ from controller.edge.outbox import NoAnnouncer
 from controller.errors import UserError
 from controller.link.connection import PortNames, Switch
 from controller.state.model import Store
+from netkit.timers import now
 
 log = logging.getLogger(__name__)
 
@@ -37,14 +38,22 @@ class Router:
         store: Store,
         serving: Serving,
         on_port_names: Callable[[PortNames | None], None] | None = None,
+        clock: Callable[[], float] = now,
     ) -> None:
-        self._switch = switch
+        self.is_leaving = False
+        self._switch, self._clock = switch, clock
         self._peers = Peers(config.bgp, switch is not None) if config.bgp else None
         self.speaker = self._peers.speaker if self._peers else None
         announcer = self._peers.announcer if self._peers else NoAnnouncer()
         self.protocols = Protocols()
-        self.edge = Edge(config, announcer, capacity, store, now(), self.protocols, serving)
-        self.driver = Driver(self.edge, switch, on_port_names) if switch else None
+        self.edge = Edge(config, announcer, capacity, store, clock(), self.protocols, serving)
+        self.driver = Driver(self.edge, switch, on_port_names, clock) if switch else None
+
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether it has started, and has nothing left to do but retry what has failed."""
+        is_starting = self._peers and self._peers.is_starting
+        return not is_starting and (self.driver is None or self.driver.is_at_rest)
 
     @asynccontextmanager
     async def leaving_safely(self) -> AsyncIterator[None]:
@@ -69,7 +78,7 @@ class Router:
                 self.protocols.attach(driver, group, host)
                 signalling.push_async_callback(self.protocols.stop)
                 await self.protocols.configure(edge.config)
-                holds = start_holds(edge.label_guard, self.speaker, self.protocols)
+                holds = start_holds(edge.label_guard, self.speaker, self.protocols, self._clock)
                 tasks += map(group.create_task, (driver.run(), holds))
             if self._peers:
                 bgp = self._peers.run(edge.config, driver, edge.has_run_before)
@@ -80,11 +89,8 @@ class Router:
             for task in tasks:
                 task.cancel()
 
-    async def reconfigure(
-        self, config: Config, on_accepted: Callable[[Config], None] | None = None
-    ) -> None:
-        """Raises UserError if a protocol cannot take the change, and then none has taken it.
-        Otherwise `on_accepted` is called just before the edge changes."""
+    async def reconfigure_protocols(self, config: Config) -> None:
+        """The first step of a reload. All of them take it, or none does and UserError is raised."""
         if self.driver:
             await self.protocols.configure(config)
         try:
@@ -94,12 +100,12 @@ class Router:
             if self.driver:
                 await self.protocols.configure(self.edge.config)
             raise
-        if on_accepted:
-            on_accepted(config)
+
+    def reconfigure_edge(self, config: Config) -> None:
         if self.driver:
             self.driver.reconfigure(config)
         else:
-            self.edge.reconfigure(config, now())
+            self.edge.reconfigure(config, self._clock())
 
     def ports_changed(self, down_ports: Set[int]) -> None:
         log.info("ports down: %s", ", ".join(map(str, sorted(down_ports))) or "none")
@@ -116,7 +122,7 @@ class Router:
 
     async def _leave_sites(self, failure: type[BaseException] | None, *_: object) -> None:
         """A forwarder goes on only through a restart that was asked for, and that peers allow."""
-        edge, peers = self.edge, self._peers
+        edge, peers, self.is_leaving = self.edge, self._peers, True
         may_go_on = failure is None and peers is not None and peers.would_keep_our_routes
         staying = edge.forwarding_sites if may_go_on else set()
         services = multihomed_services(edge.config, sparing=staying)

@@ -130,6 +130,11 @@ class Edge:
         return self.elections.has_had_sites
 
     @property
+    def is_electing(self) -> bool:
+        """Whether this PE waits out an activation delay for some multihomed site."""
+        return self.elections.is_waiting
+
+    @property
     def must_block(self) -> bool:
         """Whether this PE forwards for a site on which another PE is about to start."""
         return bool(self.elections.losers)

@@ -58,6 +58,10 @@ class Elections:
             election.wait_again()
         self._table.mark(self.of_service)
 
+    @property
+    def is_waiting(self) -> bool:
+        return bool(self._waiting)
+
     def is_blocking(self, reconciler: Reconciler) -> bool:
         """Whether the switch may still forward for a site that this PE has given up."""
         return bool(self.losers) or (self.has_had_sites and reconciler.is_removing)

@@ -126,4 +126,8 @@ class Network:
             for process in host.processes:
                 process.resume()
         self.loop.run_until_complete(self.loop.when_idle(lambda: True))
+        while tasks := asyncio.all_tasks(self.loop):  # their clean-up may wait in its turn
+            for task in tasks:
+                task.cancel()
+            self.loop.run_until_complete(self.loop.when_idle(lambda: True))
         self.loop.close()

@@ -9,7 +9,7 @@ from google.protobuf import text_format
 
 import p4src
 from controller.compiler import pipeline as p4
-from controller.compiler.program import Capacity
+from controller.compiler.program import Capacity, Table
 from controller.errors import UserError
 from controller.link.p4runtime.device_config import check_device_config
 from controller.link.p4runtime.schema import Schema
@@ -28,6 +28,11 @@ class Pipeline:
         rationed = (p4.SOURCE_MAC, p4.FLOOD_METER, p4.SEQUENCE_CHECK, p4.LABEL_LEASE)
         macs, meters, sequencers, label_leases = (sizes[table] for table in rationed)
         return Capacity(macs, meters, sequencers, label_leases, self.schema.absent)
+
+    @property
+    def tables(self) -> tuple[Table, ...]:
+        """Those that can be read, with the flood groups."""
+        return (*self.schema.tables, p4.FLOOD_GROUP)
 
     @property
     def cookie(self) -> int:

@@ -10,7 +10,6 @@ from typing import Any
 import grpc
 from finsy.proto import p4r, rpc_code
 
-from controller.compiler import pipeline as p4
 from controller.compiler.program import Program, Slot, Table, Value
 from controller.config.model import SwitchConfig
 from controller.link.connection import (
@@ -39,9 +38,8 @@ class P4RuntimeSwitch(Switch):
 
     def __init__(self, config: SwitchConfig, pipeline: Pipeline, state_dir: Path | None = None):
         self.config, self.pipeline, self.cookie = config, pipeline, pipeline.cookie
-        self.tables = (*pipeline.schema.tables, p4.FLOOD_GROUP)
+        self.tables, self.sizes = pipeline.tables, pipeline.schema.sizes
         self.digests = tuple(pipeline.schema.digests.values())
-        self.sizes = pipeline.schema.sizes
         self._ids = ElectionIds(config.election_id, state_dir)
 
     def connect(self) -> "P4RuntimeConnection":

@@ -1,0 +1,126 @@
+"""A switch in memory, behind the link's connection interface."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable, Iterable, Sequence
+from contextlib import AbstractAsyncContextManager, nullcontext
+
+from controller.compiler.program import Program, Slot, Table, Value
+from controller.config.model import SwitchConfig
+from controller.link.connection import (
+    CallError,
+    Code,
+    LinkError,
+    MeterReading,
+    Reports,
+    Switch,
+    UpdateError,
+)
+from controller.link.p4runtime.pipeline import Pipeline
+from controller.link.reconciler import Kind, Write
+
+
+class MemorySwitch(Switch):
+    """Holds whatever it is given, and forwards nothing. A subclass may refuse or delay writes."""
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        self.config, self.cookie = SwitchConfig("memory"), pipeline.cookie
+        self.tables, self.sizes = pipeline.tables, pipeline.schema.sizes
+        self.digests = tuple(pipeline.schema.digests.values())
+        self.entries: Program = {}
+        self.digest_sizes: dict[Table, int] = {}
+        self.has_pipeline = False
+        self.primary: MemoryConnection | None = None
+
+    def connect(self) -> "MemoryConnection":
+        return MemoryConnection(self)
+
+    async def write(
+        self, connection: "MemoryConnection", writes: Sequence[Write]
+    ) -> dict[int, UpdateError]:
+        for write in writes:
+            self.store(write)
+        return {}
+
+    def store(self, write: Write) -> None:
+        if write.value is None:
+            self.entries.pop(write.slot, None)
+        else:
+            self.entries[write.slot] = write.value
+
+
+class MemoryConnection:
+    """A connection to a switch in memory. The latest one to bid is the primary."""
+
+    is_fenced = False
+
+    def __init__(self, switch: MemorySwitch) -> None:
+        self.reports: Reports | None = None
+        self._switch, self._ended = switch, asyncio.Event()
+
+    def end(self) -> None:
+        self._ended.set()
+        if self._switch.primary is self:
+            self._switch.primary = None
+
+    def check(self) -> MemorySwitch:
+        """Returns the switch, or raises LinkError if the connection has ended."""
+        if self._ended.is_set():
+            raise LinkError("the connection has ended")
+        return self._switch
+
+    def watched(self) -> AbstractAsyncContextManager[None]:
+        return nullcontext()
+
+    async def become_primary(self, on_backup: Callable[[], None]) -> None:
+        self.check().primary = self
+
+    async def stay_primary(self, reports: Reports) -> None:
+        self.reports = reports
+        await self._ended.wait()
+        self.check()
+
+    async def cookie(self) -> int | None:
+        return self._switch.cookie if self.check().has_pipeline else None
+
+    async def push(self) -> None:
+        self.check().has_pipeline = True
+
+    async def write(self, writes: Sequence[Write]) -> dict[int, UpdateError]:
+        return await self.check().write(self, writes)
+
+    async def read(self, table: Table) -> AsyncIterator[tuple[Slot, Value]]:
+        for each in [each for each in self.check().entries.items() if each[0].table is table]:
+            yield each
+
+    def read_keys(self, table: Table) -> AsyncIterator[Slot]:
+        return (slot async for slot, _ in self.read(table))
+
+    async def read_packet_counts(self, table: Table) -> dict[Slot, int]:
+        return {slot: 0 async for slot in self.read_keys(table)}
+
+    async def read_meters(self, settings: Program) -> dict[Slot, MeterReading]:
+        raise CallError(Code.UNIMPLEMENTED, "a switch in memory has no meters to read")
+
+    async def read_digest_sizes(self) -> dict[Table, int]:
+        return dict(self.check().digest_sizes)
+
+    async def set_digests(
+        self, kind: Kind, tables: Iterable[Table], list_size: int
+    ) -> list[UpdateError]:
+        self.check().digest_sizes |= dict.fromkeys(tables, list_size)
+        return []
+
+    async def acknowledge(self, table: Table, list_id: int) -> None:
+        self.check()
+
+    async def send_frame(self, port: int, frame: bytes) -> None:
+        self.check()
+
+    async def down_ports(self) -> AsyncIterator[frozenset[int]]:
+        yield frozenset()
+
+    async def port_names(self) -> None:
+        return None
+
+    async def aclose(self) -> None:
+        self.end()
