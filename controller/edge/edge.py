@@ -249,9 +249,9 @@ class Edge:
     def settle(self, now: float, limit: int | None = None) -> None:
         """Recomputes stale services, at most `limit` of them."""
         self._judge_trials(now)
-        if self._tunnels_are_stale and (changed := self.transport.follow(now)):
+        if self._tunnels_are_stale:
+            self.border.tunnels_changed(self.transport.follow(now))
             self.table.mark_named(self.transport.next_hops.refresh())
-            self.border.tunnels_changed(changed)
         for service in self.elections.take_stale(limit):
             self._recompute(service, now)
         self.border.recompute(now, limit)
@@ -297,6 +297,7 @@ class Edge:
         self.journal.spans.record(rd, next(iter(self.imports[SPANS].paths(rd)), None))
 
     def _mark_all(self) -> None:
+        self.transport.next_hops.refresh()
         self.table.mark(self.services.values())
         self.border.mark_all()
 

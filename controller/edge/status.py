@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from enum import StrEnum
+from functools import cached_property
 from typing import NamedTuple
 
 from bgp import IPAddress
@@ -51,7 +52,6 @@ class Status:
         self.switch_fault = Code.SWITCH_NOT_READY(edge.switch_fault) if edge.switch_fault else None
         self._overtaken: dict[Service, set[EndKey]] = {}
         self._in_step = edge.reconciler.is_in_step
-        self._can_receive = all(map(edge.reconciler.holds, edge.transport.termination))
 
     def totals(self) -> Totals:
         edge = self._edge
@@ -94,12 +94,10 @@ class Status:
 
     def fault(self, service: Service, key: EndKey) -> Fault | None:
         """The fault of an attachment circuit or pseudowire."""
-        members = service.members
-        if (
-            fault := self.switch_fault
-            or members.faults.get(key)
-            or service.refusals.faults.get(key)
-        ):
+        members, refused = service.members, service.refusals.faults
+        if self.switch_fault:
+            return self.switch_fault
+        if (members.faults or refused) and (fault := members.faults.get(key) or refused.get(key)):
             return fault
         if service in self._edge.table.stale:  # among thousands, its turn can be seconds away
             if service not in self._overtaken:
@@ -107,7 +105,9 @@ class Status:
             if key in self._overtaken[service]:
                 return Code.JUST_CHANGED()
         is_held = (entries := service.entries_of(key)) is not None and self._is_held(entries)
-        return members.doubts.get(key) if is_held else Code.WAITING_FOR_SWITCH()
+        if not is_held:
+            return Code.WAITING_FOR_SWITCH()
+        return members.doubts.get(key) if members.doubts else None
 
     def service_fault(self, service: Service) -> Fault | None:
         """A service is up if an attachment circuit is, and a pseudowire too if it has any."""
@@ -173,6 +173,10 @@ class Status:
             for each in pseudowires
             if not (each.is_spoke and len(keys) > 1 and up == [each.key])
         ]
+
+    @cached_property
+    def _can_receive(self) -> bool:
+        return all(map(self._edge.reconciler.holds, self._edge.transport.termination))
 
     def _is_held(self, member: CompiledMember) -> bool:
         reconciler = self._edge.reconciler

@@ -33,6 +33,9 @@ class SiteKey(NamedTuple):
     def signalling(self) -> Signalling:
         return Signalling.BGP
 
+    def __hash__(self) -> int:
+        return self.local << 16 | self.remote  # an address is slow to hash
+
     def __str__(self) -> str:
         return f"site {self.remote} at {self.pe}"
 

@@ -1,6 +1,6 @@
 """One owner's leases, by what each is for."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TypeVar
 
 from controller.model.leases import LeaseKey
@@ -19,20 +19,29 @@ class Leases:
         self.owner = owner
         self.is_starved = False  # a pool has lacked room since this was last cleared
 
-    def ids(self, pool: Pool, keys: Iterable[K], now: float) -> dict[K, int]:
-        """One number for each key. A key that finds no room is left out."""
-        return self.runs(pool, dict.fromkeys(keys, 1), now)
-
-    def runs(
-        self, pool: Pool, sizes: Mapping[K, int], now: float, pins: Mapping[K, int] | None = None
+    def lease(
+        self,
+        pool: Pool,
+        keys: Iterable[K],
+        now: float,
+        size_of: Callable[[K], int] | None = None,
+        pins: Mapping[K, int] | None = None,
     ) -> dict[K, int]:
-        """The first number of a run of each size. `pins` gives it for those that have no choice."""
-        keys: dict[str, K] = {}
-        for key in sizes:  # two that format 1 cannot tell apart must not share a number
-            keys.setdefault(names.of_lease(key), key)
-        pinned = {names.of_lease(key): first for key, first in pins.items()} if pins else None
-        leased = pool.lease(
-            self.owner, {name: sizes[key] for name, key in keys.items()}, now, pinned
+        """A number for each key, or with `size_of` the first of a run.
+
+        A key that finds no room is left out. `pins` has those that must get a certain number.
+        """
+        named: dict[str, K] = {}
+        for key in keys:  # two that format 1 cannot tell apart must not share a number
+            named.setdefault(names.of_lease(key), key)
+        if not (named or pool.has_leases(self.owner)):
+            return {}
+        sizes = (
+            {name: size_of(key) for name, key in named.items()}
+            if size_of
+            else dict.fromkeys(named, 1)
         )
-        self.is_starved |= len(leased) < len(keys)
-        return {keys[name]: first for name, first in leased.items()}
+        pinned = {names.of_lease(key): first for key, first in pins.items()} if pins else None
+        leased = pool.lease(self.owner, sizes, now, pinned)
+        self.is_starved |= len(leased) < len(named)
+        return {named[name]: first for name, first in leased.items()}

@@ -39,8 +39,6 @@ class Pool:
         `pins` gives the first number of those that must have a certain one.
         """
         self.expire(now)
-        if not (sizes or owner in self._leases):
-            return {}
         before = self._leases.pop(owner, {})
         after = {}
         for name, size in sizes.items():
@@ -70,12 +68,17 @@ class Pool:
                 for old, new in zip(self._taken, aside, strict=True)
             )
 
+    def has_leases(self, owner: str) -> bool:
+        return owner in self._leases
+
     def leases_of(self, owner: str) -> dict[str, int]:
         return {name: lease.first for name, lease in self._leases.get(owner, {}).items()}
 
     def take_changes(self) -> dict[Holder, Lease | None]:
         """The leases that have changed since the last call. None is one that is over."""
         changes, self._changes = self._changes, {}
+        if CURSOR in changes:
+            changes[CURSOR] = self._cursor_lease()
         return changes
 
     def snapshot(self) -> dict[Holder, Lease | None]:
@@ -138,7 +141,7 @@ class Pool:
         if start < 0 and (start := self._taken.find(free)) < 0:
             return None
         self._cursor = start + size
-        self._changes[CURSOR] = self._cursor_lease()
+        self._changes[CURSOR] = None  # `take_changes` fills it in
         lease = Lease(self.numbers[start], size)
         self._mark(lease, taken=True)
         return lease

@@ -36,7 +36,7 @@ class CrossConnectForwarder(Forwarder[CommonConfig]):
         context, vsi, compiled = self.context, members.vsi_id, dict[int, CompiledMember]()
         # Those that are down keep their ports, so that a restart finds them.
         wanted = [*members.circuits, *members.far_ports]
-        ports = self._ports = context.leases.ids(context.shared.pools.logical_ports, wanted, now)
+        ports = self._ports = context.leases.lease(context.shared.pools.logical_ports, wanted, now)
         lines, ip = self._gather(members), self._interworking(members)
         members.refusals.keep_only(each.key for each, _ in lines)
         for pseudowire, keys in lines:

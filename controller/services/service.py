@@ -1,5 +1,6 @@
 """A service: a forwarder, composed with sources of pseudowires and inputs of faults."""
 
+from collections.abc import Collection
 from copy import deepcopy
 from functools import partial
 from typing import TypeVar
@@ -41,12 +42,10 @@ class Service:
     def recompute(self, now: float) -> None:
         context, forwarder = self.context, self.forwarder
         context.begin()
-        is_up = context.shared.transport.interfaces.is_up
-        down = frozenset(key for key in self.circuits if not is_up(key.port))
-        members = Members(self.circuits, down, self.refusals)
+        members = Members(self.circuits, self._down_circuits(), self.refusals)
         if forwarder.needs_vsi_id:
             vpn = Vpn.of(self.config)
-            members.vsi_id = context.leases.ids(context.shared.pools.vsis, [vpn], now).get(vpn)
+            members.vsi_id = context.leases.lease(context.shared.pools.vsis, [vpn], now).get(vpn)
         for source in self.sources:
             source.resolve(members, now)
         for each in self.fault_inputs:
@@ -75,7 +74,7 @@ class Service:
         self.context.begin()
         self.forwarder.release()
         for pool in self.context.shared.pools:
-            self.context.leases.ids(pool, (), now)
+            self.context.leases.lease(pool, (), now)
         for source in self.sources:
             source.release(now)
         self.context.end()
@@ -134,10 +133,7 @@ class Service:
     def overtaken(self) -> set[EndKey]:
         """The members that have lost something they rest on since the last recomputation."""
         transport = self.context.shared.transport
-        lost: set[EndKey] = {
-            key for key in self.circuits if not transport.interfaces.is_up(key.port)
-        }
-        return lost | {
+        return {*self._down_circuits()} | {
             each.key
             for each in self.pseudowires
             if each.forwards
@@ -146,3 +142,7 @@ class Service:
                 or any(source.has_lost(each) for source in self.sources)
             )
         }
+
+    def _down_circuits(self) -> Collection[CircuitKey]:
+        is_up = self.context.shared.transport.interfaces.is_up
+        return {key for key in self.circuits if not is_up(key.port)} or ()

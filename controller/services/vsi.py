@@ -30,8 +30,9 @@ class VsiForwarder(Forwarder[BridgeConfig]):
         self._next_span_trial = 0.0
 
     def connect(self, members: Members, now: float) -> CompiledService:
-        members.fault = members.fault or members.vsi_fault()
         access = members.access()
+        if not (members.fault or (members.vsi_id and access)):
+            members.fault = members.vsi_fault()
         working = self._gather(members, access, now)
         members.refusals.keep_only(chain(working, access))
         vsi = self._admit(members, working, now)
@@ -105,16 +106,16 @@ class VsiForwarder(Forwarder[BridgeConfig]):
         config, pools, leases = self.config, self.context.shared.pools, self.context.leases
         # Members that are down keep theirs, so that a restart finds them whatever it does first.
         every: list[EndKey] = [*members.circuits, *(each.key for each in members.pseudowires)]
-        ports = leases.ids(pools.logical_ports, every, now)
+        ports = leases.lease(pools.logical_ports, every, now)
         policed: list[EndKey] = [k for k, each in members.circuits.items() if each.storm_control]
-        meters = leases.ids(pools.meters, policed, now)
+        meters = leases.lease(pools.meters, policed, now)
         unmetered = set(policed) - meters.keys()
         sequenced: dict[EndKey, Sequencer] = {
             each.key: Sequencer(each.key, each.in_label, each.out_label)
             for each in members.pseudowires
             if each.options.sequenced and each.is_agreed
         }
-        sequencers = leases.ids(pools.sequencers, sequenced.values(), now)
+        sequencers = leases.lease(pools.sequencers, sequenced.values(), now)
         vsi = Vsi(members.vsi_id or 0, config.mtu, config.qualified_learning, {}, {}, {})
         for key, member in working.items():
             port, sequencer = ports.get(key), sequenced.get(key) if sequenced else None

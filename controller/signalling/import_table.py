@@ -74,6 +74,8 @@ class KindTable(Generic[V]):
         return self._paths.get(key, ())
 
     def imported(self, targets: frozenset[RouteTarget]) -> list[V]:
+        if not self._paths:
+            return []
         keys = {key for target in targets for key in self._keys.get(target, ())}
         found = (each for key in keys for each in self._paths[key])
         wanted = (each for each in found if not targets.isdisjoint(each.targets))

@@ -112,6 +112,8 @@ class Border:
             self._mark_where(lambda path: is_concerned(path.route_targets))
 
     def tunnels_changed(self, next_hops: Set[IPAddress]) -> None:
+        if not next_hops:
+            return
         self._mark_where(lambda path: path.next_hop in next_hops)
         kept = self.saved.restored.values()
         self._stale.update({each.key: None for each in kept if each.next_hop in next_hops})
@@ -267,9 +269,9 @@ class Border:
 
     def _lease(self, key: RelayKey, relay: Relay | None, now: float) -> None:
         labels = relay.labels if relay and not relay.fault else None
-        sizes = {RelayedBlock(labels.targets, labels.size): labels.size} if labels else {}
+        wanted = [RelayedBlock(labels.targets, labels.size)] if labels and labels.size else []
         leases = Leases(names.relay_of(key))
-        bases = leases.runs(self._pools.labels, {k: n for k, n in sizes.items() if n}, now)
+        bases = leases.lease(self._pools.labels, wanted, now, lambda each: each.size)
         self._starved.pop(key, None)
         if relay and leases.is_starved:
             relay.fault, self._starved[key] = Code.NO_BLOCK_FOR_ROUTE(), None

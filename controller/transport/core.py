@@ -37,12 +37,12 @@ class CorePaths:
             key: Path(
                 number, ports[hops[key].port], hops[key], label_spaces.of_port(hops[key].port)
             )
-            for key, number in leases.ids(pools.tunnels, hops, now).items()
+            for key, number in leases.lease(pools.tunnels, hops, now).items()
         }
         labelled = [key for key, hop in hops.items() if not hop.l2tp]
         switched = [key for key in labelled if config.switches_labels or key in in_transit]
         answering = {CircuitKey(each.port): each for each in ports.values() if each.address}
-        logical = leases.ids(pools.logical_ports, list[LeaseKey]([*switched, *answering]), now)
+        logical = leases.lease(pools.logical_ports, list[LeaseKey]([*switched, *answering]), now)
         neighbors = {
             k: Neighbor(logical[k], paths[k]) for k in switched if k in logical and k in paths
         }

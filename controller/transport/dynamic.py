@@ -132,7 +132,7 @@ class TunnelFinder:
         hosts = self.igp.labelled_hosts if config.ldp_transit else []
         found = ((to, self._ldp_tunnel(to)) for to in hosts if to != config.router_id)
         hops = {to: tunnel.next_hop for to, tunnel in found if isinstance(tunnel, Tunnel)}
-        labels = self.leases.ids(self._labels, hops, now)
+        labels = self.leases.lease(self._labels, hops, now)
         return {
             to: Transit(
                 label, next(iter(hop.labels), None), replace(hop, labels=()), carries_ip=True

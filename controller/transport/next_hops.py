@@ -1,6 +1,7 @@
 """Which services use which next hop, so that a change in the core recomputes only those."""
 
 from collections.abc import Callable, Iterable, Set
+from dataclasses import dataclass
 
 from controller.model.faults import Fault
 from controller.model.paths import Path
@@ -9,37 +10,46 @@ from controller.model.pseudowire import NextHopKey
 Resolution = Path | Fault
 
 
+@dataclass(slots=True)
+class _Use:
+    """What a next hop resolves to, and the services that depend on it."""
+
+    resolution: Resolution
+    services: set[str]
+
+
 class NextHops:
-    """Every next hop that a service uses, with what it last resolved to."""
+    """Every next hop that a service uses. Call `refresh` after any change to the transport."""
 
     def __init__(self, resolve: Callable[[NextHopKey], Resolution]) -> None:
-        self.resolve = resolve
         self.came_or_went: set[NextHopKey] = set()  # until a reader clears it
-        self._resolutions: dict[NextHopKey, Resolution] = {}
-        self._users: dict[NextHopKey, set[str]] = {}
+        self._resolve = resolve
+        self._uses: dict[NextHopKey, _Use] = {}
 
     @property
     def in_use(self) -> Set[NextHopKey]:
-        return self._users.keys()
+        return self._uses.keys()
 
     def use(self, service: str, key: NextHopKey) -> Resolution:
         """Resolves a next hop, and notes that the service depends on the answer."""
-        if (users := self._users.get(key)) is None:
-            users = self._users[key] = set()
+        if (use := self._uses.get(key)) is None:
+            use = self._uses[key] = _Use(self._resolve(key), set())
             self.came_or_went.add(key)
-        users.add(service)
-        resolution = self._resolutions[key] = self.resolve(key)
-        return resolution
+        use.services.add(service)
+        return use.resolution
 
     def release(self, service: str, keys: Iterable[NextHopKey]) -> None:
         for key in keys:
-            self._users[key].discard(service)
-            if not self._users[key]:
-                del self._users[key], self._resolutions[key]
+            self._uses[key].services.discard(service)
+            if not self._uses[key].services:
+                del self._uses[key]
                 self.came_or_went.add(key)
 
     def refresh(self) -> set[str]:
         """Resolves each again. Returns the services that were given another answer."""
-        old, self._resolutions = self._resolutions, {key: self.resolve(key) for key in self._users}
-        changed = (key for key, new in self._resolutions.items() if new != old[key])
-        return {service for key in changed for service in self._users[key]}
+        affected = set()
+        for key, use in self._uses.items():
+            if (resolution := self._resolve(key)) != use.resolution:
+                use.resolution = resolution
+                affected |= use.services
+        return affected

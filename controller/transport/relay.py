@@ -54,8 +54,8 @@ def compile_group(
 
     fans = {sender: legs for sender, legs in _legs(working).items() if len(legs) > 1}
     leases = Leases(names.relay_of(group))
-    vsis = leases.ids(pools.vsis, map(FanOut, fans), now)
-    ports = leases.ids(pools.logical_ports, (FanOut(s, n) for s in fans for n in fans[s]), now)
+    vsis = leases.lease(pools.vsis, map(FanOut, fans), now)
+    ports = leases.lease(pools.logical_ports, (FanOut(s, n) for s in fans for n in fans[s]), now)
     if leases.is_starved:
         return Code.NO_ROOM_TO_FLOOD()
     for sender, legs in fans.items():

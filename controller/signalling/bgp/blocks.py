@@ -60,9 +60,9 @@ class LabelBlocks:
         now: float,
     ) -> dict[SiteBlock, LabelBlock]:
         """Makes these the service's own blocks. One that the pool has no room for is left out."""
-        sizes = {each: len(each.remote_sites) for each in wanted}
+        labels, leases = self._context.shared.pools.labels, self._context.leases
         pins = {k: k.origin + k.remote_sites.start for k in wanted if k.origin is not None}
-        bases = self._context.leases.runs(self._context.shared.pools.labels, sizes, now, pins)
+        bases = leases.lease(labels, wanted, now, lambda key: len(key.remote_sites), pins)
         blocks = {
             key: LabelBlock(rd, key.site_id, key.remote_sites.start, len(key.remote_sites), base)
             for key, base in bases.items()

@@ -42,7 +42,7 @@ class BgpVpls(Source[VplsConfig]):
         self._sites: dict[int, Claims] = {}
         self._vsi_id: int | None = None  # None while the site is withdrawn
         self._site_forwarders: dict[int, IPAddress] = {}  # of the sites that have no labels
-        self._rds: dict[tuple[int | None, IPAddress], RouteDistinguisher] = {}
+        self._rds: dict[PseudowireKey, RouteDistinguisher] = {}
 
     def resolve(self, members: Members, now: float) -> None:
         config = self.config
@@ -63,7 +63,9 @@ class BgpVpls(Source[VplsConfig]):
             for site, claims in sites.items()
             for pe, announced in by_pe(claims).items()
         ]
-        found = [self._with_flags(each) for each in _one_per_label(found)]
+        if len({each.out_label for each in found}) < len(found):
+            found = list(_one_per_label(found))
+        found = list(map(self._with_flags, found))
         self.spans = self.context.shared.imports[SPANS].imported(config.import_targets)
         if listed := {end.peer for end in config.pseudowires if not end.spoke}:
             # Its PE would get each BUM frame twice.
@@ -125,7 +127,7 @@ class BgpVpls(Source[VplsConfig]):
         """The other PEs are about to see the site withdrawn, and to start their numbering again."""
         if is_concerned := bool(self.config.multihoming or self.config.sequencing):
             self.site.election.resign()
-            self.context.leases.ids(self.context.shared.pools.sequencers, (), now)
+            self.context.leases.lease(self.context.shared.pools.sequencers, (), now)
         return is_concerned
 
     def vouch(self, working: Collection[PseudowireKey]) -> Iterable[Advertisement]:
@@ -171,15 +173,12 @@ class BgpVpls(Source[VplsConfig]):
             for site, claims in sites.items()
             if not any(each.has_labels for each in claims)
         }
-        self._rds = {(p.key.remote, p.key.pe): p.route.block.rd for p in found if p.route}
+        self._rds = {p.key: p.route.block.rd for p in found if p.route}
         if not (forwarders or rds):
             return []
         replaced = {pe for site, pe in forwarders.items() if self._site_forwarders.get(site) != pe}
-        return [
-            p.key
-            for p, (end, rd) in zip(found, self._rds.items(), strict=True)
-            if p.key.pe in replaced or rds.get(end, rd) != rd
-        ]
+        moved = (key for key, rd in self._rds.items() if rds.get(key, rd) != rd)
+        return [*moved, *(key for key in self._rds if replaced and key.pe in replaced)]
 
 
 def _is_also_listed(pseudowire: Pseudowire) -> bool:

@@ -79,7 +79,7 @@ class TargetedSource(Source[C]):
     def lease_labels(self, keys: Iterable[PeerKey], now: float) -> dict[PeerKey, int]:
         vpn, leases = Vpn.of(self.config), Leases(names.pseudowires_of(self.config.name))
         wanted = (PseudowireLabel(vpn, key) for key in keys if key.signalling is Signalling.LDP)
-        labels = leases.ids(self.context.shared.pools.labels, wanted, now)
+        labels = leases.lease(self.context.shared.pools.labels, wanted, now)
         self.context.needs_retry |= leases.is_starved
         return {each.key: label for each, label in labels.items()}
 

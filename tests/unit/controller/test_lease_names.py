@@ -72,4 +72,4 @@ def test_blocks_and_bindings_are_read_back_from_among_other_names(one, other, si
 
 def test_two_keys_with_one_stored_name_never_share_a_number():
     keys = [PeerKey(peer, b"", 1, 2) for peer in (LDP, L2TP)]
-    assert Leases("blue").ids(Pool(range(1, 9), 0), keys, 0) == {keys[0]: 1}
+    assert Leases("blue").lease(Pool(range(1, 9), 0), keys, 0) == {keys[0]: 1}
