@@ -26,6 +26,8 @@ class Server:
 
 @dataclass(frozen=True, slots=True)
 class Chip:
+    """The ports that one kind of switch has."""
+
     name: str
     ports: frozenset[int]
     cpu_ports: tuple[int, ...]  # where no customer or neighbour is; the usual one first

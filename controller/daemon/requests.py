@@ -73,7 +73,8 @@ class Requests:
                 drops = {cause.name: count for cause, count in (await inspector.drops()).items()}
         services = [row async for row in _in_turns(views.services(edge, speaker))]
         summary, peers = views.summary(edge, speaker), views.peers(edge, speaker)
-        return Reading(summary, services, peers, self.sessions(), drops)
+        is_switch_up = not edge.switch_fault if self.driver else None
+        return Reading(summary, services, peers, self.sessions(), drops, is_switch_up)
 
     async def illness(self) -> str | None:
         return await self.router_illness() or await self._isolated_services()

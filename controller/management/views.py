@@ -5,7 +5,15 @@ The long views are iterators, between whose rows the controller goes on working.
 
 from collections.abc import Callable, Iterable, Iterator
 
-from bgp import FLAG_CONTROL_WORD, FLAG_SEQUENCED, LabelBlock, Route, Speaker, encapsulation_name
+from bgp import (
+    FLAG_CONTROL_WORD,
+    FLAG_SEQUENCED,
+    LabelBlock,
+    Route,
+    Speaker,
+    State,
+    encapsulation_name,
+)
 from controller.config import format_mac
 from controller.config.service_model import FlowLabel
 from controller.edge.edge import Edge
@@ -155,12 +163,12 @@ def macs(edge: Edge, speaker: Speaker | None, only: str | None = None) -> Iterat
 
 def summary(edge: Edge, speaker: Speaker | None) -> Row:
     status, all_services = Status(edge), list(each_service(edge))
-    states = [str(peer.state) for peer in speaker.peers()] if speaker else []
+    states = [peer.state for peer in speaker.peers()] if speaker else []
     return {
         "router_id": str(status.router_id),
         "switch": status.switch,
         "peers": len(states),
-        "peers_established": states.count("established"),
+        "peers_established": states.count(State.ESTABLISHED),
         "routes": speaker.route_count if speaker else 0,
         "services": len(all_services),
         "pseudowires": sum(len(each.pseudowires) for each in all_services),

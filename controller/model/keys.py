@@ -92,7 +92,7 @@ class PeerKey(NamedTuple):
 
 
 PseudowireKey = SiteKey | PeerKey
-EndKey = CircuitKey | PseudowireKey
+EndKey = CircuitKey | PseudowireKey  # any member of a service
 
 
 def show_name(name: int | None) -> int | str:

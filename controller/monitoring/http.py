@@ -25,12 +25,14 @@ _PATHS = b"there are /metrics, /health and /health/router\n"
 
 
 class Subject(Protocol):
+    """The router, as the metrics server asks it."""
+
     async def reading(self) -> Reading: ...
 
     async def illness(self) -> str | None: ...
 
     async def router_illness(self) -> str | None:
-        """The part that no single service can cause."""
+        """What is wrong with the router that no single service can cause."""
 
 
 @asynccontextmanager
@@ -50,6 +52,8 @@ async def serve_metrics(config: MetricsConfig, subject: Subject) -> AsyncIterato
 
 
 class _Server(ThreadingTCPServer):
+    """Answers each path from a thread of its own."""
+
     allow_reuse_address = True
     daemon_threads = True
 
@@ -84,6 +88,8 @@ class _Server(ThreadingTCPServer):
 
 
 class _Handler(BaseHTTPRequestHandler):
+    """One HTTP request."""
+
     server: _Server
     timeout = PATIENCE
 

@@ -9,6 +9,8 @@ _OURS = ("bgp", "controller", "l2tp", "ldp")
 
 
 class _JsonFormatter(logging.Formatter):
+    """Writes each log record as one JSON object."""
+
     def format(self, record: logging.LogRecord) -> str:
         fields: dict[str, object] = {
             "time": timestamp(record.created),

@@ -35,10 +35,11 @@ class Reading:
     peers: Sequence[Row]
     sessions: Sequence[Row]
     drops: Mapping[str, int]  # empty if the switch cannot be read
+    is_switch_up: bool | None  # None for a router that has no switch
 
     def collect(self) -> Iterator[Metric]:
-        if (switch := self.summary["switch"]) != "none":
-            yield GaugeMetricFamily("p4vpls_switch_up", "It takes writes", switch == "ready")
+        if self.is_switch_up is not None:
+            yield GaugeMetricFamily("p4vpls_switch_up", "It takes writes", self.is_switch_up)
         for name, text in _GAUGES.items():
             yield GaugeMetricFamily(f"p4vpls_{name}", text, self.summary[name])
         for name, text in _COUNTERS.items():

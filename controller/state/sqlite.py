@@ -51,6 +51,8 @@ CREATE TABLE heard (
 
 
 class SqliteStore:
+    """The state of one router, in an SQLite file in its `state_dir`."""
+
     def __init__(self, state_dir: Path) -> None:
         self._path = state_dir / FILE_NAME
         self._wal = companion(self._path, "wal")
