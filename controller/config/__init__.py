@@ -2,7 +2,7 @@
 
 from controller.config.identity import Identity, identity_of, load_identity
 from controller.config.loader import KeyPath, load_config, load_state_dir, refuse_at
-from controller.config.problems import ConfigError
+from controller.config.problems import ConfigError, Problem
 from controller.config.routes import load_routes
 from controller.config.scalars import format_mac
 
@@ -10,6 +10,7 @@ __all__ = [
     "ConfigError",
     "Identity",
     "KeyPath",
+    "Problem",
     "format_mac",
     "identity_of",
     "load_config",

@@ -4,7 +4,7 @@ import json
 import re
 from pathlib import Path
 
-from controller.config.problems import ConfigError, Problems
+from controller.config.problems import ConfigError, Problem, Problems
 
 UNDECODABLE = "\N{REPLACEMENT CHARACTER}"
 
@@ -19,7 +19,8 @@ def read_text(path: Path, max_bytes: int, problems: Problems) -> str:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
     except OSError as error:
-        raise ConfigError(f"{path}: cannot read the file: {error.strerror}") from None
+        problem = Problem(path, None, f"cannot read the file: {error.strerror}")
+        raise ConfigError(problems=[problem]) from None
     if len(data) > max_bytes:
         raise problems.fatal(1, f"the file is larger than the limit of {max_bytes // 2**20} MiB")
     # JSON and YAML tell UTF-8, UTF-16 and UTF-32 apart by the same rules. Bytes of a legacy code

@@ -29,6 +29,8 @@ _QUOTE_THE_PASSWORD = "put the password in quotes, since YAML gives a meaning to
 
 @dataclass(slots=True)
 class ScalarNode:
+    """One YAML value, as text."""
+
     line: int
     text: str
     quoted: bool = False
@@ -36,12 +38,16 @@ class ScalarNode:
 
 @dataclass(slots=True)
 class ListNode:
+    """A YAML sequence."""
+
     line: int
     items: list["Node"]
 
 
 @dataclass(slots=True)
 class MapNode:
+    """A YAML mapping, with any duplicate keys."""
+
     line: int
     pairs: list[tuple[ScalarNode, "Node"]] = field(default_factory=list)
     merged: list["MapNode"] = field(default_factory=list)  # by `<<`, strongest first
@@ -98,12 +104,16 @@ def _is_rest_of_password(previous: tuple[ScalarNode, Node], key: ScalarNode, val
 
 
 class _Anchor(NamedTuple):
+    """An anchored node, and what each alias of it counts against the limits."""
+
     node: Node
     size: int
     height: int
 
 
 class _Composer:
+    """Builds the tree of one document from the parser's events."""
+
     def __init__(self, events: Iterator[yaml.Event], problems: Problems) -> None:
         self.line = 1
         self._events = events

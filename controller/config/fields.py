@@ -6,63 +6,28 @@ can run on a file that has other errors. Only a faultless file is then *built* i
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
-from functools import cached_property, lru_cache
-from typing import Any, Generic, TypeVar
+from functools import lru_cache
+from inspect import Parameter, get_annotations, signature
+from pathlib import Path
+from typing import Any, ClassVar, Generic, TypeVar
 
 from controller.config.document import ListNode, MapNode, Node, ScalarNode, is_null
+from controller.config.patterns import Schema
 from controller.config.problems import Problems, quote
+from controller.config.rules import Items, Record, Rule
 
 T = TypeVar("T")
 
 _OWN_KEY = "x-"  # starts the user's own keys, such as a home for anchors
-
-Finding = tuple[int, str]  # a line and a cause
-
-
-@dataclass(slots=True)
-class Items:
-    """The valid items of a list, each after its line."""
-
-    located: list[tuple[int, Any]] = field(default_factory=list)
-    complete: bool = True
-
-    def __iter__(self) -> Iterator[Any]:
-        return (item for _, item in self.located)
-
-
-@dataclass(slots=True)
-class Record:
-    """A mapping as read. A key whose value was refused has a line but no value."""
-
-    line: int
-    values: dict[Any, Any] = field(default_factory=dict)
-    lines: dict[Any, int] = field(default_factory=dict)
-
-    def given(self, key: str) -> bool:
-        return key in self.lines
-
-    def refused(self, key: str) -> bool:
-        return key in self.lines and key not in self.values
-
-    def get(self, key: str) -> Any:
-        return self.values.get(key)
-
-    def list_at(self, key: str) -> Items:
-        items: Items = self.values.get(key) or Items(complete=not self.refused(key))
-        return items
-
-    def record_at(self, key: str) -> "Record":
-        record: Record = self.values.get(key) or Record(self.line)
-        return record
-
-
-Rule = Callable[[Record], Iterable[Finding]]
+_NEVER_MEANT_BY = {"flow_label": ("in_label", "out_label")}  # keys that only look alike
 
 
 class Field(ABC, Generic[T]):
+    """A kind of value that a key takes: how it is read, built and spelt."""
+
     def read(self, node: Node, name: str, problems: Problems) -> T | None:
         """The node's value, or None once the cause has been added to `problems`."""
         try:
@@ -78,12 +43,18 @@ class Field(ABC, Generic[T]):
     def build(self, value: T) -> Any:
         return value
 
+    def spelt(self, value: Any) -> object:
+        """A built value as a file would give it, or None if no file can."""
+        return None
+
 
 @dataclass(frozen=True)
 class Scalar(Field[T]):
-    """One value. `parse` raises ValueError with the cause."""
+    """One value. `parse` raises ValueError with the cause, and `spell` is its inverse."""
 
     parse: Callable[[str], T]
+    schema: Schema
+    spell: Callable[[T], object] = lambda value: value
     keeps_spaces: bool = False  # at either end, within quotes
 
     def convert(self, node: Node, name: str, problems: Problems) -> T:
@@ -92,6 +63,20 @@ class Scalar(Field[T]):
         if is_null(node):
             raise ValueError("the value is missing")
         return self.parse(node.text if self.keeps_spaces else node.text.strip())
+
+    def spelt(self, value: T) -> object:
+        try:
+            self.parse(str(spelt := self.spell(value)))
+        except ValueError:
+            return None
+        return spelt
+
+
+class RelativePath(Scalar[Path]):
+    """A path, taken from the directory of the file that gives it."""
+
+    def convert(self, node: Node, name: str, problems: Problems) -> Path:
+        return problems.path.parent.resolve() / super().convert(node, name, problems)
 
 
 @dataclass(frozen=True)
@@ -117,6 +102,10 @@ class ListOf(Field[Items]):
 
     def build(self, value: Items) -> object:
         return self.make(map(self.item.build, value))
+
+    def spelt(self, value: Any) -> object:
+        items = value if isinstance(value, tuple | frozenset) else ()
+        return [self.item.spelt(each) for each in items] or None
 
 
 @dataclass(frozen=True)
@@ -144,7 +133,7 @@ class MapOf(Field[Record]):
 
 
 class MapOfSecrets(MapOf):
-    """Its errors quote nothing, since a mistyped secret can end up in a key."""
+    """A mapping whose errors quote nothing, since a mistyped secret can end up in a key."""
 
     def convert(self, node: Node, name: str, problems: Problems) -> Record:
         cause = 'write each as ADDRESS: "KEY"'
@@ -162,20 +151,54 @@ class MapOfSecrets(MapOf):
         return super().convert(node, name, problems)
 
 
-@dataclass(frozen=True)
+Keys = dict[str, Field[Any]]
+
+
+def keys_of(model: Callable[..., object], *only: str) -> Keys:
+    """The keys that a class or function declares, in order.
+
+    `name: Annotated[type, FIELD]` is the key of that field or parameter. In a class,
+    `_name: ClassVar = FIELD` is a key with no field of its own, for a section's `make` to take.
+    A mapping of keys may stand for FIELD in either.
+    """
+    keys: Keys = {}
+    for owner in reversed(getattr(model, "__mro__", [model])):
+        for name, hint in get_annotations(owner).items():
+            declared = vars(owner)[name] if hint is ClassVar else None
+            if declared := getattr(hint, "__metadata__", [declared])[0]:
+                keys |= declared if isinstance(declared, dict) else {name.lstrip("_"): declared}
+    return {key: keys[key] for key in only or keys}
+
+
 class Section(Field[Record]):
-    """A mapping with fixed keys, passed to `make` by name. Absent keys take `make`'s defaults."""
+    """A mapping with fixed keys: those that `model` declares, unless `keys` gives them.
 
-    title: str
-    make: Callable[..., object]
-    required: Mapping[str, Field[Any]] = field(default_factory=dict)
-    optional: Mapping[str, Field[Any]] = field(default_factory=dict)
-    rules: Sequence[Rule] = ()
-    model: type | None = None  # where the defaults are, if `make` passes keys on
+    They are passed by name to `make`, or else to `model`. A key's default is that of its parameter
+    in either, and a key whose parameter has none is required, unless `required` says otherwise.
+    """
 
-    @cached_property
-    def fields(self) -> Mapping[str, Field[Any]]:
-        return {**self.required, **self.optional}
+    def __init__(
+        self,
+        title: str,
+        model: Callable[..., object],
+        rules: Sequence[Rule] = (),
+        make: Callable[..., object] | None = None,
+        keys: Keys | None = None,
+        required: Sequence[str] | None = None,
+    ) -> None:
+        self.title, self.rules, self.make = title, rules, make or model
+        keys = keys or keys_of(model)
+        sources = (signature(each).parameters for each in (model, self.make) if each is not dict)
+        found = {key: each[key].default for each in sources for key in keys if key in each}
+        lacking = [key for key in keys if found.get(key) is Parameter.empty]
+        self.required = lacking if required is None else required
+        self.fields = {key: keys[key] for key in (*self.required, *keys)}
+        self._defaults = {k: v for k, v in found.items() if k not in lacking and v is not None}
+
+    def defaults(self) -> dict[str, object]:
+        """As a file would spell them, leaving out those that no file can."""
+        spelt = {key: self.fields[key].spelt(value) for key, value in self._defaults.items()}
+        return {key: value for key, value in spelt.items() if value is not None}
 
     def takes(self, keys: Collection[str]) -> bool:
         return all(key in self.fields or key.startswith(_OWN_KEY) for key in keys)
@@ -198,9 +221,8 @@ class Section(Field[Record]):
         return record
 
     def build(self, value: Record) -> Any:
-        return self.make(
-            **{key: self.fields[key].build(item) for key, item in value.values.items()}
-        )
+        keys = {key: self.fields[key].build(item) for key, item in value.values.items()}
+        return self.make(**keys)
 
     def _report_unknown(self, key: str, line: int, record: Record, problems: Problems) -> None:
         known = tuple(self.fields)
@@ -239,6 +261,7 @@ class ByKey(Field[Record]):
     key: str
     sections: Mapping[str, "Section | ByKey"]
     default: str
+    elsewhere: Collection[str] = ()  # kinds that a misspelt key further up would have allowed
 
     def takes(self, keys: Collection[str]) -> bool:
         return any(section.takes(keys) for section in self.sections.values())
@@ -252,9 +275,10 @@ class ByKey(Field[Record]):
                 choices = " or ".join(self.sections)
                 problems.add(line, f"{self.key}: expected {choices}, found {_describe(child)}")
                 # If it is only misspelt, the other keys can be checked in this pass too.
-                if (meant := _nearest(kind, tuple(self.sections))) is None:
+                meant = _nearest(kind, tuple(self.sections))
+                if meant is None and (kind not in self.elsewhere or self.takes(entries)):
                     return Record(node.line)
-                kind = meant
+                kind = meant or self.default
         elif not self.sections[kind].takes(entries) and (
             kinds := [each for each, section in self.sections.items() if section.takes(entries)]
         ):
@@ -298,7 +322,8 @@ def _keyword(node: ScalarNode) -> str:
 
 @lru_cache(maxsize=256)  # a generated file repeats one mistake thousands of times
 def _nearest(word: str, known: tuple[str, ...]) -> str | None:
-    return next(iter(get_close_matches(word, known, n=1)), None)
+    candidates = [each for each in known if each not in _NEVER_MEANT_BY.get(word, ())]
+    return next(iter(get_close_matches(word, candidates, n=1)), None)
 
 
 def _describe(node: Node) -> str:

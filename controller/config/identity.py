@@ -5,18 +5,19 @@ from pathlib import Path
 from typing import NamedTuple
 
 from controller.config.document import read_document
-from controller.config.fields import Record, Section
-from controller.config.keys import CONFIG, SWITCH
+from controller.config.fields import Section
 from controller.config.loader import load_config
-from controller.config.model import Config, SwitchConfig
+from controller.config.model import CONFIG, Config
 from controller.config.problems import ConfigError, Problems
+from controller.config.rules import Record
+from controller.config.sections.switch import SWITCH, SwitchConfig
 
 # `target` and `server` decide the default `device_id`.
 _KEYS_THAT_NAME_A_SWITCH = ("address", "device_id", "target", "server")
 
 
 class Identity(NamedTuple):
-    """No reload changes it, so every version of a running router's file has the same."""
+    """A router and its switch. No reload changes them, so all versions of a file have the same."""
 
     router_id: str
     switch: str | None  # its address and device id
@@ -50,7 +51,7 @@ def load_identity(path: Path) -> Identity:
 def _read_key(path: Path, key: str) -> Record:
     ignored = Problems(path)
     document = read_document(path, ignored, last_key=key)
-    section = Section(CONFIG.title, dict, optional={key: CONFIG.fields[key]})
+    section = Section(CONFIG.title, dict, keys={key: CONFIG.fields[key]})
     return section.read(document, CONFIG.title, ignored) or Record(document.line)
 
 

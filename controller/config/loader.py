@@ -2,38 +2,24 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
-from controller.config.checks.whole_file import cross_check
+from controller.config.checks import cross_check
 from controller.config.document import MapNode, read_document
-from controller.config.fields import Field, Finding
-from controller.config.keys import CONFIG
-from controller.config.model import Config, SwitchConfig, TlsConfig
+from controller.config.fields import Field
+from controller.config.model import CONFIG, Config
 from controller.config.problems import ConfigError, Problems
+from controller.config.rules import Findings
 
 T = TypeVar("T")
-Section = TypeVar("Section", SwitchConfig, TlsConfig)
 
 KeyPath = tuple[str, ...]
 
 
 def load_config(path: Path) -> Config:
     """Raises ConfigError with every error in the file."""
-    config: Config = load_file(path, CONFIG, "the configuration", cross_check)
-    home, switch = path.parent.resolve(), config.switch
-    if switch:
-        switch = replace(
-            _paths_from(home, switch), tls=switch.tls and _paths_from(home, switch.tls)
-        )
-    return replace(config, state_dir=home / config.state_dir, switch=switch)
-
-
-def _paths_from(home: Path, section: Section) -> Section:
-    values = {each.name: getattr(section, each.name) for each in fields(section)}
-    paths: dict[str, Any] = {key: home / v for key, v in values.items() if isinstance(v, Path)}
-    return replace(section, **paths)
+    return cast(Config, load_file(path, CONFIG, CONFIG.title, cross_check))
 
 
 def refuse_at(path: Path, causes: Iterable[tuple[KeyPath, str]]) -> ConfigError:
@@ -57,24 +43,18 @@ def load_state_dir(path: Path) -> Path:
         document = read_document(path, Problems(path), last_key="state_dir")
         pairs = document.pairs if isinstance(document, MapNode) else []
         values = [value for key, value in pairs if key.text.strip().lower() == "state_dir"]
-        field = CONFIG.required["state_dir"]
+        field = CONFIG.fields["state_dir"]
         if len(values) == 1 and (state_dir := field.read(values[0], "", Problems(path))):
-            return Path(path.parent.resolve(), state_dir)
+            return Path(state_dir)
     return load_config(path).state_dir
 
 
-def load_file(
-    path: Path,
-    declaration: Field[T],
-    name: str,
-    check: Callable[[T], Iterable[Finding]] | None = None,
-) -> Any:
+def load_file(path: Path, field: Field[T], name: str, *checks: Callable[[T], Findings]) -> Any:
     """Reads, checks and builds a file of any declared format."""
     problems = Problems(path)
-    value = declaration.read(read_document(path, problems), name, problems)
-    if value is not None and check is not None:
-        for line, cause in check(value):
-            problems.add(line, cause)
+    value = field.read(read_document(path, problems), name, problems)
+    for line, cause in (each for check in checks if value for each in check(value)):
+        problems.add(line, cause)
     problems.raise_if_any()
     assert value is not None
-    return declaration.build(value)
+    return field.build(value)

@@ -1,118 +1,73 @@
-"""A checked configuration, as frozen values. MAC addresses are 48-bit integers."""
+"""The top level of the configuration, and its sections' values. MACs are 48-bit integers."""
 
-from collections.abc import Mapping
+# The controller imports the values from here.
+# mypy: implicit-reexport
+# ruff: noqa: F401
+
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from ipaddress import IPv4Address, IPv4Network, IPv6Network
+from functools import partial
+from ipaddress import IPv4Address
 from pathlib import Path
+from typing import Annotated, Any, ClassVar
 
 from bgp import IPAddress, PeerConfig, RouteTarget, SpeakerConfig
-from controller.config.service_model import ServiceConfig, SpliceConfig, SwitchingConfig, VpwsConfig
-from controller.targets import BMV2, Server
+from controller.config.common import ASN, FILE, INCOMING_LABEL, IPV4_HOST, TEXT, span
+from controller.config.fields import ListOf, MapOf, Scalar, Section
+from controller.config.patterns import LISTENER, TCP_PORT, number
+from controller.config.rules import Needs
+from controller.config.scalars import EXPLICIT_NULLS, FIRST_LABEL, LAST_LABEL, local_listener
+from controller.config.sections import core, protocols
+from controller.config.sections.core import CorePort, IpEnds, NextHop, Transit, Tunnel
+from controller.config.sections.switch import SWITCH, SwitchConfig, TlsConfig
+from controller.config.service_model import SERVICE, ServiceConfig, Signalling, VpwsConfig
+from controller.config.services.switching import SpliceConfig, SwitchingConfig
 from l2tp import EndpointConfig
 from ldp import SpeakerConfig as LdpSpeakerConfig
 
+DEFAULT_POOL = range(100_000, 200_000)
 METRICS_PORT = 9479
-FIRST_LABEL = 16  # lower ones are reserved (RFC 3032)
-LAST_LABEL = 2**20 - 1
-EXPLICIT_NULLS = (0, 2)
-MAX_TUNNEL_LABELS = 3
-MAX_LABELS_IN_GRE = 1
 
-
-@dataclass(frozen=True, slots=True)
-class TlsConfig:
-    ca: Path
-    certificate: Path | None = None  # with `key`, for mutual TLS
-    key: Path | None = None
-    server_name: str | None = None  # on the switch's certificate, if not its address
-
-
-@dataclass(frozen=True, slots=True)
-class SwitchConfig:
-    address: str
-    server: Server = BMV2
-    pipeline: Path | None = None  # a directory; by default, the one that ships for bmv2
-    device_id: int = 1
-    election_id: int = 100
-    cpu_port: int | None = None  # by default, the chip's
-    tls: TlsConfig | None = None
-    engine: str | None = None  # for `p4vpls switch`, which by default takes "python"
-    # The Linux interface whose carrier gives each port's state. Other ports count as up.
-    interfaces: Mapping[int, str] = field(default_factory=dict)
-
-
-@dataclass(frozen=True, slots=True)
-class CorePort:
-    port: int
-    mac: int
-    mtu: int = 9000  # of the Ethernet payload, labels included
-    address: IPv4Address | None = None  # for which the switch answers ARP
-    asn: int | None = None  # of the neighbours on it, if that is another AS
-    tap: str | None = None  # the Linux interface that mirrors it
-    tap_rate: int = 2000  # frames per second to the host
-
-
-@dataclass(frozen=True, slots=True)
-class IpEnds:
-    source: IPv4Address
-    destination: IPv4Address
-
-
-@dataclass(frozen=True, slots=True)
-class NextHop:
-    """A neighbour on a core port, and the labels to push towards it, outermost first."""
-
-    port: int
-    mac: int
-    labels: tuple[int, ...] = ()
-    gre: IpEnds | None = None
-    l2tp: IpEnds | None = None  # such a path carries no labels
-
-    @property
-    def most_labels(self) -> int:
-        return MAX_LABELS_IN_GRE if self.gre else MAX_TUNNEL_LABELS
-
-
-@dataclass(frozen=True, slots=True)
-class Tunnel:
-    to: IPv4Network | IPv6Network
-    next_hop: NextHop
-    announce: bool = False  # to other ASes, as a labelled route
-
-
-@dataclass(frozen=True, slots=True)
-class Transit:
-    """A label switched through this router: swapped, or popped when `swap` is None."""
-
-    label: int
-    swap: int | None
-    next_hop: NextHop
-    accept_from: frozenset[int] = frozenset()  # other ASes
-    carries_ip: bool = False  # so its last label may be popped
+_LISTENER = Scalar(
+    partial(local_listener, METRICS_PORT),
+    number(1, 0xFFFF, f"{TCP_PORT}|{LISTENER}", " for a port on loopback, or ADDRESS:PORT"),
+    lambda value: "{}:{}".format(*value),
+)
 
 
 @dataclass(frozen=True, slots=True)
 class MetricsConfig:
-    listen: tuple[IPAddress, int] = (IPv4Address("127.0.0.1"), METRICS_PORT)
+    """Where the Prometheus metrics and the health check are served."""
+
+    listen: Annotated[tuple[IPAddress, int], _LISTENER] = (IPv4Address("127.0.0.1"), METRICS_PORT)
+
+
+METRICS = Section("'metrics'", MetricsConfig)
+_CORE_PORTS = ListOf(core.CORE_PORT, lambda ports: {each.port: each for each in ports})
+_SERVICES = MapOf(TEXT, SERVICE)
 
 
 @dataclass(frozen=True, slots=True)
 class Config:
-    router_id: IPv4Address
-    state_dir: Path
-    switch: SwitchConfig | None = None  # a route reflector needs none
-    bgp: SpeakerConfig | None = None
-    labels: range = range(100_000, 200_000)
-    core_ports: Mapping[int, CorePort] = field(default_factory=dict)
-    local_tunnel_labels: frozenset[int] = frozenset()
-    tunnels: tuple[Tunnel, ...] = ()
-    ip_routes: tuple[Tunnel, ...] = ()  # for L2TP
+    """The checked configuration of one router."""
+
+    router_id: Annotated[IPv4Address, IPV4_HOST]
+    state_dir: Annotated[Path, FILE]
+    switch: Annotated[SwitchConfig | None, SWITCH] = None  # a route reflector needs none
+    _asn: ClassVar = ASN
+    bgp: Annotated[SpeakerConfig | None, protocols.BGP] = None
+    labels: Annotated[range, span(FIRST_LABEL, LAST_LABEL)] = DEFAULT_POOL
+    core_ports: Annotated[Mapping[int, CorePort], _CORE_PORTS] = field(default_factory=dict)
+    local_tunnel_labels: Annotated[frozenset[int], ListOf(INCOMING_LABEL, frozenset)] = frozenset()
+    tunnels: Annotated[tuple[Tunnel, ...], ListOf(core.TUNNEL)] = ()
+    ip_routes: tuple[Tunnel, ...] = ()  # the tunnels of `type: ip`, for L2TP
     ldp: LdpSpeakerConfig | None = None
     ldp_transit: bool = True
     l2tp: EndpointConfig | None = None
-    transit: tuple[Transit, ...] = ()
-    services: Mapping[str, ServiceConfig] = field(default_factory=dict)
-    metrics: MetricsConfig | None = None
+    transit: Annotated[tuple[Transit, ...], ListOf(core.TRANSIT)] = ()
+    _protocols: ClassVar = {"ldp": protocols.LDP, "l2tp": protocols.L2TP}
+    metrics: Annotated[MetricsConfig | None, METRICS] = None
+    services: Annotated[Mapping[str, ServiceConfig], _SERVICES] = field(default_factory=dict)
     # Each with the targets of the services that this PE floods for.
     u_pes: Mapping[IPAddress, frozenset[RouteTarget]] = field(default_factory=dict)
     u_pe_ports: Mapping[IPAddress, int] = field(default_factory=dict)  # where `core_port` is given
@@ -155,3 +110,26 @@ class Config:
         services = (each for each in self.services.values() if isinstance(each, VpwsConfig))
         sites = (site for service in services for site in service.sites)
         return [range(s.label_base, s.label_base + len(s.circuits)) for s in sites if s.label_base]
+
+
+def _config(router_id: IPv4Address, **same: Any) -> Config:
+    asn, bgp, ldp, l2tp = (same.pop(key, None) for key in ("asn", "bgp", "ldp", "l2tp"))
+    tunnels: Sequence[core.TunnelEntry] = same.get("tunnels", ())
+    if bgp is not None:
+        same |= protocols.bgp_fields(router_id, asn, **bgp)
+    same["services"] = {name: make(name=name) for name, make in same.get("services", {}).items()}
+    same["tunnels"] = tuple(make(router_id) for kind, make in tunnels if kind != "ip")
+    same["ip_routes"] = tuple(make(router_id) for kind, make in tunnels if kind == "ip")
+    # A protocol runs if it has a section, or a service needs it.
+    needed = {protocol for each in same["services"].values() for protocol in each.protocols}
+    if ldp is not None or Signalling.LDP in needed:
+        taps = tuple(each.tap for each in same.get("core_ports", {}).values() if each.tap)
+        same["ldp_transit"] = (ldp := ldp or {}).pop("transit", True)
+        same["ldp"] = LdpSpeakerConfig(router_id, interfaces=taps, **ldp)
+    if l2tp is not None or Signalling.L2TP in needed:
+        same["l2tp"] = EndpointConfig(router_id, **(l2tp or {}))
+    return Config(router_id, **same)
+
+
+_NEED_A_SWITCH = [Needs(key, "switch") for key in ("core_ports", "services", "ldp", "l2tp")]
+CONFIG = Section("the configuration", Config, [Needs("bgp", "asn"), *_NEED_A_SWITCH], _config)

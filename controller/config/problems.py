@@ -1,7 +1,9 @@
 """Collects what is wrong with a file, so that one run reports all of it."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from controller.errors import UserError
 
@@ -11,13 +13,30 @@ _MAX_QUOTED = 60
 _PASSWORD = re.compile(r"((?:pas+w(?:or)?d|secret)[\s:=]+)\S.*", re.IGNORECASE | re.DOTALL)
 
 
+class Problem(NamedTuple):
+    """One error in a file. It has no line if the file could not be read."""
+
+    path: Path
+    line: int | None
+    cause: str
+
+    def __str__(self) -> str:
+        return f"{self.path}{f':{self.line}' if self.line else ''}: {self.cause}"
+
+
 class ConfigError(UserError):
-    """A file that was refused. The text has one `file:line: cause` line for each error."""
+    """A file that was refused. The text has one `file:line: cause` line for each problem."""
+
+    def __init__(self, text: str = "", problems: Sequence[Problem] = ()) -> None:
+        super().__init__(text or "\n".join(map(str, problems)))
+        self.problems = problems
 
 
 class Problems:
+    """The errors found so far in one file."""
+
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self.path = path
         # Keyed, because a mistake under an anchor is met again at every alias.
         self._found: dict[tuple[int, str], None] = {}
 
@@ -37,7 +56,7 @@ class Problems:
 
     def error(self) -> ConfigError:
         by_line = sorted(self._found, key=lambda problem: problem[0])
-        return ConfigError("\n".join(f"{self._path}:{line}: {cause}" for line, cause in by_line))
+        return ConfigError(problems=[Problem(self.path, *each) for each in by_line])
 
 
 def quote(text: str) -> str:

@@ -6,79 +6,62 @@ Each parser raises ValueError with the cause.
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv4Network, IPv6Network, ip_address, ip_interface
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import TypeVar
 
-from bgp import BGP_PORT, ENCAPSULATIONS, IMPLICIT_NULL, IPAddress, SpanCodes
-from controller.config.model import EXPLICIT_NULLS, FIRST_LABEL, LAST_LABEL, METRICS_PORT
+from bgp import IMPLICIT_NULL, IPAddress
 from controller.config.problems import quote
-from controller.config.service_model import IP_INTERWORKING
 
 T = TypeVar("T")
 
 AS_TRANS = 23456
 BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+FIRST_LABEL = 16  # lower ones are reserved (RFC 3032)
+LAST_LABEL = 2**20 - 1
+EXPLICIT_NULLS = (0, 2)
 LONGEST_HOST_NAME = 255
 LONGEST_INTERFACE_NAME = 15
 LONGEST_PASSWORD = 80
 SHORTEST_INTERVAL, LONGEST_INTERVAL = 0.01, 0xFFFF
 TPIDS = (0x8100, 0x88A8)
-CIRCUIT_TYPES = {name: ENCAPSULATIONS[name] for name in ("ethernet", "ethernet-vlan", "ip")}
 
-_OTHER_MEDIA = ("frame-relay", "atm", "ppp", "hdlc", "cisco", "tdm", "satop", "ces", "sonet")
 _MAC_GROUP_BIT = 1 << 40
-
 _DECIMAL = re.compile(r"[-+]?[0-9]+(_[0-9]+)*")
 _HEXADECIMAL = re.compile(r"0[xX][0-9a-fA-F]+")
 _HOST_NAME = re.compile(r"([\w-]+\.)*[A-Za-z][\w-]*\.?", re.ASCII)
 
 
-@dataclass(frozen=True)
-class Integer:
-    low: int
-    high: int
-
-    def __call__(self, text: str) -> int:
-        number = _whole_number(text)
-        if not self.low <= number <= self.high:
-            raise ValueError(f"{quote(text)} is out of range: use {self.low} to {self.high}")
-        return number
+def whole_number(text: str) -> int:
+    """Leading zeros do not make a number octal."""
+    if _DECIMAL.fullmatch(text):
+        return int(text)
+    if _HEXADECIMAL.fullmatch(text):
+        return int(text, 16)
+    raise ValueError(f"expected a whole number, found {quote(text)}")
 
 
-@dataclass(frozen=True)
-class Span:
+def in_range(low: int, high: int, text: str) -> int:
+    if not low <= (number := whole_number(text)) <= high:
+        raise ValueError(f"{quote(text)} is out of range: use {low} to {high}")
+    return number
+
+
+def span(low: int, high: int, text: str) -> range:
     """`FIRST-LAST` with both ends included, or one number."""
-
-    member: Integer
-
-    def __call__(self, text: str) -> range:
-        match = re.fullmatch(r"(\w+)(?: *[-\N{EN DASH}] *(\w+))?", text)
-        if match is None:
-            raise ValueError(f"{quote(text)} is neither a number nor a range such as 100-199")
-        first, last = self.member(match[1]), self.member(match[2] or match[1])
-        if first > last:
-            raise ValueError(f"{quote(text)} runs backwards; write {last}-{first}")
-        return range(first, last + 1)
+    match = re.fullmatch(r"(\w+)(?: *[-\N{EN DASH}] *(\w+))?", text)
+    if match is None:
+        raise ValueError(f"{quote(text)} is neither a number nor a range such as 100-199")
+    first, last = in_range(low, high, match[1]), in_range(low, high, match[2] or match[1])
+    if first > last:
+        raise ValueError(f"{quote(text)} runs backwards; write {last}-{first}")
+    return range(first, last + 1)
 
 
-@dataclass(frozen=True)
-class Keyword(Generic[T]):
-    meanings: Mapping[str, T]
-
-    def __call__(self, text: str) -> T:
-        if text.lower() not in self.meanings:
-            raise ValueError(f"expected {' or '.join(self.meanings)}, found {quote(text)}")
-        return self.meanings[text.lower()]
-
-
-AS_NUMBERS = Integer(1, 2**32 - 1)
-END_NAMES = Integer(0, 2**32 - 1)
-HOLD_TIMES = Integer(3, 0xFFFF)
-LABELS = Integer(FIRST_LABEL, LAST_LABEL)
-
-tcp_port = Integer(1, 0xFFFF)
+def keyword(meanings: Mapping[str, T], text: str) -> T:
+    if text.lower() not in meanings:
+        raise ValueError(f"expected {' or '.join(meanings)}, found {quote(text)}")
+    return meanings[text.lower()]
 
 
 def boolean(text: str) -> bool:
@@ -114,15 +97,15 @@ def interface_name(text: str) -> str:
 
 
 def hold_time(text: str) -> int:
-    seconds = _whole_number(text)
-    if seconds != 0 and not HOLD_TIMES.low <= seconds <= HOLD_TIMES.high:
+    seconds = whole_number(text)
+    if seconds != 0 and not 3 <= seconds <= 0xFFFF:
         raise ValueError(f"{quote(text)} is out of range: use 3 to 65535, or 0 for no hold timer")
     return seconds
 
 
 def interval(text: str) -> float:
     with suppress(ValueError):
-        seconds = float(text) if re.fullmatch(r"[0-9]*\.[0-9]+", text) else _whole_number(text)
+        seconds = float(text) if re.fullmatch(r"[0-9]*\.[0-9]+", text) else whole_number(text)
         if SHORTEST_INTERVAL <= seconds <= LONGEST_INTERVAL:
             return float(seconds)
     raise ValueError(f"expected 0.01 to 65535 seconds, found {quote(text)}")
@@ -131,21 +114,13 @@ def interval(text: str) -> float:
 def as_number(text: str) -> int:
     """Plain, or dotted as in RFC 5396."""
     if dotted := re.fullmatch(r"([0-9]+)\.([0-9]+)", text):
-        high, low = map(Integer(0, 0xFFFF), dotted.groups())
+        high, low = (in_range(0, 0xFFFF, each) for each in dotted.groups())
         number = high << 16 | low
     else:
-        number = AS_NUMBERS(text)
+        number = in_range(1, 2**32 - 1, text)
     if number in (0, AS_TRANS):
         raise ValueError(f"AS {number} is reserved")
     return number
-
-
-def span_safi(text: str) -> int:
-    return SpanCodes(safi=_whole_number(text)).safi
-
-
-def span_community(text: str) -> int:
-    return SpanCodes(community_type=_whole_number(text)).community_type
 
 
 def tpid(text: str) -> int:
@@ -155,33 +130,18 @@ def tpid(text: str) -> int:
     raise ValueError(f"expected 0x8100 or 0x88a8, found {quote(text)}")
 
 
-def encapsulation(text: str) -> int:
-    if (name := text.lower()) in CIRCUIT_TYPES:
-        return CIRCUIT_TYPES[name]
-    if name.startswith(_OTHER_MEDIA):
-        raise ValueError(f"a P4 switch has only Ethernet ports, so no {quote(text)} circuits")
-    raise ValueError(f"expected ethernet, ethernet-vlan or ip, found {quote(text)}")
-
-
-def ethernet_mode(text: str) -> int:
-    if (number := encapsulation(text)) == IP_INTERWORKING:
-        raise ValueError("IP interworking is signalled by BGP alone: use 'type: vpws'")
-    return number
-
-
 def incoming_label(text: str) -> int:
-    label = _whole_number(text)
+    label = whole_number(text)
     if 0 <= label < FIRST_LABEL:
         raise ValueError(f"label {label} is reserved: use {FIRST_LABEL} to {LAST_LABEL}")
-    return LABELS(text)
+    return in_range(FIRST_LABEL, LAST_LABEL, text)
 
 
 def outgoing_label(text: str) -> int:
-    label = _whole_number(text)
+    label = whole_number(text)
     if label == IMPLICIT_NULL:
-        raise ValueError(
-            "label 3 (implicit null) is never sent: use [] to push nothing, or 'pop: true'"
-        )
+        cause = "label 3 (implicit null) is never sent: use [] to push nothing, or 'pop: true'"
+        raise ValueError(cause)
     return label if label in EXPLICIT_NULLS else incoming_label(text)
 
 
@@ -225,7 +185,7 @@ def router_id(text: str) -> IPv4Address:
 
 def end_name(text: str) -> int:
     """An attachment identifier: 32 bits, as a number or an IPv4 address."""
-    return int(router_id(text)) if "." in text else END_NAMES(text)
+    return int(router_id(text)) if "." in text else in_range(0, 2**32 - 1, text)
 
 
 def prefix(text: str) -> IPv4Network | IPv6Network:
@@ -238,18 +198,17 @@ def prefix(text: str) -> IPv4Network | IPv6Network:
     return interface.network
 
 
-def listen_address(text: str) -> tuple[IPAddress, int]:
+def listener(default_port: int, text: str) -> tuple[IPAddress, int]:
     host, port = _split_port(text)
-    return address(host), BGP_PORT if port is None else tcp_port(port)
+    return address(host), default_port if port is None else in_range(1, 0xFFFF, port)
 
 
-def metrics_address(text: str) -> tuple[IPAddress, int]:
+def local_listener(default_port: int, text: str) -> tuple[IPAddress, int]:
     """A port alone is on loopback."""
     if text.startswith(":") and text[1:].isdecimal():
         raise ValueError(f"write {text[1:]} for loopback, or 0.0.0.0{text} for every address")
     is_port = _DECIMAL.fullmatch(text) or _HEXADECIMAL.fullmatch(text)
-    host, port = ("127.0.0.1", text) if is_port else _split_port(text)
-    return address(host), METRICS_PORT if port is None else tcp_port(port)
+    return listener(default_port, f"127.0.0.1:{text}" if is_port else text)
 
 
 def grpc_address(text: str) -> str:
@@ -262,21 +221,12 @@ def grpc_address(text: str) -> str:
         raise ValueError(f"{quote(text)} has no port; write HOST:PORT, such as 127.0.0.1:9559")
     if not _HOST_NAME.fullmatch(host):
         host = f"[{address(host)}]" if ":" in host else str(address(host))
-    return f"{host}:{tcp_port(port)}"
+    return f"{host}:{in_range(1, 0xFFFF, port)}"
 
 
 def _split_port(text: str) -> tuple[str, str | None]:
     match = re.fullmatch(r"\[(.*)\](?::(.*))?", text) or re.fullmatch(r"([^:]*):([^:]*)", text)
     return (match[1], match[2]) if match else (text, None)
-
-
-def _whole_number(text: str) -> int:
-    """Leading zeros do not make a number octal."""
-    if _DECIMAL.fullmatch(text):
-        return int(text)
-    if _HEXADECIMAL.fullmatch(text):
-        return int(text, 16)
-    raise ValueError(f"expected a whole number, found {quote(text)}")
 
 
 def password(text: str) -> str:

@@ -1,46 +1,22 @@
 """Checks that every frame belongs to one circuit at most."""
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
-from controller.config.checks.point_to_point import circuits_of_site
-from controller.config.checks.router import core_port_numbers
-from controller.config.fields import Finding, Record
 from controller.config.problems import quote
-from controller.config.service_model import AttachmentCircuit
+from controller.config.rules import Findings, Record, column
+from controller.config.services.circuits import AttachmentCircuit, list_as_read
 
 MAX_CIRCUITS = 500_000  # with VLAN ranges expanded
 
-
-class _Claim(NamedTuple):
-    circuit: AttachmentCircuit
-    service: str
-    line: int
+_Claim = tuple[AttachmentCircuit, str, int]  # with its service and line
 
 
-class _CircuitClaims:
-    """Keeps circuits disjoint: else a customer could add a tag and land in another VPN."""
-
-    def __init__(self) -> None:
-        self._exact: dict[tuple[int, ...], _Claim] = {}
-        self._within: dict[tuple[int, ...], _Claim] = {}
-
-    def add(self, claim: _Claim) -> _Claim | None:
-        """Takes the circuit, or returns the earlier claim that it clashes with."""
-        path = (claim.circuit.port, *claim.circuit.tags)
-        prefixes = [path[:length] for length in range(1, len(path) + 1)]
-        for earlier in (self._within.get(path), *map(self._exact.get, prefixes)):
-            if earlier is not None:
-                return earlier
-        self._exact[path] = claim
-        for prefix in prefixes:
-            self._within.setdefault(prefix, claim)
-        return None
-
-
-def check_circuits(config: Record) -> Iterator[Finding]:
-    core_ports = core_port_numbers(config)
-    claims = _CircuitClaims()
+def check_circuits(config: Record) -> Findings:
+    """Circuits must be disjoint: else a customer could add a tag and land in another VPN."""
+    core_ports = {port for _, port in column(config.list_at("core_ports"), "port")}
+    # By port and tags: the circuit that is just that, and the first that starts with it.
+    exact: dict[tuple[int, ...], _Claim] = {}
+    within: dict[tuple[int, ...], _Claim] = {}
     count = 0
     for name, service in config.record_at("services").values.items():
         for line, circuits in _circuit_entries(service):
@@ -48,27 +24,26 @@ def check_circuits(config: Record) -> Iterator[Finding]:
                 if circuit.port in core_ports:
                     yield line, f"port {circuit.port} is a core port, so it cannot hold a circuit"
                     break
-                count += 1
-                if count > MAX_CIRCUITS:
+                if (count := count + 1) > MAX_CIRCUITS:
                     yield line, f"more than the limit of {MAX_CIRCUITS:,} circuits"
                     return
-                claim = _Claim(circuit, name, line)
-                if earlier := claims.add(claim):
-                    yield line, _explain_clash(claim, earlier)
+                path = (circuit.port, *circuit.tags)
+                if earlier := within.get(path) or exact.get(path[:1]) or exact.get(path[:2]):
+                    yield line, _explain_clash(circuit, name, earlier)
                     break  # one error is enough for a whole VLAN range
+                exact[path] = claim = circuit, name, line
+                for length in (1, 2, 3):
+                    within.setdefault(path[:length], claim)
 
 
 def _circuit_entries(service: Record) -> Iterator[tuple[int, Iterable[AttachmentCircuit]]]:
     for line, entry in service.list_at("circuits").located:
         yield line, _circuits_of_entry(entry)
     for line, entry in service.list_at("sites").located + service.list_at("pools").located:
-        yield line, circuits_of_site(entry)
+        yield line, list_as_read(entry)
     lone = service.record_at("circuit")
     if lone.get("port") is not None and not any(map(lone.refused, ("vlan", "inner_vlan"))):
-        yield (
-            lone.line,
-            [AttachmentCircuit(lone.get("port"), lone.get("vlan"), lone.get("inner_vlan"))],
-        )
+        yield lone.line, [AttachmentCircuit(**lone.values)]
 
 
 def _circuits_of_entry(entry: Record) -> Iterator[AttachmentCircuit]:
@@ -81,12 +56,10 @@ def _circuits_of_entry(entry: Record) -> Iterator[AttachmentCircuit]:
         yield from (AttachmentCircuit(port, vlan, inner_vlan) for vlan in span)
 
 
-def _explain_clash(claim: _Claim, earlier: _Claim) -> str:
-    ours = f"{claim.circuit} of service {quote(claim.service)}"
-    theirs = f"service {quote(earlier.service)} (line {earlier.line})"
-    if claim.circuit == earlier.circuit:
+def _explain_clash(circuit: AttachmentCircuit, service: str, earlier: _Claim) -> str:
+    other, owner, line = earlier
+    ours, theirs = f"{circuit} of service {quote(service)}", f"service {quote(owner)} (line {line})"
+    if circuit.tags == other.tags:
         return f"{ours} is already a circuit of {theirs}"
-    return (
-        f"{ours} overlaps {earlier.circuit} of {theirs}: "
-        "a customer's own tag could carry frames from one into the other"
-    )
+    risk = "a customer's own tag could carry frames from one into the other"
+    return f"{ours} overlaps {other} of {theirs}: {risk}"

@@ -1,7 +1,5 @@
 """Loads each file as `p4vpls check` does, and goes on past those that are wrong."""
 
-import re
-from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -24,15 +22,11 @@ def load(path: Path) -> tuple[Config | None, list[Finding]]:
     try:
         return preflight(path)[0], []
     except ConfigError as error:
-        findings = list(_findings(path, error))
+        findings = [
+            Finding(Check.FILE, Location(str(each.path), each.line), each.cause.strip())
+            for each in error.problems
+        ]
     # One that only its switch would refuse can still be held against the others.
     with suppress(ConfigError):
         return load_config(path), findings
     return None, findings
-
-
-def _findings(path: Path, error: ConfigError) -> Iterator[Finding]:
-    pattern = re.compile(rf"^{re.escape(str(path))}(?::(\d+))?: ", re.MULTILINE)
-    _, *parts = pattern.split(str(error))
-    for line, cause in zip(parts[::2], parts[1::2], strict=True):
-        yield Finding(Check.FILE, Location(str(path), int(line) if line else None), cause.strip())

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import yaml
 
 from controller.config.fields import ByKey, Field, ListOf, MapOf, Scalar, Section, Shorthand
-from controller.config.keys import CONFIG
+from controller.config.model import CONFIG
 
 ROOT = Path(__file__).parents[3]
 EVERY_KEY = Path(__file__).with_name("every_key.yaml").read_text()

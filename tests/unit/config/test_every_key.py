@@ -6,7 +6,7 @@ from itertools import product
 import pytest
 
 from controller.config import common, scalars
-from controller.config.keys import CONFIG
+from controller.config.model import CONFIG
 from tests.unit.config.declarations import (
     EVERY_KEY,
     MAPPINGS,

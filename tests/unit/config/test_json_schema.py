@@ -8,8 +8,7 @@ from jsonschema import Draft7Validator
 
 from controller.cli.main import main
 from controller.config.json_schema import config_schema
-from controller.config.json_schema.patterns import decimal
-from controller.config.json_schema.values import value_schema
+from controller.config.patterns import decimal
 from tests.unit.config.declarations import EVERY_KEY, MAPPINGS, ROOT, VALUES
 from tests.unit.config.editor_yaml import read_as_an_editor
 from tests.unit.config.samples import P_ROUTER, edited
@@ -79,7 +78,7 @@ def test_short_forms_pass(load, tail):
 
 @pytest.mark.parametrize("value", PARSERS.values(), ids=str)
 def test_each_kind_of_value_agrees_with_the_loader(value):
-    validator = Draft7Validator(value_schema(value.field.parse))
+    validator = Draft7Validator(value.field.schema)
     for text in (*map(str, NUMBERS), *(f"'{number}'" for number in NUMBERS), *TEXTS):
         passes = validator.is_valid(read_as_an_editor(text))
         try:

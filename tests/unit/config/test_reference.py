@@ -4,8 +4,7 @@ import re
 
 import pytest
 
-from controller.config.json_schema.defaults import defaults
-from controller.config.keys import CONFIG
+from controller.config.model import CONFIG
 from controller.config.routes import ROUTE
 from tests.unit.config.declarations import ROOT, sections_under
 
@@ -25,7 +24,7 @@ def test_every_key_is_in_a_table(section):
 
 @pytest.mark.parametrize("section", SECTIONS, ids=lambda section: section.title)
 def test_every_default_is_the_documented_one(section):
-    for key, default in defaults(section).items():
+    for key, default in section.defaults().items():
         word = str(default[0] if isinstance(default, list) else default).lower()
         assert re.search(rf"\b{re.escape(word)}\b", "\n".join(rows_about(key))), key
 

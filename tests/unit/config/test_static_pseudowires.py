@@ -114,3 +114,8 @@ def test_pools_and_segments_cannot_be_static(errors, service, cause):
     ((line, found),) = errors(f"{STATIC}  other: {{{service}}}\n")
     assert line == 23
     assert found.startswith(cause)
+
+
+def test_flow_label_is_not_taken_for_a_misspelt_label(errors):
+    ((_, cause),) = errors(edited("5001", "5001\n    flow_label: both", STATIC))
+    assert cause.startswith("unknown key 'flow_label' in a pseudowire service; the keys are ")

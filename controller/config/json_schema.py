@@ -1,13 +1,13 @@
-"""The JSON Schema of lists, maps and sections. Checks across sections are left to the loader."""
+"""A JSON Schema for editors, made from the declared keys. Most rules are left to the loader."""
 
+import sys
 from collections.abc import Iterator
 from typing import Any
 
-from controller.config import common, keys, service_keys
+from controller.config.common import BOOLEAN
 from controller.config.fields import ByKey, Field, ListOf, MapOf, Scalar, Section, Shorthand
-from controller.config.json_schema.defaults import defaults
-from controller.config.json_schema.patterns import any_case
-from controller.config.json_schema.values import Schema, keywords, value_schema
+from controller.config.model import CONFIG
+from controller.config.patterns import Schema, any_case, keywords
 from controller.config.rules import Either, Needs
 
 
@@ -17,22 +17,23 @@ def config_schema() -> Schema:
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "p4vpls configuration",
-        **writer.section(keys.CONFIG),
+        **writer.section(CONFIG),
         "description": "One router. `p4vpls check` also checks how its keys relate.",
         "definitions": dict(sorted(writer.definitions.items())),
     }
 
 
 class _Writer:
-    """A field that has a name among the declarations is written once, under that name."""
+    """Writes the schema of fields. One that is a public constant is defined once, by that name."""
 
     def __init__(self) -> None:
         self.definitions: dict[str, Schema] = {}
         self._names = {
             id(field): name.lower()
-            for module in (service_keys, keys, common)
+            for path, module in sys.modules.copy().items()
+            if path.startswith(f"{__package__}.")
             for name, field in vars(module).items()
-            if isinstance(field, Field)
+            if isinstance(field, Field) and not name.startswith("_")
         }
 
     def schema(self, field: Field[Any]) -> Schema:
@@ -44,7 +45,7 @@ class _Writer:
 
     def section(self, section: Section) -> Schema:
         properties = {key: self.schema(field) for key, field in section.fields.items()}
-        for key, default in defaults(section).items():
+        for key, default in section.defaults().items():
             # Draft 7 ignores whatever stands beside a reference.
             own = {"allOf": [properties[key]]} if "$ref" in properties[key] else properties[key]
             properties[key] = {**own, "default": default}
@@ -63,7 +64,7 @@ class _Writer:
     def _in_full(self, field: Field[Any]) -> Schema:
         match field:
             case Scalar():
-                return value_schema(field.parse)
+                return field.schema
             case ListOf():
                 return self._list(field)
             case MapOf():
@@ -102,13 +103,13 @@ class _Writer:
             if kind != field.default:
                 condition["required"] = [field.key]
             cases.append({"if": condition, "then": self.schema(section)})
-        choice = {**keywords(field.sections), "default": field.default}
+        choice = {**keywords(*field.sections), "default": field.default}
         return {"type": "object", "properties": {field.key: choice}, "allOf": cases}
 
 
 def _either(rule: Either, section: Section) -> Iterator[Schema]:
     yield {"anyOf": [{"required": list(group)} for group in (rule.first, rule.second)]}
     # `pop: false` may stand beside `swap`.
-    for other in (key for key in rule.second if section.fields[key] is not common.BOOLEAN):
+    for other in (key for key in rule.second if section.fields[key] is not BOOLEAN):
         for key in rule.first:
             yield {"not": {"required": [key, other]}}

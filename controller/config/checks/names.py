@@ -1,0 +1,94 @@
+"""Checks that whatever other routers know a service by tells it from this PE's other services."""
+
+from collections.abc import Hashable, Iterator
+from itertools import product
+
+from controller.config.problems import quote
+from controller.config.rules import Findings, Record, column
+
+_APART = "no pseudowire joins two services on one PE"
+
+
+def check_names(config: Record) -> Findings:
+    """Whatever a peer signals must lead to one service."""
+    owners: dict[Hashable, str] = {}
+    services = config.record_at("services").values
+    for name, service in services.items():
+        for line, claim, what in _claims(service):
+            if claim in owners:
+                yield line, f"{what} is already used by service {quote(owners[claim])}"
+            owners.setdefault(claim, name)
+        peers = [(line, end.get("peer")) for line, end in ends_of(service)]
+        for what, located in (
+            ("a pseudowire's 'peer'", peers),
+            ("'n_pe'", column([service], "n_pe")),
+            ("a U-PE", service.list_at("u_pes").located),
+        ):
+            for line, address in located:
+                if address and address == config.get("router_id"):
+                    yield line, f"{what} is another router"
+    for service in services.values():
+        if other := not service.given("peer") and owners.get(_named(service, "remote_name")):
+            yield service.lines["remote_name"], f"that is service {quote(other)}, but {_APART}"
+
+
+def ends_of(service: Record) -> list[tuple[int, Record]]:
+    own = [(service.line, service)] if service.get("type") == "pseudowire" else []
+    return own + service.list_at("pseudowires").located + service.list_at("segments").located
+
+
+def _named(end: Record, key: str) -> Hashable:
+    return "name", end.get("vpn_id"), end.get(key)
+
+
+def _claims(service: Record) -> Iterator[tuple[int, Hashable, str]]:
+    key = "vpn_id" if service.get("type") == "pools" else "vpls_id"
+    if service.get("signalling") != "bgp" and service.get(key):
+        yield service.lines[key], service.get(key), f"VPN id {service.get(key)}"
+    for line, target in service.list_at("route_targets").located:
+        yield line, ("spliced", target), f"route target {target}"
+    for line, end in ends_of(service):
+        peer, pw_id, name, label = map(end.get, ("peer", "pw_id", "local_name", "out_label"))
+        if peer and label:
+            yield end.lines["out_label"], ("label", peer, label), f"out_label {label} to {peer}"
+        if peer and pw_id:
+            yield line, (peer, pw_id), f"PW id {pw_id} to {peer}"
+        elif name is not None and not end.refused("vpn_id"):
+            yield line, _named(end, "local_name"), f"local name {name}"
+            if peer and name == end.get("remote_name") and not end.given("vpn_id"):
+                yield line, (peer, name), f"PW id {name} to {peer}"  # L2TP writes a PW id so
+
+
+def check_route_distinguishers(services: Record) -> Findings:
+    owners: dict[Hashable, str] = {}
+    for name, service in services.values.items():
+        rd = service.get("rd")
+        if rd is not None and (owner := owners.setdefault(rd, name)) != name:
+            cause = f"service {quote(name)} has the same rd as service {quote(owner)}: {rd}"
+            # A merged key's line is in the service that it came from.
+            yield max(service.lines["rd"], services.lines[name]), cause
+
+
+def check_local_targets(services: Record) -> Findings:
+    exporters: dict[Hashable, dict[int, str]] = {}  # by target, then site id
+    for name, service in services.values.items():
+        site_ids = column([service, *service.list_at("sites")], "site_id")
+        for (_, site_id), target in product(site_ids, _targets(service, "export_targets")):
+            if (other := exporters.setdefault(target, {}).setdefault(site_id, name)) != name:
+                cause = (
+                    f"services {quote(other)} and {quote(name)} both export {target} as site "
+                    f"{site_id}, so other PEs could not tell their frames apart"
+                )
+                yield services.lines[name], cause
+    for name, service in services.values.items():
+        has_blocks = service.given("site_id") or service.given("sites")
+        for target in _targets(service, "import_targets") if has_blocks else ():
+            others = (other for other in exporters.get(target, {}).values() if other != name)
+            if other := next(others, ""):
+                fact = f"service {quote(name)} imports {target} from service {quote(other)}"
+                cause = f"{fact}, but {_APART}: put their circuits in one service"
+                yield services.lines[name], cause
+
+
+def _targets(service: Record, key: str) -> list[Hashable]:
+    return [service.get("route_target")] if service.get("route_target") else [*service.list_at(key)]

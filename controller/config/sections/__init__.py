@@ -1,0 +1,1 @@
+"""The sections of the configuration outside `services`, each with its keys and rules."""

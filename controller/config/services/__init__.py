@@ -1,0 +1,1 @@
+"""The kinds of service in the configuration, each with its keys and rules."""

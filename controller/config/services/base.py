@@ -1,0 +1,78 @@
+"""What the configuration of every kind of service has in common."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Any, ClassVar
+
+from bgp import RouteTarget
+from controller.config.common import BOOLEAN, ROUTE_TARGET, integer
+from controller.config.fields import ListOf, Scalar, Section
+from controller.config.rules import Either, Findings, Record, Rule
+from controller.config.services.circuits import RAW_MODE
+from controller.config.services.ends import PseudowireEnd, Signalling
+
+MAX_EXPORT_TARGETS = 256  # they all travel in one UPDATE of at most 4,096 octets
+
+Targets = frozenset[RouteTarget]
+TARGETS = Either(("route_target",), ("import_targets", "export_targets"))
+DISCOVERY_KEYS = ("rd", *TARGETS.first, *TARGETS.second)
+
+_KIND = Scalar(str, {"type": "string"})  # of a key that a `ByKey` has checked
+_IMPORTS = ListOf(ROUTE_TARGET, frozenset, allow_empty=False)
+_EXPORTS = ListOf(ROUTE_TARGET, frozenset, allow_empty=False, at_most=MAX_EXPORT_TARGETS)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class CommonConfig:
+    """The base of every service's configuration."""
+
+    name: str
+    _type: ClassVar = _KIND
+    _route_target: ClassVar = ROUTE_TARGET  # both imported and exported
+    import_targets: Annotated[Targets, _IMPORTS] = frozenset()
+    export_targets: Annotated[Targets, _EXPORTS] = frozenset()
+    mtu: Annotated[int, integer(68, 9216)] = 1500
+    control_word: Annotated[bool, BOOLEAN] = True
+
+    @property
+    def site_ids(self) -> tuple[int, ...]:
+        return ()
+
+    @property
+    def listed(self) -> tuple[PseudowireEnd, ...]:
+        """The pseudowires that the configuration names."""
+        return ()
+
+    @property
+    def protocols(self) -> set[Signalling]:
+        """Those that signal its pseudowires, besides BGP."""
+        own = getattr(self, "signalling", Signalling.STATIC)
+        return {own, *(each.signalling for each in self.listed)} - {Signalling.STATIC}
+
+    @property
+    def pw_type(self) -> int:
+        """The pseudowire type of RFC 4446: its `encapsulation`, if it has one."""
+        return getattr(self, "encapsulation", RAW_MODE)
+
+
+def service(
+    title: str,
+    model: type[CommonConfig],
+    rules: Sequence[Rule],
+    make: Callable[..., CommonConfig] | None = None,
+    **options: Any,
+) -> Section:
+    """The section of a kind of service. What it builds is then called with the service's `name`."""
+
+    def unnamed(route_target: RouteTarget | None = None, **same: Any) -> object:
+        if route_target is not None:
+            same["import_targets"] = same["export_targets"] = frozenset({route_target})
+        return partial(make or model, **same)
+
+    return Section(title, model, rules, unnamed, **options)
+
+
+def check_discovery(record: Record, *needed: str) -> Findings:
+    yield from TARGETS(record)
+    yield from record.demand("discovery by BGP needs '{}'", "rd", *needed)

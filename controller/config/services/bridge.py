@@ -1,0 +1,124 @@
+"""What every VPLS has, and the VPLS that LDP or L2TP signals (RFC 4762)."""
+
+from dataclasses import dataclass, replace
+from ipaddress import IPv4Address
+from typing import Annotated, Any, ClassVar
+
+from bgp import RouteDistinguisher, VplsId
+from controller.config.common import END_NAME, INTERVAL, IPV4_HOST, RD, VPN_ID, integer, keyword
+from controller.config.fields import ListOf, Section, keys_of
+from controller.config.rules import Findings, Needs, Record
+from controller.config.services import circuits
+from controller.config.services.base import DISCOVERY_KEYS, CommonConfig, check_discovery, service
+from controller.config.services.circuits import MAC_LIMIT, STORM_CONTROL, AttachmentCircuit
+from controller.config.services.ends import PseudowireEnd, Signalling, check_end, check_labels
+
+
+@dataclass(frozen=True, slots=True)
+class FlapDamping:
+    """How a MAC that keeps moving is held where it is. Times are in seconds."""
+
+    moves: Annotated[int, integer(0, 10_000)] = 10  # allowed within the window; 0 turns it off
+    window: Annotated[float, INTERVAL] = 10
+    hold: Annotated[float, INTERVAL] = 30
+
+
+MAC_FLAP = Section("'mac_flap'", FlapDamping)
+# It stays a mapping until its service, whose `signalling` is its default, is made.
+LISTED_PSEUDOWIRE = Section(
+    "a pseudowire", dict, [check_end, check_labels], keys=keys_of(PseudowireEnd), required=["peer"]
+)
+_CIRCUITS = ListOf(circuits.CIRCUIT, circuits.flatten, allow_empty=False)
+_PSEUDOWIRES = ListOf(LISTED_PSEUDOWIRE, allow_empty=False)
+_LEARNING = keyword({"unqualified": False, "qualified": True})
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class BridgeConfig(CommonConfig):
+    """The base of every VPLS's configuration: its VSI, and what is attached to it."""
+
+    _signalling: ClassVar = keys_of(CommonConfig)["type"]
+    circuits: Annotated[tuple[AttachmentCircuit, ...], _CIRCUITS] = ()
+    pseudowires: Annotated[tuple[PseudowireEnd, ...], _PSEUDOWIRES] = ()
+    mac_aging: Annotated[int, integer(0, 1_000_000)] = 300  # seconds; 0 turns ageing off
+    qualified_learning: Annotated[bool, {"learning": _LEARNING}] = False
+    mac_limit: Annotated[int | None, MAC_LIMIT] = None
+    mac_flap: Annotated[FlapDamping, MAC_FLAP] = FlapDamping()
+    _storm_control: ClassVar = STORM_CONTROL  # for each circuit that has none of its own
+    vpls_id: Annotated[VplsId | None, VPN_ID] = None
+
+    @property
+    def listed(self) -> tuple[PseudowireEnd, ...]:
+        return self.pseudowires
+
+
+def bridge_fields(signalling: Signalling, **same: Any) -> dict[str, Any]:
+    """The fields of a VPLS from its keys. `signalling` is the default of listed pseudowires."""
+    same["qualified_learning"] = same.pop("learning", False)
+    listed = ({"signalling": signalling, **each} for each in same.get("pseudowires", ()))
+    same["pseudowires"] = tuple(PseudowireEnd(**each) for each in listed)
+    if limit := same.pop("storm_control", None):
+        own = same.get("circuits", ())
+        same["circuits"] = tuple(replace(c, storm_control=c.storm_control or limit) for c in own)
+    return same
+
+
+def check_bridge(record: Record) -> Findings:
+    listed = record.list_at("pseudowires")
+    if listed.complete and not any(end.may_be_on("spoke") for end in listed):
+        yield from record.demand("a service needs '{}'", "circuits")
+    mesh: dict[IPv4Address, int] = {}
+    for line, end in listed.located:
+        if (peer := end.get("peer")) and not end.may_be_on("spoke"):
+            if peer in mesh:
+                yield line, f"{peer} would get each flood twice: see line {mesh[peer]}"
+            mesh[peer] = line
+
+
+def check_static_macs(record: Record) -> Findings:
+    first_lines: dict[object, int] = {}
+    for circuit in record.list_at("circuits"):
+        statics = circuit.list_at("static_macs").located
+        if statics and sum(map(len, circuit.list_at("vlan"))) > 1:
+            yield circuit.lines["static_macs"], "'static_macs' needs one circuit, not several VLANs"
+        for line, static in statics:
+            if static.given("vlan") and not record.may_be_on("learning"):
+                yield line, "a static MAC's 'vlan' needs 'learning: qualified'"
+            if (station := (static.get("vlan"), static.get("mac"))) in first_lines:
+                yield line, f"this static MAC is already given on line {first_lines[station]}"
+            elif static.get("mac"):
+                first_lines[station] = line
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SignalledVplsConfig(BridgeConfig):
+    """A VPLS on LDP or L2TP. Its mesh is discovered if it has an RD, given by `n_pe`, or listed."""
+
+    signalling: Signalling
+    rd: Annotated[RouteDistinguisher | None, RD] = None
+    vsi_id: Annotated[int | None, END_NAME] = None  # by default, the router id
+    n_pe: Annotated[IPv4Address | None, IPV4_HOST] = None
+
+
+def _check_mesh(record: Record) -> Findings:
+    discovered = [key for key in (*DISCOVERY_KEYS, "vsi_id") if record.given(key)]
+    if discovered and record.given("n_pe"):
+        yield from record.forbid("the N-PE does the discovery: drop '{}'", discovered[0])
+    elif discovered:
+        yield from check_discovery(record, "vpls_id")
+    elif record.given("n_pe"):
+        yield from Needs("n_pe", "vpls_id")(record)
+    elif not record.given("pseudowires"):
+        yield record.line, "give 'rd' and a route target to discover PEs, 'n_pe', or 'pseudowires'"
+
+
+def signalled_vpls(signalling: Signalling) -> Section:
+    def make(**keys: Any) -> SignalledVplsConfig:
+        return SignalledVplsConfig(signalling=signalling, **bridge_fields(signalling, **keys))
+
+    keys = keys_of(SignalledVplsConfig)
+    if signalling is not Signalling.LDP:
+        del keys["n_pe"]
+    title = f"a service with 'signalling: {signalling.value}'"
+    rules = [check_bridge, _check_mesh, check_static_macs]
+    return service(title, SignalledVplsConfig, rules, make, keys=keys, required=())

@@ -1,0 +1,63 @@
+"""Pseudowires that the configuration names: in a VPLS, as a service, or as a splice's segment."""
+
+from dataclasses import dataclass
+from enum import Enum
+from ipaddress import IPv4Address
+from typing import Annotated
+
+from bgp import VplsId
+from controller.config import common
+from controller.config.common import BOOLEAN, END_NAME, INCOMING_LABEL, IPV4_HOST, keyword
+from controller.config.rules import Either, Findings, Record
+
+
+class Signalling(Enum):
+    """The protocol that gives a pseudowire its labels."""
+
+    BGP = "bgp"
+    LDP = "ldp"
+    L2TP = "l2tpv3"
+    STATIC = "static"  # none: the configuration gives both
+
+
+END_SIGNALLING = keyword({each.value: each for each in Signalling if each is not Signalling.BGP})
+NAME_KEYS = ("pw_id", "local_name", "remote_name", "vpn_id")
+LABEL_KEYS = ("in_label", "out_label")
+_NAMES = Either(("pw_id",), ("local_name", "remote_name"))
+
+
+@dataclass(frozen=True, slots=True)
+class PseudowireEnd:
+    """A pseudowire that the configuration names, by a PW id, its ends' names or its labels."""
+
+    peer: Annotated[IPv4Address | None, IPV4_HOST] = None  # None to discover it
+    pw_id: Annotated[int | None, common.integer(1, 2**32 - 1)] = None
+    local_name: Annotated[int | None, END_NAME] = None
+    remote_name: Annotated[int | None, END_NAME] = None
+    vpn_id: Annotated[VplsId | None, common.VPN_ID] = None
+    signalling: Annotated[Signalling, END_SIGNALLING] = Signalling.LDP
+    spoke: Annotated[bool, BOOLEAN] = False
+    in_label: Annotated[int | None, INCOMING_LABEL] = None  # of a static pseudowire, as is the next
+    out_label: Annotated[int | None, INCOMING_LABEL] = None
+
+
+def is_static(end: Record) -> bool:
+    misspelt = end.refused("signalling") and any(map(end.given, LABEL_KEYS))
+    return misspelt or end.get("signalling") is Signalling.STATIC
+
+
+def check_end(end: Record, *discovery_keys: str) -> Findings:
+    if is_static(end):
+        yield from end.demand("a static pseudowire needs '{}'", *LABEL_KEYS)
+        cause = "nothing signals a static pseudowire, so it takes no '{}'"
+        yield from end.forbid(cause, *NAME_KEYS, *discovery_keys)
+        return
+    yield from _NAMES(end)
+    if end.given("pw_id"):
+        yield from end.forbid("'vpn_id' goes with names; a 'pw_id' stands alone", "vpn_id")
+    yield from end.forbid("'{}' is for discovery, and 'peer' is given", *discovery_keys)
+
+
+def check_labels(end: Record) -> Findings:
+    if not is_static(end):
+        yield from end.forbid("'{}' needs 'signalling: static'", *LABEL_KEYS)
