@@ -70,7 +70,8 @@ class Connection(asyncio.BufferedProtocol):
         self._framer = Framer()
         self._ended = False
         self._hold_time = 0.0
-        self._last_heard = 0.0
+        self.last_heard = 0.0
+        """When the latest message was read."""
         self._last_full_read = 0.0
         self._defer: Deferral | None = None
         self._hold_timer = Timer()
@@ -99,7 +100,7 @@ class Connection(asyncio.BufferedProtocol):
         self._cancel_timers()
         self._writer.stop()
         self._hold_time = hold_time
-        self._last_heard = self._loop.time()
+        self.last_heard = self._loop.time()
         if hold_time:
             self._hold_timer.start(hold_time, self._check_hold_timer, periodic=True)
             if keepalives:
@@ -144,7 +145,7 @@ class Connection(asyncio.BufferedProtocol):
             self._last_full_read = now
         try:
             for kind, body in self._framer.feed(self._buffer[:nbytes]):
-                self._last_heard = now
+                self.last_heard = now
                 if kind is MessageType.NOTIFICATION:
                     self._notified(Notification.decode(body))
                 else:
@@ -227,7 +228,7 @@ class Connection(asyncio.BufferedProtocol):
     def _last_arrival(self) -> float:
         silence = tcp.silence(self.socket)
         if silence is None:
-            return self._last_heard
+            return self.last_heard
         # While we are behind with reading, it is our window that keeps the peer quiet.
         return max(self._loop.time() - silence, self._last_full_read)
 
@@ -242,7 +243,7 @@ class Connection(asyncio.BufferedProtocol):
 
     def _check_hold_timer(self, has_polled: bool = False) -> None:
         # Looking back on expiry is far cheaper than restarting a timer for every message.
-        remaining = self._last_heard + self._hold_time - self._loop.time()
+        remaining = self.last_heard + self._hold_time - self._loop.time()
         if remaining > 0:
             self._hold_timer.start(remaining, self._check_hold_timer, periodic=True)
         elif not has_polled:  # if the loop has stalled, a KEEPALIVE may be waiting unread

@@ -90,7 +90,7 @@ class Exchange:
 
     def update_received(self, body: bytes) -> None:
         update = self._decoder.decode(body)
-        self._last_update = now()
+        self._last_update = self.connection.last_heard
         if update.problems:
             self._report("; ".join(update.problems), update, body)
         if update.members:
