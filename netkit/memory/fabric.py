@@ -24,6 +24,7 @@ class Fabric:
         self.ports = itertools.cycle(_EPHEMERAL_PORTS)
         self._random = random
         self._delay = delay
+        self._due: dict[tuple[float, bool], list[Callable[[], None]]] = {}
         self._kernel = Context()  # of no host, so that a packet outlives its sender
 
     def link(self, one: Host, other: Host) -> Link:
@@ -32,6 +33,15 @@ class Fabric:
         return one.links[other]
 
     def after(self, delay: float, arrive: Callable[[], None], *, periodic: bool = False) -> None:
-        timer = self.loop.call_later(delay, arrive, context=self._kernel)
-        if not periodic:
-            self.loop.expect(timer)
+        """Packets that are due at the same moment arrive in the order in which they left."""
+        key = self.loop.time() + delay, periodic
+        if (due := self._due.get(key)) is None:
+            due = self._due[key] = []
+            timer = self.loop.call_later(delay, self._arrive, key, context=self._kernel)
+            if not periodic:
+                self.loop.expect(timer)
+        due.append(arrive)
+
+    def _arrive(self, key: tuple[float, bool]) -> None:
+        for arrive in self._due.pop(key):
+            arrive()
