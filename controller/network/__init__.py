@@ -1,1 +1,1 @@
-"""Real routers in one process and in virtual time, for `verify` and the simulation."""
+"""Real routers in one process and in virtual time."""

@@ -4,6 +4,8 @@ from enum import StrEnum
 
 
 class Check(StrEnum):
+    """A kind of finding, by the name that `--ignore` and the JSON use."""
+
     FILE = "file"
     DUPLICATE_ROUTER_ID = "duplicate-router-id"
     DUPLICATE_RD = "duplicate-rd"

@@ -19,6 +19,8 @@ from controller.tools.verify.u_pes import UPes
 
 
 class Discovery:
+    """Pairs the sites that BGP auto-discovery would join, and checks each pair."""
+
     def __init__(
         self,
         sites: Sequence[Site],

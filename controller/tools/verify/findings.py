@@ -11,6 +11,8 @@ from controller.tools.verify.network import Router
 
 
 class Place(NamedTuple):
+    """A key in a router's file."""
+
     router: Router
     keys: tuple[Key, ...]
 
@@ -32,6 +34,8 @@ class Complaint(NamedTuple):
 
 
 class Location(NamedTuple):
+    """A line in a file, with the router and service that it belongs to."""
+
     file: str
     line: int | None  # None if the file cannot be read
     router_id: str | None = None
@@ -42,6 +46,8 @@ class Location(NamedTuple):
 
 
 class Finding(NamedTuple):
+    """One fault as it is reported: where it is, why, and the other ends."""
+
     check: Check
     location: Location
     cause: str

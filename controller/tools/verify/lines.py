@@ -11,6 +11,8 @@ _Entries = dict[str, tuple[int, Node]]
 
 
 class Lines:
+    """The line numbers of one file's keys."""
+
     def __init__(self, path: Path) -> None:
         self._document = read_document(path, Problems(path))
         self._indexes: dict[int, _Entries] = {}

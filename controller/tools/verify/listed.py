@@ -23,6 +23,8 @@ from controller.tools.verify.routes import Leg
 
 @dataclass(eq=False)
 class _Entry:
+    """One pseudowire in a file's list."""
+
     place: Place
     service: ServiceConfig
     key: PeerKey
@@ -37,6 +39,8 @@ class _Entry:
 
 
 class Listed:
+    """Pairs and checks the pseudowires that files list by peer."""
+
     def __init__(self, network: Network, pseudowires: Pseudowires, bridges: Bridges) -> None:
         self._network, self._pseudowires, self._bridges = network, pseudowires, bridges
         self._entries = [entry for router in network.routers for entry in _entries(router)]

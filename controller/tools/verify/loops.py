@@ -8,7 +8,7 @@ from controller.tools.verify.groups import Groups
 
 
 class Bridges:
-    """Each is known by the place of its service. Split horizon makes a mesh one bridge."""
+    """The bridges, each by the place of its service. Split horizon makes a mesh one bridge."""
 
     def __init__(self) -> None:
         self._joined: Groups[Place] = Groups()

@@ -15,6 +15,8 @@ K = TypeVar("K", bound=Hashable)
 
 @dataclass(eq=False)
 class Router:
+    """A router whose file was given."""
+
     order: int  # on the command line
     path: Path
     config: Config
@@ -48,7 +50,7 @@ class Router:
 
 
 class Network:
-    """An address or MAC that several routers have finds none of them."""
+    """The routers, by address and by MAC. One that several routers have finds none of them."""
 
     def __init__(self, routers: Sequence[Router]) -> None:
         self.routers = routers

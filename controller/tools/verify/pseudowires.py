@@ -27,6 +27,8 @@ def end_of(router: Router, service: ServiceConfig, signalling: Signalling) -> En
 
 
 class Pseudowires:
+    """Checks a pseudowire between two ends that have found each other."""
+
     def __init__(self, network: Network, tunnels: Tunnels) -> None:
         self._network = network
         self._tunnels = tunnels

@@ -1,13 +1,21 @@
-"""Where BGP would carry a router's routes, and with which next hop."""
+"""Where BGP carries a router's routes, found by announcing probe routes in a network in memory."""
 
-from collections import defaultdict, deque
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import NamedTuple
+from collections import defaultdict
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import count
+from typing import Any, NamedTuple
 
-from bgp import AddressFamily, IPAddress, PeerConfig, RouteTarget
+import bgp
+from bgp import IPAddress, RouteDistinguisher, RouteTarget
 from controller.tools.verify.network import Router
 from controller.tools.verify.sessions import Sessions
+from controller.tools.verify.speakers import ANY_TARGET, Node, Speakers
+from netkit.memory import Network
+
+_RD = RouteDistinguisher.parse("1:1")
+_BLOCK, _MEMBER = bgp.LabelBlock(_RD, 1, 1, 0, 0), bgp.Member(_RD, 1, bgp.VplsId.parse("1:1"))
 
 
 class Leg(NamedTuple):
@@ -21,139 +29,116 @@ Way = tuple[Leg, ...]  # from the router that has the route, by each that swaps 
 Reach = dict[Router, list[Way]]
 
 
-class _Arrival(NamedTuple):
-    passed: tuple[Router, ...]  # from the origin to the router that now has it
-    source: PeerConfig | None
-    next_hop: IPAddress | None  # None if a router whose file was not given may have changed it
-    onward: Way  # from that next hop on
+class _Trail(NamedTuple):
+    """How a probe came to a node."""
 
-    @property
-    def way(self) -> Way:
-        return (Leg(self.passed[-1], self.next_hop), *self.onward) if self.next_hop else self.onward
+    passed: tuple[Node, ...]
+    onward: Way  # from its next hop on
 
 
-class _Cargo(NamedTuple):
-    target: RouteTarget | None  # None passes every filter
-    is_member: bool  # an RFC 6074 route
+@dataclass
+class _Spread:
+    """What has become of one probe so far."""
 
-    def crosses(self, peer: PeerConfig) -> bool:
-        allowed = peer.route_target_filter
-        return AddressFamily.L2VPN in peer.families and (
-            allowed is None or self.target is None or self.target in allowed
-        )
+    reach: Reach = field(default_factory=dict)
+    leaving: tuple[_Trail, IPAddress] | None = None  # first, for a peer whose file was not given
+    trails: dict[tuple[Node, RouteDistinguisher], _Trail] = field(default_factory=dict)
+    arrivals: set[tuple[Node, Node, RouteDistinguisher]] = field(default_factory=set)
+    offers: set[tuple[Node, IPAddress]] = field(default_factory=set)
 
 
 class Routes:
-    """Peers whose files were not given are taken to pass everything to each other. A session
-    that is wrong counts as up, since it has a finding of its own."""
+    """The routers that get each router's routes, by real speakers and real border policy.
 
-    def __init__(self, sessions: Sessions) -> None:
-        self._outside = {router: peers for router, peers in sessions.outside.items() if peers}
-        self._peers: dict[Router, dict[Router, PeerConfig]] = {r: {} for r in sessions.listed}
-        for router, listings in sessions.listed.items():
-            for far, (peer, _) in listings.items():
-                self._peers[router][far] = replace(peer, asn=far.asn or peer.asn)
-                self._peers[far].setdefault(router, _presumed(router, far))
-        every = {r: [*peers.values(), *sessions.outside[r]] for r, peers in self._peers.items()}
-        self._passing = {
-            router
-            for router, peers in every.items()
-            if any(each.route_reflector_client or each.is_relayed for each in peers)
-        }
-        self._spliced = {router: router.config.spliced_targets for router in every}
-        filters = {peer.route_target_filter for peers in every.values() for peer in peers}
-        # Targets that the same lists name go the same ways, and share one search.
-        self._lists: defaultdict[RouteTarget | None, tuple[int, ...]] = defaultdict(tuple)
-        self._lists[None] = (-1,)
-        for number, targets in enumerate(filters.union(self._spliced.values())):
+    Peers whose files were not given are taken to pass everything to each other. A wrong session
+    counts as up, and a border as having its tunnels, since those have findings of their own.
+    """
+
+    def __init__(self, sessions: Sessions, cleanup: ExitStack) -> None:
+        self.is_complete = not any(sessions.outside.values())  # every BGP peer's file was given
+        self._speakers, self._cleanup = Speakers(sessions), cleanup
+        self._interests = dict.fromkeys(self._speakers.nodes, bgp.EVERYTHING)
+        self._serving = {router for router in sessions.listed if router.config.services}
+        configs = [router.config for router in sessions.listed]
+        lists = {peer.route_target_filter for config in configs for peer in config.peers}
+        # Targets that the same lists name go the same ways, and share one probe.
+        self._classes: defaultdict[RouteTarget, tuple[int, ...]] = defaultdict(tuple)
+        for number, targets in enumerate({*lists, *(c.spliced_targets for c in configs)}):
             for target in targets or ():
-                self._lists[target] += (number,)
+                self._classes[target] += (number,)
+        self._classes[ANY_TARGET] = (-1,)
         self._known: dict[tuple[Router, tuple[int, ...], bool], Reach] = {}
+        self._spread, self._serials = _Spread(), count()
 
-    @property
-    def is_complete(self) -> bool:
-        """Whether every BGP peer's file was given."""
-        return not self._outside
-
-    def reach(self, origin: Router, target: RouteTarget | None, is_member: bool = False) -> Reach:
-        """With no target, as if nothing were filtered."""
-        key = origin, self._lists[target], is_member
+    def reach(self, origin: Router, target: RouteTarget, is_member: bool = False) -> Reach:
+        """For a label block, or with `is_member`, for an RFC 6074 route."""
+        key = origin, self._classes[target], is_member
         if (known := self._known.get(key)) is None:
-            known = self._known[key] = self._search(origin, _Cargo(target, is_member))
+            nlri = _MEMBER if is_member else _BLOCK
+            known = self._known[key] = self._network.run(self._probe(origin, target, nlri))
         return known
 
     def may_meet(self, one: Router, other: Router) -> bool:
         """False for routers of two ASes that exchange no routes."""
         same_as = one.asn == other.asn or None in (one.asn, other.asn)
-        return same_as or one in self.reach(other, None)
+        return same_as or one in self.reach(other, ANY_TARGET)
 
-    def _search(self, origin: Router, cargo: _Cargo) -> Reach:
-        start = _Arrival((origin,), None, None, ())
-        reach: Reach = {}
-        leaving = self._spread([start], cargo, reach)
-        if leaving:
-            returning = list(self._from_outside(leaving, cargo))
-            guessed: Reach = {}
-            self._spread(returning, cargo, guessed)
-            reach = guessed | reach
-        return reach
+    @cached_property
+    def _network(self) -> Network:
+        network = self._cleanup.enter_context(Network(delay=(0, 0)))
+        network.run(self._speakers.start(network, self._routes_changed))
+        self._cleanup.callback(lambda: network.run(self._speakers.stop()))
+        return network
 
-    def _spread(self, first: list[_Arrival], cargo: _Cargo, reach: Reach) -> _Arrival | None:
-        """Returns the route as it first goes to a peer whose file was not given."""
-        queue, leaving = deque(first), None
-        seen: set[tuple[Router, Router, IPAddress | None]] = set()
-        while queue:
-            arrival = queue.popleft()
-            router = arrival.passed[-1]
-            if arrival.source:
-                reach.setdefault(router, []).append(arrival.way)
-                if router not in self._passing:
-                    continue
-            for peer in self._outside.get(router, ()):
-                leaving = leaving or self._send(arrival, peer, cargo)
-            for far, peer in self._peers[router].items():
-                source, sent = self._peers[far][router], self._send(arrival, peer, cargo)
-                if sent and far not in sent.passed and cargo.crosses(source):
-                    if (key := (router, far, sent.next_hop)) not in seen:
-                        queue.append(sent._replace(passed=(*sent.passed, far), source=source))
-                    seen.add(key)
-        return leaving
+    async def _probe(self, origin: Router, target: RouteTarget, nlri: Any) -> Reach:
+        node, targets = self._speakers.of[origin], frozenset({target})
+        self._spread = first = _Spread()
+        probe = self._renamed(nlri, node, _Trail((node,), ()))
+        node.speaker.announce(probe, bgp.PathAttributes(node.address, targets))
+        await self._network.settled()
+        if first.leaving is None or self._serving <= {origin, *first.reach}:
+            return first.reach
+        # What has left for one peer whose file was not given comes back from each of them.
+        (trail, next_hop), self._spread = first.leaving, _Spread()
+        for far in self._speakers.nodes.values():
+            if far.router is None and (near := next(iter(far.peers))) not in trail.passed:
+                hop = (
+                    next_hop if far.may_reflect and far.asn == trail.passed[-1].asn else far.address
+                )
+                ases = tuple({each.asn for each in trail.passed} - {near.asn})
+                path = (bgp.AsSegment(bgp.SegmentType.SET, ases),) if ases else ()
+                attributes = bgp.PathAttributes(hop, targets, as_path=path)
+                far.speaker.announce(self._renamed(nlri, far, trail), attributes)
+        await self._network.settled()
+        return self._spread.reach | first.reach
 
-    def _send(self, arrival: _Arrival, peer: PeerConfig, cargo: _Cargo) -> _Arrival | None:
-        router, source = arrival.passed[-1], arrival.source
-        own = peer.next_hop or router.config.router_id
-        if not cargo.crosses(peer):
-            return None
-        if source is None:
-            return arrival._replace(next_hop=own)
-        if peer.asn != router.asn and any(each.asn == peer.asn for each in arrival.passed):
-            return None
-        if not all(each.is_relayed for each in (source, peer) if each.asn != router.asn):
-            return None
-        if source.next_hop_self or peer.next_hop_self:
-            if cargo.is_member and cargo.target and cargo.target not in self._spliced[router]:
-                return None
-            return arrival._replace(next_hop=own, onward=arrival.way)
-        reflects = source.route_reflector_client or peer.route_reflector_client
-        return arrival if reflects or not source.asn == peer.asn == router.asn else None
+    def _renamed(self, nlri: Any, node: Node, trail: _Trail) -> Any:
+        """Gives a probe a key of its own, so that one border's way does not hide another's."""
+        nlri = nlri._replace(rd=RouteDistinguisher(next(self._serials).to_bytes(8)))
+        self._spread.trails[node, nlri.rd] = trail
+        return nlri
 
-    def _from_outside(self, leaving: _Arrival, cargo: _Cargo) -> Iterator[_Arrival]:
-        for router, peers in self._outside.items():
-            for peer in peers if router not in leaving.passed else ():
-                if cargo.crosses(peer):
-                    # A peer that has a tunnel of its own may be a border, or a u-PE's PE.
-                    reflects = leaving.passed[-1].asn == peer.asn == router.asn and not any(
-                        each.to.network_address == peer.address for each in router.config.tunnels
-                    )
-                    next_hop = leaving.next_hop if reflects else None
-                    yield _Arrival((*leaving.passed, router), peer, next_hop, leaving.onward)
+    def _routes_changed(self, node: Node, key: Any, paths: tuple[Any, ...]) -> None:
+        spread = self._spread
+        for route in paths:
+            sender = self._speakers.nodes[route.source.address]
+            trail = spread.trails.get((sender, key.rd))
+            if trail and node not in trail.passed and (sender, node, key.rd) not in spread.arrivals:
+                spread.arrivals.add((sender, node, key.rd))
+                if node.router:
+                    self._arrived(node, node.router, route, trail)
+                elif not spread.leaving:
+                    spread.leaving = trail, route.attributes.next_hop
 
-
-def _presumed(router: Router, far: Router) -> PeerConfig:
-    """How `far` would list a router that it does not, at its most permissive."""
-    asn, internal = router.asn or 1, router.asn == far.asn
-    reflects = internal and bool(far.config.bgp and far.config.bgp.is_reflector)
-    address = router.config.router_id
-    return PeerConfig(
-        address, asn, route_reflector_client=reflects, next_hop_unchanged=not internal
-    )
+    def _arrived(self, node: Node, router: Router, route: Any, trail: _Trail) -> None:
+        spread, passed = self._spread, (*trail.passed, node)
+        next_hop = self._speakers.real[route.attributes.next_hop]  # None if it cannot be known
+        way = (Leg(router, next_hop), *trail.onward) if next_hop else trail.onward
+        spread.reach.setdefault(router, []).append(way)
+        spread.trails.setdefault((node, route[0].rd), _Trail(passed, trail.onward))
+        for peer in node.policy.audience(route, self._interests):
+            if (node, peer.address) not in spread.offers:
+                spread.offers.add((node, peer.address))
+                own = self._renamed(route[0], node, _Trail(passed, way))
+                offer = type(route)(own, *node.policy.offered(route, 0, peer)[1:])
+                node.speaker.offer(own.key, {peer.address: offer})

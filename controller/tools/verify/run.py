@@ -1,16 +1,16 @@
 """From files to findings."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from pathlib import Path
 
 from controller.tools.verify.discovery import Discovery
+from controller.tools.verify.duplicates import check_rds, check_router_ids, check_state_dirs
 from controller.tools.verify.files import load
 from controller.tools.verify.findings import Complaint, Finding, condense
 from controller.tools.verify.groups import Groups
-from controller.tools.verify.identities import check_rds, check_router_ids
 from controller.tools.verify.listed import Listed
 from controller.tools.verify.loops import Bridges
-from controller.tools.verify.machines import check_state_dirs
 from controller.tools.verify.network import Network, Router
 from controller.tools.verify.pseudowires import Pseudowires
 from controller.tools.verify.routes import Routes
@@ -30,13 +30,16 @@ def verify(paths: Iterable[Path], same_customer: Iterable[tuple[str, str]] = ())
         findings += errors
         if config:
             routers.append(Router(number, path, config))
-    findings += condense(_complaints(Network(routers), Groups(same_customer)))
+    with ExitStack() as cleanup:
+        findings += condense(_complaints(Network(routers), Groups(same_customer), cleanup))
     return sorted(findings, key=lambda each: (order[each.location.file], each.location.line or 0))
 
 
-def _complaints(network: Network, customers: Groups[str]) -> Iterator[Complaint]:
+def _complaints(
+    network: Network, customers: Groups[str], cleanup: ExitStack
+) -> Iterator[Complaint]:
     sessions, tunnels, bridges = Sessions(network), Tunnels(network), Bridges()
-    routes, pseudowires = Routes(sessions), Pseudowires(network, tunnels)
+    routes, pseudowires = Routes(sessions, cleanup), Pseudowires(network, tunnels)
     sites = [site for router in network.routers for site in sites_of(router)]
     u_pes = UPes(network, pseudowires)
     discovery = Discovery(sites, routes, pseudowires, u_pes, customers, bridges)

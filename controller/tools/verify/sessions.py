@@ -11,11 +11,15 @@ from controller.tools.verify.network import Network, Router
 
 
 class Listing(NamedTuple):
+    """A BGP peer as one file lists it."""
+
     peer: PeerConfig
     place: Place
 
 
 class Sessions:
+    """The BGP sessions that the files list."""
+
     def __init__(self, network: Network) -> None:
         self.listed: dict[Router, dict[Router, Listing]] = {each: {} for each in network.routers}
         # Peers whose files were not given.

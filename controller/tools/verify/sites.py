@@ -24,6 +24,8 @@ from controller.tools.verify.network import Router
 
 @dataclass(eq=False)
 class Site:
+    """What one BGP route stands for: a site, a VSI, a pool or a named circuit."""
+
     router: Router
     service: ServiceConfig
     rd: RouteDistinguisher

@@ -46,12 +46,16 @@ _KEYS = {
 
 
 class Offer(NamedTuple):
+    """What one end of a pseudowire signals."""
+
     signalling: Signalling
     terms: Terms
     info: Layer2Info
 
 
 class Outcome(NamedTuple):
+    """What two ends of a pseudowire agree on, or how they differ."""
+
     options: Options
     mismatch: Fault | None = None
 

@@ -1,38 +1,36 @@
-"""Whether a router has a tunnel to another, and where that tunnel's labels really lead."""
+"""Whether a router has a tunnel to another, and whether that tunnel is sound."""
 
 from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
 from bgp import AddressFamily, IPAddress
-from controller.config.model import EXPLICIT_NULLS, IpEnds, NextHop, Tunnel
+from controller.config.model import IpEnds, NextHop, Tunnel
 from controller.config.service_model import Signalling
 from controller.model.paths import Path
 from controller.tools.verify.checks import Check
 from controller.tools.verify.findings import Complaint, Place
+from controller.tools.verify.lsps import Lsps
 from controller.tools.verify.network import Network, Router
 from controller.transport.tunnel_table import TunnelTable
 
-MOST_HOPS = 255  # a label's TTL
-
 
 class Lookup(NamedTuple):
-    """With neither, the tunnel is learned, and cannot be known offline."""
+    """A tunnel's path and its fault. With neither, it is learned, and cannot be known offline."""
 
     path: Path | None = None
     complaint: Complaint | None = None
 
 
 class Tunnels:
+    """The tunnels of every router, looked up and checked."""
+
     def __init__(self, network: Network) -> None:
         self._network = network
         routers = network.routers
         self._labelled = {each: TunnelTable(each.config.tunnels) for each in routers}
         self._ip = {each: TunnelTable(each.config.ip_routes) for each in routers}
-        self._transit = {each: {t.label: t for t in each.config.transit} for each in routers}
-        self._gre_ends = {
-            gre: each for each in routers for t in each.config.tunnels if (gre := t.next_hop.gre)
-        }
+        self._lsps = Lsps(network)
         self.find = cache(self._find)
 
     def complaints(self) -> Iterator[Complaint]:
@@ -66,7 +64,7 @@ class Tunnels:
     def _follow(self, router: Router, tunnel: Tunnel, to: IPAddress) -> Complaint | None:
         hop = tunnel.next_hop
         wrong_port = self._leaves_its_as(router, hop, to) or self._misses_u_pe_port(router, hop, to)
-        if (fault := wrong_port or self._walk(router, hop, to)) is None:
+        if (fault := wrong_port or self._lsps.fault(_path(router, hop), to)) is None:
             return None
         cause, there = fault
         here = Place(router, ("tunnels", _position(router, tunnel)))
@@ -91,41 +89,6 @@ class Tunnels:
         if is_core_peer and hop.port in config.u_pe_ports.values():
             return f"leaves by port {hop.port}, which leads to a u-PE", there
         return None
-
-    def _walk(self, start: Router, hop: NextHop, to: IPAddress) -> tuple[str, Place] | None:
-        """As far as the files go."""
-        network, labels = self._network, hop.labels
-        router = network.by_mac.get(hop.mac)
-        if gre := hop.gre:
-            router = self._gre_ends.get(IpEnds(gre.destination, gre.source))
-            if router is None and (far := network.by_address.get(gre.destination)):
-                cause = (
-                    f"is dropped: {far} has no GRE tunnel from {gre.destination} to {gre.source}"
-                )
-                return cause, Place(far, ("tunnels",))
-        for _ in range(MOST_HOPS):
-            if router is None:
-                return None
-            config = router.config
-            while labels and (
-                labels[0] in config.local_tunnel_labels or labels[0] in EXPLICIT_NULLS
-            ):
-                labels = labels[1:]
-            if not labels:
-                if network.by_address.get(to) in (None, router):
-                    return None
-                cause = f"ends at {router}, which would take its pseudowires' labels for its own"
-                return cause, Place(router, ("local_tunnel_labels",))
-            if (transit := self._transit[router].get(labels[0])) is None:
-                if labels[0] in config.labels and (config.relays or (config.ldp and config.taps)):
-                    return None  # it may give that label out as it runs
-                key = "local_tunnel_labels" if network.by_address.get(to) is router else "transit"
-                cause = f"brings label {labels[0]} to {router}, which neither ends nor switches it"
-                return cause, Place(router, (key,))
-            swapped = () if transit.swap is None else (transit.swap,)
-            labels = (*transit.next_hop.labels, *swapped, *labels[1:])
-            start, router = router, network.by_mac.get(transit.next_hop.mac)
-        return f"goes round in a loop through {start}", Place(start, ("transit",))
 
 
 def _path(router: Router, hop: NextHop) -> Path:

@@ -15,6 +15,8 @@ _Link = tuple[Router | None, Router | None, VplsId | None]  # the U-PE, its N-PE
 
 
 class UPes:
+    """The links between U-PEs and N-PEs, as each end's file names them."""
+
     def __init__(self, network: Network, pseudowires: Pseudowires) -> None:
         self._by_address, self._pseudowires = network.by_address, pseudowires
         self._naming: list[tuple[_Link, Place, IPv4Address]] = []
