@@ -8,6 +8,7 @@ from l2tp.avps import SESSION_KINDS, Avp, Kind
 from l2tp.codes import Reason
 from l2tp.connection import State
 from l2tp.message import decode
+from netkit.stack import stack
 from tests.fuzz.case import require
 from tests.fuzz.l2tp.messages import ENDS, SECRET, Messages
 from tests.fuzz.l2tp.signing import nonces_of, signed
@@ -110,8 +111,7 @@ class _Events:
 
 def fuzz(case):
     """The engines draw their ids and nonces from the seed too, so that a replay is exact."""
-    random = case.random
-    with patch.multiple("secrets", token_bytes=random.randbytes, randbits=random.getrandbits):
+    with patch.object(stack(), "random", case.random):
         _fuzz(case)
 
 
