@@ -41,6 +41,8 @@ class _Flush:
 
 
 class Barriers:
+    """Waits for the peers to have received, or read, the UPDATEs sent so far."""
+
     def __init__(self, closings: Closings) -> None:
         self._closings = closings
         self._exchanges: dict[IPAddress, Exchange] = {}

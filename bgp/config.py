@@ -28,6 +28,8 @@ _TAKEN_COMMUNITY_TYPES = {
 
 
 class AddressFamily(Enum):
+    """A pair of AFI and SAFI that can be enabled for a peer."""
+
     L2VPN = "l2vpn"
     LABELLED_UNICAST = "labelled-unicast"
     VLAN_SPAN = "vlan-span"
@@ -61,6 +63,8 @@ class SpanCodes:
 
 @dataclass(frozen=True, slots=True)
 class PeerConfig:
+    """The settings of one BGP neighbour."""
+
     address: IPAddress
     asn: int
     port: int = BGP_PORT
@@ -139,6 +143,8 @@ class PeerConfig:
 
 @dataclass(frozen=True, slots=True)
 class SpeakerConfig:
+    """The speaker's identity, its listening address and its neighbours."""
+
     router_id: IPv4Address
     asn: int
     listen: tuple[IPAddress, int] | None = None

@@ -22,6 +22,8 @@ _LINGER = 1.0
 
 
 class Ending(NamedTuple):
+    """Why a connection ended, and which side ended it."""
+
     cause: str
     notification: Notification | None = None
     """The one that was sent or received, if any."""
@@ -38,6 +40,8 @@ class Ending(NamedTuple):
 
 
 class Handler(Protocol):
+    """What a connection tells its session."""
+
     def message_received(self, kind: MessageType, body: bytes) -> None:
         """May raise ProtocolError, which ends the connection."""
 
@@ -53,6 +57,8 @@ Deferral = Callable[[IPAddress, Callable[[], None]], None]
 
 
 class Connection(asyncio.BufferedProtocol):
+    """A TCP connection that carries BGP messages, with its hold and keepalive timers."""
+
     local_address: IPAddress
     remote_address: IPAddress
     socket: Socket

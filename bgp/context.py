@@ -14,6 +14,8 @@ from bgp.restart import Restart
 
 @dataclass(slots=True)
 class Context:
+    """The configuration, RIBs and callbacks that a speaker's peers share."""
+
     config: SpeakerConfig
     endpoint: Endpoint
     loc_ribs: Mapping[AddressFamily, LocRib]

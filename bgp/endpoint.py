@@ -16,6 +16,8 @@ _BACKLOG = 1024  # every client of a restarted reflector calls at once
 
 
 class Endpoint:
+    """Listens for peers' connections, and opens ours."""
+
     def __init__(self, listen: tuple[IPAddress, int] | None) -> None:
         self._listen = listen
         self._listener: socket.socket | None = None

@@ -29,6 +29,8 @@ log = logging.getLogger(__name__)
 
 
 class ExchangeOwner(Protocol):
+    """What an exchange of routes tells its peer."""
+
     def note_error(self, cause: str) -> None: ...
 
     def end_of_rib_received(self, family: AddressFamily) -> None: ...
@@ -38,6 +40,8 @@ class ExchangeOwner(Protocol):
 
 
 class Exchange:
+    """The Adj-RIBs-In of an established session, and its sender."""
+
     def __init__(
         self,
         connection: Connection,

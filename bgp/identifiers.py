@@ -21,6 +21,8 @@ _TARGET_PREFIX = "target:"
 
 
 class _Form(IntEnum):
+    """What the administrator subfield holds."""
+
     TWO_OCTET_AS = 0
     IPV4_ADDRESS = 1
     FOUR_OCTET_AS = 2
@@ -30,6 +32,8 @@ _FORMS = frozenset(_Form)
 
 
 class _Identifier(bytes):
+    """Eight octets with an administrator and an assigned number."""
+
     __slots__ = ()
 
     def __repr__(self) -> str:

@@ -8,6 +8,8 @@ from bgp.wire.membership import TARGET_BITS
 
 
 class Interest(NamedTuple):
+    """The route targets, and prefixes of them, that a peer wants (RFC 4684)."""
+
     targets: frozenset[RouteTarget] = frozenset()
     prefixes: frozenset[tuple[int, int]] = frozenset()
     """Each a length in bits, and that many leading bits of a target."""

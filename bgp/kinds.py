@@ -28,6 +28,8 @@ from bgp.route import (
 
 
 class Kind(NamedTuple):
+    """One kind of route: its address family, and the types of its NLRI, key and route."""
+
     family: AddressFamily
     nlri: type
     key: type

@@ -11,6 +11,8 @@ from bgp.wire.open import GracefulRestart, Open, family_capability
 
 
 class Terms(NamedTuple):
+    """The hold time and capabilities that a session has negotiated."""
+
     peer: RouteSource
     hold_time: int
     internal: bool

@@ -31,11 +31,15 @@ _LONGEST_RETRY_DURING_RESTART = 1.0
 
 
 class _Direction(Enum):
+    """Which side opened a connection."""
+
     INCOMING = auto()
     OUTGOING = auto()
 
 
 class Peer:
+    """A BGP neighbour, with its connections, its session and the routes kept from it."""
+
     def __init__(self, context: Context, config: PeerConfig, rib_in: AdjRibIn) -> None:
         self.config = config
         self.exchange: Exchange | None = None

@@ -14,6 +14,8 @@ log = logging.getLogger(__name__)
 
 
 class Receipts:
+    """Asks a peer for its routes again, since the answer shows how far it has read."""
+
     def __init__(self, connection: Connection) -> None:
         self.read = 0
         """The offset in our stream up to which the peer has surely read."""

@@ -60,6 +60,8 @@ class LabelBlock(NamedTuple):
 
 
 class MemberKey(NamedTuple):
+    """What tells RFC 6074's auto-discovery routes apart."""
+
     rd: RouteDistinguisher
     member_id: int
 
@@ -113,12 +115,16 @@ class Layer2Info(NamedTuple):
 
 
 class Origin(IntEnum):
+    """The values of the ORIGIN attribute."""
+
     IGP = 0
     EGP = 1
     INCOMPLETE = 2
 
 
 class SegmentType(IntEnum):
+    """The types of AS_PATH segment (RFC 4271, RFC 5065)."""
+
     SET = 1
     SEQUENCE = 2
     CONFED_SEQUENCE = 3
@@ -126,6 +132,8 @@ class SegmentType(IntEnum):
 
 
 class AsSegment(NamedTuple):
+    """One segment of an AS_PATH."""
+
     type: SegmentType
     asns: tuple[int, ...]
 
@@ -134,6 +142,8 @@ AsPath = tuple[AsSegment, ...]
 
 
 class Aggregator(NamedTuple):
+    """The AGGREGATOR attribute."""
+
     asn: int
     router_id: IPv4Address
 
@@ -148,6 +158,8 @@ class RawAttribute(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class PathAttributes:
+    """A route's path attributes, including those that are only passed on."""
+
     next_hop: IPAddress
     route_targets: frozenset[RouteTarget] = frozenset()
     layer2_info: Layer2Info | None = None
@@ -185,24 +197,32 @@ class RouteSource(NamedTuple):
 
 
 class Route(NamedTuple):
+    """One path to a label block (RFC 4761, RFC 6624)."""
+
     block: LabelBlock
     attributes: PathAttributes
     source: RouteSource | None = None
 
 
 class MemberRoute(NamedTuple):
+    """One path to an auto-discovery NLRI (RFC 6074)."""
+
     member: Member
     attributes: PathAttributes
     source: RouteSource | None = None
 
 
 class LabelledRoute(NamedTuple):
+    """One path to a labelled IPv4 prefix."""
+
     labelled: LabelledPrefix
     attributes: PathAttributes
     source: RouteSource | None = None
 
 
 class SpanRoute(NamedTuple):
+    """One path to a PE's VLAN span."""
+
     span: VlanSpan
     attributes: PathAttributes
     source: RouteSource | None = None

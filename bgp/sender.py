@@ -21,6 +21,8 @@ _SEND_BATCH = 256
 
 
 class Sender:
+    """The Update-Send process of one session: batches UPDATEs and times End-of-RIB."""
+
     def __init__(
         self, connection: Connection, context: Context, peer: PeerConfig, terms: Terms
     ) -> None:

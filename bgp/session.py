@@ -22,6 +22,8 @@ _UNEXPECTED = {
 
 
 class SessionOwner(Protocol):
+    """What a session asks of its peer, and tells it."""
+
     def resolve_collision(self, session: "Session", terms: Terms) -> None:
         """Called on an acceptable OPEN. May close `session` or its rival."""
 
@@ -34,6 +36,8 @@ class SessionOwner(Protocol):
 
 
 class Session:
+    """Takes one connection through the OPEN exchange, then hands on its messages."""
+
     def __init__(
         self,
         connection: Connection,

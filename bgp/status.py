@@ -20,6 +20,8 @@ class State(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class PeerStatus:
+    """A neighbour's state and counts, at one moment."""
+
     address: IPAddress
     asn: int
     state: State

@@ -14,6 +14,8 @@ _STATUS_VECTOR = 1
 
 
 class Tlv(NamedTuple):
+    """A TLV after a label block. Its length counts bits."""
+
     type: int
     bits: int
     value: bytes

@@ -45,6 +45,8 @@ _BEFORE_REASSEMBLY = -450
 
 
 class _Chain(NamedTuple):
+    """An nftables chain, and the hook that it is on."""
+
     name: str
     hook: int
     interface_key: int

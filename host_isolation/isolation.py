@@ -15,6 +15,8 @@ class IsolationError(Exception):
 
 
 class Isolation(Enum):
+    """How far an interface is closed to its host."""
+
     NONE = auto()
     PARTIAL = auto()
     FULL = auto()

@@ -12,6 +12,8 @@ _SIZES = {Digest.MD5: 16, Digest.SHA1: 20}
 
 
 class Authenticator:
+    """The shared secret and nonces of one control connection."""
+
     def __init__(self, secret: str | None) -> None:
         self.secret = secret
         self._key = hmac.digest((secret or "").encode(), b"\x02", "md5")

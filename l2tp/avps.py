@@ -8,6 +8,8 @@ PW_TYPES = (4, 5)  # Ethernet VLAN and Ethernet
 
 
 class Kind(IntEnum):
+    """The types of control message (RFC 3931, 3.1)."""
+
     SCCRQ = 1
     SCCRP = 2
     SCCCN = 3
@@ -29,6 +31,8 @@ SESSION_KINDS = frozenset(kind for kind in Kind if Kind.OCRQ <= kind <= Kind.SLI
 
 
 class Avp(IntEnum):
+    """The attribute types of AVPs (RFC 3931, 5.4 and RFC 4667)."""
+
     MESSAGE_TYPE = 0
     RESULT = 1
     TIE_BREAKER = 5

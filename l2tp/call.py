@@ -15,6 +15,8 @@ _SEQUENCE_ALL = 2
 
 
 class Phase(Enum):
+    """How far the incoming-call procedure has come."""
+
     REQUESTED = auto()
     WAIT_REPLY = auto()
     WAIT_CONNECT = auto()
@@ -23,6 +25,8 @@ class Phase(Enum):
 
 @dataclass
 class Call:
+    """The ids, cookies and terms of one session, as far as they are known."""
+
     phase: Phase
     local_id: int
     cookie: bytes = field(default_factory=lambda: stack().random.randbytes(8), repr=False)

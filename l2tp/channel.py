@@ -28,6 +28,8 @@ def patience(config: EndpointConfig) -> float:
 
 
 class Channel:
+    """The sequence numbers, window and retransmissions of one control connection."""
+
     def __init__(
         self,
         context: Context,

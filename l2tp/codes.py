@@ -35,6 +35,8 @@ class StopResult(IntEnum):
 
 
 class ErrorCode(IntEnum):
+    """The general error codes of a Result Code AVP (RFC 3931, 5.4.2)."""
+
     NONE = 0
     WRONG_LENGTH = 2
     OUT_OF_RANGE = 3

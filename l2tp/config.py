@@ -16,6 +16,8 @@ class Digest(Enum):
 
 @dataclass(frozen=True)
 class EndpointConfig:
+    """An LCCE's identity, secrets and timers."""
+
     router_id: IPv4Address
     address: IPv4Address | None = None
     host_name: str | None = None

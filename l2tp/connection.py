@@ -15,6 +15,8 @@ from netkit.timers import Timer
 
 
 class State(Enum):
+    """The states of a control connection."""
+
     IDLE = "idle"
     WAIT_REPLY = "wait-ctl-reply"
     WAIT_CONNECT = "wait-ctl-conn"
@@ -23,6 +25,8 @@ class State(Enum):
 
 
 class Owner(Protocol):
+    """What a control connection tells its peer."""
+
     def opened(self, connection: "Connection") -> None: ...
 
     def closed(self, connection: "Connection", fault: str | None) -> None: ...
@@ -33,6 +37,8 @@ class Owner(Protocol):
 
 
 class Connection:
+    """One control connection, from SCCRQ to StopCCN."""
+
     def __init__(self, context: Context, peer: IPv4Address, owner: Owner) -> None:
         self._context, self._peer, self._owner = context, peer, owner
         self._timer = Timer(context.clock)

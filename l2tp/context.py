@@ -37,6 +37,8 @@ class IdPool:
 
 @dataclass
 class Context:
+    """The settings, clock, id pools and callbacks that an endpoint's peers share."""
+
     config: EndpointConfig
     events: Events
     clock: Clock

@@ -13,6 +13,8 @@ from netkit.timers import Clock
 
 
 class Engine:
+    """An LCCE with no socket: packets and offers in, packets and events out."""
+
     def __init__(
         self,
         config: EndpointConfig,

@@ -22,6 +22,8 @@ FIRST_DIGEST = _HEADER.size + _AVP.size + 2 + _AVP.size
 
 @dataclass
 class Message:
+    """A control message as decoded, with the first defect found in it."""
+
     raw: bytes  # what a digest covers
     connection_id: int
     ns: int

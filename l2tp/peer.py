@@ -22,6 +22,8 @@ _AUTHENTICATION_FAULT_TIME = 20
 
 
 class Peer:
+    """A remote LCCE, with its control connections and pseudowires."""
+
     def __init__(self, context: Context, address: IPv4Address) -> None:
         self._context, self._address = context, address
         self.pseudowires = Pseudowires(context, address)

@@ -19,6 +19,8 @@ _SETUP_TIME = 60
 
 
 class Pseudowires:
+    """Sets up, updates and tears down the sessions with one peer."""
+
     def __init__(self, context: Context, peer: IPv4Address) -> None:
         self._context, self._peer = context, peer
         self._connection: Connection | None = None

@@ -16,6 +16,8 @@ _PACKETS_PER_TURN = 64
 
 
 class Transport:
+    """Sends and receives control messages over IP."""
+
     def __init__(self, address: IPv4Address, receive: Callable[[IPv4Address, bytes], None]) -> None:
         self._receive = receive
         try:

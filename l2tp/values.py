@@ -16,6 +16,8 @@ class Forwarders:
 
 @dataclass(frozen=True)
 class Offer:
+    """The terms on which we want a pseudowire, and the state of our circuit."""
+
     pw_type: int
     mtu: int
     active: bool = True
@@ -35,6 +37,8 @@ class Session:
 
 @dataclass(frozen=True)
 class PseudowireState:
+    """A pseudowire's session, or why it has none."""
+
     requested: bool = False
     session: Session | None = None
     remote_active: bool = False
@@ -43,6 +47,8 @@ class PseudowireState:
 
 @dataclass(frozen=True)
 class ConnectionStatus:
+    """A control connection's state and counts, at one moment."""
+
     peer: IPv4Address
     state: str
     host_name: str | None
@@ -53,6 +59,8 @@ class ConnectionStatus:
 
 
 class Events(Protocol):
+    """What an endpoint tells its owner."""
+
     def pseudowire_changed(
         self, peer: IPv4Address, forwarders: Forwarders, state: PseudowireState
     ) -> None:

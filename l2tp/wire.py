@@ -10,6 +10,8 @@ from netkit.timers import Backoff, Timer
 
 @dataclass
 class Wire:
+    """One pseudowire: our offer, its current call, and when to try again."""
+
     forwarders: Forwarders
     timer: Timer  # the deadline of the call or, without one, the next attempt
     backoff: Backoff = field(default_factory=lambda: Backoff(0.5, 15))

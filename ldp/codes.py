@@ -4,6 +4,8 @@ from enum import IntEnum
 
 
 class Status(IntEnum):
+    """The status codes of LDP (RFC 5036, section 3.9) and of pseudowires."""
+
     SUCCESS = 0x00
     BAD_LDP_IDENTIFIER = 0x01
     BAD_PROTOCOL_VERSION = 0x02

@@ -16,6 +16,8 @@ _Arguments = TypeVarTuple("_Arguments")
 
 @dataclass
 class Context:
+    """The settings, offers and callbacks that a speaker's sessions share."""
+
     config: SpeakerConfig
     events: Events
     running: bool = False

@@ -20,6 +20,8 @@ _DATAGRAMS_PER_TURN = 64
 
 
 class Discovery:
+    """Basic and extended discovery (RFC 5036, section 2.4)."""
+
     def __init__(
         self,
         context: Context,

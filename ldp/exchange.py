@@ -14,6 +14,8 @@ _FECS_PER_TURN = 256
 
 
 class Exchange:
+    """The label bindings of one operational session."""
+
     def __init__(self, context: Context, outbox: Outbox, lsr_id: IPv4Address) -> None:
         self.prefixes = Prefixes(context, outbox, lsr_id)
         self.pseudowires = Pseudowires(context, outbox)

@@ -28,6 +28,8 @@ _UNROUTABLE_RETRY = 0.5
 
 @dataclass
 class Adjacency:
+    """A hello adjacency with one LSR."""
+
     lsr_id: IPv4Address
     transport_address: IPv4Address
     hold_time: int

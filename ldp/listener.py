@@ -17,6 +17,8 @@ _MOST_WAITING = 256
 
 
 class Listener:
+    """The TCP socket on which passive sessions are accepted."""
+
     def __init__(self, config: SpeakerConfig, on_arrival: Callable[[IPv4Address], None]) -> None:
         self._config = config
         self._on_arrival = on_arrival

@@ -26,6 +26,8 @@ _NO_DISAGREEMENT = (None, Status.NO_HELLO, Status.SHUTDOWN, Status.HOLD_TIMER_EX
 
 
 class Neighbor:
+    """An LSR with which we have a hello adjacency, and its current session."""
+
     def __init__(
         self,
         context: Context,

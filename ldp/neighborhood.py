@@ -16,6 +16,8 @@ from ldp.values import SessionStatus
 
 
 class Neighborhood:
+    """A speaker's discovery, listener and neighbours."""
+
     def __init__(self, context: Context) -> None:
         self._context = context
         self._neighbors: dict[IPv4Address, Neighbor] = {}

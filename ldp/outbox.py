@@ -12,6 +12,8 @@ log = logging.getLogger(__name__)
 
 
 class Outbox:
+    """The messages that one session has yet to send."""
+
     def __init__(self, router_id: IPv4Address) -> None:
         self.longest_pdu = LONGEST_PDU
         self.size = 0

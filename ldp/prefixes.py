@@ -17,6 +17,8 @@ MOST_ADDRESSES = 65_536
 
 
 class Prefixes:
+    """The addresses and prefix FECs that one session has sent and received."""
+
     def __init__(self, context: Context, outbox: Outbox, lsr_id: IPv4Address) -> None:
         self._context = context
         self._outbox = outbox

@@ -21,6 +21,8 @@ _Scope = Pseudowire | Group | Wildcard
 
 
 class Pseudowires:
+    """The pseudowire FECs that one session has sent and received."""
+
     def __init__(self, context: Context, outbox: Outbox) -> None:
         self._context = context
         self._outbox = outbox

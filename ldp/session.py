@@ -19,6 +19,8 @@ _INITIALIZATION_TIME = 15
 
 
 class State(StrEnum):
+    """How far a neighbour has come, from discovery to an operational session."""
+
     DISCOVERING = "discovering"
     CONNECTING = "connecting"
     INITIALIZED = "initialized"
@@ -40,6 +42,8 @@ class SessionEndedError(Exception):
 
 
 class Session:
+    """Initializes an LDP session and keeps it alive: bytes in, bytes out."""
+
     def __init__(
         self, context: Context, lsr_id: IPv4Address, active: bool, on_up: Callable[[Exchange], None]
     ) -> None:

@@ -34,6 +34,8 @@ PseudowireFec = PwId | GeneralizedId
 
 
 class PwStatus(IntFlag):
+    """The bits of the PW Status TLV. None is set while the pseudowire forwards."""
+
     NOT_FORWARDING = 0x01
     CIRCUIT_RECEIVE_FAULT = 0x02
     CIRCUIT_TRANSMIT_FAULT = 0x04
@@ -55,6 +57,8 @@ class Mapping(NamedTuple):
 
 
 class PseudowireState(NamedTuple):
+    """The peer's label mapping for a pseudowire, and how ours has fared."""
+
     remote: Mapping | None = None
     agreed: bool = False  # ours is out, and has the same C bit as `remote`
     released: int | None = None  # the status code with which the peer released ours unasked

@@ -44,6 +44,8 @@ _ITEM_LENGTHS: dict[int, int] = {
 
 
 class Decoded(NamedTuple):
+    """An UPDATE's attributes, and what was wrong with them."""
+
     attributes: PathAttributes | None
     """None when there is no next hop to go with them, or the routes must count as withdrawn."""
     faults: tuple[str, ...]

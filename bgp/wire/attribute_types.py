@@ -16,6 +16,8 @@ LAYER2_INFO = struct.Struct("!BBHH")
 
 
 class Code(IntEnum):
+    """The type codes of path attributes."""
+
     ORIGIN = 1
     AS_PATH = 2
     NEXT_HOP = 3

@@ -12,6 +12,8 @@ _CACHED_VALUES = 16384
 
 
 class Communities(NamedTuple):
+    """A route's extended communities, sorted by kind."""
+
     route_targets: frozenset[RouteTarget]
     layer2_info: Layer2Info | None
     others: tuple[bytes, ...]

@@ -14,6 +14,8 @@ HEADER_LENGTH = _HEADER.size
 
 
 class MessageType(IntEnum):
+    """The types of BGP message."""
+
     OPEN = 1
     UPDATE = 2
     NOTIFICATION = 3

@@ -58,6 +58,8 @@ _MAX_DATA = 4075
 
 
 class Notification(NamedTuple):
+    """A NOTIFICATION message (RFC 4271 section 4.5)."""
+
     code: int
     subcode: int
     data: bytes = b""

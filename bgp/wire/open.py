@@ -26,6 +26,8 @@ _FORWARDING_STATE = 0x80
 
 
 class _Capability(IntEnum):
+    """The capability codes that are read."""
+
     MULTIPROTOCOL = 1
     ROUTE_REFRESH = 2
     GRACEFUL_RESTART = 64
@@ -63,6 +65,8 @@ class GracefulRestart(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Open:
+    """An OPEN message, with its capabilities as fields."""
+
     asn: int
     hold_time: int
     router_id: IPv4Address

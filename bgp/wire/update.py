@@ -32,12 +32,16 @@ _CACHED_ATTRIBUTE_SETS = 8192
 
 
 class MembershipUpdate(NamedTuple):
+    """The route target membership NLRI of an UPDATE (RFC 4684)."""
+
     withdrawn: Sequence[Membership]
     announced: Sequence[Membership]
     end_of_rib: bool
 
 
 class Update(NamedTuple):
+    """An UPDATE as decoded, with what was wrong in it."""
+
     withdrawn: Sequence[RouteKey]
     announced: Sequence[Nlri]
     attributes: PathAttributes | None

@@ -25,6 +25,8 @@ _SHORTEST_PDU = 14
 
 
 class Kind(IntEnum):
+    """The types of LDP message."""
+
     NOTIFICATION = 0x0001
     HELLO = 0x0100
     INITIALIZATION = 0x0200
@@ -39,6 +41,8 @@ class Kind(IntEnum):
 
 
 class Tlv(IntEnum):
+    """The types of TLV that are known."""
+
     FEC = 0x0100
     ADDRESS_LIST = 0x0101
     HOP_COUNT = 0x0103
@@ -66,12 +70,16 @@ _KNOWN_TLVS = frozenset(Tlv)
 
 
 class RawMessage(NamedTuple):
+    """A message whose TLVs have not been read."""
+
     type: int  # with the U bit
     id: int
     body: bytes
 
 
 class Pdu(NamedTuple):
+    """An LDP PDU: its sender's LDP identifier, and its messages."""
+
     lsr_id: bytes
     label_space: int
     messages: bytes

@@ -24,12 +24,16 @@ FLUSH_FROM_SENDER = 0x40
 
 
 class Hello(NamedTuple):
+    """A Hello message (RFC 5036, section 3.5.2)."""
+
     hold_time: int
     targeted: bool
     transport_address: IPv4Address | None
 
 
 class Initialization(NamedTuple):
+    """An Initialization message (RFC 5036, section 3.5.3)."""
+
     keepalive_time: int
     longest_pdu: int
     receiver: IPv4Address
@@ -38,10 +42,12 @@ class Initialization(NamedTuple):
 
 @dataclass(frozen=True)
 class KeepAlive:
-    pass
+    """A KeepAlive message (RFC 5036, section 3.5.4)."""
 
 
 class Notification(NamedTuple):
+    """A Notification message (RFC 5036, section 3.5.1)."""
+
     code: int
     fatal: bool = False
     about_id: int = 0
@@ -56,16 +62,22 @@ class StatusChange(NamedTuple):
 
 
 class Addresses(NamedTuple):
+    """An Address or Address Withdraw message (RFC 5036, sections 3.5.5 and 3.5.6)."""
+
     addresses: tuple[IPv4Address, ...]
     withdrawn: bool = False
 
 
 class MacFlush(NamedTuple):
+    """An Address Withdraw message with a MAC List TLV (RFC 4762, section 6.2)."""
+
     element: Pseudowire
     withdrawal: MacWithdrawal
 
 
 class LabelMessage(NamedTuple):
+    """A message about FECs: a mapping, request, withdrawal, release or abort."""
+
     kind: Kind
     elements: tuple[Element, ...]
     label: int | None = None
