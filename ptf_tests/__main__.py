@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -25,7 +26,7 @@ def main():
     options = parser.parse_args()
     if options.address and (options.switch or options.engine):
         parser.error("--switch and --engine start a switch, and --address names one: give one")
-    if not options.address and (options.port or _switch_settings(options)):
+    if not options.address and (options.port or _switch_settings(options).keys() - {"pipeline"}):
         parser.error("--port, --target and the like describe the switch at --address")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -55,7 +56,9 @@ def _command(options, scratch):
         return run_command(target, options.tests, scratch, options.log, options.failfast)
     switch = choose_switch(options.switch or "auto", options.engine or "auto")
     print(f"Testing {switch}{switch.remark()}", flush=True)
-    ptf = run_command(lab.TARGET, options.tests, scratch, options.log, options.failfast)
+    target = replace(lab.TARGET, settings=_switch_settings(options))
+    Network().load(target, preflight)
+    ptf = run_command(target, options.tests, scratch, options.log, options.failfast)
     return lab.around(ptf, switch)
 
 
@@ -95,6 +98,7 @@ def _parser():
     add("tests", nargs="*", metavar="TEST", help="a group or MODULE.CLASS; ^ in front excludes it")
     add("--switch", choices=("auto", "bmv2", "embedded"), help="the switch to start (default auto)")
     add("--engine", choices=("auto", *ENGINES), help="of the embedded switch (default auto)")
+    add("--pipeline", type=os.path.abspath, metavar="DIR", help="a build, such as build/tofino")
     add("--list", action="store_true", help="name the tests and run none")
     add("--failfast", action="store_true", help="stop at the first failure")
     add("--log", type=Path, metavar="FILE", help="keep PTF's log here, and a .pcap beside it")
@@ -110,7 +114,6 @@ def _parser():
     )
     add("--target", help="as switch.target in a configuration (default bmv2)")
     add("--server", help="as switch.server: stratum or sde")
-    add("--pipeline", type=os.path.abspath, metavar="DIR", help="such as build/tofino")
     add("--device-id", type=int, metavar="N", help="as switch.device_id")
     return parser
 

@@ -5,8 +5,10 @@ from collections import Counter
 from typing import NamedTuple
 
 from bgp import LabelBlock, PathAttributes, RouteDistinguisher, SpanRoute, VlanSpan, VplsId
-from controller.compiler.pipeline import DropCause
-from controller.daemon.preflight import preflight
+from controller.compiler.pipeline import FEATURES, DropCause
+from controller.compiler.program import Action
+from controller.config import ConfigError, load_config
+from controller.daemon.preflight import features_used, preflight
 from ptf_tests.frames import ALICE, BROADCAST, ethernet, numbered, outer_vlan_of, source_of
 from ptf_tests.network import Circuit, Network, Port, Pseudowire, Vpn
 from ptf_tests.router import Router, logical_ports
@@ -19,6 +21,18 @@ class Station(NamedTuple):
     mac: str
     member: Circuit | Pseudowire
     vlan: int = 0
+
+
+def _declared_features(config):
+    return {feature for _, feature in features_used(config)}
+
+
+def _undeclared_features(edge):
+    """Features that the switch's entries use, though `check` would accept a build without them."""
+    parts = {slot.table for slot in edge.held}
+    parts |= {value.type for value in edge.held.values() if isinstance(value, Action)}
+    written = {feature for feature, own in FEATURES.items() if parts.intersection(own)}
+    return written - _declared_features(edge.config)
 
 
 class VplsTest(WireTest):
@@ -83,7 +97,16 @@ class VplsTest(WireTest):
         self._wait_for_writes()
 
     def _config(self):
-        return self.network.load(self.target, lambda path: preflight(path, self.pipeline)[0])
+        return self.network.load(self.target, self._load)
+
+    def _load(self, path):
+        """Skips a test that needs a feature which the pipeline's profile leaves out."""
+        try:
+            return preflight(path, self.pipeline)[0]
+        except ConfigError:
+            if missing := _declared_features(load_config(path)) - self.pipeline.schema.features:
+                self.skipTest(f"built without {', '.join(sorted(each.value for each in missing))}")
+            raise
 
     def _wait_for_writes(self):
         def written():
@@ -92,6 +115,7 @@ class VplsTest(WireTest):
 
         self.wait_until(written, lambda: self.router.show("summary"))
         self.assertEqual(self.router.refusals, [])
+        self.assertEqual(self.router.ask(_undeclared_features), set())
 
     # What the controller says.
 
