@@ -2,8 +2,10 @@
 
 import ast
 import inspect
+import json
 import pkgutil
 import re
+import sys
 import textwrap
 from contextlib import suppress
 from enum import Enum
@@ -141,3 +143,8 @@ def _shape(value):
                 "async": inspect.iscoroutinefunction(value),
             }
     return {}
+
+
+if __name__ == "__main__":
+    for each in breaks(json.load(sys.stdin)):
+        print(each)

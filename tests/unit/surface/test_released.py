@@ -1,8 +1,12 @@
-"""What a release offered is still offered."""
+"""What a release offered is still offered. `tests/lab/surface/` has the parts that need a lab."""
+
+import json
+import subprocess
+import sys
 
 import pytest
 
-from tests.surface import facts, loading, python_api, wordings
+from tests.surface import facts, loading, wordings
 from tests.surface.releases import ROOT, each_release, lost, recorded
 
 pytestmark = each_release
@@ -25,7 +29,11 @@ def test_no_command_needs_more_arguments(release):
 
 
 def test_python_names_exist_and_take_the_same_calls(release):
-    assert list(python_api.breaks(recorded(release)["python"])) == []
+    # In a new process, since the lab tests patch `Lab` for the whole session.
+    command = [sys.executable, "-m", "tests.surface.python_api"]
+    released = json.dumps(recorded(release)["python"])
+    breaks = subprocess.check_output(command, input=released, cwd=ROOT, text=True)
+    assert breaks.splitlines() == []
 
 
 def test_reasons_keep_their_wording(release):
