@@ -20,6 +20,8 @@ from bmv2_env.embedded import command as embedded
 from controller.cli.completion import all_parsers
 from controller.cli.main import build_parser, main
 
+# Texts that hold paths, or labels and ids that the controller is free to choose.
+VARYING = (".last_error", ".file", ".hex", ".labels[].route", "reload.entries[]")
 MESSAGES = Path(__file__).with_name("messages.txt")
 
 
@@ -131,7 +133,7 @@ def printed(*words):
 
 
 def fields(path, value):
-    """The path to each field of a JSON value."""
+    """The path to each field of a JSON value, with its text or else its type."""
     if isinstance(value, list):
         for each in value:
             yield from fields(f"{path}[]", each)
@@ -139,3 +141,7 @@ def fields(path, value):
         for key, each in value.items():
             yield f"{path}.{key}"
             yield from fields(f"{path}.{key}", each)
+    elif isinstance(value, str) and not path.endswith(VARYING):
+        yield f"{path} = {value}"
+    elif value is not None:
+        yield f"{path} is {type(value).__name__}"

@@ -7,10 +7,13 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
-from tests.surface import facts, loading, python_api, wordings
+from tests.surface import facts, loading, python_api, running, wordings
 from tests.surface.releases import RECORDS, ROOT
+
+SETTLING_SECONDS = 10
 
 
 def describe(root):
@@ -22,6 +25,9 @@ def describe(root):
         values = loading.loaded(surface["samples"], Path(directory))
         surface["values"] = {name: loading.plain(v, directory) for name, v in values.items()}
     surface["python"] = python_api.describe(python_api.offered_names(root))
+    with running.running_lab() as lab:
+        time.sleep(SETTLING_SECONDS)  # with no record yet, nothing says which rows are to come
+        surface |= {name: sorted(set(part(lab))) for name, part in running.PARTS.items()}
     return surface
 
 
