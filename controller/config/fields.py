@@ -261,7 +261,6 @@ class ByKey(Field[Record]):
     key: str
     sections: Mapping[str, "Section | ByKey"]
     default: str
-    elsewhere: Collection[str] = ()  # kinds that a misspelt key further up would have allowed
 
     def takes(self, keys: Collection[str]) -> bool:
         return any(section.takes(keys) for section in self.sections.values())
@@ -275,10 +274,9 @@ class ByKey(Field[Record]):
                 choices = " or ".join(self.sections)
                 problems.add(line, f"{self.key}: expected {choices}, found {_describe(child)}")
                 # If it is only misspelt, the other keys can be checked in this pass too.
-                meant = _nearest(kind, tuple(self.sections))
-                if meant is None and (kind not in self.elsewhere or self.takes(entries)):
+                if (meant := _nearest(kind, tuple(self.sections))) is None:
                     return Record(node.line)
-                kind = meant or self.default
+                kind = meant
         elif not self.sections[kind].takes(entries) and (
             kinds := [each for each, section in self.sections.items() if section.takes(entries)]
         ):

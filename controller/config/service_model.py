@@ -43,9 +43,9 @@ ServiceConfig = (
     | NPeConfig
 )
 
-_SIGNALLED = {each.value: signalled_vpls(each) for each in (Signalling.LDP, Signalling.L2TP)}
+_SIGNALLED = {each.value: signalled_vpls(each) for each in Signalling if each is not Signalling.BGP}
 _TYPES: dict[str, Section | ByKey] = {
-    "vpls": ByKey("signalling", {"bgp": VPLS, **_SIGNALLED}, default="bgp", elsewhere=["static"]),
+    "vpls": ByKey("signalling", {"bgp": VPLS, **_SIGNALLED}, default="bgp"),
     "vpws": VPWS,
     "pseudowire": PSEUDOWIRE,
     "pools": POOLS,

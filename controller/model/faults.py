@@ -41,6 +41,7 @@ class Code(Enum):
     NO_TUNNEL_ID = PATH, "no tunnel id is free in the switch"
     NO_ROOM_TO_FLOOD = LOCAL, "no VSI or logical port is free in the switch to flood for the u-PEs"
     NO_LABEL = LOCAL, "label pool exhausted: no room for its label"
+    LABEL_HELD = LOCAL, "label {label} is held back: other PEs may still send it for an old service"
     NO_FIRST_BLOCK = LOCAL, "label pool exhausted: no room for the site's first block"
     NO_BLOCK_FOR_SITE = LOCAL, "label pool exhausted: no room for a block that covers this site"
     NO_BLOCK_FOR_ROUTE = LOCAL, "label pool exhausted: no room for its block"

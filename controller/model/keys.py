@@ -88,7 +88,8 @@ class PeerKey(NamedTuple):
             str(show_name(each)) for each in dict.fromkeys((self.local, self.remote))
         )
         group = VplsId(self.group) if VplsId.matches(self.group) else self.group.hex()
-        return f"pseudowire {names}{f' of {group}' if group else ''} at {self.pe}"
+        kind = "static pseudowire" if self.signalling is Signalling.STATIC else "pseudowire"
+        return f"{kind} {names}{f' of {group}' if group else ''} at {self.pe}"
 
 
 PseudowireKey = SiteKey | PeerKey

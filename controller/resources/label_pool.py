@@ -41,6 +41,7 @@ class LabelPool(Pool):
         self._records: dict[Holder, LeaseRecord] = {}
         self._record_changes: dict[LeaseRecord, bool] = {}
         self._found: dict[int, Holder] = {}  # by digest
+        self._outside: set[LeaseRecord] = set()  # held back, from before the pool was moved
         self._saved_hold = 0
         self._earliest_reuse = 0.0
         self._most_records = most_records
@@ -87,6 +88,10 @@ class LabelPool(Pool):
         """The labels of another run's leases that their holders can have back."""
         return [self._records[each].labels for each in self._found.values()]
 
+    def holds_outside(self, label: int) -> bool:
+        """Whether a label that is no longer in the pool is still held back."""
+        return any(label in each.labels for each in self._outside)
+
     def was_found_for(self, owner: str, name: str) -> bool:
         return digest_of((owner, name)) in self._found
 
@@ -125,7 +130,7 @@ class LabelPool(Pool):
         """Holds back what another run had leased, and any other label that is `in_use`.
 
         A label with two holders may have been announced for both, so neither keeps it.
-        Returns whether a lease of ours has been taken away.
+        Returns whether a lease of ours has been taken away, or a configured label may have been.
         """
         strangers = sorted(set(records) - self.records)
         loose = [n for n in in_use if n in self.numbers and not self._is_taken(n)]
@@ -139,7 +144,7 @@ class LabelPool(Pool):
         unowned = {n for n in loose if n not in claims}.union(*(each.labels for each in contested))
         for record in (*(each for each in strangers if each not in contested), *_runs(unowned)):
             self._hold_found(record, now)
-        return bool(losers)
+        return bool(losers or self._outside)
 
     def take_changes(self) -> dict[Holder, Lease | None]:
         if self._records and not self._earliest_reuse and self._saved_hold != int(self.hold):
@@ -182,6 +187,7 @@ class LabelPool(Pool):
             record = self._records.pop(holder)
             self._record_changes[record] = False
             self.unrecorded.discard(record)
+            self._outside.discard(record)
             if self._found.get(record.digest) == holder:
                 del self._found[record.digest]
         elif holder not in self._records:
@@ -199,7 +205,9 @@ class LabelPool(Pool):
         holder, lease = names.found(record.digest, record.first), Lease(*record[:2])
         self._mark(lease, taken=True)
         self._hold_back(holder, lease, now)
-        if record.digest != NOBODY and self._fits(lease):
+        if not self._fits(lease):
+            self._outside.add(self._records[holder])
+        elif record.digest != NOBODY:
             self._found[record.digest] = holder
 
     def _reclaim(self, holder: Holder, size: int) -> Lease | None:

@@ -1,6 +1,7 @@
 """Static pseudowires: the configuration gives both labels, and no protocol is spoken."""
 
 from controller.config.service_model import TAGGED_MODE, BridgeConfig, PseudowireConfig, Signalling
+from controller.model.faults import Code
 from controller.model.keys import PeerKey
 from controller.model.members import Join, Members
 from controller.model.paths import way_fault
@@ -23,6 +24,8 @@ class StaticPseudowires(Source[BridgeConfig | PseudowireConfig]):
             options = Options(config.control_word, tagged=config.pw_type == TAGGED_MODE)
             path = self.context.permitted_path(next_hop, None, config.export_targets)
             labels, fault = (end.in_label, end.out_label), way_fault(path, options, config.mtu)
+            if end.in_label and self.context.shared.pools.labels.holds_outside(end.in_label):
+                fault, self.context.needs_retry = Code.LABEL_HELD(label=end.in_label), True
             members.pseudowires.append(
                 Pseudowire(key, next_hop, *labels, options, fault, is_spoke=end.spoke)
             )

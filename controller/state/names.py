@@ -12,7 +12,7 @@ from ipaddress import IPv4Address
 from typing import Any
 
 from bgp import RouteTarget, VplsId
-from controller.config.service_model import VplsConfig
+from controller.config.service_model import Signalling, VplsConfig
 from controller.model.keys import CeKey, CircuitKey, PeerKey, SiteKey
 from controller.model.leases import (
     FanOut,
@@ -106,6 +106,8 @@ def _circuit(key: CircuitKey) -> str:
 
 
 def _peer_key(key: PeerKey) -> str:
+    if key.signalling is Signalling.STATIC:
+        return f"static pseudowire {key.local} to {key.remote} at {key.pe}"
     ends = (
         "null" if each is None else str(IPv4Address(each) if each >> 24 else each)
         for each in dict.fromkeys((key.local, key.remote))

@@ -1,4 +1,4 @@
-"""What every VPLS has, and the VPLS that LDP or L2TP signals (RFC 4762)."""
+"""What every VPLS has, and the VPLS that is static or that LDP or L2TP signals (RFC 4762)."""
 
 from dataclasses import dataclass, replace
 from ipaddress import IPv4Address
@@ -11,7 +11,13 @@ from controller.config.rules import Findings, Needs, Record
 from controller.config.services import circuits
 from controller.config.services.base import DISCOVERY_KEYS, CommonConfig, check_discovery, service
 from controller.config.services.circuits import MAC_LIMIT, STORM_CONTROL, AttachmentCircuit
-from controller.config.services.ends import PseudowireEnd, Signalling, check_end, check_labels
+from controller.config.services.ends import (
+    LABEL_KEYS,
+    PseudowireEnd,
+    Signalling,
+    check_end,
+    check_labels,
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +33,13 @@ MAC_FLAP = Section("'mac_flap'", FlapDamping)
 # It stays a mapping until its service, whose `signalling` is its default, is made.
 LISTED_PSEUDOWIRE = Section(
     "a pseudowire", dict, [check_end, check_labels], keys=keys_of(PseudowireEnd), required=["peer"]
+)
+STATIC_PSEUDOWIRE = Section(
+    "a static pseudowire",
+    dict,
+    keys=keys_of(PseudowireEnd, "peer", "spoke", *LABEL_KEYS)
+    | {"signalling": keyword({"static": Signalling.STATIC})},
+    required=["peer", *LABEL_KEYS],
 )
 _CIRCUITS = ListOf(circuits.CIRCUIT, circuits.flatten, allow_empty=False)
 _PSEUDOWIRES = ListOf(LISTED_PSEUDOWIRE, allow_empty=False)
@@ -92,7 +105,7 @@ def check_static_macs(record: Record) -> Findings:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SignalledVplsConfig(BridgeConfig):
-    """A VPLS on LDP or L2TP. Its mesh is discovered if it has an RD, given by `n_pe`, or listed."""
+    """A VPLS with no label blocks. Its mesh is listed, given by `n_pe`, or discovered by `rd`."""
 
     signalling: Signalling
     rd: Annotated[RouteDistinguisher | None, RD] = None
@@ -116,9 +129,13 @@ def signalled_vpls(signalling: Signalling) -> Section:
     def make(**keys: Any) -> SignalledVplsConfig:
         return SignalledVplsConfig(signalling=signalling, **bridge_fields(signalling, **keys))
 
-    keys = keys_of(SignalledVplsConfig)
+    keys, required = keys_of(SignalledVplsConfig), []
     if signalling is not Signalling.LDP:
         del keys["n_pe"]
+    if signalling is Signalling.STATIC:
+        keys = {k: v for k, v in keys.items() if k not in (*DISCOVERY_KEYS, "vsi_id", "vpls_id")}
+        keys["pseudowires"] = ListOf(STATIC_PSEUDOWIRE, allow_empty=False)
+        required = ["pseudowires"]
     title = f"a service with 'signalling: {signalling.value}'"
-    rules = [check_bridge, _check_mesh, check_static_macs]
-    return service(title, SignalledVplsConfig, rules, make, keys=keys, required=())
+    rules = [check_bridge, *([] if required else [_check_mesh]), check_static_macs]
+    return service(title, SignalledVplsConfig, rules, make, keys=keys, required=required)

@@ -161,6 +161,18 @@ services:
     export_targets: [65546:9]
     vpls_id: 65000:8
     circuits: [{port: 16}]
+  static:
+    type: vpls
+    signalling: static
+    mtu: 1400
+    control_word: false
+    mac_aging: 100
+    learning: qualified
+    mac_limit: 100
+    mac_flap: {moves: 20}
+    storm_control: 100
+    circuits: [{port: 27}]
+    pseudowires: [{peer: 192.0.2.4, signalling: static, in_label: 420, out_label: 421, spoke: true}]
   lines:
     type: vpws
     rd: 65546:10

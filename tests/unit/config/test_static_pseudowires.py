@@ -75,7 +75,6 @@ def test_no_protocol_runs_for_them(load):
         ("7002", "5002", "7001", "out_label 5002 to 192.0.2.2 is already used by service 'line'"),
         ("192.0.2.3", "192.0.2.1", "6001", "a pseudowire's 'peer' is another router"),
         ("static\n", "statc\n", "statc", "expected ldp or l2tpv3 or static, found 'statc'"),
-        ("site_id: 1", "signalling: STATIC", "STATIC", "expected bgp or ldp or l2tpv3"),
     ],
 )
 def test_a_mistake_is_refused_at_its_line(errors, old, new, at, cause):
@@ -114,6 +113,21 @@ def test_pools_and_segments_cannot_be_static(errors, service, cause):
     ((line, found),) = errors(f"{STATIC}  other: {{{service}}}\n")
     assert line == 23
     assert found.startswith(cause)
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ("mtu: 1500", "a service with 'signalling: static' needs 'pseudowires'"),
+        ("pseudowires: [{peer: 192.0.2.4, in_label: 20}]", "a static pseudowire needs 'out_label'"),
+        ("rd: 1:2, pseudowires: [{peer: 192.0.2.4, in_label: 20, out_label: 20}]", "unknown key"),
+        ("pseudowires: [{peer: 192.0.2.4, in_label: 5001, out_label: 20}]", "incoming label 5001"),
+    ],
+)
+def test_a_static_vpls_lists_its_labels(errors, keys, cause):
+    other = f"  other: {{signalling: static, circuits: [{{port: 9}}], {keys}}}\n"
+    ((line, found),) = errors(STATIC + other)
+    assert (line, found[: len(cause)]) == (23, cause)
 
 
 def test_flow_label_is_not_taken_for_a_misspelt_label(errors):

@@ -5,16 +5,19 @@ import json
 import pytest
 
 from controller.compiler import pipeline as p4
+from controller.edge.label_guard import Serving
 from controller.edge.preview import preview_entries
 from controller.state.model import NoStore
 from controller.tools.verify.run import verify
 from tests.support.bench import Bench
 from tests.support.pe import config, route, settings, vpls
 from tests.unit.controller.borders import labelled
+from tests.unit.controller.test_signalled import Pe, by_id
 from tests.unit.trace.asking import fates, origins, trace
 
 END = {"signalling": "static", "peer": "192.0.2.2", "in_label": 5001, "out_label": 5002}
 LINE = {"type": "pseudowire", "circuit": {"port": 3, "vlan": 300}, **END}
+NO_FAR_END = "has no far end: that router does not list it"
 
 
 def line(**keys):
@@ -92,6 +95,43 @@ def test_a_restart_writes_nothing():
     assert (new.adopted, new.writes, states(new)) == (True, [], [("up", None)])
 
 
+@pytest.mark.parametrize("is_state_lost", [False, True])
+def test_it_waits_for_a_label_that_the_pool_gave_to_another_vpn(is_state_lost):
+    old = Bench(config(), [route(2)], serving=Serving(0))
+    label = old.show("pseudowires")[0]["in_label"]
+    moved = config(labels="300000-399999", services={"line": LINE | {"in_label": label}})
+    store = NoStore() if is_state_lost else NoStore(old.edge.journal.snapshot())
+    new = Bench(moved, store=store, switch=old.switch, serving=Serving(0))
+    assert (states(new), new.entries(p4.LABEL)) == ([("down", "label-held")], {})
+    assert not [w for w in new.writes if w.slot.table is p4.LABEL and w.kind != "delete"]
+
+    guard = new.edge.label_guard
+    guard.withdrawals_read(guard.withdrawn, frozenset(), new.now)
+    new.wait(int(new.edge.pools.labels.hold) - 2)
+    assert states(new) == [("down", "label-held")]
+    new.wait(4)
+    assert (states(new), list(new.entries(p4.LABEL))) == ([("up", None)], [(0, label)])
+
+
+def test_its_labels_are_not_taken_for_a_pw_id():
+    by_ldp = {"peer": "192.0.2.2", "pw_id": 100}
+    spoke = END | {"in_label": 100, "out_label": 100, "spoke": True}
+    pe = Pe(config(services={"blue": vpls(pseudowires=[by_ldp, spoke])}))
+    pe.hear(by_id(2, 100))
+    assert states(pe) == [("up", None), ("up", None)]
+    assert len({str(each.key) for each in pe.edge.services["blue"].pseudowires}) == 2
+
+
+def test_a_static_vpls_floods_to_its_mesh_and_runs_no_protocol():
+    mesh = [{"peer": f"192.0.2.{n}", "in_label": 5000 + n, "out_label": 6000 + n} for n in (2, 3)]
+    blue = {"signalling": "static", "circuits": [{"port": 3}], "pseudowires": mesh}
+    bench = Bench(config(services={"blue": blue}))
+    assert (bench.edge.config.ldp, bench.edge.config.l2tp, bench.announced) == (None, None, {})
+    assert states(bench) == [("up", None), ("up", None)]
+    copies = [each for each in fates(trace(bench, port=3)).values() if isinstance(each, list)]
+    assert copies == [[16002, 6002], [16003, 6003]]
+
+
 def test_a_pe_in_the_mesh_statically_gets_no_second_pseudowire_by_bgp():
     bench = Bench(config(services={"blue": vpls(pseudowires=[END])}), [route(2), route(3)])
     assert states(bench) == [("down", "also-listed"), ("up", None), ("up", None)]
@@ -113,8 +153,8 @@ def test_a_standby_blocks_its_static_spoke():
         (
             {"out_label": 5009},
             [
-                "pseudowire 5001 to 5002 at 192.0.2.2 has no far end: that router does not list it",
-                "pseudowire 5002 to 5009 at 192.0.2.1 has no far end: that router does not list it",
+                f"static pseudowire 5001 to 5002 at 192.0.2.2 {NO_FAR_END}",
+                f"static pseudowire 5002 to 5009 at 192.0.2.1 {NO_FAR_END}",
             ],
         ),
     ],
