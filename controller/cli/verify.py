@@ -4,15 +4,11 @@ import argparse
 import json
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from controller.cli.progress import progress
 from controller.cli.types import Commands
 from controller.text import format_cell
-from controller.tools.verify.checks import Check
-
-if TYPE_CHECKING:
-    from controller.tools.verify.findings import Finding
+from controller.tools.verify.findings import Check
 
 
 def register(commands: Commands) -> None:
@@ -59,18 +55,9 @@ def _verify(arguments: argparse.Namespace) -> int:
         found = verify(paths.values(), arguments.same_customer)
     findings = [each for each in found if each.check not in arguments.ignore]
     if arguments.json:
-        print(json.dumps([_as_json(each) for each in findings], indent=2))
+        print(json.dumps([each.as_json() for each in findings], indent=2))
     elif findings:
         print(*(format_cell(f"{each} [{each.check}]") for each in findings), sep="\n")
     else:
         print(f"{len(paths)} {'file' if len(paths) == 1 else 'files'}: ok")
     return 1 if findings else 0
-
-
-def _as_json(finding: "Finding") -> dict[str, object]:
-    return {
-        "check": finding.check.value,
-        **finding.location._asdict(),
-        "cause": finding.cause,
-        "others": [each._asdict() for each in finding.others],
-    }

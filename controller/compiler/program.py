@@ -87,3 +87,10 @@ class Capacity(NamedTuple):
 Value = Action | frozenset[Replica]
 Program = dict[Slot, Value]
 Change = tuple[Slot, Value | None]  # None removes
+
+
+def arguments_of(value: Value | None) -> dict[str, int]:
+    """An action's arguments by name. Any other value has none."""
+    if not isinstance(value, Action):
+        return {}
+    return dict(zip(value.type.parameters, value.arguments, strict=True))

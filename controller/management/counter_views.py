@@ -3,10 +3,9 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 from controller.compiler import pipeline as p4
-from controller.compiler.program import Program, Slot
+from controller.compiler.program import Program, Slot, arguments_of
 from controller.link.p4runtime.inspection import Inspector, Traffic
 from controller.management.rows import Row
-from controller.management.trace.entries import arguments_of
 from controller.management.trace.members import Member, members_of
 from controller.services.service import Service
 

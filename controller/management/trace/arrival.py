@@ -3,13 +3,12 @@
 from typing import NamedTuple
 
 from controller.compiler import pipeline as p4
-from controller.compiler.program import Action
+from controller.compiler.program import Action, arguments_of
 from controller.config.model import FIRST_LABEL
 from controller.config.service_model import AttachmentCircuit
 from controller.edge.edge import Edge
 from controller.edge.status import Status
 from controller.errors import UserError
-from controller.management.trace.entries import arguments_of
 from controller.management.trace.frames import Arrival
 from controller.management.trace.members import Member, by_label, by_tags, circuits_on
 from controller.management.trace.question import STRANGER, Question

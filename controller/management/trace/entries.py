@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any
 
 from controller.compiler import pipeline as p4
-from controller.compiler.program import Action, Program, Replica, Slot, Value
+from controller.compiler.program import Program, Replica, Slot, Value, arguments_of
 from controller.link.reconciler import UNKNOWN
 
 # Meters are left out: one frame says nothing of a rate.
@@ -21,12 +21,6 @@ _REFERENCES = {
     "flood_group": "id",
     "tunnel": "tunnel",
 }
-
-
-def arguments_of(value: Value | None) -> dict[str, int]:
-    if not isinstance(value, Action):
-        return {}
-    return dict(zip(value.type.parameters, value.arguments, strict=True))
 
 
 def within_reach(held: Program, fields: Mapping[str, Iterable[int]]) -> Program:

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from controller.compiler import pipeline as p4
+from controller.compiler.program import arguments_of
 from controller.config.service_model import AttachmentCircuit
 from controller.edge.edge import Edge
-from controller.management.trace.entries import arguments_of
 from controller.management.trace.members import Member, members_of
 
 

@@ -6,12 +6,12 @@ from typing import Any
 from bgp import Speaker
 from controller.compiler import pipeline as p4
 from controller.compiler.core import TRANSIT_VSI
-from controller.compiler.program import Program, Slot, Value
+from controller.compiler.program import Program, Slot, Value, arguments_of
 from controller.edge.edge import Edge
 from controller.edge.status import Status
 from controller.errors import UserError
 from controller.management.trace.arrival import Entrance, entrance_of
-from controller.management.trace.entries import arguments_of, pack_entry, pack_key, within_reach
+from controller.management.trace.entries import pack_entry, pack_key, within_reach
 from controller.management.trace.learning import forecast
 from controller.management.trace.members import Member, members_of
 from controller.management.trace.origins import Origin, Origins

@@ -4,11 +4,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from controller.compiler.ports import admission_slot, receiving_slots
-from controller.compiler.program import Slot
+from controller.compiler.program import Slot, arguments_of
 from controller.config.service_model import AttachmentCircuit
 from controller.edge.edge import Edge
 from controller.management.rows import each_service
-from controller.management.trace.entries import arguments_of
 from controller.model.keys import CircuitKey, EndKey
 from controller.model.paths import Path
 from controller.model.pseudowire import Pseudowire

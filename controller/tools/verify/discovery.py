@@ -8,10 +8,10 @@ from controller.config.service_model import BridgeConfig, CircuitPool, NPeConfig
 from controller.model.faults import Code
 from controller.model.keys import show_name
 from controller.signalling.targeted.pools import bind
-from controller.tools.verify.checks import Check
-from controller.tools.verify.findings import Complaint, Place
+from controller.tools.verify.findings import Check, Complaint, Place
 from controller.tools.verify.groups import Groups
 from controller.tools.verify.loops import Bridges
+from controller.tools.verify.network import Router
 from controller.tools.verify.pseudowires import End, Pseudowires, end_of
 from controller.tools.verify.routes import Routes, Way
 from controller.tools.verify.sites import Site
@@ -45,7 +45,8 @@ class Discovery:
                 self._exporters[target, None].append(site)
                 self._exporters[target, site.name].append(site)
         self._callers: dict[Site, Site] = {}
-        self.paired: set[Site] = set()  # each that imports another, or is imported
+        self._paired: set[Site] = set()  # those that import another site, or are imported by one
+        self._paired_across: set[tuple[Router, str]] = set()  # services paired with another PE's
 
     def complaints(self) -> Iterator[Complaint]:
         for near in self._sites:
@@ -54,39 +55,70 @@ class Discovery:
                 ways = self._ways(near, far)
                 if ways is None and not self._are_meant_to_meet(near, far):
                     continue
-                self.paired.update((near, far))
+                self._paired.update((near, far))
+                if near.router is not far.router:
+                    self._paired_across.update((e.router, e.service.name) for e in (near, far))
                 found.append(far)
                 yield from self._check_pair(near, far, ways)
             yield from _check_names(near, found)
             if isinstance(near.part, CircuitPool):
                 yield from _check_pool(near, near.part, found)
 
+    def unpaired(self) -> Iterator[Complaint]:
+        """Sites that find no other, though one seems meant: usually a mistyped target or name."""
+        routes, by_service = self._routes, defaultdict(list)
+        for site in self._sites:
+            by_service[site.service.name].append(site)
+        for site in self._sites:
+            is_across = (site.router, site.service.name) in self._paired_across
+            if site in self._paired and (is_across or site.is_single):
+                continue
+            others = (
+                each
+                for each in by_service[site.service.name]
+                if each.router is not site.router and routes.may_meet(site.router, each.router)
+            )
+            if site.is_single:
+                if (name := site.remote_name) is not None and routes.is_complete:
+                    cause = f"no PE announces the name {show_name(name)} with its targets"
+                    there = next((each.name_place for each in others), None)
+                    yield Complaint(Check.NO_FAR_END, site.at("remote_name"), cause, there)
+            # Spokes share no target with each other, and their hub's file may not be here.
+            elif routes.is_complete or site.imports & site.exports:
+                cause = "imports no route target of the service of this name on another PE"
+                for other in others:
+                    here, there = (each.at("import_targets") for each in (site, other))
+                    yield Complaint(Check.NO_FAR_END, here, cause, there)
+
     def _candidates(self, near: Site) -> Iterable[Site]:
         if near.is_single and near.remote_name is None:
-            return ()  # it only answers
+            return ()  # it waits for a far end to ask for it
         lists = (self._exporters.get((t, near.remote_name), ()) for t in sorted(near.imports))
         return {far: None for each in lists for far in each if far is not near}
 
     def _ways(self, near: Site, far: Site) -> list[Way] | None:
-        """None if no route of the far site gets to the near one."""
+        """The ways from the near site to the far one, or None if no route of it arrives."""
         for target in near.imports & far.exports:
             if near.router is far.router:
                 return []
-            if ways := self._routes.reach(far.router, target, far.is_member).get(near.router):
+            if ways := self._routes.ways(far.router, near.router, target, far.is_member):
                 return ways
         return None
 
     def _are_meant_to_meet(self, near: Site, far: Site) -> bool:
         """Another AS may use a target for another customer, so long as a filter stops it."""
-        if near.router.asn == far.router.asn or self._is_one_customer(near, far):
-            return self._routes.may_meet(near.router, far.router)
-        return None in (near.router.asn, far.router.asn)
+        one, other, routes = near.router, far.router, self._routes
+        if one.asn == other.asn or None in (one.asn, other.asn):
+            return True
+        return self._is_one_customer(near, far) and (
+            routes.are_neighbors(one, other) or routes.may_meet(one, other)
+        )
 
     def _is_one_customer(self, near: Site, far: Site) -> bool:
         return self._customers.together(near.service.name, far.service.name)
 
     def _check_pair(self, near: Site, far: Site, ways: list[Way] | None) -> Iterator[Complaint]:
-        # The ends of a single pseudowire name each other, which leaves no doubt.
+        # The ends of a single pseudowire name each other, so their services' names may differ.
         if not (self._is_one_customer(near, far) or (near.is_single and far.is_single)):
             target = min(near.imports & far.exports)
             cause = f"shares route target {target} with a service of another name"
@@ -105,7 +137,7 @@ class Discovery:
             yield Complaint(Check.ONE_WAY_TARGET, here, f"{cause} exports {exports}", there)
         elif near.vpn_id and far.vpn_id and near.vpn_id != far.vpn_id:
             cause = str(Code.VPLS_ID_MISMATCH(local=near.vpn_id, remote=far.vpn_id))
-            yield Complaint(Check.MISMATCH, _id_place(near), cause, _id_place(far))
+            yield Complaint(Check.MISMATCH, _vpn_id_place(near), cause, _vpn_id_place(far))
         elif near.name != far.name or near.is_member != far.is_member:
             yield from self._check_pseudowire(near, far, ways or [])
 
@@ -136,17 +168,17 @@ class Discovery:
 
 
 def _check_names(near: Site, found: list[Site]) -> Iterator[Complaint]:
-    """Among all that one site sees, as a hub sees spokes that never hear of each other."""
+    """Finds ids given twice among all that one site imports: spokes meet only at their hub."""
     by_name: defaultdict[tuple[object, int], list[Site]] = defaultdict(list)
     for site in (near, *found):
         by_name[site.is_member and site.vpn_id, site.name].append(site)
-    for first, *twins in by_name.values():
-        for twin in twins:
-            yield from _check_twins(first, twin)
-            yield from _check_twins(twin, first)
+    for first, *duplicates in by_name.values():
+        for duplicate in duplicates:
+            yield from _check_duplicate(first, duplicate)
+            yield from _check_duplicate(duplicate, first)
 
 
-def _check_twins(one: Site, other: Site) -> Iterator[Complaint]:
+def _check_duplicate(one: Site, other: Site) -> Iterator[Complaint]:
     here, there = one.name_place, other.name_place
     if one.is_member:
         cause = f"duplicate name: another end has {show_name(one.name)} too"
@@ -161,7 +193,7 @@ def _check_twins(one: Site, other: Site) -> Iterator[Complaint]:
         yield Complaint(Check.LOOP, here, f"{cause}, so both would forward", there)
 
 
-def _id_place(site: Site) -> Place:
+def _vpn_id_place(site: Site) -> Place:
     return site.at("vpls_id" if hasattr(site.service, "vpls_id") else "vpn_id")
 
 

@@ -6,8 +6,7 @@ from collections.abc import Iterable, Iterator
 from ipaddress import IPv4Address
 
 from bgp import RouteDistinguisher
-from controller.tools.verify.checks import Check
-from controller.tools.verify.findings import Complaint, Place
+from controller.tools.verify.findings import Check, Complaint, Place
 from controller.tools.verify.groups import Groups
 from controller.tools.verify.network import Network, Router
 from controller.tools.verify.routes import Routes
@@ -23,7 +22,7 @@ def check_router_ids(routers: Iterable[Router]) -> Iterator[Complaint]:
 
 
 def check_rds(sites: Iterable[Site], routes: Routes, customers: Groups[str]) -> Iterator[Complaint]:
-    """One VPN may use an RD on all its PEs. In two VPNs, BGP takes sites with one id for one."""
+    """One VPN may use an RD on all its PEs. If two VPNs share it, their routes can have one key."""
     earlier: defaultdict[RouteDistinguisher, dict[object, Site]] = defaultdict(dict)
     for site in sites:
         for other in earlier[site.rd].values():
@@ -44,7 +43,7 @@ def _collide(one: Site, other: Site, customers: Groups[str]) -> bool:
 
 
 def check_state_dirs(network: Network) -> Iterator[Complaint]:
-    """One path on two machines is no fault. Only a session over loopback proves one machine."""
+    """Finds a directory shared on one machine, which only a BGP session over loopback shows."""
     machines = Groups(
         (router, peer)
         for router in network.routers

@@ -1,13 +1,33 @@
-"""What the checks object to, and how that becomes a short list for people."""
+"""What the checks find, and how it is reported. Names and fields here are a public interface."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from enum import StrEnum
 from typing import NamedTuple
 
 from controller.config.problems import quote
-from controller.tools.verify.checks import Check
 from controller.tools.verify.lines import Key
 from controller.tools.verify.network import Router
+
+
+class Check(StrEnum):
+    """A kind of finding, by the name that `--ignore` and the JSON use."""
+
+    FILE = "file"
+    DUPLICATE_ROUTER_ID = "duplicate-router-id"
+    DUPLICATE_RD = "duplicate-rd"
+    DUPLICATE_SITE = "duplicate-site"
+    SHARED_STATE_DIR = "shared-state-dir"
+    SHARED_TARGET = "shared-target"
+    ONE_WAY_TARGET = "one-way-target"
+    NO_FAR_END = "no-far-end"
+    MISMATCH = "mismatch"
+    LOOP = "loop"
+    SESSION = "session"
+    NO_ROUTE = "no-route"
+    NO_TUNNEL = "no-tunnel"
+    BROKEN_TUNNEL = "broken-tunnel"
+    CORE_MTU = "core-mtu"
 
 
 class Place(NamedTuple):
@@ -20,12 +40,16 @@ class Place(NamedTuple):
     def service(self) -> str | None:
         return str(self.keys[1]) if self.keys[0] == "services" else None
 
+    @property
+    def service_place(self) -> "Place":
+        return Place(self.router, self.keys[:2])
+
     def at(self, *keys: Key) -> "Place":
         return Place(self.router, (*self.keys, *keys))
 
 
 class Complaint(NamedTuple):
-    """One end's objection to another."""
+    """One fault as one end sees it. Both ends may complain of the same fault."""
 
     check: Check
     here: Place
@@ -53,6 +77,11 @@ class Finding(NamedTuple):
     cause: str
     others: tuple[Location, ...] = ()
 
+    def as_json(self) -> dict[str, object]:
+        others = [each._asdict() for each in self.others]
+        place = self.location._asdict()
+        return {"check": self.check.value, **place, "cause": self.cause, "others": others}
+
     def __str__(self) -> str:
         service = self.location.service
         text = f"{self.location}: {f'service {quote(service)}: ' if service else ''}{self.cause}"
@@ -65,14 +94,16 @@ class Finding(NamedTuple):
 
 
 def condense(complaints: Iterable[Complaint]) -> Iterator[Finding]:
-    """Two ends that object to each other make one finding, at the one with more objections. So
-    the odd one out of a mesh is named once."""
+    """Makes one finding of two ends' complaints about each other, at the end that has more.
+
+    So a PE that differs from the rest of a mesh is named once.
+    """
     unique = dict.fromkeys(complaints)
     pairs = {(each.check, each.here, each.there) for each in unique}
-    objections = Counter((check, here) for check, here, _ in pairs)
+    counts = Counter((check, here) for check, here, _ in pairs)
 
     def blame(check: Check, place: Place) -> tuple[int, int, str]:
-        return objections[check, place], place.router.order, str(place.keys)
+        return counts[check, place], place.router.order, str(place.keys)
 
     grouped: dict[tuple[Check, Place, str], list[Place]] = {}
     for check, here, cause, there in unique:

@@ -7,14 +7,11 @@ from ipaddress import IPv4Address
 from controller.config.service_model import (
     BridgeConfig,
     PseudowireConfig,
-    PseudowireEnd,
     ServiceConfig,
     SpliceConfig,
 )
 from controller.model.keys import PeerKey
-from controller.tools.verify.checks import Check
-from controller.tools.verify.findings import Complaint, Place
-from controller.tools.verify.lines import Key
+from controller.tools.verify.findings import Check, Complaint, Place
 from controller.tools.verify.loops import Bridges
 from controller.tools.verify.network import Network, Router
 from controller.tools.verify.pseudowires import End, Pseudowires, end_of
@@ -23,7 +20,7 @@ from controller.tools.verify.routes import Leg
 
 @dataclass(eq=False)
 class _Entry:
-    """One pseudowire in a file's list."""
+    """A pseudowire as one file lists it."""
 
     place: Place
     service: ServiceConfig
@@ -33,12 +30,12 @@ class _Entry:
 
     @property
     def end(self) -> End | None:
-        """A splice has no terms of its own."""
+        """None for the segment of a splice, which passes on the terms of the other."""
         signalling = self.key.peer.signalling
         return None if self.partner else end_of(self.place.router, self.service, signalling)
 
 
-class Listed:
+class ListedPseudowires:
     """Pairs and checks the pseudowires that files list by peer."""
 
     def __init__(self, network: Network, pseudowires: Pseudowires, bridges: Bridges) -> None:
@@ -55,15 +52,14 @@ class Listed:
             if (peer := self._peer(entry)) and not self._mirror(entry):
                 cause = f"{entry.key} has no far end: that router does not list it"
                 yield Complaint(Check.NO_FAR_END, entry.place, cause, Place(peer, ("router_id",)))
-            far = self._last(entry)
+            far = self._far_end(entry)
             way, far_end = (Leg(router, address),), far.end if far else None
             yield from self._pseudowires.check(entry.end, far_end, [way], signalling)
             if far and all(isinstance(each.service, BridgeConfig) for each in (entry, far)):
                 if entry.spoke or far.spoke:
                     self._bridges.add_spoke(entry.place, far.place)
                 else:
-                    one, other = (Place(e.place.router, e.place.keys[:2]) for e in (entry, far))
-                    self._bridges.add_mesh(one, other)
+                    self._bridges.add_mesh(entry.place, far.place)
 
     def _peer(self, entry: _Entry) -> Router | None:
         return self._network.by_address.get(entry.key.peer.address)
@@ -73,7 +69,7 @@ class Listed:
         names = _names(key._replace(local=key.remote, remote=key.local))
         return self._index.get((peer, entry.place.router, names)) if peer else None
 
-    def _last(self, entry: _Entry) -> _Entry | None:
+    def _far_end(self, entry: _Entry) -> _Entry | None:
         """The far end, beyond any splices."""
         far, passed = self._mirror(entry), set()
         while far and far.partner and far not in passed:
@@ -83,16 +79,15 @@ class Listed:
 
 
 def _names(key: PeerKey) -> PeerKey:
-    """Without the address, since a router can have several."""
+    """The key without the peer's address, since a router can have several."""
     return key._replace(peer=key.peer._replace(address=IPv4Address(0)))
 
 
 def _entries(router: Router) -> Iterator[_Entry]:
     for service in router.config.services.values():
-        place = Place(router, ("services", service.name))
         entries = [
-            _Entry(place.at(*keys), service, PeerKey.listed(end, end.peer), end.spoke)
-            for keys, end in _ends(service)
+            _Entry(_place(router, service, n), service, PeerKey.listed(end, end.peer), end.spoke)
+            for n, end in enumerate(service.listed)
             if end.peer
         ]
         if isinstance(service, SpliceConfig) and entries:
@@ -100,11 +95,8 @@ def _entries(router: Router) -> Iterator[_Entry]:
         yield from entries
 
 
-def _ends(service: ServiceConfig) -> list[tuple[tuple[Key, ...], PseudowireEnd]]:
+def _place(router: Router, service: ServiceConfig, index: int) -> Place:
+    place = Place(router, ("services", service.name))
     if isinstance(service, PseudowireConfig):
-        return [(("peer",), service.end)]
-    if isinstance(service, BridgeConfig):
-        return [(("pseudowires", n), end) for n, end in enumerate(service.pseudowires)]
-    if isinstance(service, SpliceConfig):
-        return [(("segments", n), end) for n, end in enumerate(service.segments)]
-    return []
+        return place.at("peer")
+    return place.at("segments" if isinstance(service, SpliceConfig) else "pseudowires", index)

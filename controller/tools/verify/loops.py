@@ -2,28 +2,26 @@
 
 from collections.abc import Iterator
 
-from controller.tools.verify.checks import Check
-from controller.tools.verify.findings import Complaint, Place
+from controller.tools.verify.findings import Check, Complaint, Place
 from controller.tools.verify.groups import Groups
 
 
 class Bridges:
-    """The bridges, each by the place of its service. Split horizon makes a mesh one bridge."""
+    """The VSIs and the pseudowires between them. Split horizon makes a mesh act as one bridge."""
 
     def __init__(self) -> None:
         self._joined: Groups[Place] = Groups()
         self._spokes: dict[frozenset[Place], tuple[Place, Place]] = {}
 
     def add_mesh(self, one: Place, other: Place) -> None:
-        self._joined.join(one, other)
+        self._joined.join(one.service_place, other.service_place)
 
     def add_spoke(self, one: Place, other: Place) -> None:
-        """By the places of its two entries."""
         self._spokes.setdefault(frozenset((one, other)), (one, other))
 
     def complaints(self) -> Iterator[Complaint]:
         for here, there in self._spokes.values():
-            one, other = (Place(each.router, each.keys[:2]) for each in (here, there))
+            one, other = here.service_place, there.service_place
             if self._joined.together(one, other):
                 cause = "this spoke joins bridges that are joined already, which makes a loop"
                 yield Complaint(Check.LOOP, here, cause, there)

@@ -3,7 +3,7 @@
 from bgp import IPAddress
 from controller.compiler import pipeline as p4
 from controller.compiler.core import TRANSIT_VSI, compile_core, compile_path
-from controller.compiler.program import Action, Capacity, Program, Slot
+from controller.compiler.program import Capacity, Program, arguments_of
 from controller.config.model import Config
 from controller.model.paths import OWN_LABEL_SPACE, Path
 from controller.resources.pools import Pools
@@ -15,6 +15,8 @@ from controller.transport.label_spaces import LabelSpaces
 MOST_HOPS = 255  # a label's TTL
 _LABELS = ("label", *p4.PUSH[-1].parameters[2:])  # the parameters of a swap and of a push
 
+Break = tuple[str, Place]  # what goes wrong with a tunnel, and the setting at fault
+
 
 class Lsps:
     """The label-switched paths that the files configure."""
@@ -24,7 +26,7 @@ class Lsps:
         self._entries = {router: _compile(router.config) for router in network.routers}
         self._owners = {slot: router for router, own in self._entries.items() for slot in own}
 
-    def fault(self, path: Path, to: IPAddress) -> tuple[str, Place] | None:
+    def fault(self, path: Path, to: IPAddress) -> Break | None:
         """Why frames sent on the path would not get to `to`, as far as the files go."""
         by_address, far = self._network.by_address, self._network.by_address.get(to)
         mac, labels = _pushed(compile_path(path), path.id)
@@ -44,15 +46,14 @@ class Lsps:
                 cause = f"ends at {router}, which would take its pseudowires' labels for its own"
                 place = Place(router, ("local_tunnel_labels",))
                 return None if far in (None, router) else (cause, place)
-            if not (switched := _arguments(entries, p4.LABEL(OWN_LABEL_SPACE, labels[0]))):
+            if not (switched := arguments_of(entries.get(p4.LABEL(OWN_LABEL_SPACE, labels[0])))):
                 if labels[0] in config.labels and (config.relays or (config.ldp and config.taps)):
                     return None  # it may give that label out as it runs
                 cause = f"brings label {labels[0]} to {router}, which neither ends nor switches it"
-                return cause, Place(
-                    router, ("local_tunnel_labels" if far is router else "transit",)
-                )
-            egress = _arguments(entries, p4.ENCAPSULATION(TRANSIT_VSI, switched["logical_port"]))
-            mac, pushed = _pushed(entries, egress["tunnel"])
+                key = "local_tunnel_labels" if far is router else "transit"
+                return cause, Place(router, (key,))
+            egress = entries[p4.ENCAPSULATION(TRANSIT_VSI, switched["logical_port"])]
+            mac, pushed = _pushed(entries, arguments_of(egress)["tunnel"])
             labels[:1] = pushed + _labels(switched)
             last, router = router, self._network.by_mac.get(mac)
         return f"goes round in a loop through {last}", Place(last, ("transit",))
@@ -65,15 +66,9 @@ def _compile(config: Config) -> Program:
 
 def _pushed(entries: Program, tunnel: int) -> tuple[int, list[int]]:
     """The MAC that a tunnel's entry sends to, and the labels that it pushes."""
-    push = _arguments(entries, p4.TUNNEL(tunnel))
+    push = arguments_of(entries[p4.TUNNEL(tunnel)])
     return push["destination"], _labels(push)
 
 
 def _labels(arguments: dict[str, int]) -> list[int]:
     return [arguments[name] for name in _LABELS if name in arguments]
-
-
-def _arguments(entries: Program, slot: Slot) -> dict[str, int]:
-    if not isinstance(action := entries.get(slot), Action):
-        return {}
-    return dict(zip(action.type.parameters, action.arguments, strict=True))

@@ -50,7 +50,7 @@ class Router:
 
 
 class Network:
-    """The routers, by address and by MAC. One that several routers have finds none of them."""
+    """The routers, by address and by MAC. An address or MAC that two routers have is left out."""
 
     def __init__(self, routers: Sequence[Router]) -> None:
         self.routers = routers

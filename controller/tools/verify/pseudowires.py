@@ -6,8 +6,7 @@ from typing import NamedTuple
 from controller.config.service_model import ServiceConfig, Signalling
 from controller.model.paths import way_fault
 from controller.model.pseudowire import Options
-from controller.tools.verify.checks import Check
-from controller.tools.verify.findings import Complaint, Place
+from controller.tools.verify.findings import Check, Complaint, Place
 from controller.tools.verify.network import Network, Router
 from controller.tools.verify.routes import Way
 from controller.tools.verify.sessions import check_secrets
@@ -16,7 +15,7 @@ from controller.tools.verify.tunnels import Tunnels
 
 
 class End(NamedTuple):
-    """The service whose terms a pseudowire has at one end."""
+    """One end of a pseudowire: its service's place, and the terms that it signals."""
 
     place: Place
     offer: Offer
@@ -36,7 +35,7 @@ class Pseudowires:
     def check(
         self, near: End | None, far: End | None, ways: Sequence[Way], signalling: Signalling
     ) -> Iterator[Complaint]:
-        """In one direction. An end is None if its file was not given. One good way is enough."""
+        """Checks from `near` to `far`. An end with no file is None. One good way is enough."""
         options = Options()
         if near and far:
             outcome = outcome_of(near.offer, far.offer)
@@ -60,7 +59,7 @@ class Pseudowires:
             if signalling is not Signalling.BGP and (peer := self._network.by_address.get(to)):
                 yield from check_secrets(router, peer, signalling)
             if to == router.config.router_id:
-                continue  # two routers have that id
+                continue  # a duplicate router id, which has its own finding
             path, complaint = self._tunnels.find(router, to, signalling)
             if complaint:
                 yield complaint

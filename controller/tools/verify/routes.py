@@ -2,9 +2,7 @@
 
 from collections import defaultdict
 from contextlib import ExitStack
-from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import count
 from typing import Any, NamedTuple
 
 import bgp
@@ -19,32 +17,21 @@ _BLOCK, _MEMBER = bgp.LabelBlock(_RD, 1, 1, 0, 0), bgp.Member(_RD, 1, bgp.VplsId
 
 
 class Leg(NamedTuple):
-    """A tunnel that frames need."""
+    """A tunnel that a pseudowire needs, from a router to a next hop."""
 
     router: Router
     to: IPAddress
 
 
-Way = tuple[Leg, ...]  # from the router that has the route, by each that swaps its labels
-Reach = dict[Router, list[Way]]
+Way = tuple[Leg, ...]  # the tunnel of the PE that has a route, then that of each border on the way
+_Reach = dict[Router | None, list[Way]]  # between stand-ins, with aliases for addresses
 
 
 class _Trail(NamedTuple):
-    """How a probe came to a node."""
+    """The speakers that a probe route has passed, and the borders' tunnels that it needs."""
 
     passed: tuple[Node, ...]
-    onward: Way  # from its next hop on
-
-
-@dataclass
-class _Spread:
-    """What has become of one probe so far."""
-
-    reach: Reach = field(default_factory=dict)
-    leaving: tuple[_Trail, IPAddress] | None = None  # first, for a peer whose file was not given
-    trails: dict[tuple[Node, RouteDistinguisher], _Trail] = field(default_factory=dict)
-    arrivals: set[tuple[Node, Node, RouteDistinguisher]] = field(default_factory=set)
-    offers: set[tuple[Node, IPAddress]] = field(default_factory=set)
+    onward: Way
 
 
 class Routes:
@@ -58,7 +45,12 @@ class Routes:
         self.is_complete = not any(sessions.outside.values())  # every BGP peer's file was given
         self._speakers, self._cleanup = Speakers(sessions), cleanup
         self._interests = dict.fromkeys(self._speakers.nodes, bgp.EVERYTHING)
-        self._serving = {router for router in sessions.listed if router.config.services}
+        self._neighbors = {
+            (near.asn, far.asn)
+            for near in self._speakers.nodes.values()
+            for far, policy in near.peers.items()
+            if policy.has_l2vpn and far.peers[near].has_l2vpn
+        }
         configs = [router.config for router in sessions.listed]
         lists = {peer.route_target_filter for config in configs for peer in config.peers}
         # Targets that the same lists name go the same ways, and share one probe.
@@ -67,21 +59,41 @@ class Routes:
             for target in targets or ():
                 self._classes[target] += (number,)
         self._classes[ANY_TARGET] = (-1,)
-        self._known: dict[tuple[Router, tuple[int, ...], bool], Reach] = {}
-        self._spread, self._serials = _Spread(), count()
+        self._known: dict[tuple[Node, tuple[int, ...], bool], _Reach] = {}
+        self._starts: dict[RouteDistinguisher, tuple[Node, _Trail]] = {}  # of each probe
+        self._received: dict[tuple[Node, RouteDistinguisher], tuple[Any, ...]] = {}  # best first
 
-    def reach(self, origin: Router, target: RouteTarget, is_member: bool = False) -> Reach:
-        """For a label block, or with `is_member`, for an RFC 6074 route."""
-        key = origin, self._classes[target], is_member
-        if (known := self._known.get(key)) is None:
+    def ways(
+        self, origin: Router, receiver: Router, target: RouteTarget, is_member: bool = False
+    ) -> list[Way] | None:
+        """The ways to `origin` that its routes give `receiver`, or None if no route gets there.
+
+        They are label blocks, or with `is_member`, the routes of RFC 6074.
+        """
+        stand_ins = self._speakers.stand_ins
+        sender, stand_in = stand_ins[origin][0], stand_ins[receiver][-1].router
+        key = sender, self._classes[target], is_member
+        if key not in self._known:
             nlri = _MEMBER if is_member else _BLOCK
-            known = self._known[key] = self._network.run(self._probe(origin, target, nlri))
-        return known
+            self._known[key] = self._network.run(self._probe(sender, target, nlri))
+
+        def real(leg: Leg) -> Leg:
+            to = None if leg.to == sender.address else self._speakers.real[leg.to]
+            router = receiver if leg.router is stand_in else leg.router
+            return Leg(router, to or origin.config.router_id)
+
+        found = self._known[key].get(stand_in)
+        return found and [tuple(map(real, way)) for way in found]
 
     def may_meet(self, one: Router, other: Router) -> bool:
-        """False for routers of two ASes that exchange no routes."""
-        same_as = one.asn == other.asn or None in (one.asn, other.asn)
-        return same_as or one in self.reach(other, ANY_TARGET)
+        """False for routers of two ASes between which no route passes, whatever its target."""
+        if one.asn == other.asn or None in (one.asn, other.asn):
+            return True
+        return bool(self.ways(other, one, ANY_TARGET) or self.ways(one, other, ANY_TARGET))
+
+    def are_neighbors(self, one: Router, other: Router) -> bool:
+        """Whether a BGP session for L2VPN routes joins their two ASes."""
+        return (one.asn, other.asn) in self._neighbors
 
     @cached_property
     def _network(self) -> Network:
@@ -90,55 +102,66 @@ class Routes:
         self._cleanup.callback(lambda: network.run(self._speakers.stop()))
         return network
 
-    async def _probe(self, origin: Router, target: RouteTarget, nlri: Any) -> Reach:
-        node, targets = self._speakers.of[origin], frozenset({target})
-        self._spread = first = _Spread()
-        probe = self._renamed(nlri, node, _Trail((node,), ()))
-        node.speaker.announce(probe, bgp.PathAttributes(node.address, targets))
-        await self._network.settled()
-        if first.leaving is None or self._serving <= {origin, *first.reach}:
-            return first.reach
+    async def _probe(self, node: Node, target: RouteTarget, nlri: Any) -> _Reach:
+        targets = frozenset({target})
+        own = self._renamed(nlri, node, _Trail((node,), ()))
+        node.speaker.announce(own, bgp.PathAttributes(node.address, targets))
+        reach, leaving = await self._propagate()
+        if leaving is None:
+            return reach
         # What has left for one peer whose file was not given comes back from each of them.
-        (trail, next_hop), self._spread = first.leaving, _Spread()
+        trail, next_hop = leaving
         for far in self._speakers.nodes.values():
             if far.router is None and (near := next(iter(far.peers))) not in trail.passed:
-                hop = (
-                    next_hop if far.may_reflect and far.asn == trail.passed[-1].asn else far.address
-                )
+                keeps_next_hop = far.may_reflect and far.asn == trail.passed[-1].asn
                 ases = tuple({each.asn for each in trail.passed} - {near.asn})
                 path = (bgp.AsSegment(bgp.SegmentType.SET, ases),) if ases else ()
+                hop = next_hop if keeps_next_hop else far.address
                 attributes = bgp.PathAttributes(hop, targets, as_path=path)
                 far.speaker.announce(self._renamed(nlri, far, trail), attributes)
+        return (await self._propagate())[0] | reach
+
+    async def _propagate(self) -> tuple[_Reach, tuple[_Trail, IPAddress] | None]:
+        """Where the probes get to, and how one first goes to a peer whose file was not given."""
+        reach: _Reach = {}
+        leaving, offered = None, set()
+        while arrivals := await self._arrivals():
+            for node, route, (passed, onward) in arrivals:
+                next_hop = route.attributes.next_hop
+                if node.router is None:
+                    leaving = leaving or (_Trail(passed, onward), next_hop)
+                    continue
+                is_known = self._speakers.real[next_hop] is not None
+                way = (Leg(node.router, next_hop), *onward) if is_known else onward
+                reach.setdefault(node.router, []).append(way)
+                for peer in node.relay_policy.audience(route, self._interests):
+                    if (node, peer.address) not in offered:
+                        offered.add((node, peer.address))
+                        own = self._renamed(route[0], node, _Trail((*passed, node), way))
+                        offer = type(route)(own, *node.relay_policy.offered(route, 0, peer)[1:])
+                        node.speaker.offer(own.key, {peer.address: offer})
+        return reach, leaving
+
+    async def _arrivals(self) -> list[tuple[Node, Any, _Trail]]:
+        """The new routes that stand once BGP has converged. Before that, timing would decide."""
         await self._network.settled()
-        return self._spread.reach | first.reach
+        received, self._received = self._received, {}
+
+        def trail_of(route: Any) -> _Trail:
+            sender, rd = self._speakers.nodes[route.source.address], route[0].rd
+            first, trail = self._starts[rd]
+            if sender is first:
+                return trail
+            return _Trail((*trail_of(received[sender, rd][0]).passed, sender), trail.onward)
+
+        found = ((node, r, trail_of(r)) for (node, _), paths in received.items() for r in paths)
+        return [(node, route, trail) for node, route, trail in found if node not in trail.passed]
+
+    def _routes_changed(self, node: Node, key: Any, paths: tuple[Any, ...]) -> None:
+        self._received[node, key.rd] = paths
 
     def _renamed(self, nlri: Any, node: Node, trail: _Trail) -> Any:
         """Gives a probe a key of its own, so that one border's way does not hide another's."""
-        nlri = nlri._replace(rd=RouteDistinguisher(next(self._serials).to_bytes(8)))
-        self._spread.trails[node, nlri.rd] = trail
-        return nlri
-
-    def _routes_changed(self, node: Node, key: Any, paths: tuple[Any, ...]) -> None:
-        spread = self._spread
-        for route in paths:
-            sender = self._speakers.nodes[route.source.address]
-            trail = spread.trails.get((sender, key.rd))
-            if trail and node not in trail.passed and (sender, node, key.rd) not in spread.arrivals:
-                spread.arrivals.add((sender, node, key.rd))
-                if node.router:
-                    self._arrived(node, node.router, route, trail)
-                elif not spread.leaving:
-                    spread.leaving = trail, route.attributes.next_hop
-
-    def _arrived(self, node: Node, router: Router, route: Any, trail: _Trail) -> None:
-        spread, passed = self._spread, (*trail.passed, node)
-        next_hop = self._speakers.real[route.attributes.next_hop]  # None if it cannot be known
-        way = (Leg(router, next_hop), *trail.onward) if next_hop else trail.onward
-        spread.reach.setdefault(router, []).append(way)
-        spread.trails.setdefault((node, route[0].rd), _Trail(passed, trail.onward))
-        for peer in node.policy.audience(route, self._interests):
-            if (node, peer.address) not in spread.offers:
-                spread.offers.add((node, peer.address))
-                own = self._renamed(route[0], node, _Trail(passed, way))
-                offer = type(route)(own, *node.policy.offered(route, 0, peer)[1:])
-                node.speaker.offer(own.key, {peer.address: offer})
+        rd = RouteDistinguisher(len(self._starts).to_bytes(8))
+        self._starts[rd] = node, trail
+        return nlri._replace(rd=rd)

@@ -1,32 +1,37 @@
 """From files to findings."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from functools import cache
 from pathlib import Path
 
+from controller.config import ConfigError, load_config
+from controller.config.model import Config
+from controller.daemon.preflight import preflight
+from controller.link.p4runtime.pipeline import load_pipeline
 from controller.tools.verify.discovery import Discovery
 from controller.tools.verify.duplicates import check_rds, check_router_ids, check_state_dirs
-from controller.tools.verify.files import load
-from controller.tools.verify.findings import Complaint, Finding, condense
+from controller.tools.verify.findings import Check, Complaint, Finding, Location, condense
 from controller.tools.verify.groups import Groups
-from controller.tools.verify.listed import Listed
+from controller.tools.verify.listed import ListedPseudowires
 from controller.tools.verify.loops import Bridges
 from controller.tools.verify.network import Network, Router
 from controller.tools.verify.pseudowires import Pseudowires
 from controller.tools.verify.routes import Routes
 from controller.tools.verify.sessions import Sessions
 from controller.tools.verify.sites import sites_of
-from controller.tools.verify.strays import check_strays
 from controller.tools.verify.tunnels import Tunnels
 from controller.tools.verify.u_pes import UPes
 
+_shipped_pipeline = cache(load_pipeline)  # slower to load than most files
+
 
 def verify(paths: Iterable[Path], same_customer: Iterable[tuple[str, str]] = ()) -> list[Finding]:
-    """In the order of the files, then of their lines. No file may be given twice."""
+    """The findings, in the order of the files and their lines. No file may be given twice."""
     routers, findings, order = [], [], {}
     for number, path in enumerate(paths):
         order[str(path)] = number
-        config, errors = load(path)
+        config, errors = _load(path)
         findings += errors
         if config:
             routers.append(Router(number, path, config))
@@ -51,7 +56,26 @@ def _complaints(
     yield from tunnels.complaints()
     yield from u_pes.complaints()
     yield from discovery.complaints()
-    yield from Listed(network, pseudowires, bridges).complaints()
-    # These two go by what the others have joined.
-    yield from check_strays(sites, discovery.paired, routes)
+    yield from ListedPseudowires(network, pseudowires, bridges).complaints()
+    # These two need all the pairs that the checks above have found.
+    yield from discovery.unpaired()
     yield from bridges.complaints()
+
+
+def _load(path: Path) -> tuple[Config | None, list[Finding]]:
+    """Loads a file as `p4vpls check` does, with its errors as findings."""
+    with suppress(ConfigError):
+        config, _ = preflight(path, _shipped_pipeline())
+        if not (config.switch and config.switch.pipeline):
+            return config, []
+    try:
+        return preflight(path)[0], []
+    except ConfigError as error:
+        findings = [
+            Finding(Check.FILE, Location(str(each.path), each.line), each.cause.strip())
+            for each in error.problems
+        ]
+    # A file that only its switch would refuse can still be compared with the others.
+    with suppress(ConfigError):
+        return load_config(path), findings
+    return None, findings

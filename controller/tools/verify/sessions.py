@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 from bgp import PeerConfig
 from controller.config.service_model import Signalling
-from controller.tools.verify.checks import Check
-from controller.tools.verify.findings import Complaint, Place
+from controller.tools.verify.findings import Check, Complaint, Place
 from controller.tools.verify.network import Network, Router
 
 
@@ -29,7 +28,8 @@ class Sessions:
                 far = network.by_address.get(peer.address)
                 if far and far is not router:
                     place = Place(router, ("bgp", "peers", index))
-                    self.listed[router].setdefault(far, Listing(peer, place))
+                    if far not in self.listed[router] or peer.address == far.bgp_address:
+                        self.listed[router][far] = Listing(peer, place)
                 else:
                     self.outside[router].append(peer)
 
@@ -39,6 +39,9 @@ class Sessions:
                 if far.asn not in (None, ours.peer.asn):
                     cause = f"BGP peer {far} is in AS {far.asn}, not {ours.peer.asn}"
                     yield Complaint(Check.SESSION, ours.place, cause, Place(far, ("asn",)))
+                if far.bgp_address not in (None, ours.peer.address):
+                    cause = f"BGP peer {far} listens on {far.bgp_address}, not {ours.peer.address}"
+                    yield Complaint(Check.SESSION, ours.place, cause, Place(far, ("bgp", "listen")))
                 if theirs := self.listed[far].get(router):
                     for cause in _disagreements(ours.peer, theirs.peer):
                         yield Complaint(Check.SESSION, ours.place, cause, theirs.place)
@@ -64,7 +67,7 @@ def _disagreements(ours: PeerConfig, theirs: PeerConfig) -> Iterator[str]:
 
 
 def check_secrets(router: Router, far: Router, signalling: Signalling) -> Iterator[Complaint]:
-    """Of two routers that signal a pseudowire to each other."""
+    """Compares the LDP passwords or L2TP secrets of the two ends of a pseudowire."""
     ours, theirs = router.config, far.config
     if signalling is Signalling.LDP and ours.ldp and theirs.ldp:
         password = ours.ldp.password_for(theirs.ldp.transport)

@@ -1,10 +1,12 @@
-"""Every router's BGP speaker, run in memory with the faults of its sessions put right."""
+"""The routers' BGP speakers, run in memory with the faults of their sessions put right."""
 
 import asyncio
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from ipaddress import IPv4Address
+from typing import NamedTuple
 
 from bgp import BGP_PORT, AddressFamily, IPAddress, PeerConfig, RouteTarget, Speaker, SpeakerConfig
 from controller.tools.verify.network import Router
@@ -16,59 +18,79 @@ ANY_TARGET = RouteTarget.parse("4294967295:65535")  # of a reserved AS; it passe
 _FIRST_ALIAS = IPv4Address("240.0.0.0")
 
 
+class Policy(NamedTuple):
+    """The settings at one end of a BGP session that decide which routes cross it."""
+
+    route_reflector_client: bool = False
+    next_hop_unchanged: bool = False
+    next_hop_self: bool = False
+    next_hop: IPv4Address | None = None
+    route_target_filter: frozenset[RouteTarget] | None = None
+    has_l2vpn: bool = True
+
+    @classmethod
+    def of(cls, peer: PeerConfig, is_internal: bool) -> "Policy":
+        client, unchanged = peer.route_reflector_client, peer.next_hop_unchanged
+        roles = client and is_internal, unchanged and not is_internal, peer.next_hop_self
+        has_l2vpn = AddressFamily.L2VPN in peer.families
+        return cls(*roles, peer.next_hop, peer.route_target_filter, has_l2vpn)
+
+    @property
+    def passes_routes_on(self) -> bool:
+        return self.route_reflector_client or self.next_hop_unchanged or self.next_hop_self
+
+
 @dataclass(eq=False)
 class Node:
-    """The speaker of a router, or with no router, of a peer whose file was not given."""
+    """The BGP speaker of a router, or with no router, of a peer whose file was not given."""
 
     router: Router | None
-    address: IPv4Address
+    address: IPv4Address  # an alias, since two files may have one router id
     asn: int
-    peers: "dict[Node, PeerConfig]" = field(default_factory=dict)  # as its file lists them
+    peers: "dict[Node, Policy]" = field(default_factory=dict)
     may_reflect: bool = False  # with no router: whether it is presumed to keep next hops
     speaker: Speaker = field(init=False)
-    policy: RelayPolicy = field(init=False)
+    relay_policy: RelayPolicy = field(init=False)
 
 
 class Speakers:
-    """The nodes and their sessions. Addresses are aliases, since the files may repeat one."""
+    """The BGP speakers that are run, and the sessions between them.
+
+    Of the PEs that BGP cannot tell apart, only two are run: one to send, and one to receive.
+    """
 
     def __init__(self, sessions: Sessions) -> None:
-        self.real: dict[IPAddress, IPAddress | None] = {}  # by alias
-        self.nodes: dict[IPAddress, Node] = {}
+        self.real: dict[IPAddress, IPAddress | None] = {}  # the address behind each alias
         listed = sessions.listed
         guessed = {far: each.peer.asn for peers in listed.values() for far, each in peers.items()}
-        self.of = {r: self._add(r, r.asn or guessed.get(r, 1)) for r in listed}
-        for router, near in self.of.items():
-            near.peers |= {self.of[far]: each.peer for far, each in listed[router].items()}
-            for far in near.peers:
-                far.peers.setdefault(near, _presumed(near, far))
-        for router, near in self.of.items():
-            # Peers that are listed alike share a node, or a reflector's clients would cost dear.
-            tunnelled = {each.to.network_address for each in router.config.tunnels}
-            outside = {
-                (
-                    replace(peer, address=near.address, password=None),
-                    peer.address in tunnelled,
-                ): None
-                for peer in sessions.outside[router]
-            }
-            for peer, has_tunnel in outside:
-                far = self._add(None, peer.asn)
-                near.peers[far], far.peers[near] = peer, PeerConfig(near.address, near.asn)
-                # A peer that has a tunnel of its own may be a border, or a u-PE's PE.
-                far.may_reflect = peer.asn == near.asn and not has_tunnel
-
-    def _alias(self, address: IPAddress | None) -> IPv4Address:
-        self.real[alias := _FIRST_ALIAS + len(self.real)] = address
-        return alias
+        nodes = {
+            router: self._node(router, router.asn or guessed.get(router, 1)) for router in listed
+        }
+        for router, near in nodes.items():
+            for other, listing in listed[router].items():
+                far = nodes[other]
+                near.peers[far] = Policy.of(listing.peer, is_internal=far.asn == near.asn)
+                if near not in far.peers:
+                    far.peers[near] = _most_permissive(other, is_internal=far.asn == near.asn)
+        outside = {near: _outside(r, near.asn, sessions.outside[r]) for r, near in nodes.items()}
+        groups = _interchangeable(outside)
+        self.stand_ins = {each.router: group[:2] for group in groups for each in group}
+        self.nodes = {each.address: each for group in groups for each in group[:2]}
+        for near in list(self.nodes.values()):
+            near.peers = {far: p for far, p in near.peers.items() if far.address in self.nodes}
+            for asn, policy, may_reflect in outside[near]:
+                far = self._node(None, asn)
+                near.peers[far], far.peers[near], far.may_reflect = policy, Policy(), may_reflect
+                self.nodes[far.address] = far
 
     async def start(self, network: Network, on_routes: Callable[..., None]) -> None:
         for node in self.nodes.values():
-            peers = tuple(self._peers(node))
+            peers = tuple(self._peer_config(node, far) for far in node.peers)
             config = SpeakerConfig(node.address, node.asn, (node.address, BGP_PORT), peers)
-            if node.router:
-                stand_in = replace(node.router.config, router_id=node.address, bgp=config, u_pes={})
-                node.policy = RelayPolicy(stand_in)
+            if router := node.router:
+                config = replace(config, cluster_id=router.config.bgp and router.config.bgp.cluster)
+                aliased = replace(router.config, router_id=node.address, bgp=config, u_pes={})
+                node.relay_policy = RelayPolicy(aliased)
             node.speaker = Speaker(config, on_routes=partial(on_routes, node))
             with network.host(str(node.address), node.address):
                 await node.speaker.start()
@@ -77,32 +99,63 @@ class Speakers:
     async def stop(self) -> None:
         await asyncio.gather(*(node.speaker.stop() for node in self.nodes.values()))
 
-    def _add(self, router: Router | None, asn: int) -> Node:
-        address = self._alias(router.config.router_id if router else None)
-        node = self.nodes[address] = Node(router, address, asn)
-        return node
+    def _alias(self, address: IPAddress | None) -> IPv4Address:
+        self.real[alias := _FIRST_ALIAS + len(self.real)] = address
+        return alias
 
-    def _peers(self, node: Node) -> Iterator[PeerConfig]:
-        """Only what bears on routes. A session with no L2VPN family is passive at both ends."""
-        for far, peer in node.peers.items():
-            internal, allowed = far.asn == node.asn, peer.route_target_filter
-            has_l2vpn = all(AddressFamily.L2VPN in p.families for p in (peer, far.peers[node]))
-            yield PeerConfig(
-                far.address,
-                far.asn,
-                passive=far.address > node.address or not has_l2vpn,
-                hold_time=0,
-                route_target_constraint=False,
-                route_target_filter=None if allowed is None else allowed | {ANY_TARGET},
-                route_reflector_client=peer.route_reflector_client and internal,
-                next_hop_self=peer.next_hop_self,
-                next_hop_unchanged=peer.next_hop_unchanged and not internal,
-                next_hop=peer.next_hop and self._alias(peer.next_hop),
-            )
+    def _node(self, router: Router | None, asn: int) -> Node:
+        return Node(router, self._alias(router.config.router_id if router else None), asn)
+
+    def _peer_config(self, near: Node, far: Node) -> PeerConfig:
+        """A session with no L2VPN family is made passive at both ends, and so stays down."""
+        policy = near.peers[far]
+        allowed, has_l2vpn = policy.route_target_filter, policy.has_l2vpn
+        return PeerConfig(
+            far.address,
+            far.asn,
+            passive=far.address > near.address or not (has_l2vpn and far.peers[near].has_l2vpn),
+            hold_time=0,
+            route_target_constraint=False,
+            route_target_filter=None if allowed is None else allowed | {ANY_TARGET},
+            route_reflector_client=policy.route_reflector_client,
+            next_hop_self=policy.next_hop_self,
+            next_hop_unchanged=policy.next_hop_unchanged,
+            next_hop=policy.next_hop and self._alias(policy.next_hop),
+        )
 
 
-def _presumed(near: Node, far: Node) -> PeerConfig:
-    """How `far` would list a router that it does not, at its most permissive."""
-    reflects = bool(far.router and far.router.config.bgp and far.router.config.bgp.is_reflector)
-    peer = PeerConfig(near.address, near.asn, next_hop_unchanged=True)
-    return replace(peer, route_reflector_client=reflects)
+_Outside = tuple[tuple[int, Policy, bool], ...]  # each AS, policy and `may_reflect`
+
+
+def _outside(router: Router, asn: int, peers: Iterable[PeerConfig]) -> _Outside:
+    """The peers whose files were not given. Those that are listed alike count as one."""
+    # A peer that has a tunnel of its own may be a border, or a u-PE's PE, and not a reflector.
+    tunnelled = {each.to.network_address for each in router.config.tunnels}
+    found = (
+        (p.asn, Policy.of(p, p.asn == asn), p.asn == asn and p.address not in tunnelled)
+        for p in peers
+    )
+    return tuple(dict.fromkeys(found))
+
+
+def _most_permissive(router: Router, is_internal: bool) -> Policy:
+    """A router's policy for a peer that lists it, and that it does not list."""
+    reflects = bool(router.config.bgp and router.config.bgp.is_reflector)
+    return Policy(reflects and is_internal, next_hop_unchanged=not is_internal)
+
+
+def _interchangeable(outside: dict[Node, _Outside]) -> list[list[Node]]:
+    """Groups the nodes that pass no route on, and have the same sessions but for each other."""
+    sessions = {n: {far: (own, far.peers[n]) for far, own in n.peers.items()} for n in outside}
+    kinds: defaultdict[object, list[list[Node]]] = defaultdict(list)
+    for node, own in sessions.items():
+        policies = (*node.peers.values(), *(policy for _, policy, _ in outside[node]))
+        relays = any(each.passes_routes_on for each in policies)
+        groups = kinds[node if relays else (node.asn, outside[node], frozenset(own.values()))]
+        for group in groups:
+            if sessions[group[0]] == {node if f is group[0] else f: p for f, p in own.items()}:
+                group.append(node)
+                break
+        else:
+            groups.append([node])
+    return [group for groups in kinds.values() for group in groups]

@@ -5,17 +5,9 @@ from ipaddress import IPv4Address
 from typing import NamedTuple
 
 import ldp
-from bgp import (
-    FLAG_CONTROL_WORD,
-    LabelBlock,
-    Layer2Info,
-    PathAttributes,
-    Route,
-    RouteDistinguisher,
-)
+from bgp import FLAG_CONTROL_WORD, LabelBlock, Layer2Info, PathAttributes, Route, RouteDistinguisher
 from controller.config.model import FIRST_LABEL
 from controller.config.service_model import (
-    RAW_MODE,
     TAGGED_MODE,
     ServiceConfig,
     Signalling,
@@ -71,10 +63,9 @@ def offer_of(service: ServiceConfig, signalling: Signalling) -> Offer:
         info = attributes_of(service, _PE, down=False, forwarder=False).layer2_info
         assert info is not None
         return Offer(signalling, terms, info)
-    encapsulation = getattr(service, "encapsulation", RAW_MODE)
-    terms = Terms(_BLOCK.offset, encapsulation, service.mtu, service.control_word)
+    terms = Terms(_BLOCK.offset, service.pw_type, service.mtu, service.control_word)
     flags = FLAG_CONTROL_WORD * (service.control_word and isinstance(service, VpwsConfig))
-    return Offer(signalling, terms, Layer2Info(encapsulation, flags, service.mtu))
+    return Offer(signalling, terms, Layer2Info(service.pw_type, flags, service.mtu))
 
 
 @lru_cache(maxsize=2**12)
@@ -84,7 +75,7 @@ def outcome_of(ours: Offer, theirs: Offer) -> Outcome:
         return Outcome(Options(), Code.SIGNALLING_MISMATCH(local=local, remote=remote))
     if ours.signalling is Signalling.BGP:
         return _by_bgp(ours, theirs)
-    return _one_by_one(ours.signalling, ours.terms, theirs.terms)
+    return _without_bgp(ours.signalling, ours.terms, theirs.terms)
 
 
 def _by_bgp(ours: Offer, theirs: Offer) -> Outcome:
@@ -101,7 +92,7 @@ def _by_bgp(ours: Offer, theirs: Offer) -> Outcome:
     return Outcome(remote.options)
 
 
-def _one_by_one(signalling: Signalling, ours: Terms, theirs: Terms) -> Outcome:
+def _without_bgp(signalling: Signalling, ours: Terms, theirs: Terms) -> Outcome:
     options = Options(
         control_word=ours.control_word and theirs.control_word,
         tagged=ours.encapsulation == TAGGED_MODE,

@@ -8,15 +8,14 @@ from bgp import AddressFamily, IPAddress
 from controller.config.model import IpEnds, NextHop, Tunnel
 from controller.config.service_model import Signalling
 from controller.model.paths import Path
-from controller.tools.verify.checks import Check
-from controller.tools.verify.findings import Complaint, Place
-from controller.tools.verify.lsps import Lsps
+from controller.tools.verify.findings import Check, Complaint, Place
+from controller.tools.verify.lsps import Break, Lsps
 from controller.tools.verify.network import Network, Router
 from controller.transport.tunnel_table import TunnelTable
 
 
 class Lookup(NamedTuple):
-    """A tunnel's path and its fault. With neither, it is learned, and cannot be known offline."""
+    """A tunnel's path and its fault. A tunnel that is learned at run time has neither."""
 
     path: Path | None = None
     complaint: Complaint | None = None
@@ -34,7 +33,7 @@ class Tunnels:
         self.find = cache(self._find)
 
     def complaints(self) -> Iterator[Complaint]:
-        """Of the tunnels to single routers, whether or not a service needs them yet."""
+        """Checks each tunnel to a single router, whether or not a service needs it yet."""
         for router in self._network.routers:
             for tunnel in router.config.tunnels:
                 to = tunnel.to.network_address
@@ -63,25 +62,21 @@ class Tunnels:
 
     def _follow(self, router: Router, tunnel: Tunnel, to: IPAddress) -> Complaint | None:
         hop = tunnel.next_hop
-        wrong_port = self._leaves_its_as(router, hop, to) or self._misses_u_pe_port(router, hop, to)
+        wrong_port = self._wrong_as(router, hop, to) or self._wrong_u_pe(router, hop, to)
         if (fault := wrong_port or self._lsps.fault(_path(router, hop), to)) is None:
             return None
         cause, there = fault
         here = Place(router, ("tunnels", _position(router, tunnel)))
         return Complaint(Check.BROKEN_TUNNEL, here, f"the tunnel to {to} {cause}", there)
 
-    def _leaves_its_as(
-        self, router: Router, hop: NextHop, to: IPAddress
-    ) -> tuple[str, Place] | None:
+    def _wrong_as(self, router: Router, hop: NextHop, to: IPAddress) -> Break | None:
         far, asn = self._network.by_address.get(to), router.config.core_ports[hop.port].asn
         if not (asn and far and far.asn == router.asn):
             return None
         cause = f"leaves by port {hop.port}, which leads to AS {asn}, but {far} is in our own"
         return cause, Place(far, ("asn",))
 
-    def _misses_u_pe_port(
-        self, router: Router, hop: NextHop, to: IPAddress
-    ) -> tuple[str, Place] | None:
+    def _wrong_u_pe(self, router: Router, hop: NextHop, to: IPAddress) -> Break | None:
         config, there = router.config, Place(router, ("bgp", "peers"))
         if (port := config.u_pe_ports.get(to, hop.port)) != hop.port:
             return f"leaves by port {hop.port}, but that u-PE's 'core_port' is {port}", there
@@ -102,7 +97,7 @@ def _learns_tunnels(router: Router) -> bool:
 
 
 def _position(router: Router, tunnel: Tunnel) -> int:
-    """In the file, where the routes of `type: ip` are among the tunnels."""
+    """The tunnel's index in the file, whose list also holds those of `type: ip`."""
     config, lines = router.config, router.lines
     entries = range(len(config.tunnels) + len(config.ip_routes))
     labelled = [n for n in entries if lines.text(("tunnels", n, "type")).lower() != "ip"]

@@ -5,8 +5,7 @@ from ipaddress import IPv4Address
 
 from bgp import VplsId
 from controller.config.service_model import NPeConfig, SignalledVplsConfig, Signalling
-from controller.tools.verify.checks import Check
-from controller.tools.verify.findings import Complaint, Place
+from controller.tools.verify.findings import Check, Complaint, Place
 from controller.tools.verify.network import Network, Router
 from controller.tools.verify.pseudowires import End, Pseudowires, end_of
 from controller.tools.verify.routes import Leg
@@ -36,7 +35,7 @@ class UPes:
                         self._naming.append((link, place.at("u_pes", index), u_pe))
 
     def end_named(self, n_pe: Router, service: NPeConfig, name: int) -> End | None:
-        """An N-PE passes on its U-PE's terms."""
+        """The end at the U-PE of that name, whose terms the N-PE passes on."""
         return self._ends.get((self._by_address.get(IPv4Address(name)), n_pe, service.vpls_id))
 
     def complaints(self) -> Iterator[Complaint]:

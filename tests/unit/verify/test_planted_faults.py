@@ -285,3 +285,23 @@ def test_multihomed_spoke_whose_pes_do_not_hear_each_other(demo):
         for target in ("65000:11", "65000:12"):
             network.change(router, f"[{target}]", f"[{target}, {own}]")
     assert network.only().endswith("so both would forward | pe2")
+
+
+def test_a_mistyped_target_on_a_pe_whose_own_sites_find_each_other(demo):
+    network = demo("distributed-vpls").change("e", "target: 65000:10", "target: 65000:11")
+    assert checks(network) == ["no-far-end"]
+
+
+@pytest.mark.parametrize(
+    ("name", "router", "role"),
+    [("inter-as-b", "asbr1", "next_hop_self"), ("ldp-vpls", "rr", "next_hop_unchanged")],
+)
+def test_a_border_without_its_role_passes_no_route_on(demo, name, router, role):
+    assert checks(demo(name).change(router, f"{role}: true", "")) == ["no-route"]
+
+
+def test_a_peer_that_listens_on_another_address(demo):
+    assert demo("inter-as-b").change("pe1", "192.0.2.1:179", "192.0.3.1:179").only() == (
+        "session | asbr1: - {address: 192.0.2.1, asn: 65001, connect_retry: 1} | "
+        "BGP peer 192.0.2.1 listens on 192.0.3.1, not 192.0.2.1 | pe1"
+    )

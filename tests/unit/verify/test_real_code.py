@@ -1,6 +1,8 @@
 """Routes come from the real speakers, and labels from the real compiler's entries."""
 
 import json
+from functools import partial
+from operator import itemgetter
 
 import pytest
 
@@ -79,11 +81,12 @@ def test_one_of_two_borders_behind_a_reflector_is_enough(findings, tunnels, expe
     )
 
 
+@pytest.mark.parametrize("order", [reversed, list, partial(sorted, key=itemgetter("router_id"))])
 @pytest.mark.parametrize("has_shortcut", [False, True])
-def test_a_best_path_that_cannot_go_on_hides_one_that_could(findings, has_shortcut):
+def test_a_best_path_that_cannot_go_on_hides_one_that_could(findings, has_shortcut, order):
     """Router 22 prefers the shorter AS path from 23, and may not pass that internal route on."""
     to_23, to_11 = ({23: OPTION_C}, {11: OPTION_C}) if has_shortcut else ({}, {})
-    found = findings(
+    routers = (
         router(11, {31: OPTION_C, **to_23}, [21], pe=True),
         router(31, {11: OPTION_C, 41: OPTION_C}),
         router(41, {31: OPTION_C, 22: OPTION_C}),
@@ -91,9 +94,63 @@ def test_a_best_path_that_cannot_go_on_hides_one_that_could(findings, has_shortc
         router(22, {41: OPTION_C, 23: {}, 21: {}}),
         router(21, {22: {}}, [11], pe=True),
     )
+    found = findings(*order(routers))
     assert found == [("no-route", "192.0.2.21")] * has_shortcut
 
 
 def test_the_speakers_log_no_warning(demo, caplog):
     assert demo("inter-as-b").without("pe1").findings() == demo("vpls").findings() == []
     assert caplog.text == ""
+
+
+@pytest.mark.parametrize(("cluster_id", "count"), [("192.0.2.13", 0), ("192.0.2.12", 1)])
+def test_reflectors_of_one_cluster_drop_each_others_routes(findings, cluster_id, count):
+    second = router(13, {14: CLIENT, 12: {}})
+    second["bgp"]["cluster_id"] = cluster_id
+    found = findings(
+        router(11, {12: {}}, [14], pe=True),
+        router(12, {11: CLIENT, 13: {}}),
+        second,
+        router(14, {13: {}}, [11], pe=True),
+    )
+    assert [check for check, _ in found] == ["no-route"] * count
+
+
+PES = range(11, 19)
+
+
+def others(number):
+    return [each for each in PES if each != number]
+
+
+def full_mesh():
+    return {n: router(n, {far: {} for far in others(n)}, others(n), pe=True) for n in PES}
+
+
+def reflected():
+    clients = {n: router(n, {19: {}}, others(n), pe=True) for n in PES}
+    return clients | {19: router(19, dict.fromkeys(PES, CLIENT))}
+
+
+@pytest.mark.parametrize(("layout", "speakers"), [(full_mesh, 2), (reflected, 3)])
+def test_pes_that_are_alike_share_speakers_and_keep_their_own_faults(
+    findings, monkeypatch, layout, speakers
+):
+    started, start = [], bgp.Speaker.start
+    monkeypatch.setattr(bgp.Speaker, "start", lambda self: started.append(self) or start(self))
+    routers = layout()
+    del routers[17]["tunnels"][3]
+    assert findings(*routers.values()) == [("no-tunnel", "192.0.2.17")]
+    assert len(started) == speakers
+
+
+def test_one_session_that_a_large_mesh_lacks_is_found(findings):
+    routers = full_mesh()
+    del routers[15]["bgp"]["peers"][-1], routers[18]["bgp"]["peers"][4]
+    assert findings(*routers.values()) == [("no-route", "192.0.2.18")]
+
+
+def test_one_client_that_a_reflector_filters_is_found(findings):
+    routers = reflected()
+    routers[19]["bgp"]["peers"][5]["route_target_filter"] = ["65000:99"]
+    assert findings(*routers.values()) == [("no-route", "192.0.2.16")]
