@@ -35,9 +35,8 @@ def register(commands: Commands) -> None:
 
 
 def _graph(arguments: argparse.Namespace) -> int:
-    from controller.tools.graph.model import assemble
+    from controller.tools.graph.model import assemble, survey
     from controller.tools.graph.picture import draw
-    from controller.tools.graph.survey import survey
 
     answers, failures = [], []
     for config in arguments.config:
@@ -47,7 +46,7 @@ def _graph(arguments: argparse.Namespace) -> int:
         except UserError as error:
             failures.append(str(error))
     if any(answer.service for answer in answers):
-        # A controller that is away is a reason to want the picture, so it is drawn without.
+        # The picture is drawn even if a controller does not answer: it is most wanted then.
         _write(draw(assemble(arguments.service, answers)), arguments.output)
     elif answers:
         routers = ", ".join(answer.router_id for answer in answers)

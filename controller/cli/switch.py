@@ -29,7 +29,7 @@ def register(commands: Commands) -> None:
 
 def _run(arguments: argparse.Namespace) -> int:
     from bmv2_env.embedded import StartError, command
-    from controller.cli.switch_file import read_pe_file
+    from controller.tools.switch_file import read_pe_file
 
     try:
         return command.run(arguments.options, "p4vpls switch", read_pe_file)

@@ -10,13 +10,8 @@ from controller.cli.asking import ask_controller
 from controller.cli.progress import progress
 from controller.cli.types import Commands
 from controller.config import format_mac
-from controller.management.trace.question import (
-    BROADCAST,
-    SMALLEST_PAYLOAD,
-    STRANGER,
-    Question,
-    any_mac,
-)
+from controller.config.scalars import any_mac
+from controller.management.trace.question import BROADCAST, SMALLEST_PAYLOAD, UNKNOWN_MAC, Question
 
 
 def register(commands: Commands) -> None:
@@ -60,7 +55,7 @@ def _add_entrance(group: argparse._ArgumentGroup) -> None:
 
 
 def _add_frame(group: argparse._ArgumentGroup) -> None:
-    for option, mac in (("--source", STRANGER), ("--destination", BROADCAST)):
+    for option, mac in (("--source", UNKNOWN_MAC), ("--destination", BROADCAST)):
         text = f"default: {format_mac(mac)}"
         group.add_argument(option, type=_mac, default=mac, metavar="MAC", help=text)
     group.add_argument("--customer-vlan", type=int, metavar="N", help="a tag under the circuit's")
@@ -88,7 +83,7 @@ def _trace(arguments: argparse.Namespace) -> int:
     else:
         material = ask_controller(arguments.config, trace=request)
     with progress("tracing"):
-        from controller.cli.trace_report import report_on
+        from controller.tools.trace.report import report_on
         from controller.tools.trace.text import as_text
 
         report = report_on(material)

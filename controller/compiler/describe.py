@@ -25,14 +25,19 @@ def describe_value(value: Value) -> str:
 
 def _fields(names: Iterable[str], values: Iterable[int]) -> str:
     pairs = zip(names, values, strict=True)
-    return ", ".join(f"{name}={_value(name, value)}" for name, value in pairs)
+    return ", ".join(f"{name}={describe_field(name, value)}" for name, value in pairs)
 
 
-def _value(name: str, value: int) -> str:
+def describe_field(name: str, value: int) -> int | str:
+    """A key field or an argument as people write it. A plain number stays a number."""
     if name in _MAC_FIELDS:
         return format_mac(value)
     if name == "ip" or name.endswith("_ip"):
         return str(IPv4Address(value))
-    if name == "cookie" or name.startswith("word_"):
+    if is_cookie(name):
         return "(secret)"
-    return f"{value:#06x}" if name == "tpid" else str(value)
+    return f"{value:#06x}" if name == "tpid" else value
+
+
+def is_cookie(field: str) -> bool:
+    return field == "cookie" or field.startswith("word_")

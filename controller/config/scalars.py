@@ -145,14 +145,18 @@ def outgoing_label(text: str) -> int:
     return label if label in EXPLICIT_NULLS else incoming_label(text)
 
 
-def unicast_mac(text: str) -> int:
+def any_mac(text: str) -> int:
     if re.fullmatch(r"[0-9a-fA-F]{1,2}([:-][0-9a-fA-F]{1,2}){5}", text):
         digits = "".join(octet.zfill(2) for octet in re.split("[:-]", text))
     elif re.fullmatch(r"[0-9a-fA-F]{4}([.-]?)[0-9a-fA-F]{4}\1[0-9a-fA-F]{4}", text):
         digits = re.sub("[.-]", "", text)
     else:
         raise ValueError(f"{quote(text)} is not a MAC address such as 02:00:00:00:01:01")
-    mac = int(digits, 16)
+    return int(digits, 16)
+
+
+def unicast_mac(text: str) -> int:
+    mac = any_mac(text)
     if mac == 0 or mac & _MAC_GROUP_BIT:
         kind = "a multicast address" if mac else "all zeros"
         raise ValueError(f"{format_mac(mac)} is {kind}; a unicast MAC is needed")

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Program, Slot, arguments_of
 from controller.link.p4runtime.inspection import Inspector, Traffic
+from controller.management.members import Member, members_of
 from controller.management.rows import Row
-from controller.management.trace.members import Member, members_of
 from controller.services.service import Service
 
 _RECEIVING = (*p4.CIRCUITS, p4.LABEL, p4.L2TP_SESSION)
@@ -37,7 +37,7 @@ def _members(service: Service, traffic: Mapping[Slot, Traffic]) -> list[Row]:
 
 
 def _counted_in(member: Member, entries: Program) -> list[Slot]:
-    """The two ends of a connection or a splice share their entries. These are one end's."""
+    """The entries that count one member's frames. A cross-connect's two ends share `entries`."""
     if port := member.logical_port:
         return [
             slot

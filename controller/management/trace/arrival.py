@@ -1,21 +1,39 @@
-"""Dresses a question's frame as its sender would: tags, labels, control word, GRE or L2TP."""
+"""Chooses the headers of a traced frame as its sender would: tags, labels, GRE or L2TP."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Action, arguments_of
 from controller.config.model import FIRST_LABEL
-from controller.config.service_model import AttachmentCircuit
 from controller.edge.edge import Edge
 from controller.edge.status import Status
 from controller.errors import UserError
-from controller.management.trace.frames import Arrival
-from controller.management.trace.members import Member, by_label, by_tags, circuits_on
-from controller.management.trace.question import STRANGER, Question
+from controller.management.members import Member, member_by_label
+from controller.management.rows import each_service
+from controller.management.trace.question import UNKNOWN_MAC, Question
 from controller.model.paths import Path
 
+CUSTOMER_TPID = 0x8100
 FLOW_LABEL = 2**19
 CIRCUITS_LISTED = 8
+
+
+class Arrival(NamedTuple):
+    """The headers of an arriving frame. With no labels or session, it is a customer's frame."""
+
+    port: int
+    source: int
+    destination: int
+    payload: int  # bytes
+    tags: Sequence[int] = ()
+    tpid: int = CUSTOMER_TPID  # of the outer tag
+    is_ip: bool = False  # under labels, it then has no Ethernet header
+    link_macs: Sequence[int] = ()  # the neighbour's, and ours
+    ip_ends: Sequence[int] = ()  # of GRE or L2TP: the far one, and ours
+    labels: Sequence[int] = ()
+    control_word: bool = False
+    session: int | None = None
 
 
 class Entrance(NamedTuple):
@@ -48,20 +66,24 @@ def _bare(question: Question, port: int) -> Arrival:
 
 
 def _by_circuit(edge: Edge, question: Question, port: int) -> Entrance:
-    arrival, member = _bare(question, port), by_tags(edge, port, question.tags)
-    if member and isinstance(member.end, AttachmentCircuit):
-        is_ip = p4.IP_CIRCUIT(member.logical_port or 0) in edge.held
-        return Entrance(arrival._replace(tpid=member.end.tpid, is_ip=is_ip), member, [])
+    arrival, names = _bare(question, port), []
+    for service in each_service(edge):
+        for key, circuit in service.circuits.items():
+            if key.port == port and key.tags == question.tags[: len(key.tags)]:
+                member = Member(service, key, circuit)
+                is_ip = p4.IP_CIRCUIT(member.logical_port or 0) in edge.held
+                return Entrance(arrival._replace(tpid=circuit.tpid, is_ip=is_ip), member, [])
+            if key.port == port:
+                names.append(f"{circuit} ({service.config.name})")
     if port in edge.core.ports:
         return Entrance(arrival, None, [f"port {port} is a core port: give --label or --session"])
-    names = [f"{circuit} ({service.config.name})" for service, circuit in circuits_on(edge, port)]
     if len(names) > CIRCUITS_LISTED:
         names[CIRCUITS_LISTED:] = [f"and {len(names) - CIRCUITS_LISTED} more"]
     return Entrance(arrival, None, [f"circuits on port {port}: {', '.join(names) or 'none'}"])
 
 
 def _by_session(edge: Edge, question: Question, session: int) -> Entrance:
-    if (member := by_label(edge, session, is_session=True)) is None:
+    if (member := member_by_label(edge, session, is_session=True)) is None:
         raise UserError(
             f"no L2TP session has the local id {session}: see IN LABEL in `p4vpls show pseudowires`"
         )
@@ -77,7 +99,7 @@ def _by_session(edge: Edge, question: Question, session: int) -> Entrance:
 def _by_label(edge: Edge, question: Question) -> Entrance:
     labels, local, notes = list(question.labels), edge.core.local_labels, []
     label = next((each for each in labels if each not in local), labels[-1])
-    member = by_label(edge, label)
+    member = member_by_label(edge, label)
     own_path = member and member.path
     port = _likeliest_port(edge, label, own_path) if question.port is None else question.port
     action = _label_action(edge, port, label)
@@ -104,13 +126,13 @@ def _by_label(edge: Edge, question: Question) -> Entrance:
 def _from_core(
     edge: Edge, question: Question, member: Member | None, port: int, path: Path | None
 ) -> Arrival:
-    neighbor = path.next_hop.mac if path and path.core_port.port == port else STRANGER
+    neighbor = path.next_hop.mac if path and path.core_port.port == port else UNKNOWN_MAC
     arrival = _bare(question, port)._replace(link_macs=(neighbor, edge.core.ports[port].mac))
     if question.vlan or not (
         member and member.path and member.pseudowire and member.pseudowire.options.tagged
     ):
         return arrival
-    # The far PE's tag is replaced whatever it is, so ours can stand for it.
+    # Any tag from the far PE is replaced, so the one that we send will do.
     sending = p4.ENCAPSULATION(member.service.members.vsi_id or 0, member.logical_port or 0)
     vlan = arguments_of(edge.held.get(sending)).get("vlan") or 1
     return arrival._replace(tags=(vlan, *question.tags))
@@ -123,21 +145,21 @@ def _label_action(edge: Edge, port: int, label: int) -> Action | None:
 
 
 def _likeliest_port(edge: Edge, label: int, own_path: Path | None) -> int:
-    """A pseudowire's own port; else one that accepts the label, is up, and is not its way out."""
+    """The core port that a label would arrive on: its pseudowire's, or else the best guess."""
     if own_path:
         return own_path.core_port.port
 
-    def objections(port: int) -> tuple[bool, bool, bool]:
+    def drawbacks(port: int) -> tuple[bool, bool, bool]:
         action = _label_action(edge, port, label)
         onward = p4.OUTPUT_PORT(arguments_of(action).get("logical_port", 0))
         turns_back = edge.held.get(onward) == p4.TO_PORT(port)
         return action is None, not edge.is_up(port), turns_back
 
-    return min(sorted(edge.core.ports), key=objections)
+    return min(sorted(edge.core.ports), key=drawbacks)
 
 
 def _any_path(edge: Edge, port: int) -> Path | None:
-    """A labelled path on the port: a GRE tunnel only if it has no LSP."""
+    """An LSP on the port, or else a GRE tunnel."""
     paths = (each for each in edge.core.paths if each.core_port.port == port)
     labelled = (each for each in paths if not each.next_hop.l2tp)
     return min(labelled, key=lambda each: bool(each.next_hop.gre), default=None)

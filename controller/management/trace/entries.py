@@ -6,6 +6,7 @@ from itertools import product
 from typing import Any
 
 from controller.compiler import pipeline as p4
+from controller.compiler.describe import is_cookie
 from controller.compiler.program import Program, Replica, Slot, Value, arguments_of
 from controller.link.reconciler import UNKNOWN
 
@@ -24,13 +25,15 @@ _REFERENCES = {
 
 
 def within_reach(held: Program, fields: Mapping[str, Iterable[int]]) -> Program:
-    """Every entry whose key is made of the frame's own fields, or of what other such entries
-    refer to. This knows no order of tables, and its cost does not grow with `held`."""
+    """Every entry whose key is made of the frame's fields, or of the arguments of such entries.
+
+    This needs no order of tables, and its cost does not grow with `held`.
+    """
     found: Program = {}
     known: defaultdict[str, set[int]] = defaultdict(set)
-    news = {name: set(values) for name, values in fields.items()}
-    while news:
-        name, values = news.popitem()
+    pending = {name: set(values) for name, values in fields.items()}
+    while pending:
+        name, values = pending.popitem()
         values -= known[name]
         known[name] |= values
         for table in (each for each in TABLES.values() if name in each.keys):
@@ -39,7 +42,7 @@ def within_reach(held: Program, fields: Mapping[str, Iterable[int]]) -> Program:
                 if value is not None and value is not UNKNOWN:
                     found[slot] = value
                     for field, number in _references(value):
-                        news.setdefault(field, set()).add(number)
+                        pending.setdefault(field, set()).add(number)
     return found
 
 
@@ -56,7 +59,7 @@ def pack_key(slot: Slot) -> list[int]:
 
 
 def pack_entry(slot: Slot, value: Value) -> dict[str, Any]:
-    """As JSON. L2TP cookies become zeros, so that they never leave the controller."""
+    """An entry as JSON. L2TP cookies become zeros, so that they never leave the controller."""
     packed = {"table": slot.table.name, "key": pack_key(slot)}
     if isinstance(value, frozenset):
         return packed | {"replicas": sorted(value)}
@@ -69,10 +72,6 @@ def unpack_entry(packed: Mapping[str, Any]) -> tuple[Slot, Value]:
     if "replicas" in packed:
         return slot, frozenset(Replica(*each) for each in packed["replicas"])
     return slot, _ACTIONS[packed["action"]](*packed["arguments"])
-
-
-def is_cookie(field: str) -> bool:
-    return field == "cookie" or field.startswith("word_")
 
 
 def _without_cookies(names: Iterable[str], values: Iterable[int]) -> list[int]:

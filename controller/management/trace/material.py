@@ -1,22 +1,29 @@
 """What `p4vpls trace` needs of a controller. It is all of one moment, and changes nothing."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from bgp import Speaker
 from controller.compiler import pipeline as p4
 from controller.compiler.core import TRANSIT_VSI
 from controller.compiler.program import Program, Slot, Value, arguments_of
+from controller.config.service_model import AttachmentCircuit
 from controller.edge.edge import Edge
 from controller.edge.status import Status
 from controller.errors import UserError
+from controller.management.members import Member, members_of
 from controller.management.trace.arrival import Entrance, entrance_of
 from controller.management.trace.entries import pack_entry, pack_key, within_reach
-from controller.management.trace.learning import forecast
-from controller.management.trace.members import Member, members_of
 from controller.management.trace.origins import Origin, Origins
 from controller.management.trace.question import Question
 from controller.services.vsi import VsiForwarder
+
+
+class Forecast(NamedTuple):
+    """What would become of a frame's source MAC, and why."""
+
+    outcome: str  # learned, moved, known or ignored
+    reason: str
 
 
 def trace_material(edge: Edge, speaker: Speaker | None, request: dict[str, Any]) -> dict[str, Any]:
@@ -28,7 +35,7 @@ def trace_material(edge: Edge, speaker: Speaker | None, request: dict[str, Any])
     members = list(members_of(member.service)) if member else []
     by_port = {port: each for each in members if (port := each.logical_port)}
     learns = member is not None and member.service.part(VsiForwarder) is not None
-    # In a bridge, any member that is down is a copy that is missing.
+    # A VSI floods, so each member that is down explains a missing copy.
     concerned = members if learns else [each for each in members if each == member]
     return {
         "arrival": arrival._asdict(),
@@ -42,16 +49,16 @@ def trace_material(edge: Edge, speaker: Speaker | None, request: dict[str, Any])
             for slot, value in entries.items()
             if (found := _origins_of(slot, value, member, by_port, origins))
         ],
-        # Only the pipeline knows which tag it learns under.
+        # One for each tag, since the pipeline decides which it learns under.
         "forecasts": [
-            (vlan, forecast(edge, member, vlan, arrival.source))
+            (vlan, _forecast(edge, member, vlan, arrival.source))
             for vlan in {0, *arrival.tags}
             if member and learns
         ],
         "down": list(_down(edge, entrance, concerned, origins)),
         "core_ports": list(edge.core.ports),
         "absent": [each.name for each in edge.capacity.absent],
-        "notes": [*entrance.notes, *_doubts(edge, arrival.port, entries)],
+        "notes": [*entrance.notes, *_warnings(edge, arrival.port, entries)],
     }
 
 
@@ -106,7 +113,7 @@ def _down(
         yield {"name": f"route {relay.key}", "reason": str(fault), "code": fault.code.public_name}
 
 
-def _doubts(edge: Edge, port: int, entries: Program) -> Iterator[str]:
+def _warnings(edge: Edge, port: int, entries: Program) -> Iterator[str]:
     if edge.switch_fault:
         yield f"switch not ready: {edge.switch_fault}; these entries are the last that it accepted"
     elif not edge.reconciler.only_macs_pending:
@@ -114,3 +121,28 @@ def _doubts(edge: Edge, port: int, entries: Program) -> Iterator[str]:
     outputs = (value for slot, value in entries.items() if slot.table is p4.OUTPUT_PORT)
     ports = {port, *(arguments_of(each)["port"] for each in outputs)}
     yield from (f"port {each} is down" for each in sorted(ports) if not edge.is_up(each))
+
+
+def _forecast(edge: Edge, member: Member, vlan: int, mac: int) -> Forecast:
+    """What the MAC table would do with a source MAC on a member of a VSI. It is not changed."""
+    service, table = member.service, edge.fdb.table
+    vsi, port = service.members.vsi_id or 0, member.logical_port
+    for circuit in service.config.circuits:
+        if (vlan, mac) in circuit.static_macs:
+            return Forecast("ignored", f"it is a static MAC of {circuit}")
+    entry = edge.reconciler.wanted.get(p4.DESTINATION_MAC(vsi, vlan, mac))
+    previous = arguments_of(entry).get("logical_port")
+    if previous and previous == port:
+        return Forecast("known", f"on {member.name}, and its entry is on its way to the switch")
+    names = (each.name for each in members_of(service) if each.logical_port == previous)
+    before = next(names, f"logical port {previous}") if previous else None
+    if before and table.damper.holds((vsi, vlan, mac)):
+        return Forecast("ignored", f"it has moved too often, and is held on {before}")
+    limit = member.end.mac_limit if isinstance(member.end, AttachmentCircuit) else None
+    if limit is not None and sum(each.logical_port == port for each in table.of_vsi(vsi)) >= limit:
+        return Forecast("ignored", f"{member.name} is at its mac_limit of {limit}")
+    if before:
+        return Forecast("moved", f"from {before} to {member.name}")
+    if lack := table.lack_of_room(vsi):
+        return Forecast("ignored", lack)
+    return Forecast("learned", f"on {member.name}")

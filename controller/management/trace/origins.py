@@ -10,11 +10,12 @@ from controller.config.model import EXPLICIT_NULLS, Tunnel
 from controller.config.service_model import Signalling
 from controller.edge.edge import Edge
 from controller.edge.status import Status
+from controller.management.members import Member, member_by_label
 from controller.management.rows import each_service
-from controller.management.trace.members import Member, by_label
 from controller.model.paths import Path
 from controller.model.pseudowire import NextHopKey, Pseudowire
 from controller.model.routes import Advertisement
+from controller.services.service import Service
 from controller.transport.relay import Relay
 from controller.transport.tunnel_table import TunnelTable
 
@@ -43,17 +44,14 @@ class Origins:
             return [Origin(label, "in", "reserved", "explicit null")]
         if label in self._config.local_tunnel_labels:
             return [Origin(label, "in", CONFIG, "under 'local_tunnel_labels'")]
-        if member := by_label(self._edge, label):
+        if member := member_by_label(self._edge, label):
             return [*self.of_receiving(member), *self._of_partner(member)]
         return [*self._of_transit(label), *self._of_relayed(label), *self._of_spare(label)]
 
     def of_receiving(self, member: Member) -> Iterator[Origin]:
         end = member.end
         if isinstance(end, Pseudowire) and (label := end.in_label):
-            blocks = (
-                each for each in member.service.label_blocks if 0 <= label - each.base < each.size
-            )
-            block = next(blocks, None)
+            block = _block_with(label, member.service)
             route = f"{_block(block)}, for site {end.key.remote}" if block else _binding(end)
             yield Origin(label, "in", end.key.signalling.value, f"our {route}")
 
@@ -64,15 +62,11 @@ class Origins:
             yield Origin(end.out_label, "out", end.key.signalling.value, route)
 
     def of_fanned_out(self, label: int, tunnel: int) -> Iterator[Origin]:
-        """A copy for a u-PE has no service here, only the u-PE's relayed route."""
+        """The origin of the label on a copy for a u-PE: a relayed route, with no service here."""
         for relay in self._relays.values():
             labels, neighbor = relay.labels, relay.neighbor
-            if (
-                labels
-                and neighbor
-                and neighbor.path.id == tunnel
-                and 0 <= label - labels.base < labels.size
-            ):
+            is_on_tunnel = neighbor and neighbor.path.id == tunnel
+            if is_on_tunnel and labels and 0 <= label - labels.base < labels.size:
                 yield Origin(label, "out", BGP, f"route {relay.key}, next hop {labels.next_hop}")
 
     def of_tunnel(self, tunnel_id: int, labels: list[int]) -> list[Origin]:
@@ -159,11 +153,14 @@ class Origins:
 
     def _of_spare(self, label: int) -> Iterator[Origin]:
         for service in each_service(self._edge):
-            for block in service.label_blocks:
-                if 0 <= label - block.base < block.size:
-                    site = block.offset + label - block.base
-                    unused = f"for site {site}, to which {service.config.name} has no pseudowire"
-                    yield Origin(label, "in", BGP, f"our {_block(block)}, {unused}")
+            if block := _block_with(label, service):
+                site = block.offset + label - block.base
+                unused = f"for site {site}, to which {service.config.name} has no pseudowire"
+                yield Origin(label, "in", BGP, f"our {_block(block)}, {unused}")
+
+
+def _block_with(label: int, service: Service) -> LabelBlock | None:
+    return next((each for each in service.label_blocks if 0 <= label - each.base < each.size), None)
 
 
 def _block(block: LabelBlock) -> str:

@@ -1,16 +1,14 @@
 """The frame that a user asks about."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
 from controller.config.model import LAST_LABEL
-from controller.config.scalars import unicast_mac
 from controller.errors import UserError
 
 BROADCAST = 2**48 - 1
-STRANGER = 0x00005E005301  # set aside for documentation (RFC 7042), so no host has it
+UNKNOWN_MAC = 0x00005E005301  # set aside for documentation (RFC 7042), so no host has it
 SMALLEST_PAYLOAD = 46
 MOST_LABELS = 8
 
@@ -30,7 +28,7 @@ _REQUIRED = ("source", "destination", "payload")
 
 @dataclass(frozen=True, slots=True)
 class Question:
-    """Its fields are named after the command's options."""
+    """The frame to trace, and where it arrives. The fields are named after the options."""
 
     port: int | None = None
     vlan: int | None = None
@@ -38,7 +36,7 @@ class Question:
     customer_vlan: int | None = None
     labels: tuple[int, ...] = ()
     session: int | None = None
-    source: int = STRANGER
+    source: int = UNKNOWN_MAC
     destination: int = BROADCAST
     payload: int = SMALLEST_PAYLOAD
 
@@ -72,15 +70,6 @@ class Question:
     @property
     def tags(self) -> tuple[int, ...]:
         return tuple(tag for tag in (self.vlan, self.inner_vlan, self.customer_vlan) if tag)
-
-
-def any_mac(text: str) -> int:
-    """Spelled as in a configuration, which has no use for group addresses and refuses them."""
-    try:
-        unicast_mac(re.sub("[0-9a-fA-F]", "2", text))
-    except ValueError:
-        return unicast_mac(text)  # for its error, which quotes the text
-    return int("".join(part.zfill(2) for part in re.split("[:.-]", text)), 16)
 
 
 def _check(name: str, value: object, allowed: range) -> None:

@@ -15,7 +15,6 @@ from controller.tools.decode.payloads import Hints
 from controller.tools.decode.reassembly import Piece
 from controller.tools.decode.record import Fields, Place, Record
 
-_TCP, _UDP, _GRE, _L2TP, _MPLS_IN_IP = 6, 17, 47, 115, 137
 _L2TP_PORT, _MPLS_PORT = 1701, 6635
 _UDP_HEADER = 8
 _GRE_OPTIONAL_WORDS = 0xB0  # checksum, key and sequence number
@@ -77,17 +76,17 @@ class Dissector:
         self, datagram: headers.Datagram, place: Place, outer: Fields, depth: int
     ) -> Iterator[Record]:
         protocol, data = datagram.protocol, datagram.payload
-        if protocol == _TCP:
+        if protocol == headers.TCP:
             yield from self._connections.segment(datagram, place)
-        elif protocol == _L2TP:
+        elif protocol == headers.L2TP:
             yield self.l2tp.decode(data, place)
-        elif protocol == _MPLS_IN_IP:
+        elif protocol == headers.MPLS_IN_IP:
             yield from self._network(headers.MPLS, data, place, outer | {"tunnel": "ip"}, depth)
-        elif protocol == _GRE and len(data) >= 4:
+        elif protocol == headers.GRE and len(data) >= 4:
             payload = data[4 + 4 * (data[0] & _GRE_OPTIONAL_WORDS).bit_count() :]
             ethertype = int.from_bytes(data[2:4])
             yield from self._network(ethertype, payload, place, outer | {"tunnel": "gre"}, depth)
-        elif protocol == _UDP and len(data) >= _UDP_HEADER:
+        elif protocol == headers.UDP and len(data) >= _UDP_HEADER:
             ports, data = _ports(data), data[_UDP_HEADER:]
             place = place._replace(source_port=ports[0], destination_port=ports[1])
             if ports[1] == _MPLS_PORT:
@@ -107,6 +106,6 @@ def _ports(segment: bytes) -> tuple[int, int]:
 
 def _is_signalling(packet: bytes) -> bool:
     datagram = headers.parse_ip(packet)
-    if datagram is None or datagram.protocol not in (_TCP, _UDP):
+    if datagram is None or datagram.protocol not in (headers.TCP, headers.UDP):
         return False
     return not KNOWN_PORTS.isdisjoint(_ports(datagram.payload))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from bgp import IPAddress
 
 IPV4, IPV6, MPLS, MPLS_MULTICAST = 0x0800, 0x86DD, 0x8847, 0x8848
+TCP, UDP, GRE, L2TP, MPLS_IN_IP = 6, 17, 47, 115, 137
 ETHERNET_LINK, RAW_LINK = 1, 101
 
 _TAGS = (0x8100, 0x88A8, 0x9100)

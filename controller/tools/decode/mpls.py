@@ -25,7 +25,7 @@ class _Label(NamedTuple):
 
 def decode_mpls(data: bytes, place: Place, hints: Hints, outer: Fields) -> tuple[Record, bytes]:
     """The record, and the IP packet directly under the labels if there is one."""
-    labels, payload = _split_stack(data)
+    labels, payload = split_stack(data)
     record = Record(place, "mpls", "unknown", outer | {"labels": [e._asdict() for e in labels]})
     if payload is None:
         record.error = "the label stack has no bottom"
@@ -51,7 +51,7 @@ def decode_mpls(data: bytes, place: Place, hints: Hints, outer: Fields) -> tuple
     return record, ip
 
 
-def _split_stack(data: bytes) -> tuple[list[_Label], bytes | None]:
+def split_stack(data: bytes) -> tuple[list[_Label], bytes | None]:
     labels = []
     for end in range(_WORD, len(data) + 1, _WORD):
         word = int.from_bytes(data[end - _WORD : end])

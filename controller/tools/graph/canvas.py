@@ -46,6 +46,8 @@ _COLOURS = (
 
 
 class Point(NamedTuple):
+    """A point in the picture."""
+
     x: float
     y: float
 
@@ -58,6 +60,8 @@ class Point(NamedTuple):
 
 
 class Box(NamedTuple):
+    """A rectangle, by its top left corner and its size."""
+
     x: float
     y: float
     width: float
@@ -73,6 +77,8 @@ class Box(NamedTuple):
 
 
 class Text(NamedTuple):
+    """One line of text, with its CSS classes."""
+
     content: str
     style: str = ""
 

@@ -1,29 +1,41 @@
 """The PEs, and a line for each pair of them that has pseudowires."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import combinations
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from controller.tools.graph.canvas import LINE, Box, Point, Text, add, describe, frame, write
 from controller.tools.graph.cards import DOWN, card_of
-from controller.tools.graph.model import Pe, Service, Wire
-from controller.tools.graph.ring import Seat, arrange
+from controller.tools.graph.model import Pe, Pseudowire, Service
 from controller.tools.graph.table import summary_of
 
 MOST_PES = 16
 MOST_PES_WITH_LABELS = 5
 MOST_BOLD_LINES = 20
 PADDING = 9
+GAP = 12  # the least between two boxes
+STEP = 10  # by which the circle grows
 _LABEL_SHARE = 0.22  # of the way along a line
 _MARK_CLEARANCE = 22
 _MARK_SHARES = (0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74, 0.18, 0.82)
 
-Links = Mapping[tuple[str, str], list[Wire]]
+Links = Mapping[tuple[str, str], list[Pseudowire]]
+
+
+class Position(NamedTuple):
+    """Where a PE is drawn."""
+
+    point: Point  # where its pseudowires end
+    box: Box
 
 
 class Diagram(NamedTuple):
+    """The drawn PEs and lines, and the room that they take."""
+
     element: Element
     bounds: Box
     pes: int  # that it has room for
@@ -31,29 +43,29 @@ class Diagram(NamedTuple):
 
 
 def draw_diagram(service: Service, numbers: Mapping[int, int]) -> Diagram:
-    """`numbers` has the table's row for each pseudowire that is down, by its id."""
-    pes = _most_telling(service)
+    """`numbers` has the table's row for each pseudowire that is down, by `id()`."""
+    pes = _pes_to_draw(service)
     cards = [card_of(pe) for pe in pes]
     links = _links(service, {pe.address for pe in pes})
     has_labels = (
         len(pes) <= MOST_PES_WITH_LABELS
-        and len(links) == len(service.wires)
-        and all(_labels_fit(wire) for wire in service.wires)
+        and len(links) == len(service.pseudowires)
+        and all(_labels_fit(pw) for pw in service.pseudowires)
     )
     radius = 0 if len(pes) == 1 else (90 + 30 * len(pes) if has_labels else 110 + 10 * len(pes))
-    seats = arrange([*map(_size, cards)], radius)
-    points = {pe.address: seat.point for pe, seat in zip(pes, seats, strict=True)}
+    positions = _on_circle([*map(_size, cards)], radius)
+    points = {pe.address: position.point for pe, position in zip(pes, positions, strict=True)}
 
     element = Element("g")
     _draw_links(element, links, points, numbers, has_labels)
-    for pe, card, seat in zip(pes, cards, seats, strict=True):
-        _draw_card(element, pe, card, seat)
-    return Diagram(element, _around([seat.box for seat in seats]), len(pes), has_labels)
+    for pe, card, position in zip(pes, cards, positions, strict=True):
+        _draw_card(element, pe, card, position)
+    return Diagram(element, _around([position.box for position in positions]), len(pes), has_labels)
 
 
-def _most_telling(service: Service) -> list[Pe]:
-    """Those with the most faults, then those that were asked."""
-    faults = Counter(end.pe for wire in service.wires if not wire.is_up for end in wire)
+def _pes_to_draw(service: Service) -> list[Pe]:
+    """Prefers the PEs with the most faults, then those that were asked."""
+    faults = Counter(end.pe for pw in service.pseudowires if not pw.is_up for end in pw)
     ranked = sorted(service.pes, key=lambda pe: (-faults[pe.address], pe.answer is None))
     chosen = {pe.address for pe in ranked[:MOST_PES]}
     return [pe for pe in service.pes if pe.address in chosen]
@@ -61,15 +73,15 @@ def _most_telling(service: Service) -> list[Pe]:
 
 def _links(service: Service, drawn: set[str]) -> Links:
     links = defaultdict(list)
-    for wire in service.wires:
-        if wire.one.pe != wire.other.pe and {wire.one.pe, wire.other.pe} <= drawn:
-            links[wire.one.pe, wire.other.pe].append(wire)
+    for pw in service.pseudowires:
+        if pw.one.pe != pw.other.pe and {pw.one.pe, pw.other.pe} <= drawn:
+            links[pw.one.pe, pw.other.pe].append(pw)
     return links
 
 
-def _labels_fit(wire: Wire) -> bool:
+def _labels_fit(pw: Pseudowire) -> bool:
     """A border gives each direction two labels, and L2TP has session ids in their place."""
-    return all(len(wire.labels_to(e)) < 2 and e.value("signalling") != "l2tpv3" for e in wire)
+    return all(len(pw.labels_to(e)) < 2 and not e.is_l2tp for e in pw)
 
 
 def _size(card: Sequence[Text]) -> tuple[float, float]:
@@ -82,13 +94,13 @@ def _around(boxes: Sequence[Box]) -> Box:
     return Box(left, top, right - left, bottom - top)
 
 
-def _draw_card(parent: Element, pe: Pe, card: Sequence[Text], seat: Seat) -> None:
-    group, box = add(parent, "g", "pe"), seat.box
+def _draw_card(parent: Element, pe: Pe, card: Sequence[Text], position: Position) -> None:
+    group, box = add(parent, "g", "pe"), position.box
     frame(group, box, "card" if pe.answer and pe.answer.service else "unasked")
     for number, line in enumerate(card):
         write(group, Point(box.x + PADDING, box.y + PADDING + 11 + LINE * number), line)
-    if seat.point != (0, 0):
-        add(group, "circle", cx=seat.point.x, cy=seat.point.y, r=4)
+    if position.point != (0, 0):
+        add(group, "circle", cx=position.point.x, cy=position.point.y, r=4)
 
 
 def _draw_links(
@@ -101,18 +113,18 @@ def _draw_links(
     lines = add(parent, "g", "dense" if len(links) > MOST_BOLD_LINES else "")
     tags = _Tags(add(parent, "g"))
     # Those that are down come last, so that nothing hides them.
-    ordered = sorted(links.items(), key=lambda link: not all(wire.is_up for wire in link[1]))
-    for (one, other), wires in ordered:
+    ordered = sorted(links.items(), key=lambda link: not all(pw.is_up for pw in link[1]))
+    for (one, other), pws in ordered:
         start, stop = points[one], points[other]
-        state = "up" if all(wire.is_up for wire in wires) else "down"
+        state = "up" if all(pw.is_up for pw in pws) else "down"
         line = add(lines, "line", state, x1=start.x, y1=start.y, x2=stop.x, y2=stop.y)
-        describe(line, summary_of(wires))
+        describe(line, summary_of(pws))
         if has_labels:
-            for end, share in zip(wires[0], (_LABEL_SHARE, 1 - _LABEL_SHARE), strict=True):
-                for label in wires[0].labels_to(end):
+            for end, share in zip(pws[0], (_LABEL_SHARE, 1 - _LABEL_SHARE), strict=True):
+                for label in pws[0].labels_to(end):
                     tags.put([start.towards(stop, share)], str(label), "")
-    for (one, other), wires in ordered:
-        if mark := _mark(wires, numbers):
+    for (one, other), pws in ordered:
+        if mark := _mark(pws, numbers):
             shares = _MARK_SHARES[: 3 if has_labels else None]  # the labels have the ends
             spots = [points[one].towards(points[other], share) for share in shares]
             rest = [(points[a], points[b]) for a, b in links if (a, b) != (one, other)]
@@ -121,17 +133,17 @@ def _draw_links(
 
 
 def _crowding(lines: Sequence[tuple[Point, Point]], spot: Point) -> int:
-    """A mark on a crossing could belong to either line."""
+    """How many other lines pass near a spot. A mark there could belong to any of them."""
     return sum(spot.distance_to_line(*line) < _MARK_CLEARANCE for line in lines)
 
 
-def _mark(wires: Sequence[Wire], numbers: Mapping[int, int]) -> str | None:
-    down = [wire for wire in wires if not wire.is_up]
-    if len(wires) > 1:
-        return f"{DOWN} {len(down)} of {len(wires)}" if down else f"{len(wires)} up"
+def _mark(pws: Sequence[Pseudowire], numbers: Mapping[int, int]) -> str | None:
+    down = [pw for pw in pws if not pw.is_up]
+    if len(pws) > 1:
+        return f"{DOWN} {len(down)} of {len(pws)}" if down else f"{len(pws)} up"
     if down:
         return f"{DOWN} #{numbers[id(down[0])]}" if id(down[0]) in numbers else DOWN
-    return "spoke" if wires[0].is_spoke else None
+    return "spoke" if pws[0].is_spoke else None
 
 
 class _Tags:
@@ -149,3 +161,26 @@ class _Tags:
         self._taken.append(box := next(free, boxes[0]))
         frame(self._parent, box, state)
         write(self._parent, Point(box.x + width / 2, box.y + LINE - 4), text)
+
+
+def _on_circle(sizes: Sequence[tuple[float, float]], radius: float) -> list[Position]:
+    """Puts boxes outside the smallest circle that has room, so that no line crosses one."""
+    while True:
+        positions = [_position(n, len(sizes), radius, *size) for n, size in enumerate(sizes)]
+        if not any(one.box.overlaps(other.box, GAP) for one, other in combinations(positions, 2)):
+            return positions
+        radius += STEP
+
+
+def _position(number: int, count: int, radius: float, width: float, height: float) -> Position:
+    # An odd number has its first at the top; an even one has the first two level with each other.
+    angle = math.tau * ((number - (0 if count % 2 else 0.5)) / count - 0.25)
+    across, down = (round(each, 6) for each in (math.cos(angle), math.sin(angle)))
+    point = Point(radius * across, radius * down)
+    left, top = point.x - width * _share(across), point.y - height * _share(down)
+    return Position(point, Box(left, top, width, height))
+
+
+def _share(direction: float) -> float:
+    """The share of a box that lies to the left of its point, or above it."""
+    return 0.5 if direction == 0 else float(direction < 0)

@@ -3,15 +3,37 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from ipaddress import ip_address
+from pathlib import Path
 from typing import NamedTuple
 
+from controller.config.service_model import Signalling
+from controller.management.finding import find_controller
 from controller.management.rows import Row
-from controller.tools.graph.survey import Answer
 
 Name = int | str | None  # a site id, or a name in LDP or L2TP
 
 
+class Answer(NamedTuple):
+    """One controller's view of a service."""
+
+    name: str  # of its file
+    router_id: str
+    service: Row | None
+    pseudowires: list[Row]
+
+
+def survey(config: Path, service: str) -> Answer:
+    """Asks one controller about one service."""
+    running = find_controller(config)
+    # It asks for every service, since it is no error for one of the PEs to lack this one.
+    own = next((row for row in running.ask(show="services") if row["service"] == service), None)
+    rows = running.ask(show="pseudowires", service=service) if own else []
+    return Answer(config.stem, running.identity.router_id, own, rows)
+
+
 class End(NamedTuple):
+    """One end of a pseudowire, as its own PE reports it."""
+
     pe: str
     site: Name
     row: Row | None  # None if its PE was not asked, or does not have this pseudowire
@@ -23,11 +45,17 @@ class End(NamedTuple):
             return "it has no such pseudowire" if self.asked else None
         return None if self.row["state"] == "up" else self.row["reason"] or "no reason is given"
 
+    @property
+    def is_l2tp(self) -> bool:
+        return self.value("signalling") == Signalling.L2TP.value
+
     def value(self, field: str) -> object:
         return self.row[field] if self.row else None
 
 
-class Wire(NamedTuple):
+class Pseudowire(NamedTuple):
+    """A pseudowire, with each end's view of it."""
+
     one: End
     other: End
 
@@ -40,13 +68,15 @@ class Wire(NamedTuple):
         return any(end.value("spoke") for end in self)
 
     def labels_to(self, receiver: End) -> list[object]:
-        """As sent, then as received if that differs, as it does across a border."""
+        """The label as sent, then as received if a border swaps it."""
         sender = self.other if receiver is self.one else self.one
         both = sender.value("out_label"), receiver.value("in_label")
         return [label for label in dict.fromkeys(both) if label is not None]
 
 
 class Pe(NamedTuple):
+    """A PE that has the service, or that a pseudowire leads to."""
+
     address: str
     answer: Answer | None  # None if it was not asked
     sites: tuple[Name, ...]
@@ -54,9 +84,11 @@ class Pe(NamedTuple):
 
 @dataclass(frozen=True)
 class Service:
+    """A service's PEs and pseudowires, from all the answers."""
+
     name: str
     pes: list[Pe]
-    wires: list[Wire]
+    pseudowires: list[Pseudowire]
 
 
 def assemble(name: str, answers: Iterable[Answer]) -> Service:
@@ -66,22 +98,24 @@ def assemble(name: str, answers: Iterable[Answer]) -> Service:
         for address, answer in by_address.items()
         for row in answer.pseudowires
     }
-    # A PE may have the far end under another name, so only one with the service can deny it.
+    # A PE with no service of this name may have the far end under another, so it counts as unasked.
     asked = {address for address, answer in by_address.items() if answer.service}
-    wires, seen = [], set()
+    pws, seen = [], set()
     sites: dict[str, dict[Name, None]] = {address: {} for address in asked}
     for key, row in rows.items():
         near, local, far, remote, signalling = key
         if key not in seen:
             seen.add(mirror := (far, remote, near, local, signalling))
+            if signalling == Signalling.STATIC.value:  # its labels name its ends, and are no sites
+                local = remote = None
             ends = End(near, local, row, True), End(far, remote, rows.get(mirror), far in asked)
-            wires.append(Wire(*sorted(ends, key=_end_order)))
+            pws.append(Pseudowire(*sorted(ends, key=_end_order)))
             sites.setdefault(far, {})[remote] = None
     pes = [
         Pe(address, by_address.get(address), tuple(sites[address]))
         for address in sorted(sites, key=_address_order)
     ]
-    return Service(name, pes, sorted(wires, key=lambda wire: [*map(_end_order, wire)]))
+    return Service(name, pes, sorted(pws, key=lambda pw: [*map(_end_order, pw)]))
 
 
 def _address_order(text: str) -> tuple[int, int]:

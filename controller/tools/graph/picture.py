@@ -13,10 +13,10 @@ WIDEST_NAME = 48  # characters
 
 
 def draw(service: Service) -> bytes:
-    down = [wire for wire in service.wires if not wire.is_up]
-    numbers = {id(wire): number for number, wire in enumerate(down[:MOST_ROWS], 1)}
+    down = [pw for pw in service.pseudowires if not pw.is_up]
+    numbers = {id(pw): number for number, pw in enumerate(down[:MOST_ROWS], 1)}
     diagram = draw_diagram(service, numbers)
-    wanted = down if diagram.has_labels else down + [wire for wire in service.wires if wire.is_up]
+    wanted = down if diagram.has_labels else down + [pw for pw in service.pseudowires if pw.is_up]
     listed = wanted if len(wanted) <= MOST_ROWS else down[:MOST_ROWS]
     table = draw_table(listed) if listed else None
     heading = Text(_heading(service, len(down)), "bold")
@@ -41,16 +41,16 @@ def draw(service: Service) -> bytes:
 
 
 def _heading(service: Service, down: int) -> str:
-    pes, wires = len(service.pes), len(service.wires)
-    state = f"{wires - down:,} of {_count(wires, 'pseudowire')} up" if wires else "no pseudowires"
+    pes, pws = len(service.pes), len(service.pseudowires)
+    state = f"{pws - down:,} of {_count(pws, 'pseudowire')} up" if pws else "no pseudowires"
     return f"{shorten(service.name, WIDEST_NAME)}: {_count(pes, 'PE')}, {state}"
 
 
 def _notes(service: Service, diagram: Diagram, unlisted: int) -> list[Text]:
     notes = []
-    if diagram.has_labels and service.wires:
+    if diagram.has_labels and service.pseudowires:
         notes.append("Each label is beside the PE that receives it.")
-    if any(end.value("signalling") == "l2tpv3" for wire in service.wires for end in wire):
+    if any(end.is_l2tp for pw in service.pseudowires for end in pw):
         notes.append("The labels of L2TP pseudowires are session ids.")
     if unasked := sum(not (pe.answer and pe.answer.service) for pe in service.pes):
         notes.append(f"Seen only by other PEs: {_count(unasked, 'PE')}, in dotted boxes.")

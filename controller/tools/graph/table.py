@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 
 from controller.tools.graph.canvas import COLUMN, LINE, Point, Text, write
 from controller.tools.graph.cards import DOWN, UP
-from controller.tools.graph.model import End, Wire
+from controller.tools.graph.model import End, Pseudowire
 
 WIDEST_REASON = 88  # characters
 MOST_REASON_LINES = 4
@@ -16,19 +16,21 @@ _HEADINGS = ("", "END A", "END B", "LABEL A→B", "LABEL B→A", "STATE")
 
 
 class Table(NamedTuple):
+    """The drawn table of pseudowires, and its size."""
+
     element: Element
     width: float
     height: float
 
 
-def draw_table(wires: Sequence[Wire]) -> Table:
-    """Those that are down come first, and are numbered."""
+def draw_table(pws: Sequence[Pseudowire]) -> Table:
+    """Numbers the pseudowires that are down, which must come first."""
     rows = [[Text(each, "dim") for each in _HEADINGS]]
-    rows += [_cells(number, wire) for number, wire in enumerate(wires, 1)]
+    rows += [_cells(number, pw) for number, pw in enumerate(pws, 1)]
     widths = [max(cell.width for cell in column) + 2 * COLUMN for column in zip(*rows, strict=True)]
     lefts = [0, *accumulate(widths)]
     element, width, y = Element("g"), lefts[-1] - 2 * COLUMN, 0
-    for cells, reasons in zip(rows, [(), *map(_reason_lines, wires)], strict=True):
+    for cells, reasons in zip(rows, [(), *map(_reason_lines, pws)], strict=True):
         y += LINE
         for left, cell in zip(lefts, cells, strict=False):
             if cell.content:
@@ -40,38 +42,38 @@ def draw_table(wires: Sequence[Wire]) -> Table:
     return Table(element, width, y)
 
 
-def summary_of(wires: Sequence[Wire]) -> str:
-    if len(wires) > 1:
-        return f"{sum(wire.is_up for wire in wires)} of {len(wires)} pseudowires up"
-    (wire,) = wires
-    return f"{_name(wire.one)} to {_name(wire.other)}: {'; '.join(_reasons(wire)) or 'up'}"
+def summary_of(pws: Sequence[Pseudowire]) -> str:
+    if len(pws) > 1:
+        return f"{sum(pw.is_up for pw in pws)} of {len(pws)} pseudowires up"
+    (pw,) = pws
+    return f"{_name(pw.one)} to {_name(pw.other)}: {'; '.join(_reasons(pw)) or 'up'}"
 
 
-def _cells(number: int, wire: Wire) -> list[Text]:
-    mark = Text(UP, "up") if wire.is_up else Text(f"{DOWN} #{number}", "down")
-    labels = (" then ".join(map(str, wire.labels_to(end))) or "-" for end in (wire.other, wire.one))
-    state = Text(_state(wire), mark.style)
-    return [mark, *(Text(_name(end)) for end in wire), *map(Text, labels), state]
+def _cells(number: int, pw: Pseudowire) -> list[Text]:
+    mark = Text(UP, "up") if pw.is_up else Text(f"{DOWN} #{number}", "down")
+    labels = (" then ".join(map(str, pw.labels_to(end))) or "-" for end in (pw.other, pw.one))
+    state = Text(_state(pw), mark.style)
+    return [mark, *(Text(_name(end)) for end in pw), *map(Text, labels), state]
 
 
 def _name(end: End) -> str:
     return end.pe if end.site is None or end.site == end.pe else f"{end.pe} site {end.site}"
 
 
-def _state(wire: Wire) -> str:
-    states = ["down" if end.fault else "up" for end in wire if end.asked]
+def _state(pw: Pseudowire) -> str:
+    states = ["down" if end.fault else "up" for end in pw if end.asked]
     state = states[0] if len(set(states)) == 1 else f"{states[0]} at A, {states[1]} at B"
-    notes = {"spoke": wire.is_spoke, "stale": any(end.value("stale") for end in wire)}
+    notes = {"spoke": pw.is_spoke, "stale": any(end.value("stale") for end in pw)}
     return ", ".join([state, *(note for note, applies in notes.items() if applies)])
 
 
-def _reasons(wire: Wire) -> list[str]:
-    if wire.one.fault and wire.one.fault == wire.other.fault:
-        return [f"both ends: {wire.one.fault}"]
-    return [f"{end.pe}: {end.fault}" for end in wire if end.fault]
+def _reasons(pw: Pseudowire) -> list[str]:
+    if pw.one.fault and pw.one.fault == pw.other.fault:
+        return [f"both ends: {pw.one.fault}"]
+    return [f"{end.pe}: {end.fault}" for end in pw if end.fault]
 
 
-def _reason_lines(wire: Wire) -> Iterator[Text]:
-    for reason in _reasons(wire):
+def _reason_lines(pw: Pseudowire) -> Iterator[Text]:
+    for reason in _reasons(pw):
         lines = textwrap.wrap(reason, WIDEST_REASON, max_lines=MOST_REASON_LINES, placeholder="…")
         yield from (Text(line, "down") for line in lines)

@@ -10,7 +10,7 @@ from bmv2_env.embedded.command import build_parser
 from bmv2_env.embedded.p4runtime.address import Address
 from bmv2_env.embedded.settings import settle
 from controller.cli.main import main
-from controller.cli.switch_file import read_pe_file
+from controller.tools.switch_file import read_pe_file
 from tests.lab.host.namespace import run_in_a_namespace
 from tests.support.controller import controller
 from tests.support.embedded import EmbeddedSwitch

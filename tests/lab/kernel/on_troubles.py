@@ -15,7 +15,7 @@ from bmv2_env.embedded.kernel.requirements import RETURN_ZERO
 from bmv2_env.embedded.settings import settle
 from bmv2_env.programs import find, ip
 from bmv2_env.veth import create_pair
-from controller.cli.switch_file import read_pe_file
+from controller.tools.switch_file import read_pe_file
 from tests.lab.embedded.hosts import PACKET_VNET_HDR, SET_TSO, SOL_PACKET, VNET_HEADER, set_offload
 from tests.lab.embedded.wire import packet_socket
 from tests.lab.kernel.rig import EVERYONE, STATION, circuit, exit_of, frame, running_switch, service

@@ -4,9 +4,8 @@ from xml.etree import ElementTree
 import pytest
 
 from controller.tools.graph.canvas import Box
-from controller.tools.graph.model import assemble
+from controller.tools.graph.model import Answer, assemble
 from controller.tools.graph.picture import draw
-from controller.tools.graph.survey import Answer
 from tests.unit.graph.views import answer, circuit, label, mesh, pseudowire
 
 
@@ -102,3 +101,15 @@ def test_hostile_text_stays_text():
     assert picture.root.find(".//{*}script") is None
     assert picture.texts[0].startswith("]]><script>&\\x00\\x1b\\udc80\\uffff: 2 PEs")
     assert float(picture.root.get("width")) < 1200
+
+
+def test_a_static_pseudowires_labels_are_not_shown_as_sites():
+    def static(near, far, reason=None):
+        names = {"local_site": label(near, far), "remote_site": label(far, near)}
+        return pseudowire(near, far, reason, signalling="static", **names)
+
+    ends = [static(1, 2, "no tunnel"), static(1, 3)], [static(2, 1)]
+    picture = Picture([answer(n, rows, site_ids=[]) for n, rows in enumerate(ends, 1)])
+    assert picture.lines == ["up", "down"]
+    assert {"down at A, up at B", str(label(3, 1))} <= set(picture.texts)
+    assert not [each for each in picture.texts if "site" in each]

@@ -1,6 +1,6 @@
 """What the controllers of a made-up service would answer. PE number N is 192.0.2.N."""
 
-from controller.tools.graph.survey import Answer
+from controller.tools.graph.model import Answer
 
 
 def label(receiver, sender):

@@ -3,10 +3,10 @@
 import json
 
 from bmv2_env.embedded import Device
-from controller.cli.trace_report import report_on
 from controller.link.p4runtime.pipeline import load_pipeline
 from controller.link.reconciler import Kind, Write
 from controller.management.trace.material import trace_material
+from controller.tools.trace.report import report_on
 from controller.tools.trace.text import as_text
 from tests.support.embedded import push
 

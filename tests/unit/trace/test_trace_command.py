@@ -8,8 +8,9 @@ from pathlib import Path
 import pytest
 
 from controller.cli.main import main
+from controller.config.scalars import any_mac
 from controller.errors import UserError
-from controller.management.trace.question import Question, any_mac
+from controller.management.trace.question import Question
 
 ROOT = Path(__file__).parents[3]
 OFFLINE = "trace -c examples/pe.yaml --routes examples/routes.yaml"

@@ -3,35 +3,22 @@
 import struct
 from collections.abc import Sequence
 from ipaddress import IPv4Address
-from typing import Any, NamedTuple
+from typing import Any
 
+from dpkt.ip import IP
+
+from controller.management.trace.arrival import CUSTOMER_TPID, Arrival
 from controller.management.trace.question import BROADCAST
+from controller.tools.decode import headers
+from controller.tools.decode.headers import GRE, IPV4, L2TP, MPLS
+from controller.tools.decode.mpls import split_stack
 
-CUSTOMER_TPID, SERVICE_TPID = 0x8100, 0x88A8
-IPV4, MPLS, EXPERIMENTAL = 0x0800, 0x8847, 0x88B5  # EtherTypes
-GRE, L2TP, EXPERIMENTAL_PROTOCOL = 47, 115, 253
+EXPERIMENTAL, EXPERIMENTAL_PROTOCOL = 0x88B5, 253  # an EtherType, and an IP protocol
 TTL = 64
 
 _IP_BYTES, _GRE_BYTES, _COOKIE_BYTES = 20, 4, 8
 _BOTTOM = 0x100
 _CE_ADDRESSES = int(IPv4Address("203.0.113.1")), int(IPv4Address("203.0.113.2"))
-
-
-class Arrival(NamedTuple):
-    """A frame on its way in. Without labels or a session, it is the customer's own."""
-
-    port: int
-    source: int
-    destination: int
-    payload: int  # bytes
-    tags: Sequence[int] = ()
-    tpid: int = CUSTOMER_TPID  # of the outermost
-    is_ip: bool = False  # under labels, it then has no Ethernet header
-    link_macs: Sequence[int] = ()  # the neighbour's, and ours
-    ip_ends: Sequence[int] = ()  # of GRE or L2TP: the far one, and ours
-    labels: Sequence[int] = ()
-    control_word: bool = False
-    session: int | None = None
 
 
 def build_frame(arrival: Arrival) -> bytes:
@@ -54,40 +41,25 @@ def build_frame(arrival: Arrival) -> bytes:
 
 
 def read_headers(frame: bytes, on_core: bool) -> dict[str, Any]:
-    """The outermost ones, as JSON. On a circuit, all that follows the tags is payload."""
-    vlans, labels, offset = [], [], 12
-    while (kind := _number(frame, offset, 2)) in (CUSTOMER_TPID, SERVICE_TPID):
-        vlans.append(_number(frame, offset + 2, 2) & 0xFFF)
-        offset += 4
-    offset += 2
-    protocol = _number(frame, offset + 9, 1) if on_core and kind == IPV4 else None
-    ip_source = ip_destination = session = None
-    if protocol in (GRE, L2TP):
-        ip_source, ip_destination = (
-            str(IPv4Address(_number(frame, offset + at, 4))) for at in (12, 16)
-        )
-        session = _number(frame, offset + _IP_BYTES, 4) if protocol == L2TP else None
-        offset += _IP_BYTES + _GRE_BYTES
-    if protocol == GRE or (on_core and kind == MPLS):
-        for at in range(offset, len(frame), 4):
-            labels.append((entry := _number(frame, at, 4)) >> 12)
-            if entry & _BOTTOM:
-                break
+    """A frame's outermost headers, as JSON. On a circuit, all that follows the tags is payload."""
+    link = headers.parse_link(headers.ETHERNET_LINK, frame)
+    assert link is not None
+    ip = headers.parse_ip(link.payload) if on_core and link.ethertype == IPV4 else None
+    tunnel = ip if ip and ip.protocol in (GRE, L2TP) else None
+    stack = link.payload if on_core and link.ethertype == MPLS else b""
+    if tunnel and tunnel.protocol == GRE:
+        stack = tunnel.payload[_GRE_BYTES:]
     return {
         "source": frame[6:12].hex(":"),
         "destination": frame[:6].hex(":"),
-        "vlans": vlans,
-        "ip_source": ip_source,
-        "ip_destination": ip_destination,
-        "labels": labels,
-        "session": session,
+        "vlans": link.vlans,
+        "ip_source": tunnel and str(tunnel.source),
+        "ip_destination": tunnel and str(tunnel.destination),
+        "labels": [each.label for each in split_stack(stack)[0]],
+        "session": int.from_bytes(ip.payload[:4]) if ip and ip.protocol == L2TP else None,
         "bytes": len(frame),
         "hex": frame.hex(),
     }
-
-
-def _number(frame: bytes, offset: int, size: int) -> int:
-    return int.from_bytes(frame[offset : offset + size])
 
 
 def _customer_frame(arrival: Arrival) -> bytes:
@@ -102,7 +74,7 @@ def _customer_frame(arrival: Arrival) -> bytes:
 
 
 def _customer_packet(arrival: Arrival) -> bytes:
-    """To the kind of IP address that goes with the destination MAC (RFC 1112)."""
+    """An IPv4 packet, to the kind of address that goes with the destination MAC (RFC 1112)."""
     source, destination = _CE_ADDRESSES
     if arrival.destination == BROADCAST:
         destination = 2**32 - 1
@@ -117,7 +89,5 @@ def _ethernet(macs: Sequence[int], ether_type: int, payload: bytes, tags: bytes 
 
 
 def _ip(ends: Sequence[int], protocol: int, payload: bytes) -> bytes:
-    from dpkt.ip import IP  # the controller imports this module, and never builds a frame
-
     source, destination = (each.to_bytes(4) for each in ends)
     return bytes(IP(src=source, dst=destination, p=protocol, ttl=TTL, data=payload))

@@ -1,25 +1,32 @@
-"""Joins a frame's steps to the controller's names. Field names here are a public interface."""
+"""Runs a frame through the embedded switch, and reports it. Field names are a public interface."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from ipaddress import IPv4Address
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar
 
+from finsy.proto import p4r
+
+from bmv2_env.embedded import BatchError, Device, MulticastLimits
 from bmv2_env.embedded.events import Counted, Digested, EgressBegan, Event, Lookup, Multicast, Sent
-from controller.cli.trace_replay import replay
 from controller.compiler import pipeline as p4
-from controller.compiler.program import Table
+from controller.compiler.describe import describe_field, is_cookie
+from controller.compiler.program import Slot, Table, Value
 from controller.config import format_mac
-from controller.management.trace.entries import TABLES, is_cookie, unpack_entry
-from controller.management.trace.frames import Arrival, build_frame, read_headers
-from controller.management.trace.learning import Forecast
+from controller.errors import UserError
+from controller.link.p4runtime.pipeline import load_pipeline
+from controller.link.reconciler import Kind, Write
+from controller.management.trace.arrival import Arrival
+from controller.management.trace.entries import TABLES, unpack_entry
+from controller.management.trace.material import Forecast
 from controller.management.trace.origins import Origin
 from controller.tools.trace.causes import EXPLANATIONS
+from controller.tools.trace.frames import build_frame, read_headers
 
 Json = dict[str, Any]
 E = TypeVar("E", bound=Event)
 
-# What one frame in a fresh switch cannot show, by the table whose hit brings it in.
+# Notes on what one frame in a fresh switch cannot show, each added if its table is hit.
 _CAVEATS = {
     p4.STORM_CONTROL: "storm control drops this flood while the circuit is over its rate",
     p4.HOST_PORT: "the frame is dropped while the port is over its tap_rate",
@@ -28,13 +35,33 @@ _CAVEATS = {
     p4.L2TP_HEADER: "the peer's cookie is shown as zeros",
 }
 
+# The real switch has accepted the groups, so bmv2's limits have no say.
+_LIMITS = MulticastLimits(2**16, 2**20, 2**20)
+_PUSH = p4r.SetForwardingPipelineConfigRequest
+
+_shipped_pipeline = cache(load_pipeline)
+
 
 def report_on(material: Mapping[str, Any]) -> Json:
-    """`material` is what `trace_material` returns."""
+    """The report on a frame, from what `trace_material` returns."""
     return _Reporter(material).report()
 
 
+def _replay(entries: Iterable[tuple[Slot, Value]], port: int, frame: bytes) -> list[Event]:
+    """Runs one frame through the shipped pipeline, in a switch that has no sockets."""
+    pipeline, device = _shipped_pipeline(), Device(_LIMITS)
+    device.set_pipeline(_PUSH(action=_PUSH.VERIFY_AND_COMMIT, config=pipeline.config))
+    try:
+        device.write(pipeline.schema.encode(Write(Kind.INSERT, *each) for each in entries))
+    except BatchError as error:
+        cause = next(filter(None, error.results))
+        raise UserError(f"the entries do not fit the pipeline that ships: {cause}") from error
+    return device.trace(port, frame)
+
+
 class _Reporter:
+    """Builds the report from the switch's steps and the controller's names for them."""
+
     def __init__(self, material: Mapping[str, Any]) -> None:
         self._material = material
         # The replay is on the full build, in which a table that this one lacks can only miss.
@@ -47,7 +74,7 @@ class _Reporter:
 
     def report(self) -> Json:
         material, port = self._material, self._arrival.port
-        events = replay(map(unpack_entry, material["entries"]), port, self._frame)
+        events = _replay(map(unpack_entry, material["entries"]), port, self._frame)
         starts = (at for at, each in enumerate(events) if isinstance(each, EgressBegan))
         ingress, *copies = (events[a:b] for a, b in pairwise([0, *starts, len(events)]))
         flood, drop = _first(ingress, Multicast), _drop(ingress)
@@ -143,12 +170,4 @@ def _drop(events: Sequence[Event]) -> Json | None:
 
 
 def _readable(fields: Mapping[str, int]) -> dict[str, int | str]:
-    return {name: _value(name, value) for name, value in fields.items() if not is_cookie(name)}
-
-
-def _value(name: str, value: int) -> int | str:
-    if name in ("mac", "source", "destination"):
-        return format_mac(value)
-    if name == "ip" or name.endswith("_ip"):
-        return str(IPv4Address(value))
-    return f"{value:#06x}" if name == "tpid" else value
+    return {name: describe_field(name, n) for name, n in fields.items() if not is_cookie(name)}

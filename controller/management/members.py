@@ -1,4 +1,4 @@
-"""Finds the circuit or pseudowire that a frame arrives by, and names a service's members."""
+"""A service's attachment circuits and pseudowires, with the entries that admit their frames."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from controller.compiler.program import Slot, arguments_of
 from controller.config.service_model import AttachmentCircuit
 from controller.edge.edge import Edge
 from controller.management.rows import each_service
-from controller.model.keys import CircuitKey, EndKey
+from controller.model.keys import EndKey
 from controller.model.paths import Path
 from controller.model.pseudowire import Pseudowire
 from controller.services.service import Service
@@ -59,19 +59,7 @@ def members_of(service: Service) -> Iterator[Member]:
     yield from (Member(service, each.key, each) for each in service.pseudowires)
 
 
-def circuits_on(edge: Edge, port: int) -> Iterator[tuple[Service, AttachmentCircuit]]:
-    for service in each_service(edge):
-        yield from ((service, each) for each in service.circuits.values() if each.port == port)
-
-
-def by_tags(edge: Edge, port: int, tags: tuple[int, ...]) -> Member | None:
-    for service, circuit in circuits_on(edge, port):
-        if circuit.tags == tags[: len(circuit.tags)]:
-            return Member(service, CircuitKey.of(circuit), circuit)
-    return None
-
-
-def by_label(edge: Edge, label: int, *, is_session: bool = False) -> Member | None:
+def member_by_label(edge: Edge, label: int, *, is_session: bool = False) -> Member | None:
     """The pseudowire with this incoming label, or L2TP session id."""
     for service in each_service(edge):
         found = (
