@@ -7,22 +7,13 @@ import stat
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from pathlib import Path
-from typing import TYPE_CHECKING, cast
 
 from controller.cli.progress import progress
 from controller.cli.types import Commands
-from controller.errors import UserError
-from controller.text import format_cell
+from controller.tools.decode.record import Record
+from controller.tools.decode.text import format_record
 
-if TYPE_CHECKING:
-    from io import BufferedIOBase
-
-    from controller.tools.decode.files import Input
-    from controller.tools.decode.payloads import Hints
-    from controller.tools.decode.record import Record
-
-_STDIN = "-"
+_PROTOCOLS = ("bgp", "ldp", "l2tp", "mpls")
 
 
 def register(commands: Commands) -> None:
@@ -48,7 +39,7 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "--only",
         action="append",
-        choices=("bgp", "ldp", "l2tp", "mpls"),
+        choices=_PROTOCOLS,
         help="print this protocol alone; may be repeated",
     )
     parser.add_argument(
@@ -72,69 +63,25 @@ def register(commands: Commands) -> None:
 
 
 def _decode(arguments: argparse.Namespace) -> int:
-    records = _records(arguments)
+    from controller.tools.decode.inputs import decode_input
+    from controller.tools.decode.payloads import Hints
+
+    words = [] if arguments.input == ["-"] else arguments.input
+    if not words and sys.stdin.isatty():
+        print("paste hex, then press Ctrl-D", file=sys.stderr)
+    hints = Hints(arguments.control_word, arguments.flow_label, arguments.cookie_length)
+    records = decode_input(words, arguments.kind, hints)
     if arguments.only:
         records = (each for each in records if each.protocol in ("capture", *arguments.only))
     if _is_redirected_to_file():
         with progress("decoding"):
             count, malformed = _print(records, arguments.json)
     else:
-        from_stdin = arguments.input in ([], [_STDIN])
-        count, malformed = _print(records if from_stdin else _awaited(records), arguments.json)
+        count, malformed = _print(_awaited(records) if words else records, arguments.json)
     if not count:
-        wanted = ", ".join(arguments.only or ("bgp", "ldp", "l2tp", "mpls")).upper()
+        wanted = ", ".join(arguments.only or _PROTOCOLS).upper()
         print(f"found none of: {wanted}", file=sys.stderr)
     return int(malformed)
-
-
-def _records(arguments: argparse.Namespace) -> "Iterator[Record]":
-    from controller.tools.decode.files import open_input, unzipped
-    from controller.tools.decode.hex_text import HexError, parse_hex
-    from controller.tools.decode.pasted import decode_pasted
-    from controller.tools.decode.payloads import Hints
-
-    hints = Hints(arguments.control_word, arguments.flow_label, arguments.cookie_length)
-    words: list[str] = arguments.input or [_STDIN]
-    if words == [_STDIN]:
-        if sys.stdin.isatty():
-            print("paste hex, then press Ctrl-D", file=sys.stderr)
-        file = unzipped(cast("BufferedIOBase", sys.stdin.buffer))
-        yield from _of_file(file, "standard input", arguments.kind, hints)
-    elif len(words) == 1 and _exists(words[0]):
-        with open_input(Path(words[0])) as file:
-            yield from _of_file(file, format_cell(words[0]), arguments.kind, hints)
-    else:
-        try:
-            items = parse_hex(" ".join(words))
-        except HexError as cause:
-            if any(map(_exists, words)):
-                raise UserError("give one file at a time; mergecap joins captures") from None
-            raise UserError(f"no such file, and not hex either: {cause}") from None
-        yield from decode_pasted(items, arguments.kind, hints)
-
-
-def _of_file(file: "Input", name: str, kind: str | None, hints: "Hints") -> "Iterable[Record]":
-    from controller.tools.decode.capture import is_capture
-    from controller.tools.decode.dissector import decode_capture
-    from controller.tools.decode.hex_text import parse_hex
-    from controller.tools.decode.pasted import decode_pasted
-
-    try:
-        if is_capture(file):
-            if kind:
-                raise UserError("--as is for hex, and this is a capture; --only picks a protocol")
-            return decode_capture(file, hints)
-        if "\0" in file.start_as_text():
-            raise UserError("this is neither hex nor a pcap or pcapng file")
-        return decode_pasted(parse_hex(file.text()), kind, hints)
-    except UserError as cause:
-        raise UserError(f"{name}: {cause}") from None
-
-
-def _exists(word: str) -> bool:
-    with suppress(OSError):  # hex is often too long for a file's name
-        return bool(word) and Path(word).exists()
-    return False
 
 
 def _is_redirected_to_file() -> bool:
@@ -143,7 +90,7 @@ def _is_redirected_to_file() -> bool:
     return False
 
 
-def _awaited(records: "Iterator[Record]") -> "Iterator[Record]":
+def _awaited(records: Iterator[Record]) -> Iterator[Record]:
     """Shows progress between records, which may be far apart in a large capture."""
     while True:
         with progress("decoding"):
@@ -153,10 +100,8 @@ def _awaited(records: "Iterator[Record]") -> "Iterator[Record]":
         yield record
 
 
-def _print(records: "Iterable[Record]", as_json: bool) -> tuple[int, bool]:
+def _print(records: Iterable[Record], as_json: bool) -> tuple[int, bool]:
     """Prints each as it comes, so that a live capture can be piped in."""
-    from controller.tools.decode.text import format_record
-
     count, malformed = 0, False
     for count, record in enumerate(records, 1):
         malformed |= record.error is not None

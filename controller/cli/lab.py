@@ -1,7 +1,4 @@
-"""`p4vpls demo` and `p4vpls lab`.
-
-The handlers import `bmv2_env` themselves, so that the daemon never loads lab code.
-"""
+"""`p4vpls demo` and `p4vpls lab`."""
 
 import argparse
 import os
@@ -11,14 +8,18 @@ import sys
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from bmv2_env.demo import DEFAULT_TOPOLOGY, DEMOS, topology_of
+from bmv2_env.demo.runner import run_demo, story_named
+from bmv2_env.errors import LabError
+from bmv2_env.lab import Lab, NotRunningError, Topology, load_topology
+from bmv2_env.lab.shell import check_interpreter, shell_command
+from bmv2_env.lab.summary import summarise
+from bmv2_env.launch import Switch, choose_switch
 from controller.cli.types import Commands
 from controller.errors import UserError
-
-if TYPE_CHECKING:
-    from bmv2_env.lab import Topology
-    from bmv2_env.launch import Switch
+from controller.management.finding import find_controller
 
 Handler = Callable[[argparse.Namespace], int]
 
@@ -83,8 +84,6 @@ def register(commands: Commands) -> None:
 
 def _add(commands: Commands, name: str, handler: Handler, text: str) -> argparse.ArgumentParser:
     def handle(arguments: argparse.Namespace) -> int:
-        from bmv2_env.errors import LabError
-
         try:
             return handler(arguments)
         except LabError as error:
@@ -112,24 +111,16 @@ def _add_switch_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _switch(arguments: argparse.Namespace) -> "Switch":
-    from bmv2_env.launch import choose_switch
-
+def _switch(arguments: argparse.Namespace) -> Switch:
     return choose_switch(arguments.switch, arguments.engine)
 
 
-def _topology(path: Path | None) -> "Topology":
-    from bmv2_env.demo import DEFAULT_TOPOLOGY
-    from bmv2_env.lab import load_topology
-
+def _topology(path: Path | None) -> Topology:
     return load_topology(path or DEFAULT_TOPOLOGY)
 
 
 def view(config: Path, what: str) -> Any:
     """A lab's `Viewer` that asks from this process. The lab cannot import the controller."""
-    from bmv2_env.errors import LabError
-    from controller.management.finding import find_controller
-
     try:
         return find_controller(config).ask(show=what)
     except UserError as error:
@@ -137,9 +128,6 @@ def view(config: Path, what: str) -> Any:
 
 
 def _demo(arguments: argparse.Namespace) -> int:
-    from bmv2_env.demo import DEMOS, topology_of
-    from bmv2_env.demo.runner import run_demo, story_named
-
     if arguments.list:
         print(*DEMOS, sep="\n")
         return 0
@@ -149,9 +137,6 @@ def _demo(arguments: argparse.Namespace) -> int:
 
 
 def _up(arguments: argparse.Namespace) -> int:
-    from bmv2_env.lab import Lab
-    from bmv2_env.lab.summary import summarise
-
     topology, switch = _topology(arguments.topology), _switch(arguments)
     with Lab.up(topology, switch, arguments.name, viewer=view) as lab:
         print(f"Starting the lab '{lab.name}' on {switch}.{switch.remark()}")
@@ -168,38 +153,27 @@ def _up(arguments: argparse.Namespace) -> int:
 
 
 def _down(arguments: argparse.Namespace) -> int:
-    from bmv2_env.lab import Lab
-
     Lab(arguments.name).down()
     print(f"The lab '{arguments.name}' is down.")
     return 0
 
 
 def _exec(arguments: argparse.Namespace) -> int:
-    from bmv2_env.lab import Lab
-
     command = arguments.command or [os.environ.get("SHELL", "/bin/sh")]
     return _hand_over(Lab(arguments.name).command(arguments.node, command))
 
 
 def _show(arguments: argparse.Namespace) -> int:
-    from bmv2_env.lab import Lab
-
     command = Lab(arguments.name).show_command(arguments.router, arguments.what)
     return subprocess.call([*command, "--json"] if arguments.json else command)
 
 
 def _config(arguments: argparse.Namespace) -> int:
-    from bmv2_env.lab import Lab
-
     print(Lab(arguments.name).config(arguments.router))
     return 0
 
 
 def _shell(arguments: argparse.Namespace) -> int:
-    from bmv2_env.lab import Lab, NotRunningError
-    from bmv2_env.lab.shell import check_interpreter, shell_command
-
     check_interpreter(arguments.python)
     with ExitStack() as stack:
         try:

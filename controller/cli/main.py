@@ -44,7 +44,7 @@ class _PrintVersion(argparse.Action):
 
 
 def build_parser(command: str | None = None) -> argparse.ArgumentParser:
-    """Given a known command, it leaves out the other modules, and so saves their imports."""
+    """Builds the parser. Given a known command, it does not import the other commands' modules."""
     parser = argparse.ArgumentParser(
         prog="p4vpls",
         description="Turns a P4 switch into a provider edge for Layer 2 VPNs.",

@@ -63,6 +63,6 @@ def _program() -> Path:
 
 
 def _word(path: Path) -> str:
-    """As a unit's command line spells it."""
+    """A path, quoted for a unit's command line."""
     text = str(path).replace("%", "%%")
     return f'"{text}"' if re.search(r"\s", text) else text

@@ -3,10 +3,10 @@
 import asyncio
 import logging
 import socket
-import struct
 from collections.abc import Callable, Iterable, Set
 from contextlib import suppress
 
+from controller.host.messages import interface_of
 from controller.host.netlink import Events
 from host_isolation import (
     Isolation,
@@ -17,24 +17,20 @@ from host_isolation import (
     isolation_of,
 )
 from host_isolation.firewall import TABLE
-from host_isolation.netlink import HEADER, NETLINK_NETFILTER
+from host_isolation.netlink import NETLINK_NETFILTER
 
 log = logging.getLogger(__name__)
 
 # From linux/rtnetlink.h.
 _LINKS, _TRAFFIC_CONTROL, _IPV4_ADDRESSES, _IPV6_ADDRESSES = 1, 4, 5, 9
 _NEW_ADDRESS = 20
-_INDEX = struct.Struct("4xi")  # every notice to those groups starts so
 _NFTABLES = 7  # the group, from linux/netfilter/nfnetlink.h
 
 _Notices = list[tuple[int, bytes]] | None
 
 
 class Guard:
-    """Isolates circuits' interfaces. Gives back a core port's, if the host has an address on it.
-
-    The embedded switch isolates ports without knowing their roles, and a port's role can change.
-    """
+    """Isolates attachment circuits' interfaces from the host, and gives core ports' back to it."""
 
     def __init__(self) -> None:
         self._circuits: Set[str] = frozenset()
@@ -43,7 +39,7 @@ class Guard:
         self._sources: list[Events] = []
 
     def configure(self, circuits: Set[str], core: Set[str]) -> None:
-        """An interface that is named no longer stays as it is: a customer may still be on it."""
+        """An interface that is no longer named stays isolated: a customer may still be on it."""
         self._circuits, self._core = circuits, core - circuits
         self._reported &= circuits | core
         if (circuits or core) and not self._sources:
@@ -71,9 +67,9 @@ class Guard:
         if notices is None:
             self.configure(self._circuits, self._core)
             return
-        changed = {_INDEX.unpack_from(notice, HEADER.size)[0] for _, notice in notices}
+        changed = {interface_of(notice) for _, notice in notices}
         self._isolate(name for index, name in _existing(self._circuits).items() if index in changed)
-        # A tc notice may be of the embedded switch's isolating a core port as it starts.
+        # A tc notice may mean that the embedded switch has isolated a core port as it started.
         has_new_address = any(kind == _NEW_ADDRESS for kind, _ in notices)
         if has_new_address or changed & _existing(self._core).keys():
             self._share_core()
@@ -103,6 +99,10 @@ class Guard:
             )
 
     def _share_core(self) -> None:
+        """Gives back each core port's interface on which the host has an address.
+
+        The embedded switch isolates ports without knowing their roles, and a role can change.
+        """
         core = _existing(self._core)
         addresses = host_addresses() if core else {}
         for index in core.keys() & addresses.keys():
@@ -128,8 +128,6 @@ class Guard:
 def _existing(names: Iterable[str]) -> dict[int, str]:
     found = {}
     for name in sorted(names):
-        try:
+        with suppress(OSError):
             found[socket.if_nametoindex(name)] = name
-        except OSError:
-            continue
     return found

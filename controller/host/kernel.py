@@ -6,33 +6,28 @@ loses nothing, and the routes that Linux removes without one are seen to go.
 
 import asyncio
 import logging
-import struct
 from collections.abc import Callable, Mapping, Set
 from contextlib import closing
-from typing import TYPE_CHECKING
 
+from controller.host.messages import interface_of
 from controller.host.model import Gateway, Kernel, Neighbor
-from controller.host.netlink import HEADER, Events
-
-if TYPE_CHECKING:
-    from controller.host.reader import Reader
+from controller.host.netlink import Events
+from controller.host.reader import Reader
 
 __all__ = ["Gateway", "Kernel", "KernelWatcher"]
 
 log = logging.getLogger(__name__)
 
 SETTLE_SECONDS = 0.01
-RETRY_SECONDS = 1.0
-"""The least time between two requests to resolve one neighbour."""
+RETRY_SECONDS = 1.0  # the least time between two requests to resolve one neighbour
 
 # From linux/rtnetlink.h.
 _GROUPS = (1, 3, 5, 7, 32)  # links, neighbours, IPv4 addresses, IPv4 routes, nexthop objects
 _NEIGHBOR_NOTICES = (28, 29, 30)
-_NEIGHBOR_INTERFACE = struct.Struct("4xi")
 
 
 class KernelWatcher:
-    """Calls `on_change` with the first snapshot, and then with each that differs."""
+    """Watches the kernel's tables, and calls `on_change` with each snapshot that is new."""
 
     def __init__(self, on_change: Callable[[Kernel], None]) -> None:
         self._on_change = on_change
@@ -52,15 +47,13 @@ class KernelWatcher:
             self._wake.set()
 
     def resolve(self, wanted: Set[Neighbor]) -> None:
-        """Keeps these resolved. The switch's traffic to them never passes the kernel."""
+        """Keeps these neighbours resolved, since the kernel sees none of the switch's traffic."""
         if wanted != self._wanted:
             self._wanted = frozenset(wanted)
             self._wake.set()
 
     async def run(self) -> None:
         """Runs until cancelled."""
-        from controller.host.reader import Reader  # pyroute2 is slow to load
-
         loop = asyncio.get_running_loop()
         with closing(Events(_GROUPS)) as events, closing(Reader()) as reader:
             loop.add_reader(events.fileno(), self._note, events)
@@ -69,7 +62,7 @@ class KernelWatcher:
             finally:
                 loop.remove_reader(events.fileno())
 
-    async def _follow(self, reader: "Reader") -> None:
+    async def _follow(self, reader: Reader) -> None:
         told = None
         self._routing_changed = True
         while True:
@@ -95,12 +88,13 @@ class KernelWatcher:
         if notices is None or any(kind not in _NEIGHBOR_NOTICES for kind, _ in notices):
             self._routing_changed = True
             self._wake.set()
-        elif any(_interface_of(message) in self._ports for _, message in notices):
+        elif any(interface_of(message) in self._ports for _, message in notices):
             self._neighbors_changed = True
             self._wake.set()
 
-    async def _use_idle_neighbors(self, reader: "Reader") -> None:
-        """The kernel then probes them. Using a permanent entry would make it an ordinary one."""
+    async def _use_idle_neighbors(self, reader: Reader) -> None:
+        """Has the kernel probe the wanted neighbours that are idle. Others are left alone."""
+        # Using a permanent entry would make it an ordinary one.
         interfaces = {port: number for number, port in self._ports.items()}
         tended = {(n.interface, n.address) for n in reader.tables.neighbors if not n.is_idle}
         due = {
@@ -124,7 +118,3 @@ class KernelWatcher:
         self._resting -= neighbors
         self._neighbors_changed = True  # a probe starts without a notice
         self._wake.set()
-
-
-def _interface_of(neighbor_notice: bytes) -> int:
-    return int(_NEIGHBOR_INTERFACE.unpack_from(neighbor_notice, HEADER.size)[0])

@@ -5,24 +5,28 @@ from dataclasses import dataclass, field
 from ipaddress import IPv4Address, IPv4Network
 from typing import NamedTuple
 
-Neighbor = tuple[int, IPv4Address]
-"""A switch port, and an address on its link."""
+Neighbor = tuple[int, IPv4Address]  # a switch port, and an address on its link
 
 
 class TapSettings(NamedTuple):
+    """The name, MAC and MTU that a tap is to have."""
+
     name: str
     mac: int
     mtu: int
 
 
 class Gateway(NamedTuple):
+    """A route's next hop, and the switch port that leads to it."""
+
     port: int
-    address: IPv4Address | None
-    """None when directly connected: the next hop is the destination itself."""
+    address: IPv4Address | None  # None if the destination is directly connected
 
 
 @dataclass(frozen=True, slots=True)
 class Kernel:
+    """A snapshot of the kernel's routes, neighbours and addresses, by switch port."""
+
     routes: Mapping[IPv4Network, tuple[Gateway, ...]] = field(default_factory=dict)
     """The main table's best. One that no tap can carry has no gateways, and hides shorter ones."""
     neighbors: Mapping[Neighbor, int] = field(default_factory=dict)

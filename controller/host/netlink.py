@@ -5,13 +5,12 @@ import errno
 import socket
 
 from host_isolation import netlink
-from host_isolation.netlink import HEADER as HEADER
 
 _BURST = 256
 
 
 class Requests:
-    """One request at a time. Raises OSError for what the kernel refuses."""
+    """A socket for one request at a time. Raises OSError for what the kernel refuses."""
 
     def __init__(self) -> None:
         self._socket = _open(groups=0)

@@ -14,19 +14,16 @@ from controller.host.tables import Tables
 _T = TypeVar("_T")
 
 # From linux/rtnetlink.h, each with the size of its request.
-_LINKS, _ADDRESSES, _ROUTES, _NEIGHBORS, _NEXT_HOPS = (
-    (18, 16),
-    (22, 8),
-    (26, 12),
-    (30, 12),
-    (106, 8),
-)
+_LINKS, _ADDRESSES, _NEIGHBORS = (18, 16), (22, 8), (30, 12)
+_ROUTES, _NEXT_HOPS = (26, 12), (106, 8)
 _NEW_NEIGHBOR = 28
 
 _DECODED_PER_TURN = 64
 
 
 class Reader:
+    """Reads the kernel's tables over netlink, without blocking the event loop."""
+
     def __init__(self) -> None:
         self.tables = Tables()
         self._requests = Requests()

@@ -14,6 +14,8 @@ _GROUP_BIT = 1 << 40
 
 
 class Interface(NamedTuple):
+    """One of the kernel's interfaces."""
+
     number: int
     name: str
     live: bool
@@ -21,11 +23,15 @@ class Interface(NamedTuple):
 
 
 class Address(NamedTuple):
+    """An IPv4 address on an interface."""
+
     interface: int
     address: IPv4Address
 
 
 class Hop(NamedTuple):
+    """One next hop of a kernel route."""
+
     interface: int
     gateway: IPv4Address | None
 
@@ -39,6 +45,8 @@ class NextHop(NamedTuple):
 
 
 class Route(NamedTuple):
+    """A route of the kernel's main table."""
+
     prefix: IPv4Network
     metric: int
     hops: tuple[Hop, ...]
@@ -46,6 +54,8 @@ class Route(NamedTuple):
 
 
 class NeighborEntry(NamedTuple):
+    """An entry of the kernel's ARP table."""
+
     interface: int
     address: IPv4Address
     state: int
@@ -59,6 +69,8 @@ class NeighborEntry(NamedTuple):
 
 @dataclass(slots=True)
 class Tables:
+    """The kernel's tables, as they were last read."""
+
     interfaces: Sequence[Interface] = ()
     addresses: Sequence[Address] = ()
     next_hops: Sequence[NextHop] = ()

@@ -22,13 +22,15 @@ _FLAGS, _INT, _ADDRESS = struct.Struct("H"), struct.Struct("i"), struct.Struct("
 
 
 class Link(NamedTuple):
+    """The link settings of a tap."""
+
     mac: int
     mtu: int
     up: bool
 
 
 class Tap:
-    """Attaches to a tap, or makes one that lasts only until `close` unless it is kept."""
+    """An open tap. One that it creates lasts only until `close`, unless it is kept."""
 
     def __init__(self, name: str) -> None:
         self.name = name

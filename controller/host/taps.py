@@ -1,4 +1,4 @@
-"""A tap for each switch port, through which the kernel sends and receives on that port."""
+"""A tap for each switch port, through which the kernel uses that port. It needs an event loop."""
 
 import asyncio
 import errno
@@ -32,7 +32,7 @@ _CAUSES_ON_OPENING = _CAUSES | {errno.EINVAL: "another kind of interface has tha
 
 
 class Taps:
-    """`on_frame(port, frame)` gets what the kernel sends. Use it on the running event loop."""
+    """The taps of a switch's ports. `on_frame(port, frame)` gets what the kernel sends."""
 
     def __init__(self, on_frame: Callable[[int, bytes], None]) -> None:
         self._on_frame = on_frame
@@ -41,7 +41,7 @@ class Taps:
         self._readers: dict[Tap, asyncio.AbstractEventLoop] = {}
 
     def configure(self, taps: Mapping[int, TapSettings]) -> None:
-        """Makes these the taps, and deletes our others. On UserError, nothing has changed."""
+        """Sets up these taps, and deletes our others. On UserError, nothing has changed."""
         _check(taps)
         usable = {tap.name: tap for tap in self._taps.values() if tap.exists}
         chosen: dict[int, Tap] = {}

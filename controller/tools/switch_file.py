@@ -70,7 +70,7 @@ def _pipeline(path: Path, switch: SwitchConfig) -> Pipeline:
 
 
 def _flood_limits(pipeline: Pipeline) -> MulticastLimits:
-    """All that the pipeline can use. No file tells how many sites will join, or be added to it."""
+    """As many replicas as the pipeline can use, since no file says how many sites will join."""
     replicas = _GROUPS_OF_A_MEMBER * pipeline.schema.sizes[p4.ENCAPSULATION]
     return MulticastLimits(BMV2.last_flood_group, replicas, replicas)
 

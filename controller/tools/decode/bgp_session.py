@@ -18,7 +18,7 @@ _TYPE_OCTET = 18
 _TYPE_NAMES = {kind.value: keyword(kind.name) for kind in MessageType}
 
 
-class Heard(NamedTuple):
+class CapturedUpdate(NamedTuple):
     """An UPDATE, with the OPENs of its two ends if they were captured."""
 
     place: Place
@@ -28,17 +28,19 @@ class Heard(NamedTuple):
     starts_session: bool
 
 
-OnUpdate = Callable[[Heard], None]
+OnUpdate = Callable[[CapturedUpdate], None]
 
 
 @cache
 def _decoder(four_octet_as: bool) -> UpdateDecoder:
-    # As internal, so that no attribute on the wire is hidden.
+    # An external session would drop LOCAL_PREF and others, so every one is decoded as internal.
     every = codecs(SpanCodes()).values()
     return UpdateDecoder(four_octet_as=four_octet_as, internal=True, memberships=True, codecs=every)
 
 
 class BgpSession:
+    """One captured BGP session, with what its two OPENs negotiated."""
+
     def __init__(self, on_update: OnUpdate | None = None) -> None:
         self._on_update = on_update
         self._opens: dict[tuple[object, ...], Open] = {}
@@ -71,7 +73,9 @@ class BgpSession:
             bgp_fields.describe_update(update, body, record)
             if self._on_update:
                 opens = self._opens.get(sender), self._opens.get(receiver)
-                self._on_update(Heard(record.place, update, *opens, sender in self._just_opened))
+                self._on_update(
+                    CapturedUpdate(record.place, update, *opens, sender in self._just_opened)
+                )
             self._just_opened.discard(sender)
 
     def _update(self, body: bytes, record: Record) -> Update:

@@ -33,12 +33,16 @@ _BLOCKS = {
 
 
 class Packet(NamedTuple):
+    """One captured packet."""
+
     time: float | None
     link_type: int
     data: bytes
 
 
 class _Interface(NamedTuple):
+    """A pcapng interface: its link type, and how its timestamps count."""
+
     link_type: int
     ticks_per_second: int
     offset: int

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator
 
 from bgp import BGP_PORT
 from controller.tools.decode.bgp_session import BgpSession, OnUpdate
-from controller.tools.decode.cutter import BGP, LDP, Cutter
 from controller.tools.decode.headers import Datagram
 from controller.tools.decode.ldp_messages import decode_pdu
 from controller.tools.decode.reassembly import Piece, Reassembler
 from controller.tools.decode.record import Place, Record
+from controller.tools.decode.splitter import BGP, LDP, Splitter
+from ldp.config import LDP_PORT
 
-LDP_PORT = 646
 KNOWN_PORTS = frozenset({BGP_PORT, LDP_PORT})
 
 _HEADER = struct.Struct("!HHIIBB6x")
@@ -19,34 +19,38 @@ _FIN, _SYN, _RST, _ACK = 0x01, 0x02, 0x04, 0x10
 
 
 class _Direction:
+    """One direction of a TCP connection, decoded as BGP or LDP."""
+
     def __init__(self, place: Place, sequence: int, session: BgpSession, *, opened: bool) -> None:
         ports = {place.source_port, place.destination_port}
         self._on_known_port = not KNOWN_PORTS.isdisjoint(ports)
         self._framing = LDP if LDP_PORT in ports and BGP_PORT not in ports else BGP
         decode = decode_pdu if self._framing is LDP else session.decode
-        self._cutter = Cutter(self._framing, decode, in_step=opened and self._on_known_port)
+        self._splitter = Splitter(self._framing, decode, in_sync=opened and self._on_known_port)
         self.session = session
         self.stream = Reassembler(sequence)
         self.last_seen = place
 
     def decode(self, pieces: Iterable[Piece]) -> Iterator[Record]:
         for piece in pieces:
-            yield from filter(self._is_wanted, self._cutter.feed(piece))
+            yield from filter(self._is_wanted, self._splitter.feed(piece))
 
     def finish(self) -> Iterator[Record]:
         yield from self.decode(self.stream.finish(self.last_seen))
-        yield from filter(self._is_wanted, self._cutter.finish(self.last_seen))
-        if (octets := self.stream.too_early) and self._cutter.has_messages:
+        yield from filter(self._is_wanted, self._splitter.finish(self.last_seen))
+        if (octets := self.stream.too_early) and self._splitter.has_messages:
             note = f"skipped {octets} octets that belong before the first captured segment"
             protocol = self._framing.protocol
             yield Record(self.last_seen, protocol, "skipped", {"octets": octets}, [note])
 
     def _is_wanted(self, _: Record) -> bool:
-        """On other ports, nothing is said until a BGP message turns up."""
-        return self._on_known_port or self._cutter.has_messages
+        """On a port that is not BGP's or LDP's, nothing is reported until a BGP message is seen."""
+        return self._on_known_port or self._splitter.has_messages
 
 
 class Connections:
+    """The TCP connections of a capture."""
+
     def __init__(self, on_update: OnUpdate | None) -> None:
         self._on_update = on_update
         self._directions: dict[tuple[object, ...], _Direction] = {}

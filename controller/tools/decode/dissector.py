@@ -5,20 +5,20 @@ from collections.abc import Iterator
 from controller.tools.decode import headers
 from controller.tools.decode.bgp_session import OnUpdate
 from controller.tools.decode.capture import read_packets
-from controller.tools.decode.connections import KNOWN_PORTS, LDP_PORT, Connections
-from controller.tools.decode.cutter import LDP, Cutter
+from controller.tools.decode.connections import KNOWN_PORTS, Connections
 from controller.tools.decode.files import DamagedFileError, Input
 from controller.tools.decode.l2tp_packets import L2tpSessions, as_over_ip
 from controller.tools.decode.ldp_messages import decode_pdu
 from controller.tools.decode.mpls import decode_mpls
 from controller.tools.decode.payloads import Hints
-from controller.tools.decode.reassembly import Piece
 from controller.tools.decode.record import Fields, Place, Record
+from controller.tools.decode.splitter import LDP, split_whole
+from ldp.config import LDP_PORT
 
 _L2TP_PORT, _MPLS_PORT = 1701, 6635
 _UDP_HEADER = 8
 _GRE_OPTIONAL_WORDS = 0xB0  # checksum, key and sequence number
-_DEEPEST = 8
+_MOST_NESTED = 8
 
 
 def decode_capture(
@@ -36,6 +36,8 @@ def decode_capture(
 
 
 class Dissector:
+    """Decodes the packets of one input, and keeps their TCP and L2TP state."""
+
     def __init__(self, hints: Hints, on_update: OnUpdate | None = None) -> None:
         self._hints = hints
         self._connections = Connections(on_update)
@@ -58,7 +60,7 @@ class Dissector:
     def _network(
         self, ethertype: int, data: bytes, place: Place, outer: Fields, depth: int
     ) -> Iterator[Record]:
-        if depth > _DEEPEST:
+        if depth > _MOST_NESTED:
             return
         if ethertype in (headers.MPLS, headers.MPLS_MULTICAST):
             record, inner = decode_mpls(data, place, self._hints, outer)
@@ -93,9 +95,7 @@ class Dissector:
                 outer = outer | {"tunnel": "udp"}
                 yield from self._network(headers.MPLS, data, place, outer, depth)
             elif LDP_PORT in ports:
-                cutter = Cutter(LDP, decode_pdu, in_step=True)
-                yield from cutter.feed(Piece(place, data))
-                yield from cutter.finish(place)
+                yield from split_whole(LDP, decode_pdu, data, place)
             elif _L2TP_PORT in ports and (packet := as_over_ip(data)):
                 yield self.l2tp.decode(packet, place)
 

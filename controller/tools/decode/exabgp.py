@@ -21,7 +21,7 @@ from bgp import (
 from bgp.wire.communities import COMMUNITY_LENGTH, decode_communities
 from controller.config.model import LAST_LABEL
 from controller.config.problems import Problems
-from controller.tools.decode.route_table import Feed, RouteTable
+from controller.tools.decode.route_table import AdjRibIn, RouteTable
 
 _EVENT = re.compile(r'^[ \t]*\{\s*"exabgp"\s*:', re.MULTILINE)
 _FAMILY = "l2vpn vpls"
@@ -72,18 +72,18 @@ def _apply(event: Any, table: RouteTable, restarted: set[tuple[str, ...]]) -> No
         key = (*ends, "send" if neighbor.get("direction") in ("send", "out") else "receive")
         if key in restarted:
             restarted.remove(key)
-            table.feeds.pop(key, None)
-        feed = table.feeds[key]
-        feed.external = neighbor["asn"]["local"] != neighbor["asn"]["peer"]
-        _update(message.get("update", {}), feed)
+            table.ribs.pop(key, None)
+        rib = table.ribs[key]
+        rib.external = neighbor["asn"]["local"] != neighbor["asn"]["peer"]
+        _update(message.get("update", {}), rib)
 
 
-def _update(update: Any, feed: Feed) -> None:
+def _update(update: Any, rib: AdjRibIn) -> None:
     for nlri in update.get("withdraw", {}).get(_FAMILY, []):
-        feed.withdraw(_key(nlri))
+        rib.withdraw(_key(nlri))
     for next_hop, nlris in update.get("announce", {}).get(_FAMILY, {}).items():
         if next_hop != "null":  # how some releases of 4 write End-of-RIB
-            feed.announce(map(_block, nlris), _attributes(update.get("attribute", {}), next_hop))
+            rib.announce(map(_block, nlris), _attributes(update.get("attribute", {}), next_hop))
 
 
 def _key(nlri: Any) -> BlockKey:

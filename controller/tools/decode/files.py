@@ -15,10 +15,12 @@ _PIECE = 1 << 16
 
 
 class DamagedFileError(UserError):
-    """Nothing more can be read. What came before it stands."""
+    """A file cannot be read any further. What was read before it is still good."""
 
 
 class Input:
+    """A file or pipe whose next octets can be looked at before they are read."""
+
     def __init__(self, file: io.BufferedIOBase) -> None:
         self.is_zipped = isinstance(file, gzip.GzipFile)
         self._file = file

@@ -23,18 +23,21 @@ _IPV6_FRAGMENT, _AUTHENTICATION = 44, 51
 
 
 class Link(NamedTuple):
+    """A frame's EtherType and VLAN tags, and what follows them."""
+
     ethertype: int
     vlans: list[int]
     payload: bytes
 
 
 class Datagram(NamedTuple):
+    """An IPv4 or IPv6 packet."""
+
     source: IPAddress
     destination: IPAddress
     protocol: int
     payload: bytes
-    missing: int
-    """Octets that the header promises and the capture lacks."""
+    missing: int  # octets that the header counts and the capture lacks
     later_fragment: bool
 
 
@@ -64,7 +67,7 @@ def looks_like_ip(data: bytes) -> bool:
     if (datagram := parse_ip(data)) is None:
         return False
     if datagram.source.version == 4:
-        # A sum in ones' complement is a remainder.
+        # A header's checksum is right if, as one number, it divides by 0xFFFF.
         return int.from_bytes(data[: (data[0] & 0xF) * 4]) % 0xFFFF == 0
     return len(data) - 40 - int.from_bytes(data[4:6]) in (0, 4)  # 4 is a frame check sequence
 

@@ -21,10 +21,12 @@ _Line = tuple[int, str]
 
 
 class HexError(UserError):
-    pass
+    """Text that cannot be read as hex."""
 
 
 class _Row(NamedTuple):
+    """One line of a hex dump."""
+
     line: int
     offset: str
     data: bytes
@@ -96,7 +98,7 @@ def _groups(text: str) -> Iterator[re.Match[str]]:
 
 
 def _row_data(number: int, text: str, groups: list[re.Match[str]]) -> bytes:
-    """The column of characters may look like hex. It is told by spelling the same octets."""
+    """A row's octets. Its ASCII column may look like hex, and is known by repeating them."""
     data, rest = b"", text
     for group in groups:
         data, rest = data + bytes.fromhex(group[1]), text[group.end() :]

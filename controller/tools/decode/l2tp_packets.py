@@ -22,6 +22,8 @@ _OPAQUE = (Avp.COOKIE, Avp.NONCE, Avp.TIE_BREAKER, Avp.CIRCUIT_ERRORS)
 
 
 class _Layout(NamedTuple):
+    """What lies between the session id and the frame of an L2TP data packet."""
+
     cookie_length: int
     sublayer: bool
 
@@ -38,6 +40,8 @@ def as_over_ip(datagram: bytes) -> bytes | None:
 
 
 class L2tpSessions:
+    """The L2TP sessions of one input, with the layouts that were signalled for them."""
+
     def __init__(self, hints: Hints) -> None:
         self._hints = hints
         self._signalled: dict[tuple[object, int], _Layout] = {}  # by receiver and its session id

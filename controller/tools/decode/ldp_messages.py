@@ -15,8 +15,8 @@ from ldp.wire.framing import IGNORE_IF_UNKNOWN, PDU_OVERHEAD, Kind, RawMessage, 
 
 _TYPE_NAMES = {kind.value: keyword(kind.name) for kind in Kind}
 _STATUS_NAMES = {flag.value: keyword(str(flag.name)) for flag in PwStatus}
-# These are no fault of the sender's: LDP has more uses than ours.
-_BEYOND_US = (
+# These mean that the message uses a part of LDP that p4vpls lacks, and not that it is malformed.
+_UNSUPPORTED = (
     Status.UNKNOWN_MESSAGE_TYPE,
     Status.UNKNOWN_TLV,
     Status.UNKNOWN_FEC,
@@ -45,7 +45,7 @@ def _record(raw: RawMessage, sender: Fields, place: Place) -> Record:
             return record
         record.notes.append(f"p4vpls ignores this message, of type {raw.type:#06x}")
     except LdpError as cause:
-        if cause.code in _BEYOND_US:
+        if cause.code in _UNSUPPORTED:
             record.notes.append(f"p4vpls does not read this message: {cause}")
         else:
             record.error = str(cause)

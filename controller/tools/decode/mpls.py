@@ -18,6 +18,8 @@ _CHANNEL_START = b"\x10\x00"
 
 
 class _Label(NamedTuple):
+    """One entry of a label stack."""
+
     label: int
     traffic_class: int
     ttl: int

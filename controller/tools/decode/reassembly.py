@@ -8,19 +8,20 @@ from typing import NamedTuple
 from controller.tools.decode.record import Place
 
 _SEQUENCE_SPACE = 1 << 32
-# More than this behind a hole, and the hole is the capture's loss rather than the network's.
+# With more octets than this waiting behind a gap, the capture is taken to have lost the segment.
 MOST_HELD = 1 << 24
 
 
 class Piece(NamedTuple):
+    """The next octets of a TCP stream, and the packet that they came in."""
+
     place: Place
     data: bytes
-    missing: int = 0
-    """Octets before `data` that the capture lacks."""
+    missing: int = 0  # octets before `data` that the capture lacks
 
 
 class Reassembler:
-    """Where segments overlap, the octets that could be delivered first count."""
+    """Puts one TCP stream in order. Where segments overlap, the first to be delivered counts."""
 
     def __init__(self, first_sequence: int) -> None:
         self.first_sequence = first_sequence % _SEQUENCE_SPACE
@@ -28,7 +29,7 @@ class Reassembler:
         self._position = 0
         self._sent = 0
         self._acknowledged = 0
-        self._will_not_return = 0
+        self._given_up = 0
         self._earliest = 0
         self._held: list[tuple[int, int, Piece]] = []
         self._held_octets = 0
@@ -44,8 +45,8 @@ class Reassembler:
         start = self._offset(sequence)
         end = start + len(data) + cut
         self._sent = max(self._sent, end)
-        if cut and start <= max(self._position, self._will_not_return):
-            self._will_not_return = max(self._will_not_return, end)
+        if cut and start <= max(self._position, self._given_up):
+            self._given_up = max(self._given_up, end)
         if len(data) > 1:  # a keepalive probe repeats one octet
             self._earliest = min(self._earliest, start)
         if data:
@@ -54,12 +55,12 @@ class Reassembler:
         return self._deliver()
 
     def acknowledge(self, sequence: int) -> Iterator[Piece]:
-        """What the receiver has is not sent again, so a hole before it is for good."""
+        """What has been acknowledged is not sent again, so a gap before it will not be filled."""
         self._acknowledged = max(self._acknowledged, self._offset(sequence))
         return self._deliver()
 
     def finish(self, place: Place) -> Iterator[Piece]:
-        self._will_not_return = self._sent
+        self._given_up = self._sent
         yield from self._deliver()
         # A FIN is acknowledged as one more octet.
         end = self._acknowledged if self._acknowledged > self._sent + 1 else self._sent
@@ -75,7 +76,7 @@ class Reassembler:
     def _deliver(self) -> Iterator[Piece]:
         while self._held:
             start, _, (place, data, _) = self._held[0]
-            settled = max(self._position, self._acknowledged, self._will_not_return)
+            settled = max(self._position, self._acknowledged, self._given_up)
             if start > settled and self._held_octets <= MOST_HELD:
                 return
             heapq.heappop(self._held)

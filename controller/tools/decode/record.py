@@ -21,6 +21,8 @@ class Place(NamedTuple):
 
 @dataclass(slots=True)
 class Record:
+    """One decoded message or frame, or one fault in the input."""
+
     place: Place
     protocol: str
     type: str

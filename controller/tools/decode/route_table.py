@@ -12,8 +12,8 @@ _UNKNOWN_SOURCE = RouteSource(IPv4Address(0), 0, IPv4Address(0))
 
 
 @dataclass
-class Feed:
-    """What one speaker has told another. A withdrawal leaves other speakers' routes alone."""
+class AdjRibIn:
+    """The routes that one BGP speaker has sent another, and not withdrawn."""
 
     source: RouteSource | None = None
     external: bool = False
@@ -30,17 +30,19 @@ class Feed:
 
 
 class RouteTable:
+    """The routes of every BGP session in a file."""
+
     def __init__(self) -> None:
-        self.feeds: defaultdict[Hashable, Feed] = defaultdict(Feed)
+        self.ribs: defaultdict[Hashable, AdjRibIn] = defaultdict(AdjRibIn)
 
     def routes(self) -> list[Route]:
         """The paths of each key are together, best first."""
         paths = defaultdict(list)
         local_asn = 0
-        for feed in self.feeds.values():
-            if feed.source and not feed.external:
-                local_asn = feed.source.asn
-            for key, route in feed.routes.items():
+        for rib in self.ribs.values():
+            if rib.source and not rib.external:
+                local_asn = rib.source.asn
+            for key, route in rib.routes.items():
                 paths[key].append(route)
         return [route for rivals in paths.values() for route in _best_first(rivals, local_asn)]
 

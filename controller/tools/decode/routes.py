@@ -10,7 +10,7 @@ from bgp.wire.nlri import AmbiguousKey
 from controller.config import ConfigError, load_routes
 from controller.config.document import MAX_BYTES
 from controller.errors import UserError
-from controller.tools.decode.bgp_session import Heard
+from controller.tools.decode.bgp_session import CapturedUpdate
 from controller.tools.decode.capture import is_capture
 from controller.tools.decode.dissector import decode_capture
 from controller.tools.decode.exabgp import is_exabgp, read_exabgp
@@ -20,7 +20,7 @@ from controller.tools.decode.route_table import RouteTable
 
 
 def read_routes(path: Path, warn: Callable[[str], None]) -> list[Route]:
-    """Tells the format by content. Raises UserError.
+    """Reads the routes in a file, whose content tells its format. Raises UserError.
 
     `warn` is given a line for each thing that may have cost routes, such as a gap in a capture.
     """
@@ -49,7 +49,8 @@ def _from_yaml(file: Input, path: Path) -> list[Route]:
         try:
             return load_routes(Path(copy.name))
         except ConfigError as error:
-            raise ConfigError(str(error).replace(copy.name, str(path))) from None
+            problems = [each._replace(path=path) for each in error.problems]
+            raise ConfigError(problems=problems) from None
 
 
 def _from_capture(file: Input, path: Path, warn: Callable[[str], None]) -> list[Route]:
@@ -61,21 +62,21 @@ def _from_capture(file: Input, path: Path, warn: Callable[[str], None]) -> list[
     return table.routes()
 
 
-def _apply(table: RouteTable, heard: Heard) -> None:
-    place, update, sender, receiver, starts_session = heard
+def _apply(table: RouteTable, captured: CapturedUpdate) -> None:
+    place, update, sender, receiver, starts_session = captured
     # Ports change from one session to the next. They matter only between speakers on one address.
     key = place[2:] if place.source == place.destination else (place.source, place.destination)
     if starts_session:
-        table.feeds.pop(key, None)
-    feed = table.feeds[key]
+        table.ribs.pop(key, None)
+    rib = table.ribs[key]
     if sender and place.source:
-        feed.source = RouteSource(place.source, sender.asn, sender.router_id)
-        feed.external = receiver is not None and receiver.asn != sender.asn
+        rib.source = RouteSource(place.source, sender.asn, sender.router_id)
+        rib.external = receiver is not None and receiver.asn != sender.asn
     for withdrawn in update.withdrawn:
         if isinstance(withdrawn, AmbiguousKey):
-            feed.withdraw(withdrawn.as_block)
+            rib.withdraw(withdrawn.as_block)
         elif isinstance(withdrawn, BlockKey):
-            feed.withdraw(withdrawn)
+            rib.withdraw(withdrawn)
     if update.attributes:
         blocks = (each for each in update.announced if isinstance(each, LabelBlock))
-        feed.announce(blocks, update.attributes)
+        rib.announce(blocks, update.attributes)

@@ -10,7 +10,7 @@ from controller.text import format_cell
 from controller.tools.decode.record import Record
 
 _TITLES = {"ethernet": "Ethernet", "capture": "Capture"}
-_SAID_OTHERWISE = ("guessed", "kind")
+_SHOWN_ELSEWHERE = ("guessed", "kind")
 _INDENT = "    "
 
 
@@ -65,7 +65,7 @@ def _pairs(fields: Mapping[str, object], guessed: list[str]) -> str:
     return "  ".join(
         f"{_words(name)} {format_cell(value) or 'none'}{' (a guess)' * (name in guessed)}"
         for name, value in fields.items()
-        if name in guessed or (name not in _SAID_OTHERWISE and value not in (None, "", [], {}))
+        if name in guessed or (name not in _SHOWN_ELSEWHERE and value not in (None, "", [], {}))
     )
 
 

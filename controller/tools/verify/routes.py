@@ -1,4 +1,8 @@
-"""Where BGP carries a router's routes, found by announcing probe routes in a network in memory."""
+"""Where BGP carries a router's routes, found by announcing probe routes in a network in memory.
+
+Peers whose files were not given are taken to pass everything to each other. A wrong session
+counts as up, and a border as having its tunnels, since those have findings of their own.
+"""
 
 from collections import defaultdict
 from contextlib import ExitStack
@@ -35,21 +39,17 @@ class _Trail(NamedTuple):
 
 
 class Routes:
-    """The routers that get each router's routes, by real speakers and real border policy.
-
-    Peers whose files were not given are taken to pass everything to each other. A wrong session
-    counts as up, and a border as having its tunnels, since those have findings of their own.
-    """
+    """The routers that get each router's routes, by real speakers and real border policy."""
 
     def __init__(self, sessions: Sessions, cleanup: ExitStack) -> None:
         self.is_complete = not any(sessions.outside.values())  # every BGP peer's file was given
         self._speakers, self._cleanup = Speakers(sessions), cleanup
         self._interests = dict.fromkeys(self._speakers.nodes, bgp.EVERYTHING)
-        self._neighbors = {
-            (near.asn, far.asn)
-            for near in self._speakers.nodes.values()
-            for far, policy in near.peers.items()
-            if policy.has_l2vpn and far.peers[near].has_l2vpn
+        self._peerings = {
+            (router.asn, far.asn)
+            for router, listings in sessions.listed.items()
+            for far, (peer, _) in listings.items()
+            if peer.asn == far.asn and bgp.AddressFamily.L2VPN in peer.families
         }
         configs = [router.config for router in sessions.listed]
         lists = {peer.route_target_filter for config in configs for peer in config.peers}
@@ -93,7 +93,7 @@ class Routes:
 
     def are_neighbors(self, one: Router, other: Router) -> bool:
         """Whether a BGP session for L2VPN routes joins their two ASes."""
-        return (one.asn, other.asn) in self._neighbors
+        return {(one.asn, other.asn), (other.asn, one.asn)} <= self._peerings
 
     @cached_property
     def _network(self) -> Network:

@@ -54,18 +54,13 @@ class Node:
 
 
 class Speakers:
-    """The BGP speakers that are run, and the sessions between them.
-
-    Of the PEs that BGP cannot tell apart, only two are run: one to send, and one to receive.
-    """
+    """The BGP speakers and their sessions. Of PEs that are alike, only two are run."""
 
     def __init__(self, sessions: Sessions) -> None:
         self.real: dict[IPAddress, IPAddress | None] = {}  # the address behind each alias
         listed = sessions.listed
         guessed = {far: each.peer.asn for peers in listed.values() for far, each in peers.items()}
-        nodes = {
-            router: self._node(router, router.asn or guessed.get(router, 1)) for router in listed
-        }
+        nodes = {each: self._node(each, each.asn or guessed.get(each, 1)) for each in listed}
         for router, near in nodes.items():
             for other, listing in listed[router].items():
                 far = nodes[other]
@@ -74,6 +69,7 @@ class Speakers:
                     far.peers[near] = _most_permissive(other, is_internal=far.asn == near.asn)
         outside = {near: _outside(r, near.asn, sessions.outside[r]) for r, near in nodes.items()}
         groups = _interchangeable(outside)
+        # In each group, the first sends for all, and the second receives for all.
         self.stand_ins = {each.router: group[:2] for group in groups for each in group}
         self.nodes = {each.address: each for group in groups for each in group[:2]}
         for near in list(self.nodes.values()):

@@ -13,7 +13,7 @@ from controller.tools.decode.capture import is_capture
 from controller.tools.decode.dissector import decode_capture
 from controller.tools.decode.files import Input
 from controller.tools.decode.hex_text import HexError, parse_hex
-from controller.tools.decode.pasted import decode_pasted
+from controller.tools.decode.inputs import decode_pasted
 from controller.tools.decode.payloads import Hints
 from controller.tools.decode.reassembly import Reassembler
 from controller.tools.decode.record import Place

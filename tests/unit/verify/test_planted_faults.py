@@ -305,3 +305,7 @@ def test_a_peer_that_listens_on_another_address(demo):
         "session | asbr1: - {address: 192.0.2.1, asn: 65001, connect_retry: 1} | "
         "BGP peer 192.0.2.1 listens on 192.0.3.1, not 192.0.2.1 | pe1"
     )
+
+
+def test_a_mistyped_as_is_not_also_a_lack_of_routes(demo):
+    assert checks(demo("multihoming").change("pe3", "asn: 65000", "asn: 64999")) == ["session"]

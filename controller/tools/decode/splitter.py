@@ -1,4 +1,4 @@
-"""Cuts a stream into BGP messages or LDP PDUs, and finds the next one after a fault."""
+"""Splits a stream into BGP messages or LDP PDUs, and finds the next one after a fault."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -15,12 +15,12 @@ BGP_MARKER = b"\xff" * 16
 
 
 class Framing(NamedTuple):
+    """How one protocol's messages are found in a stream."""
+
     protocol: str
     header_length: int
-    length: Callable[[bytes], int]
-    """Of the message with this header. Raises ValueError with the cause."""
-    start: re.Pattern[bytes]
-    """What is very likely a header, among other octets."""
+    length: Callable[[bytes], int]  # of a message, from its header; raises ValueError
+    start: re.Pattern[bytes]  # what is very likely a header, among other octets
 
 
 def _bgp_length(header: bytes) -> int:
@@ -54,12 +54,14 @@ _LONGEST_START = HEADER_LENGTH
 Decode = Callable[[bytes, Place], Iterator[Record]]
 
 
-class Cutter:
-    def __init__(self, framing: Framing, decode: Decode, *, in_step: bool) -> None:
-        """Unless `in_step`, the stream may start inside a message."""
+class Splitter:
+    """Splits one stream into messages, and resynchronises after a gap or a bad header."""
+
+    def __init__(self, framing: Framing, decode: Decode, *, in_sync: bool) -> None:
+        """Unless `in_sync`, the stream may start inside a message."""
         self._framing = framing
         self._decode = decode
-        self._in_step = in_step
+        self._in_sync = in_sync
         self._buffer = bytearray()
         self._skipped = 0
         self.has_messages = False
@@ -70,10 +72,10 @@ class Cutter:
             note = f"the capture lacks {piece.missing} octets of the stream"
             yield self._record(place, "gap", piece.missing, note)
             self._skip(len(self._buffer))
-            self._in_step = False
+            self._in_sync = False
         self._buffer += piece.data
         header_length = self._framing.header_length
-        while (self._in_step or self._find_start()) and len(self._buffer) >= header_length:
+        while (self._in_sync or self._find_start()) and len(self._buffer) >= header_length:
             header = bytes(self._buffer[:header_length])
             try:
                 length = self._framing.length(header)
@@ -81,7 +83,7 @@ class Cutter:
                 fields: dict[str, object] = {"hex": header.hex()}
                 yield Record(place, self._framing.protocol, "unknown", fields, error=str(cause))
                 self._skip(1)
-                self._in_step = False
+                self._in_sync = False
                 continue
             if len(self._buffer) < length:
                 return
@@ -92,7 +94,7 @@ class Cutter:
             yield from self._decode(message, place)
 
     def finish(self, place: Place) -> Iterator[Record]:
-        if not self._in_step:
+        if not self._in_sync:
             self._skip(len(self._buffer))
         yield from self._report_skipped(place, "that hold no whole message")
         if self._buffer:
@@ -103,9 +105,9 @@ class Cutter:
 
     def _find_start(self) -> bool:
         found = self._framing.start.search(self._buffer)
-        self._in_step = found is not None
+        self._in_sync = found is not None
         self._skip(found.start() if found else max(len(self._buffer) - _LONGEST_START, 0))
-        return self._in_step
+        return self._in_sync
 
     def _skip(self, size: int) -> None:
         self._skipped += size
@@ -118,3 +120,10 @@ class Cutter:
 
     def _record(self, place: Place, kind: str, octets: int, note: str) -> Record:
         return Record(place, self._framing.protocol, kind, {"octets": octets}, [note])
+
+
+def split_whole(framing: Framing, decode: Decode, data: bytes, place: Place) -> Iterator[Record]:
+    """Decodes a datagram or pasted hex, which starts with a message and has no more to come."""
+    splitter = Splitter(framing, decode, in_sync=True)
+    yield from splitter.feed(Piece(place, data))
+    yield from splitter.finish(place)

@@ -1,0 +1,106 @@
+"""Finds out whether the input is a capture or hex, and what the hex starts with."""
+
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from io import BufferedIOBase
+from pathlib import Path
+from typing import cast
+
+from controller.errors import UserError
+from controller.text import format_cell
+from controller.tools.decode import headers
+from controller.tools.decode.bgp_session import BgpSession
+from controller.tools.decode.capture import is_capture
+from controller.tools.decode.dissector import Dissector, decode_capture
+from controller.tools.decode.files import Input, open_input, unzipped
+from controller.tools.decode.hex_text import HexError, parse_hex
+from controller.tools.decode.ldp_messages import decode_pdu
+from controller.tools.decode.payloads import Hints, ethernet_fields, ethernet_likeness, ip_fields
+from controller.tools.decode.record import Place, Record
+from controller.tools.decode.splitter import BGP, BGP_MARKER, LDP, split_whole
+
+_LDP_VERSION = b"\0\1"
+_ADVICE = "this holds no BGP, LDP, L2TP or MPLS; if it is something else, say what with --as"
+
+
+def decode_input(words: Sequence[str], kind: str | None, hints: Hints) -> Iterator[Record]:
+    """The words are a file's name, or hex. With none, it reads standard input."""
+    if not words:
+        file = unzipped(cast(BufferedIOBase, sys.stdin.buffer))
+        yield from _of_file(file, "standard input", kind, hints)
+    elif len(words) == 1 and _exists(words[0]):
+        with open_input(Path(words[0])) as file:
+            yield from _of_file(file, format_cell(words[0]), kind, hints)
+    else:
+        try:
+            items = parse_hex(" ".join(words))
+        except HexError as cause:
+            if any(map(_exists, words)):
+                raise UserError("give one file at a time; mergecap joins captures") from None
+            raise UserError(f"no such file, and not hex either: {cause}") from None
+        yield from decode_pasted(items, kind, hints)
+
+
+def _of_file(file: Input, name: str, kind: str | None, hints: Hints) -> Iterable[Record]:
+    try:
+        if is_capture(file):
+            if kind:
+                raise UserError("--as is for hex, and this is a capture; --only picks a protocol")
+            return decode_capture(file, hints)
+        if "\0" in file.start_as_text():
+            raise UserError("this is neither hex nor a pcap or pcapng file")
+        return decode_pasted(parse_hex(file.text()), kind, hints)
+    except UserError as cause:
+        raise UserError(f"{name}: {cause}") from None
+
+
+def _exists(word: str) -> bool:
+    with suppress(OSError):  # hex is often too long for a file's name
+        return bool(word) and Path(word).exists()
+    return False
+
+
+def decode_pasted(items: Sequence[bytes], kind: str | None, hints: Hints) -> list[Record]:
+    records = list(_decode(items, kind, hints))
+    # Beside other packets, a plain one is an acknowledgement or part of a message.
+    return [each for each in records if each.type not in ("packet", "frame")] or records
+
+
+def _decode(items: Sequence[bytes], kind: str | None, hints: Hints) -> Iterator[Record]:
+    dissector, session = Dissector(hints), BgpSession()
+    for number, data in enumerate(items, 1):
+        place = Place(number)
+        match chosen := kind or _detect(data):
+            case "bgp" | "ldp":
+                framing, decode = (BGP, session.decode) if chosen == "bgp" else (LDP, decode_pdu)
+                yield from split_whole(framing, decode, data, place)
+            case "l2tp":
+                yield dissector.l2tp.decode(data, place)
+            case _:
+                link_type = headers.RAW_LINK if chosen == "ip" else headers.ETHERNET_LINK
+                records = list(dissector.packet(link_type, data, place))
+                yield from records or [_plain(data, chosen, place)]
+    yield from dissector.finish()
+
+
+def _detect(data: bytes) -> str:
+    if data.startswith(BGP_MARKER[:12]):  # no frame is from the broadcast address
+        return "bgp"
+    is_ldp_length = int.from_bytes(data[2:4]) + 4 == len(data)
+    is_frame = ethernet_likeness(data) >= 2
+    if data.startswith(_LDP_VERSION) and (LDP.start.match(data) or is_ldp_length) and not is_frame:
+        return "ldp"
+    if headers.looks_like_ip(data) or (headers.parse_ip(data) and not is_frame):
+        return "ip"
+    return "bgp" if not is_frame and BGP.start.search(data) else "ethernet"
+
+
+def _plain(data: bytes, kind: str, place: Place) -> Record:
+    if fields := ip_fields(data) if kind == "ip" else ethernet_fields(data):
+        return Record(place, kind, "packet" if kind == "ip" else "frame", fields, [_ADVICE])
+    header = "an IP" if kind == "ip" else "an Ethernet"
+    cause = (
+        f"these {len(data)} octets do not start with {header} header; say what they are with --as"
+    )
+    return Record(place, kind, "unknown", {"hex": data.hex()}, error=cause)
