@@ -1,6 +1,6 @@
 """A service as a whole, put together from each PE's view of it."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from ipaddress import ip_address
 from pathlib import Path
@@ -93,11 +93,13 @@ class Service:
 
 def assemble(name: str, answers: Iterable[Answer]) -> Service:
     by_address = {each.router_id: each for each in answers}
-    rows = {
-        (address, row["local_site"], row["remote_pe"], row["remote_site"], row["signalling"]): row
-        for address, answer in by_address.items()
-        for row in answer.pseudowires
-    }
+    u_pes = _hidden_u_pes(by_address.values())
+    rows: dict[tuple[str, Name, str, Name, str], Row] = {}
+    for near, answer in by_address.items():
+        for row in answer.pseudowires:
+            far, remote, signalling = str(row["remote_pe"]), row["remote_site"], row["signalling"]
+            far = u_pes.get((far, remote), far) if signalling == Signalling.BGP.value else far
+            rows[near, row["local_site"], far, remote, signalling] = row
     # A PE with no service of this name may have the far end under another, so it counts as unasked.
     asked = {address for address, answer in by_address.items() if answer.service}
     pws, seen = [], set()
@@ -116,6 +118,18 @@ def assemble(name: str, answers: Iterable[Answer]) -> Service:
         for address in sorted(sites, key=_address_order)
     ]
     return Service(name, pes, sorted(pws, key=lambda pw: [*map(_end_order, pw)]))
+
+
+def _hidden_u_pes(answers: Collection[Answer]) -> dict[tuple[str, Name], str]:
+    """The u-PE behind each site that a PE announces to the core as one of its own."""
+    found = {}
+    for answer in answers:
+        for row in (r for r in answer.pseudowires if r["signalling"] == Signalling.BGP.value):
+            found[answer.router_id, row["remote_site"]] = row["remote_pe"]  # as the PE sees it
+            if row["next_hop"] != row["remote_pe"]:
+                found[row["next_hop"], row["local_site"]] = answer.router_id  # as the u-PE does
+    own = {(a.router_id, site) for a in answers if a.service for site in a.service["site_ids"]}
+    return {key: u_pe for key, u_pe in found.items() if key not in own}
 
 
 def _address_order(text: str) -> tuple[int, int]:

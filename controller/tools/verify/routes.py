@@ -86,10 +86,9 @@ class Routes:
         return found and [tuple(map(real, way)) for way in found]
 
     def may_meet(self, one: Router, other: Router) -> bool:
-        """False for routers of two ASes between which no route passes, whatever its target."""
-        if one.asn == other.asn or None in (one.asn, other.asn):
-            return True
-        return bool(self.ways(other, one, ANY_TARGET) or self.ways(one, other, ANY_TARGET))
+        """False if they are in two ASes, and no route of `other` gets to `one`."""
+        same_as = one.asn == other.asn or None in (one.asn, other.asn)
+        return same_as or bool(self.ways(other, one, ANY_TARGET))
 
     def are_neighbors(self, one: Router, other: Router) -> bool:
         """Whether a BGP session for L2VPN routes joins their two ASes."""

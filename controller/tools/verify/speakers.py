@@ -71,7 +71,7 @@ class Speakers:
         groups = _interchangeable(outside)
         # In each group, the first sends for all, and the second receives for all.
         self.stand_ins = {each.router: group[:2] for group in groups for each in group}
-        self.nodes = {each.address: each for group in groups for each in group[:2]}
+        self.nodes: dict[IPAddress, Node] = {n.address: n for group in groups for n in group[:2]}
         for near in list(self.nodes.values()):
             near.peers = {far: p for far, p in near.peers.items() if far.address in self.nodes}
             for asn, policy, may_reflect in outside[near]:
@@ -84,7 +84,8 @@ class Speakers:
             peers = tuple(self._peer_config(node, far) for far in node.peers)
             config = SpeakerConfig(node.address, node.asn, (node.address, BGP_PORT), peers)
             if router := node.router:
-                config = replace(config, cluster_id=router.config.bgp and router.config.bgp.cluster)
+                if own := router.config.bgp:
+                    config = replace(config, cluster_id=own.cluster)
                 aliased = replace(router.config, router_id=node.address, bgp=config, u_pes={})
                 node.relay_policy = RelayPolicy(aliased)
             node.speaker = Speaker(config, on_routes=partial(on_routes, node))

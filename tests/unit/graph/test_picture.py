@@ -113,3 +113,16 @@ def test_a_static_pseudowires_labels_are_not_shown_as_sites():
     assert picture.lines == ["up", "down"]
     assert {"down at A, up at B", str(label(3, 1))} <= set(picture.texts)
     assert not [each for each in picture.texts if "site" in each]
+
+
+@pytest.mark.parametrize("asked", [(1, 2, 11), (1, 2), (2, 11)])
+def test_a_u_pe_whose_pe_announces_its_site_is_up(asked):
+    """PE 2 takes site 11 to be on PE 1, and u-PE 11 reaches PE 2 through PE 1."""
+    pe = "192.0.2.1"
+    rows = {
+        1: [pseudowire(1, 2), pseudowire(1, 11)],
+        2: [pseudowire(2, 1), pseudowire(2, 11, remote_pe=pe, next_hop=pe)],
+        11: [pseudowire(11, 1), pseudowire(11, 2, next_hop=pe)],
+    }
+    picture = Picture([answer(n, rows[n]) for n in asked])
+    assert picture.texts[0] == "blue: 3 PEs, 3 of 3 pseudowires up"

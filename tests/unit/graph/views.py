@@ -14,6 +14,7 @@ def pseudowire(near, far, reason=None, service="blue", **fields):
         "local_site": near,
         "remote_site": far,
         "remote_pe": f"192.0.2.{far}",
+        "next_hop": f"192.0.2.{far}",
         "in_label": label(near, far),
         "out_label": label(far, near),
         "spoke": False,
