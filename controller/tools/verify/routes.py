@@ -5,14 +5,14 @@ counts as up, and a border as having its tunnels, since those have findings of t
 """
 
 from collections import defaultdict
-from contextlib import ExitStack
-from functools import cached_property
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import bgp
 from bgp import IPAddress, RouteDistinguisher, RouteTarget
 from controller.tools.verify.network import Router
 from controller.tools.verify.sessions import Sessions
+from controller.tools.verify.sites import Site
 from controller.tools.verify.speakers import ANY_TARGET, Node, Speakers
 from netkit.memory import Network
 
@@ -28,6 +28,7 @@ class Leg(NamedTuple):
 
 
 Way = tuple[Leg, ...]  # the tunnel of the PE that has a route, then that of each border on the way
+_Kind = tuple[tuple[int, ...], bool]  # the lists that name a target, and whether it is RFC 6074's
 _Reach = dict[Router | None, list[Way]]  # between stand-ins, with aliases for addresses
 
 
@@ -41,10 +42,9 @@ class _Trail(NamedTuple):
 class Routes:
     """The routers that get each router's routes, by real speakers and real border policy."""
 
-    def __init__(self, sessions: Sessions, cleanup: ExitStack) -> None:
+    def __init__(self, sessions: Sessions, sites: Sequence[Site]) -> None:
         self.is_complete = not any(sessions.outside.values())  # every BGP peer's file was given
-        self._speakers, self._cleanup = Speakers(sessions), cleanup
-        self._interests = dict.fromkeys(self._speakers.nodes, bgp.EVERYTHING)
+        self._sessions = sessions
         self._peerings = {
             (router.asn, far.asn)
             for router, listings in sessions.listed.items()
@@ -59,9 +59,12 @@ class Routes:
             for target in targets or ():
                 self._classes[target] += (number,)
         self._classes[ANY_TARGET] = (-1,)
-        self._known: dict[tuple[Node, tuple[int, ...], bool], _Reach] = {}
-        self._starts: dict[RouteDistinguisher, tuple[Node, _Trail]] = {}  # of each probe
-        self._received: dict[tuple[Node, RouteDistinguisher], tuple[Any, ...]] = {}  # best first
+        self._origins: defaultdict[_Kind, dict[Router, None]] = defaultdict(dict)
+        for site in sites:
+            self._origins[self._classes[ANY_TARGET], False][site.router] = None
+            for target in site.exports:
+                self._origins[self._classes[target], site.is_member][site.router] = None
+        self._probes: dict[_Kind, _Probes] = {}
 
     def ways(
         self, origin: Router, receiver: Router, target: RouteTarget, is_member: bool = False
@@ -70,20 +73,13 @@ class Routes:
 
         They are label blocks, or with `is_member`, the routes of RFC 6074.
         """
-        stand_ins = self._speakers.stand_ins
-        sender, stand_in = stand_ins[origin][0], stand_ins[receiver][-1].router
-        key = sender, self._classes[target], is_member
-        if key not in self._known:
-            nlri = _MEMBER if is_member else _BLOCK
-            self._known[key] = self._network.run(self._probe(sender, target, nlri))
-
-        def real(leg: Leg) -> Leg:
-            to = None if leg.to == sender.address else self._speakers.real[leg.to]
-            router = receiver if leg.router is stand_in else leg.router
-            return Leg(router, to or origin.config.router_id)
-
-        found = self._known[key].get(stand_in)
-        return found and [tuple(map(real, way)) for way in found]
+        kind = self._classes[target], is_member
+        if kind not in self._probes:
+            self._probes[kind] = probes = _Probes(Speakers(self._sessions, target))
+            with Network(delay=(0, 0)) as network:
+                nlri = _MEMBER if is_member else _BLOCK
+                network.run(probes.run(network, self._origins[kind], target, nlri))
+        return self._probes[kind].ways(origin, receiver)
 
     def may_meet(self, one: Router, other: Router) -> bool:
         """False if they are in two ASes, and no route of `other` gets to `one`."""
@@ -94,12 +90,38 @@ class Routes:
         """Whether a BGP session for L2VPN routes joins their two ASes."""
         return {(one.asn, other.asn), (other.asn, one.asn)} <= self._peerings
 
-    @cached_property
-    def _network(self) -> Network:
-        network = self._cleanup.enter_context(Network(delay=(0, 0)))
-        network.run(self._speakers.start(network, self._routes_changed))
-        self._cleanup.callback(lambda: network.run(self._speakers.stop()))
-        return network
+
+class _Probes:
+    """The probe routes of one kind, and where each has got to."""
+
+    def __init__(self, speakers: Speakers) -> None:
+        self._speakers = speakers
+        self._interests = dict.fromkeys(speakers.nodes, bgp.EVERYTHING)
+        self._reach: dict[Node, _Reach] = {}  # by sender
+        self._starts: dict[RouteDistinguisher, tuple[Node, _Trail]] = {}  # of each probe
+        self._received: dict[tuple[Node, RouteDistinguisher], tuple[Any, ...]] = {}  # best first
+
+    async def run(
+        self, network: Network, origins: Iterable[Router], target: RouteTarget, nlri: Any
+    ) -> None:
+        self._settled = network.settled
+        await self._speakers.start(network, self._routes_changed)
+        for sender in dict.fromkeys(self._speakers.stand_ins[each][0] for each in origins):
+            self._reach[sender] = await self._probe(sender, target, nlri)
+        await self._speakers.stop()
+
+    def ways(self, origin: Router, receiver: Router) -> list[Way] | None:
+        """What the stand-ins of two routers have found, with the routers put in their place."""
+        stand_ins = self._speakers.stand_ins
+        sender, stand_in = stand_ins[origin][0], stand_ins[receiver][-1].router
+
+        def real(leg: Leg) -> Leg:
+            to = None if leg.to == sender.address else self._speakers.real[leg.to]
+            router = receiver if leg.router is stand_in else leg.router
+            return Leg(router, to or origin.config.router_id)
+
+        found = self._reach[sender].get(stand_in)
+        return found and [tuple(map(real, way)) for way in found]
 
     async def _probe(self, node: Node, target: RouteTarget, nlri: Any) -> _Reach:
         targets = frozenset({target})
@@ -143,7 +165,7 @@ class Routes:
 
     async def _arrivals(self) -> list[tuple[Node, Any, _Trail]]:
         """The new routes that stand once BGP has converged. Before that, timing would decide."""
-        await self._network.settled()
+        await self._settled()
         received, self._received = self._received, {}
 
         def trail_of(route: Any) -> _Trail:

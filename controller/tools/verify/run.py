@@ -1,7 +1,7 @@
 """From files to findings."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -35,17 +35,14 @@ def verify(paths: Iterable[Path], same_customer: Iterable[tuple[str, str]] = ())
         findings += errors
         if config:
             routers.append(Router(number, path, config))
-    with ExitStack() as cleanup:
-        findings += condense(_complaints(Network(routers), Groups(same_customer), cleanup))
+    findings += condense(_complaints(Network(routers), Groups(same_customer)))
     return sorted(findings, key=lambda each: (order[each.location.file], each.location.line or 0))
 
 
-def _complaints(
-    network: Network, customers: Groups[str], cleanup: ExitStack
-) -> Iterator[Complaint]:
+def _complaints(network: Network, customers: Groups[str]) -> Iterator[Complaint]:
     sessions, tunnels, bridges = Sessions(network), Tunnels(network), Bridges()
-    routes, pseudowires = Routes(sessions, cleanup), Pseudowires(network, tunnels)
     sites = [site for router in network.routers for site in sites_of(router)]
+    routes, pseudowires = Routes(sessions, sites), Pseudowires(network, tunnels)
     u_pes = UPes(network, pseudowires)
     discovery = Discovery(sites, routes, pseudowires, u_pes, customers, bridges)
 

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from ipaddress import IPv4Address
@@ -29,11 +29,14 @@ class Policy(NamedTuple):
     has_l2vpn: bool = True
 
     @classmethod
-    def of(cls, peer: PeerConfig, is_internal: bool) -> "Policy":
+    def of(cls, peer: PeerConfig, is_internal: bool, target: RouteTarget) -> "Policy":
+        """The filter is cut down to one target, so that more PEs are alike."""
         client, unchanged = peer.route_reflector_client, peer.next_hop_unchanged
         roles = client and is_internal, unchanged and not is_internal, peer.next_hop_self
         has_l2vpn = AddressFamily.L2VPN in peer.families
-        return cls(*roles, peer.next_hop, peer.route_target_filter, has_l2vpn)
+        allowed = peer.route_target_filter
+        narrowed = None if allowed is None else allowed & {target} | {ANY_TARGET}
+        return cls(*roles, peer.next_hop, narrowed, has_l2vpn)
 
     @property
     def passes_routes_on(self) -> bool:
@@ -56,7 +59,7 @@ class Node:
 class Speakers:
     """The BGP speakers and their sessions. Of PEs that are alike, only two are run."""
 
-    def __init__(self, sessions: Sessions) -> None:
+    def __init__(self, sessions: Sessions, target: RouteTarget) -> None:
         self.real: dict[IPAddress, IPAddress | None] = {}  # the address behind each alias
         listed = sessions.listed
         guessed = {far: each.peer.asn for peers in listed.values() for far, each in peers.items()}
@@ -64,10 +67,10 @@ class Speakers:
         for router, near in nodes.items():
             for other, listing in listed[router].items():
                 far = nodes[other]
-                near.peers[far] = Policy.of(listing.peer, is_internal=far.asn == near.asn)
+                near.peers[far] = Policy.of(listing.peer, far.asn == near.asn, target)
                 if near not in far.peers:
                     far.peers[near] = _most_permissive(other, is_internal=far.asn == near.asn)
-        outside = {near: _outside(r, near.asn, sessions.outside[r]) for r, near in nodes.items()}
+        outside = {n: _outside(r, n.asn, sessions.outside[r], target) for r, n in nodes.items()}
         groups = _interchangeable(outside)
         # In each group, the first sends for all, and the second receives for all.
         self.stand_ins = {each.router: group[:2] for group in groups for each in group}
@@ -106,14 +109,14 @@ class Speakers:
     def _peer_config(self, near: Node, far: Node) -> PeerConfig:
         """A session with no L2VPN family is made passive at both ends, and so stays down."""
         policy = near.peers[far]
-        allowed, has_l2vpn = policy.route_target_filter, policy.has_l2vpn
+        has_l2vpn = policy.has_l2vpn and far.peers[near].has_l2vpn
         return PeerConfig(
             far.address,
             far.asn,
-            passive=far.address > near.address or not (has_l2vpn and far.peers[near].has_l2vpn),
+            passive=far.address > near.address or not has_l2vpn,
             hold_time=0,
             route_target_constraint=False,
-            route_target_filter=None if allowed is None else allowed | {ANY_TARGET},
+            route_target_filter=policy.route_target_filter,
             route_reflector_client=policy.route_reflector_client,
             next_hop_self=policy.next_hop_self,
             next_hop_unchanged=policy.next_hop_unchanged,
@@ -124,12 +127,12 @@ class Speakers:
 _Outside = tuple[tuple[int, Policy, bool], ...]  # each AS, policy and `may_reflect`
 
 
-def _outside(router: Router, asn: int, peers: Iterable[PeerConfig]) -> _Outside:
+def _outside(router: Router, asn: int, peers: list[PeerConfig], target: RouteTarget) -> _Outside:
     """The peers whose files were not given. Those that are listed alike count as one."""
     # A peer that has a tunnel of its own may be a border, or a u-PE's PE, and not a reflector.
-    tunnelled = {each.to.network_address for each in router.config.tunnels}
+    tunnelled = {each.to.network_address for each in router.config.tunnels} if peers else ()
     found = (
-        (p.asn, Policy.of(p, p.asn == asn), p.asn == asn and p.address not in tunnelled)
+        (p.asn, Policy.of(p, p.asn == asn, target), p.asn == asn and p.address not in tunnelled)
         for p in peers
     )
     return tuple(dict.fromkeys(found))
