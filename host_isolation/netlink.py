@@ -58,13 +58,22 @@ def raise_if_refused(last_message: bytes) -> None:
 
 
 def ask(request: bytes, protocol: int = socket.NETLINK_ROUTE) -> list[bytes]:
-    """The bodies of the answers to a request with `ACK` or `DUMP`. Raises OSError if refused."""
+    """The bodies of the answers to a request with `ACK` or `DUMP`. Raises OSError if refused.
+
+    It asks again for as long as a change spoils a dump.
+    """
     with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, protocol) as kernel:
         kernel.send(request)
         bodies: list[bytes] = []
+        is_spoilt = False
         while True:
-            for kind, _, answer in split(kernel.recv(LARGEST_DATAGRAM)):
-                if kind in (ERROR, DONE):
-                    raise_if_refused(answer)
+            for kind, flags, answer in split(kernel.recv(LARGEST_DATAGRAM)):
+                is_spoilt |= bool(flags & INTERRUPTED)
+                if kind not in (ERROR, DONE):
+                    bodies.append(answer[HEADER.size :])
+                    continue
+                raise_if_refused(answer)
+                if not is_spoilt:
                     return bodies
-                bodies.append(answer[HEADER.size :])
+                bodies, is_spoilt = [], False
+                kernel.send(request)

@@ -55,10 +55,10 @@ class KernelWatcher:
     async def run(self) -> None:
         """Runs until cancelled."""
         loop = asyncio.get_running_loop()
-        with closing(Events(_GROUPS)) as events, closing(Reader()) as reader:
+        with closing(Events(_GROUPS)) as events:
             loop.add_reader(events.fileno(), self._note, events)
             try:
-                await self._follow(reader)
+                await self._follow(Reader())
             finally:
                 loop.remove_reader(events.fileno())
 

@@ -1,4 +1,4 @@
-"""Route netlink messages as plain values."""
+"""The bodies of route netlink messages, as plain values."""
 
 import struct
 import sys
@@ -8,7 +8,7 @@ from socket import AF_INET
 from typing import Any
 
 from controller.host.tables import Address, Hop, Interface, NeighborEntry, NextHop, Route
-from host_isolation.netlink import HEADER, attribute, attributes
+from host_isolation.netlink import attribute, attributes
 
 # From linux/rtnetlink.h, linux/if.h, linux/if_addr.h, linux/neighbour.h and linux/nexthop.h.
 _LINK = struct.Struct("4xiI4x")  # interface, flags
@@ -37,7 +37,7 @@ def interface(message: bytes) -> Interface:
 
 def interface_of(notice: bytes) -> int:
     """The interface that a notice of a link, address, neighbour or tc filter is about."""
-    return int(_ADDRESS.unpack_from(notice, HEADER.size)[0])
+    return int(_ADDRESS.unpack_from(notice)[0])
 
 
 def address(message: bytes) -> Address:
@@ -89,8 +89,7 @@ def neighbor_use(index: int, destination: IPv4Address) -> bytes:
 
 def _unpack(layout: struct.Struct, message: bytes) -> tuple[Any, ...]:
     """A message's fixed fields, and then its attributes."""
-    rest = message[HEADER.size + layout.size :]
-    return *layout.unpack_from(message, HEADER.size), attributes(rest)
+    return *layout.unpack_from(message), attributes(message[layout.size :])
 
 
 def _number(found: dict[int, bytes], kind: int) -> int:

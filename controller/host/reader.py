@@ -8,8 +8,9 @@ from socket import AF_INET, AF_UNSPEC
 from typing import Any, TypeVar
 
 from controller.host import messages
-from controller.host.netlink import Requests
 from controller.host.tables import Tables
+from host_isolation import netlink
+from host_isolation.netlink import ACK, CREATE, DUMP
 
 _T = TypeVar("_T")
 
@@ -26,7 +27,6 @@ class Reader:
 
     def __init__(self) -> None:
         self.tables = Tables()
-        self._requests = Requests()
         # Decoding is the slow part, and most of a table is the same as last time.
         self._decoded: dict[int, dict[bytes, Any]] = {}
 
@@ -47,19 +47,16 @@ class Reader:
     async def use_neighbor(self, interface: int, address: IPv4Address) -> None:
         """Raises OSError when the kernel refuses, unless the interface has just gone."""
         try:
-            await self._requests.create(_NEW_NEIGHBOR, messages.neighbor_use(interface, address))
+            await _ask(_NEW_NEIGHBOR, CREATE | ACK, messages.neighbor_use(interface, address))
         except OSError as error:
             if error.errno != errno.ENODEV:
                 raise
-
-    def close(self) -> None:
-        self._requests.close()
 
     async def _dump(
         self, table: tuple[int, int], family: int, decode: Callable[[bytes], _T]
     ) -> list[_T]:
         kind, size = table
-        listed = await self._requests.dump(kind, bytes((family,)).ljust(size, b"\0"))
+        listed = await _ask(kind, DUMP, bytes((family,)).ljust(size, b"\0"))
         before = self._decoded.get(kind, {})
         decoded = {message: before[message] for message in listed if message in before}
         for count, message in enumerate([each for each in listed if each not in before], 1):
@@ -68,3 +65,8 @@ class Reader:
                 await asyncio.sleep(0)
         self._decoded[kind] = decoded
         return [decoded[message] for message in listed]
+
+
+async def _ask(kind: int, flags: int, body: bytes) -> list[bytes]:
+    """Asks in a thread, since a large table takes long to list."""
+    return await asyncio.to_thread(netlink.ask, netlink.message(kind, flags, body))
