@@ -7,6 +7,8 @@ from contextlib import closing
 from functools import partial
 from pathlib import Path
 
+import grpc
+
 from bmv2_env.embedded.device import Device
 from bmv2_env.embedded.engine import Engine
 from bmv2_env.embedded.engines import make_engine
@@ -57,8 +59,12 @@ def _run_from_file(read: Callable[[], Settings], by_flag: Set[int]) -> None:
             names.change_to(new.ports)
             return new
 
-        with closing(_start_engine(settings)) as engine, reloaded_ports(engine, settings, reread):
-            run_switch(engine, {}, (), partial(_server, settings, engine, names=names))
+        with (
+            closing(_start_engine(settings)) as engine,
+            reloaded_ports(engine, settings, reread) as watcher,
+        ):
+            handlers = [names.handler(watcher.unattachable)]
+            run_switch(engine, {}, (), partial(_server, settings, engine, handlers=handlers))
 
 
 def _start_engine(settings: Settings) -> Engine:
@@ -71,12 +77,13 @@ def _start_engine(settings: Settings) -> Engine:
 
 
 def _server(
-    settings: Settings, engine: Engine, device: Device, names: PortNames | None = None
+    settings: Settings,
+    engine: Engine,
+    device: Device,
+    handlers: Sequence[grpc.GenericRpcHandler] = (),
 ) -> Server:
     host, port, path = settings.listen
-    server = Server(
-        device, host, port, settings.tls, path=path, handlers=[names.handler()] if names else []
-    )
+    server = Server(device, host, port, settings.tls, path=path, handlers=handlers)
     tell(f"forwarding with the {engine.name} engine")
     return server
 

@@ -6,7 +6,7 @@ keeps its interface for as long as the tables last, and the controller can ask w
 """
 
 import json
-from collections.abc import Mapping, Set
+from collections.abc import Callable, Mapping, Set
 
 import grpc
 
@@ -28,12 +28,15 @@ class PortNames:
         self._ever |= ports
         self._now = ports
 
-    def handler(self) -> grpc.GenericRpcHandler:
-        """Answers `/p4vpls.Ports/Get` with JSON: each port's interface, or null for a flag's."""
+    def handler(self, unattachable: Callable[[], Set[int]]) -> grpc.GenericRpcHandler:
+        """Answers `/p4vpls.Ports/Get` with JSON: each port's interface, or null for a flag's.
+
+        It leaves out the ports that cannot forward, so that the controller shows them down.
+        """
 
         def get(request: bytes, context: grpc.ServicerContext) -> bytes:
             named = {n: None if n in self._by_flag else name for n, name in self._now.items()}
-            return json.dumps(named).encode()
+            return json.dumps({n: named[n] for n in named.keys() - unattachable()}).encode()
 
         methods: dict[str, grpc.RpcMethodHandler[bytes, bytes]] = {
             "Get": grpc.unary_unary_rpc_method_handler(get)

@@ -28,7 +28,7 @@ def holding_sighup() -> Iterator[None]:
 @contextmanager
 def reloaded_ports(
     engine: Engine, settings: Settings, read: Callable[[], Settings]
-) -> Iterator[None]:
+) -> Iterator[Watcher]:
     """Attaches the ports, and follows them and the file until the block ends."""
     reader, writer = socket.socketpair()
     watcher = Watcher(engine, settings.ports, settings.shared, settings.customers)
@@ -39,7 +39,7 @@ def reloaded_ports(
             following = threads.submit(_follow_file, watcher, reader, settings, read)
             following.add_done_callback(_stop_on_failure)
             try:
-                yield
+                yield watcher
             finally:
                 writer.shutdown(socket.SHUT_WR)
                 os.kill(os.getpid(), signal.SIGHUP)

@@ -46,6 +46,10 @@ class Watcher:
     def close(self) -> None:
         self._events.close()
 
+    def unattachable(self) -> set[int]:
+        """The ports whose interface is there, and could not be attached to. For any thread."""
+        return {port.number for port in list(self._ports) if port.retry_at is not None}
+
     def start(self, awaited: Collection[str] = ()) -> None:
         """Attaches every port, or raises `StartError`. Only `awaited` interfaces may be absent."""
         # Isolation outlasts the switch, so it waits until the start cannot fail on a port. No

@@ -210,8 +210,8 @@ class Driver:
             self.edge.switch_changed(fault, self.now())
         self._changed.set()
 
-    def ports_changed(self, down_ports: Set[int]) -> None:
-        self.edge.ports_changed(down_ports)
+    def ports_changed(self, down_ports: Set[int], disputed: Set[int] = frozenset()) -> None:
+        self.edge.ports_changed(down_ports, disputed)
         if self.host:
             self.host.set_down_ports(down_ports)
         self._changed.set()

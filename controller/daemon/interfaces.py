@@ -7,7 +7,7 @@ import fcntl
 import logging
 import socket
 import struct
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from contextlib import suppress
 
 from controller.config.model import Config
@@ -29,12 +29,12 @@ _IFREQ_WITH_POINTER = struct.Struct("16sP16x")
 
 
 class Interfaces:
-    """Follows `switch.interfaces`, and calls `on_change` with the ports that are down.
+    """Follows `switch.interfaces`, and calls `on_change` with the down and the disputed ports.
 
-    A port also counts as down while the switch says that it is another interface, or none.
+    A port is disputed, and so down, while the switch says that it is another interface, or none.
     """
 
-    def __init__(self, config: Config, on_change: Callable[[frozenset[int]], None]) -> None:
+    def __init__(self, config: Config, on_change: Callable[[Set[int], Set[int]], None]) -> None:
         self._on_change = on_change
         self._used: set[int] = set()
         self._in_switch: PortNames | None = None
@@ -94,10 +94,9 @@ class Interfaces:
                 (theirs or {}).get(port) or "absent",
                 ours.get(port, "not under switch.interfaces"),
             )
-        self._disputed = disputed
-        if (down := self._no_carrier | disputed) != self._down:
-            self._down = down
-            self._on_change(down)
+        if (now := (self._no_carrier | disputed, disputed)) != (self._down, self._disputed):
+            self._down, self._disputed = now
+            self._on_change(*now)
 
     def _report_unnamed(self, ports: set[int]) -> None:
         if ports - self._unnamed:

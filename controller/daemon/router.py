@@ -107,10 +107,10 @@ class Router:
         else:
             self.edge.reconfigure(config, self._clock())
 
-    def ports_changed(self, down_ports: Set[int]) -> None:
+    def ports_changed(self, down_ports: Set[int], disputed: Set[int] = frozenset()) -> None:
         log.info("ports down: %s", ", ".join(map(str, sorted(down_ports))) or "none")
         if self.driver:
-            self.driver.ports_changed(down_ports)
+            self.driver.ports_changed(down_ports, disputed)
 
     async def _hand_over_in_band(self) -> None:
         """The sessions end with the taps, so the sites must be withdrawn while those still work."""

@@ -186,9 +186,10 @@ class Edge:
         """Call before its routes go: a forwarder among them has not said that it has stopped."""
         self.elections.wait_again()
 
-    def ports_changed(self, down_ports: Set[int]) -> None:
+    def ports_changed(self, down_ports: Set[int], disputed: Set[int] = frozenset()) -> None:
+        """`disputed` are those of the ports that the switch has as another interface."""
         transport, was_cut_off = self.transport, self.transport.is_cut_off
-        changed = transport.interfaces.update(down_ports)
+        changed = transport.interfaces.update(down_ports, disputed)
         if not self.config.core_ports.keys().isdisjoint(changed):
             transport.mark_stale()
             self.border.mark_all()

@@ -26,7 +26,7 @@ def preview_entries(edge: Edge, config: Config, now: float) -> list[str]:
     # The copy starts as after a restart, but must keep no more than the original does.
     for kind, saved in edge.journal.routes.items():
         copy.journal.routes[kind].restored = dict(saved.restored)
-    copy.ports_changed(edge.transport.interfaces.down)
+    copy.ports_changed(edge.transport.interfaces.down, edge.transport.interfaces.disputed)
     for name, service in edge.services.items():
         copy.services[name].copy_decisions(service)
     copy.elections.follow_services()

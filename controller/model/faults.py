@@ -48,6 +48,7 @@ class Code(Enum):
 
     # Attachment circuits.
     PORT_DOWN = LOCAL, "the port is down"
+    PORT_DISPUTED = LOCAL, "the switch has another interface for it, or none; see the switch's log"
     CIRCUIT_DOWN = LOCAL, "the local circuit is down, with port {port}"
     ALL_CIRCUITS_DOWN = LOCAL, "every local circuit is down"
     POOL_FULL = LOCAL, "no circuit is free in pool {pool}"

@@ -81,9 +81,10 @@ class VsiForwarder(Forwarder[BridgeConfig]):
         working = {} if blocked else dict(access)
         for circuit in members.circuits:
             if circuit not in working:
-                members.faults[circuit] = (
-                    blocked if blocked and circuit in access else Code.PORT_DOWN()
+                down = Code.PORT_DOWN(
+                    self.context.shared.transport.interfaces.why_down(circuit.port)
                 )
+                members.faults[circuit] = blocked if blocked and circuit in access else down
         if self._refused_spans:
             is_waiting = now < self._next_span_trial
             self._refused_spans &= {each.vlans for each in members.pseudowires if is_waiting}

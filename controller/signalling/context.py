@@ -90,5 +90,7 @@ class Context:
         return path
 
     def circuit_fault(self, circuit: AttachmentCircuit) -> Fault | None:
-        is_up = self.shared.transport.interfaces.is_up(circuit.port)
-        return None if is_up else Code.CIRCUIT_DOWN(port=circuit.port)
+        interfaces, port = self.shared.transport.interfaces, circuit.port
+        if interfaces.is_up(port):
+            return None
+        return Code.CIRCUIT_DOWN(interfaces.why_down(port), port=port)

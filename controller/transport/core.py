@@ -1,6 +1,6 @@
 """Gives every tunnel and transit label its ids in the switch, and finds the tunnel to a router."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 from bgp import IPAddress
 from controller.config.model import EXPLICIT_NULLS, Config, NextHop, Transit, Tunnel
@@ -18,11 +18,12 @@ MOST_KNOWN_PATHS = 4096
 
 
 class CorePaths:
-    """The core's paths as if every interface were up."""
+    """The core's paths as if every interface were up. No label enters or leaves but by `usable`."""
 
     def __init__(
         self,
         config: Config,
+        usable: Container[int],
         label_spaces: LabelSpaces,
         tunnels: Sequence[Tunnel],
         transits: Sequence[Transit],
@@ -44,17 +45,23 @@ class CorePaths:
         answering = {CircuitKey(each.port): each for each in ports.values() if each.address}
         logical = leases.lease(pools.logical_ports, list[LeaseKey]([*switched, *answering]), now)
         neighbors = {
-            k: Neighbor(logical[k], paths[k]) for k in switched if k in logical and k in paths
+            key: Neighbor(logical[key], paths[key])
+            for key in switched
+            if key in logical and key in paths and hops[key].port in usable
         }
         self.is_starved = leases.is_starved
         self.core = Core(
-            ports,
+            {number: port for number, port in ports.items() if number in usable},
             config.switch.cpu_port if config.switch else None,
             {port: label_spaces.of_port(port) for port in ports},
             config.local_tunnel_labels.union(EXPLICIT_NULLS),
             tuple(paths.values()),
             {each.path.id: each for each in neighbors.values()},
-            {port: logical[key] for key, port in answering.items() if key in logical},
+            {
+                port: logical[key]
+                for key, port in answering.items()
+                if key in logical and key.port in usable
+            },
             {
                 each: (neighbors[_via(each)], label_spaces.of_transit(each))
                 for each in transits

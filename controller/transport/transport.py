@@ -59,7 +59,7 @@ class Transport:
 
     @property
     def is_cut_off(self) -> bool:
-        return self.interfaces.are_all_down(self.paths.core.ports)
+        return self.interfaces.are_all_down(self._config.core_ports)
 
     def resolve(self, key: NextHopKey) -> Path | Fault:
         """The path that leads to a next hop just now, or why there is none."""
@@ -143,7 +143,8 @@ class Transport:
         old = self.dynamic
         self._find(now)
         changed = {key.address for key, _ in old.tunnels.items() ^ self.dynamic.tunnels.items()}
-        if changed or old.transit != self.dynamic.transit:
+        has_other_ports = self._own_ports() != self.paths.core.ports.keys()
+        if changed or old.transit != self.dynamic.transit or has_other_ports:
             self._build(now)
         return changed
 
@@ -177,9 +178,15 @@ class Transport:
             self._may_advertise = True
         return bool(over)
 
+    def _own_ports(self) -> set[int]:
+        """The core ports that are known to face the core."""
+        return self._config.core_ports.keys() - self.interfaces.disputed
+
     def _port_fault(self, path: Path) -> Fault | None:
         port = path.core_port.port
-        return None if self.interfaces.is_up(port) else Code.CORE_PORT_DOWN(port=port)
+        if self.interfaces.is_up(port):
+            return None
+        return Code.CORE_PORT_DOWN(self.interfaces.why_down(port), port=port)
 
     def _path_refusal(self, path: Path) -> Fault | None:
         return self._refusal({*slots_of(path), *self.termination}) if self._refused else None
@@ -200,7 +207,7 @@ class Transport:
         tunnels = [*config.tunnels, *(t for t in found.tunnels.values() if isinstance(t, Tunnel))]
         transits = [*config.transit, *found.transit.values()]
         self.paths: CorePaths = CorePaths(
-            config, self.label_spaces, tunnels, transits, self._pools, now
+            config, self._own_ports(), self.label_spaces, tunnels, transits, self._pools, now
         )
         old, self._program = self._program, compile_core(self.paths.core)
         self.termination = compile_termination(self.paths.core)

@@ -158,7 +158,11 @@ class P4RuntimeConnection:
             try:
                 answer = await get(b"", timeout=PROBE_TIMEOUT)
             except grpc.aio.AioRpcError as error:
-                if error.code() is grpc.StatusCode.UNIMPLEMENTED:
+                # The second is from a proxy that lets only P4Runtime through.
+                if error.code() in (
+                    grpc.StatusCode.UNIMPLEMENTED,
+                    grpc.StatusCode.PERMISSION_DENIED,
+                ):
                     return None
                 raise
         return {int(port): name for port, name in json.loads(answer).items()}

@@ -1,6 +1,7 @@
 """The watcher, the checks and a port, each alone. `test_real_interfaces.py` gives a namespace."""
 
 import fcntl
+import json
 import os
 import queue
 import select
@@ -17,6 +18,7 @@ from scapy.layers.l2 import Ether
 
 from bmv2_env.embedded import Device, Server, StartError, interface_checks, ports, watcher
 from bmv2_env.embedded.features import active_features
+from bmv2_env.embedded.port_names import PortNames
 from bmv2_env.embedded.ports import BURST, Port
 from bmv2_env.embedded.running import run_switch
 from bmv2_env.programs import ip
@@ -137,6 +139,26 @@ def test_a_refused_attach_is_named_once_and_tried_again(engine, names, capsys, m
 
     engine.run(scenario, names[:1], awaited=names)
     assert capsys.readouterr().err.count(f"detached for now: cannot open {names[0]}") == 1
+
+
+def test_the_controller_is_not_told_of_a_port_that_cannot_be_attached(engine, names):
+    ports = {1: names[0], 2: names[1]}
+    stop, stopper = socket.socketpair()
+    with stop, stopper, closing(watcher.Watcher(engine, ports, ())) as watching:
+        handler = PortNames(ports, set()).handler(watching.unattachable)
+        get = handler.service(SimpleNamespace(method="/p4vpls.Ports/Get")).unary_unary
+        watching.start(names)
+        engine.refusals = 10**6
+        thread = threading.Thread(target=watching.follow, args=[stop])
+        thread.start()
+        try:
+            add(names[0])
+            while not watching.unattachable():
+                engine.calls(1)
+            assert json.loads(get(b"", None)) == {"2": names[1]}
+        finally:
+            stopper.send(b"!")
+            thread.join()
 
 
 def test_the_switch_does_not_outlive_its_watcher(engine, names):

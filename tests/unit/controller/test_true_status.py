@@ -4,8 +4,9 @@ import pytest
 
 from controller.compiler import pipeline as p4
 from tests.support.bench import Bench
-from tests.support.pe import config, core_mac, route, vpls, vpws
+from tests.support.pe import NEXT_HOP_MAC, config, core_mac, route, vpls, vpws
 from tests.unit.controller.borders import OTHER_AS, OTHER_PORT, block, border, running
+from tests.unit.trace.asking import fates, trace
 
 D = 0x80
 
@@ -70,3 +71,46 @@ def test_a_spare_circuit_is_not_given_as_the_cause():
     remote = route(2, offset=0, info=(5, 2, 1400))
     bench = Bench(config(services={"wires": vpws(10, sites)}), [remote])
     assert state(bench) == ("down", "MTU mismatch: local 1500, remote 1400")
+
+
+DISPUTED = "the switch has another interface for it, or none; see the switch's log"
+
+
+def test_a_disputed_core_port_neither_takes_labels_nor_gets_transit_frames():
+    ports = [{"port": 1, "mac": core_mac()}, {"port": 3, "mac": core_mac(3), "address": "10.0.0.1"}]
+    transit = [{"label": 16009, "swap": 17009, "port": 3, "next_hop_mac": NEXT_HOP_MAC}]
+    bench = Bench(config(core_ports=ports, transit=transit), [route(2)])
+    whole = dict(bench.switch)
+    assert list(fates(trace(bench, port=1, labels=[16009, 555])).values()) == [[17009, 555]]
+
+    bench.edge.ports_changed({3})
+    bench.run()
+    assert bench.switch == whole  # with no carrier, nothing crosses it anyway
+
+    bench.edge.ports_changed({3}, disputed={3})
+    bench.run()
+    assert list(bench.entries(p4.CORE_PORT)) == [(1,)]
+    assert not bench.entries(p4.CORE_ARP)
+    assert (0, 16009) not in bench.entries(p4.LABEL)
+    assert state(bench) == ("up", None)
+
+    bench.edge.ports_changed(set())
+    bench.run()
+    assert bench.switch == whole
+
+
+@pytest.mark.parametrize(
+    ("port", "view", "reason"),
+    [
+        (2, "services", f"the port is down: {DISPUTED}"),
+        (1, "tunnels", f"core port 1 is down: {DISPUTED}"),
+    ],
+)
+def test_a_disputed_port_is_named_as_such(port, view, reason):
+    bench = Bench(config(), [route(2)])
+    bench.edge.ports_changed({port})
+    bench.run()
+    bench.edge.ports_changed({port}, disputed={port})
+    bench.run()
+    row = bench.show(view)[0]
+    assert row.get("circuits", [row])[0]["reason"] == reason
