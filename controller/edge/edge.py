@@ -191,12 +191,16 @@ class Edge:
         transport, was_cut_off = self.transport, self.transport.is_cut_off
         changed = transport.interfaces.update(down_ports, disputed)
         if not self.config.core_ports.keys().isdisjoint(changed):
-            transport.mark_stale()
-            self.border.mark_all()
             self.table.mark(self.services.values() if transport.is_cut_off != was_cut_off else ())
-            self.table.mark_named(transport.next_hops.refresh())
+            self.path_faults_changed()
         for port in changed:
             self.table.mark_interface(port)
+
+    def path_faults_changed(self) -> None:
+        """Call when one of the transport's `fault_inputs` has a new answer for some path."""
+        self.transport.mark_stale()
+        self.border.mark_all()
+        self.table.mark_named(self.transport.next_hops.refresh())
 
     def switch_changed(self, fault: str | None, now: float) -> None:
         is_lost, self.switch_fault = fault is not None and self.switch_fault is None, fault

@@ -20,6 +20,7 @@ def preview_entries(edge: Edge, config: Config, now: float) -> list[str]:
         ours.restore(theirs)
     copy.transport.finder.heard = edge.transport.finder.heard
     copy.transport.finder.igp = deepcopy(edge.transport.finder.igp)
+    copy.transport.fault_inputs = edge.transport.fault_inputs
     copy.transport.mark_stale()
     copy.border.received = edge.border.received
     copy.border.interests_changed(edge.border.interests)

@@ -50,7 +50,7 @@ class Status:
         self.switch = (edge.switch_fault or "ready") if edge.config.switch else "none"
         # It comes before any other cause. Our routes are withdrawn for it, and the rest may follow.
         self.switch_fault = Code.SWITCH_NOT_READY(edge.switch_fault) if edge.switch_fault else None
-        self._overtaken: dict[Service, set[EndKey]] = {}
+        self._outdated: dict[Service, set[EndKey]] = {}
         self._in_step = edge.reconciler.is_in_step
 
     def totals(self) -> Totals:
@@ -100,9 +100,9 @@ class Status:
         if (members.faults or refused) and (fault := members.faults.get(key) or refused.get(key)):
             return fault
         if service in self._edge.table.stale:  # among thousands, its turn can be seconds away
-            if service not in self._overtaken:
-                self._overtaken[service] = service.overtaken()
-            if key in self._overtaken[service]:
+            if service not in self._outdated:
+                self._outdated[service] = service.outdated_members()
+            if key in self._outdated[service]:
                 return Code.JUST_CHANGED()
         is_held = (entries := service.entries_of(key)) is not None and self._is_held(entries)
         if not is_held:

@@ -27,7 +27,7 @@ class Members:
     """A service's attachment circuits and pseudowires, and what becomes of each."""
 
     circuits: Mapping[CircuitKey, AttachmentCircuit]
-    down: Container[CircuitKey]  # whose interfaces are
+    down: Container[CircuitKey]  # the circuits whose interfaces are down
     refusals: Refusals
     vsi_id: int | None = None
 
@@ -41,7 +41,7 @@ class Members:
     far_ports: list[LeaseKey] = field(default_factory=list)  # that a cross-connect is to lease
     moved: list[PseudowireKey] = field(default_factory=list)  # whose MACs may be elsewhere now
 
-    # From the inputs of faults.
+    # From the sources' reviews, such as the election of a designated forwarder.
     fault: Fault | None = None  # for which the whole service is withdrawn
     blocked: Fault | None = None  # for which no member may forward
 

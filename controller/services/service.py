@@ -1,4 +1,4 @@
-"""A service: a forwarder, composed with sources of pseudowires and inputs of faults."""
+"""A service: a forwarder, composed with sources of pseudowires."""
 
 from collections.abc import Collection
 from copy import deepcopy
@@ -9,7 +9,6 @@ from bgp import LabelBlock
 from controller.compiler.member import CompiledMember, CompiledService
 from controller.compiler.program import Program, Slot
 from controller.config.service_model import ServiceConfig
-from controller.model.faults import Fault
 from controller.model.keys import CircuitKey, EndKey
 from controller.model.leases import Vpn
 from controller.model.members import Members
@@ -17,7 +16,7 @@ from controller.model.pseudowire import Pseudowire
 from controller.model.refusals import Refusals
 from controller.services.kinds import composition_of
 from controller.signalling.context import Context, Shared
-from controller.signalling.source import Announcement, FaultInput
+from controller.signalling.source import Announcement
 from controller.signalling.targeted.plan import NO_PLAN, Plan
 
 T = TypeVar("T")
@@ -33,7 +32,6 @@ class Service:
         self.type, forwarder, sources = composition_of(config)
         self.forwarder = forwarder(config, self.context)
         self.sources = [make(config, self.context) for make in sources]
-        self.fault_inputs: list[FaultInput] = list(self.sources)
         self.refusals = Refusals()
         self.circuits = {CircuitKey.of(each): each for each in config.circuits}
         self.members = Members({}, (), self.refusals)  # as of the last recomputation
@@ -48,8 +46,8 @@ class Service:
             members.vsi_id = context.leases.lease(context.shared.pools.vsis, [vpn], now).get(vpn)
         for source in self.sources:
             source.resolve(members, now)
-        for each in self.fault_inputs:
-            each.review(members, now)
+        for source in self.sources:
+            source.review(members, now)
         self.members, self.compiled = members, forwarder.connect(members, now)
         status_of = partial(forwarder.status_of, members)
         for source in self.sources:
@@ -130,18 +128,19 @@ class Service:
             member = member._replace(floods_to=None)
         return member.is_in(held)
 
-    def overtaken(self) -> set[EndKey]:
-        """The members that have lost something they rest on since the last recomputation."""
-        transport = self.context.shared.transport
-        return {*self._down_circuits()} | {
+    def outdated_members(self) -> set[EndKey]:
+        """Those whose port, path, route or session has changed since the last recomputation."""
+        partners = self.members.partners
+        changed = {
             each.key
             for each in self.pseudowires
             if each.forwards
             and (
-                isinstance(transport.resolve(each.next_hop), Fault)
+                self.context.has_left_port(each.next_hop)
                 or any(source.has_lost(each) for source in self.sources)
             )
         }
+        return {*self._down_circuits(), *changed, *(partners.get(key, key) for key in changed)}
 
     def _down_circuits(self) -> Collection[CircuitKey]:
         is_up = self.context.shared.transport.interfaces.is_up

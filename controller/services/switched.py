@@ -19,7 +19,8 @@ class SwitchingForwarder(Forwarder[CommonConfig]):
     needs_vsi_id = False
 
     def connect(self, members: Members, now: float) -> CompiledService:
-        by_key, compiled = {each.key: each for each in members.pseudowires}, {}
+        # One that is only shown can have the key of a segment, and comes after it.
+        by_key, compiled = {each.key: each for each in reversed(members.pseudowires)}, {}
         pairs = [(by_key[one], by_key[other]) for one, other in switched_pairs(members)]
         members.refusals.keep_only(first.key for first, _ in pairs)
         for first, second in pairs:
@@ -34,7 +35,7 @@ class SwitchingForwarder(Forwarder[CommonConfig]):
                 label = first.labels[0]  # stands for the logical port that a splice has no need of
                 compiled[label] = compile_splice(self._segment(first), self._segment(second))
                 members.logical_ports |= {first.key: label, second.key: label}
-        members.pseudowires = list(by_key.values())
+        members.pseudowires = [by_key.pop(each.key, each) for each in members.pseudowires]
         members.faults |= {each.key: each.fault for each in members.pseudowires if each.fault}
         return assemble(compiled)
 

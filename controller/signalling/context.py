@@ -89,6 +89,13 @@ class Context:
         assert isinstance(path, Path)
         return path
 
+    def has_left_port(self, next_hop: NextHopKey) -> bool:
+        """Whether a next hop is no longer behind the core port that was last compiled for it."""
+        old, new = self._paths.get(next_hop), self.shared.transport.resolve(next_hop)
+        return not (
+            isinstance(old, Path) and isinstance(new, Path) and old.core_port == new.core_port
+        )
+
     def circuit_fault(self, circuit: AttachmentCircuit) -> Fault | None:
         interfaces, port = self.shared.transport.interfaces, circuit.port
         if interfaces.is_up(port):

@@ -1,8 +1,8 @@
-"""What a source of pseudowires is, and what an input of faults is."""
+"""What a source of pseudowires is."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Sequence
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, TypeVar
 
 from bgp import LabelBlock, Nlri, PathAttributes
 from controller.config.service_model import CommonConfig
@@ -19,18 +19,11 @@ StatusOf = Callable[[Pseudowire], PwStatus]  # what is wrong with it at this end
 C = TypeVar("C", bound=CommonConfig)
 
 
-class FaultInput(Protocol):
-    """Anything that can take members down: an election, say, or a probe of the path."""
-
-    def review(self, members: Members, now: float) -> None:
-        """Fails pseudowires, or blocks or withdraws the whole service."""
-
-
 class Source(ABC, Generic[C]):
     """One way for a service to get pseudowires. Only `resolve` must be given.
 
-    A recomputation calls `resolve` on every source, then `review` on every input of faults, which
-    each source also is. Then the forwarder connects the members, and every source gets `report`.
+    A recomputation calls `resolve` on every source, and then `review`. Then the forwarder connects
+    the members, and every source gets `report`.
     """
 
     plan: Plan = NO_PLAN  # what it wants of LDP and L2TP
@@ -43,7 +36,7 @@ class Source(ABC, Generic[C]):
         """Adds its pseudowires, each with its labels or its fault."""
 
     def review(self, members: Members, now: float) -> None:
-        """Lays on the members any fault that depends on other sources' pseudowires."""
+        """Fails pseudowires, or blocks or withdraws the service, now that every member is known."""
 
     def report(self, members: Members, status_of: StatusOf, now: float) -> None:
         """Decides what peers are to be told of how the members have fared."""

@@ -27,6 +27,8 @@ from controller.transport.interfaces import Interfaces
 from controller.transport.label_spaces import LabelSpaces
 from controller.transport.next_hops import NextHops
 
+FaultInput = Callable[[Path], Fault | None]  # why a path is not to be used just now
+
 
 class Transport:
     """Interfaces, tunnels and next hops.
@@ -43,6 +45,7 @@ class Transport:
         announced: Callable[[], Set[NextHopKey]],
     ) -> None:
         self.interfaces = Interfaces()
+        self.fault_inputs: list[FaultInput] = [self._port_fault]
         self.next_hops = NextHops(self.resolve)
         self.finder = TunnelFinder(saved, pools.labels, self.interfaces)
         self.dynamic = DynamicTunnels()
@@ -73,14 +76,14 @@ class Transport:
             return Code.NO_TUNNEL(path, to=key.address) if isinstance(path, Fault) else path
         if isinstance(path := self.paths.path_to(key.address), Fault):
             return path
-        if down := self._port_fault(path):
+        if down := self._input_fault(path):
             return Code.NO_TUNNEL(down, to=key.address)
         return self._path_refusal(path) or path
 
     def path_of(self, tunnel: Tunnel) -> Path | Fault:
         if isinstance(path := self.paths.path_of(tunnel), Fault):
             return path
-        return self._port_fault(path) or self._path_refusal(path) or path
+        return self._input_fault(path) or self._path_refusal(path) or path
 
     def neighbor(self, path: Path | Fault) -> Neighbor | Fault:
         """The logical port by which labels are switched into a path."""
@@ -181,6 +184,9 @@ class Transport:
     def _own_ports(self) -> set[int]:
         """The core ports that are known to face the core."""
         return self._config.core_ports.keys() - self.interfaces.disputed
+
+    def _input_fault(self, path: Path) -> Fault | None:
+        return next(filter(None, (fault_of(path) for fault_of in self.fault_inputs)), None)
 
     def _port_fault(self, path: Path) -> Fault | None:
         port = path.core_port.port

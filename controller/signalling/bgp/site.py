@@ -12,7 +12,7 @@ from controller.signalling.context import Context
 
 
 class LocalSite:
-    """An input of faults, which withdraws a VSI or blocks its members."""
+    """Withdraws a VSI that cannot serve its site, and blocks one that has not been elected."""
 
     def __init__(self, context: Context) -> None:
         self.election = Election()

@@ -154,6 +154,7 @@ class TargetedSessions:
                 concerned |= self.state_changed(key, type(state)())
         for peer in [each for each in self.session_faults if each.signalling is signalling]:
             del self.session_faults[peer]
+            concerned |= self._claimants.get(peer, set())
         return concerned
 
     def send(self, settled: bool, gateways: Set[Adjacent]) -> None:

@@ -1,11 +1,12 @@
 """A service is composed: a new source or input of faults needs no change to the rest."""
 
-from ipaddress import IPv4Address
+from ipaddress import IPv4Address, IPv4Network
 
 import pytest
 
 from controller.compiler import pipeline as p4
 from controller.config.service_model import VplsConfig
+from controller.host.model import Gateway, Kernel
 from controller.model.faults import Code
 from controller.model.keys import SiteKey
 from controller.model.pseudowire import NextHopKey, Pseudowire
@@ -14,32 +15,25 @@ from controller.signalling.source import Source
 from tests.support.bench import Bench
 from tests.support.pe import config, core_mac, route, tunnel, vpls
 from tests.unit.controller.borders import labelled
-from tests.unit.controller.test_signalled import LINE, Pe, by_id
+from tests.unit.controller.test_signalled import LINE, Pe, by_id, splice
 
 PE2, PE4 = IPv4Address("192.0.2.2"), IPv4Address("192.0.2.4")
 
 
-class Probe:
-    """Fails every pseudowire to one PE, as a BFD session that is down would."""
-
-    def review(self, members, now):
-        members.pseudowires = [
-            each.failed(Code.NO_TUNNEL(to=PE2)) if each.key.pe == PE2 else each
-            for each in members.pseudowires
-        ]
-
-
-def probe(bench, name):
-    bench.edge.services[name].fault_inputs.insert(0, Probe())
-    bench.edge.table.mark_named([name])
+def probe(bench):
+    """Fails the path to one PE, as a BFD session that is down would."""
+    dead = Code.NO_ARP_REPLY(next_hop=PE2)
+    bench.edge.transport.fault_inputs.append(lambda p: dead if 16002 in p.next_hop.labels else None)
+    bench.edge.path_faults_changed()
     bench.run()
 
 
 def test_an_input_of_faults_takes_a_pseudowire_out_of_a_vsi_with_its_macs():
     bench = Bench(config(), [route(2), route(3)])
     bench.learn(0xA, "site 2 at 192.0.2.2")
-    probe(bench, "blue")
-    assert bench.reasons() == {2: "no tunnel to 192.0.2.2", 3: None}
+    probe(bench)
+    reason = "no tunnel to 192.0.2.2: its next hop 192.0.2.2 does not answer ARP"
+    assert bench.reasons() == {2: reason, 3: None}
     assert (len(bench.entries(p4.LABEL)), bench.entries(p4.DESTINATION_MAC)) == (1, {})
 
 
@@ -47,8 +41,52 @@ def test_an_input_of_faults_takes_a_cross_connect_out():
     pe = Pe(config(services={"line": LINE | {"peer": str(PE2), "pw_id": 7}}))
     pe.hear(by_id(2))
     assert pe.states() == ["up"]
-    probe(pe, "line")
+    probe(pe)
     assert (pe.states(), pe.states("services"), pe.entries(p4.LABEL)) == (["down"], ["down"], {})
+    assert pe.offer_of(by_id(2)).status
+
+
+def test_an_input_of_faults_is_reported_along_the_other_segment_of_a_splice():
+    pe = splice({"pw_id": 7})
+    pe.hear(by_id(2))
+    pe.hear(by_id(3))
+    assert (pe.states("splices"), pe.offer_of(by_id(3)).status) == (["up"], 0)
+    probe(pe)
+    assert pe.states("splices") == ["down"]
+    assert pe.offer_of(by_id(3)).status
+
+
+def test_both_segments_of_a_splice_are_down_as_soon_as_one_has_lost_its_session():
+    pe = splice({"pw_id": 7})
+    pe.hear(by_id(2))
+    pe.hear(by_id(3))
+    pe.edge.inbox.session_changed(by_id(3).peer, "closed")
+    assert (pe.states(), pe.states("splices")) == (["down", "down"], ["down"])
+
+
+def test_a_pseudowire_is_not_up_while_it_still_leaves_by_the_port_that_its_lsp_has_left():
+    gateways = {port: IPv4Address(f"10.0.{port}.1") for port in (1, 8)}
+    ports = [{"port": port, "mac": core_mac(port), "tap": f"core{port}"} for port in gateways]
+    bench, far = Bench(config(core_ports=ports, tunnels=[], ldp={}), [route(2)]), IPv4Network(PE2)
+
+    def route_by(port):
+        neighbors = {each: 0x020000000900 + each[0] for each in gateways.items()}
+        bench.edge.inbox.kernel_changed(Kernel({far: (Gateway(port, gateways[port]),)}, neighbors))
+
+    for port, gateway in gateways.items():
+        bench.edge.inbox.neighbor_changed(gateway, frozenset([gateway]))
+        bench.edge.inbox.prefix_changed(gateway, far, 100 + port)
+    route_by(1)
+    bench.run()
+    assert bench.reasons() == {2: None}
+    route_by(8)
+    bench.edge.settle(bench.now, limit=0)  # the tunnel follows, and the service waits its turn
+    for write in bench.edge.reconciler.next_batch(99):
+        bench._store(write)
+        bench.edge.reconciler.accepted(write)
+    assert [row["code"] for row in bench.show("pseudowires")] == ["just-changed"]
+    bench.run()
+    assert bench.reasons() == {2: None}
 
 
 def test_a_vsi_takes_pseudowires_from_a_source_that_it_has_never_heard_of(monkeypatch):
