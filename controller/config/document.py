@@ -61,7 +61,7 @@ def is_null(node: Node) -> bool:
 
 
 def read_document(path: Path, problems: Problems, last_key: str | None = None) -> Node:
-    """With `last_key`, it may leave out whatever follows that top-level key."""
+    """A file's YAML tree. With `last_key`, it may end after that top-level key."""
     text = read_text(path, MAX_BYTES, problems)
     if last_key:
         text = _up_to(last_key, text)

@@ -196,7 +196,7 @@ class Section(Field[Record]):
         self._defaults = {k: v for k, v in found.items() if k not in lacking and v is not None}
 
     def defaults(self) -> dict[str, object]:
-        """As a file would spell them, leaving out those that no file can."""
+        """The keys' defaults as a file would spell them, less those that no file can."""
         spelt = {key: self.fields[key].spelt(value) for key, value in self._defaults.items()}
         return {key: value for key, value in spelt.items() if value is not None}
 

@@ -32,7 +32,7 @@ def identity_of(config: Config) -> Identity:
 
 
 def load_identity(path: Path) -> Identity:
-    """From its keys alone, so that the rest of the file may be wrong.
+    """Reads a file's identity from those keys alone, so that the rest may be wrong.
 
     Raises ConfigError, with all the file's errors, if those keys cannot be read.
     """

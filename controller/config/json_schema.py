@@ -12,7 +12,7 @@ from controller.config.rules import Either, Needs
 
 
 def config_schema() -> Schema:
-    """In draft 7, which editors support best."""
+    """The configuration's JSON Schema, in draft 7, which editors support best."""
     writer = _Writer()
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",

@@ -38,7 +38,7 @@ def refuse_at(path: Path, causes: Iterable[tuple[KeyPath, str]]) -> ConfigError:
 
 
 def load_state_dir(path: Path) -> Path:
-    """That key alone, so that a running controller can be reached while its file is wrong."""
+    """Reads `state_dir` alone, so that a controller can be reached while its file is wrong."""
     with suppress(ConfigError):
         document = read_document(path, Problems(path), last_key="state_dir")
         pairs = document.pairs if isinstance(document, MapNode) else []

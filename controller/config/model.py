@@ -106,7 +106,7 @@ class Config:
 
     @property
     def pinned_labels(self) -> list[range]:
-        """Those that a `label_base` names."""
+        """The runs of labels that a `label_base` names."""
         services = (each for each in self.services.values() if isinstance(each, VpwsConfig))
         sites = (site for service in services for site in service.sites)
         return [range(s.label_base, s.label_base + len(s.circuits)) for s in sites if s.label_base]

@@ -37,7 +37,7 @@ def decimal(low: int, high: int) -> str:
 
 
 def digits(low: int, high: int) -> str:
-    """As `decimal`, and any number with underscores or in hexadecimal."""
+    """Matches the numbers in a range, and any number with underscores or in hexadecimal."""
     return one_of(decimal(low, high), "[0-9]+(_[0-9]+)+|0[xX][0-9a-fA-F]+")
 
 

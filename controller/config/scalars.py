@@ -208,7 +208,7 @@ def listener(default_port: int, text: str) -> tuple[IPAddress, int]:
 
 
 def local_listener(default_port: int, text: str) -> tuple[IPAddress, int]:
-    """A port alone is on loopback."""
+    """An address and port to listen on. A port alone is on loopback."""
     if text.startswith(":") and text[1:].isdecimal():
         raise ValueError(f"write {text[1:]} for loopback, or 0.0.0.0{text} for every address")
     is_port = _DECIMAL.fullmatch(text) or _HEXADECIMAL.fullmatch(text)
@@ -234,7 +234,7 @@ def _split_port(text: str) -> tuple[str, str | None]:
 
 
 def password(text: str) -> str:
-    """Its errors never quote it."""
+    """A password, which no error quotes."""
     if not (text.isascii() and text.isprintable() and 0 < len(text) <= LONGEST_PASSWORD):
         raise ValueError("expected 1 to 80 printable ASCII characters")
     return text

@@ -76,10 +76,10 @@ class Requests:
         is_switch_up = not edge.switch_fault if self.driver else None
         return Reading(summary, services, peers, self.sessions(), drops, is_switch_up)
 
-    async def illness(self) -> str | None:
-        return await self.router_illness() or await self._isolated_services()
+    async def health_fault(self) -> str | None:
+        return await self.router_health_fault() or await self._isolated_services()
 
-    async def router_illness(self) -> str | None:
+    async def router_health_fault(self) -> str | None:
         if self.driver and self.edge.switch_fault:
             return f"switch not ready: {self.edge.switch_fault}"
         peers = views.peers(self.edge, self.speaker)

@@ -115,7 +115,7 @@ class Edge:
 
     @property
     def shortest_aging(self) -> int | None:
-        """In seconds, over the services whose MACs age."""
+        """The shortest MAC ageing time of any service, in seconds."""
         bridges = (each for each in self.config.services.values() if isinstance(each, BridgeConfig))
         return min(filter(None, (each.mac_aging for each in bridges)), default=None)
 
@@ -183,7 +183,7 @@ class Edge:
         self.elections.peering_changed(peering)
 
     def peer_lost(self) -> None:
-        """Call before its routes go: a forwarder among them has not said that it has stopped."""
+        """Restarts standbys' delays. Call it before a lost peer's routes are withdrawn."""
         self.elections.wait_again()
 
     def ports_changed(self, down_ports: Set[int], disputed: Set[int] = frozenset()) -> None:
@@ -197,7 +197,7 @@ class Edge:
             self.table.mark_interface(port)
 
     def path_faults_changed(self) -> None:
-        """Call when one of the transport's `fault_inputs` has a new answer for some path."""
+        """Resolves the next hops again, as one of the transport's `fault_inputs` has news."""
         self.transport.mark_stale()
         self.border.mark_all()
         self.table.mark_named(self.transport.next_hops.refresh())
@@ -214,7 +214,7 @@ class Edge:
             self.border.withhold(self.border.relays)
 
     def labels_found(self, held: Program, now: float) -> None:
-        """Call with each read of the switch, before anything else is made of it."""
+        """Holds back the labels in a switch that has just been read. It must come first."""
         transit = {each.label for each in self.config.transit}
         self._must_lease |= self.label_guard.switch_read(
             held, transit, bool(self.switch_fault), now
@@ -239,7 +239,7 @@ class Edge:
             self._mark_all()
 
     def tick(self, now: float) -> None:
-        """Call several times a second."""
+        """Runs the elections' timers and the retries. Call it several times a second."""
         self.elections.tick(now)
         if now >= self._next_retry:
             self._next_retry = now + RETRY_INTERVAL
@@ -291,7 +291,7 @@ class Edge:
         return changed or self.transport.is_stale
 
     def _next_hops(self) -> set[NextHopKey]:
-        """Those that routes and peers name, each of which needs a tunnel."""
+        """The next hops that routes and peers name, each of which needs a tunnel."""
         blocks = self.imports[BLOCKS]
         blocks.next_hops_changed = self.sessions.peers_changed = False
         restored = (each.next_hop for each in self.journal.relayed.restored.values())

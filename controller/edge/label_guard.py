@@ -44,7 +44,7 @@ class LabelGuard:
     def switch_read(
         self, held: Program, configured: Container[int], was_away: bool, now: float
     ) -> bool:
-        """Returns whether any service has lost labels. `configured` are not the pool's to give."""
+        """Adopts the switch's labels, less the `configured`. Returns whether a service lost any."""
         is_first, self.has_read_switch = not self.has_read_switch, True
         if self._serving is None:
             return False
@@ -101,7 +101,7 @@ class LabelGuard:
 
     @property
     def knows_labels_in_use(self) -> bool:
-        """False while a lease may be of a label that the switch delivers to another service."""
+        """Whether no lease can be of a label that the switch delivers to another service."""
         return self.has_read_switch or self._serving is None
 
     @property

@@ -17,7 +17,7 @@ from controller.signalling.import_table import BLOCKS
 
 
 def adopt_switch(edge: Edge, held: Program, now: float) -> bool:
-    """Call with the first read of the switch. Returns whether it is as the last run left it."""
+    """Takes over a switch at its first read. Returns whether it is as the last run left it."""
     edge.labels_found(held, now)
     vsis = edge.pools.vsis
     saved_vsis = {name: vsis.leases_of(name) for name in edge.services}
@@ -60,7 +60,7 @@ def adopt_switch(edge: Edge, held: Program, now: float) -> bool:
 
 
 def resume_switch(edge: Edge, held: Program, now: float) -> None:
-    """Call with each later read. Another controller may have had the switch meanwhile."""
+    """Takes up a switch at each later read. Another controller may have had it meanwhile."""
     edge.labels_found(held, now)
     edge.settle(now)
     distrust_missing(edge, held, now)
@@ -74,7 +74,7 @@ def distrust_missing(edge: Edge, held: Program, now: float) -> None:
     for service in edge.services.values() if restored else ():
         keys = (each.key for each in service.pseudowires)
         working = [key for key in keys if service.is_programmed(key, held)]
-        kept.update(*(source.vouch(working) for source in service.sources))
+        kept.update(*(source.confirmed_routes(working) for source in service.sources))
     distrusted = restored - kept
     edge.imports.discard(BLOCKS, distrusted)
     # A forwarder stays in its site's election, or a standby that is heard first would win it.

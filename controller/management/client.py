@@ -31,7 +31,7 @@ def ask_within(timeout: float, state_dir: Path, request: object) -> Any:
 
 
 def follow(state_dir: Path, **request: object) -> Iterator[Any]:
-    """For a request whose answer goes on for as long as the controller runs."""
+    """Yields the items of an answer that goes on for as long as the controller runs."""
     with _answer_to(request, state_dir, None) as answer:
         yield from map(_result, answer)
 

@@ -12,7 +12,7 @@ from controller.management.owner import IDENTIFY, MEANT_FOR, Owner, inodes_of, n
 
 
 class RunningController(NamedTuple):
-    """Its requests are refused if another router has taken the `state_dir` in the meantime."""
+    """A controller to ask. It refuses if another router has since taken the `state_dir`."""
 
     state_dir: Path
     identity: Identity
@@ -25,7 +25,7 @@ class RunningController(NamedTuple):
 
 
 def find_controller(config: Path) -> RunningController:
-    """By the controller's own file, whatever that says now, or any other of the same router."""
+    """The controller that runs from this file, or from any other of the same router."""
     state_dir = load_state_dir(config)
     owner = ask_owner(state_dir, config)
     if owner.inodes.isdisjoint(inodes_of(names_of(config))):

@@ -98,7 +98,7 @@ async def _answer(reader: asyncio.StreamReader, handler: Handler) -> dict[str, o
 
 
 def _encode(answer: dict[str, object]) -> Iterator[str]:
-    """A result that is an iterator becomes a list, and is never all in memory."""
+    """An answer as pieces of JSON. An iterator becomes a list, and is never all in memory."""
     if not isinstance(rows := answer.get("result"), Iterator):
         yield json.dumps(answer)
         return

@@ -212,7 +212,7 @@ class Code(Enum):
         return Fault(self, tuple(details.items()), cause)
 
     def between(self, is_local: bool) -> "Fault":
-        """For a setting that one end has and the other lacks."""
+        """The fault for a setting that one end has and the other lacks."""
         one, other = ("this", "the remote") if is_local else ("the remote", "this")
         return self(one=one, other=other)
 

@@ -60,7 +60,7 @@ class Advertisement(NamedTuple):
 
     @property
     def has_labels(self) -> bool:
-        """False for a route that only stands for its site in the election."""
+        """Whether the route has a label block, and does not only stand for election."""
         return bool(self.block.offset or self.block.size or self.block.base)
 
 
@@ -151,7 +151,7 @@ def span_of(route: SpanRoute) -> Span:
 
 
 def forwarders_of(paths: Iterable[MemberRoute]) -> Iterator[RemoteForwarder]:
-    """One for each path that we could signal along."""
+    """A remote forwarder for each path that we could signal along."""
     for route in paths:
         member, attributes, _ = route
         if isinstance(pe := attributes.next_hop, IPv4Address):

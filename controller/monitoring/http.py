@@ -29,9 +29,9 @@ class Subject(Protocol):
 
     async def reading(self) -> Reading: ...
 
-    async def illness(self) -> str | None: ...
+    async def health_fault(self) -> str | None: ...
 
-    async def router_illness(self) -> str | None:
+    async def router_health_fault(self) -> str | None:
         """What is wrong with the router that no single service can cause."""
 
 
@@ -69,15 +69,15 @@ class _Server(ThreadingTCPServer):
                 page = generate_latest(self._ask(self._subject.reading))
                 return HTTPStatus.OK, CONTENT_TYPE_LATEST, page + generate_latest(PROCESS_COLLECTOR)
             if path == "/health":
-                illness = self._ask(self._subject.illness)
+                health_fault = self._ask(self._subject.health_fault)
             elif path == "/health/router":
-                illness = self._ask(self._subject.router_illness)
+                health_fault = self._ask(self._subject.router_health_fault)
             else:
                 return HTTPStatus.NOT_FOUND, _PLAIN, _PATHS
         except (TimeoutError, CancelledError):
-            illness = "the controller does not answer"
-        status = HTTPStatus.SERVICE_UNAVAILABLE if illness else HTTPStatus.OK
-        return status, _PLAIN, f"{illness or 'ok'}\n".encode()
+            health_fault = "the controller does not answer"
+        status = HTTPStatus.SERVICE_UNAVAILABLE if health_fault else HTTPStatus.OK
+        return status, _PLAIN, f"{health_fault or 'ok'}\n".encode()
 
     def _ask(self, question: Callable[[], Coroutine[Any, Any, T]]) -> T:
         answer = asyncio.run_coroutine_threadsafe(question(), self._loop)

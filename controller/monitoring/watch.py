@@ -81,7 +81,7 @@ class Watch:
                 self._of_services[name] = known
 
     def _report_flaps(self, sessions: Iterable[tuple[Event, Row]]) -> None:
-        """A session can be back before the next look, and then only its age tells."""
+        """Reports a session that has come back since the last look, which only its age shows."""
         before, self._uptimes = self._uptimes, {}
         for event, row in sessions:
             if (uptime := row["uptime"]) is not None:

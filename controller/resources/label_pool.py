@@ -158,7 +158,7 @@ class LabelPool(Pool):
     def restore(
         self, saved: Mapping[Holder, Lease | None], owners: Container[str], now: float
     ) -> None:
-        """A lease that no longer fits the pool is held back, as the pool may yet move again."""
+        """Restores the leases. One outside the pool is held back, as the pool may move again."""
         fitting: dict[Holder, Lease | None] = {}
         for holder, lease in saved.items():
             if lease and holder == HOLD:

@@ -78,7 +78,7 @@ class Service:
         self.context.end()
 
     def part(self, kind: type[T]) -> T | None:
-        """Its forwarder or source of that class, if it has one."""
+        """The service's forwarder or source of that class, if it has one."""
         return next((p for p in (self.forwarder, *self.sources) if isinstance(p, kind)), None)
 
     @property
@@ -101,7 +101,7 @@ class Service:
     # Its members in the switch.
 
     def entries_of(self, key: EndKey) -> CompiledMember | None:
-        """None for a member that is left out of the switch."""
+        """A member's compiled entries, or None if it is left out of the switch."""
         port = self.members.logical_ports.get(key)
         return None if port is None else self.compiled.members[port]
 
@@ -129,7 +129,7 @@ class Service:
         return member.is_in(held)
 
     def outdated_members(self) -> set[EndKey]:
-        """Those whose port, path, route or session has changed since the last recomputation."""
+        """The members whose port, path, route or session has changed since the recomputation."""
         partners = self.members.partners
         changed = {
             each.key

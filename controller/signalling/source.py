@@ -46,7 +46,7 @@ class Source(ABC, Generic[C]):
         return ()
 
     def label_blocks(self) -> Sequence[LabelBlock]:
-        """Its own label blocks, announced or not."""
+        """The service's own label blocks, announced or not."""
         return ()
 
     def reconfigure(self, config: C) -> None:
@@ -65,7 +65,7 @@ class Source(ABC, Generic[C]):
         """Returns whether the service must be recomputed, now that its routes are withdrawn."""
         return False
 
-    def vouch(self, working: Collection[PseudowireKey]) -> Iterable[Advertisement]:
+    def confirmed_routes(self, working: Collection[PseudowireKey]) -> Iterable[Advertisement]:
         """After a restart, the saved routes to keep, given the pseudowires found in the switch."""
         return ()
 

@@ -5,7 +5,7 @@ from enum import Enum
 
 
 class Fault(Enum):
-    """Each value is the cause and its remedy."""
+    """What can be wrong with the state file. Each value is the cause and its remedy."""
 
     FULL = "its disk is full. Free some space, or inodes, there"
     QUOTA = "the disk quota is used up. Free some space, or raise the quota"

@@ -23,7 +23,7 @@ _UNDECODABLE = (ValueError, TypeError, LookupError, AttributeError, OverflowErro
 
 
 class DamageError(Exception):
-    """Its text says what is wrong with the file's content."""
+    """The state file's content is wrong, in the way that the text says."""
 
 
 def read_rows(database: sqlite3.Connection) -> State:
@@ -87,7 +87,7 @@ def _check_overlaps(pool: str, leases: Mapping[Holder, Lease | None]) -> None:
 
 
 def _check_numbers(value: object) -> None:
-    """Each against a bound that its field on the wire sets."""
+    """Checks each saved number against the width of its field on the wire."""
     match value:
         case Advertisement(block=block):
             bounded = [(each, _SHORT) for each in (block.site_id, block.offset, block.size)]

@@ -212,7 +212,7 @@ class SqliteStore:
 
 
 def _check_header(path: Path) -> None:
-    """For the two kinds of damage that SQLite does not take as such."""
+    """Finds the two kinds of damage that SQLite does not take as such."""
     with path.open("rb") as file:
         header = file.read(_WRITE_VERSION_AT + 1)
     if len(header) <= _WRITE_VERSION_AT:  # it would delete the -wal of an empty file

@@ -172,7 +172,7 @@ class Border:
         self._install(groups, now)
 
     def offer_accepted(self) -> None:
-        """Call when the switch is ready and has answered every write."""
+        """Offers the routes whose labels the switch holds. It must have answered every write."""
         holds, verdicts = self._reconciler.holds, dict[Group, bool]()
         for key in list(self.waiting):
             relay = self.relays[key]

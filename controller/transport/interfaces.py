@@ -17,11 +17,11 @@ class Interfaces:
         return port not in self.down
 
     def why_down(self, port: int) -> Fault | None:
-        """None if it merely has no carrier."""
+        """Why an interface is down, unless it merely has no carrier."""
         return Code.PORT_DISPUTED() if port in self.disputed else None
 
     def are_all_down(self, ports: Iterable[int]) -> bool:
-        """False if there are none."""
+        """Whether there are any ports, and every one is down."""
         return bool(self.down) and bool(named := set(ports)) and named <= self.down
 
     def update(self, down: Set[int], disputed: Set[int]) -> list[int]:

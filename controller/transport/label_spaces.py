@@ -97,7 +97,7 @@ class LabelSpaces:
         return None
 
     def _listed_fault(self, peer: IPAddress, port: int) -> Fault | None:
-        """A pseudowire that is listed by its peer has no route to go by."""
+        """Why a listed pseudowire, which has no route to go by, may not use a port."""
         there = {at: each for at, each in self.u_pes.items() if each.port == port}
         if peer not in there and any(each.targets is not None for each in there.values()):
             return Code.NO_TUNNEL(Code.PORT_TO_U_PE(port=port), to=peer)

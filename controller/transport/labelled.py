@@ -24,8 +24,8 @@ TunnelLookup = Callable[[IPAddress], Tunnel | None]
 
 
 def hop_of(route: LabelledRoute) -> LabelledHop | None:
-    """None unless the route's LSP can be trusted to end at the one router that it names. Ending
-    elsewhere, it would bare a pseudowire's label to a router that gives it another meaning."""
+    """A route's hop, if its LSP surely ends at the one router that it names. Ending elsewhere, it
+    would bare a pseudowire's label to a router that gives it another meaning."""
     (prefix, label), attributes, source = route
     to = prefix.network_address
     sender = attributes.originator_id or (source.router_id if source else None)

@@ -22,7 +22,7 @@ class NextHops:
     """Every next hop that a service uses. Call `refresh` after any change to the transport."""
 
     def __init__(self, resolve: Callable[[NextHopKey], Resolution]) -> None:
-        self.came_or_went: set[NextHopKey] = set()  # until a reader clears it
+        self.added_or_removed: set[NextHopKey] = set()  # until a reader clears it
         self._resolve = resolve
         self._uses: dict[NextHopKey, _Use] = {}
 
@@ -34,7 +34,7 @@ class NextHops:
         """Resolves a next hop, and notes that the service depends on the answer."""
         if (use := self._uses.get(key)) is None:
             use = self._uses[key] = _Use(self._resolve(key), set())
-            self.came_or_went.add(key)
+            self.added_or_removed.add(key)
         use.services.add(service)
         return use.resolution
 
@@ -43,7 +43,7 @@ class NextHops:
             self._uses[key].services.discard(service)
             if not self._uses[key].services:
                 del self._uses[key]
-                self.came_or_went.add(key)
+                self.added_or_removed.add(key)
 
     def refresh(self) -> set[str]:
         """Resolves each again. Returns the services that were given another answer."""

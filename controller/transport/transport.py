@@ -115,7 +115,7 @@ class Transport:
     @property
     def is_stale(self) -> bool:
         """Whether the dynamic tunnels must be found again."""
-        return self._is_stale or not self.next_hops.came_or_went <= self._last_announced
+        return self._is_stale or not self.next_hops.added_or_removed <= self._last_announced
 
     def mark_stale(self) -> None:
         self._is_stale = True
@@ -205,7 +205,7 @@ class Transport:
 
     def _find(self, now: float) -> None:
         self._is_stale, self._last_announced = False, self._announced()
-        self.next_hops.came_or_went.clear()
+        self.next_hops.added_or_removed.clear()
         self.dynamic = self.finder.find({*self._last_announced, *self.next_hops.in_use}, now)
 
     def _build(self, now: float) -> None:

@@ -26,7 +26,7 @@ def check_router(config: Record) -> Findings:
 
 
 def check_core_ports(config: Record, users: Iterable[Record], key: str) -> Findings:
-    """That `key` of each user names a core port. A u-PE's `core_port` must be in our own AS."""
+    """Checks that each user's `key` names a core port, and for a u-PE one in our own AS."""
     entries = config.list_at("core_ports")
     ports = {each.get("port"): each for each in entries}
     for line, port in column(users, key) if entries.complete and None not in ports else ():
@@ -37,7 +37,7 @@ def check_core_ports(config: Record, users: Iterable[Record], key: str) -> Findi
 
 
 def _check_incoming_labels(config: Record) -> Findings:
-    """A label that arrives must have one meaning."""
+    """Checks that each incoming label has one meaning."""
     services = config.record_at("services")
     static = column((e for each in services.values.values() for _, e in ends_of(each)), "in_label")
     local = config.list_at("local_tunnel_labels").located

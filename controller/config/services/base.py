@@ -46,7 +46,7 @@ class CommonConfig:
 
     @property
     def protocols(self) -> set[Signalling]:
-        """Those that signal its pseudowires, besides BGP."""
+        """The protocols that signal the service's pseudowires, besides BGP."""
         own = getattr(self, "signalling", Signalling.STATIC)
         return {own, *(each.signalling for each in self.listed)} - {Signalling.STATIC}
 

@@ -37,7 +37,7 @@ class PseudowireEnd:
     vpn_id: Annotated[VplsId | None, common.VPN_ID] = None
     signalling: Annotated[Signalling, END_SIGNALLING] = Signalling.LDP
     spoke: Annotated[bool, BOOLEAN] = False
-    in_label: Annotated[int | None, INCOMING_LABEL] = None  # of a static pseudowire, as is the next
+    in_label: Annotated[int | None, INCOMING_LABEL] = None  # for a static pseudowire
     out_label: Annotated[int | None, INCOMING_LABEL] = None
 
 

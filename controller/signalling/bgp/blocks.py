@@ -1,6 +1,6 @@
 """The label blocks that a site announces and imports (RFC 4761 sections 3.2.1 and 3.3)."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from ipaddress import IPv4Address
 
 from bgp import (
@@ -18,14 +18,17 @@ from bgp import (
     PathAttributes,
     RouteDistinguisher,
 )
-from controller.config.service_model import CommonConfig, Signalling, VplsConfig, VpwsConfig
+from controller.config.service_model import Signalling, VplsConfig
+from controller.model.faults import Fault
 from controller.model.keys import PseudowireKey
 from controller.model.leases import SiteBlock
+from controller.model.paths import Path
 from controller.model.pseudowire import NextHopKey, Pseudowire
 from controller.model.routes import Advertisement, route_origin
-from controller.signalling.bgp.negotiation import Claims, PathFinder, by_site
+from controller.signalling.bgp.negotiation import Claims, by_site
 from controller.signalling.context import Context
 from controller.signalling.import_table import BLOCKS
+from controller.signalling.source import C, Source
 
 SITE_IDS = 2**16
 
@@ -38,50 +41,27 @@ def block_range(site_id: int, block_size: int) -> range:
     return range(offset, min(offset + block_size, SITE_IDS))
 
 
-class LabelBlocks:
-    """A service's label blocks: ours, and the imported ones, which it saves for a restart."""
+class BlockSource(Source[C]):
+    """A source that announces label blocks, and imports others, which it saves for a restart."""
 
-    def __init__(self, config: VplsConfig | VpwsConfig, context: Context) -> None:
-        self.own: list[LabelBlock] = []
-        self._name, self._context = config.name, context
+    def __init__(self, config: C, context: Context) -> None:
+        super().__init__(config, context)
+        self.own_blocks: list[LabelBlock] = []
         self._table, self._journal = context.shared.imports[BLOCKS], context.shared.journal
         self._imported = self._journal.claim_imported(config.name)
         self._table.restore(self._imported)
 
-    def import_sites(self, config: CommonConfig) -> dict[int, Claims]:
-        """The routes that the service imports, by the site that each claims."""
-        self._record(self._table.imported(config.import_targets))
-        return by_site(self._imported)
+    def label_blocks(self) -> list[LabelBlock]:
+        return self.own_blocks
 
-    def lease(
-        self,
-        rd: RouteDistinguisher,
-        wanted: Sequence[SiteBlock],
-        now: float,
-    ) -> dict[SiteBlock, LabelBlock]:
-        """Makes these the service's own blocks. One that the pool has no room for is left out."""
-        labels, leases = self._context.shared.pools.labels, self._context.leases
-        pins = {k: k.origin + k.remote_sites.start for k in wanted if k.origin is not None}
-        bases = leases.lease(labels, wanted, now, lambda key: len(key.remote_sites), pins)
-        blocks = {
-            key: LabelBlock(rd, key.site_id, key.remote_sites.start, len(key.remote_sites), base)
-            for key, base in bases.items()
-        }
-        self.own = list(blocks.values())
-        return blocks
-
-    def path_finder(self, config: CommonConfig) -> PathFinder:
-        permitted, exports = self._context.permitted_path, config.export_targets
-        return lambda route: permitted(NextHopKey(route.next_hop), route.provenance, exports)
-
-    def vouch(self, config: CommonConfig, working: Iterable[PseudowireKey]) -> list[Advertisement]:
-        """A saved route may keep a pseudowire, but never make one: its PE could have given those
+    def confirmed_routes(self, working: Collection[PseudowireKey]) -> list[Advertisement]:
+        """The saved routes that working pseudowires bear out. Any other's PE could have given its
         labels to another customer since."""
         sites = {(key.remote, key.pe) for key in working if key.signalling is Signalling.BGP}
         return [
             each
             for each in self._imported
-            if each.block.site_id in config.site_ids
+            if each.block.site_id in self.config.site_ids
             or not each.has_labels
             or (each.block.site_id, each.pe) in sites
         ]
@@ -90,12 +70,35 @@ class LabelBlocks:
         route = pseudowire.route
         return route is not None and route not in self._table.paths(route.key)
 
-    def release(self) -> None:
+    def release(self, now: float) -> None:
         self._record([])
+
+    def import_sites(self) -> dict[int, Claims]:
+        """The routes that the service imports, by the site that each claims."""
+        self._record(self._table.imported(self.config.import_targets))
+        return by_site(self._imported)
+
+    def lease_blocks(
+        self, rd: RouteDistinguisher, wanted: Sequence[SiteBlock], now: float
+    ) -> dict[SiteBlock, LabelBlock]:
+        """Makes these the service's own blocks. One that the pool has no room for is left out."""
+        labels, leases = self.context.shared.pools.labels, self.context.leases
+        pins = {k: k.origin + k.remote_sites.start for k in wanted if k.origin is not None}
+        bases = leases.lease(labels, wanted, now, lambda key: len(key.remote_sites), pins)
+        blocks = {
+            key: LabelBlock(rd, key.site_id, key.remote_sites.start, len(key.remote_sites), base)
+            for key, base in bases.items()
+        }
+        self.own_blocks = list(blocks.values())
+        return blocks
+
+    def path_to(self, route: Advertisement) -> Path | Fault:
+        exports = self.config.export_targets
+        return self.context.permitted_path(NextHopKey(route.next_hop), route.provenance, exports)
 
     def _record(self, imported: list[Advertisement]) -> None:
         if imported != self._imported:
-            self._journal.record_imported(self._name, imported)
+            self._journal.record_imported(self.config.name, imported)
         self._imported = imported
 
 

@@ -32,12 +32,12 @@ class Fitness(Enum):
     CUT_OFF = auto()  # it has no way to any remote PE, and tells them so with the D flag
 
     def preference(self, config: Multihoming) -> int:
-        """With one RD a reflector goes by this alone, so it must rank PEs as the election does."""
+        """The LOCAL_PREF to announce. With one RD, a reflector ranks the PEs by this alone."""
         return {Fitness.FIT: config.preference, Fitness.ISOLATED: 1, Fitness.CUT_OFF: 0}[self]
 
 
 def candidacy_of(config: ServiceConfig) -> Candidacy | None:
-    """None for a service with no multihomed site."""
+    """A service's entry in its site's election, or None if the site is not multihomed."""
     if not (isinstance(config, VplsConfig) and config.multihoming):
         return None
     return Candidacy(names.of_candidacy(config), config.multihoming.preference)

@@ -17,7 +17,7 @@ class LocalSite:
     def __init__(self, context: Context) -> None:
         self.election = Election()
         self.fitness = SiteFitness()
-        self.twin: Fault | None = None  # another PE has the id of a single-homed site
+        self.duplicate: Fault | None = None  # another PE has the id of a single-homed site
         self._context = context
 
     def reconfigure(self, old: VplsConfig, new: VplsConfig) -> None:
@@ -31,15 +31,15 @@ class LocalSite:
     def review(
         self, config: VplsConfig, members: Members, reach: Reach, rivals: Claims, now: float
     ) -> None:
-        """`rivals` are the other PEs' routes for this site."""
-        peering, self.twin = self._context.shared.peering, None
+        """Elects the designated forwarder. `rivals` are the other PEs' routes for this site."""
+        peering, self.duplicate = self._context.shared.peering, None
         members.fault = members.fault or members.vsi_fault() or self._fault(config, members)
         listed = listed_obstacles(members.pseudowires, bool(reach.winners))
         self.fitness.judge(config, reach, listed, peering, now)
         if config.multihoming is None:
             if rivals:
-                twin = min((each.pe for each in rivals), key=str)
-                self.twin = Code.DUPLICATE_OWN_SITE(pe=twin, site=config.site_id)
+                other = min((each.pe for each in rivals), key=str)
+                self.duplicate = Code.DUPLICATE_OWN_SITE(pe=other, site=config.site_id)
         elif members.fault:
             self.election.resign()
             members.blocked = members.fault
@@ -51,7 +51,7 @@ class LocalSite:
                 members.blocked = Code.STANDBY_ISOLATED(fitness.cause)
 
     def note_refusals(self, members: Members, now: float) -> None:
-        """A multihomed site is unfit while the switch takes none of its pseudowires."""
+        """Makes a multihomed site unfit while the switch takes none of its pseudowires."""
         faults = [members.switch_fault(each) for each in members.pseudowires if each.forwards]
         if faults and faults[0] and all(faults):
             self.fitness.all_refused(faults[0], now)
@@ -59,8 +59,8 @@ class LocalSite:
 
     def attributes(self, config: VplsConfig) -> PathAttributes:
         fitness, router_id = self.fitness.value, self._context.router_id
-        # With one RD, best-path selection hides a twin from the other PEs. The D flag tells them.
-        down = self.twin is not None or fitness is Fitness.CUT_OFF
+        # With one RD, the best path hides a duplicate from the other PEs. The D flag tells them.
+        down = self.duplicate is not None or fitness is Fitness.CUT_OFF
         preference = fitness.preference(config.multihoming) if config.multihoming else None
         return attributes_of(config, router_id, down, self.election.forwarding, preference)
 

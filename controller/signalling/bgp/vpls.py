@@ -1,14 +1,13 @@
 """The pseudowires of a VPLS that BGP discovers and signals (RFC 4761, RFC 8614)."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from copy import copy
 
 from bgp import (
     FLAG_CAN_FLOOD,
     FLAG_FORWARDER,
     IPAddress,
-    LabelBlock,
     PathAttributes,
     RouteDistinguisher,
     VlanSpan,
@@ -20,23 +19,22 @@ from controller.model.keys import PseudowireKey, SiteKey
 from controller.model.leases import SiteBlock, Vpn
 from controller.model.members import Members
 from controller.model.pseudowire import NextHopKey, Pseudowire
-from controller.model.routes import Advertisement, Span
-from controller.signalling.bgp.blocks import LabelBlocks, block_range
+from controller.model.routes import Span
+from controller.signalling.bgp.blocks import BlockSource, block_range
 from controller.signalling.bgp.election import Election, rank
 from controller.signalling.bgp.fitness import SiteFitness, reach_of
 from controller.signalling.bgp.negotiation import Claims, Terms, by_pe, election_fault, negotiate
 from controller.signalling.bgp.site import LocalSite
 from controller.signalling.context import Context
 from controller.signalling.import_table import SPANS
-from controller.signalling.source import Announcement, Source, StatusOf
+from controller.signalling.source import Announcement, StatusOf
 
 
-class BgpVpls(Source[VplsConfig]):
+class BgpVpls(BlockSource[VplsConfig]):
     """One pseudowire for each PE that announces labels for each remote site."""
 
     def __init__(self, config: VplsConfig, context: Context) -> None:
         super().__init__(config, context)
-        self.blocks = LabelBlocks(config, context)
         self.site = LocalSite(context)
         self.spans: list[Span] = []  # that it imports
         self._sites: dict[int, Claims] = {}
@@ -46,18 +44,18 @@ class BgpVpls(Source[VplsConfig]):
 
     def resolve(self, members: Members, now: float) -> None:
         config = self.config
-        sites = self._sites = self.blocks.import_sites(config)
-        in_labels = self._lease_blocks(sites, now)
+        sites = self._sites = self.import_sites()
+        in_labels = self._in_labels(sites, now)
         if config.multihoming:  # no pseudowire joins the PEs of one site
             sites = {site: claims for site, claims in sites.items() if site != config.site_id}
-        terms, path_to = Terms.of_vpls(config), self.blocks.path_finder(config)
+        terms = Terms.of_vpls(config)
         found = [
             negotiate(
                 SiteKey(config.site_id, site, pe),
                 terms,
                 announced,
                 in_labels.get(site),
-                path_to,
+                self.path_to,
                 election_fault(pe, claims, config.export_targets),
             )
             for site, claims in sites.items()
@@ -79,11 +77,11 @@ class BgpVpls(Source[VplsConfig]):
 
     def review(self, members: Members, now: float) -> None:
         config, sites, self._sites = self.config, self._sites, {}
-        if members.vsi_id and not self.blocks.own:
+        if members.vsi_id and not self.own_blocks:
             members.fault = Code.NO_FIRST_BLOCK()
-        reach = reach_of(config, sites, self.blocks.path_finder(config))
+        reach = reach_of(config, sites, self.path_to)
         self.site.review(config, members, reach, sites.get(config.site_id, ()), now)
-        if fault := members.fault or members.blocked or self.site.twin:
+        if fault := members.fault or members.blocked or self.site.duplicate:
             members.pseudowires = [
                 each.failed(fault) if each.route and not _is_also_listed(each) else each
                 for each in members.pseudowires
@@ -99,7 +97,7 @@ class BgpVpls(Source[VplsConfig]):
             return []
         config, router_id = self.config, self.context.router_id
         attributes = self.site.attributes(config)
-        routes: list[Announcement] = [(block, attributes) for block in self.blocks.own]
+        routes: list[Announcement] = [(block, attributes) for block in self.own_blocks]
         if config.vpls_id:
             # The draft's NLRI has the PE's address alone. A number tells our VPLSs apart.
             rd = RouteDistinguisher.parse(f"{router_id}:{self._vsi_id}")
@@ -117,12 +115,6 @@ class BgpVpls(Source[VplsConfig]):
     def restore(self, saved: tuple[Election, SiteFitness]) -> None:
         self.site.election, self.site.fitness = saved
 
-    def label_blocks(self) -> list[LabelBlock]:
-        return self.blocks.own
-
-    def release(self, now: float) -> None:
-        self.blocks.release()
-
     def switch_lost(self, now: float) -> bool:
         """The other PEs are about to see the site withdrawn, and to start their numbering again."""
         if is_concerned := bool(self.config.multihoming or self.config.sequencing):
@@ -130,13 +122,7 @@ class BgpVpls(Source[VplsConfig]):
             self.context.leases.lease(self.context.shared.pools.sequencers, (), now)
         return is_concerned
 
-    def vouch(self, working: Collection[PseudowireKey]) -> Iterable[Advertisement]:
-        return self.blocks.vouch(self.config, working)
-
-    def has_lost(self, pseudowire: Pseudowire) -> bool:
-        return self.blocks.has_lost(pseudowire)
-
-    def _lease_blocks(self, sites: Mapping[int, Claims], now: float) -> dict[int, int | None]:
+    def _in_labels(self, sites: Mapping[int, Claims], now: float) -> dict[int, int | None]:
         """Leases a block around the local site and each remote one. Returns each site's label."""
         config, vpn = self.config, Vpn.of(self.config)
         ranges = {
@@ -146,7 +132,7 @@ class BgpVpls(Source[VplsConfig]):
         }
         ordered = dict.fromkeys([block_range(config.site_id, config.block_size), *ranges.values()])
         wanted = [SiteBlock(vpn, config.site_id, each) for each in ordered]
-        leased = self.blocks.lease(config.rd, wanted, now)
+        leased = self.lease_blocks(config.rd, wanted, now)
         blocks = {key.remote_sites: block for key, block in leased.items()}
         return {
             site: blocks[each].label_for(site) for site, each in ranges.items() if each in blocks

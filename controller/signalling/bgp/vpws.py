@@ -4,7 +4,7 @@ The steps are those of draft-kompella-l2vpn-l2vpn-00 section 3.3.1, on the wire 
 """
 
 import logging
-from collections.abc import Collection, Container, Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from functools import partial
 from itertools import permutations
 
@@ -19,15 +19,14 @@ from bgp import (
 )
 from controller.config.service_model import VpwsConfig, VpwsSite
 from controller.model.faults import Code, Fault, FaultKind
-from controller.model.keys import CeKey, CircuitKey, PseudowireKey
+from controller.model.keys import CeKey, CircuitKey
 from controller.model.leases import SiteBlock, Vpn
 from controller.model.members import Join, Members
 from controller.model.pseudowire import NextHopKey, Pseudowire
-from controller.model.routes import Advertisement
-from controller.signalling.bgp.blocks import LabelBlocks
+from controller.signalling.bgp.blocks import BlockSource
 from controller.signalling.bgp.negotiation import Claims, Terms, by_pe, election_fault, negotiate
 from controller.signalling.context import Context
-from controller.signalling.source import Announcement, Source, StatusOf
+from controller.signalling.source import Announcement, StatusOf
 from controller.state import names
 
 log = logging.getLogger(__name__)
@@ -37,27 +36,25 @@ _LOGGED = (FaultKind.DUPLICATE, FaultKind.OUT_OF_RANGE)  # as the draft asks
 _UNUSABLE = (FaultKind.INVALID_LABEL, FaultKind.DUPLICATE)
 
 
-class BgpVpws(Source[VpwsConfig]):
+class BgpVpws(BlockSource[VpwsConfig]):
     """One pseudowire from each local CE to each PE that announces labels for a remote one."""
 
     def __init__(self, config: VpwsConfig, context: Context) -> None:
         super().__init__(config, context)
-        self.blocks = LabelBlocks(config, context)
-        self._twins: dict[int, Fault] = {}  # of the local CEs whose id another PE has too
+        self._duplicates: dict[int, Fault] = {}  # of the local CEs whose id another PE has too
         self._logged: dict[Fault, None] = {}
         self._announcements: list[Announcement] = []
 
     def resolve(self, members: Members, now: float) -> None:
-        config, sites = self.config, self.blocks.import_sites(self.config)
-        self.blocks.lease(
-            config.rd, [b for site in config.sites for b in self._blocks_for(site)], now
-        )
-        self._twins = {
+        config, sites = self.config, self.import_sites()
+        wanted = [block for site in config.sites for block in self._blocks_for(site)]
+        self.lease_blocks(config.rd, wanted, now)
+        self._duplicates = {
             site: Code.DUPLICATE_OWN_CE(
-                site=site, service=config.name, pe=min((each.pe for each in twins), key=str)
+                site=site, service=config.name, pe=min((each.pe for each in claims), key=str)
             )
             for site in config.site_ids
-            if (twins := sites.get(site))
+            if (claims := sites.get(site))
         }
         found = [each for site in config.sites for each in self._remote(site, sites, members)]
         self._log_new_faults(found)
@@ -85,24 +82,12 @@ class BgpVpws(Source[VpwsConfig]):
         }
         self._announcements = [
             self._announcement(block, sites[block.site_id], broken)
-            for block in ([] if members.fault else self.blocks.own)
+            for block in ([] if members.fault else self.own_blocks)
             if not all(map(self.context.circuit_fault, sites[block.site_id].circuits))
         ]
 
     def announcements(self) -> list[Announcement]:
         return self._announcements
-
-    def label_blocks(self) -> list[LabelBlock]:
-        return self.blocks.own
-
-    def release(self, now: float) -> None:
-        self.blocks.release()
-
-    def vouch(self, working: Collection[PseudowireKey]) -> Iterable[Advertisement]:
-        return self.blocks.vouch(self.config, working)
-
-    def has_lost(self, pseudowire: Pseudowire) -> bool:
-        return self.blocks.has_lost(pseudowire)
 
     def _blocks_for(self, site: VpwsSite) -> Iterator[SiteBlock]:
         """The blocks that a CE has already, and further ones for circuits that it has gained."""
@@ -119,20 +104,20 @@ class BgpVpws(Source[VpwsConfig]):
     def _remote(
         self, site: VpwsSite, sites: Mapping[int, Claims], members: Members
     ) -> Iterator[Pseudowire]:
-        config, path_to = self.config, self.blocks.path_finder(self.config)
+        config = self.config
         terms = Terms(site.site_id, config.encapsulation, config.mtu, config.control_word)
-        own, local_ids = [b for b in self.blocks.own if b.site_id == site.site_id], config.site_ids
+        own, local_ids = [b for b in self.own_blocks if b.site_id == site.site_id], config.site_ids
         for remote, claims in sites.items():
             in_label = next(filter(None, (block.label_for(remote) for block in own)), None)
             for pe, announced in by_pe(claims).items():
                 key = CeKey(site.site_id, remote, pe)
                 fault = (
-                    self._twins.get(site.site_id)
+                    self._duplicates.get(site.site_id)
                     or election_fault(pe, claims, config.export_targets)
                     or (Code.DUPLICATE_REMOTE_CE(site=remote) if remote in local_ids else None)
                     or self._range_fault(key, site, announced)
                 )
-                found = negotiate(key, terms, announced, in_label, path_to, fault)
+                found = negotiate(key, terms, announced, in_label, self.path_to, fault)
                 if found.forwards and found.route:
                     members.joins[key] = Join(site.circuit_to(remote))
                     if is_down(found.route.block.tlvs, site.site_id - found.route.block.offset):
@@ -151,7 +136,7 @@ class BgpVpws(Source[VpwsConfig]):
     def _local(self, one: VpwsSite, other: VpwsSite, members: Members) -> Pseudowire:
         here = self.context.router_id
         key = CeKey(one.site_id, other.site_id, here)
-        fault = self._twins.get(one.site_id) or self._twins.get(other.site_id)
+        fault = self._duplicates.get(one.site_id) or self._duplicates.get(other.site_id)
         for site, far in ((one, other.site_id), (other, one.site_id)):
             if far in site.reach:
                 fault = fault or self.context.circuit_fault(site.circuit_to(far))
@@ -170,13 +155,13 @@ class BgpVpws(Source[VpwsConfig]):
 
     def _fails_here(self, pseudowire: Pseudowire, members: Members) -> bool:
         kind = pseudowire.fault and pseudowire.fault.kind
-        is_unusable = kind in _UNUSABLE and pseudowire.key.local not in self._twins
+        is_unusable = kind in _UNUSABLE and pseudowire.key.local not in self._duplicates
         return kind is FaultKind.PATH or is_unusable or bool(members.switch_fault(pseudowire))
 
     def _announcement(
         self, block: LabelBlock, site: VpwsSite, broken: Container[tuple[int | None, int | None]]
     ) -> Announcement:
-        """Its status vector tells only of faults here, or the ends would hold each other down."""
+        """A block's route. It reports only faults here, or the ends would hold each other down."""
         config = self.config
         down = {
             index
@@ -186,7 +171,7 @@ class BgpVpws(Source[VpwsConfig]):
             or self.context.circuit_fault(site.circuit_to(remote))
         }
         flags = FLAG_CONTROL_WORD * config.control_word | FLAG_SITE_DOWN * (
-            site.site_id in self._twins
+            site.site_id in self._duplicates
         )
         info = Layer2Info(config.encapsulation, flags, config.mtu)
         # Left out when it has nothing to say, since some peers cannot read one.
@@ -196,7 +181,7 @@ class BgpVpws(Source[VpwsConfig]):
 
 
 def _cover(wanted: range, existing: Iterable[range]) -> Iterator[range]:
-    """Those of the existing ranges that are of use, and new ones for the gaps."""
+    """The existing ranges that overlap the wanted one, and new ranges for the gaps."""
     reached = wanted.start
     for each in sorted(existing, key=lambda each: each.start):
         if each.stop > wanted.start and each.start < wanted.stop:

@@ -85,9 +85,11 @@ class TargetedSource(Source[C]):
 
     def offer(self, wanted: Wanted, now: float) -> list[Pseudowire]:
         """Leases labels for these pseudowires, and holds each against what its peer has said."""
-        rivalry, name = self.sessions.rivalry, self.config.name
+        duplicate_fault, name = self.sessions.duplicate_fault, self.config.name
         self._keys = frozenset(k for k, terms in wanted.items() if isinstance(terms, PeerTerms))
-        self._wanted = wanted = {key: rivalry(key, name) or terms for key, terms in wanted.items()}
+        self._wanted = wanted = {
+            key: duplicate_fault(key, name) or terms for key, terms in wanted.items()
+        }
         labels = self.lease_labels((k for k, t in wanted.items() if isinstance(t, PeerTerms)), now)
         return [
             unoffered(key, terms)

@@ -52,7 +52,7 @@ def resolve_segments(
     sessions, router_id = source.sessions, source.context.router_id
     keys, ours = frozenset(side.key for pair in pairs for side in pair), []
     for pair in pairs:
-        faults = (sessions.rivalry(side.key, source.config.name) for side in pair)
+        faults = (sessions.duplicate_fault(side.key, source.config.name) for side in pair)
         if fault := next(filter(None, faults), None):
             members.pseudowires += [unoffered(side.key, fault) for side in pair]
         else:

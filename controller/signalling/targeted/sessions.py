@@ -95,7 +95,7 @@ class TargetedSessions:
             self.plan(service, plan)
         self._owners = dict(original._owners)
 
-    def rivalry(self, key: PeerKey, service: str) -> Fault | None:
+    def duplicate_fault(self, key: PeerKey, service: str) -> Fault | None:
         """Why a service may not have a pseudowire. Two with one would mix their VPNs."""
         if (owner := self._owners.get(key, service)) == service:
             return None

@@ -61,7 +61,8 @@ class Lsps:
 
 def _compile(config: Config) -> Program:
     pools, spaces = Pools.create(config, Capacity(0, 0, 0)), LabelSpaces.of(config)
-    return compile_core(CorePaths(config, spaces, config.tunnels, config.transit, pools, 0).core)
+    paths = CorePaths(config, config.core_ports, spaces, config.tunnels, config.transit, pools, 0)
+    return compile_core(paths.core)
 
 
 def _pushed(entries: Program, tunnel: int) -> tuple[int, list[int]]:
