@@ -34,10 +34,13 @@ async def test_events_follow_a_peer_and_its_pseudowire_until_the_controller_stop
         *P4VPLS, "events", "-c", pe.path, "--json", **pipes
     )
 
+    codes = []
+
     async def next_events(count):
         async with asyncio.timeout(DEADLINE):
             rows = [json.loads(await reader.stdout.readline()) for _ in range(count)]
         assert all(datetime.fromisoformat(row.pop("time")).tzinfo for row in rows)
+        codes.extend(row.pop("code") for row in rows)
         return {tuple(row.values()) for row in rows}
 
     assert await next_events(1) == {("stream", None, None, "started", None)}
@@ -54,6 +57,7 @@ async def test_events_follow_a_peer_and_its_pseudowire_until_the_controller_stop
     }
     peer.send(wire.withdrawal(wire.nlri()))
     assert await next_events(1) == {("pseudowire", "blue", WIRE, "removed", None)}
+    assert list(filter(None, codes)) == ["mtu-mismatch"]
     assert pe.stop() == 0
     assert await reader.communicate() == (b"", b"the controller has ended the stream\n")
     assert reader.returncode == 1
