@@ -6,8 +6,7 @@ import socket
 from collections.abc import Callable, Iterable, Set
 from contextlib import suppress
 
-from controller.host.messages import interface_of
-from controller.host.netlink import Events
+from controller.host.netlink import Events, interface_of
 from host_isolation import (
     Isolation,
     IsolationError,

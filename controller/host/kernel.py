@@ -8,11 +8,13 @@ import asyncio
 import logging
 from collections.abc import Callable, Mapping, Set
 from contextlib import closing
+from typing import TYPE_CHECKING
 
-from controller.host.messages import interface_of
 from controller.host.model import Gateway, Kernel, Neighbor
-from controller.host.netlink import Events
-from controller.host.reader import Reader
+from controller.host.netlink import Events, interface_of
+
+if TYPE_CHECKING:
+    from controller.host.reader import Reader
 
 __all__ = ["Gateway", "Kernel", "KernelWatcher"]
 
@@ -54,6 +56,8 @@ class KernelWatcher:
 
     async def run(self) -> None:
         """Runs until cancelled."""
+        from controller.host.reader import Reader  # pyroute2 is slow to load
+
         loop = asyncio.get_running_loop()
         with closing(Events(_GROUPS)) as events:
             loop.add_reader(events.fileno(), self._note, events)
@@ -62,7 +66,7 @@ class KernelWatcher:
             finally:
                 loop.remove_reader(events.fileno())
 
-    async def _follow(self, reader: Reader) -> None:
+    async def _follow(self, reader: "Reader") -> None:
         told = None
         self._routing_changed = True
         while True:
@@ -92,7 +96,7 @@ class KernelWatcher:
             self._neighbors_changed = True
             self._wake.set()
 
-    async def _use_idle_neighbors(self, reader: Reader) -> None:
+    async def _use_idle_neighbors(self, reader: "Reader") -> None:
         """Has the kernel probe the wanted neighbours that are idle. Others are left alone."""
         # Using a permanent entry would make it an ordinary one.
         interfaces = {port: number for number, port in self._ports.items()}

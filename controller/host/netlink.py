@@ -2,10 +2,17 @@
 
 import errno
 import socket
+import struct
 
 from host_isolation.netlink import HEADER, LARGEST_DATAGRAM, split
 
 _BURST = 256
+_INDEX = struct.Struct("4xi")
+
+
+def interface_of(notice: bytes) -> int:
+    """The interface that a notice of a link, address, neighbour or tc filter is about."""
+    return int(_INDEX.unpack_from(notice)[0])
 
 
 class Events:

@@ -27,7 +27,7 @@ def test_in_a_namespace(user_namespace):
     assert result.returncode == 0, result.stdout + result.stderr
 
 
-def test_the_host_package_does_without_pyroute2():
+def test_pyroute2_loads_only_when_a_watcher_runs():
     code = "import sys, controller.host.kernel, controller.host.taps; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "controller.host.kernel" in loaded
