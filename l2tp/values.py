@@ -39,7 +39,7 @@ class Session:
 class PseudowireState:
     """A pseudowire's session, or why it has none."""
 
-    requested: bool = False
+    requested: bool = False  # from the peer's ICRQ until its ICCN
     session: Session | None = None
     remote_active: bool = False
     fault: str | None = None

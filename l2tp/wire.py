@@ -25,5 +25,6 @@ class Wire:
         call = self.call
         if call and call.phase == Phase.ESTABLISHED:
             return PseudowireState(session=call.session(), remote_active=call.remote_active)
-        requested = call is not None and call.phase == Phase.REQUESTED
+        # Also once answered, or an owner that offers only what is asked for would withdraw it.
+        requested = call is not None and call.phase in (Phase.REQUESTED, Phase.WAIT_CONNECT)
         return PseudowireState(requested=requested, fault=self.fault if self.offer else None)

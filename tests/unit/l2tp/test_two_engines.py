@@ -171,6 +171,20 @@ def test_a_request_waits_for_a_refusal_a_timeout_or_an_offer():
     assert pair.session()
 
 
+def test_an_owner_may_offer_only_what_the_peer_asks_for():
+    class Answerer(Recorder):
+        def pseudowire_changed(self, peer, forwarders, state):
+            super().pseudowire_changed(peer, forwarders, state)
+            b.offer(peer, forwarders, PASSIVE if state.requested or state.session else None)
+
+    network = Network()
+    a, at_a = network.join(A)
+    b, at_b = network.join(B, Answerer())
+    a.offer(B, AT_A, ETHERNET)
+    network.run(0.1)
+    assert_paired(at_a[AT_A], at_b[AT_B])
+
+
 def test_a_status_change_is_one_sli_and_a_withdrawal_ends_the_session():
     pair = Pair()
     before = pair.session()
