@@ -250,7 +250,9 @@ class Peer:
                 session.connection.close(error, cause)
 
     def _exchange_ended(self, exchange: Exchange, ending: Ending) -> None:
-        notified = ending.notification is not None
+        # A peer that settles a collision against this connection never had a session on it.
+        collided = ending.error is Error.CONNECTION_COLLISION and self._retention.holding
+        notified = ending.notification is not None and not collided
         self._retention.session_ended(exchange.terms, notified=notified or self._idle)
         self._backoff.reset_if_stable(now() - exchange.started)
         if ending.sent_by_us and ending.error is Error.TOO_MANY_PREFIXES:

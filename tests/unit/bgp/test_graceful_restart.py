@@ -107,6 +107,17 @@ async def test_routes_are_not_held_without_grounds(network, capability, offered,
     assert speaker.events[0] == "0 up, 0 restarting"
 
 
+@pytest.mark.parametrize(("subcode", "left"), [(b"\7", 2), (b"\2", 0)], ids=["collision", "stop"])
+async def test_stale_routes_outlast_a_collision_as_the_peer_comes_back(network, subcode, left):
+    speaker, peer = await helping(network)
+    await peer.close()
+    peer = await scripted(network, speaker, restart_capability(restarting=True))
+    peer.send(wire.message(wire.NOTIFICATION, b"\6" + subcode))
+    await eventually(lambda: len(speaker.events) >= 3)
+    assert speaker.events[1:3] == ["1 up, 1 restarting", f"0 up, {bool(left):d} restarting"]
+    await eventually(lambda: speaker.status.routes_stale == left)
+
+
 async def test_a_notification_counts_even_when_a_write_meets_the_reset_first(network):
     speaker, peer = await helping(network)
     reset_on_close = socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0)
