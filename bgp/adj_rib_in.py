@@ -23,9 +23,10 @@ class AdjRibIn:
     def __init__(self, rib: Rib, peer: IPAddress) -> None:
         self._rib = rib
         self._peer = peer
-        self._current: set[RouteKey] = set()
-        self._held: set[RouteKey] = set()
-        self._leaving: set[RouteKey] = set()
+        # Not sets, so that routes leave in the same order in every run.
+        self._current: dict[RouteKey, None] = {}
+        self._held: dict[RouteKey, None] = {}
+        self._leaving: dict[RouteKey, None] = {}
         self._next_batch: asyncio.Handle | None = None
 
     def __len__(self) -> int:
@@ -58,16 +59,16 @@ class AdjRibIn:
 
     def add(self, route: AnyRoute) -> None:
         key = route[0].key
-        self._current.add(key)
+        self._current[key] = None
         if self._held or self._leaving:
-            self._held.discard(key)
-            self._leaving.discard(key)
+            self._held.pop(key, None)
+            self._leaving.pop(key, None)
         self._rib.put(key, self._peer, route)
 
     def remove(self, key: RouteKey) -> None:
-        self._current.discard(key)
-        self._held.discard(key)
-        self._leaving.discard(key)
+        self._current.pop(key, None)
+        self._held.pop(key, None)
+        self._leaving.pop(key, None)
         self._rib.put(key, self._peer, None)
 
     def restrict(self, allowed: frozenset[RouteTarget]) -> None:
@@ -85,15 +86,13 @@ class AdjRibIn:
 
     def mark_stale(self) -> None:
         self._current |= self._held
-        self._held, self._current = self._current, set()
+        self._held, self._current = self._current, {}
 
     def sweep(self, sparing: Collection[AddressFamily] = ()) -> None:
         """Removes the stale routes, starting on the next turn of the event loop."""
         types = {kind.key for kind in KINDS if kind.family in sparing}
-        spared = {key for key in self._held if type(key) in types} if types else set()
-        self._held -= spared
-        self._held |= self._leaving
-        self._leaving, self._held = self._held, spared
+        self._leaving |= {key: None for key in self._held if type(key) not in types}
+        self._held = {key: None for key in self._held if type(key) in types}
         self._sweep_soon()
 
     def pause_sweep(self) -> None:
@@ -108,5 +107,5 @@ class AdjRibIn:
 
     def _sweep_batch(self) -> None:
         for _ in range(min(_SWEEP_BATCH, len(self._leaving))):
-            self._rib.put(self._leaving.pop(), self._peer, None)
+            self._rib.put(self._leaving.popitem()[0], self._peer, None)
         self._sweep_soon()
