@@ -99,6 +99,7 @@ class Host:
 
     def _end_process(self) -> None:
         self.freeze()
+        self.processes[-1].has_ended = True
         self.processes[-1].tasks = asyncio.all_tasks(self._loop)
         self.processes.append(HostProcess(self))
 

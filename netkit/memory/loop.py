@@ -24,6 +24,7 @@ class Process:
     def __init__(self) -> None:
         self.held: list[Callable[[], object]] | None = None
         """None while it runs. Otherwise the callbacks that have fallen due since it stopped."""
+        self.has_ended = False
 
     def resume(self) -> None:
         held, self.held = self.held, None
@@ -84,7 +85,7 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         self.stack = stack
         self.selector = _Selector(self._wait)
         self._now = 0.0
-        self._expected: list[asyncio.TimerHandle] = []
+        self._expected: list[tuple[asyncio.TimerHandle, Process | None]] = []
         self._prune_at = _FIRST_PRUNING
         self._watchers: list[tuple[Callable[[], object], asyncio.Future[None]]] = []
         super().__init__(self.selector)
@@ -127,16 +128,16 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         self.call_soon(run)
         return future
 
-    def expect(self, timer: asyncio.TimerHandle) -> None:
-        """Counts a timer as unfinished work until it fires or is cancelled."""
-        self._expected.append(timer)
+    def expect(self, timer: asyncio.TimerHandle, owner: Process | None = None) -> None:
+        """Counts a timer as unfinished work until it fires, is cancelled, or its owner ends."""
+        self._expected.append((timer, owner))
         if len(self._expected) > self._prune_at:
-            self._expected = list(filter(self._is_pending, self._expected))
+            self._expected = [each for each in self._expected if self._is_pending(*each)]
             self._prune_at = _FIRST_PRUNING + 2 * len(self._expected)
 
     def is_settled(self) -> bool:
         """Whether no timer that stands for unfinished work is left."""
-        while self._expected and not self._is_pending(self._expected[-1]):
+        while self._expected and not self._is_pending(*self._expected[-1]):
             self._expected.pop()
         return not self._expected
 
@@ -146,8 +147,8 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         self._watchers.append((condition, future))
         return future
 
-    def _is_pending(self, timer: asyncio.TimerHandle) -> bool:
-        return not timer.cancelled() and timer.when() > self._now
+    def _is_pending(self, timer: asyncio.TimerHandle, owner: Process | None) -> bool:
+        return not (timer.cancelled() or (owner and owner.has_ended)) and timer.when() > self._now
 
     def _run_in(self, process: Process, callback: Callable[..., object], args: Any) -> None:
         if process.held is None:

@@ -10,7 +10,7 @@ from typing import Any, Self, TypeVar, cast
 from netkit.memory.fabric import Fabric
 from netkit.memory.host import Host, IPAddress, running_process
 from netkit.memory.link import Link
-from netkit.memory.loop import VirtualLoop
+from netkit.memory.loop import PROCESS, VirtualLoop
 from netkit.memory.sockets import DatagramSocket
 from netkit.memory.streams import StreamSocket
 from netkit.stack import Interface, Socket, Stack
@@ -47,7 +47,7 @@ class _MemoryStack(Stack):
 
     def expect(self, timer: object) -> None:
         if isinstance(timer, asyncio.TimerHandle):
-            self.fabric.loop.expect(timer)
+            self.fabric.loop.expect(timer, PROCESS.get())
 
     def _stream(self, sock: Socket) -> StreamSocket | None:
         found = self.fabric.loop.selector.sockets.get(sock.fileno())

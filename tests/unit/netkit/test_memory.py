@@ -121,3 +121,17 @@ def test_back_off_grows_to_its_ceiling_and_only_a_stable_session_resets_it():
     assert backoff.next_wait() == 5
     backoff.reset_if_stable(10)
     assert backoff.next_wait() == 1
+
+
+@pytest.mark.parametrize(("fault", "settles_at"), [("freeze", 360), ("crash", 0), ("kill", 0)])
+def test_settling_does_not_wait_for_the_timer_of_a_process_that_has_ended(
+    network, fault, settles_at
+):
+    async def start_timer():
+        Timer().start(360, lambda: None)
+
+    host = network.host("a", "192.0.2.1")
+    network.loop.run_until_complete(host.spawn(start_timer()))
+    getattr(host, fault)()
+    network.run(network.settled())
+    assert network.loop.time() == pytest.approx(settles_at)
