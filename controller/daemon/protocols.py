@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Set
+from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv4Network
 
 import l2tp
@@ -42,6 +43,7 @@ class Protocols:
         self.speaker: ldp.Speaker | None = None
         self.endpoint: l2tp.Endpoint | None = None
         self._config: Config | None = None
+        self._configuring = asyncio.Lock()
         self._peers: Set[Peer] = frozenset()
         self._own_addresses: frozenset[IPv4Address] = frozenset()
         # The edge says each thing once, but a failed reload can stop a protocol and start it again.
@@ -56,13 +58,14 @@ class Protocols:
 
     async def configure(self, config: Config) -> None:
         """Raises UserError, and the last configuration then stays."""
-        old = self._config
-        try:
-            await self._apply(config)
-        except UserError:
-            if old:
-                await self._apply(old)
-            raise
+        async with self._configuring:  # a reload may come while a speaker is starting
+            old = self._config
+            try:
+                await self._apply(config)
+            except UserError:
+                if old:
+                    await self._apply(old)
+                raise
 
     async def stop(self) -> None:
         for protocol in (self.speaker, self.endpoint):
@@ -174,12 +177,13 @@ def _addresses(peers: Set[Peer], signalling: Signalling) -> frozenset[IPv4Addres
     return frozenset(each.address for each in peers if each.signalling is signalling)
 
 
-class _Events:
-    def __init__(self, driver: Driver, protocols: Protocols) -> None:
-        self._driver, self._protocols = driver, protocols
+@dataclass
+class _LdpEvents:
+    """Passes what the LDP speaker hears on to the edge."""
 
+    _driver: Driver
+    _protocols: Protocols
 
-class _LdpEvents(_Events):
     def pseudowire_changed(
         self, peer: IPv4Address, fec: ldp.PseudowireFec, state: ldp.PseudowireState
     ) -> None:
@@ -204,7 +208,13 @@ class _LdpEvents(_Events):
         self._driver.inbox.prefix_changed(lsr_id, prefix, label)
 
 
-class _L2tpEvents(_Events):
+@dataclass
+class _L2tpEvents:
+    """Passes what the L2TP endpoint hears on to the edge."""
+
+    _driver: Driver
+    _protocols: Protocols
+
     def pseudowire_changed(
         self, peer: IPv4Address, forwarders: l2tp.Forwarders, state: l2tp.PseudowireState
     ) -> None:

@@ -1,5 +1,6 @@
 """Real routers in memory: they converge, restart and report their failures."""
 
+from dataclasses import replace
 from ipaddress import IPv4Address
 
 import pytest
@@ -72,3 +73,17 @@ def test_a_router_s_failure_is_raised(network):
     one.start(peered(1), FullDisk())
     with pytest.RaisesGroup(UserError, flatten_subgroups=True, allow_unwrapped=True):
         rest(network)
+
+
+def test_a_reload_may_come_while_ldp_is_starting(network):
+    one, _ = network.nodes
+    with_ldp = replace(peered(1), ldp=config(ldp={}).ldp)
+
+    async def reload():
+        await one.router.reconfigure_protocols(with_ldp)
+
+    one.kill()
+    one.start(with_ldp, NoStore())
+    reloading = one.host.spawn(reload())
+    rest(network)
+    assert (reloading.exception(), states(one)) == (None, ["up"])
