@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Callable, Set
-from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv4Network
 
 import l2tp
@@ -177,12 +176,15 @@ def _addresses(peers: Set[Peer], signalling: Signalling) -> frozenset[IPv4Addres
     return frozenset(each.address for each in peers if each.signalling is signalling)
 
 
-@dataclass
-class _LdpEvents:
-    """Passes what the LDP speaker hears on to the edge."""
+class _Events:
+    """The receiver of one protocol's events."""
 
-    _driver: Driver
-    _protocols: Protocols
+    def __init__(self, driver: Driver, protocols: Protocols) -> None:
+        self._driver, self._protocols = driver, protocols
+
+
+class _LdpEvents(_Events):
+    """Passes what the LDP speaker hears on to the edge."""
 
     def pseudowire_changed(
         self, peer: IPv4Address, fec: ldp.PseudowireFec, state: ldp.PseudowireState
@@ -208,12 +210,8 @@ class _LdpEvents:
         self._driver.inbox.prefix_changed(lsr_id, prefix, label)
 
 
-@dataclass
-class _L2tpEvents:
+class _L2tpEvents(_Events):
     """Passes what the L2TP endpoint hears on to the edge."""
-
-    _driver: Driver
-    _protocols: Protocols
 
     def pseudowire_changed(
         self, peer: IPv4Address, forwarders: l2tp.Forwarders, state: l2tp.PseudowireState

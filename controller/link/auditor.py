@@ -8,7 +8,7 @@ from itertools import islice
 from controller.compiler import pipeline as p4
 from controller.compiler.describe import describe_slot
 from controller.compiler.program import Action, Program, Slot, Table, Tier, Value
-from controller.link.connection import CallError, Code, Connection, MeterReading, Switch
+from controller.link.connection import CallError, Code, Connection, MeterReading, Switch, as_read
 from controller.link.group_growth import SPARE_GROUP
 from controller.link.reconciler import Reconciler
 
@@ -108,10 +108,7 @@ class Auditor:
         return found | dict.fromkeys(unseen)
 
     def _is_held(self, slot: Slot, found: Value | None) -> bool:
-        held = self._reconciler.held.get(slot)
-        if isinstance(held, Action) and not self._switch.config.server.idle_timeout:
-            held = held._replace(idle_timeout=0)
-        return found == held
+        return found == as_read(self._reconciler.held.get(slot), self._switch.config.server)
 
     async def _wrong_meters(self, slots: list[Slot]) -> list[Slot]:
         held = self._reconciler.held

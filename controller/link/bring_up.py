@@ -58,10 +58,3 @@ async def read_program(
     return {
         shared.get(s, s): value for table in tables async for s, value in connection.read(table)
     }
-
-
-def assume_timeouts(held: Program, wanted: Program) -> None:
-    """For a server that keeps none, where a missing timeout is no difference."""
-    for slot, value in wanted.items():
-        if slot.table is p4.SOURCE_MAC and slot in held:
-            held[slot] = value

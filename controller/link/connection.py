@@ -5,10 +5,11 @@ from contextlib import AbstractAsyncContextManager
 from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
-from controller.compiler.program import Program, Slot, Table, Value
+from controller.compiler.program import Action, Program, Slot, Table, Value
 from controller.config.model import SwitchConfig
 from controller.errors import first_cause
 from controller.link.reconciler import Kind, Write
+from controller.targets import Server
 
 NOT_PRIMARY = "another controller is its primary"
 
@@ -124,6 +125,13 @@ class Switch(Protocol):
 
     def connect(self) -> Connection:
         """Its bid outranks our earlier connections, and fences any write that they have left."""
+
+
+def as_read(value: Value | None, server: Server) -> Value | None:
+    """What a read gives back once this is written: some servers keep no idle timeout."""
+    if server.idle_timeout or not isinstance(value, Action):
+        return value
+    return value._replace(idle_timeout=0)
 
 
 def explain(error: BaseException, config: SwitchConfig) -> str:

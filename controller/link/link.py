@@ -20,6 +20,7 @@ from controller.link.connection import (
     PortNames,
     Switch,
     UpdateError,
+    as_read,
     explain,
 )
 from controller.link.digests import Digests
@@ -147,7 +148,7 @@ class SwitchLink:
                 held = await bring_up.read_program(connection, switch.tables, wanted)
             self._events.switch_read(held)
             if not server.idle_timeout:
-                bring_up.assume_timeouts(held, wanted)
+                held |= {s: v for s, v in wanted.items() if held.get(s) == as_read(v, server)}
                 aging = self._events.shortest_aging
                 tasks.create_task(poll_for_idle_sources(connection, wanted, aging, self.entry_idle))
             self._reconciler.adopt(held)
@@ -233,10 +234,11 @@ class SwitchLink:
         self._events.frame_received(port, frame)
 
     def digests_received(self, table: Table, list_id: int, keys: list[tuple[int, ...]]) -> None:
-        # Never acknowledged, a CE's digest cannot come again at the rate of its frames.
-        if table is not p4.CE_SOURCE:
+        if table is p4.CE_SOURCE:  # never acknowledged, so it cannot come at the rate of frames
+            report = self._events.ce_seen
+        else:
+            report = self._events.source_seen
             self._digests.sources_received(list_id, len(keys))
-        report = self._events.ce_seen if table is p4.CE_SOURCE else self._events.source_seen
         for key in keys:
             report(key)
         self.wake()

@@ -74,9 +74,8 @@ class Node:
     def is_at_rest(self) -> bool:
         if self.task and self.task.done():
             self.task.result()
-        if self.task is None or self.task.done():
             return True
-        return bool(self.router and self.router.is_at_rest)
+        return self.task is None or bool(self.router and self.router.is_at_rest)
 
     async def _run(self, config: Config, store: Store, serving: Serving) -> None:
         clock = self._network.now

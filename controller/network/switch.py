@@ -20,7 +20,7 @@ from controller.link.reconciler import Kind, Write
 
 
 class MemorySwitch(Switch):
-    """Holds whatever it is given, and forwards nothing. A subclass may refuse or delay writes."""
+    """A switch that only holds what it is given. A subclass may refuse or delay writes."""
 
     def __init__(self, pipeline: Pipeline) -> None:
         self.config, self.cookie = SwitchConfig("memory"), pipeline.cookie

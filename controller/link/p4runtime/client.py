@@ -111,7 +111,7 @@ class Client:
         try:
             async with asyncio.timeout(CALL_TIMEOUT):
                 await stream.bid(self._device_id)
-                await stream.next_standing()
+                await stream.next_arbitration()
         except grpc.aio.AioRpcError as error:
             if error.code() is not grpc.StatusCode.INVALID_ARGUMENT:
                 raise
@@ -132,7 +132,7 @@ class Client:
         if not await stream.leave():
             return
         # Whoever takes a primary's id as it steps out has not outbid it, and must give way again.
-        was_primary = stream.standing is not None and stream.standing.code == rpc_code.OK
+        was_primary = stream.arbitration is not None and stream.arbitration.code == rpc_code.OK
         is_only_way_back = stream.election_id == self.ids.configured or self.ids.only_rise
         if not (was_primary and is_only_way_back):
             self.ids.release([stream.election_id])

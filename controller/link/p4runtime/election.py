@@ -9,7 +9,7 @@ from finsy.proto import rpc_code
 
 from controller.link.connection import NOT_PRIMARY, LinkError
 from controller.link.p4runtime.client import CALL_TIMEOUT, Client
-from controller.link.p4runtime.stream import Standing
+from controller.link.p4runtime.stream import Arbitration
 
 log = logging.getLogger(__name__)
 
@@ -26,8 +26,8 @@ async def become_primary(client: Client, on_backup: Callable[[], None]) -> None:
         else:
             raise LinkError("it refuses every election id")
         await client.use(stream)
-        assert stream.standing is not None
-        await _contend(client, stream.standing, on_backup)
+        assert stream.arbitration is not None
+        await _contend(client, stream.arbitration, on_backup)
     if client.election_id != client.ids.configured:
         log.warning(
             "using election id %d, as %d is held by another stream or may be on a stalled write",
@@ -36,10 +36,10 @@ async def become_primary(client: Client, on_backup: Callable[[], None]) -> None:
         )
 
 
-async def _contend(client: Client, standing: Standing, on_backup: Callable[[], None]) -> None:
+async def _contend(client: Client, arbitration: Arbitration, on_backup: Callable[[], None]) -> None:
     ids = client.ids
     while True:
-        code, highest = standing
+        code, highest = arbitration
         ids.release([each for each in ids.ours if each > max(highest, client.election_id)])
         if code == rpc_code.OK:
             if client.election_id >= ids.configured:
@@ -54,22 +54,22 @@ async def _contend(client: Client, standing: Standing, on_backup: Callable[[], N
             floor = highest + 1
         else:
             on_backup()
-            standing = await _wait_as_backup(client, highest)
+            arbitration = await _wait_as_backup(client, highest)
             continue
         stream = await client.try_bid(ids.lowest_from(floor))
-        if stream is None or stream.standing is None:
+        if stream is None or stream.arbitration is None:
             raise LinkError(NOT_PRIMARY)  # it has just made the same bid
         await client.use(stream)
-        standing = stream.standing
+        arbitration = stream.arbitration
 
 
-async def _wait_as_backup(client: Client, highest: int) -> Standing:
+async def _wait_as_backup(client: Client, highest: int) -> Arbitration:
     while True:
         # An id that we have lost must not be taken for ours when another controller bids it.
         await _release_free_ids(client, range(client.ids.configured, highest))
         try:
             async with asyncio.timeout(SURVEY_INTERVAL):
-                return await client.stream.next_standing()
+                return await client.stream.next_arbitration()
         except TimeoutError:
             continue
 
@@ -110,9 +110,9 @@ async def _lower_bid(client: Client, floor: int, receiving: asyncio.Task[None]) 
         receiving.cancel()
         old_id = client.election_id
         await client.use(stream)
-        standing = await stream.next_standing()
+        arbitration = await stream.next_arbitration()
         client.ids.release([old_id])
-        await _contend(client, standing, _give_way)
+        await _contend(client, arbitration, _give_way)
     log.info("using election id %d", client.election_id)
     return True
 

@@ -18,7 +18,7 @@ MOST_OPENING_BIDS = 20  # more than a server has streams
 
 
 class ElectionIds:
-    """Outlasts connections and, given a directory, the process."""
+    """The election ids that we have bid, across connections and, given a directory, restarts."""
 
     def __init__(self, configured: int, directory: Path | None = None) -> None:
         self.configured = configured

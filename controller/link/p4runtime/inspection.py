@@ -8,10 +8,10 @@ from typing import NamedTuple
 from finsy.proto import p4r
 
 from controller.compiler import pipeline as p4
-from controller.compiler.program import Action, Program, Slot, Table, Value
+from controller.compiler.program import Program, Slot, Table, Value
 from controller.config.model import SwitchConfig
 from controller.errors import UserError
-from controller.link.connection import LinkError, explain
+from controller.link.connection import LinkError, as_read, explain
 from controller.link.p4runtime.client import Client
 from controller.link.p4runtime.errors import plain_errors
 from controller.link.p4runtime.pipeline import Pipeline
@@ -42,7 +42,7 @@ class Inspector:
         for table in self._tables:
             async for slot, value in self._connection.read(table):
                 unseen.discard(slot)
-                if not self._is_same(value, wanted.get(slot)):
+                if value != as_read(wanted.get(slot), self._server):
                     found[slot] = value
         return found | dict.fromkeys(unseen)
 
@@ -67,11 +67,6 @@ class Inspector:
         async for entity in self.client.read(*wanted):
             counts[entity.counter_entry.index.index] += entity.counter_entry.data.packet_count
         return Counter({cause: counts[cause] for cause in p4.DropCause})
-
-    def _is_same(self, found: Value, wanted: Value | None) -> bool:
-        if isinstance(wanted, Action) and not self._server.idle_timeout:
-            wanted = wanted._replace(idle_timeout=0)
-        return found == wanted
 
     async def _direct_counters(
         self, table: Table

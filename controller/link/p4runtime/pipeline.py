@@ -18,6 +18,8 @@ from controller.targets import BMV2, Chip, Server
 
 @dataclass(frozen=True, slots=True)
 class Pipeline:
+    """One build of the P4 program: what is pushed, how it is written to, and its chip."""
+
     config: p4r.ForwardingPipelineConfig
     schema: Schema
     chip: Chip

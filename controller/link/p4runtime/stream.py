@@ -14,19 +14,19 @@ LEAVE_TIMEOUT = 0.25
 READ_AHEAD = 16  # messages
 
 
-class Standing(NamedTuple):
-    """What the server last said of a bid."""
+class Arbitration(NamedTuple):
+    """The last MasterArbitrationUpdate that the server has sent on a stream."""
 
     code: int  # OK for the primary, ALREADY_EXISTS for a backup, NOT_FOUND if there is no primary
     highest_id: int
 
 
 class Stream:
-    """It bids only once: bmv2 loses track of its clients if one changes to an id that is in use."""
+    """A stream that bids once only: bmv2 loses track of a client that changes to an id in use."""
 
     def __init__(self, call: Any, election_id: int) -> None:
         self.election_id = election_id
-        self.standing: Standing | None = None
+        self.arbitration: Arbitration | None = None
         self._call = call
         self._inbox = asyncio.Queue[p4r.StreamMessageResponse | Exception](READ_AHEAD)
         # A task of its own, since to cancel a read is to cancel the stream.
@@ -49,14 +49,14 @@ class Stream:
             raise message
         if message.HasField("arbitration"):
             update = message.arbitration
-            self.standing = Standing(update.status.code, U128.decode(update.election_id))
+            self.arbitration = Arbitration(update.status.code, U128.decode(update.election_id))
         return message
 
-    async def next_standing(self) -> Standing:
+    async def next_arbitration(self) -> Arbitration:
         while not (await self.receive()).HasField("arbitration"):
             pass
-        assert self.standing is not None
-        return self.standing
+        assert self.arbitration is not None
+        return self.arbitration
 
     async def leave(self) -> bool:
         """Ends the stream. Returns whether the server is known to have let go of it."""

@@ -96,12 +96,8 @@ class P4RuntimeConnection:
     async def read_packet_counts(self, table: Table) -> dict[Slot, int]:
         request = self._schema.wildcard(table)
         request.table_entry.counter_data.SetInParent()
-        return {
-            self._schema.decode_key(
-                entity.table_entry
-            ): entity.table_entry.counter_data.packet_count
-            async for entity in self._read(request)
-        }
+        entries = (entity.table_entry async for entity in self._read(request))
+        return {self._schema.decode_key(n): n.counter_data.packet_count async for n in entries}
 
     async def read_meters(self, settings: Program) -> dict[Slot, MeterReading]:
         request = self._schema.encode(Write(Kind.INSERT, *each) for each in settings.items())
