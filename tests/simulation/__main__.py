@@ -1,16 +1,22 @@
-"""Runs many seeds: python -m tests.simulation --seeds 10000 --jobs 2"""
+"""Runs many seeds: python -m tests.simulation --seeds 1000 --jobs 2"""
 
 import argparse
 import gc
-import logging
 import sys
 import time
 from collections import Counter
 from functools import partial
 from multiprocessing import Pool
 
+from tests.simulation import network
 from tests.simulation.families import FAMILIES, family_of
-from tests.simulation.network import simulate
+from tests.simulation.signalled import network as signalled
+
+SIGNALLED = "signalled"
+
+
+def simulate(seed, family):
+    return signalled.simulate(seed) if family == SIGNALLED else network.simulate(seed, family)
 
 
 def run(family, seed):
@@ -26,9 +32,10 @@ def main():
     parser.add_argument("--jobs", type=int, default=1, help="processes to run them in")
     parser.add_argument("--most-failures", type=int, default=20, help="stop after this many")
     parser.add_argument("--trace", type=int, metavar="SEED", help="print all that one seed does")
-    parser.add_argument("--family", choices=FAMILIES, help="instead of each seed's own")
+    parser.add_argument(
+        "--family", choices=[*FAMILIES, SIGNALLED], help="instead of each seed's own"
+    )
     options = parser.parse_args()
-    logging.disable(logging.WARNING)  # of circuits out of range, which plans are full of
     if options.trace is not None:
         outcome = simulate(options.trace, options.family)
         print(outcome.report())

@@ -9,14 +9,13 @@ from controller.model.peering import Peering
 from controller.state.model import NoStore, State
 from tests.simulation.clock import Violation
 from tests.simulation.disk import read_state
-from tests.simulation.peers import give_paths
 from tests.simulation.switch import PIPELINE
 from tests.simulation.topology import OUTER_PORT, address
 from tests.simulation.wires import mac_of
 
 
 def check_entries(network, router):
-    edge, held = router.process.edge, router.switch.read()
+    edge, held = router.edge, router.switch.read()
     due = _compile_afresh(network, router)
     for service in (s for s in edge.services.values() if s.type == "vpls"):
         aging = service.config.mac_aging
@@ -35,7 +34,8 @@ def check_border(network, border, outsiders):
     """Goes by what the other AS or the u-PEs have heard, and by the switch."""
     announced = set()
     for far in outsiders:
-        for route in network.speakers[address(far)].received_from(address(border)):
+        heard = (each for paths in network.routers[far].received().values() for each in paths)
+        for route in (each for each in heard if each.source.address == address(border)):
             if isinstance(route, LabelledRoute):
                 announced.add(route.labelled.label)
             else:
@@ -52,15 +52,15 @@ def _compile_afresh(network, router):
     """From the configuration, the routes received and the saved leases alone."""
     saved = read_state(router.disk)
     # What was heard keeps its leases until the routes are in, and is then discarded.
-    store, speaker = NoStore(State(saved.leases, heard=saved.heard)), router.process.peers.speaker
+    store, speaker = NoStore(State(saved.leases, heard=saved.heard)), router.speaker
     config = network.plan.config(router.pe)
     edge = Edge(config, NoAnnouncer(), PIPELINE.capacity, store, 0, serving=Serving(0))
     edge.ports_changed(router.switch.down_ports)
     edge.peering_changed(Peering.ALL)
     edge.switch_changed(None, 0)
-    edge.inbox.interests_changed(speaker.interests)
-    for key, paths in speaker.received().items():
-        give_paths(edge, key, paths)
+    edge.inbox.interests_changed(speaker.interests())
+    for key, paths in router.received().items():
+        edge.inbox.routes_changed(key, paths)
     edge.inbox.converged()
     for election in edge.elections.of_service.values():
         election.resume()  # so a winner need not wait, and give up its sequencers

@@ -1,17 +1,22 @@
 """What befalls the network. All of it ends by itself, except that a port may stay down."""
 
 from controller.compiler import pipeline as p4
+from controller.link import auditor
 from controller.state.model import State
 from tests.simulation.disk import read_state, replace_state
+from tests.simulation.topology import HOLD_TIMES, address
 
 # Seconds. The longest outlasts graceful restart. None outlasts a label's hold: a switch that is
 # left alone for longer than that goes on sending labels that may have passed to another VPN.
 OUTAGES = (0.01, 0.3, 0.3, 1.5, 5, 20)
+BURSTS = 0.7  # of the events come with a burst of routes at some router
 
 
 class Faults:
-    def __init__(self, network):
-        self._network = network
+    """Draws from every kind of fault, or `only` from those that it names."""
+
+    def __init__(self, network, only=()):
+        self._network, self._only = network, only
         self._clock, self._rng = network.clock, network.clock.rng
 
     def schedule_burst(self):
@@ -23,6 +28,7 @@ class Faults:
         kinds += [self.lose_state, self.restore_old_state, self.damage_state]
         kinds += [self.silence_session, self.reset_session, self.have_session_reset]
         kinds += [self.strike_forwarder] * 3
+        kinds = [getattr(self, name) for name in self._only] or kinds
         delay, router = 0, rng.choice(routers)
         for _ in range(rng.randint(3, 6)):
             router = rng.choice([router, *routers])
@@ -32,7 +38,7 @@ class Faults:
             else:
                 self._clock.after(delay, self._strike, kind, router)
             delay += rng.choice((0.01, 0.1, 0.5, 3)) * rng.random()
-        self._clock.after(delay + 3, self._disarm)
+        self._clock.after(delay + 3, self._network.tripwires.clear)
 
     def reload(self, router, relabel=False):
         plan = self._network.plan
@@ -54,10 +60,10 @@ class Faults:
         ports = [*core, *(circuit.port for each in services for circuit in each.circuits)]
         port = self._rng.choice([*ports, *sorted(router.switch.down_ports)])
         up = port in router.switch.down_ports
-        router.set_port(port, up)
+        self._set_port(router, port, up)
         must_return = port in core and not self._network.plan.may_rest_without_core
         if not up and (must_return or self._rng.random() < 0.7):
-            self._later(router.set_port, port, True)
+            self._later(self._set_port, router, port, True)
 
     def kill(self, router, outage=None):
         if router.is_running:
@@ -69,24 +75,26 @@ class Faults:
             router.switch.unreachable -= 1
 
         router.switch.unreachable += 1
-        router.disconnect()
+        router.switch.disconnect()
         self._later(mend)
 
     def wipe(self, router):
         if router.has_lost is not router.disk:
-            router.wipe()
+            router.has_lost, router.is_behind = router.switch, True
+            router.switch.wipe()
+            self._network.safety.switch_changed(router.switch)
 
     def lose_entry(self, router):
-        slots = sorted((s for s in router.switch.slots if s.table is not p4.LABEL_LEASE), key=str)
+        slots = sorted((s for s in router.switch.entries if s.table is not p4.LABEL_LEASE), key=str)
         if slots := [each for each in slots if not each.table.write_only]:
             router.switch.lose(slot := self._rng.choice(slots))
             router.note("loses", slot)
             self._network.safety.switch_changed(router.switch)
-            self._clock.after(5, lambda: router.is_running and router.process.audit())
+            self._clock.after(auditor.INTERVAL + 1, router.note, "has had time for an audit")
 
     def stop(self, router):
         if router.is_running:
-            router.stop(is_asked_to=True)
+            router.stop()
 
     def fill_disk(self, router):
         router.disk_is_full = True
@@ -111,30 +119,44 @@ class Faults:
         """For longer than a label is held, while the PE goes round its pool. To the PEs of a
         multihomed site, that would be a partition."""
         has_site = any(lan.site_id and router.pe in lan.circuits for lan in self._network.plan.lans)
-        if not has_site and (address := self._pick_session(router)):
-            stall = self._rng.uniform(450, 900)
-            router.process.peers.speaker.sessions[address].stall(stall)
-            for delay in (0.1, 1, 2, stall - 7, stall - 6, stall - 5):
+        if has_site or not (peer := self._pick_peer(router, lambda each: not each.hold_time)):
+            return
+        link = self._clock.network.link(router.host, peer.host)
+        link.stall(peer.host, window=2**16)
+
+        def go_round_pool():
+            for delay in (0.1, 1, 2):
                 self._clock.after(delay, self.reload, router, True)
 
+        def minutes_later():
+            self._clock.skip(self._rng.uniform(450, 900))
+            self._clock.after(1, go_round_pool)
+            self._clock.after(8, link.heal)
+
+        go_round_pool()
+        self._network.when_quiet.append(minutes_later)
+
     def silence_session(self, router):
-        if address := self._pick_session(router):
-            router.process.peers.speaker.fall_silent(address, self._rng.choice(OUTAGES))
+        """For longer than the hold time."""
+        if peer := self._pick_peer(router, lambda each: each.hold_time):
+            link = self._clock.network.link(router.host, peer.host)
+            link.cut()
+            self._clock.after(max(HOLD_TIMES) + self._rng.choice(OUTAGES), link.heal)
 
     def reset_session(self, router):
         """As a reload that changes the peer does."""
-        if address := self._pick_session(router):
-            router.process.peers.speaker.reset(address, router.process.when_blocked)
+        if peer := self._pick_peer(router):
+            self._reset(router, peer)
             self.reload(router)
 
     def have_session_reset(self, router):
-        if address := self._pick_session(router):
-            self._network.speakers[address].reset(router.process.peers.speaker.config.router_id)
+        if peer := self._pick_peer(router):
+            self._reset(peer, router)
 
     def strike_forwarder(self, router):
         """Picked at random, a router is seldom the one whose site must then change hands."""
         running = (each for each in self._network.routers.values() if each.is_running)
-        forwarders = [each for each in running if each.process.edge.forwarding_sites]
+        forwarders = [each for each in running if each.edge.forwarding_sites]
         kinds = [self.silence_session, self.reset_session, self.have_session_reset]
         kinds += [self.fill_disk, self.stop, self.flap]
         kind, router = self._rng.choice(kinds), self._rng.choice(forwarders or [router])
@@ -147,7 +169,7 @@ class Faults:
         self.reload(router)
 
     def fill_table(self, router):
-        in_use = {slot.table for slot in router.switch.slots} | {p4.LABEL, p4.SOURCE_MAC}
+        in_use = {slot.table for slot in router.switch.entries} | {p4.LABEL, p4.SOURCE_MAC}
         table = self._rng.choice(sorted(in_use, key=lambda each: each.name))
         capacities = router.switch.capacities
         capacities[table] = max(0, router.switch.count(table) - self._rng.randint(0, 1))
@@ -163,24 +185,33 @@ class Faults:
             if self._rng.random() < 0.5:
                 self.reload(router)
 
-    def _pick_session(self, router):
-        sessions = router.process.peers.speaker.sessions if router.is_running else ()
-        return self._rng.choice(sorted(sessions)) if sessions else None
+    def _set_port(self, router, port, up):
+        router.set_port(port, up)
+        self._network.safety.check()
+
+    def _pick_peer(self, router, suits=lambda session: True):
+        sessions = filter(suits, router.established())
+        peers = [self._network.by_address[each.address] for each in sessions]
+        peers = [each for each in peers if each.established()]
+        return self._rng.choice(peers) if peers else None
+
+    def _reset(self, router, peer):
+        router.end_stalls()
+        with router.host:
+            router.speaker.reset(address(peer.pe))
 
     def _strike(self, kind, router):
         self._network.totals["events"] += 1
         router.note("EVENT", kind.__name__)
         kind(router)
+        if self._rng.random() < BURSTS:
+            self._rng.choice(list(self._network.routers.values())).hear_a_burst(3)
 
     def _arm(self, kind, router):
         """To strike in the middle of a batch."""
-        when = router.writes + self._rng.randint(1, 12)
-        router.tripwires[when] = lambda: self._strike(kind, router)
+        when = self._network.writes[router] + self._rng.randint(1, 12)
+        self._network.tripwires[router, when] = lambda: self._strike(kind, router)
         self._strike(self._rng.choice((self.reload, self.flap)), router)
-
-    def _disarm(self):
-        for router in self._network.routers.values():
-            router.tripwires.clear()
 
     def _later(self, action, *arguments):
         self._clock.after(self._rng.choice(OUTAGES), action, *arguments)

@@ -1,54 +1,64 @@
 """One seed's network, and the course that its life takes."""
 
-import traceback
 from collections import Counter
 from contextlib import ExitStack
+from functools import partial
+from itertools import combinations
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import NamedTuple
 
-from tests.simulation.clock import Clock, Violation
+from controller.compiler import pipeline as p4
+from tests.simulation.clock import Outcome, Violation, failure_of
 from tests.simulation.disk import MemoryDisk, SqliteDisk, read_state
 from tests.simulation.entries import check_border, check_entries
 from tests.simulation.families import FAMILIES, family_of
 from tests.simulation.faults import Faults
+from tests.simulation.instruments import instrumented
 from tests.simulation.rest import Rest
 from tests.simulation.router import Router
 from tests.simulation.safety import Safety
-from tests.simulation.speaker import Speaker
+from tests.simulation.switch import Switch
+from tests.simulation.topology import address
 from tests.simulation.wires import Wires
 
 BURSTS = (1, 1, 1, 2)
 SQLITE_EVERY = 25  # seeds
-LONGEST_UNREST = 4000  # seconds: a stall, and then a wait for held labels at a PE and two borders
+LONGEST_WAIT = 4000  # seconds, for held labels at a PE and two borders
+SKIP = 150  # seconds
+LINK_DELAYS = (0.002, 0.02, 0.02, 0.15)  # the longest; an activation delay is 2 seconds
 
 
 class Network:
     def __init__(self, clock, totals, family, directory):
         self.clock, self.totals = clock, totals
         self.plan = FAMILIES[family](clock.rng)
+        self.writes = Counter()  # by router
+        self.tripwires = {}  # what happens once a router has made this many writes
+        self.when_quiet = []  # what happens once nothing else does
         topology = self.plan.topology
-        self.speakers = {}  # those that run, by address
-        for reflector in topology.reflectors:
-            Speaker(clock, topology.speaker_config(reflector), self.speakers).start()
-        self.routers = {
-            pe: Router(self, pe, SqliteDisk(directory / str(pe)) if directory else MemoryDisk())
-            for pe in topology.routers
+        self.reflectors = {
+            n: Router(clock, n, partial(topology.reflector_config, n), None, MemoryDisk())
+            for n in topology.reflectors
         }
+        self.routers = {pe: self._router(pe, directory) for pe in topology.routers}
+        self.by_address = {address(n): each for n, each in (self.reflectors | self.routers).items()}
+        for one, other in combinations(self.by_address.values(), 2):
+            clock.network.link(one.host, other.host).delay = 0.0005, clock.rng.choice(LINK_DELAYS)
         switches = {pe: each.switch for pe, each in self.routers.items()}
         self.wires = Wires(self.plan.lans, switches, topology.segments)
         self.safety = Safety(self)
-        clock.after_each = self.safety.watch_forwarders
 
-    def live(self):
-        rng, faults, rest = self.clock.rng, Faults(self), Rest(self)
+    def live(self, only):
+        rng, faults, rest = self.clock.rng, Faults(self, only), Rest(self)
         self.safety.start_afresh()
+        for reflector in self.reflectors.values():
+            reflector.start()
         for pe, router in self.routers.items():
             router.note("is configured with", self.plan.describe(pe))
             self.clock.after(rng.choice((0.1, 3)) * rng.random(), router.start)
         for burst in range(rng.choice(BURSTS) + 1):
             if burst:
-                self.clock.now += rng.choice((0, 100))  # long enough for held labels to come free
+                self.clock.skip(rng.choice((0, 0, 500)))  # long enough for held labels to come free
                 faults.schedule_burst()
             self.run()
             self.clock.note("at rest")
@@ -63,12 +73,63 @@ class Network:
         self._restart_quietly(rng.choice(list(self.routers.values())))
 
     def run(self):
-        self.clock.run(LONGEST_UNREST)
+        """Until nothing is left to happen."""
+        waited = 0
+        while True:
+            self.clock.run_until(self._is_quiet)
+            if self.when_quiet:
+                self.when_quiet.pop()()
+            elif not any(each.is_retrying for each in self.routers.values()):
+                return
+            elif (waited := waited + SKIP) > LONGEST_WAIT:
+                raise Violation(f"unrest: still retrying after {LONGEST_WAIT} s")
+            else:
+                self.clock.skip(SKIP)
+                self.clock.after(0.6, lambda: None)  # every driver ticks
 
     def stop(self):
         for router in self.routers.values():
-            if router.process:
+            if router.node.task:
                 router.kill()
+
+    def _router(self, pe, directory):
+        disk = SqliteDisk(directory / str(pe)) if directory else MemoryDisk()
+        switch = Switch(self.clock, self.totals)
+        router = Router(self.clock, pe, partial(self.plan.config, pe), switch, disk)
+        switch.on_written = partial(self._written, router)
+        return router
+
+    def _written(self, router, write, refusal):
+        self.writes[router] += 1
+        is_expiry = write.slot.table is p4.LABEL_LEASE and write.value is None
+        self.totals["refused writes" if refusal else "holds ended" if is_expiry else "writes"] += 1
+        router.note(
+            write.kind.value, write.slot.table, write.slot.key, refusal or write.value or ""
+        )
+        if not refusal:
+            self.safety.written(router.switch, write.slot)
+        if fault := self.tripwires.pop((router, self.writes[router]), None):
+            fault()
+        self.safety.watch_forwarders()
+
+    def _is_quiet(self):
+        self.safety.watch_forwarders()
+        routers = self.routers.values()
+        for router in routers:
+            if router.is_behind and router.has_caught_up:
+                self.safety.end_moves(router.pe)
+                if not router.edge.reconciler.refused:
+                    router.has_lost, router.is_behind = None, False
+        if self.clock.pending or not all(each.is_running for each in routers):
+            return False
+        if not self.clock.network.is_at_rest():
+            return False
+        is_stalled = bool(self.when_quiet)
+        return (is_stalled or not any(r.edge.label_guard.awaits_peers for r in routers)) and all(
+            peer.end_of_rib and not (peer.in_doubt or peer.restarting)
+            for each in self.by_address.values()
+            for peer in each.speaker.peers()
+        )
 
     def _restart_quietly(self, router):
         before = self.totals["writes"]
@@ -81,27 +142,14 @@ class Network:
             raise Violation(f"restart: that of pe{router.pe} alone causes {writes} writes")
 
 
-class Outcome(NamedTuple):
-    seed: int
-    totals: Counter
-    failure: str | None
-    clock: Clock
-
-    def report(self):
-        return "\n".join([*self.clock.trace(), f"seed {self.seed}: {self.failure or 'passed'}"])
-
-
-def simulate(seed, family=None):
-    clock, totals, failure = Clock(seed), Counter(), None
+def simulate(seed, family=None, only=()):
+    """`only` names the methods of `Faults` to draw from, if not all."""
+    totals = Counter()
     with ExitStack() as stack:
         on_disk = seed % SQLITE_EVERY == 0
         directory = Path(stack.enter_context(TemporaryDirectory())) if on_disk else None
+        clock = stack.enter_context(instrumented(seed))
         network = Network(clock, totals, family or family_of(seed), directory)
         stack.callback(network.stop)
-        try:
-            network.live()
-        except Violation as violation:
-            failure = str(violation)
-        except Exception:
-            failure = f"crash: {traceback.format_exc()}"
+        failure = failure_of(network.live, only)
     return Outcome(seed, totals, failure, clock)

@@ -36,7 +36,7 @@ class Rest:
                 self._resynchronise(end)
         with ExitStack() as stack:
             for router in network.routers.values():
-                stack.enter_context(router.switch.reporting_sources(router.process.source_seen))
+                stack.enter_context(router.switch.reporting_sources(router.sources_seen))
             # Before they speak again, since that would mend a MAC entry that was left stale.
             for source, to in pairs:
                 if self._hosts.get((to.vpn, to.host)) is to:
@@ -140,7 +140,7 @@ class Rest:
 
     def _check_shown(self, router):
         """Frames have gone wherever the plan says, so it also says which pseudowires work."""
-        plan, edge, working, mismatched = self._plan, router.process.edge, set(), set()
+        plan, edge, working, mismatched = self._plan, router.edge, set(), set()
         for near, far in permutations(self._ends, 2):
             if near.pe == router.pe and near.site_id != far.site_id and plan.meet(near, far):
                 pe = str(address(plan.topology.seen_as(far.pe, near.pe)))

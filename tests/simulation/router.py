@@ -1,85 +1,176 @@
-"""A PE, u-PE or border: its switch, its disk, and the controller that runs on it, if one does."""
+"""A PE, u-PE, border or reflector: its machine, switch and disk, and its controller's runs."""
 
-from controller.compiler import pipeline as p4
-from tests.simulation.process import Process
-from tests.simulation.switch import Switch
+import asyncio
+from contextlib import suppress
+
+from bgp import State
+from controller.daemon import driver
+from controller.errors import UserError, first_cause
+from tests.simulation.instruments import SLOW_TURN
+from tests.simulation.switch import PIPELINE
+from tests.simulation.topology import address
+
+
+class DiskFullError(UserError):
+    pass
 
 
 class Router:
-    def __init__(self, network, pe, disk):
-        self.pe, self.disk = pe, disk
-        self.clock, self.speakers = network.clock, network.speakers
-        self.is_u_pe = pe in network.plan.topology.parents
-        self.switch = Switch(self.clock, network.totals)
-        self.process = None
-        self.tripwires = {}  # what happens once there have been this many writes
-        self.writes = 0
+    """`config()` gives its file as it now stands."""
+
+    def __init__(self, clock, number, config, switch, disk):
+        self.pe, self.switch, self.disk = number, switch, disk
+        self.node = clock.network.add(switch, PIPELINE.capacity, address(number))
+        self.host = self.node.host
         self.disk_is_full = False
         self.backups = []  # earlier states
         # The disk or the switch, while the other alone knows the labels in use. Losing both is a
         # stated limit, and is not simulated.
         self.has_lost = None
-        self.left_safe = False  # the last controller blocked every multihomed site as it stopped
-        self._network = network
+        self.is_behind = True  # its switch may lack some change of its file
+        self._clock, self._config = clock, config
+        self._is_stopping = False
+        self._mishaps_at_exit = None  # the switch's count, if this run must block its sites
 
     @property
-    def is_attended(self):
-        return self.left_safe or bool(self.process and self.process.can_block)
+    def edge(self):
+        return self.node.router.edge
+
+    @property
+    def speaker(self):
+        return self.node.router.speaker
 
     @property
     def is_running(self):
-        return bool(self.process and not self.process.is_leaving)
+        running = self.node.router
+        return bool(running and not running.is_leaving and not self._is_stopping)
+
+    @property
+    def is_attended(self):
+        """Whether a controller can stop the switch forwarding for a site, or had to as it left."""
+        if self._mishaps_at_exit == self.switch.mishaps:
+            return True
+        return self.is_running and self.switch.primary and not self.node.router._peers._resuming
+
+    @property
+    def has_caught_up(self):
+        """Whether it has nothing left to write."""
+        if not (self.is_running and self.switch.primary) or self.node.router.driver._link_fault:
+            return False
+        edge = self.edge
+        return not (edge.switch_fault or edge.has_stale_services or edge.reconciler.pending)
+
+    @property
+    def is_retrying(self):
+        """Whether it waits to try again for labels, or for a write that was refused."""
+        edge = self.edge
+        starved = edge.border._starved or edge.transport.finder.leases.is_starved
+        due = (
+            each.context.needs_retry or (each.refusals.faults and not each.refusals.on_trial)
+            for each in edge.services.values()
+        )
+        return bool(starved or edge.reconciler.refused or any(due))
+
+    def established(self):
+        peers = self.speaker.peers() if self.is_running else ()
+        return [each for each in peers if each.state is State.ESTABLISHED]
+
+    def received(self):
+        """The paths of each route that BGP has brought, best first."""
+        speaker, found = self.speaker, {}
+        kinds = speaker.routes, speaker.member_routes, speaker.labelled_routes, speaker.span_routes
+        for route, is_best in (each for kind in kinds for each in kind()):
+            paths = found.setdefault(route[0].key, [])
+            paths.insert(0 if is_best else len(paths), route)
+        return found
 
     def note(self, *parts):
-        self.clock.note(f"pe{self.pe}", *parts)
+        self._clock.note(self.host.name, *parts)
 
     def start(self):
         self.note("starts")
-        self.left_safe = False
-        self.process = Process(self, self._network.plan.config(self.pe))
+        self._is_stopping, self._mishaps_at_exit, self.is_behind = False, None, True
+        self._store = self.disk.open()
+        task = self.node.start(self._config(), self, self._clock.timing.random())
+        task.add_done_callback(self._exited)
 
     def kill(self):
-        self.process.kill()
-        self.process = None
+        self._mishaps_at_exit = None
+        self._end()
 
-    def stop(self, is_asked_to):
-        self.clock.after(1 + self.clock.rng.choice((0, 1, 5, 20)), self.start)
-        self.process.leave(is_asked_to)
+    def stop(self):
+        running = self.node.router
+        if not (self.edge.forwarding_sites and running._peers.would_keep_our_routes):
+            self._must_block()
+        self._is_stopping = True
+        self.node.stop()
 
     def reload(self):
-        if self.is_running:
-            self.process.reload(self._network.plan.config(self.pe))
+        async def reload(config):
+            if running := self.node.router:
+                await running.reconfigure_protocols(config)
+                with suppress(DiskFullError):  # as on SIGHUP
+                    running.reconfigure_edge(config)
+
+        self.is_behind = True
+        if self.node.task and not self._is_stopping and (self.is_running or not self.node.router):
+            self.host.spawn(reload(self._config())).add_done_callback(asyncio.Task.result)
 
     def set_port(self, port, up):
         down = self.switch.down_ports
         self.switch.down_ports = down - {port} if up else down | {port}
         self.note("port", port, "up" if up else "down")
-        if self.process:
-            self.process.notice_ports()
-        self._network.safety.check()
+        self._clock.after(
+            self._clock.timing.uniform(0, 0.02),
+            lambda: self.node.set_down_ports(self.switch.down_ports),
+        )
 
-    def disconnect(self):
-        if self.process:
-            self.process.disconnect()
+    def hear_a_burst(self, seconds):
+        """As when the routes of other VPNs keep coming, which the driver lets pass."""
+        if seconds > 0 and driver.TURN == SLOW_TURN and self.is_running:
+            self.node.router.driver.inbox  # noqa: B018 - each use counts as one piece of news
+            self._clock.after(0.9 * SLOW_TURN, self.hear_a_burst, seconds - 0.9 * SLOW_TURN)
 
-    def wipe(self):
-        self.has_lost = self.switch
-        self.switch.wipe()
-        self._network.safety.switch_changed(self.switch)
-        self.disconnect()
+    def sources_seen(self, table, keys):
+        def report():
+            with self.host:
+                self.switch.primary.reports.digests_received(table, 0, keys)
 
-    def written(self, write, refusal):
-        self.writes += 1
-        is_expiry = write.slot.table is p4.LABEL_LEASE and write.value is None
-        kind = "refused writes" if refusal else "holds ended" if is_expiry else "writes"
-        self._network.totals[kind] += 1
-        self.note(write.kind.value, write.slot.table, write.slot.key, refusal or write.value or "")
-        if not refusal:
-            self._network.safety.written(self.switch, write.slot)
-        if fault := self.tripwires.pop(self.writes, None):
-            fault()
+        self._clock.after(0, report)
 
-    def caught_up(self):
-        if not self.process.edge.reconciler.refused:
-            self.has_lost = None
-        self._network.safety.end_moves(self.pe)
+    def end_stalls(self):
+        """A peer stops reading one session, and not the next."""
+        for link in self.host.links.values():
+            if link.windows:
+                link.heal()
+
+    # The edge's store.
+
+    def load(self):
+        return self._store.load()
+
+    def save(self, changes):
+        if self.disk_is_full:
+            self.note("cannot save")
+            self._must_block()
+            raise DiskFullError
+        self._store.save(changes)
+
+    def _must_block(self):
+        self._mishaps_at_exit = None if self.switch.unreachable else self.switch.mishaps
+
+    def _exited(self, task):
+        if task.cancelled() or task is not self.node.task:
+            return
+        if (error := task.exception()) and not isinstance(first_cause(error), DiskFullError):
+            self._clock.fail(error)
+        self.note("exits")
+        self._end()
+        self._clock.after(1 + self._clock.timing.choice((0, 1, 5, 20)), self.start)
+
+    def _end(self):
+        self.node.kill()
+        self.end_stalls()
+        self._store.close()
+        if self.switch:
+            self.switch.end_connections()

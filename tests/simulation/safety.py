@@ -1,5 +1,6 @@
 """What must hold after every write: no frame changes VPN, and none arrives twice."""
 
+from bgp import FLAG_FORWARDER
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Tier
 from tests.simulation.clock import Violation
@@ -17,7 +18,7 @@ class Safety:
         # Every VPN has a host 1 and most a host 2, so the unicast finds MAC entries in each.
         self._unicast = frame_of(PROBER, network.clock.rng.choice((1, 2)))
         self._probes = [network.plan.probe]
-        self._reflector = network.speakers[address(REFLECTORS[ASN])]
+        self._reflector = network.reflectors[REFLECTORS[ASN]]
         self._unattended = set()  # each a multihomed LAN, and a PE of it
         self._flood_flags = set()  # each VPN, site id and F flag configured since the last rest
 
@@ -56,18 +57,26 @@ class Safety:
                 router, was_excused = self._network.routers[pe], (lan, pe) in self._unattended
                 if router.is_attended and not was_excused:
                     continue
-                is_known = self._reflector.reflects_as_forwarder(
-                    address(pe), lan.site_id, TARGETS[lan.vpn]
-                )
                 others = (self._network.routers[each] for each in lan.circuits if each != pe)
                 if was_excused:
                     has_rival = any(self._still_forwards(lan, each) for each in others)
-                    is_sole = is_known and router.is_attended and not has_rival
+                    is_sole = router.is_attended and not has_rival and self._is_known(lan, pe)
                     if is_sole or not self._still_forwards(lan, router):
                         self._unattended.remove((lan, pe))
-                elif not is_known and self._still_forwards(lan, router):
+                elif self._still_forwards(lan, router) and not self._is_known(lan, pe):
                     router.note("forwards unattended and unannounced for", lan)
                     self._unattended.add((lan, pe))
+
+    def _is_known(self, lan, pe):
+        """Whether the reflector passes the PE on as the site's forwarder."""
+        return any(
+            is_best
+            and route.source.address == address(pe)
+            and route.block.site_id == lan.site_id
+            and TARGETS[lan.vpn] in route.attributes.route_targets
+            and route.attributes.layer2_info.flags & FLAG_FORWARDER
+            for route, is_best in self._reflector.speaker.routes()
+        )
 
     def _still_forwards(self, lan, router):
         wires = self._network.wires

@@ -1,13 +1,16 @@
 """The real pipeline on an embedded device, and the ways in which a switch lets one down."""
 
+import asyncio
 from contextlib import contextmanager
 
 from finsy.proto import p4r
 
 from bmv2_env.embedded import BatchError, Device
 from controller.compiler import pipeline as p4
+from controller.link.connection import Code, LinkError, UpdateError
 from controller.link.p4runtime.pipeline import load_pipeline
 from controller.link.reconciler import Kind, Write
+from controller.network.switch import MemorySwitch
 from tests.simulation.clock import Violation
 from tests.simulation.topology import CORE_PORT, OUTER_PORT
 
@@ -22,11 +25,13 @@ _DIGESTS_ON, _DIGESTS_OFF = (
 )
 _CORE_PORTS = (CORE_PORT, OUTER_PORT)
 _GRE_BYTES = 24
-NOT_FOUND = "there is no such entry"
 
 
-class Switch:
+class Switch(MemorySwitch):
     def __init__(self, clock, totals):
+        super().__init__(PIPELINE)
+        self.on_written = lambda write, refusal: None
+        self.mishaps = 0  # lost connections and refused writes
         self.down_ports = frozenset()
         self.unreachable = 0  # the outages that are under way
         # The longest that a batch takes. On a slow switch, routes overtake writes.
@@ -36,45 +41,78 @@ class Switch:
         self._clock = clock
         self._totals = totals
         self._answers = {}
+        self._connections = []
         self.wipe()
 
     def wipe(self):
         self._device = Device(clock=lambda: self._clock.now)
         self._device.set_pipeline(_PUSH)
-        self.slots = {}  # what has been written, which is far quicker to look at than a read
+        self.entries, self.digest_sizes, self.has_pipeline = {}, {}, False
         self._lost = set()
+        self.disconnect()
+
+    def connect(self):
+        if self.unreachable:
+            raise LinkError("no connection")
+        self._connections.append(super().connect())
+        return self._connections[-1]
+
+    def disconnect(self):
+        """The rest of a batch is lost, and so is the answer to what has been applied."""
+        self.mishaps += 1
+        self.end_connections()
+
+    def end_connections(self):
+        while self._connections:
+            self._connections.pop().end()
 
     def lose(self, slot):
         """As when a server applies a DELETE long after its sender has given it up."""
         self._device.write(PIPELINE.schema.encode([Write(Kind.DELETE, slot, None)]))
-        del self.slots[slot]
+        del self.entries[slot]
         self._lost.add(slot)
 
     def count(self, table):
-        return sum(slot.table is table for slot in self.slots)
+        return sum(slot.table is table for slot in self.entries)
 
     def read(self):
         return dict(map(PIPELINE.schema.decode, self._device.read(_READ)))
 
-    def write(self, write):
+    async def write(self, connection, writes):
+        rng, errors = self._clock.timing, {}
+        await asyncio.sleep(self.latency * rng.random())
+        for index in rng.sample(range(len(writes)), len(writes)):
+            connection.check()
+            try:
+                if refusal := self._apply(writes[index]):
+                    errors[index] = refusal
+                    self.mishaps += 1
+                self.on_written(writes[index], refusal)
+            except Exception as error:
+                self._clock.fail(error)
+            # A controller that this write has killed must get no further.
+            if connection is not self.primary or rng.random() < 0.2:
+                await asyncio.sleep(0.002)
+        connection.check()
+        return errors
+
+    def _apply(self, write):
         """Returns why it is refused, if it is."""
         table = write.slot.table
-        is_lost = write.slot in self._lost and write.slot not in self.slots
+        is_lost = write.slot in self._lost and write.slot not in self.entries
         if is_lost and write.kind is not Kind.INSERT:
-            return None if write.kind is Kind.DELETE else NOT_FOUND
+            return UpdateError(Code.NOT_FOUND, "there is no such entry")
         capacity = self.capacities.get(table)
         if write.kind is Kind.INSERT and capacity is not None and self.count(table) >= capacity:
-            return "the table is full"
+            return UpdateError(Code.RESOURCE_EXHAUSTED, "the table is full")
         rate = self.refusal_rate / (10 if write.kind is Kind.DELETE else 1)
-        if rate and self._clock.rng.random() < rate:
-            return "an internal error"
+        if rate and self._clock.timing.random() < rate:
+            return UpdateError(Code.OTHER, "an internal error")
         try:
             self._device.write(PIPELINE.schema.encode([write]))
         except BatchError as error:
             raise Violation(f"out of step: {write}: {error}") from error
-        self.slots[write.slot] = write.value
-        if write.value is None:
-            del self.slots[write.slot]
+        self.store(write)
         return None
 
     def forward(self, port, frame):
@@ -104,9 +142,11 @@ class Switch:
         """Digests are off at other times, so that probes teach nothing."""
 
         def on_message(message):
-            for sample in message.digest.data:
-                key = tuple(int.from_bytes(each.bitstring) for each in sample.struct.members)
-                report(PIPELINE.schema.digests[message.digest.digest_id], key)
+            keys = [
+                tuple(int.from_bytes(each.bitstring) for each in sample.struct.members)
+                for sample in message.digest.data
+            ]
+            report(PIPELINE.schema.digests[message.digest.digest_id], keys)
 
         self._device.on_message = on_message
         self._device.write(_DIGESTS_ON)

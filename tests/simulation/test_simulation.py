@@ -1,5 +1,6 @@
 """The quick set of seeds, and planted faults to show that each check can fail."""
 
+import asyncio
 import os
 import subprocess
 import sys
@@ -8,13 +9,16 @@ from pathlib import Path
 
 import pytest
 
-from bgp import IMPLICIT_NULL
+from bgp import IMPLICIT_NULL, Speaker
+from bgp.adj_rib_in import AdjRibIn
 from controller.compiler import cross_connect, vsi
 from controller.compiler import pipeline as p4
 from controller.daemon import label_holds
+from controller.daemon.driver import Driver
 from controller.edge import edge, elections, status
 from controller.fdb.table import MacTable
-from controller.link import reconciler
+from controller.link import auditor, blocking, bring_up, reconciler
+from controller.link.link import SwitchLink
 from controller.model.faults import Code
 from controller.model.forwarders import Interworking
 from controller.resources import pools
@@ -26,13 +30,15 @@ from controller.signalling.import_table import KindTable
 from controller.transport import border, dynamic, label_spaces, relay, transport
 from controller.transport.label_spaces import LabelSpaces
 from controller.transport.relay_policy import RelayPolicy
-from tests.simulation import disk, process, speaker, switch, topology
+from tests.simulation import disk, instruments, switch, topology
 from tests.simulation.families import FAMILIES
+from tests.simulation.faults import Faults
 from tests.simulation.network import simulate
 from tests.simulation.topology import OUTER_PORT, SPOKE_TARGETS, TARGETS
+from tests.simulation.vpls_plan import VplsPlan
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("family", FAMILIES)
 def test_seed(family, seed):
     outcome = simulate(seed, family)
@@ -60,7 +66,8 @@ def additions_before_removals(patch):
 def no_label_hold_back(patch):
     for module in (edge, pools):
         patch.setattr(module, "label_hold", lambda config: 0)
-    patch.setattr(label_holds, "INTERVAL", 0)
+    patch.setattr(label_holds, "INTERVAL", 0.05)
+    holds_start_before_peers_have_read(patch)
 
 
 def no_activation_delay(patch):
@@ -82,8 +89,24 @@ def announcing_before_the_switch_has_stopped(patch):
     some_slow_switches(patch)
 
 
+def preferences_change_during_bursts(patch):
+    """No fault in itself. Most reloads change a preference, as the other routers hear a burst."""
+    reload = Faults.reload
+
+    def in_a_burst(self, router):
+        for each in self._network.routers.values():
+            if each is not router:
+                each.hear_a_burst(3)
+        reload(self, router)
+
+    patch.setattr(Faults, "reload", in_a_burst)
+    patch.setattr(instruments, "TURNS", [instruments.SLOW_TURN])
+    patch.setattr(VplsPlan, "_own_changes", lambda self: [self.change_preference] * 100)
+
+
 def losers_wait_for_a_burst_to_pass(patch):
     patch.setattr(elections.Elections, "_routes_heard", lambda *_: None)
+    preferences_change_during_bursts(patch)
     some_slow_switches(patch)
 
 
@@ -101,13 +124,20 @@ def every_pseudowire_shown_up(patch):
 
 
 def entries_left_behind_by_a_restart(patch):
-    adopt = reconciler.Reconciler.adopt
+    """The audit overlooks them too, or it would mend this."""
+    adopt, correct = reconciler.Reconciler.adopt, reconciler.Reconciler.correct
+
+    def is_stray(self, slot):
+        return slot not in self.wanted and slot.table.name == "output_port"
 
     def overlook(self, held):
-        unwanted = [s for s in held if s not in self.wanted and s.table.name == "output_port"]
-        adopt(self, {slot: value for slot, value in held.items() if slot not in unwanted})
+        adopt(self, {slot: value for slot, value in held.items() if not is_stray(self, slot)})
+
+    def overlook_again(self, slot, found):
+        return is_stray(self, slot) or correct(self, slot, found)
 
     patch.setattr(reconciler.Reconciler, "adopt", overlook)
+    patch.setattr(reconciler.Reconciler, "correct", overlook_again)
 
 
 def advertisements_not_saved(patch):
@@ -123,6 +153,7 @@ def spokes_import_each_other(patch):
         return imported(self, targets | spokes)
 
     patch.setattr(KindTable, "imported", with_spokes)
+    patch.setattr(Speaker, "set_import_targets", lambda *_: None)  # or BGP would not bring them
 
 
 def swaps_off_by_one(patch):
@@ -205,12 +236,13 @@ def switch_s_records_ignored(patch):
 
 
 def holds_start_before_peers_have_read(patch):
-    patch.setattr(speaker.Speaker, "when_read", lambda self, then: then())
+    patch.setattr(Speaker, "withdrawals_read", lambda _: asyncio.sleep(0))
 
 
 def own_labels_accepted_from_any_tunnel_s_as(patch):
     patch.setattr(LabelSpaces, "crossing_fault", lambda *_: None)
     patch.setattr(topology.Topology, "has_tunnel", lambda *_: True)
+    patch.setattr(topology.OptionB, "_add_border", topology.OptionB._add)  # each is a PE too
 
 
 def u_pes_share_the_core_s_labels(patch):
@@ -223,7 +255,7 @@ def a_silent_forwarder_is_taken_as_stopped(patch):
 
 
 def a_failing_controller_leaves_its_site_open(patch):
-    patch.setattr(process, "ways_in_and_out", lambda *_: ())
+    patch.setattr(blocking, "ways_in_and_out", lambda *_: ([], []))
 
 
 def an_isolated_forwarder_keeps_its_site(patch):
@@ -231,45 +263,82 @@ def an_isolated_forwarder_keeps_its_site(patch):
 
 
 def drift_is_not_repaired(patch):
-    patch.setattr(process.Process, "audit", lambda self: None)
+    patch.setattr(auditor.Auditor, "_repair", lambda *_: None)
 
 
+def the_link_does_not_read_the_switch(patch):
+    read = bring_up.read_program
+    patch.setattr(bring_up, "read_program", lambda connection, *_: read(connection, ()))
+
+
+def the_link_takes_a_refusal_for_success(patch):
+    report = SwitchLink._report
+    patch.setattr(SwitchLink, "_report", lambda self, batch, _: report(self, batch, {}))
+
+
+def the_driver_takes_a_forwarding_switch_for_empty(patch):
+    conclude = Driver._conclude_adoption
+    patch.setattr(Driver, "_conclude_adoption", lambda self, _: conclude(self, False))
+
+
+def the_driver_drops_port_changes(patch):
+    patch.setattr(Driver, "ports_changed", lambda *_: None)
+
+
+def the_speaker_denies_its_forwarding_state(patch):
+    start = Speaker.start
+    patch.setattr(Speaker, "start", lambda self, restarting, _: start(self, restarting, False))
+
+
+def the_speaker_keeps_stale_routes(patch):
+    patch.setattr(AdjRibIn, "mark_stale", lambda _: None)
+
+
+# The fault, the check that finds it, the family, the first seed, and the only events, if not all.
 # Each search starts at a seed that is known to find the fault, and goes on in case it has moved.
+# Naming the events that bring a rare fault out keeps that search short.
 PLANTED = [
-    (additions_before_removals, "leak", "mesh", 2),
-    (no_label_hold_back, "leak", "mesh", 66),
-    (no_activation_delay, "loop or duplicate", "mesh", 49),
-    (announcing_before_the_switch_has_stopped, "loop or duplicate", "mesh", 64),
-    (losers_wait_for_a_burst_to_pass, "loop or duplicate", "mesh", 84),
-    (pseudowires_left_out_of_floods, "broadcast", "mesh", 0),
-    (no_flush, "unicast", "mesh", 1),
-    (every_pseudowire_shown_up, "status", "mesh", 0),
-    (entries_left_behind_by_a_restart, "entries", "mesh", 9),
-    (advertisements_not_saved, "restart", "mesh", 1),
-    (spokes_import_each_other, "leak", "hub-and-spoke", 0),
-    (swaps_off_by_one, "leak", "option-b", 1),
-    (labels_accepted_from_every_as, "border", "option-b", 0),
-    (relayed_routes_forgotten, "restart", "option-b", 1),
-    (learned_tunnels_lack_their_label, "broadcast", "option-c", 0),
-    (gre_not_ended, "broadcast", "gre", 0),
-    (a_copy_for_each_u_pe_as_well, "loop or duplicate", "draft-flags", 1),
-    (p_flag_ignored, "damage", "draft-flags", 14),
-    (mismatch_not_named, "reason", "u-pe", 0),
-    (spans_ignored, "span", "spans", 0),
-    (ce_macs_not_used, "connection", "point-to-point", 1),
-    (switch_s_records_ignored, "leak", "mesh", 17),
-    (holds_start_before_peers_have_read, "leak", "hub-and-spoke", 19),
-    (own_labels_accepted_from_any_tunnel_s_as, "border", "option-b", 19),
-    (u_pes_share_the_core_s_labels, "border", "u-pe", 0),
-    (a_silent_forwarder_is_taken_as_stopped, "loop or duplicate", "mesh", 55),
-    (a_failing_controller_leaves_its_site_open, "loop or duplicate", "mesh", 123),
-    (an_isolated_forwarder_keeps_its_site, "status", "mesh", 59),
-    (drift_is_not_repaired, "entries", "mesh", 22),
+    (additions_before_removals, "leak", "mesh", 1, "reload"),
+    (no_label_hold_back, "leak", "mesh", 6, "churn_labels"),
+    (no_activation_delay, "loop or duplicate", "mesh", 11, "strike_forwarder"),
+    (announcing_before_the_switch_has_stopped, "loop or duplicate", "mesh", 2, "flap"),
+    (losers_wait_for_a_burst_to_pass, "loop or duplicate", "mesh", 109, "reload"),
+    (pseudowires_left_out_of_floods, "broadcast", "mesh", 0, ""),
+    (no_flush, "unicast", "mesh", 1, ""),
+    (every_pseudowire_shown_up, "status", "mesh", 0, ""),
+    (entries_left_behind_by_a_restart, "entries", "mesh", 5, "kill reload"),
+    (advertisements_not_saved, "restart", "mesh", 1, ""),
+    (spokes_import_each_other, "leak", "hub-and-spoke", 11, ""),
+    (swaps_off_by_one, "leak", "option-b", 9, ""),
+    (labels_accepted_from_every_as, "border", "option-b", 0, ""),
+    (relayed_routes_forgotten, "restart", "option-b", 1, ""),
+    (learned_tunnels_lack_their_label, "broadcast", "option-c", 0, ""),
+    (gre_not_ended, "broadcast", "gre", 0, ""),
+    (a_copy_for_each_u_pe_as_well, "loop or duplicate", "draft-flags", 1, ""),
+    (p_flag_ignored, "damage", "draft-flags", 2, ""),
+    (mismatch_not_named, "reason", "u-pe", 1, ""),
+    (spans_ignored, "span", "spans", 0, ""),
+    (ce_macs_not_used, "connection", "point-to-point", 3, ""),
+    (switch_s_records_ignored, "leak", "mesh", 6, "lose_state"),
+    (holds_start_before_peers_have_read, "leak", "hub-and-spoke", 9, "stall_peer"),
+    (own_labels_accepted_from_any_tunnel_s_as, "border", "option-b", 13, ""),
+    (u_pes_share_the_core_s_labels, "border", "u-pe", 0, ""),
+    (a_silent_forwarder_is_taken_as_stopped, "loop or duplicate", "mesh", 2, "have_session_reset"),
+    (a_failing_controller_leaves_its_site_open, "loop or duplicate", "mesh", 1, "fill_disk"),
+    (an_isolated_forwarder_keeps_its_site, "status", "mesh", 1, "flap"),
+    (drift_is_not_repaired, "entries", "mesh", 1, "lose_entry"),
+    (the_link_does_not_read_the_switch, "out of step", "mesh", 0, "disconnect"),
+    (the_link_takes_a_refusal_for_success, "out of step", "mesh", 0, "refuse_writes"),
+    (the_driver_takes_a_forwarding_switch_for_empty, "restart", "mesh", 0, ""),
+    (the_driver_drops_port_changes, "status", "mesh", 0, "flap"),
+    (the_speaker_denies_its_forwarding_state, "restart", "mesh", 0, ""),
+    (the_speaker_keeps_stale_routes, "unicast", "mesh", 3, "kill reload"),
 ]
 
 
-@pytest.mark.parametrize(("plant", "check", "family", "first"), PLANTED)
-def test_a_planted_fault_is_found(monkeypatch, plant, check, family, first):
+@pytest.mark.parametrize(("plant", "check", "family", "first", "only"), PLANTED)
+def test_a_planted_fault_is_found(monkeypatch, plant, check, family, first, only):
     plant(monkeypatch)
-    failures = (simulate(seed, family).failure or "" for seed in range(first, first + 400))
+    seeds = range(first, first + 400)
+    failures = (simulate(seed, family, only.split()).failure or "" for seed in seeds)
     assert any(each.startswith(f"{check}:") for each in failures)

@@ -11,6 +11,8 @@ from controller.config.model import Config, CorePort, IpEnds, NextHop, Tunnel
 ASN, OTHER_ASN = 65000, 65001
 REFLECTORS = {ASN: 100, OTHER_ASN: 101}
 RESTART_TIME = 15
+# A session with a hold timer can fall silent, and one with none can stall for minutes.
+HOLD_TIMES = (3, 0)
 CORE_PORT = 1
 OUTER_PORT = 8  # to another AS, or to u-PEs
 SPARE_PORT = 9  # a core port that no tunnel uses
@@ -38,6 +40,7 @@ class Topology:
         self.borders = defaultdict(list)  # each one's peers in the other AS
         self._rng, self._families, self._floods = rng, families, floods
         self._peers = defaultdict(list)
+        self._hold_times = defaultdict(lambda: rng.choice(HOLD_TIMES))
         self._flood_targets = defaultdict(dict)
         self._crossing_vpns = VPNS
         self._filtered = set()  # the u-PEs that may have only those
@@ -87,8 +90,15 @@ class Topology:
     def speaker_config(self, router):
         peers = tuple(self._peers[router])
         return SpeakerConfig(
-            address(router), self.asns[router], peers=peers, restart_time=RESTART_TIME
+            address(router),
+            self.asns[router],
+            (address(router), 179),
+            peers,
+            restart_time=RESTART_TIME,
         )
+
+    def reflector_config(self, reflector):
+        return Config(address(reflector), Path(), bgp=self.speaker_config(reflector))
 
     def config(self, router, labels_per_pe, services):
         """Pools start at the same label on every router, and a PE's is only just enough."""
@@ -135,7 +145,7 @@ class Topology:
         self.segments[router][CORE_PORT] = f"AS {asn}"
         self.pes += [router] * is_pe
         self._peer(router, reflector, families=families)
-        self._peer(reflector, router, families=families, route_reflector_client=True)
+        self._peer(reflector, router, families=families, route_reflector_client=True, passive=True)
 
     def _choose_filter(self):
         self._crossing_vpns = self._rng.choice((VPNS, VPNS, (1, 3)))
@@ -144,7 +154,8 @@ class Topology:
         )
 
     def _peer(self, router, to, **options):
-        self._peers[router].append(PeerConfig(address(to), self.asns[to], hold_time=3, **options))
+        options |= {"hold_time": self._hold_times[frozenset([router, to])], "connect_retry": 4}
+        self._peers[router].append(PeerConfig(address(to), self.asns[to], **options))
 
 
 class OptionB(Topology):

@@ -81,12 +81,13 @@ class Wires:
         """Whether the switch admits the LAN's frames."""
         circuit = lan.circuits[pe]
         return (
-            p4.CIRCUITS[len(circuit.tags)](circuit.port, *circuit.tags) in self._switches[pe].slots
+            p4.CIRCUITS[len(circuit.tags)](circuit.port, *circuit.tags)
+            in self._switches[pe].entries
         )
 
     def is_sent_to(self, lan, pe):
         """Whether the switch has a way out to the LAN, as one that refuses a delete may keep."""
-        circuit, held = lan.circuits[pe], self._switches[pe].slots
+        circuit, held = lan.circuits[pe], self._switches[pe].entries
         return any(
             slot.table is p4.ENCAPSULATION
             and value.type is p4.TO_CIRCUIT[len(circuit.tags)]

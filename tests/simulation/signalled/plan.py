@@ -1,12 +1,21 @@
 """One VPN of each kind on five routers, the faults that they have, and who should reach whom."""
 
-from itertools import permutations
+from dataclasses import replace
+from ipaddress import IPv4Address
+from itertools import pairwise, permutations
+from pathlib import Path
 from typing import NamedTuple
 
+from bgp import PeerConfig, SpeakerConfig
+from controller.config.model import Config
 from tests.support import pe
 
 PES, ROUTERS = (1, 2, 3), (1, 2, 3, 4, 5)
+REFLECTOR = 9
 ACCESS_PORTS = (2, 3)
+# So that a lost session is noticed within ten seconds.
+TIMERS = {"ldp": {"targeted_hold_time": 9}, "l2tp": {"hello_interval": 6}}
+L2TP_RETRANSMISSION = {"retransmit_time": 0.5, "retransmits": 2}
 
 
 class Site(NamedTuple):
@@ -19,6 +28,7 @@ class Vpn(NamedTuple):
     services: dict  # by router
     ways: dict  # the routers from one site to another, for each pair that is joined
     has_spoke: bool = False
+    static: tuple = ()  # the pairs of routers whose pseudowire is static, each as a set
 
 
 def address(router):
@@ -47,6 +57,13 @@ def _line(vpn, **keys):
 
 def _end(router, pw_id):
     return {"peer": address(router), "pw_id": pw_id}
+
+
+def _static_end(vpn, router, far):
+    """Two routers use the same `in_label` for a third, so a frame at the wrong one would show."""
+    in_label, out_label = (5000 + 10 * vpn + sender for sender in (far, router))
+    labels = {"in_label": in_label, "out_label": out_label}
+    return {"signalling": "static", "peer": address(far), **labels}
 
 
 def _ways(vpn, *ways):
@@ -115,6 +132,28 @@ def pools(vpn, signalling):
     return Vpn(services, ways)
 
 
+def static_line(vpn):
+    services = {n: _line(vpn, **_static_end(vpn, n, 3 - n)) for n in (1, 2)}
+    return Vpn(services, _ways(vpn, (1, 2)), static=({1, 2},))
+
+
+def partly_static_mesh(vpn):
+    """Router 3 speaks no protocol for it."""
+    services = {n: [_end(3 - n, vpn), _static_end(vpn, n, 3)] for n in (1, 2)}
+    services[3] = [_static_end(vpn, 3, far) for far in (1, 2)]
+    services = {n: _bridge(vpn, pseudowires=ends) for n, ends in services.items()}
+    return Vpn(services, _ways(vpn, (1, 2), (1, 3), (2, 3)), static=({1, 3}, {2, 3}))
+
+
+def static_spoke(vpn):
+    services = {
+        1: _bridge(vpn, pseudowires=[_end(2, vpn), _static_end(vpn, 1, 3) | {"spoke": True}]),
+        2: _bridge(vpn, pseudowires=[_end(1, vpn)]),
+        3: _line(vpn, **_static_end(vpn, 3, 1)),
+    }
+    return Vpn(services, _ways(vpn, (1, 2), (1, 3), (2, 1, 3)), has_spoke=True, static=({1, 3},))
+
+
 VPNS = {
     "ldp-vpls": mesh(10, "ldp"),
     "l2tp-vpls": mesh(11, "l2tpv3"),
@@ -127,6 +166,9 @@ VPNS = {
     "spliced": spliced(18),
     "ldp-pools": pools(21, "ldp"),
     "l2tp-pools": pools(22, "l2tpv3"),
+    "static-line": static_line(23),
+    "static-mesh": partly_static_mesh(24),
+    "static-spoke": static_spoke(25),
 }
 ODD_KEYS = {"mtu": 1400, "control_word": False}
 
@@ -146,7 +188,19 @@ class Plan:
         tunnels = [pe.tunnel(address(far), [16000 + far], **hop) for far, hop in hops.items()]
         tunnels += [{"to": address(f), "type": "ip", "port": 1, **hop} for f, hop in hops.items()]
         core = [{"port": pe.CORE_PORT, "mac": pe.core_mac(n), "address": f"10.0.0.{n}"}]
-        return pe.config(n, services=services, tunnels=tunnels, core_ports=core)
+        bgp = {"peers": [{"address": address(REFLECTOR), "asn": 65000}]}
+        config = pe.config(
+            n, services=services, tunnels=tunnels, core_ports=core, bgp=bgp, **TIMERS
+        )
+        return replace(config, l2tp=replace(config.l2tp, **L2TP_RETRANSMISSION))
+
+    def reflector_config(self):
+        ours = IPv4Address(address(REFLECTOR))
+        peers = tuple(
+            PeerConfig(IPv4Address(address(n)), 65000, passive=True, route_reflector_client=True)
+            for n in ROUTERS
+        )
+        return Config(ours, Path(), bgp=SpeakerConfig(ours, 65000, (ours, 179), peers))
 
     def down_ports(self, router):
         return frozenset(port for port in ACCESS_PORTS if self._is("down", router, port))
@@ -155,14 +209,45 @@ class Plan:
         return self._is("cut", *sorted((one, other)))
 
     def reached(self, name, source):
+        """The sites that get its frames undamaged."""
         return sorted(
             to
             for (start, to), way in VPNS[name].ways.items()
-            if start == source
-            and not any(self._is("down", each.router, each.port) for each in (start, to))
+            if start == source and self._is_joined(name, start, to) and not self.garbles(name, way)
+        )
+
+    def garbles(self, name, way):
+        """Whether the ends of a static pseudowire on the way differ over the control word."""
+        return any(
+            self._is("control_word", a, name) != self._is("control_word", b, name)
+            for a, b in pairwise(way)
+            if {a, b} in VPNS[name].static
+        )
+
+    def shown_up(self, name, router):
+        """How many pseudowires. A static one speaks for its own end alone."""
+        vpn = VPNS[name]
+        return sum(
+            self._has_site(name, start)
+            if set(way) in vpn.static
+            else self._is_joined(name, start, to)
+            for (start, to), way in vpn.ways.items()
+            if start.router == router
+        )
+
+    def _has_site(self, name, site):
+        return not (self._is("absent", site.router, name) or self._is("down", *site[:2]))
+
+    def _is_joined(self, name, start, to):
+        """A static pseudowire needs no session, and compares no MTU."""
+        way = VPNS[name].ways[start, to]
+        signalled = [hop for hop in pairwise(way) if set(hop) not in VPNS[name].static]
+        return (
+            self._has_site(name, start)
+            and self._has_site(name, to)
             and not any(self._is("absent", n, name) for n in way)
-            and not any(map(self.is_cut, way, way[1:]))
-            and len({self._is("mtu", n, name) for n in way if n in PES}) == 1
+            and not any(self.is_cut(*hop) for hop in signalled)
+            and len({self._is("mtu", n, name) for hop in signalled for n in hop if n in PES}) <= 1
         )
 
     def _is(self, *fault):

@@ -13,9 +13,9 @@ from controller.resources.pools import label_hold
 from controller.signalling.targeted.discovery import membership
 from controller.signalling.targeted.plan import Rejection
 from ldp import Mapping, PseudowireState, PwStatus
-from tests.simulation.signalled.protocols import Signaller
 from tests.support.bench import Bench
 from tests.support.pe import config, core_mac
+from tests.support.signaller import Signaller
 from tests.unit.controller.borders import border, heard
 
 VPN_ID = bgp.VplsId.parse("65000:10")

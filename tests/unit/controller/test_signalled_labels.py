@@ -10,9 +10,9 @@ from controller.edge.label_guard import Serving
 from controller.edge.outbox import NoAnnouncer
 from controller.edge.restart import adopt_switch
 from tests.simulation.disk import MemoryDisk
-from tests.simulation.signalled.protocols import Signaller
 from tests.support.bench import CAPACITY
 from tests.support.pe import config, core_mac, tunnel
+from tests.support.signaller import Signaller
 from tests.unit.controller import borders
 from tests.unit.controller.test_signalled import Pe, by_id, peer
 
