@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 SWITCH_FLAG := $(if $(SWITCH),--switch $(SWITCH)) $(if $(ENGINE),--engine $(ENGINE))
+PROFILE_FLAG := $(if $(PROFILE),--profile $(PROFILE))
 KERNEL_TOOLS := clang:clang libbpf.so.1:libbpf1
 FUZZ_SECONDS ?= 600
 # More than there are cores, since most lab tests spend half their time waiting.
@@ -47,10 +48,10 @@ bench: test-tools .venv-shell/shell.stamp .venv/test.stamp ## Compare speed and 
 	.venv/bin/python -m benchmarks
 
 p4: .venv/run.stamp ## Rebuild the bmv2 JSON and P4Info (needs p4c)
-	.venv/bin/python -m p4src.build bmv2
+	.venv/bin/python -m p4src.build bmv2 $(PROFILE_FLAG)
 
-tofino: .venv/run.stamp ## Build build/tofino and build/tofino2 (needs p4c's Tofino back end, or an SDE)
-	.venv/bin/python -m p4src.build tofino
+tofino: .venv/run.stamp ## Build build/tofino and build/tofino2 (needs p4c's Tofino back end, or an SDE; PROFILE=NAME)
+	.venv/bin/python -m p4src.build tofino $(PROFILE_FLAG)
 
 clean: ## Remove the environments, build output and caches
 	rm -rf .venv .venv-shell build dist .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache

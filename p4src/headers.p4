@@ -1,5 +1,7 @@
 // What is on the wire.
 
+#pragma once
+
 typedef bit<9> port_t;
 typedef bit<48> mac_t;
 typedef bit<32> ipv4_t;

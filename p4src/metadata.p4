@@ -1,5 +1,9 @@
 // What the controls tell each other, and the shells.
 
+#pragma once
+
+#include "headers.p4"
+
 typedef bit<16> vsi_t;           // 0 is transit traffic
 typedef bit<16> logical_port_t;  // a circuit, pseudowire or transit neighbour; 0 is none
 typedef bit<8> horizon_t;        // a bit for each group; ports that share one never reach each other

@@ -1,5 +1,11 @@
 // The parser of received frames, the same on every target.
 
+#pragma once
+
+#include "externs.p4"
+#include "headers.p4"
+#include "metadata.p4"
+
 // `labels` stays 0 if the stack is too deep, or ends in a reserved label, as no pseudowire's does.
 #define LABEL_STATE(entry, depth, deeper) \
     state entry { \

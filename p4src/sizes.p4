@@ -1,5 +1,7 @@
 // Every table size. Override one with -DNAME=VALUE.
 
+#pragma once
+
 #ifndef MACS
 #define MACS 131072
 #endif

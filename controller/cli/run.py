@@ -33,6 +33,11 @@ def register(commands: Commands) -> None:
         epilog="example: p4vpls check pe1.yaml",
     )
     check.add_argument("config", type=Path, metavar="PE.yaml", help="the router's file")
+    check.add_argument(
+        "--profile",
+        action="store_true",
+        help="print the smallest build profile that suits the file, and read no pipeline",
+    )
     check.set_defaults(handler=_check)
 
 
@@ -55,10 +60,12 @@ def _run(arguments: argparse.Namespace) -> int:
 
 
 def _check(arguments: argparse.Namespace) -> int:
+    from controller.config import load_config
     from controller.daemon.garbage import collection_paused
-    from controller.daemon.preflight import preflight
+    from controller.daemon.preflight import preflight, profile_needed
 
+    path = arguments.config
     with progress("checking"), collection_paused():
-        preflight(arguments.config)
-    print(f"{arguments.config}: ok")
+        config = load_config(path) if arguments.profile else preflight(path)[0]
+    print(profile_needed(config) if arguments.profile else f"{path}: ok")
     return 0

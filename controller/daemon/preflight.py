@@ -75,11 +75,14 @@ def features_used(config: Config) -> Iterator[tuple[KeyPath, Feature]]:
     return ((where, feature) for where, feature, is_used in uses if is_used)
 
 
+def profile_needed(config: Config) -> str:
+    """The name of the smallest build profile that has every feature that the file uses."""
+    return smallest_profile({feature for _, feature in features_used(config)})
+
+
 def _missing_features(config: Config, pipeline: Pipeline) -> Iterator[Problem]:
-    used = list(features_used(config))
-    profile = smallest_profile({feature for _, feature in used})
-    advice = f"the smallest profile that suits this whole file is '{profile}'"
-    for where, feature in used:
+    advice = f"the smallest profile that suits this whole file is '{profile_needed(config)}'"
+    for where, feature in features_used(config):
         if feature not in pipeline.schema.features:
             yield where, f"the pipeline was built without {feature.value}; {advice}"
 

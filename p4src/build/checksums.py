@@ -10,7 +10,8 @@ SHELLS = {"bmv2": "v1model", "tofino": "tna"}
 
 def sources(target: str) -> list[Path]:
     folders = (".", "controls", SHELLS[target])
-    return sorted(path for folder in folders for path in (SOURCE / folder).glob("*.p4"))
+    own = (path for folder in folders for path in (SOURCE / folder).glob("*.p4"))
+    return sorted({*own, *SOURCE.glob("*/externs.p4")})
 
 
 def checksum_file(target: str) -> Path:

@@ -7,13 +7,14 @@ from pathlib import Path
 
 from p4src import tofino_p4info
 from p4src.build.fit import describe_fit
-from p4src.build.tools import BuildError, find_tool, run_tool
+from p4src.build.tools import BuildError, compiler_flags, find_tool, run_tool
 from p4src.device_config import PIPELINE_NAME, TofinoProgram, pack_for_sde, pack_for_stratum
+from p4src.profiles import FULL
 
 ARCHITECTURES = {"tofino": "tna", "tofino2": "t2na"}
 
 
-def build_tofino(chip: str, directory: Path, defines: Sequence[str]) -> str:
+def build_tofino(chip: str, directory: Path, defines: Sequence[str], profile: str = FULL) -> str:
     """Returns how much of the chip it takes."""
     # p4c's `p4c` and an SDE's `bf-p4c` are drivers for these same two programs.
     compiler = find_tool("P4C_TOFINO", ["p4c-barefoot"])
@@ -26,7 +27,7 @@ def build_tofino(chip: str, directory: Path, defines: Sequence[str]) -> str:
         compiler,
         *("--target", chip, "--arch", ARCHITECTURES[chip], "-g", "-o", work),
         *("--bf-rt-schema", bfrt, "--p4runtime-files", p4info, "--p4runtime-force-std-externs"),
-        *(f"-D{define}" for define in defines),
+        *compiler_flags(profile, defines),
         "tna/main.p4",
     )
     check_parsers((pipe / "main.bfa").read_text())

@@ -1,5 +1,9 @@
 // What every way into a VSI, circuit or pseudowire, says about a frame.
 
+#pragma once
+
+#include "../metadata.p4"
+
 #define ADMISSION_PARAMETERS \
     vsi_t vsi, logical_port_t logical_port, horizon_t horizon, flood_group_t flood_group, \
     bit<1> qualified

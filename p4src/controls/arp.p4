@@ -1,5 +1,13 @@
 // Turns an ARP request into its reply, which leaves by the port that it came from.
 
+#pragma once
+
+#include "../externs.p4"
+#include "../features.p4"
+#include "../headers.p4"
+#include "../metadata.p4"
+#include "../sizes.p4"
+
 void reply_to_arp(inout received_t hdr, inout ingress_t md, in logical_port_t logical_port,
                   in mac_t mac) {
     ipv4_t asked_for = hdr.arp.target_ip;
@@ -56,10 +64,14 @@ control CoreArp(inout received_t hdr, inout ingress_t md, in port_t port) {
     }
 
     apply {
+#if WITH_CORE_ARP
         if (hdr.arp.operation != ARP_REQUEST || hdr.tag_0.isValid()) {
             md.drop_cause = drop_cause_t.IGNORED_ARP;
         } else {
             core_arp.apply();
         }
+#else
+        md.drop_cause = drop_cause_t.IGNORED_ARP;
+#endif
     }
 }

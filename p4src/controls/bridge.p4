@@ -1,5 +1,12 @@
 // The learning bridge of every VSI.
 
+#pragma once
+
+#include "../externs.p4"
+#include "../headers.p4"
+#include "../metadata.p4"
+#include "../sizes.p4"
+
 control Bridge(in received_t hdr, inout ingress_t md) {
     // For ageing where the server has no idle timeout.
     @name(".source_seen") DIRECT_PACKET_COUNTER(source_seen);

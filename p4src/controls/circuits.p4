@@ -1,5 +1,13 @@
 // Frames from customers: find the circuit, and strip its service-delimiting tags.
 
+#pragma once
+
+#include "../externs.p4"
+#include "../headers.p4"
+#include "../metadata.p4"
+#include "../sizes.p4"
+#include "admission.p4"
+
 // The controller never lets two circuits overlap, so the order of the lookups decides nothing.
 control Circuits(inout received_t hdr, inout ingress_t md, in port_t port) {
     @name(".port_circuit_received") DIRECT_COUNTER(port_circuit_received);

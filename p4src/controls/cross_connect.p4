@@ -1,5 +1,14 @@
 // Point-to-point: whatever comes in by one logical port leaves by another, with no learning.
 
+#pragma once
+
+#include "../externs.p4"
+#include "../features.p4"
+#include "../headers.p4"
+#include "../metadata.p4"
+#include "../sizes.p4"
+#include "interworking.p4"
+
 #define UNTAG(word) \
     md.verdict.priority = word.low[15:12]; \
     md.verdict.bytes_removed = md.verdict.bytes_removed + TAG_BYTES; \
@@ -87,6 +96,7 @@ control CrossConnect(inout received_t hdr, inout ingress_t md) {
     }
 
     apply {
+#if WITH_INTERWORKING
         ip_circuit_t ip_circuit = {false, 0, false};
         cross_connect.apply();
         ip_circuits.apply(md.verdict.source, ip_circuit);
@@ -100,5 +110,9 @@ control CrossConnect(inout received_t hdr, inout ingress_t md) {
         if (hdr.addresses.isValid() && !hdr.arp.isValid()) {
             to_ip_circuit.apply(hdr, md);
         }
+#else
+        cross_connect.apply();
+        finish_connection.apply();
+#endif
     }
 }

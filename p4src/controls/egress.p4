@@ -1,5 +1,15 @@
 // Egress sees each copy of a frame. Floods and known unicast pass the same checks here.
 
+#pragma once
+
+#include "../externs.p4"
+#include "../features.p4"
+#include "../headers.p4"
+#include "../metadata.p4"
+#include "../sizes.p4"
+#include "encapsulation.p4"
+#include "vlan_span.p4"
+
 control SharedEgress(inout added_t hdr, inout verdict_t verdict, in logical_port_t replica,
                      in bit<16> bare_bytes, in first_tag_t tag, out drop_cause_t drop_cause) {
     Encapsulation() encapsulation;
@@ -102,7 +112,7 @@ control SharedEgress(inout added_t hdr, inout verdict_t verdict, in logical_port
         }
         membership.apply();
         if (is_flood && tag.vlan != 0) {
-            vlan_span.apply(replica, tag.vlan, outside_span);
+            IF_BUILT(WITH_VLAN_SPANS, vlan_span.apply(replica, tag.vlan, outside_span);)
         }
         measure();
         checks.apply();

@@ -1,5 +1,16 @@
 // Dresses a bare frame for its logical port: tags for a circuit, labels for the core.
 
+#pragma once
+
+#include "../externs.p4"
+#include "../features.p4"
+#include "../headers.p4"
+#include "../metadata.p4"
+#include "../sizes.p4"
+#include "l2tp.p4"
+#include "sequencing.p4"
+#include "tunnels.p4"
+
 void push_tag(inout tag_h tag, in bit<16> tpid, in vlan_t vlan) {
     tag.setValid();
     tag.tpid = tpid;
@@ -47,18 +58,18 @@ control Encapsulation(inout added_t hdr, in verdict_t verdict, in bit<16> bare_b
     }
 
     @id(0x63) @name(".to_pseudowire")
-    action to_pseudowire(label_t label, tunnel_t tunnel, bit<1> flow_label) {
+    action to_pseudowire(label_t label, tunnel_t tunnel AND_FLOW_LABEL) {
         push_label(hdr.pseudowire, label, 1);
-        wants_flow_label = (bool) flow_label;
+        IF_BUILT(WITH_FLOW_LABELS, wants_flow_label = (bool) flow_label;)
         tunnel_id = tunnel;
         tunnel_payload_bytes = bare_bytes + LABEL_BYTES;
         COUNT(sent);
     }
 
     @id(0x64) @name(".to_pseudowire_with_control_word")
-    action to_pseudowire_with_control_word(label_t label, tunnel_t tunnel, bit<1> flow_label) {
+    action to_pseudowire_with_control_word(label_t label, tunnel_t tunnel AND_FLOW_LABEL) {
         push_label(hdr.pseudowire, label, 1);
-        wants_flow_label = (bool) flow_label;
+        IF_BUILT(WITH_FLOW_LABELS, wants_flow_label = (bool) flow_label;)
         push_control_word(hdr.control_word);
         tunnel_id = tunnel;
         tunnel_payload_bytes = bare_bytes + (LABEL_BYTES + CONTROL_WORD_BYTES);
@@ -129,8 +140,8 @@ control Encapsulation(inout added_t hdr, in verdict_t verdict, in bit<16> bare_b
             to_pseudowire_with_control_word;
             to_tagged_pseudowire;
             to_tagged_pseudowire_with_control_word;
-            to_l2tp;
-            to_tagged_l2tp;
+            IF_BUILT(WITH_L2TP, to_l2tp;)
+            IF_BUILT(WITH_L2TP, to_tagged_l2tp;)
             to_neighbor;
             @defaultonly no_encapsulation;
         }
@@ -158,7 +169,7 @@ control Encapsulation(inout added_t hdr, in verdict_t verdict, in bit<16> bare_b
 
     apply {
         encapsulation.apply();
-        l2tp_head.apply(hdr, verdict.destination);
+        IF_BUILT(WITH_L2TP, l2tp_head.apply(hdr, verdict.destination);)
         if (is_l2tp && !hdr.l2tp_session.isValid()) {
             drop_cause = drop_cause_t.NO_EGRESS;  // else the customer's bytes would name a session
         } else if (tunnel_id != 0) {
@@ -166,19 +177,25 @@ control Encapsulation(inout added_t hdr, in verdict_t verdict, in bit<16> bare_b
             if (verdict.form == FORM_IP && hdr.core_ethernet.isValid()) {
                 hdr.core_ethernet.ether_type = ETHER_TYPE_IPV4;
             }
+#if WITH_SEQUENCING
             if (hdr.control_word.isValid()) {
                 sequence_stamp.apply(hdr.control_word.sequence, verdict.destination);
             }
+#endif
+#if WITH_FLOW_LABELS
             if (wants_flow_label && hdr.pseudowire.isValid() && hdr.addresses.isValid()) {
                 hash_addresses();
                 push_flow_label();
             }
+#endif
             if (hdr.pseudowire.isValid()) {
                 hdr.pseudowire.traffic_class = verdict.traffic_class;
             }
+#if WITH_FLOW_LABELS && WITH_GRE
             if (wants_flow_label && hdr.ipv4.isValid()) {
                 hdr.ipv4.total_length = hdr.ipv4.total_length + LABEL_BYTES;
             }
+#endif
         }
         if (hdr.outer_service_tag.isValid()) {
             hdr.outer_service_tag.priority = verdict.priority;

@@ -1,5 +1,13 @@
 // Ends a tunnel of MPLS in GRE (RFC 4023), if it is between two addresses that we know.
 
+#pragma once
+
+#include "../externs.p4"
+#include "../features.p4"
+#include "../headers.p4"
+#include "../metadata.p4"
+#include "../sizes.p4"
+
 control GreTail(inout received_t hdr, inout ingress_t md) {
     @id(0xc0) @name(".from_gre")
     action from_gre() {
@@ -28,7 +36,11 @@ control GreTail(inout received_t hdr, inout ingress_t md) {
         if (md.bad_ip_checksum) {
             md.drop_cause = drop_cause_t.BAD_CHECKSUM;
         } else {
+#if WITH_GRE
             gre_source.apply();
+#else
+            md.drop_cause = drop_cause_t.UNKNOWN_TUNNEL;
+#endif
         }
     }
 }

@@ -1,8 +1,18 @@
 // Unlabelled frames on core ports. They are for the host, on a port that it mirrors.
 
+#pragma once
+
+#include "../externs.p4"
+#include "../features.p4"
+#include "../headers.p4"
+#include "../metadata.p4"
+#include "../sizes.p4"
+#include "arp.p4"
+
 control Unlabelled(inout received_t hdr, inout ingress_t md, in port_t port) {
     CoreArp() core_arp;
 
+#if WITH_TAPS
     bit<8> color = GREEN;
 
     @name(".host_meter") PACKET_METER(host_meter, 2 * PORTS);
@@ -25,13 +35,17 @@ control Unlabelled(inout received_t hdr, inout ingress_t md, in port_t port) {
         const default_action = NoAction;
         size = 2 * PORTS;
     }
+#endif
 
     apply {
+#if WITH_TAPS
         if (host_port.apply().hit) {
             if (color != GREEN) {
                 md.drop_cause = drop_cause_t.HOST_LIMIT;
             }
-        } else if (hdr.arp.isValid()) {
+        } else
+#endif
+        if (hdr.arp.isValid()) {
             core_arp.apply(hdr, md, port);
         } else {
             md.drop_cause = drop_cause_t.NOT_MPLS;

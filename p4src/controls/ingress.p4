@@ -1,6 +1,27 @@
 // Ingress decides where a frame goes, and leaves it bare: a customer's frame with no service
 // tags, or a label stack or IP packet with no Ethernet header. The shell acts on `md`.
 
+#pragma once
+
+#include "../externs.p4"
+#include "../features.p4"
+#include "../headers.p4"
+#include "../metadata.p4"
+#include "../sizes.p4"
+#include "circuits.p4"
+#include "arp.p4"
+#include "host.p4"
+#include "gre.p4"
+#include "l2tp.p4"
+#include "local_labels.p4"
+#include "labels.p4"
+#include "label_leases.p4"
+#include "unwrap.p4"
+#include "bridge.p4"
+#include "cross_connect.p4"
+#include "sequencing.p4"
+#include "storm_control.p4"
+
 const mac_t PAUSE_ADDRESS = 0x0180c2000001;
 
 control SharedIngress(inout received_t hdr, inout ingress_t md, in port_t ingress_port,
@@ -132,24 +153,28 @@ control SharedIngress(inout received_t hdr, inout ingress_t md, in port_t ingres
         // A frame in transit has no addresses by now.
         if (md.drop_cause == drop_cause_t.NONE && hdr.addresses.isValid()) {
             if (md.flood_group != 0) {
-                sequence_check.apply(md, late_frames);
+                IF_BUILT(WITH_SEQUENCING, sequence_check.apply(md, late_frames);)
                 bridge.apply(hdr, md);
             } else if (md.verdict.vsi != 0) {
                 cross_connect.apply(hdr, md);
             }
         }
 
+#if WITH_CORE_ARP || WITH_INTERWORKING
         if (hdr.addresses.isValid() && hdr.arp.isValid() && md.is_arp_reply) {
             address_arp_reply.apply(hdr, md);
         }
+#endif
 
+#if WITH_GRE
         if (md.from_gre) {
             md.verdict.bytes_removed = md.verdict.bytes_removed + (IPV4_BYTES + GRE_BYTES);
         }
+#endif
 
         // Also for a frame that is already dropped, as waiting to know would cost Tofino stages.
         if (md.verdict.destination == 0) {
-            storm_control.apply(md, color);
+            IF_BUILT(WITH_STORM_CONTROL, storm_control.apply(md, color);)
         } else {
             output_port.apply();
         }

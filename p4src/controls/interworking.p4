@@ -1,5 +1,13 @@
 // IP interworking: Ethernet ends at the PE, and bare IPv4 crosses the core.
 
+#pragma once
+
+#include "../externs.p4"
+#include "../headers.p4"
+#include "../metadata.p4"
+#include "../sizes.p4"
+#include "arp.p4"
+
 struct ip_circuit_t {
     bool found;
     bit<1> to_core;

@@ -1,6 +1,16 @@
 // Ethernet over L2TPv3, directly over IPv4 (RFC 3931, RFC 4719).
 
+#pragma once
+
+#include "../externs.p4"
+#include "../features.p4"
+#include "../headers.p4"
+#include "../metadata.p4"
+#include "../sizes.p4"
+#include "admission.p4"
+
 control L2tpTail(inout received_t hdr, inout ingress_t md) {
+#if WITH_L2TP
     @name(".l2tp_received") DIRECT_COUNTER(l2tp_received);
 
     @id(0xc2) @name(".from_l2tp")
@@ -28,12 +38,17 @@ control L2tpTail(inout received_t hdr, inout ingress_t md) {
         counters = l2tp_received;
         size = L2TP_SESSIONS;
     }
+#endif
 
     apply {
         if (md.bad_ip_checksum) {
             md.drop_cause = drop_cause_t.BAD_CHECKSUM;
         } else {
+#if WITH_L2TP
             l2tp_session.apply();
+#else
+            md.drop_cause = drop_cause_t.UNKNOWN_SESSION;
+#endif
         }
     }
 }

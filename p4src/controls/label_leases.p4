@@ -4,6 +4,12 @@
 // No frame depends on it. A compiler drops a table that is never applied, so it is looked up
 // for the host's few frames, with any fields of the right widths for a key.
 
+#pragma once
+
+#include "../externs.p4"
+#include "../headers.p4"
+#include "../sizes.p4"
+
 control LabelLeases(in received_t hdr) {
     @id(0x27) @name(".leased")
     action leased() {}

@@ -1,21 +1,30 @@
 // Looks label_0 up: it ends a pseudowire, or leads onwards.
 
+#pragma once
+
+#include "../externs.p4"
+#include "../features.p4"
+#include "../headers.p4"
+#include "../metadata.p4"
+#include "../sizes.p4"
+#include "admission.p4"
+
 control Labels(inout received_t hdr, inout ingress_t md) {
     @name(".label_received") DIRECT_COUNTER(label_received);
 
     @id(0x20) @name(".from_pseudowire")
-    action from_pseudowire(ADMISSION_PARAMETERS, bit<1> flow_label) {
+    action from_pseudowire(ADMISSION_PARAMETERS AND_FLOW_LABEL) {
         admit(md, ADMISSION_ARGUMENTS);
         md.kind = kind_t.PSEUDOWIRE;
-        md.has_flow_label = flow_label;
+        IF_BUILT(WITH_FLOW_LABELS, md.has_flow_label = flow_label;)
         COUNT(label_received);
     }
 
     @id(0x21) @name(".from_pseudowire_with_control_word")
-    action from_pseudowire_with_control_word(ADMISSION_PARAMETERS, bit<1> flow_label) {
+    action from_pseudowire_with_control_word(ADMISSION_PARAMETERS AND_FLOW_LABEL) {
         admit(md, ADMISSION_ARGUMENTS);
         md.kind = kind_t.PSEUDOWIRE_WITH_WORD;
-        md.has_flow_label = flow_label;
+        IF_BUILT(WITH_FLOW_LABELS, md.has_flow_label = flow_label;)
         COUNT(label_received);
     }
 
@@ -64,7 +73,7 @@ control Labels(inout received_t hdr, inout ingress_t md) {
         actions = {
             from_pseudowire;
             from_pseudowire_with_control_word;
-            from_ip_pseudowire;
+            IF_BUILT(WITH_INTERWORKING, from_ip_pseudowire;)
             swap;
             pop;
             pop_to_ip;

@@ -1,5 +1,12 @@
 // Pops up to three labels that end here, so that label_0 is the one to act on.
 
+#pragma once
+
+#include "../externs.p4"
+#include "../headers.p4"
+#include "../metadata.p4"
+#include "../sizes.p4"
+
 #define PROMOTE(entry, popped) \
     hdr.label_0.label = entry.label; \
     hdr.label_0.traffic_class = entry.traffic_class; \

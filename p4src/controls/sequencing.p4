@@ -3,6 +3,12 @@
 // No server lets a controller reset a register. So each cell remembers the logical port that last
 // used it, and a pseudowire starts afresh by being given another cell.
 
+#pragma once
+
+#include "../externs.p4"
+#include "../metadata.p4"
+#include "../sizes.p4"
+
 // A sender that has started again without our knowing would lose up to 32,768 frames.
 const bit<16> MOST_LATE_FRAMES = 32;
 

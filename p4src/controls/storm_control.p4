@@ -1,5 +1,11 @@
 // Limits the frames that a circuit floods: broadcast, multicast and unknown unicast together.
 
+#pragma once
+
+#include "../externs.p4"
+#include "../metadata.p4"
+#include "../sizes.p4"
+
 control StormControl(in ingress_t md, inout bit<8> color) {
     @name(".flood_meter") PACKET_METER(flood_meter, METERS);
 

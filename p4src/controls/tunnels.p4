@@ -1,5 +1,13 @@
 // Puts a label stack on a core link, under more labels or in GRE; or L2TP, in IP.
 
+#pragma once
+
+#include "../externs.p4"
+#include "../features.p4"
+#include "../headers.p4"
+#include "../metadata.p4"
+#include "../sizes.p4"
+
 const bit<8> PUSHED_TTL = 255;  // the pipe model of RFC 3443
 const bit<2> DONT_FRAGMENT = 1;
 
@@ -97,9 +105,9 @@ control Tunnels(inout added_t hdr, in tunnel_t tunnel_id, in bit<3> traffic_clas
             push_1_label;
             push_2_labels;
             push_3_labels;
-            push_gre;
-            push_gre_and_label;
-            push_ip_for_l2tp;
+            IF_BUILT(WITH_GRE, push_gre;)
+            IF_BUILT(WITH_GRE, push_gre_and_label;)
+            IF_BUILT(WITH_L2TP, push_ip_for_l2tp;)
             @defaultonly no_tunnel;
         }
         const default_action = no_tunnel;
@@ -109,7 +117,7 @@ control Tunnels(inout added_t hdr, in tunnel_t tunnel_id, in bit<3> traffic_clas
     apply {
         core_tunnel.apply();
         if (hdr.ipv4.isValid()) {
-            hdr.ipv4.precedence = traffic_class;
+            IF_BUILT(WITH_IP_TUNNELS, hdr.ipv4.precedence = traffic_class;)
         }
         if (hdr.tunnel_0.isValid()) {
             hdr.tunnel_0.traffic_class = traffic_class;

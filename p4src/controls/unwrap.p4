@@ -1,6 +1,13 @@
 // Acts on what the lookups have found: checks the headers, takes them off, and reads the
 // customer's VLAN. As branches this would take some thirty of Tofino's tables.
 
+#pragma once
+
+#include "../externs.p4"
+#include "../features.p4"
+#include "../headers.p4"
+#include "../metadata.p4"
+
 // Any value of the keys that a row leaves out.
 #define ANY_TAGS _, _, _
 #define ANY_VLAN _, _, _, ANY_TAGS
@@ -147,8 +154,8 @@ control Unwrap(inout received_t hdr, inout ingress_t md) {
             expose_vlan;
             expose_after_word;
             expose_vlan_after_word;
-            expose_ip;
-            expose_ip_after_word;
+            IF_BUILT(WITH_INTERWORKING, expose_ip;)
+            IF_BUILT(WITH_INTERWORKING, expose_ip_after_word;)
             pass_on;
             pop_label;
             read_tag_0;
@@ -163,15 +170,19 @@ control Unwrap(inout received_t hdr, inout ingress_t md) {
             (kind_t.NONE, _, _, _, _, _, _, ANY_VLAN): NoAction();
 
             WORD_ROWS(kind_t.PSEUDOWIRE_WITH_WORD, 0, 1)
-            WORD_ROWS(kind_t.PSEUDOWIRE_WITH_WORD, 1, 2)
+            IF_BUILT(WITH_FLOW_LABELS, WORD_ROWS(kind_t.PSEUDOWIRE_WITH_WORD, 1, 2))
             PLAIN_ROWS(kind_t.PSEUDOWIRE, 0, 1, ETHERNET_BYTES + LABEL_BYTES)
-            PLAIN_ROWS(kind_t.PSEUDOWIRE, 1, 2, ETHERNET_BYTES + 2 * LABEL_BYTES)
-            PLAIN_ROWS(kind_t.L2TP, _, _, ETHERNET_BYTES + IPV4_BYTES + L2TP_BYTES)
+            IF_BUILT(WITH_FLOW_LABELS,
+                     PLAIN_ROWS(kind_t.PSEUDOWIRE, 1, 2, ETHERNET_BYTES + 2 * LABEL_BYTES))
+            IF_BUILT(WITH_L2TP,
+                     PLAIN_ROWS(kind_t.L2TP, _, _, ETHERNET_BYTES + IPV4_BYTES + L2TP_BYTES))
 
+#if WITH_INTERWORKING
             (kind_t.IP, _, 1, 0, _, _, _, ANY_VLAN): expose_ip();
             (kind_t.IP, _, 1, 1, WHOLE_FRAME, _, _, ANY_VLAN): expose_ip_after_word();
             (kind_t.IP, _, 1, 1, ANY_DATA, _, _, ANY_VLAN): refuse(FRAGMENT);
             (kind_t.IP, _, 1, 1, _, _, _, ANY_VLAN): refuse(drop_cause_t.BAD_CONTROL_WORD);
+#endif
 
             SPENT_TTL(kind_t.SWAP)
             SPENT_TTL(kind_t.POP)

@@ -1,5 +1,12 @@
 // Keeps a VLAN's floods from the pseudowires whose far end does not serve it.
 
+#pragma once
+
+#include "../externs.p4"
+#include "../headers.p4"
+#include "../metadata.p4"
+#include "../sizes.p4"
+
 control VlanSpan(in logical_port_t logical_port, in vlan_t vlan, inout bit<1> outside) {
     @id(0xe0) @name(".in_span")
     action in_span() {}

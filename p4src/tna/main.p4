@@ -1,38 +1,13 @@
 // The shell for Tofino 1 and Tofino 2.
 
-#include <core.p4>
+#include "externs.p4"
+#include "../shared.p4"
+
 #if __TARGET_TOFINO__ == 2
-#include <t2na.p4>
 #define CPU_PORTS(state) 0: state; 128: state
 #else
-#include <tna.p4>
 #define CPU_PORTS(state) 192: state; 320: state
 #endif
-
-// The driver widens these to 64 bits.
-#define DIRECT_COUNTER(name) DirectCounter<bit<32>>(CounterType_t.PACKETS_AND_BYTES) name
-#define DIRECT_PACKET_COUNTER(name) DirectCounter<bit<32>>(CounterType_t.PACKETS) name
-#define COUNT(name) name.count()
-#define DROP_COUNTER(name) Counter<bit<64>, bit<8>>(DROP_CAUSES, CounterType_t.PACKETS) name
-#define COUNT_DROP(name, cause) name.count((bit<8>) cause)
-#define IDLE_TIMEOUT idle_timeout
-#define PLACE_EARLY @placement_priority(1)
-#define PACKET_METER(name, size) Meter<meter_t>(size, MeterType_t.PACKETS) name
-#define METER(name, index, color) color = name.execute(index)
-#define CRC16(name) Hash<bit<16>>(HashAlgorithm_t.CRC16) name
-#define HASH(name, result, a, b) result = name.get({a, b})
-#define IPV4_VERIFIER(name) Checksum() name;
-#define VERIFY_IPV4(name, header, bad) name.add(header); bad = name.verify();
-// An ALU reaches only a few fields. The hash unit reaches them all.
-#define FAR_COPY(statement) @in_hash { statement; }
-#define STATE(name) Register<pair_t, sequencer_t>(SEQUENCERS) name
-#define STEP(name, state, body) \
-    RegisterAction<pair_t, sequencer_t, bit<16>>(state) name = { \
-        void apply(inout pair_t cell, out bit<16> outcome) { body } \
-    };
-#define RUN(name, state, body, index, result) result = name.execute(index)
-
-#include "../shared.p4"
 
 const bit<16> FCS_BYTES = 4;
 const DigestType_t NEW_SOURCE_DIGEST = 1;
@@ -114,7 +89,7 @@ control VplsIngress(inout ingress_headers_t hdr, inout ingress_t md,
         if (md.learn && md.drop_cause == drop_cause_t.NONE) {
             to_deparser.digest_type = NEW_SOURCE_DIGEST;
         } else if (md.learn_ce) {
-            to_deparser.digest_type = NEW_CE_DIGEST;
+            IF_BUILT(WITH_INTERWORKING, to_deparser.digest_type = NEW_CE_DIGEST;)
         }
         if (md.drop_cause != drop_cause_t.NONE) {
             to_deparser.drop_ctl = 1;
@@ -137,16 +112,18 @@ control VplsIngress(inout ingress_headers_t hdr, inout ingress_t md,
 control VplsIngressDeparser(packet_out packet, inout ingress_headers_t hdr, in ingress_t md,
                             in ingress_intrinsic_metadata_for_deparser_t to_deparser) {
     @name(".new_source") Digest<new_source_t>() new_source;
-    @name(".new_ce") Digest<new_ce_t>() new_ce;
+    IF_BUILT(WITH_INTERWORKING, @name(".new_ce") Digest<new_ce_t>() new_ce;)
 
     apply {
         if (to_deparser.digest_type == NEW_SOURCE_DIGEST) {
             new_source.pack(
                 {md.verdict.vsi, md.vlan, hdr.received.addresses.source, md.verdict.source});
         }
+#if WITH_INTERWORKING
         if (to_deparser.digest_type == NEW_CE_DIGEST) {
             new_ce.pack({md.verdict.source, md.source_mac});
         }
+#endif
         packet.emit(hdr.packet_in);
         packet.emit(hdr.bridged);
         packet.emit(hdr.received);
@@ -208,10 +185,12 @@ control VplsEgress(inout egress_headers_t hdr, inout first_tag_t tag, in egress_
 
 control VplsEgressDeparser(packet_out packet, inout egress_headers_t hdr, in first_tag_t tag,
                            in egress_intrinsic_metadata_for_deparser_t to_deparser) {
-    Checksum() ip_checksum;
+    IF_BUILT(WITH_IP_TUNNELS, Checksum() ip_checksum;)
 
     apply {
+#if WITH_IP_TUNNELS
         hdr.added.ipv4.checksum = ip_checksum.update(IPV4_CHECKED_FIELDS(hdr.added.ipv4));
+#endif
         packet.emit(hdr.added);
     }
 }

@@ -1,33 +1,6 @@
 // The shell for bmv2 and the embedded switch.
 
-#include <core.p4>
-#include <v1model.p4>
-
-#define DIRECT_COUNTER(name) direct_counter(CounterType.packets_and_bytes) name
-#define DIRECT_PACKET_COUNTER(name) direct_counter(CounterType.packets) name
-#define COUNT(name) name.count()
-#define DROP_COUNTER(name) counter(DROP_CAUSES, CounterType.packets) name
-#define COUNT_DROP(name, cause) name.count((bit<32>) (bit<8>) cause)
-#define IDLE_TIMEOUT support_timeout
-#define PLACE_EARLY
-#define PACKET_METER(name, size) meter(size, MeterType.packets) name
-#define METER(name, index, color) name.execute_meter((bit<32>) index, color)
-#define CRC16(name) const HashAlgorithm name = HashAlgorithm.crc16
-#define HASH(name, result, a, b) hash(result, name, 16w0, {a, b}, 32w65536)
-#define IPV4_VERIFIER(name)
-#define VERIFY_IPV4(name, header, bad)
-#define FAR_COPY(statement) statement;
-#define STATE(name) register<bit<32>>(SEQUENCERS) name
-#define STEP(name, state, body)
-#define RUN(name, state, body, index, result) \
-    bit<32> word; \
-    state.read(word, (bit<32>) index); \
-    pair_t cell = {word[31:16], word[15:0]}; \
-    bit<16> outcome; \
-    body \
-    state.write((bit<32>) index, cell.first ++ cell.second); \
-    result = outcome
-
+#include "externs.p4"
 #include "../shared.p4"
 
 const port_t CPU_PORT = 510;
@@ -78,7 +51,7 @@ control VplsIngress(inout headers_t hdr, inout ingress_t md, inout standard_meta
         shared.apply(hdr.received, md, intrinsic.ingress_port, hdr.packet_out.isValid(),
                      intrinsic.parser_error != error.NoError);
         if (md.learn_ce) {
-            digest<new_ce_t>(1, {md.verdict.source, md.source_mac});
+            IF_BUILT(WITH_INTERWORKING, digest<new_ce_t>(1, {md.verdict.source, md.source_mac});)
         }
         if (md.drop_cause != drop_cause_t.NONE) {
             mark_to_drop(intrinsic);

@@ -10,6 +10,7 @@ from bmv2_env.netns import isolated
 from ptf_tests import lab
 from ptf_tests.ptf_command import ROOT
 from tests.lab.ptf.suite import PORTS, SUITE, passed_tests, processes_using, run, written_tests
+from tests.support.minimal_build import write_minimal_build
 from tests.support.switches import SWITCH, lab_switch
 from tests.support.waiting import wait_until
 
@@ -18,6 +19,15 @@ def test_on_a_running_switch_with_the_ports_in_other_roles(tmp_path):
     suite = [*SUITE, "--address", lab.TARGET.address, *reversed(PORTS), "flooding"]
     result = run(lab.around(suite, lab_switch()), tmp_path)
     assert passed_tests(result.stdout) == written_tests("flooding.py") != [], result.stdout
+    assert result.returncode == 0
+
+
+def test_a_lean_build_drops_what_it_lacks_and_skips_the_tests_that_need_it(tmp_path):
+    build, policed = write_minimal_build(tmp_path / "build"), written_tests("storms.py")[0]
+    suite = [*SUITE, "--switch", SWITCH, "--pipeline", build, "unused_features", policed]
+    result = run(suite, tmp_path)
+    assert passed_tests(result.stdout) == written_tests("unused_features.py") != [], result.stdout
+    assert f"{policed} ... skipped 'built without storm control'" in result.stdout
     assert result.returncode == 0
 
 
