@@ -64,14 +64,19 @@ class Connection(asyncio.BufferedProtocol):
     socket: Socket
     delivery: DeliveryWatch
 
-    def __init__(self, on_made: Callable[["Connection"], None]) -> None:
+    def __init__(
+        self,
+        on_made: Callable[["Connection"], None],
+        on_refused: Callable[["Connection"], None] = lambda connection: None,
+    ) -> None:
+        """`on_refused` is told when it starts to linger without ever having been established."""
         self.handler: Handler | None = None
         self.writable = True
         self.closed_by_peer = False
         """Whether the peer has ended its side, before or after us."""
         self._loop = asyncio.get_running_loop()
         self.closed: asyncio.Future[None] = self._loop.create_future()
-        self._on_made = on_made
+        self._on_made, self._on_refused = on_made, on_refused
         self._buffer = memoryview(bytearray(_READ_SIZE))
         self._framer = Framer()
         self._ended = False
@@ -124,6 +129,10 @@ class Connection(asyncio.BufferedProtocol):
     def hang_up(self, cause: str, *, costs_routes: bool = False) -> None:
         """Ends the connection without a NOTIFICATION."""
         self._leave(Ending(cause), b"", self._defer if costs_routes else None)
+
+    def abort(self) -> None:
+        """Cuts the lingering short."""
+        self._transport.abort()
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
@@ -221,6 +230,8 @@ class Connection(asyncio.BufferedProtocol):
         with suppress(OSError):
             self._transport.write_eof()
         self._linger_timer.start(_LINGER, self._transport.abort)
+        if self._defer is None:
+            self._on_refused(self)
 
     def _end(self, ending: Ending) -> None:
         if self._ended:

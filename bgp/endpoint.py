@@ -9,10 +9,11 @@ from bgp.config import PeerConfig
 from bgp.connection import Connection
 from bgp.route import IPAddress
 from netkit import tcp
+from netkit.acceptor import Acceptor, attach
 
 OnConnection = Callable[[Connection], None]
 
-_BACKLOG = 1024  # every client of a restarted reflector calls at once
+MOST_REFUSED = 64  # connections that linger, so that their NOTIFICATION is read
 
 
 class Endpoint:
@@ -22,7 +23,8 @@ class Endpoint:
         self._listen = listen
         self._listener: socket.socket | None = None
         self._passwords: dict[IPAddress, str] = {}
-        self._server: asyncio.Server | None = None
+        self._server: Acceptor | None = None
+        self._refused: dict[Connection, None] = {}  # the oldest first
         self._unclosed: set[asyncio.Future[None]] = set()
 
     async def listen(self, peers: Sequence[PeerConfig], on_accepted: OnConnection) -> None:
@@ -38,9 +40,7 @@ class Endpoint:
                 listener.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, True)
             self.expect(peers)  # first, so that no unsigned connection gets in
             listener.bind((str(address), port))
-            self._server = await asyncio.get_running_loop().create_server(
-                lambda: self._connection(on_accepted), sock=listener, backlog=_BACKLOG
-            )
+            self._server = Acceptor("BGP", listener, attach(lambda: self._connection(on_accepted)))
         except BaseException:
             self._stop_listening()
             raise
@@ -106,4 +106,11 @@ class Endpoint:
             connection.closed.add_done_callback(self._unclosed.discard)
             on_made(connection)
 
-        return Connection(track)
+        return Connection(track, self._note_refused)
+
+    def _note_refused(self, connection: Connection) -> None:
+        self._refused[connection] = None
+        connection.closed.add_done_callback(lambda _: self._refused.pop(connection, None))
+        if len(self._refused) > MOST_REFUSED:
+            del self._refused[oldest := next(iter(self._refused))]
+            oldest.abort()

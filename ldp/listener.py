@@ -10,6 +10,7 @@ from ldp.connection import Streams, hang_up
 from ldp.outbox import Outbox
 from ldp.sockets import listening_socket, update_passwords
 from ldp.wire.messages import Notification
+from netkit.acceptor import Acceptor, attach
 from netkit.timers import Timer
 
 HELLO_PATIENCE = 5.0
@@ -23,11 +24,14 @@ class Listener:
         self._config = config
         self._on_arrival = on_arrival
         self._socket = listening_socket(config)
-        self._server: asyncio.Server | None = None
+        self._server: Acceptor | None = None
         self._waiting: dict[IPv4Address, tuple[Streams, Timer]] = {}
 
     async def start(self) -> None:
-        self._server = await asyncio.start_server(self._arrived, sock=self._socket)
+        def streams() -> asyncio.StreamReaderProtocol:
+            return asyncio.StreamReaderProtocol(asyncio.StreamReader(), self._arrived)
+
+        self._server = Acceptor("LDP", self._socket, attach(streams))
 
     def claim(self, source: IPv4Address) -> Streams | None:
         if source not in self._waiting:

@@ -66,7 +66,7 @@ class Requests:
     def sessions(self) -> list[Row]:
         return session_views.sessions(self.protocols.speaker, self.protocols.endpoint)
 
-    async def reading(self) -> Reading:
+    async def metrics(self) -> bytes:
         edge, speaker, drops = self.edge, self.speaker, {}
         with suppress(UserError, TimeoutError):
             async with asyncio.timeout(DROPS_PATIENCE), self._inspecting() as inspector:
@@ -74,7 +74,8 @@ class Requests:
         services = [row async for row in _in_turns(views.services(edge, speaker))]
         summary, peers = views.summary(edge, speaker), views.peers(edge, speaker)
         is_switch_up = not edge.switch_fault if self.driver else None
-        return Reading(summary, services, peers, self.sessions(), drops, is_switch_up)
+        reading = Reading(summary, services, peers, self.sessions(), drops, is_switch_up)
+        return b"".join([piece async for piece in _in_turns(reading.page(), 1)])
 
     async def health_fault(self) -> str | None:
         return await self.router_health_fault() or await self._isolated_services()

@@ -1,6 +1,7 @@
 """Asks a running controller."""
 
 import json
+import math
 import socket
 import struct
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ from controller.management.address import SOCKET_NAME, socket_address
 TIMEOUT = 300
 
 _CREDENTIALS = struct.Struct("iII")  # pid, uid and gid
+_TIMEVAL = struct.Struct("ll")
 
 
 class RefusedError(UserError):
@@ -57,8 +59,11 @@ def _answer_to(request: object, state_dir: Path, timeout: float | None) -> Itera
 def _connection(state_dir: Path, timeout: float | None) -> Iterator[socket.socket]:
     try:
         with socket.socket(socket.AF_UNIX) as connection, socket_address(state_dir) as address:
-            connection.settimeout(timeout)
+            # With Python's timeout, a full backlog would fail at once. The kernel's waits for room.
+            patience = _TIMEVAL.pack(math.ceil(timeout or 0), 0)
+            connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDTIMEO, patience)
             connection.connect(address)
+            connection.settimeout(timeout)
             yield connection
     except (FileNotFoundError, ConnectionRefusedError) as error:
         raise UserError(

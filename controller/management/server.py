@@ -9,19 +9,23 @@ import json
 import os
 import socket
 from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Iterator
-from contextlib import aclosing, asynccontextmanager, closing, suppress
+from contextlib import aclosing, asynccontextmanager, suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from controller.errors import UserError
 from controller.management.address import SOCKET_NAME, socket_address
+from controller.management.clients import Client, Limits, serving
 from controller.management.owner import IDENTIFY, MEANT_FOR, OwnFiles
 from controller.state.faults import explain_os_error
 
 Handler = Callable[[dict[str, Any]], Awaitable[object]]
 
 ROWS_PER_TURN = 500
+PATIENCE = 10.0  # seconds, for a whole request
+LIMITS = Limits(total=128, per_source=128, grace=0.1)
+MOST_LISTENERS = 64  # which never give way, so they must leave room for other requests
 
 # How FAT, SMB and the shared folders of virtual machines refuse to make one.
 _NO_SOCKETS = (errno.EPERM, errno.EOPNOTSUPP, errno.ENOSYS)
@@ -45,19 +49,24 @@ async def serve_management(
             )
         return await handler(request)
 
-    async def serve(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        # A listener to events is cancelled when the controller stops.
-        with closing(writer), suppress(ConnectionError, asyncio.CancelledError):
-            answer = await _answer(reader, handle)
-            if isinstance(stream := answer.get("result"), AsyncGenerator):
-                await _stream(stream, reader, writer)
-                return
-            for piece in _encode(answer):
-                writer.write(piece.encode())
-                await writer.drain()
-                await asyncio.sleep(0)
+    listeners: set[Client] = set()
 
-    with closing(await asyncio.start_unix_server(serve, sock=_bind(state_dir))):
+    async def serve(client: Client) -> None:
+        answer = await _answer(client, handle)
+        if isinstance(stream := answer.get("result"), AsyncGenerator):
+            if len(listeners) < MOST_LISTENERS:
+                listeners.add(client)
+                try:
+                    await _stream(stream, client)
+                finally:
+                    listeners.remove(client)
+                return
+            answer = {"error": f"the limit of {MOST_LISTENERS} listeners to events is reached"}
+        for piece in _encode(answer):
+            await client.send(piece.encode())
+            await asyncio.sleep(0)
+
+    async with serving("the management socket", _bind(state_dir), serve, LIMITS):
         try:
             yield
         finally:
@@ -84,9 +93,10 @@ def _bind(state_dir: Path) -> socket.socket:
     return listener
 
 
-async def _answer(reader: asyncio.StreamReader, handler: Handler) -> dict[str, object]:
+async def _answer(client: Client, handler: Handler) -> dict[str, object]:
+    received = await client.request(lambda so_far: b"\n" in so_far, PATIENCE)
     try:
-        request = json.loads(await reader.readline())
+        request = json.loads(received.partition(b"\n")[0])
     except (ValueError, RecursionError):
         request = None
     if not isinstance(request, dict):
@@ -110,16 +120,13 @@ def _encode(answer: dict[str, object]) -> Iterator[str]:
     yield "]}"
 
 
-async def _stream(
-    items: AsyncGenerator[object, None], reader: asyncio.StreamReader, writer: asyncio.StreamWriter
-) -> None:
+async def _stream(items: AsyncGenerator[object, None], client: Client) -> None:
     async def send() -> None:
         async with aclosing(items):
             async for item in items:
-                writer.write(json.dumps({"result": item}).encode() + b"\n")
-                await writer.drain()
+                await client.send(json.dumps({"result": item}).encode() + b"\n")
 
-    ends = [asyncio.create_task(send()), asyncio.create_task(reader.read(1))]
+    ends = [asyncio.create_task(send()), asyncio.create_task(client.hung_up())]
     try:
         await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
     finally:

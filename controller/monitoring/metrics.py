@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
-from prometheus_client import Metric
+from prometheus_client import PROCESS_COLLECTOR, Metric, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
 from controller.management.rows import Row
+
+SAMPLES_PER_PIECE = 500
 
 _GAUGES = {
     "routes": "Routes received over BGP",
@@ -28,7 +31,7 @@ _COUNTERS = {
 
 @dataclass(frozen=True, slots=True)
 class Reading:
-    """A collector, of the views of one moment."""
+    """The views of one moment."""
 
     summary: Row
     services: Sequence[Row]
@@ -37,7 +40,17 @@ class Reading:
     drops: Mapping[str, int]  # empty if the switch cannot be read
     is_switch_up: bool | None  # None for a router that has no switch
 
-    def collect(self) -> Iterator[Metric]:
+    def page(self) -> Iterator[bytes]:
+        """Prometheus's text format, in pieces that are each quick to make."""
+        previous = None
+        for family in self._families():
+            text = generate_latest(_Collector(family))
+            # Only the first part of a family keeps its lines of HELP and TYPE.
+            yield text.split(b"\n", 2)[2] if family.name == previous else text
+            previous = family.name
+        yield generate_latest(PROCESS_COLLECTOR)
+
+    def _families(self) -> Iterator[Metric]:
         if self.is_switch_up is not None:
             yield GaugeMetricFamily("p4vpls_switch_up", "It takes writes", self.is_switch_up)
         for name, text in _GAUGES.items():
@@ -46,19 +59,19 @@ class Reading:
             yield CounterMetricFamily(f"p4vpls_{name}", text, self.summary[name])
         for name in ("pseudowires", "pseudowires_up", "macs"):
             values = (([row["service"]], row[name]) for row in self.services)
-            yield _gauge(f"service_{name}", _GAUGES[name], ["service"], values)
+            yield from _gauge(f"service_{name}", _GAUGES[name], ["service"], values)
         up = (([row["service"]], row["state"] == "up") for row in self.services)
-        yield _gauge("service_up", "The service is up", ["service"], up)
+        yield from _gauge("service_up", "The service is up", ["service"], up)
         up = (([row["address"]], row["uptime"] is not None) for row in self.peers)
-        yield _gauge("peer_up", "The BGP session is established", ["peer"], up)
+        yield from _gauge("peer_up", "The BGP session is established", ["peer"], up)
         for name in ("routes_received", "routes_sent"):
             values = (([row["address"]], row[name]) for row in self.peers)
-            yield _gauge(f"peer_{name}", f"BGP {name.replace('_', ' ')}", ["peer"], values)
+            yield from _gauge(f"peer_{name}", f"BGP {name.replace('_', ' ')}", ["peer"], values)
         up = (
             ([r["protocol"], r["address"] or r["name"]], r["uptime"] is not None)
             for r in self.sessions
         )
-        yield _gauge("session_up", "The LDP or L2TP session is up", ["protocol", "peer"], up)
+        yield from _gauge("session_up", "The LDP or L2TP session is up", ["protocol", "peer"], up)
         drops = CounterMetricFamily(
             "p4vpls_drops", "Frames that the switch dropped", labels=["cause"]
         )
@@ -69,8 +82,23 @@ class Reading:
 
 def _gauge(
     name: str, text: str, labels: list[str], values: Iterable[tuple[list[str], float]]
-) -> Metric:
-    family = GaugeMetricFamily(f"p4vpls_{name}", text, labels=labels)
-    for label_values, value in values:
-        family.add_metric(label_values, value)
-    return family
+) -> Iterator[Metric]:
+    """A family in parts. There is one even if it has no samples."""
+    rest = iter(values)
+    while True:
+        family = GaugeMetricFamily(f"p4vpls_{name}", text, labels=labels)
+        for label_values, value in islice(rest, SAMPLES_PER_PIECE):
+            family.add_metric(label_values, value)
+        yield family
+        if len(family.samples) < SAMPLES_PER_PIECE:
+            return
+
+
+@dataclass(frozen=True, slots=True)
+class _Collector:
+    """One family, in the form that Prometheus's library encodes."""
+
+    family: Metric
+
+    def collect(self) -> list[Metric]:
+        return [self.family]
