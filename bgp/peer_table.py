@@ -92,7 +92,11 @@ class PeerTable:
         elif connection.remote_address in self._context.closings:
             connection.hang_up("the last session is still closing")
         else:
-            log.warning("refused %s, which is not a configured peer", connection.remote_address)
+            log.warning(
+                "refused %s, which is not a configured peer",
+                connection.remote_address,
+                extra={"source": "strangers"},  # who share one limit, since they can be many
+            )
             connection.close(Error.CONNECTION_REJECTED, "not a configured peer")
 
     def follow_sessions(self) -> None:

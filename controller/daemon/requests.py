@@ -17,6 +17,7 @@ from controller.management import audit, counter_views, session_views, views
 from controller.management.rows import Row, each_service
 from controller.management.trace.material import trace_material
 from controller.monitoring.events import Events
+from controller.monitoring.logs import losses
 from controller.monitoring.metrics import Reading
 
 T = TypeVar("T")
@@ -74,7 +75,7 @@ class Requests:
         services = [row async for row in _in_turns(views.services(edge, speaker))]
         summary, peers = views.summary(edge, speaker), views.peers(edge, speaker)
         is_switch_up = not edge.switch_fault if self.driver else None
-        reading = Reading(summary, services, peers, self.sessions(), drops, is_switch_up)
+        reading = Reading(summary, services, peers, self.sessions(), drops, is_switch_up, losses())
         return b"".join([piece async for piece in _in_turns(reading.page(), 1)])
 
     async def health_fault(self) -> str | None:

@@ -8,6 +8,7 @@ from prometheus_client import PROCESS_COLLECTOR, Metric, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
 from controller.management.rows import Row
+from controller.monitoring.logs import Losses
 
 SAMPLES_PER_PIECE = 500
 
@@ -27,6 +28,10 @@ _COUNTERS = {
     "digests_dropped": "Digests dropped for lack of room",
     "repairs": "Entries and settings that had drifted, and were mended unasked",
 }
+_LOG_COUNTERS = {
+    "dropped": "Lines that the reader of the log was too slow for",
+    "suppressed": "Lines that came too often to be logged",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +44,7 @@ class Reading:
     sessions: Sequence[Row]
     drops: Mapping[str, int]  # empty if the switch cannot be read
     is_switch_up: bool | None  # None for a router that has no switch
+    log: Losses
 
     def page(self) -> Iterator[bytes]:
         """Prometheus's text format, in pieces that are each quick to make."""
@@ -57,6 +63,8 @@ class Reading:
             yield GaugeMetricFamily(f"p4vpls_{name}", text, self.summary[name])
         for name, text in _COUNTERS.items():
             yield CounterMetricFamily(f"p4vpls_{name}", text, self.summary[name])
+        for name, text in _LOG_COUNTERS.items():
+            yield CounterMetricFamily(f"p4vpls_log_lines_{name}", text, getattr(self.log, name))
         for name in ("pseudowires", "pseudowires_up", "macs"):
             values = (([row["service"]], row[name]) for row in self.services)
             yield from _gauge(f"service_{name}", _GAUGES[name], ["service"], values)

@@ -16,6 +16,7 @@ from controller.management.address import socket_address
 from controller.management.views import snapshot
 from controller.monitoring import http, metrics
 from controller.monitoring.events import Events
+from controller.monitoring.logs import Losses
 from tests.support.bench import Bench
 from tests.support.pe import config
 from tests.support.ports import free_port
@@ -135,7 +136,7 @@ def test_a_page_in_pieces_has_each_family_once(monkeypatch, count):
     row = {"pseudowires": 1, "pseudowires_up": 1, "macs": 7, "state": "up"}
     services = [row | {"service": str(number)} for number in range(count)]
     summary = snapshot("summary", Bench(config()).edge)
-    page = b"".join(metrics.Reading(summary, services, [], [], {}, True).page()).decode()
+    page = b"".join(metrics.Reading(summary, services, [], [], {}, True, Losses()).page()).decode()
     found = [f for f in text_string_to_metric_families(page) if f.name == "p4vpls_service_macs"]
     assert [[sample.value for sample in family.samples] for family in found] == [[7] * count]
 
