@@ -19,6 +19,7 @@ MAX_BYTES = 16 * 2**20
 MAX_DEPTH = 32
 MAX_NODES = 2_000_000  # an alias counts as everything that it stands for
 MAX_SCALAR_LENGTH = 4096
+MAX_CHARACTERS = 64_000_000  # of keys and values, with aliases expanded
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = frozenset({"", "~", "null", "Null", "NULL"})
@@ -108,6 +109,7 @@ class _Anchor(NamedTuple):
 
     node: Node
     size: int
+    characters: int
     height: int
 
 
@@ -119,7 +121,7 @@ class _Composer:
         self._events = events
         self._problems = problems
         self._anchors: dict[str, _Anchor] = {}
-        self._size = 0
+        self._size = self._characters = 0
         self._deepest = 0
         self._in_password = False  # whose text no message may quote
 
@@ -146,9 +148,9 @@ class _Composer:
         if event.tag is not None:
             raise self._bad_sign(f"the YAML tag {quote(event.tag)} is not supported")
 
-        size_before, deepest_before = self._size, self._deepest
+        size_before, characters_before, deepest_before = self._size, self._characters, self._deepest
         self._deepest = depth
-        self._count(1, depth)
+        self._count(1, len(getattr(event, "value", "")), depth)
         node: Node
         if isinstance(event, yaml.ScalarEvent):
             node = self._scalar(event)
@@ -158,7 +160,9 @@ class _Composer:
             node = self._map(line, self._children(depth, in_pairs=True))
         if event.anchor is not None:
             size, height = self._size - size_before, self._deepest - depth
-            self._anchors[event.anchor] = _Anchor(node, size, height)
+            self._anchors[event.anchor] = _Anchor(
+                node, size, self._characters - characters_before, height
+            )
         self._deepest = max(self._deepest, deepest_before)
         return node
 
@@ -179,11 +183,15 @@ class _Composer:
         anchor = self._anchors.get(name)
         if anchor is None:
             raise self._bad_sign(f"no anchor {quote(name)} ends before this alias")
-        self._count(anchor.size, depth + anchor.height)
+        self._count(anchor.size, anchor.characters, depth + anchor.height)
         return replace(anchor.node, line=self.line)
 
-    def _count(self, size: int, depth: int) -> None:
+    def _count(self, size: int, characters: int, depth: int) -> None:
         self._size += size
+        self._characters += characters
+        if self._characters > MAX_CHARACTERS:
+            cause = f"more than the limit of {MAX_CHARACTERS:,} characters, with aliases expanded"
+            raise self._problems.fatal(self.line, cause)
         if self._size > MAX_NODES:
             cause = f"more than the limit of {MAX_NODES:,} values, with aliases expanded"
             raise self._problems.fatal(self.line, cause)

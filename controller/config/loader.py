@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from controller.config.checks import cross_check
-from controller.config.document import MapNode, read_document
+from controller.config.document import MapNode, Node, read_document
 from controller.config.fields import Field
 from controller.config.model import CONFIG, Config
 from controller.config.problems import ConfigError, Problems
@@ -26,15 +26,24 @@ def refuse_at(path: Path, causes: Iterable[tuple[KeyPath, str]]) -> ConfigError:
     """The error for faults found after loading, each at the line of its key."""
     problems = Problems(path)
     document = read_document(path, problems)
+    indexes: dict[int, dict[str, tuple[int, Node]]] = {}  # thousands of services can have a fault
     for keys, cause in causes:
         node, line = document, document.line
         for key in keys:
-            for key_node, child in node.pairs if isinstance(node, MapNode) else ():
-                if key in (key_node.text.strip(), key_node.text.strip().lower()):
-                    node, line = child, key_node.line
-                    break
+            if id(node) not in indexes:
+                indexes[id(node)] = _index(node)
+            line, node = indexes[id(node)].get(key, (line, node))
         problems.add(line, cause)
     return problems.error()
+
+
+def _index(node: Node) -> dict[str, tuple[int, Node]]:
+    """The line and value of each key, as it is written and in lower case."""
+    index: dict[str, tuple[int, Node]] = {}
+    for key, value in node.pairs if isinstance(node, MapNode) else ():
+        for spelling in (key.text.strip(), key.text.strip().lower()):
+            index.setdefault(spelling, (key.line, value))
+    return index
 
 
 def load_state_dir(path: Path) -> Path:

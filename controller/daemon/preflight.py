@@ -27,7 +27,13 @@ Problem = tuple[KeyPath, str]
 
 def preflight(path: Path, running: Pipeline | None = None) -> tuple[Config, Pipeline]:
     """Loads a configuration and its pipeline, or holds it against the running one."""
-    config = load_config(path)
+    return fit_to_pipeline(path, load_config(path), running)
+
+
+def fit_to_pipeline(
+    path: Path, config: Config, running: Pipeline | None = None
+) -> tuple[Config, Pipeline]:
+    """The part of `preflight` that follows the loading of the file."""
     if (switch := config.switch) is None:
         return config, running or load_pipeline()
     try:

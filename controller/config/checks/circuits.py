@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from controller.config.problems import quote
 from controller.config.rules import Findings, Record, column
-from controller.config.services.circuits import AttachmentCircuit, list_as_read
+from controller.config.services.circuits import AttachmentCircuit, length_as_read, list_as_read
 
 MAX_CIRCUITS = 500_000  # with VLAN ranges expanded
 
@@ -13,20 +13,22 @@ _Claim = tuple[AttachmentCircuit, str, int]  # with its service and line
 
 def check_circuits(config: Record) -> Findings:
     """Circuits must be disjoint: else a customer could add a tag and land in another VPN."""
+    services = config.record_at("services").values
+    count = 0
+    for line, length in (each for service in services.values() for each in _lengths(service)):
+        if (count := count + length) > MAX_CIRCUITS:
+            yield line, f"more than the limit of {MAX_CIRCUITS:,} circuits"
+            return
     core_ports = {port for _, port in column(config.list_at("core_ports"), "port")}
     # By port and tags: the circuit that is just that, and the first that starts with it.
     exact: dict[tuple[int, ...], _Claim] = {}
     within: dict[tuple[int, ...], _Claim] = {}
-    count = 0
-    for name, service in config.record_at("services").values.items():
+    for name, service in services.items():
         for line, circuits in _circuit_entries(service):
             for circuit in circuits:
                 if circuit.port in core_ports:
                     yield line, f"port {circuit.port} is a core port, so it cannot hold a circuit"
                     break
-                if (count := count + 1) > MAX_CIRCUITS:
-                    yield line, f"more than the limit of {MAX_CIRCUITS:,} circuits"
-                    return
                 path = (circuit.port, *circuit.tags)
                 if earlier := within.get(path) or exact.get(path[:1]) or exact.get(path[:2]):
                     yield line, _explain_clash(circuit, name, earlier)
@@ -34,6 +36,16 @@ def check_circuits(config: Record) -> Findings:
                 exact[path] = claim = circuit, name, line
                 for length in (1, 2, 3):
                     within.setdefault(path[:length], claim)
+
+
+def _lengths(service: Record) -> Iterator[tuple[int, int]]:
+    """Each entry's line, and how many circuits it stands for. It makes none of them."""
+    for line, entry in service.list_at("circuits").located:
+        yield line, sum(map(len, entry.list_at("vlan"))) or 1
+    for line, entry in service.list_at("sites").located + service.list_at("pools").located:
+        yield line, length_as_read(entry)
+    if service.get("circuit"):
+        yield service.record_at("circuit").line, 1
 
 
 def _circuit_entries(service: Record) -> Iterator[tuple[int, Iterable[AttachmentCircuit]]]:

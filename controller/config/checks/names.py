@@ -1,7 +1,6 @@
 """Checks that whatever other routers know a service by tells it from this PE's other services."""
 
 from collections.abc import Hashable, Iterator
-from itertools import product
 
 from controller.config.problems import quote
 from controller.config.rules import Findings, Record, column
@@ -70,20 +69,28 @@ def check_route_distinguishers(services: Record) -> Findings:
 
 
 def check_local_targets(services: Record) -> Findings:
-    exporters: dict[Hashable, dict[int, str]] = {}  # by target, then site id
+    exporters: dict[Hashable, dict[str, set[int]]] = {}  # by target, each with its site ids
     for name, service in services.values.items():
-        site_ids = column([service, *service.list_at("sites")], "site_id")
-        for (_, site_id), target in product(site_ids, _targets(service, "export_targets")):
-            if (other := exporters.setdefault(target, {}).setdefault(site_id, name)) != name:
+        site_ids = {each for _, each in column([service, *service.list_at("sites")], "site_id")}
+        for target in _targets(service, "export_targets") if site_ids else ():
+            exporters.setdefault(target, {})[name] = site_ids
+    for target, sites in exporters.items():
+        owners: dict[int, str] = {}
+        for name, site_ids in list(sites.items()) if len(sites) > 1 else ():
+            taken = owners.keys() & site_ids
+            for site_id in sorted(taken):
                 cause = (
-                    f"services {quote(other)} and {quote(name)} both export {target} as site "
-                    f"{site_id}, so other PEs could not tell their frames apart"
+                    f"services {quote(owners[site_id])} and {quote(name)} both export {target} "
+                    f"as site {site_id}, so other PEs could not tell their frames apart"
                 )
                 yield services.lines[name], cause
+            owners |= dict.fromkeys(site_ids - taken, name)
+            if taken == site_ids:  # one error is enough for it
+                del sites[name]
     for name, service in services.values.items():
         has_blocks = service.given("site_id") or service.given("sites")
         for target in _targets(service, "import_targets") if has_blocks else ():
-            others = (other for other in exporters.get(target, {}).values() if other != name)
+            others = (other for other in exporters.get(target, ()) if other != name)
             if other := next(others, ""):
                 fact = f"service {quote(name)} imports {target} from service {quote(other)}"
                 cause = f"{fact}, but {_APART}: put their circuits in one service"

@@ -7,7 +7,7 @@ from controller.config.model import DEFAULT_POOL
 from controller.config.rules import Findings, Record, column, repeats
 from controller.config.sections.protocols import check_peers
 from controller.config.sections.switch import check_switch
-from controller.config.services.circuits import list_as_read
+from controller.config.services.circuits import length_as_read
 
 
 def check_router(config: Record) -> Findings:
@@ -58,7 +58,7 @@ def _check_incoming_labels(config: Record) -> Findings:
 def _check_label_bases(services: Record, pool: range | None) -> Findings:
     sites = (site for each in services.values.values() for site in each.list_at("sites"))
     runs = sorted(
-        (base, base + len(list_as_read(site)) - 1, site.lines["label_base"])
+        (base, base + length_as_read(site) - 1, site.lines["label_base"])
         for site in sites
         if (base := site.get("label_base")) is not None
     )

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import reduce
 from itertools import chain
+from operator import or_
 from typing import Annotated, Any, TypeVar
 
 from bgp import ENCAPSULATIONS
@@ -39,6 +41,11 @@ def _ethernet_mode(text: str) -> int:
 
 def flatten(groups: Iterable[Iterable[T]]) -> tuple[T, ...]:
     return tuple(chain.from_iterable(groups))
+
+
+def as_bits(spans: Iterable[range]) -> int:
+    """The numbers in some ranges as the bits of one, which costs the same however long they are."""
+    return reduce(or_, ((1 << each.stop) - (1 << each.start) for each in spans), 0)
 
 
 _MODES = {CIRCUIT_TYPES[name]: name for name in ("ethernet", "ethernet-vlan")}
@@ -119,12 +126,22 @@ def count_as_read(entry: Record) -> int:
     return sum(map(len, (*entry.list_at("vlans"), *entry.list_at("ports"))))
 
 
+def spans_as_read(entry: Record) -> dict[str, list[range]]:
+    """The `vlans` and `ports` of a site or pool, leaving out what was refused."""
+    is_too_long = count_as_read(entry) > MOST_CIRCUITS
+    return {
+        "vlans": [] if is_too_long or entry.get("port") is None else [*entry.list_at("vlans")],
+        "ports": [] if is_too_long else [*entry.list_at("ports")],
+    }
+
+
+def length_as_read(entry: Record) -> int:
+    return sum(map(len, flatten(spans_as_read(entry).values())))
+
+
 def list_as_read(entry: Record) -> list[AttachmentCircuit]:
-    """The circuits of a site or pool, leaving out what was refused."""
-    if count_as_read(entry) > MOST_CIRCUITS:
-        return []
-    vlans = flatten(entry.list_at("vlans")) if entry.get("port") is not None else ()
-    return take_list({**entry.values, "vlans": vlans, "ports": flatten(entry.list_at("ports"))})
+    """The circuits of a site or pool. Count them first: a short range stands for thousands."""
+    return take_list(entry.values | {k: flatten(v) for k, v in spans_as_read(entry).items()})
 
 
 def check_lists(what: str, service: Record) -> Findings:

@@ -66,14 +66,14 @@ def _pools(pools: Iterable[dict[str, Any]], **same: Any) -> PoolsConfig:
 def _check(record: Record) -> Findings:
     yield from circuits.check_lists("pool", record)
     for pool in record.list_at("pools"):
-        free = {each.vlan or each.port for each in circuits.list_as_read(pool)}
+        free = circuits.as_bits(circuits.flatten(circuits.spans_as_read(pool).values()))
         kind = "port" if pool.given("ports") else "VLAN"
         bindings = pool.record_at("bindings")
         for remote, number in bindings.values.items() if free else ():
-            if number not in free:
+            if not free >> number & 1:
                 cause = f"{kind} {number} is not in this pool, or is bound twice"
                 yield bindings.lines[remote], cause
-            free.discard(number)
+            free &= ~(1 << number)
 
 
 POOLS = service("a service of pools", PoolsConfig, [_check, TARGETS], _pools)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from enum import Enum
+from functools import lru_cache
 from typing import Annotated, Any
 
 from bgp import RouteDistinguisher
@@ -10,7 +11,7 @@ from controller.config.fields import ListOf, Section
 from controller.config.rules import Findings, Needs, Record, Rule
 from controller.config.services import bridge
 from controller.config.services.base import TARGETS, service
-from controller.config.services.circuits import ETHERNET_ENCAPSULATIONS, VLANS, flatten
+from controller.config.services.circuits import ETHERNET_ENCAPSULATIONS, VLANS, as_bits
 from controller.config.services.ends import Signalling
 
 MOST_COMMUNITIES = 400  # a span's VLANs and targets all travel in one UPDATE
@@ -51,6 +52,14 @@ FLOW_LABEL = keyword({each.name.lower(): each for each in FlowLabel})
 _ENCAPSULATIONS = ListOf(integer(*ETHERNET_ENCAPSULATIONS), frozenset)
 
 
+@lru_cache(maxsize=256)  # so that services with the same span share one set
+def _vlans_in(bits: int) -> frozenset[int]:
+    return frozenset(vlan for vlan, bit in enumerate(reversed(f"{bits:b}")) if bit == "1")
+
+
+VLAN_SPAN = replace(VLANS, make=lambda spans: _vlans_in(as_bits(spans)))
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class VplsConfig(bridge.BridgeConfig):
     """One site of a VPLS whose label blocks BGP carries."""
@@ -63,14 +72,14 @@ class VplsConfig(bridge.BridgeConfig):
     flow_label: Annotated[FlowLabel, FLOW_LABEL] = FlowLabel.NONE
     multihoming: Annotated[Multihoming | None, MULTIHOMING] = None
     draft_flags: Annotated[DraftFlags | None, DRAFT_FLAGS] = None
-    vlan_span: Annotated[frozenset[int], VLANS] = frozenset()
+    vlan_span: Annotated[frozenset[int], VLAN_SPAN] = frozenset()
 
     @property
     def site_ids(self) -> tuple[int, ...]:
         return (self.site_id,)
 
 
-def _vpls(vlan_span: tuple[int, ...] = (), **keys: Any) -> VplsConfig:
+def _vpls(**keys: Any) -> VplsConfig:
     same = bridge.bridge_fields(Signalling.LDP, **keys)
     if "draft_flags" in same:
         circuits = same.get("circuits", ())
@@ -78,12 +87,12 @@ def _vpls(vlan_span: tuple[int, ...] = (), **keys: Any) -> VplsConfig:
         same["draft_flags"] = flags = DraftFlags(**{"strip_vlan": tagged, **same["draft_flags"]})
         if not flags.strip_vlan:
             same["circuits"] = tuple(replace(c, keeps_tag=bool(c.tags)) for c in circuits)
-    return VplsConfig(vlan_span=frozenset(vlan_span), **same)
+    return VplsConfig(**same)
 
 
 def _check_options(record: Record) -> Findings:
     room = MOST_COMMUNITIES - max(len(record.list_at("export_targets").located), 1)
-    if (count := len(set(flatten(record.list_at("vlan_span"))))) > room:
+    if (count := as_bits(record.list_at("vlan_span")).bit_count()) > room:
         cause = f"a span of {count} VLANs does not fit a BGP message: give at most {room}"
         yield record.lines["vlan_span"], f"{cause}, or leave it out to get every VLAN"
     if record.given("draft_flags"):
@@ -111,8 +120,8 @@ def _check_draft_flags(record: Record, flags: Record) -> Findings:
             yield at, "the P flag of 'draft_flags' describes one tag, so no 'inner_vlan'"
         elif strips and not circuit.given("vlan") and not flags.refused("strip_vlan"):
             yield at, "this service's 'draft_flags' say that it strips a tag, so give a 'vlan'"
-    vlans = {vlan for circuit in circuits for vlan in flatten(circuit.list_at("vlan"))}
-    if not strips and len(vlans) > 1 and not record.may_be_on("learning"):
+    vlans = as_bits(each for circuit in circuits for each in circuit.list_at("vlan"))
+    if not strips and vlans.bit_count() > 1 and not record.may_be_on("learning"):
         yield line, "with 'strip_vlan: false', circuits on several VLANs need 'learning: qualified'"
 
 

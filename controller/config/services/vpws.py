@@ -10,7 +10,7 @@ from controller.config.patterns import keywords
 from controller.config.rules import Findings, Record
 from controller.config.services import circuits
 from controller.config.services.base import TARGETS, CommonConfig, service
-from controller.config.services.circuits import LIST_KEYS, AttachmentCircuit, list_as_read
+from controller.config.services.circuits import LIST_KEYS, AttachmentCircuit
 
 LAST_SITE_ID = 0xFFFF
 
@@ -75,7 +75,7 @@ def _check(record: Record) -> Findings:
         for each in (record, *sites):
             yield from each.forbid("'{}' needs 'encapsulation: ip'", "mac", "ce_mac", "ce_macs")
     for site in sites:
-        first, count = site.get("first_remote_site") or 0, len(list_as_read(site))
+        first, count = site.get("first_remote_site") or 0, circuits.length_as_read(site)
         for site_id, line in site.record_at("ce_macs").lines.items():
             if count and isinstance(site_id, int) and site_id - first not in range(count):
                 yield line, f"this site has no circuit to site {site_id}"

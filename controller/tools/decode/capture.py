@@ -19,6 +19,9 @@ _NANOSECOND_PCAP = (pcap.TCPDUMP_MAGIC_NANO, pcap.PMUDPCT_MAGIC_NANO)
 _LINK_TYPE_MASK = 0xFFFF  # the bits above describe the frame check sequence
 _LONGEST_BLOCK = 1 << 24
 _SHORTEST_BLOCK = 12
+_LONGEST_OPTIONS = 1 << 17  # of one block; dpkt makes an object of each
+_CAPTURED_LENGTH = slice(20, 24)
+MOST_INTERFACES = 1 << 16
 
 _Order = Literal["little", "big"]
 _ORDERS: dict[int, _Order] = {pcapng.BYTE_ORDER_MAGIC: "big", pcapng.BYTE_ORDER_MAGIC_LE: "little"}
@@ -76,6 +79,8 @@ def _pcapng(file: Input) -> Iterator[Packet]:
         if kind == pcapng.PCAPNG_BT_SHB:
             interfaces = []
         elif kind == pcapng.PCAPNG_BT_IDB:
+            if len(interfaces) >= MOST_INTERFACES:
+                raise DamagedFileError(f"more than the limit of {MOST_INTERFACES:,} interfaces")
             interfaces.append(_interface(_parse(kind, order, data), order))
         elif kind == pcapng.PCAPNG_BT_SPB:
             packet = data[12:-4][: int.from_bytes(data[8:12], order)]
@@ -100,6 +105,9 @@ def _blocks(file: Input) -> Iterator[tuple[int, _Order, bytes]]:
 
 
 def _parse(kind: int, order: _Order, data: bytes) -> Any:
+    packet = 0 if kind == pcapng.PCAPNG_BT_IDB else int.from_bytes(data[_CAPTURED_LENGTH], order)
+    if len(data) - packet > _LONGEST_OPTIONS:
+        raise DamagedFileError("a pcapng block has more than the limit of 128 KiB of options")
     try:
         return _BLOCKS[kind, order](data)
     except (dpkt.Error, struct.error, UnicodeDecodeError):

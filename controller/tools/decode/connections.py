@@ -1,6 +1,7 @@
 """Follows a capture's TCP connections, and decodes those that carry BGP or LDP."""
 
 import struct
+from collections import OrderedDict
 from collections.abc import Iterable, Iterator
 
 from bgp import BGP_PORT
@@ -13,9 +14,13 @@ from controller.tools.decode.splitter import BGP, LDP, Splitter
 from ldp.config import LDP_PORT
 
 KNOWN_PORTS = frozenset({BGP_PORT, LDP_PORT})
+MOST_DIRECTIONS = 10_000  # that have carried a message, and as many that have not
+MOST_WAITING = 64 << 20  # octets of memory, for all the segments that wait behind a gap
 
 _HEADER = struct.Struct("!HHIIBB6x")
 _FIN, _SYN, _RST, _ACK = 0x01, 0x02, 0x04, 0x10
+
+_Key = tuple[object, ...]
 
 
 class _Direction:
@@ -30,6 +35,10 @@ class _Direction:
         self.session = session
         self.stream = Reassembler(sequence)
         self.last_seen = place
+
+    @property
+    def has_messages(self) -> bool:
+        return self._splitter.has_messages
 
     def decode(self, pieces: Iterable[Piece]) -> Iterator[Record]:
         for piece in pieces:
@@ -49,11 +58,14 @@ class _Direction:
 
 
 class Connections:
-    """The TCP connections of a capture."""
+    """The TCP connections of a capture. Past a limit, the one that is longest silent is ended."""
 
     def __init__(self, on_update: OnUpdate | None) -> None:
         self._on_update = on_update
-        self._directions: dict[tuple[object, ...], _Direction] = {}
+        self._directions: dict[_Key, _Direction] = {}
+        # Apart, so that no amount of other traffic can push a session out. The latest is last.
+        self._sessions, self._others = OrderedDict[_Key, None](), OrderedDict[_Key, None]()
+        self._waiting = 0
 
     def segment(self, datagram: Datagram, place: Place) -> Iterator[Record]:
         data = datagram.payload
@@ -73,7 +85,9 @@ class Connections:
                     yield from self._close(reverse_key)
         reverse = self._directions.get(reverse_key)
         if reverse and flags & _ACK:
-            yield from reverse.decode(reverse.stream.acknowledge(ack))
+            yield from self._decode(
+                reverse_key, reverse.stream.memory, reverse.stream.acknowledge(ack)
+            )
         length = len(data) + datagram.missing - start
         if flags & _RST or not (length > 0 or flags & (_SYN | _FIN)):
             return
@@ -83,12 +97,39 @@ class Connections:
             self._directions[key] = direction
         direction.last_seen = place
         cut = max(length - len(data[start:]), 0)
-        yield from direction.decode(direction.stream.add(sequence, data[start:], place, cut))
+        before = direction.stream.memory
+        yield from self._decode(
+            key, before, direction.stream.add(sequence, data[start:], place, cut)
+        )
+        if self._waiting > MOST_WAITING:
+            yield from self._give_up_gaps()
 
     def finish(self) -> Iterator[Record]:
         for key in list(self._directions):
             yield from self._close(key)
 
-    def _close(self, key: tuple[object, ...]) -> Iterator[Record]:
+    def _decode(self, key: _Key, memory_before: int, pieces: Iterable[Piece]) -> Iterator[Record]:
+        direction = self._directions[key]
+        yield from direction.decode(pieces)
+        self._waiting += direction.stream.memory - memory_before
+        self._others.pop(key, None)
+        self._sessions.pop(key, None)
+        recent = self._sessions if direction.has_messages else self._others
+        recent[key] = None
+        if len(recent) > MOST_DIRECTIONS:
+            yield from self._close(next(iter(recent)))
+
+    def _give_up_gaps(self) -> Iterator[Record]:
+        """Those with most behind them go first, until half of the room is free."""
+        for direction in sorted(self._directions.values(), key=lambda each: -each.stream.memory):
+            if self._waiting <= MOST_WAITING // 2:
+                return
+            self._waiting -= direction.stream.memory
+            yield from direction.decode(direction.stream.give_up())
+
+    def _close(self, key: _Key) -> Iterator[Record]:
         if direction := self._directions.pop(key, None):
+            self._others.pop(key, None)
+            self._sessions.pop(key, None)
+            self._waiting -= direction.stream.memory
             yield from direction.finish()

@@ -15,6 +15,8 @@ from controller.tools.decode.record import Fields, Place, Record
 from controller.tools.decode.splitter import LDP, split_whole
 from ldp.config import LDP_PORT
 
+LONGEST_PACKET = 1 << 18  # as libpcap captures it. Tags and labels could fill any length
+
 _L2TP_PORT, _MPLS_PORT = 1701, 6635
 _UDP_HEADER = 8
 _GRE_OPTIONAL_WORDS = 0xB0  # checksum, key and sequence number
@@ -46,7 +48,7 @@ class Dissector:
 
     def packet(self, link_type: int, data: bytes, place: Place) -> Iterator[Record]:
         if link_type in headers.LINK_TYPES:
-            if link := headers.parse_link(link_type, data):
+            if link := headers.parse_link(link_type, data[:LONGEST_PACKET]):
                 outer: Fields = {"vlans": link.vlans, "tunnel": None}
                 yield from self._network(link.ethertype, link.payload, place, outer, 0)
         elif link_type not in self._unknown_links:

@@ -23,6 +23,8 @@ from controller.config.model import LAST_LABEL
 from controller.config.problems import Problems
 from controller.tools.decode.route_table import AdjRibIn, RouteTable
 
+MOST_JSON = 128 << 20  # octets
+
 _EVENT = re.compile(r'^[ \t]*\{\s*"exabgp"\s*:', re.MULTILINE)
 _FAMILY = "l2vpn vpls"
 _TWO_OCTETS, _FOUR_OCTETS = 0xFFFF, 0xFFFF_FFFF
@@ -37,14 +39,14 @@ def read_exabgp(text: str, path: Path, warn: Callable[[str], None]) -> list[Rout
     """Raises ConfigError with every bad line. Lines between events, such as `done`, are skipped."""
     table, problems, decoder = RouteTable(), Problems(path), json.JSONDecoder()
     restarted: set[tuple[str, ...]] = set()
-    line, counted = 1, 0
+    line, counted, last_break = 1, 0, text.rfind("\n", 0, len(text.rstrip()))
     for found in _EVENT.finditer(text):
         start = text.index("{", found.start())
         line, counted = line + text.count("\n", counted, start), start
         try:
             _apply(decoder.raw_decode(text, start)[0], table, restarted)
         except json.JSONDecodeError as error:
-            if "\n" in text[start:].rstrip():
+            if start < last_break:
                 problems.add(line, f"not valid JSON: {error.msg}")
             else:
                 warn(f"{path}:{line}: the last line is cut short, and is left out")

@@ -44,14 +44,20 @@ class Input:
         del self._ahead[:size]
         return data
 
-    def text(self) -> str:
-        return _as_text(b"".join(iter(lambda: self.read(_PIECE), b"")))
+    def text(self, most_octets: int, kind: str) -> str:
+        """The rest of the file. A little gzip data can stand for any amount, hence the limit."""
+        data = bytearray()
+        while piece := self.read(_PIECE):
+            data += piece
+            if len(data) > most_octets:
+                raise DamagedFileError(f"more than the limit of {most_octets >> 20} MiB of {kind}")
+        return _as_text(data)
 
     def start_as_text(self) -> str:
         return _as_text(self.peek(_PIECE))
 
 
-def _as_text(data: bytes) -> str:
+def _as_text(data: bytes | bytearray) -> str:
     """PowerShell redirects as UTF-16, and Notepad adds a byte order mark."""
     return data.decode(json.detect_encoding(data), errors="replace")
 

@@ -12,9 +12,9 @@ from controller.text import format_cell
 from controller.tools.decode import headers
 from controller.tools.decode.bgp_session import BgpSession
 from controller.tools.decode.capture import is_capture
-from controller.tools.decode.dissector import Dissector, decode_capture
+from controller.tools.decode.dissector import LONGEST_PACKET, Dissector, decode_capture
 from controller.tools.decode.files import Input, open_input, unzipped
-from controller.tools.decode.hex_text import HexError, parse_hex
+from controller.tools.decode.hex_text import MOST_TEXT, HexError, parse_hex
 from controller.tools.decode.ldp_messages import decode_pdu
 from controller.tools.decode.payloads import Hints, ethernet_fields, ethernet_likeness, ip_fields
 from controller.tools.decode.record import Place, Record
@@ -50,7 +50,7 @@ def _of_file(file: Input, name: str, kind: str | None, hints: Hints) -> Iterable
             return decode_capture(file, hints)
         if "\0" in file.start_as_text():
             raise UserError("this is neither hex nor a pcap or pcapng file")
-        return decode_pasted(parse_hex(file.text()), kind, hints)
+        return decode_pasted(parse_hex(file.text(MOST_TEXT, "hex")), kind, hints)
     except UserError as cause:
         raise UserError(f"{name}: {cause}") from None
 
@@ -61,10 +61,15 @@ def _exists(word: str) -> bool:
     return False
 
 
-def decode_pasted(items: Sequence[bytes], kind: str | None, hints: Hints) -> list[Record]:
-    records = list(_decode(items, kind, hints))
+def decode_pasted(items: Sequence[bytes], kind: str | None, hints: Hints) -> Iterator[Record]:
     # Beside other packets, a plain one is an acknowledgement or part of a message.
-    return [each for each in records if each.type not in ("packet", "frame")] or records
+    are_all_plain = True
+    for record in _decode(items, kind, hints):
+        if record.type not in ("packet", "frame"):
+            are_all_plain = False
+            yield record
+    if are_all_plain:
+        yield from _decode(items, kind, hints)
 
 
 def _decode(items: Sequence[bytes], kind: str | None, hints: Hints) -> Iterator[Record]:
@@ -97,7 +102,7 @@ def _detect(data: bytes) -> str:
 
 
 def _plain(data: bytes, kind: str, place: Place) -> Record:
-    if fields := ip_fields(data) if kind == "ip" else ethernet_fields(data):
+    if fields := (ip_fields if kind == "ip" else ethernet_fields)(data[:LONGEST_PACKET]):
         return Record(place, kind, "packet" if kind == "ip" else "frame", fields, [_ADVICE])
     header = "an IP" if kind == "ip" else "an Ethernet"
     cause = (

@@ -1,5 +1,6 @@
 """L2TPv3 control messages, and data as those messages set it up."""
 
+from collections import OrderedDict
 from ipaddress import IPv4Address
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ _SEQUENCED = 0x40
 _CONTROL_BIT, _VERSION = 0x80, 3
 
 _TEXTS = (Avp.HOST_NAME, Avp.VENDOR_NAME, Avp.LANGUAGE)
+MOST_SESSIONS = 100_000  # the layout of an older one is guessed
 _NAMES = (Avp.AGI, Avp.LOCAL_END_ID, Avp.REMOTE_END_ID)
 _OPAQUE = (Avp.COOKIE, Avp.NONCE, Avp.TIE_BREAKER, Avp.CIRCUIT_ERRORS)
 
@@ -44,7 +46,8 @@ class L2tpSessions:
 
     def __init__(self, hints: Hints) -> None:
         self._hints = hints
-        self._signalled: dict[tuple[object, int], _Layout] = {}  # by receiver and its session id
+        # By receiver and its session id.
+        self._signalled: OrderedDict[tuple[object, int], _Layout] = OrderedDict()
 
     def decode(self, packet: bytes, place: Place) -> Record:
         if len(packet) >= _SESSION_ID and not packet.startswith(CONTROL_PREFIX):
@@ -56,6 +59,8 @@ class L2tpSessions:
             cookie, sublayer = message.avps.get(Avp.COOKIE, b""), message.number(Avp.SUBLAYER)
             key = place.source, message.number(Avp.LOCAL_SESSION_ID)
             self._signalled[key] = _Layout(len(cookie), bool(sublayer))
+            if len(self._signalled) > MOST_SESSIONS:
+                self._signalled.popitem(last=False)
         return _control(message, place)
 
     def _data(self, packet: bytes, place: Place) -> Record:

@@ -10,6 +10,7 @@ from controller.tools.decode.record import Place
 _SEQUENCE_SPACE = 1 << 32
 # With more octets than this waiting behind a gap, the capture is taken to have lost the segment.
 MOST_HELD = 1 << 24
+_OVERHEAD = 600  # octets of memory for each segment that waits
 
 
 class Piece(NamedTuple):
@@ -40,6 +41,11 @@ class Reassembler:
         """How far segments have reached back before the first one that was seen."""
         return -self._earliest
 
+    @property
+    def memory(self) -> int:
+        """Roughly what the segments that wait behind a gap take up."""
+        return self._held_octets + _OVERHEAD * len(self._held)
+
     def add(self, sequence: int, data: bytes, place: Place, cut: int = 0) -> Iterator[Piece]:
         """`cut` is how much of the segment's end was not captured."""
         start = self._offset(sequence)
@@ -59,9 +65,13 @@ class Reassembler:
         self._acknowledged = max(self._acknowledged, self._offset(sequence))
         return self._deliver()
 
-    def finish(self, place: Place) -> Iterator[Piece]:
+    def give_up(self) -> Iterator[Piece]:
+        """Stops waiting for the gaps that there are now."""
         self._given_up = self._sent
-        yield from self._deliver()
+        return self._deliver()
+
+    def finish(self, place: Place) -> Iterator[Piece]:
+        yield from self.give_up()
         # A FIN is acknowledged as one more octet.
         end = self._acknowledged if self._acknowledged > self._sent + 1 else self._sent
         if end > self._position:

@@ -13,7 +13,7 @@ from controller.errors import UserError
 from controller.tools.decode.bgp_session import CapturedUpdate
 from controller.tools.decode.capture import is_capture
 from controller.tools.decode.dissector import decode_capture
-from controller.tools.decode.exabgp import is_exabgp, read_exabgp
+from controller.tools.decode.exabgp import MOST_JSON, is_exabgp, read_exabgp
 from controller.tools.decode.files import DamagedFileError, Input, open_input
 from controller.tools.decode.payloads import Hints
 from controller.tools.decode.route_table import RouteTable
@@ -29,7 +29,7 @@ def read_routes(path: Path, warn: Callable[[str], None]) -> list[Route]:
             if is_capture(file):
                 routes = _from_capture(file, path, warn)
             elif is_exabgp(file.start_as_text()):
-                routes = read_exabgp(file.text(), path, warn)
+                routes = read_exabgp(file.text(MOST_JSON, "ExaBGP's JSON"), path, warn)
             else:
                 return _from_yaml(file, path)
         except DamagedFileError as cause:

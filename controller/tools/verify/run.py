@@ -7,7 +7,7 @@ from pathlib import Path
 
 from controller.config import ConfigError, load_config
 from controller.config.model import Config
-from controller.daemon.preflight import preflight
+from controller.daemon.preflight import fit_to_pipeline
 from controller.link.p4runtime.pipeline import load_pipeline
 from controller.tools.verify.discovery import Discovery
 from controller.tools.verify.duplicates import check_rds, check_router_ids, check_state_dirs
@@ -61,18 +61,17 @@ def _complaints(network: Network, customers: Groups[str]) -> Iterator[Complaint]
 
 def _load(path: Path) -> tuple[Config | None, list[Finding]]:
     """Loads a file as `p4vpls check` does, with its errors as findings."""
-    with suppress(ConfigError):
-        config, _ = preflight(path, _shipped_pipeline())
-        if not (config.switch and config.switch.pipeline):
-            return config, []
+    config = None
     try:
-        return preflight(path)[0], []
+        config = load_config(path)
+        is_shipped = not (config.switch and config.switch.pipeline)
+        with suppress(ConfigError):
+            if is_shipped:
+                return fit_to_pipeline(path, config, _shipped_pipeline())[0], []
+        return fit_to_pipeline(path, config)[0], []
     except ConfigError as error:
-        findings = [
+        # A file that only its switch would refuse can still be compared with the others.
+        return config, [
             Finding(Check.FILE, Location(str(each.path), each.line), each.cause.strip())
             for each in error.problems
         ]
-    # A file that only its switch would refuse can still be compared with the others.
-    with suppress(ConfigError):
-        return load_config(path), findings
-    return None, findings
