@@ -57,7 +57,7 @@ class TargetedSessions:
         self._owners: dict[PeerKey, str] = {}  # of the services that want each, the first
         self._claimants: defaultdict[LocalName | Peer | PeerKey, set[str]] = defaultdict(set)
         self._asked: defaultdict[LocalName, set[PeerKey]] = defaultdict(set)
-        self._sent_peers: Set[Peer] = frozenset()
+        self._unsent_peers: set[Peer] = set()  # that have come or gone since the last `send`
         self._sent_gateways: Set[Adjacent] = frozenset()
         self._unsent: dict[PeerKey, Offer | None] = {}
         self._unanswered: dict[PeerKey, Rejection | None] = {}  # None if no service has looked
@@ -134,10 +134,7 @@ class TargetedSessions:
         self._unanswered.update(plan.rejections)
         for name in (*(old.names ^ plan.names), *(old.peers ^ plan.peers)):
             _include(self._claimants, name, service, name in plan.names or name in plan.peers)
-        if old.peers != plan.peers:
-            before = set(self.peers)
-            self.peers = self.peers - Counter(old.peers) + Counter(plan.peers)
-            self.peers_changed |= before != set(self.peers)
+        self._count_peers(old.peers, plan.peers)
         return self._follow_keys(service, old.keys, plan.keys)
 
     def withdraw_macs(self, withdrawals: Iterable[tuple[PseudowireKey, MacWithdrawal]]) -> None:
@@ -166,14 +163,14 @@ class TargetedSessions:
             return
         for key, offer in unsent.items():
             signaller.offer(key, offer)
-        if self.peers.keys() != self._sent_peers:
-            self._sent_peers = frozenset(self.peers)
-            signaller.set_peers(self._sent_peers)
+        if self._unsent_peers:
+            self._unsent_peers.clear()
+            signaller.set_peers(frozenset(self.peers))
         for key, rejection in rejections.items():
             signaller.refuse(key, rejection)
         for key, withdrawal in withdrawals:
             signaller.withdraw_macs(key, withdrawal)
-        if gateways != self._sent_gateways:
+        if gateways is not self._sent_gateways and gateways != self._sent_gateways:
             self._sent_gateways = gateways
             signaller.resolve(gateways)
 
@@ -182,6 +179,17 @@ class TargetedSessions:
         if self._signaller:
             for prefix in sorted({prefix for prefix, _ in old.items() ^ labels.items()}):
                 self._signaller.advertise(prefix, labels.get(prefix))
+
+    def _count_peers(self, old: Set[Peer], new: Set[Peer]) -> None:
+        """It touches only these, since there may be thousands of others."""
+        for peer in old ^ new:
+            self.peers[peer] += 1 if peer in new else -1
+            if not self.peers[peer]:
+                del self.peers[peer]
+            elif peer in old or self.peers[peer] > 1:
+                continue
+            self._unsent_peers ^= {peer}
+            self.peers_changed = True
 
     def _follow_keys(self, service: str, old: Set[PeerKey], new: Set[PeerKey]) -> set[str]:
         heirs = set()
