@@ -24,6 +24,7 @@ class ServiceTable:
         self.stale: dict[Service, None] = {}
         self.on_trial: dict[Service, None] = {}
         self.recomputed: dict[str, None] = {}  # by name, until a reader takes them
+        self.uncounted: dict[str, None] = {}  # the same, for the count of pseudowires
         self._troubled: dict[Service, None] = {}
         self._retried: list[Service] = []
         self._importers: dict[RouteTarget, list[Service]] = {}
@@ -38,6 +39,7 @@ class ServiceTable:
             or composition_of(service.config) is not composition_of(config.services[name])
         ]
         for service in gone:
+            self.uncounted[service.config.name] = None
             del self.services[service.config.name]
             self.recomputed[service.config.name] = None
             for services in (self.stale, self._troubled, self.on_trial):
@@ -83,6 +85,7 @@ class ServiceTable:
             yield service
 
     def note_recomputed(self, service: Service) -> None:
+        self.uncounted[service.config.name] = None
         self.recomputed[service.config.name] = None
         is_troubled = service.context.needs_retry or bool(service.refusals.faults)
         _include(self._troubled, service, is_troubled)

@@ -54,6 +54,7 @@ class _Bridge:
     known: Action
     ports: dict[int, _Port] = field(default_factory=dict)
     count: int = 0
+    vlans: set[int] = field(default_factory=set)  # that it has ever learned in, but for 0
 
 
 class MacTable:
@@ -118,6 +119,8 @@ class MacTable:
             if self.lack_of_room(vsi):
                 return []
             bridge.count += 1
+            if vlan:
+                bridge.vlans.add(vlan)
         else:
             del previous.stations[station]
             changes.append((p4.SOURCE_MAC(*station, previous.logical_port), None))
@@ -151,6 +154,12 @@ class MacTable:
         for port in self._bridges[vsi].ports.values() if vsi in self._bridges else ():
             for station in port.stations:
                 yield MacEntry(*station[1:], port.logical_port, self.damper.holds(station))
+
+    def find(self, vsi: int, mac: int) -> Iterator[MacEntry]:
+        """The entries of one address, of which qualified learning has one for each VLAN."""
+        for vlan in (0, *sorted(self._bridges[vsi].vlans)) if vsi in self._bridges else ():
+            if port := self._stations.get(station := (vsi, vlan, mac)):
+                yield MacEntry(vlan, mac, port.logical_port, self.damper.holds(station))
 
     def lack_of_room(self, vsi: int) -> str | None:
         """Why a new address would not be learned in this VSI."""

@@ -69,7 +69,7 @@ class CrossConnectForwarder(Forwarder[CommonConfig]):
         join = members.joins.get(pseudowire.key)
         return CIRCUIT_FAULT if join and self.context.circuit_fault(join.circuit) else WORKING
 
-    def macs(self, members: Members) -> Iterator[MacRow]:
+    def macs(self, members: Members, only: int | None = None) -> Iterator[MacRow]:
         for key, circuit in members.circuits.items():
             if mac := self._ce_mac(circuit):
                 yield MacRow(0, mac, key, "static" if circuit.ce_mac else "learned")

@@ -50,8 +50,8 @@ class Forwarder(ABC, Generic[C]):
         """Told that the switch has refused an entry, returns whether no member depends on it."""
         return False
 
-    def macs(self, members: Members) -> Iterable[MacRow]:
-        """The customer's MACs that it knows."""
+    def macs(self, members: Members, only: int | None = None) -> Iterable[MacRow]:
+        """The customer's MACs that it knows. Given `only`, it may leave the others out."""
         return ()
 
     def save(self) -> Any:

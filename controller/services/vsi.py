@@ -64,9 +64,10 @@ class VsiForwarder(Forwarder[BridgeConfig]):
                 self._next_span_trial = now + LONGEST_WAIT
         return True
 
-    def macs(self, members: Members) -> Iterator[MacRow]:
+    def macs(self, members: Members, only: int | None = None) -> Iterator[MacRow]:
         by_port = {port: key for key, port in members.logical_ports.items()}
-        for vlan, mac, port, damped in self.context.shared.fdb.table.of_vsi(members.vsi_id or 0):
+        table, vsi = self.context.shared.fdb.table, members.vsi_id or 0
+        for vlan, mac, port, damped in table.of_vsi(vsi) if only is None else table.find(vsi, only):
             yield MacRow(vlan, mac, by_port[port], "damped" if damped else "learned")
         for key, circuit in members.circuits.items():
             if key in members.logical_ports:
