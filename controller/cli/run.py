@@ -1,6 +1,7 @@
 """`p4vpls run` and `p4vpls check`."""
 
 import argparse
+import os
 import signal
 from pathlib import Path
 
@@ -44,6 +45,8 @@ def register(commands: Commands) -> None:
 def _run(arguments: argparse.Namespace) -> int:
     # Kept until the daemon can act on it, so that an early reload does not end the process.
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
+    # A reload forks, and the child never uses gRPC, which would stop its threads or complain.
+    os.environ["GRPC_ENABLE_FORK_SUPPORT"] = "0"
 
     import asyncio
 

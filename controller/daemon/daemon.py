@@ -13,13 +13,11 @@ from controller.daemon.garbage import collect_garbage
 from controller.daemon.host import Host
 from controller.daemon.interfaces import Interfaces
 from controller.daemon.leaving import block_sites, multihomed_services
-from controller.daemon.preflight import preflight
-from controller.daemon.reload import check_reloadable
+from controller.daemon.proposal import preview, propose
 from controller.daemon.requests import Requests
 from controller.daemon.router import Router
 from controller.daemon.state_dir import lock_state_dir
 from controller.edge.label_guard import Serving
-from controller.edge.preview import describe_changes, preview_entries
 from controller.errors import UserError, first_cause
 from controller.link.connection import PortNames, Switch
 from controller.link.p4runtime.pipeline import Pipeline
@@ -31,7 +29,6 @@ from controller.monitoring.http import serve_metrics
 from controller.monitoring.watch import Watch
 from controller.state.model import Store
 from controller.state.sqlite import SqliteStore
-from netkit.timers import now
 
 log = logging.getLogger(__name__)
 
@@ -101,18 +98,14 @@ class _Daemon:
 
     async def _reload(self, path: Path, dry_run: bool) -> dict[str, list[str]]:
         async with self._reloading:
+            if dry_run:
+                return await preview(path, self._edge, self._pipeline)
             try:
-                config, _ = await asyncio.to_thread(preflight, path, self._pipeline)
-                check_reloadable(self._edge.config, config)
-                changes = describe_changes(self._edge.config, config)
-                if dry_run:
-                    entries = preview_entries(self._edge, config, now())
-                    return {"changes": changes, "entries": entries}
+                config, changes = await propose(path, self._edge.config, self._pipeline)
                 await self._router.reconfigure_protocols(config)
             except UserError as error:
-                if not dry_run:
-                    log.error("not reloaded; the running configuration stays:\n%s", error)
-                    self._events.publish(Event("reload", None, str(path), "refused", str(error)))
+                log.error("not reloaded; the running configuration stays:\n%s", error)
+                self._events.publish(Event("reload", None, str(path), "refused", str(error)))
                 raise
             if self._interfaces:
                 self._interfaces.configure(config)

@@ -1,0 +1,56 @@
+"""Reads a changed file and holds it against the running router, off the event loop."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from controller.config.model import Config
+from controller.daemon.forked import in_child
+from controller.daemon.preflight import preflight
+from controller.daemon.reload import check_reloadable
+from controller.edge.edge import Edge
+from controller.edge.preview import describe_changes, preview_entries
+from controller.link.p4runtime.pipeline import Pipeline
+from controller.management.turns import in_turns
+from netkit.timers import now
+
+
+class Proposal(NamedTuple):
+    """A configuration that the router can take, and the settings that it changes."""
+
+    config: Config
+    changes: list[str]
+
+
+async def propose(path: Path, running: Config, pipeline: Pipeline) -> Proposal:
+    """Raises UserError. A service that has not changed is the running one's own object."""
+
+    def work() -> Iterator[Any]:
+        config, changes = _read(path, running, pipeline)
+        yield replace(config, services={}), changes
+        for name, service in config.services.items():
+            yield name, None if service == running.services.get(name) else service
+
+    (config, changes), *services = await in_child(work)
+    whole = {name: new or running.services[name] async for name, new in in_turns(services)}
+    return Proposal(replace(config, services=whole), changes)
+
+
+async def preview(path: Path, edge: Edge, pipeline: Pipeline) -> dict[str, list[str]]:
+    """Raises UserError. The settings and the entries that the file would change."""
+    moment = now()
+
+    def work() -> Iterator[Any]:
+        config, changes = _read(path, edge.config, pipeline)
+        yield changes
+        yield from preview_entries(edge, config, moment)
+
+    changes, *entries = await in_child(work)
+    return {"changes": changes, "entries": entries}
+
+
+def _read(path: Path, running: Config, pipeline: Pipeline) -> Proposal:
+    config, _ = preflight(path, pipeline)
+    check_reloadable(running, config)
+    return Proposal(config, describe_changes(running, config))
