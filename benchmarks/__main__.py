@@ -9,7 +9,16 @@ from benchmarks.result import Result
 from bmv2_env.errors import LabError
 
 # Each but `kernel` is a module with `measure(share)`, which runs at that share of the full size.
-BENCHMARKS = ("kernel", "check", "inputs", "planning", "reflector", "controller", "frames")
+BENCHMARKS = (
+    "kernel",
+    "check",
+    "inputs",
+    "planning",
+    "operating",
+    "reflector",
+    "controller",
+    "frames",
+)
 ON_REQUEST = ("churn",)  # it takes half an hour
 
 

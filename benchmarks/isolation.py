@@ -11,9 +11,10 @@ from bmv2_env.launch import choose_switch
 from bmv2_env.netns import isolated
 
 
-def results_of(module: str, *arguments: object) -> Iterator[Result]:
-    """What the module passes to `report`. It needs real bmv2."""
-    choose_switch("bmv2")
+def results_of(module: str, *arguments: object, needs_bmv2: bool = True) -> Iterator[Result]:
+    """What the module passes to `report`."""
+    if needs_bmv2:
+        choose_switch("bmv2")
     command = isolated([sys.executable, "-m", module, *map(str, arguments)])
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         assert process.stdout

@@ -24,11 +24,14 @@ def register(commands: Commands) -> None:
     )
     show.add_argument("what", choices=SUBJECTS, metavar="WHAT", help=", ".join(SUBJECTS))
     add_controller_options(show, by_service=True)
+    show.add_argument("--mac", metavar="MAC", help="with macs, only this address")
     show.set_defaults(handler=_show)
 
 
 def _show(arguments: argparse.Namespace) -> int:
-    result = ask_controller(arguments.config, show=arguments.what, service=arguments.service)
+    result = ask_controller(
+        arguments.config, show=arguments.what, service=arguments.service, mac=arguments.mac
+    )
     print(json.dumps(result, indent=2) if arguments.json else as_text(arguments.what, result))
     return 0
 

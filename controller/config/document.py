@@ -4,8 +4,10 @@ YAML 1.1 takes `65000:10` for a base-60 number and `0100` for an octal one, so o
 used here. The tree is built from parser events, which lets a limit stop the parse where it is hit.
 """
 
+import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -20,6 +22,7 @@ MAX_DEPTH = 32
 MAX_NODES = 2_000_000  # an alias counts as everything that it stands for
 MAX_SCALAR_LENGTH = 4096
 MAX_CHARACTERS = 64_000_000  # of keys and values, with aliases expanded
+LONGEST_PRELUDE = 50_000  # characters that are parsed on the way to one key
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = frozenset({"", "~", "null", "Null", "NULL"})
@@ -62,10 +65,17 @@ def is_null(node: Node) -> bool:
 
 
 def read_document(path: Path, problems: Problems, last_key: str | None = None) -> Node:
-    """A file's YAML tree. With `last_key`, it may end after that top-level key."""
+    """A file's YAML tree. With `last_key`, it may have no more than that top-level key."""
     text = read_text(path, MAX_BYTES, problems)
     if last_key:
         text = _up_to(last_key, text)
+        if len(text) > LONGEST_PRELUDE and (alone := _alone(last_key, text)):
+            with suppress(ConfigError):  # its value may use an anchor from further up
+                return _compose(alone, Problems(path))
+    return _compose(text, problems)
+
+
+def _compose(text: str, problems: Problems) -> Node:
     refuse_invisible_characters(text, problems)
     composer = _Composer(yaml.parse(text, Loader=_LOADER), problems)
     try:
@@ -79,9 +89,21 @@ def read_document(path: Path, problems: Problems, last_key: str | None = None) -
 
 def _up_to(key: str, text: str) -> str:
     """Cuts before the next top-level key, since a value can run over several lines."""
-    found = re.search(rf"^{key} *:", text, re.MULTILINE | re.IGNORECASE)
+    found = _find_key(key, text)
     following = found and _TOP_LEVEL_KEY.search(text, found.end())
     return text[: following.start()] if following else text
+
+
+def _alone(key: str, text: str) -> str | None:
+    """The key and its value, out of text that ends with them, or of JSON."""
+    with suppress(ValueError, RecursionError, KeyError, TypeError):
+        return json.dumps({key: json.loads(text, parse_int=str, parse_float=str)[key]})
+    found = _find_key(key, text)
+    return text[found.start() :] if found else None
+
+
+def _find_key(key: str, text: str) -> re.Match[str] | None:
+    return re.search(rf"^{key} *:", text, re.MULTILINE | re.IGNORECASE)
 
 
 def _explain_syntax_error(error: yaml.MarkedYAMLError, text: str) -> tuple[int, str]:

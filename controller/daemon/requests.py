@@ -1,7 +1,7 @@
 """Answers what the commands and the metrics server ask of a running controller."""
 
 import asyncio
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from collections.abc import Awaitable, Callable
 from contextlib import AbstractAsyncContextManager, suppress
 from difflib import get_close_matches
 from pathlib import Path
@@ -15,7 +15,9 @@ from controller.link.p4runtime.inspection import Inspector, inspecting
 from controller.link.p4runtime.pipeline import Pipeline
 from controller.management import audit, counter_views, session_views, views
 from controller.management.rows import Row, each_service
+from controller.management.tally import Count, Tally
 from controller.management.trace.material import trace_material
+from controller.management.turns import in_turns
 from controller.monitoring.events import Events
 from controller.monitoring.logs import losses
 from controller.monitoring.metrics import Reading
@@ -27,8 +29,8 @@ Reload = Callable[[Path, bool], Awaitable[object]]
 WRITE_PATIENCE = 100.0  # seconds
 DROPS_PATIENCE = 2.0
 POLL = 0.01
-ROWS_PER_TURN = 200
 MOST_NAMED = 20  # services, in the health check
+_COUNTED = "pseudowires", "pseudowires_up"
 
 
 class Requests:
@@ -38,11 +40,12 @@ class Requests:
         self.edge, self.driver = router.edge, router.driver
         self.speaker, self.protocols = router.speaker, router.protocols
         self.pipeline, self.events, self.reload = pipeline, events, reload
+        self._tally = Tally(self.edge)
 
     async def answer(self, request: Request) -> object:
         match request:
             case {"show": str(what)}:
-                return await self._show(what, self._service(request))
+                return await self._show(what, await self._service(request), _mac(request))
             case {"reload": str(path)}:
                 changes = await self.reload(Path(path), bool(request.get("dry_run")))
                 if request.get("wait") and not request.get("dry_run"):
@@ -53,11 +56,9 @@ class Requests:
             case {"trace": dict(query)}:
                 return trace_material(self.edge, self.speaker, query)
             case {"events": True}:
-                return self.events.listen(self._service(request))
+                return self.events.listen(await self._service(request))
             case {"clear": "macs"}:
-                text = request.get("mac")
-                mac = None if text is None else _parse(scalars.unicast_mac, text)
-                return await self._clear_macs(self._service(request), mac)
+                return await self._clear_macs(await self._service(request), _mac(request))
             case {"clear": "peer", "address": address}:
                 return self._clear_peer(address, bool(request.get("soft")))
         raise UserError(
@@ -72,11 +73,12 @@ class Requests:
         with suppress(UserError, TimeoutError):
             async with asyncio.timeout(DROPS_PATIENCE), self._inspecting() as inspector:
                 drops = {cause.name: count for cause, count in (await inspector.drops()).items()}
-        services = [row async for row in _in_turns(views.services(edge, speaker))]
-        summary, peers = views.summary(edge, speaker), views.peers(edge, speaker)
+        services = [row async for row in in_turns(views.services(edge, speaker))]
+        count = Count(*(sum(row[key] for row in services) for key in _COUNTED))
+        summary, peers = views.summary(edge, speaker, count), views.peers(edge, speaker)
         is_switch_up = not edge.switch_fault if self.driver else None
         reading = Reading(summary, services, peers, self.sessions(), drops, is_switch_up, losses())
-        return b"".join([piece async for piece in _in_turns(reading.page(), 1)])
+        return b"".join([piece async for piece in in_turns(reading.page())])
 
     async def health_fault(self) -> str | None:
         return await self.router_health_fault() or await self._isolated_services()
@@ -92,7 +94,7 @@ class Requests:
     async def _isolated_services(self) -> str | None:
         lines = [
             f"service {service.config.name!r}: {reason}"
-            async for service in _in_turns(each_service(self.edge))
+            async for service in in_turns(each_service(self.edge))
             if (reason := Status(self.edge).isolation(service))
         ]
         more = [f"and {len(lines) - MOST_NAMED} more"] if len(lines) > MOST_NAMED else []
@@ -101,14 +103,20 @@ class Requests:
     def _inspecting(self) -> AbstractAsyncContextManager[Inspector]:
         return inspecting(self.edge.config.switch, self.pipeline)
 
-    def _service(self, request: Request) -> str | None:
+    async def _service(self, request: Request) -> str | None:
         if (name := request.get("service")) is None or str(name) in self.edge.services:
             return name if name is None else str(name)
-        near = get_close_matches(str(name), self.edge.services, n=1)
+        near: list[str] = []
+        async for each in in_turns([*self.edge.services]):
+            near = get_close_matches(str(name), [*near, each], n=1)
         hint = f"; did you mean {near[0]!r}?" if near else ""
         raise UserError(f"there is no service named {name!r}{hint}")
 
-    async def _show(self, what: str, service: str | None) -> object:
+    async def _show(self, what: str, service: str | None, mac: int | None) -> object:
+        if what == "macs":
+            return views.macs(self.edge, self.speaker, service, mac)
+        if mac is not None:
+            raise UserError(f"`show {what}` has no MACs, and cannot be narrowed to one")
         if what == "counters":
             async with self._inspecting() as inspector:
                 return await counter_views.counters(inspector, each_service(self.edge, service))
@@ -116,25 +124,30 @@ class Requests:
             raise UserError(f"there is no view named {what!r}")
         if service:
             return views.of_service(what, self.edge, self.speaker, service)
+        if what == "summary":
+            async for _ in in_turns(self._tally.update()):
+                pass
+            return views.summary(self.edge, self.speaker, self._tally.count)
         if what == "drops":
             async with self._inspecting() as inspector:
                 return await counter_views.drops(inspector)
         return self.sessions() if what == "sessions" else views.VIEWS[what](self.edge, self.speaker)
 
     async def _audit(self, repair: bool) -> list[Row]:
+        meters = await audit.find_meters(self.edge) if repair else []
         async with self._inspecting() as inspector:
             drift = await audit.find_drift(self.edge, inspector)
             # With no turn of the loop between, in which one of these slots could be written.
             rows, reconciler = audit.drift_rows(self.edge, drift), self.edge.reconciler
             if repair:
-                audit.repair(self.edge, drift)
+                audit.repair(self.edge, drift, meters)
         if repair:
             await self._written(lambda: not any(map(reconciler.is_pending, drift)))
         return rows
 
     async def _clear_macs(self, service: str | None, mac: int | None) -> Row:
         cleared = 0
-        async for each in _in_turns(each_service(self.edge, service), 10):
+        async for each in in_turns(each_service(self.edge, service)):
             cleared += self.edge.clear_macs(each, mac)
         if self.driver:
             self.driver.wake()
@@ -171,8 +184,6 @@ def _parse(scalar: Callable[[str], T], text: object) -> T:
         raise UserError(f"{text!r}: {error}") from error
 
 
-async def _in_turns(items: Iterator[T], per_turn: int = ROWS_PER_TURN) -> AsyncIterator[T]:
-    for count, item in enumerate(items, 1):
-        yield item
-        if count % per_turn == 0:
-            await asyncio.sleep(0)
+def _mac(request: Request) -> int | None:
+    text = request.get("mac")
+    return None if text is None else _parse(scalars.unicast_mac, text)

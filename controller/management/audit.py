@@ -7,6 +7,9 @@ from controller.errors import UserError
 from controller.link.group_growth import SPARE_GROUP
 from controller.link.p4runtime.inspection import Inspector
 from controller.management.rows import Row
+from controller.management.turns import in_turns
+
+_SLOTS_PER_STEP = 5000
 
 Drift = dict[Slot, Value | None]  # what the switch holds
 
@@ -30,13 +33,20 @@ async def find_drift(edge: Edge, inspector: Inspector) -> Drift:
     }
 
 
-def repair(edge: Edge, drift: Drift) -> None:
+async def find_meters(edge: Edge) -> list[Slot]:
+    """Those that are wanted. They cannot be read, so a repair sets them all."""
+    slots, meters = list(edge.reconciler.wanted), []
+    async for start in in_turns(range(0, len(slots), _SLOTS_PER_STEP)):
+        meters += [slot for slot in slots[start : start + _SLOTS_PER_STEP] if slot.table.write_only]
+    return meters
+
+
+def repair(edge: Edge, drift: Drift, meters: list[Slot]) -> None:
     if edge.switch_fault:
         raise UserError(
             f"cannot repair the switch now: {edge.switch_fault}. "
             "The controller does so by itself as soon as it can write again"
         )
-    meters = (slot for slot in edge.reconciler.wanted if slot.table.write_only)
     for slot, found in (drift | dict.fromkeys(meters)).items():
         edge.reconciler.correct(slot, found)
 

@@ -1,10 +1,13 @@
 """The views of what lies between the PEs. Field names here are a public interface."""
 
+from collections.abc import Iterator
+
 from bgp import IPAddress, Speaker
 from controller.config.model import Tunnel
 from controller.edge.edge import Edge
 from controller.edge.status import Status
 from controller.management.rows import Row, each_service, state_of
+from controller.management.turns import PAUSE, sort
 from controller.services.switched import switched_pairs
 from controller.signalling.bgp.vpls import BgpVpls
 from controller.signalling.targeted.n_pe import NPeSegments
@@ -29,9 +32,13 @@ def _tunnel(tunnel: Tunnel | IPAddress, origin: str) -> Row:
     }
 
 
-def relays(edge: Edge, speaker: Speaker | None) -> list[Row]:
-    rows = (_relay(each) | state_of(fault) for each, fault in Status(edge).relays())
-    return sorted(rows, key=lambda row: row["route"])
+def relays(edge: Edge, speaker: Speaker | None) -> Iterator[Row]:
+    keys = yield from sort(list(edge.border.relays), str)
+    for key in keys:
+        if relay := edge.border.relays.get(key):
+            yield _relay(relay) | state_of(Status(edge).relay_fault(relay))
+        else:
+            yield PAUSE
 
 
 def _relay(relay: Relay) -> Row:
@@ -49,48 +56,45 @@ def _relay(relay: Relay) -> Row:
     }
 
 
-def spans(edge: Edge, speaker: Speaker | None) -> list[Row]:
-    return [
-        {
-            "service": service.config.name,
-            "remote_pe": str(span.pe),
-            "vpls_id": str(span.vpls_id),
-            "vlans": sorted(span.vlans),
-        }
-        for service in each_service(edge)
-        if (vpls := service.part(BgpVpls))
-        for span in vpls.spans
-    ]
+def spans(edge: Edge, speaker: Speaker | None, only: str | None = None) -> Iterator[Row]:
+    for service in each_service(edge, only):
+        vpls = service.part(BgpVpls)
+        yield from [
+            {
+                "service": service.config.name,
+                "remote_pe": str(span.pe),
+                "vpls_id": str(span.vpls_id),
+                "vlans": sorted(span.vlans),
+            }
+            for span in (vpls.spans if vpls else ())
+        ] or [PAUSE]
 
 
-def splices(edge: Edge, speaker: Speaker | None) -> list[Row]:
-    status = Status(edge)
-    return [
-        {
-            "service": service.config.name,
-            "segment": str(one),
-            "other_segment": str(other),
-            **state_of(status.fault(service, one)),
-        }
-        for service in each_service(edge)
-        for one, other in switched_pairs(service.members)
-    ]
+def splices(edge: Edge, speaker: Speaker | None, only: str | None = None) -> Iterator[Row]:
+    for service in each_service(edge, only):
+        status = Status(edge)
+        yield from [
+            {
+                "service": service.config.name,
+                "segment": str(one),
+                "other_segment": str(other),
+                **state_of(status.fault(service, one)),
+            }
+            for one, other in switched_pairs(service.members)
+        ] or [PAUSE]
 
 
-def distributed(edge: Edge, speaker: Speaker | None) -> list[Row]:
+def distributed(edge: Edge, speaker: Speaker | None, only: str | None = None) -> Iterator[Row]:
     """The local and remote lists of RFC 6074 section 3.5.1."""
-    rows: list[Row] = []
-    for service in each_service(edge):
+    for service in each_service(edge, only):
+        yield PAUSE
         if n_pe := service.part(NPeSegments):
             local = [("local", u_pe, len(each)) for u_pe, each in n_pe.local_list.items()]
             remote = [("remote", *each) for each in sorted(n_pe.remote_list.items())]
-            rows += [
-                {
+            for kind, address, count in (*local, *remote):
+                yield {
                     "service": service.config.name,
                     "list": kind,
                     "address": str(address),
                     "count": count,
                 }
-                for kind, address, count in (*local, *remote)
-            ]
-    return rows

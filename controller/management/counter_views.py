@@ -7,6 +7,7 @@ from controller.compiler.program import Program, Slot, arguments_of
 from controller.link.p4runtime.inspection import Inspector, Traffic
 from controller.management.members import Member, members_of
 from controller.management.rows import Row
+from controller.management.turns import PAUSE
 from controller.services.service import Service
 
 _RECEIVING = (*p4.CIRCUITS, p4.LABEL, p4.L2TP_SESSION)
@@ -14,7 +15,7 @@ _RECEIVING = (*p4.CIRCUITS, p4.LABEL, p4.L2TP_SESSION)
 
 async def counters(inspector: Inspector, services: Iterable[Service]) -> Iterator[Row]:
     traffic = await inspector.traffic([*_RECEIVING, p4.ENCAPSULATION])
-    return (row for service in services for row in _members(service, traffic))
+    return (row for service in services for row in _members(service, traffic) or [PAUSE])
 
 
 async def drops(inspector: Inspector) -> list[Row]:

@@ -10,7 +10,6 @@ import os
 import socket
 from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import aclosing, asynccontextmanager, suppress
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -18,15 +17,17 @@ from controller.errors import UserError
 from controller.management.address import SOCKET_NAME, socket_address
 from controller.management.clients import Client, Limits, serving
 from controller.management.owner import IDENTIFY, MEANT_FOR, OwnFiles
+from controller.management.turns import PAUSE, in_turns
 from controller.state.faults import explain_os_error
 
 Handler = Callable[[dict[str, Any]], Awaitable[object]]
 
-ROWS_PER_TURN = 500
 PATIENCE = 10.0  # seconds, for a whole request
 LIMITS = Limits(total=128, per_source=128, grace=0.1)
 MOST_LISTENERS = 64  # which never give way, so they must leave room for other requests
 
+_ROWS_PER_PIECE = 20
+_OCTETS_PER_SEND = 64 << 10
 # How FAT, SMB and the shared folders of virtual machines refuse to make one.
 _NO_SOCKETS = (errno.EPERM, errno.EOPNOTSUPP, errno.ENOSYS)
 
@@ -62,9 +63,13 @@ async def serve_management(
                     listeners.remove(client)
                 return
             answer = {"error": f"the limit of {MOST_LISTENERS} listeners to events is reached"}
-        for piece in _encode(answer):
-            await client.send(piece.encode())
-            await asyncio.sleep(0)
+        unsent = bytearray()
+        async for piece in in_turns(_encode(answer)):
+            unsent += piece.encode()
+            if len(unsent) >= _OCTETS_PER_SEND:
+                await client.send(bytes(unsent))
+                unsent.clear()
+        await client.send(bytes(unsent))
 
     async with serving("the management socket", _bind(state_dir), serve, LIMITS):
         try:
@@ -107,17 +112,27 @@ async def _answer(client: Client, handler: Handler) -> dict[str, object]:
         return {"error": str(error)}
 
 
-def _encode(answer: dict[str, object]) -> Iterator[str]:
-    """An answer as pieces of JSON. An iterator becomes a list, and is never all in memory."""
-    if not isinstance(rows := answer.get("result"), Iterator):
-        yield json.dumps(answer)
-        return
-    yield '{"result": ['
-    separator = ""
-    while some := list(islice(rows, ROWS_PER_TURN)):
-        yield separator + json.dumps(some)[1:-1]
-        separator = ", "
-    yield "]}"
+def _encode(value: object) -> Iterator[str]:
+    """JSON, in pieces that are quick to make. An iterator is a list that is never all in memory."""
+    if isinstance(value, dict) and value and all(isinstance(key, str) for key in value):
+        for number, (key, each) in enumerate(value.items()):
+            yield f"{', ' if number else '{'}{json.dumps(key)}: "
+            yield from _encode(each)
+        yield "}"
+    elif isinstance(value, list | Iterator):
+        yield "["
+        separator, some = "", []
+        for item in value:
+            if item is not PAUSE:
+                some.append(item)
+            if len(some) >= _ROWS_PER_PIECE:
+                yield separator + json.dumps(some)[1:-1]
+                separator, some = ", ", []
+            else:
+                yield ""  # one row can take long to find
+        yield (separator if some else "") + json.dumps(some)[1:]
+    else:
+        yield json.dumps(value)
 
 
 async def _stream(items: AsyncGenerator[object, None], client: Client) -> None:

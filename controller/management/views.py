@@ -1,6 +1,7 @@
 """What `show` shows, as JSON values. Field names here are a public interface.
 
-The long views are iterators, between whose rows the controller goes on working.
+The long views are iterators, between whose rows the controller goes on working. Some of them
+also yield `PAUSE`, which is no row.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -21,6 +22,8 @@ from controller.edge.status import Status
 from controller.errors import UserError
 from controller.management.core_views import distributed, relays, spans, splices, tunnels
 from controller.management.rows import Row, each_service, state_of
+from controller.management.tally import Count, count_of
+from controller.management.turns import PAUSE, sort
 from controller.model.keys import show_name
 from controller.model.pseudowire import Pseudowire
 from controller.services.service import Service
@@ -48,15 +51,16 @@ def peers(edge: Edge, speaker: Speaker | None) -> list[Row]:
 
 
 def routes(edge: Edge, speaker: Speaker | None) -> Iterator[Row]:
-    found = sorted(speaker.routes() if speaker else (), key=lambda each: each[0].block.key)
+    found = yield from sort(speaker.routes() if speaker else (), lambda each: each[0].block.key)
     for route, best in found:
         yield _route(route) | {"best": best, "stale": bool(speaker and speaker.is_stale(route))}
 
 
-def members(edge: Edge, speaker: Speaker | None) -> list[Row]:
+def members(edge: Edge, speaker: Speaker | None) -> Iterator[Row]:
     """The routes of RFC 6074."""
-    found = sorted(speaker.member_routes() if speaker else (), key=lambda each: each[0].member.key)
-    return [
+    heard = speaker.member_routes() if speaker else ()
+    found = yield from sort(heard, lambda each: each[0].member.key)
+    yield from (
         {
             "rd": str(member.rd),
             "name": show_name(member.member_id),
@@ -67,7 +71,7 @@ def members(edge: Edge, speaker: Speaker | None) -> list[Row]:
             "best": best,
         }
         for (member, attributes, source), best in found
-    ]
+    )
 
 
 def _route(route: Route) -> Row:
@@ -111,14 +115,14 @@ def _service(edge: Edge, service: Service, status: Status) -> Row:
             for key in service.circuits
         ],
         "pseudowires": len(service.pseudowires),
-        "pseudowires_up": _count_up(service, status),
+        "pseudowires_up": count_of(service, status).up,
         "macs": status.mac_count(service),
         **state_of(status.service_fault(service)),
     }
 
 
 def pseudowires(edge: Edge, speaker: Speaker | None, only: str | None = None) -> Iterator[Row]:
-    for service in each_service(edge, only):
+    for service in (each for each in each_service(edge, only) if each.pseudowires):
         status = Status(edge)
         yield from [_pseudowire(service, each, status, speaker) for each in service.pseudowires]
 
@@ -148,10 +152,15 @@ def _pseudowire(
     }
 
 
-def macs(edge: Edge, speaker: Speaker | None, only: str | None = None) -> Iterator[Row]:
+def macs(
+    edge: Edge, speaker: Speaker | None, only: str | None = None, address: int | None = None
+) -> Iterator[Row]:
     for service in each_service(edge, only):
-        found = service.forwarder.macs(service.members)
-        for vlan, mac, via, kind in sorted(found, key=lambda each: each[:2]):
+        known = service.forwarder.macs(service.members, address)
+        found = [each for each in known if address in (None, each.mac)]
+        yield PAUSE
+        in_order = (yield from sort(found, lambda each: each[:2])) if found else ()
+        for vlan, mac, via, kind in in_order:
             yield {
                 "service": service.config.name,
                 "vlan": vlan or None,
@@ -161,8 +170,13 @@ def macs(edge: Edge, speaker: Speaker | None, only: str | None = None) -> Iterat
             }
 
 
-def summary(edge: Edge, speaker: Speaker | None) -> Row:
-    status, all_services = Status(edge), list(each_service(edge))
+def summary(edge: Edge, speaker: Speaker | None, count: Count | None = None) -> Row:
+    """Without a `count` of the pseudowires, it looks at each."""
+    status = Status(edge)
+    if count is None:
+        count = Count(
+            *map(sum, zip(*(count_of(s, status) for s in each_service(edge)), strict=True))
+        )
     states = [peer.state for peer in speaker.peers()] if speaker else []
     return {
         "router_id": str(status.router_id),
@@ -170,15 +184,11 @@ def summary(edge: Edge, speaker: Speaker | None) -> Row:
         "peers": len(states),
         "peers_established": states.count(State.ESTABLISHED),
         "routes": speaker.route_count if speaker else 0,
-        "services": len(all_services),
-        "pseudowires": sum(len(each.pseudowires) for each in all_services),
-        "pseudowires_up": sum(_count_up(service, status) for service in all_services),
+        "services": len(edge.services),
+        "pseudowires": count.total,
+        "pseudowires_up": count.up,
         **status.totals()._asdict(),
     }
-
-
-def _count_up(service: Service, status: Status) -> int:
-    return sum(status.fault(service, each.key) is None for each in service.pseudowires)
 
 
 VIEWS: dict[str, Callable[[Edge, Speaker | None], Row | Iterable[Row]]] = {
@@ -196,13 +206,16 @@ def of_service(what: str, edge: Edge, speaker: Speaker | None, name: str) -> Ite
         return view(edge, speaker, name)
     if routed := {"routes": routes, "members": members}.get(what):
         imported = set(map(str, edge.services[name].config.import_targets))
-        return (row for row in routed(edge, speaker) if imported.intersection(row["route_targets"]))
+        rows = routed(edge, speaker)
+        return (
+            row if row and imported.intersection(row["route_targets"]) else PAUSE for row in rows
+        )
     if short := {"spans": spans, "splices": splices, "distributed": distributed}.get(what):
-        return [row for row in short(edge, speaker) if row["service"] == name]
+        return short(edge, speaker, name)
     raise UserError(f"`show {what}` is of the whole router, and cannot be narrowed to a service")
 
 
 def snapshot(what: str, edge: Edge) -> Row | list[Row]:
     """A whole view of an edge that has no speaker."""
     found = VIEWS[what](edge, None)
-    return found if isinstance(found, dict) else list(found)
+    return found if isinstance(found, dict) else [row for row in found if row is not PAUSE]

@@ -6,12 +6,14 @@ import os
 import shlex
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
 from controller.cli.units import UNITS
+from controller.management.client import ask
 from tests.support import bgp_bytes as wire
 from tests.support.controller import p4vpls
 from tests.support.frames import ethernet
@@ -165,3 +167,27 @@ def test_the_systemd_units_commands_are_ours(pe):
     start, reload = (shlex.split(unit["Service"][key])[1:-1] for key in ("ExecStart", "ExecReload"))
     assert "another controller is using" in p4vpls(*start, pe.path).stderr
     assert p4vpls(*reload, pe.path).stdout == "no change\n"
+
+
+def test_show_macs_for_one_address(pe, embedded):
+    for mac in ("02:00:00:00:00:0a", "02:00:00:00:00:0c"):
+        embedded.inject(2, ethernet(mac))
+    wait_until(lambda: pe.settled(macs=2))
+    found = p4vpls("show", "macs", "-c", pe.path, "--mac", "0200.0000.000c", "--json")
+    assert [row["mac"] for row in json.loads(found.stdout)] == ["02:00:00:00:00:0c"]
+    assert "'nonsense'" in p4vpls("show", "macs", "-c", pe.path, "--mac", "nonsense").stderr
+    misplaced = p4vpls("show", "peers", "-c", pe.path, "--mac", "02:00:00:00:00:0c")
+    assert misplaced.stderr == "`show peers` has no MACs, and cannot be narrowed to one\n"
+
+
+def test_a_reload_that_waits_for_its_file_holds_nothing_up(pe, tmp_path):
+    os.mkfifo(slow := tmp_path / "slow.yaml")
+    with ThreadPoolExecutor() as pool:
+        answer = pool.submit(ask, pe.state_dir, reload=str(slow), dry_run=True)
+        with slow.open("w") as file:
+            children = Path(f"/proc/{pe.process.pid}/task/{pe.process.pid}/children").read_text()
+            assert pe.settled()
+            file.write(pe.path.read_text())
+        assert answer.result() == {"changes": [], "entries": []}
+    assert len(children.split()) == 1
+    assert "fork" not in pe.log()

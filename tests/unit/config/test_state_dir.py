@@ -1,6 +1,9 @@
 """A running controller can be found while the rest of its file is wrong."""
 
+import json
+
 import pytest
+import yaml
 
 from controller.config import load_state_dir
 from tests.unit.config.samples import P_ROUTER, edited
@@ -55,3 +58,20 @@ def test_it_agrees_with_the_whole_file(load, content):
 )
 def test_without_the_key_the_errors_are_those_of_the_file(errors, line, error):
     assert errors(edited("state_dir: state", line, P_ROUTER), load_state_dir) == [error]
+
+
+SERVICES = {f"vpn{n}": {"site_id": 1, "state_dir": "other"} for n in range(3000)}
+LARGE = {"router_id": "192.0.2.1", "services": SERVICES, "state_dir": "state"}
+
+
+@pytest.mark.parametrize("dump", [yaml.safe_dump, json.dumps])
+def test_what_precedes_the_key_in_a_large_file_is_not_parsed(load, config_path, monkeypatch, dump):
+    parsed, parse = [], yaml.parse
+    monkeypatch.setattr(yaml, "parse", lambda text, **k: parsed.append(text) or parse(text, **k))
+    assert load(dump(LARGE), load_state_dir) == config_path.parent / "state"
+    assert sum(map(len, parsed)) < 100
+
+
+def test_an_alias_at_the_end_of_a_large_file_is_followed(load, config_path):
+    text = f"x-home: &home state\n{'# a comment' * 5000}\nstate_dir: *home\n"
+    assert load(text, load_state_dir) == config_path.parent / "state"
