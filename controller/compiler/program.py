@@ -82,6 +82,12 @@ class Capacity(NamedTuple):
     sequencers: int
     label_leases: int = 2**20
     absent: frozenset[Table | ActionType] = frozenset()  # what its profile leaves out
+    # The sizes of the tables that VPNs have shares of.
+    logical_ports: int = 2**16
+    label_entries: int = 2**20
+    l2tp_sessions: int = 2**16
+    spanned_vlans: int = 2**20
+    tunnels: int = 2**16
 
 
 Value = Action | frozenset[Replica]
