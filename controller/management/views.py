@@ -188,6 +188,17 @@ def summary(edge: Edge, speaker: Speaker | None, count: Count | None = None) -> 
         "pseudowires": count.total,
         "pseudowires_up": count.up,
         **status.totals()._asdict(),
+        **_room(edge),
+    }
+
+
+def _room(edge: Edge) -> Row:
+    pools, of_core = edge.pools, edge.border.over_share_count + len(edge.transport.paths.shortages)
+    return {
+        "labels_free": pools.labels.resource.free,
+        "label_entries_free": pools.label_entries.free,
+        "logical_ports_free": pools.logical_ports.resource.free,
+        "over_share": of_core + len(edge.shared.over_share),
     }
 
 

@@ -45,6 +45,11 @@ class Code(Enum):
     NO_FIRST_BLOCK = LOCAL, "label pool exhausted: no room for the site's first block"
     NO_BLOCK_FOR_SITE = LOCAL, "label pool exhausted: no room for a block that covers this site"
     NO_BLOCK_FOR_ROUTE = LOCAL, "label pool exhausted: no room for its block"
+    OVER_SHARE = LOCAL, "share used up: {holder} has had its share of the {resource}"
+    TOO_MANY_SITES = (
+        LOCAL,
+        "share used up: PE {pe} may have {most} sites in this service, so {count} are ignored",
+    )
 
     # Attachment circuits.
     PORT_DOWN = LOCAL, "the port is down"

@@ -84,6 +84,7 @@ class Pseudowire(NamedTuple):
     is_spoke: bool = False  # outside its VSI's mesh, so split horizon does not apply
     vlans: frozenset[int] = frozenset()  # the only ones whose BUM frames it gets, if any are given
     pe_floods: bool = False  # its PE takes one copy of a broadcast for all its pseudowires
+    pe_id: int | None = None  # of the router whose share it counts in, unless it is listed
 
     @property
     def forwards(self) -> bool:

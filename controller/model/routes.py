@@ -82,6 +82,7 @@ class RemoteForwarder(NamedTuple):
     pe: IPv4Address  # to signal to
     targets: frozenset[RouteTarget]
     provenance: Provenance
+    pe_id: int  # of the router that announces it
 
     @property
     def name(self) -> int:
@@ -130,15 +131,13 @@ def advertisement_of(route: Route) -> Advertisement:
         preference = stated or DEFAULT_LOCAL_PREF
     else:
         preference = min(path.local_pref, 0xFFFF) if stated in (0, path.local_pref) else 0
-    sender = route.source.router_id if route.source else path.next_hop
-    pe_id = int(path.route_origin or path.originator_id or sender)
     return Advertisement(
         route.block,
         pe_of(path),
         path.route_targets,
         info,
         preference,
-        pe_id,
+        pe_id_of(route),
         path.next_hop,
         provenance_of(route),
         FAREWELL_PROMISE in path.other_extended_communities,
@@ -155,8 +154,15 @@ def forwarders_of(paths: Iterable[MemberRoute]) -> Iterator[RemoteForwarder]:
     for route in paths:
         member, attributes, _ = route
         if isinstance(pe := attributes.next_hop, IPv4Address):
-            targets = attributes.route_targets
-            yield RemoteForwarder(member.key, member.vpn_id, pe, targets, provenance_of(route))
+            origin = provenance_of(route), pe_id_of(route)
+            yield RemoteForwarder(member.key, member.vpn_id, pe, attributes.route_targets, *origin)
+
+
+def pe_id_of(route: Route | MemberRoute | LabelledRoute) -> int:
+    """The id of the router that made a route, whatever next hop it gives."""
+    path = route.attributes
+    sender = route.source.router_id if route.source else path.next_hop
+    return int(path.route_origin or path.originator_id or sender)
 
 
 def provenance_of(route: Route | MemberRoute | LabelledRoute) -> Provenance:

@@ -22,6 +22,10 @@ _GAUGES = {
     "refused_writes": "Entries that the switch has refused",
     "labels_held": "Freed labels that cannot be reused yet",
     "labels_awaiting_peers": "Freed labels whose withdrawal some peer has yet to read",
+    "labels_free": "Labels of the pool that are neither in use nor held back",
+    "label_entries_free": "Room in the switch's label table",
+    "logical_ports_free": "Logical ports that are neither in use nor held back",
+    "over_share": "Services, relayed routes and tunnels that are refused something for a share",
 }
 _COUNTERS = {
     "writes": "Writes that the switch has accepted",

@@ -5,6 +5,7 @@ from collections.abc import Container, Iterable, Iterator, Mapping, Set
 from typing import NamedTuple
 
 from controller.resources.pool import Pool
+from controller.resources.shares import Claim, Costs, Resource
 from controller.state import names
 from controller.state.model import Lease
 from controller.state.names import CURSOR, FOUND, HOLD, Holder, digest_of
@@ -33,7 +34,7 @@ class LabelPool(Pool):
     """
 
     def __init__(self, numbers: range, hold: float, most_records: int = 2**20) -> None:
-        super().__init__(numbers, hold)
+        super().__init__(numbers, hold, "labels")
         self.start: int | None = None  # how far into the pool the next new lease is to go
         self.frees = 0  # so far; numbers each lease that is freed
         self.unrecorded: set[LeaseRecord] = set()  # refused by the switch, and so not handed out
@@ -44,7 +45,7 @@ class LabelPool(Pool):
         self._outside: set[LeaseRecord] = set()  # held back, from before the pool was moved
         self._saved_hold = 0
         self._earliest_reuse = 0.0
-        self._most_records = most_records
+        self._record_table = Resource("label records", most_records)
 
     def lease(
         self,
@@ -52,13 +53,14 @@ class LabelPool(Pool):
         sizes: Mapping[str, int],
         now: float,
         pins: Mapping[str, int] | None = None,
+        claims: Mapping[str, Claim] | None = None,
     ) -> dict[str, int]:
         for name, size in sizes.items():
             if (saved := self._records.get((owner, name))) and saved.size != size:
                 self.forget([(owner, name)])  # a damaged row, which could overlap the next block
                 for run in _runs(set(saved.labels)):
                     self._hold_found(run, now)
-        leased = super().lease(owner, sizes, now, pins)
+        leased = super().lease(owner, sizes, now, pins, claims)
         if not self.unrecorded:
             return leased
         return {n: at for n, at in leased.items() if self._records[owner, n] not in self.unrecorded}
@@ -186,6 +188,7 @@ class LabelPool(Pool):
         if lease is None:
             record = self._records.pop(holder)
             self._record_changes[record] = False
+            self._record_table.used = len(self._records)
             self.unrecorded.discard(record)
             self._outside.discard(record)
             if self._found.get(record.digest) == holder:
@@ -195,6 +198,17 @@ class LabelPool(Pool):
 
     def _keep_record(self, holder: Holder, record: LeaseRecord) -> None:
         self._records[holder], self._record_changes[record] = record, True
+        self._record_table.used = len(self._records)
+
+    def _costs(self, size: int) -> Costs:
+        return (self.resource, size), (self._record_table, 1)
+
+    def _is_full(self, size: int) -> bool:
+        return not self._record_table.free or super()._is_full(size)
+
+    def _is_held_back(self, holder: Holder) -> bool:
+        was_found = bool(self._found) and self.was_found_for(*holder)
+        return was_found or holder in self._unread or super()._is_held_back(holder)
 
     def _hold_back(self, holder: Holder, lease: Lease, now: float) -> None:
         self.frees += 1
@@ -223,9 +237,7 @@ class LabelPool(Pool):
         return lease
 
     def _take(self, size: int) -> Lease | None:
-        if len(self._records) >= self._most_records:
-            return None
-        if self.start is not None:
+        if self.start is not None and self._record_table.free:
             # On a multiple of the size, so that the pool still holds as many blocks.
             self._cursor, self.start = self.start - self.start % size, None
         return super()._take(size)

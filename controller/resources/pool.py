@@ -3,6 +3,7 @@
 from collections import OrderedDict
 from collections.abc import Container, Iterable, Mapping
 
+from controller.resources.shares import Claim, Costs, Resource, Shortage
 from controller.state.model import Lease
 from controller.state.names import CURSOR, Holder
 
@@ -13,14 +14,19 @@ class Pool:
     """Runs of numbers, leased to owners by name.
 
     A freed run stays reserved for `hold` seconds, since frames that carry it may still be on
-    their way. Until then its last holder can have it back.
+    their way. Until then its last holder can have it back, and it counts in that one's share.
     """
 
-    def __init__(self, numbers: range, hold: float) -> None:
+    def __init__(self, numbers: range, hold: float, name: str = "ids", room: int = 2**20) -> None:
+        """The switch's tables have `room` for so many of the numbers."""
         self.numbers = numbers
         self.hold = hold
+        self.resource = Resource(name, min(len(numbers), room))
+        self.shortages: dict[str, Shortage] = {}  # of the last call to `lease`
+        self._claims: dict[Holder, tuple[Claim, int]] = {}  # each with its lease's size
         self._taken = bytearray(len(numbers))
         self._free_marks = bytearray(len(numbers))  # what `_taken` says of each when it is free
+        self._taken_count = 0
         self._cursor = 0
         self._leases: dict[str, dict[str, Lease]] = {}
         self._held_back: OrderedDict[Holder, tuple[Lease, float]] = OrderedDict()
@@ -32,23 +38,32 @@ class Pool:
         sizes: Mapping[str, int],
         now: float,
         pins: Mapping[str, int] | None = None,
+        claims: Mapping[str, Claim] | None = None,
     ) -> dict[str, int]:
         """Makes `sizes` all that the owner holds, and returns each run's first number.
 
         A name always asks for the same size. One that finds no room is left out.
         `pins` gives the first number of those that must have a certain one.
+        One of the `claims` is left out if it would take its VPN or PE over a share.
         """
         self.expire(now)
         before = self._leases.pop(owner, {})
-        after = {}
+        after, self.shortages = {}, {}
+        unjudged = self._follow_claims(owner, before, claims or {})
         for name, size in sizes.items():
+            holder, claim = (owner, name), unjudged.get(name)
+            if claim and (shortage := self._shortage(holder, size, claim, name in before)):
+                self.shortages[name] = shortage
+                continue
             if lease := before.pop(name, None):
                 after[name] = lease
-            elif lease := self._reclaim((owner, name), size) or (
+            elif lease := self._reclaim(holder, size) or (
                 self._take_at(pins[name], size) if pins and name in pins else self._take(size)
             ):
                 after[name] = lease
-                self._note((owner, name), lease)
+                self._note(holder, lease)
+            if claim and lease:
+                self._charge(holder, claim, size)
         for name, lease in before.items():
             self._hold_back((owner, name), lease, now)
         if after:
@@ -70,6 +85,9 @@ class Pool:
 
     def has_leases(self, owner: str) -> bool:
         return owner in self._leases
+
+    def is_leased(self, owner: str, name: str) -> bool:
+        return name in self._leases.get(owner, ())
 
     def leases_of(self, owner: str) -> dict[str, int]:
         return {name: lease.first for name, lease in self._leases.get(owner, {}).items()}
@@ -114,8 +132,63 @@ class Pool:
             self._note(holder, None)
             self._mark(lease, taken=False)
 
+    def _follow_claims(
+        self, owner: str, leases: Mapping[str, Lease], claims: Mapping[str, Claim]
+    ) -> dict[str, Claim]:
+        """Charges for the leases that exist. Returns the claims that ask for more.
+
+        A lease from before a restart has no claim yet, and is never refused its first.
+        """
+        unjudged = dict(claims)
+        for name, lease in leases.items():
+            old, _ = self._claims.get((owner, name), (None, 0))
+            new = claims.get(name) or (old and Claim(old.vpn, old.pe))
+            if old and new and len(new.entries) > len(old.entries):
+                continue
+            unjudged.pop(name, None)
+            if new != old:
+                self._charge((owner, name), new, lease.size)
+        return unjudged
+
+    def _shortage(self, holder: Holder, size: int, claim: Claim, has_it: bool) -> Shortage | None:
+        vpn, pe, costs = claim
+        if not (has_it or self._is_held_back(holder)):
+            if self._is_full(size):
+                return None  # no share is to blame
+            costs = self._costs(size) + costs
+        for resource, amount in costs:
+            if shortage := resource.shortage(vpn, pe, amount):
+                return shortage
+        return None
+
+    def _charge(self, holder: Holder, claim: Claim | None, size: int = 0) -> None:
+        if old := self._claims.pop(holder, None):
+            self._book(*old, sign=-1)
+        if claim:
+            self._claims[holder] = claim, size
+            self._book(claim, size, sign=1)
+
+    def _book(self, claim: Claim, size: int, sign: int) -> None:
+        vpn, pe, entries = claim
+        for resource, amount in self._costs(size):
+            resource.charge(vpn, pe, sign * amount)
+        for resource, amount in entries:
+            resource.take(vpn, pe, sign * amount)
+
+    def _costs(self, size: int) -> Costs:
+        """What a lease takes, in use or held back."""
+        return ((self.resource, size),)
+
+    def _is_full(self, size: int) -> bool:
+        return self._taken_count + size > len(self.numbers)
+
+    def _is_held_back(self, holder: Holder) -> bool:
+        return holder in self._held_back
+
     def _note(self, holder: Holder, lease: Lease | None) -> None:
         self._changes[holder] = lease
+        if lease is None:
+            self._charge(holder, None)
 
     def _fits(self, lease: Lease) -> bool:
         return lease.first in self.numbers and lease.first + lease.size - 1 in self.numbers
@@ -135,6 +208,8 @@ class Pool:
         return held[0]._replace(freed=False) if held else None
 
     def _take(self, size: int) -> Lease | None:
+        if self._is_full(size):
+            return None
         # Going round the pool puts off reuse for as long as possible.
         free = bytes(size)
         start = self._taken.find(free, self._cursor)
@@ -143,7 +218,9 @@ class Pool:
         self._cursor = start + size
         self._changes[CURSOR] = None  # `take_changes` fills it in
         lease = Lease(self.numbers[start], size)
-        self._mark(lease, taken=True)
+        self._taken[start : start + size] = _TAKEN * size
+        self._taken_count += size
+        self.resource.used += size
         return lease
 
     def _take_at(self, first: int, size: int) -> Lease | None:
@@ -158,4 +235,7 @@ class Pool:
         start = lease.first - self.numbers.start
         span = slice(max(start, 0), max(start + lease.size, 0))
         marks = self._free_marks[span]
+        change = len(marks) * taken - self._taken[span].count(_TAKEN)
+        self._taken_count += change
+        self.resource.used += change
         self._taken[span] = _TAKEN * len(marks) if taken else marks

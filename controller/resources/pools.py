@@ -8,6 +8,7 @@ from controller.config.model import Config
 from controller.config.service_model import VplsConfig, VpwsConfig
 from controller.resources.label_pool import LabelPool
 from controller.resources.pool import Pool
+from controller.resources.shares import Costs, Resource
 from controller.targets import BMV2, Server
 
 ID_HOLD = 5.0  # seconds, until frames and digests that carry an id have drained
@@ -37,7 +38,7 @@ def own_blocks_size(config: Config) -> int:
     return bridges + sum(len(each.circuits) for each in services if isinstance(each, VpwsConfig))
 
 
-class Pools(NamedTuple):
+class _Saved(NamedTuple):
     """Every pool, by the name that the state file knows it by."""
 
     labels: LabelPool
@@ -47,17 +48,34 @@ class Pools(NamedTuple):
     meters: Pool
     sequencers: Pool
 
+
+class Pools(_Saved):
+    """Every pool, and the tables of the switch whose entries are shared out with the leases."""
+
+    label_entries: Resource
+    spanned_vlans: Resource
+    # What it takes to let a pseudowire's frames in: by L2TP, or in one label space or two.
+    session_entry: Costs
+    label_entry: Costs
+    label_entry_twice: Costs
+
     @classmethod
     def create(cls, config: Config, capacity: Capacity) -> "Pools":
-        return cls(
+        pools = cls(
             LabelPool(config.labels, label_hold(config), capacity.label_leases),
-            Pool(vsi_ids(config.switch.server if config.switch else BMV2), ID_HOLD),
-            Pool(SHORT_IDS, ID_HOLD),
-            Pool(SHORT_IDS, ID_HOLD),
-            Pool(range(capacity.meters), ID_HOLD),
+            Pool(vsi_ids(config.switch.server if config.switch else BMV2), ID_HOLD, "VSIs"),
+            # A logical port stands for its egress entries and its replica too.
+            Pool(SHORT_IDS, ID_HOLD, "logical ports", capacity.logical_ports),
+            Pool(SHORT_IDS, ID_HOLD, "tunnels", capacity.tunnels),
+            Pool(range(capacity.meters), ID_HOLD, "meters"),
             # Never had back: it is a new sequencer that makes the numbering start again.
-            Pool(range(capacity.sequencers), hold=0),
+            Pool(range(capacity.sequencers), 0, "sequencers"),
         )
+        pools.label_entries = table = Resource("label table", capacity.label_entries)
+        pools.spanned_vlans = Resource("spanned VLANs", capacity.spanned_vlans)
+        pools.session_entry = ((Resource("L2TP sessions", capacity.l2tp_sessions), 1),)
+        pools.label_entry, pools.label_entry_twice = ((table, 1),), ((table, 2),)
+        return pools
 
     def by_name(self) -> dict[str, Pool]:
         return self._asdict()

@@ -1,6 +1,6 @@
 """The forwarder of a point-to-point service: each attachment circuit is joined to one far end."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from copy import deepcopy
 
 from controller.compiler.cross_connect import compile_cross_connect
@@ -15,9 +15,10 @@ from controller.fdb.ce_macs import CeMacs
 from controller.model.faults import Code
 from controller.model.forwarders import CrossConnect, Interworking
 from controller.model.keys import CircuitKey, EndKey
-from controller.model.leases import LeaseKey
+from controller.model.leases import LeaseKey, PoolBinding
 from controller.model.members import Members
 from controller.model.pseudowire import CIRCUIT_FAULT, WORKING, Pseudowire, PwStatus
+from controller.resources.shares import Claim
 from controller.services.forwarder import Forwarder, MacRow
 from controller.signalling.context import Context
 
@@ -34,19 +35,18 @@ class CrossConnectForwarder(Forwarder[CommonConfig]):
 
     def connect(self, members: Members, now: float) -> CompiledService:
         context, vsi, compiled = self.context, members.vsi_id, dict[int, CompiledMember]()
-        # Those that are down keep their ports, so that a restart finds them.
-        wanted = [*members.circuits, *members.far_ports]
-        ports = self._ports = context.leases.lease(context.shared.pools.logical_ports, wanted, now)
-        lines, ip = self._gather(members), self._interworking(members)
+        lines = self._gather(members)
+        ports = self._ports = self._lease_ports(members, (each for each, _ in lines), now)
+        ip = self._interworking(members)
         members.refusals.keep_only(each.key for each, _ in lines)
         for pseudowire, keys in lines:
             near, far, far_port = members.joins[pseudowire.key]
             port = ports.get(CircuitKey.of(near))
             other = ports.get(CircuitKey.of(far) if far else far_port or pseudowire.key)
             if not (vsi and port and other):
-                members.faults |= dict.fromkeys(
-                    keys, Code.NO_LOGICAL_PORT() if vsi else Code.NO_VSI()
-                )
+                lacking = Code.NO_LOGICAL_PORT() if vsi else Code.NO_VSI()
+                over_share = context.leases.share_fault(far_port or pseudowire.key)
+                members.faults |= dict.fromkeys(keys, over_share or lacking)
             elif refusal := members.refusals.exclusion(pseudowire.key):
                 members.faults |= dict.fromkeys(keys, refusal)
             else:
@@ -79,6 +79,21 @@ class CrossConnectForwarder(Forwarder[CommonConfig]):
 
     def restore(self, saved: CeMacs) -> None:
         self.ce_macs = saved
+
+    def _lease_ports(
+        self, members: Members, working: Iterable[Pseudowire], now: float
+    ) -> dict[LeaseKey, int]:
+        """Those that are down keep their ports, so that a restart finds them."""
+        context, claims = self.context, dict[LeaseKey, Claim]()
+        for each in members.pseudowires:  # a binding is saved as a port, even while it is down
+            if (join := members.joins.get(each.key)) and join.far_port:
+                claims[join.far_port] = Claim(context.vpn, each.pe_id)
+        for each in working:
+            if not (join := members.joins[each.key]).far_circuit:
+                claims[join.far_port or each.key] = context.claim_of(each)
+        idle = {k for k in members.far_ports if k not in claims and not isinstance(k, PoolBinding)}
+        pool, wanted = context.shared.pools.logical_ports, [*members.circuits, *members.far_ports]
+        return context.leases.lease(pool, wanted, now, claims=claims, idle=idle)
 
     def _gather(self, members: Members) -> list[tuple[Pseudowire, list[EndKey]]]:
         """The pseudowires that can work, each with all that shares its fate. Notes the others."""

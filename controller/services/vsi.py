@@ -1,6 +1,6 @@
 """The forwarder of a VPLS: a VSI, which learns MACs and floods BUM frames."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 
 from controller.compiler.member import CompiledService
@@ -15,6 +15,7 @@ from controller.model.leases import Sequencer
 from controller.model.members import Ends, Members
 from controller.model.pseudowire import CIRCUIT_FAULT, WORKING, MacWithdrawal, Pseudowire, PwStatus
 from controller.model.refusals import LONGEST_WAIT
+from controller.resources.shares import Claim
 from controller.services.forwarder import Forwarder, MacRow
 from controller.signalling.context import Context
 
@@ -105,10 +106,15 @@ class VsiForwarder(Forwarder[BridgeConfig]):
 
     def _admit(self, members: Members, working: Ends, now: float) -> Vsi:
         """Gives each member its ids, or a fault."""
-        config, pools, leases = self.config, self.context.shared.pools, self.context.leases
+        config, context = self.config, self.context
+        pools, leases = context.shared.pools, context.leases
         # Members that are down keep theirs, so that a restart finds them whatever it does first.
         every: list[EndKey] = [*members.circuits, *(each.key for each in members.pseudowires)]
-        ports = leases.lease(pools.logical_ports, every, now)
+        claims: dict[EndKey, Claim] = {
+            each.key: context.claim_of(each) for each in members.pseudowires if not each.fault
+        }
+        down = members.faults.keys() - members.circuits.keys() if members.faults else ()
+        ports = leases.lease(pools.logical_ports, every, now, claims=claims, idle=down)
         policed: list[EndKey] = [k for k, each in members.circuits.items() if each.storm_control]
         meters = leases.lease(pools.meters, policed, now)
         unmetered = set(policed) - meters.keys()
@@ -117,14 +123,15 @@ class VsiForwarder(Forwarder[BridgeConfig]):
             for each in members.pseudowires
             if each.options.sequenced and each.is_agreed
         }
-        sequencers = leases.lease(pools.sequencers, sequenced.values(), now)
+        sequencers = self._lease_sequencers(sequenced, claims, now)
         vsi = Vsi(members.vsi_id or 0, config.mtu, config.qualified_learning, {}, {}, {})
         for key, member in working.items():
             port, sequencer = ports.get(key), sequenced.get(key) if sequenced else None
             if members.vsi_id is None or port is None:
-                members.faults[key] = Code.NO_LOGICAL_PORT() if members.vsi_id else Code.NO_VSI()
+                lacking = Code.NO_LOGICAL_PORT() if members.vsi_id else Code.NO_VSI()
+                members.faults[key] = leases.share_fault(key) or lacking
             elif sequencer and sequencer not in sequencers:
-                members.faults[key] = Code.NO_SEQUENCER()
+                members.faults[key] = leases.share_fault(sequencer) or Code.NO_SEQUENCER()
             elif key in unmetered:
                 members.faults[key] = Code.NO_METER()
             elif fault := members.refusals.exclusion(key):
@@ -136,6 +143,16 @@ class VsiForwarder(Forwarder[BridgeConfig]):
                 if sequencer:
                     vsi.sequencers[port] = sequencers[sequencer]
         return vsi
+
+    def _lease_sequencers(
+        self, sequenced: Mapping[EndKey, Sequencer], working: Mapping[EndKey, Claim], now: float
+    ) -> dict[Sequencer, int]:
+        pool = self.context.shared.pools.sequencers
+        if not (sequenced or pool.has_leases(self.config.name)):
+            return {}
+        claims = {s: working[k]._replace(entries=()) for k, s in sequenced.items() if k in working}
+        idle = {*sequenced.values()} - claims.keys()
+        return self.context.leases.lease(pool, sequenced.values(), now, claims=claims, idle=idle)
 
     def _follow_ports(self, members: Members, access_ports: dict[EndKey, int]) -> None:
         """Brings the forwarding database in line with the members that were admitted."""

@@ -1,6 +1,7 @@
 """What a service's forwarder and sources read and draw on."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from ipaddress import IPv4Address
 
 from bgp import RouteTarget
@@ -15,6 +16,7 @@ from controller.model.routes import Provenance
 from controller.resources.journal import Journal
 from controller.resources.leases import Leases
 from controller.resources.pools import Pools
+from controller.resources.shares import Claim, Shortage, vpn_of_service
 from controller.signalling.import_table import ImportTable
 from controller.signalling.targeted.sessions import TargetedSessions
 from controller.transport.transport import Transport
@@ -32,17 +34,20 @@ class Shared:
     imports: ImportTable
     sessions: TargetedSessions
     peering: Peering = Peering.NONE
+    over_share: set[str] = field(default_factory=set)  # the services that go without something
 
 
 class Context:
     """One service's use of the PE. It notes the next hops and leases that the service rests on."""
 
-    __slots__ = ("_last_paths", "_paths", "leases", "needs_retry", "shared")
+    __slots__ = ("_last_paths", "_paths", "leases", "needs_retry", "shared", "shortages", "vpn")
 
     def __init__(self, name: str, shared: Shared) -> None:
         self.shared = shared
         self.leases = Leases(name)
         self.needs_retry = False  # time alone may change the outcome
+        self.shortages: tuple[Shortage, ...] = ()  # the end of any of which would change it
+        self.vpn = vpn_of_service(name)  # as the holder of a share
         self._paths: dict[NextHopKey, Path | Fault] = {}
         self._last_paths: dict[NextHopKey, Path | Fault] = {}
 
@@ -53,14 +58,44 @@ class Context:
     def begin(self) -> None:
         """Starts a recomputation."""
         self.needs_retry = self.leases.is_starved = False
+        self.shortages = ()
+        self.shared.over_share.discard(self.leases.owner)
         self._last_paths, self._paths = self._paths, {}
 
     def end(self) -> None:
         self.needs_retry |= self.leases.is_starved
+        if refused := self.leases.shortages:
+            self.wait_for(refused.values())
+            refused.clear()
         if self._last_paths:
             unused = self._last_paths.keys() - self._paths.keys()
             self.shared.transport.next_hops.release(self.leases.owner, unused)
             self._last_paths = {}
+
+    def wait_for(self, shortages: Iterable[Shortage]) -> None:
+        """Has the service recomputed once there is room for any of these."""
+        self.shortages = tuple({*self.shortages, *shortages})
+        if self.shortages:
+            self.note_over_share()
+
+    def note_over_share(self) -> None:
+        self.shared.over_share.add(self.leases.owner)
+
+    @property
+    def is_due(self) -> bool:
+        """Whether it is worth recomputing the service, though nothing has happened to it."""
+        return self.needs_retry or any(each.is_over for each in self.shortages)
+
+    def claim_of(self, pseudowire: Pseudowire) -> Claim:
+        """The claim of a pseudowire that forwards, on a logical port and its way in."""
+        pools = self.shared.pools
+        if pseudowire.options.l2tp:
+            entries = pools.session_entry
+        elif self.shared.transport.label_spaces.by_port and self.path_of(pseudowire).label_space:
+            entries = pools.label_entry_twice
+        else:
+            entries = pools.label_entry
+        return Claim(self.vpn, pseudowire.pe_id, entries)
 
     def path_to(self, next_hop: NextHopKey) -> Path | Fault:
         """The way to a next hop. The service is recomputed whenever the answer changes."""

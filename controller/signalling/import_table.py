@@ -34,6 +34,7 @@ class Imported(Protocol):
 
 V = TypeVar("V", bound=Imported)
 Subscriber = Callable[[Any, tuple[Any, ...]], None]  # of a route's key, and its paths
+Sites = dict[Hashable, dict[object, list[V]]]  # one PE's paths, by site and key, oldest first
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,16 +43,26 @@ class RouteKind(Generic[V]):
 
     key: type
     read: Callable[[tuple[Any, ...]], Iterable[V]]  # from a route's paths, best first
+    site: Callable[[V], tuple[int, Hashable]]  # the id of a path's PE, and what it announces there
     # Given for a kind whose labels we send with. It keeps a path for each PE and next hop.
     next_hop: Callable[[V], IPAddress] | None = None
 
 
 BLOCKS = RouteKind[Advertisement](
-    BlockKey, partial(map, advertisement_of), lambda each: each.next_hop
+    BlockKey,
+    partial(map, advertisement_of),
+    lambda each: (each.pe_id, each.block.site_id),
+    lambda each: each.next_hop,
 )
-FORWARDERS = RouteKind[RemoteForwarder](MemberKey, forwarders_of)
-SPANS = RouteKind[Span](RouteDistinguisher, partial(map, span_of))
-LABELLED = RouteKind[Imported](IPv4Network, lambda _: ())  # no service imports these
+FORWARDERS = RouteKind[RemoteForwarder](
+    MemberKey, forwarders_of, lambda each: (each.pe_id, (each.vpn_id, each.name))
+)
+SPANS = RouteKind[Span](
+    RouteDistinguisher, partial(map, span_of), lambda each: (int(each.pe), each.key)
+)
+LABELLED = RouteKind[Imported](
+    IPv4Network, lambda _: (), lambda _: (0, 0)
+)  # no service imports these
 
 
 class KindTable(Generic[V]):
@@ -64,8 +75,9 @@ class KindTable(Generic[V]):
         self.restored: set[V] = set()
         self.next_hops: Counter[IPAddress] = Counter()
         self.next_hops_changed = False  # until a reader clears it
-        self._paths: dict[object, tuple[V, ...]] = {}  # best first
-        self._keys: defaultdict[RouteTarget, dict[object, None]] = defaultdict(dict)
+        self._paths: dict[Any, tuple[V, ...]] = {}  # best first
+        self._keys: defaultdict[RouteTarget, dict[Any, None]] = defaultdict(dict)
+        self._by_pe: dict[RouteTarget, dict[int, Sites[V]]] = {}  # for those that it was asked of
 
     def __iter__(self) -> Iterator[V]:
         return (each for paths in self._paths.values() for each in paths)
@@ -77,9 +89,31 @@ class KindTable(Generic[V]):
         if not self._paths:
             return []
         keys = {key for target in targets for key in self._keys.get(target, ())}
-        found = (each for key in keys for each in self._paths[key])
-        wanted = (each for each in found if not targets.isdisjoint(each.targets))
-        return sorted(wanted, key=lambda each: (each.key, each.pe.packed))
+        found: list[V] = []
+        for key in sorted(keys):
+            paths = self._paths[key]  # of which one, at least, has one of the targets
+            wanted = (each for each in paths if not targets.isdisjoint(each.targets))
+            found += paths if len(paths) == 1 else in_order(wanted)
+        return found
+
+    def count(self, targets: frozenset[RouteTarget]) -> int:
+        """The routes with these targets, each counted once for each of them."""
+        total = 0
+        for target in targets:
+            total += len(self._keys.get(target, ()))
+        return total
+
+    def by_pe(self, targets: frozenset[RouteTarget]) -> dict[int, Sites[V]]:
+        """The paths with these targets, by their PE's id. Do not change it."""
+        found: dict[int, Sites[V]] = {}
+        for target in sorted(targets & self._keys.keys()):
+            if target not in self._by_pe:
+                self._by_pe[target] = {}
+                for key in self._keys[target]:
+                    self._index(target, key, (), self._paths[key])
+            for pe, sites in self._by_pe[target].items():
+                found[pe] = _merged(found[pe], sites) if pe in found else sites
+        return found
 
     def update(self, key: object, received: Iterable[V]) -> set[RouteTarget]:
         """Takes all of a key's paths, best first."""
@@ -118,16 +152,33 @@ class KindTable(Generic[V]):
         before, after = _targets(old), _targets(paths)
         if paths:
             self._paths[key] = paths
+        for target in (before | after) & self._by_pe.keys() if self._by_pe else ():
+            self._index(target, key, old, paths)
         for target in before - after:
             del self._keys[target][key]
             if not self._keys[target]:
                 del self._keys[target]
+                self._by_pe.pop(target, None)
         for target in after:
             self._keys[target][key] = None
         if next_hop := self.kind.next_hop:
             self._count_next_hops(map(next_hop, old), map(next_hop, paths))
         # The same paths in another order have another best.
         return _targets(set(old) ^ set(paths)) or (after if old != paths else set())
+
+    def _index(self, target: RouteTarget, key: object, old: Iterable[V], new: Iterable[V]) -> None:
+        pes, grouped = self._by_pe[target], dict[tuple[int, Hashable], list[V]]()
+        for each in new:
+            if target in each.targets:
+                grouped.setdefault(self.kind.site(each), []).append(each)
+        for (pe, site), paths in grouped.items():
+            pes.setdefault(pe, {}).setdefault(site, {})[key] = paths
+        for pe, site in {self.kind.site(e) for e in old if target in e.targets} - grouped.keys():
+            del pes[pe][site][key]
+            if not pes[pe][site]:
+                del pes[pe][site]
+            if not pes[pe]:
+                del pes[pe]
 
     def _count_next_hops(self, old: Iterable[IPAddress], new: Iterable[IPAddress]) -> None:
         for each in new:
@@ -172,6 +223,20 @@ class ImportTable:
     def discard(self, kind: RouteKind[V], restored: Iterable[V]) -> None:
         """Drops routes from before a restart."""
         self._on_change(self[kind].discard(restored))
+
+
+def in_order(paths: Iterable[V]) -> list[V]:
+    return sorted(paths, key=lambda each: (each.key, each.pe.packed))
+
+
+def _merged(one: Sites[V], other: Sites[V]) -> Sites[V]:
+    merged = one | other
+    for site in one.keys() & other.keys():
+        if one[site] != other[site]:
+            merged[site] = both = dict(one[site])
+            for key, paths in other[site].items():
+                both[key] = list(dict.fromkeys([*both.get(key, ()), *paths]))
+    return merged
 
 
 def _targets(paths: Iterable[Imported]) -> set[RouteTarget]:

@@ -26,16 +26,19 @@ from controller.model.faults import Code, Fault
 from controller.model.leases import RelayedBlock
 from controller.model.paths import Neighbor, Path
 from controller.model.pseudowire import NextHopKey
-from controller.model.routes import RelayedLabels, RelayKey, provenance_of
+from controller.model.routes import RelayedLabels, RelayKey, pe_id_of, provenance_of
 from controller.resources.journal import SavedRoutes
 from controller.resources.leases import Leases
 from controller.resources.pools import Pools
+from controller.resources.shares import Claim, Costs, Shortage
 from controller.state import names
 from controller.transport.relay import Group, Relay, compile_group
 from controller.transport.relay_policy import Relayed, RelayPolicy, mtu_fault
 from controller.transport.transport import Transport
 
 Offers = Mapping[IPAddress, Relayed]  # by peer
+
+MOST_RETRIES = 500  # in a second, for each thing that routes wait for
 
 
 class Border:
@@ -61,6 +64,7 @@ class Border:
         self._originated: dict[RelayKey, Relayed] = {}
         self._stale: dict[RelayKey, None] = {}
         self._starved: dict[RelayKey, None] = {}
+        self._over_share: dict[Shortage, dict[RelayKey, None]] = {}
         self._members: dict[Group, dict[RelayKey, None]] = {}
         self._programs: dict[Group, Program] = {}
         self._owners: dict[Slot, Group] = {}
@@ -70,6 +74,10 @@ class Border:
     @property
     def stale_count(self) -> int:
         return len(self._stale)
+
+    @property
+    def over_share_count(self) -> int:
+        return sum(map(len, self._over_share.values()))
 
     def configure(self, config: Config) -> None:
         settings = (
@@ -124,7 +132,9 @@ class Border:
         self._stale.update(dict.fromkeys([*restored, *self.relays, *known]))
 
     def retry(self) -> None:
-        self._stale.update(self._starved)
+        due = (keys for shortage, keys in self._over_share.items() if shortage.is_over)
+        for keys in (self._starved, *due):
+            self._stale.update(dict.fromkeys(islice(keys, MOST_RETRIES)))
 
     def discard_restored(self, held: Program | None = None) -> None:
         """Drops the routes from before a restart; with `held`, only those the switch lacks."""
@@ -159,6 +169,10 @@ class Border:
             if old := self.relays.pop(key, None):
                 groups[old.group] = None
                 del self._members[old.group][key]
+                if old.shortage:
+                    del self._over_share[old.shortage][key]
+                    if not self._over_share[old.shortage]:
+                        del self._over_share[old.shortage]
             relay = self._decide(key)
             self._lease(key, relay, now)
             if not isinstance(key, MemberKey):  # its pseudowires end with our sessions
@@ -271,12 +285,31 @@ class Border:
         labels = relay.labels if relay and not relay.fault else None
         wanted = [RelayedBlock(labels.targets, labels.size)] if labels and labels.size else []
         leases = Leases(names.relay_of(key))
-        bases = leases.lease(self._pools.labels, wanted, now, lambda each: each.size)
+        claims = {each: self._claim(relay, labels) for each in wanted} if relay and labels else {}
+        bases = leases.lease(self._pools.labels, wanted, now, lambda e: e.size, claims=claims)
         self._starved.pop(key, None)
-        if relay and leases.is_starved:
+        if relay and leases.shortages:
+            (shortage,) = leases.shortages.values()
+            # With no labels it is in no flooding group, whose every member each change costs.
+            relay.shortage, relay.fault, relay.labels = shortage, shortage.fault, None
+            self._over_share.setdefault(shortage, {})[key] = None
+        elif relay and leases.is_starved:
             relay.fault, self._starved[key] = Code.NO_BLOCK_FOR_ROUTE(), None
         elif relay:
             relay.base = next(iter(bases.values()), 0)
+
+    def _claim(self, relay: Relay, labels: RelayedLabels) -> Claim:
+        """The ids for flooding are set aside here, since a group cannot do without any of its."""
+        pools, route = self._pools, relay.route
+        entries: Costs = ((pools.label_entries, labels.size * len(labels.label_spaces)),)
+        if labels.flooding and labels.flooding.behind_us:
+            entries += ((pools.logical_ports.resource, labels.size),)
+        elif labels.flooding:
+            entries += ((pools.vsis.resource, 1),)
+        vpn = f"VPN {names.of_targets(labels.targets)}" if labels.targets else "labelled routes"
+        if route is None:
+            return Claim(vpn, int(labels.next_hop), entries)
+        return Claim(vpn, pe_id_of(route) if route.source else None, entries)
 
     def _install(self, groups: Iterable[Group], now: float) -> None:
         """Installs the groups all at once, since a label can pass from one to another."""

@@ -1,6 +1,6 @@
 """Gives every tunnel and transit label its ids in the switch, and finds the tunnel to a router."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Container, Mapping, Sequence
 
 from bgp import IPAddress
 from controller.config.model import EXPLICIT_NULLS, Config, NextHop, Transit, Tunnel
@@ -10,6 +10,7 @@ from controller.model.leases import LeaseKey, TransitVia, TunnelTo
 from controller.model.paths import Core, Neighbor, Path
 from controller.resources.leases import Leases
 from controller.resources.pools import Pools
+from controller.resources.shares import Claim
 from controller.state import names
 from controller.transport.label_spaces import LabelSpaces
 from controller.transport.tunnel_table import TunnelTable
@@ -29,25 +30,29 @@ class CorePaths:
         transits: Sequence[Transit],
         pools: Pools,
         now: float,
+        claims: Mapping[Tunnel, Claim] | None = None,
     ) -> None:
+        """`claims` has the tunnels that signalling asks for."""
         leases, ports = Leases(names.CORE), config.core_ports
         in_transit = {_via(each): each.next_hop for each in transits}
         hops: dict[TunnelTo | TransitVia, NextHop] = {_to(t): t.next_hop for t in tunnels}
         hops.update(in_transit.items())
+        shared: dict[TunnelTo | TransitVia, Claim] = {_to(t): c for t, c in (claims or {}).items()}
         paths = self._paths = {
             key: Path(
                 number, ports[hops[key].port], hops[key], label_spaces.of_port(hops[key].port)
             )
-            for key, number in leases.lease(pools.tunnels, hops, now).items()
+            for key, number in leases.lease(pools.tunnels, hops, now, claims=shared).items()
         }
-        labelled = [key for key, hop in hops.items() if not hop.l2tp]
+        self.shortages = leases.shortages
+        labelled = [key for key in paths if not hops[key].l2tp]
         switched = [key for key in labelled if config.switches_labels or key in in_transit]
         answering = {CircuitKey(each.port): each for each in ports.values() if each.address}
         logical = leases.lease(pools.logical_ports, list[LeaseKey]([*switched, *answering]), now)
         neighbors = {
             key: Neighbor(logical[key], paths[key])
             for key in switched
-            if key in logical and key in paths and hops[key].port in usable
+            if key in logical and hops[key].port in usable
         }
         self.is_starved = leases.is_starved
         self.core = Core(
@@ -68,7 +73,7 @@ class CorePaths:
                 if _via(each) in neighbors
             },
         )
-        by_mtu = sorted((paths[key] for key in labelled if key in paths), key=lambda p: p.mtu)
+        by_mtu = sorted((paths[key] for key in labelled), key=lambda p: p.mtu)
         self.widest = {each.label_space: each for each in by_mtu}  # by label space
         self._table = TunnelTable(each for each in tunnels if not each.next_hop.l2tp)
         self._known: dict[IPAddress, Path] = {}
@@ -86,7 +91,9 @@ class CorePaths:
         return path
 
     def path_of(self, tunnel: Tunnel) -> Path | Fault:
-        return self._paths.get(_to(tunnel)) or Code.NO_TUNNEL_ID()
+        if path := self._paths.get(key := _to(tunnel)):
+            return path
+        return self.shortages[key].fault if key in self.shortages else Code.NO_TUNNEL_ID()
 
 
 def _to(tunnel: Tunnel) -> TunnelTo:

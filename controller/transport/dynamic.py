@@ -28,6 +28,7 @@ class DynamicTunnels:
     origins: dict[IPAddress, Signalling] = field(default_factory=dict)  # of the LSPs among them
     transit: dict[IPv4Address, Transit] = field(default_factory=dict)  # by the router it leads to
     gateways: frozenset[Adjacent] = frozenset()  # that the host must resolve
+    hops: dict[IPv4Address, LabelledHop] = field(default_factory=dict)  # that tunnels are made of
 
 
 class TunnelFinder:
@@ -58,7 +59,7 @@ class TunnelFinder:
 
     def find(self, wanted: Set[NextHopKey], now: float) -> DynamicTunnels:
         found, self.igp.consulted = DynamicTunnels(), set()
-        chosen: dict[IPv4Address, LabelledHop] = {}
+        chosen = found.hops
         keys = {*wanted, *self.needed_before}
         for is_over_ip, to in sorted((ip, to) for to, ip in keys if isinstance(to, IPv4Address)):
             if is_over_ip:

@@ -30,6 +30,10 @@ class NextHops:
     def in_use(self) -> Set[NextHopKey]:
         return self._uses.keys()
 
+    def user_of(self, key: NextHopKey) -> str | None:
+        """One of the services that depend on a next hop."""
+        return min(self._uses[key].services) if key in self._uses else None
+
     def use(self, service: str, key: NextHopKey) -> Resolution:
         """Resolves a next hop, and notes that the service depends on the answer."""
         if (use := self._uses.get(key)) is None:

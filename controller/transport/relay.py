@@ -15,6 +15,7 @@ from controller.model.pseudowire import NextHopKey, Options, Pseudowire
 from controller.model.routes import RelayedLabels, RelayKey
 from controller.resources.leases import Leases
 from controller.resources.pools import Pools
+from controller.resources.shares import Shortage
 from controller.state import names
 from controller.transport.relay_policy import Relayed
 
@@ -33,6 +34,7 @@ class Relay:
     neighbor: Neighbor | None = None
     base: int = 0  # of our labels
     fault: Fault | None = None
+    shortage: Shortage | None = None  # that it waits out
 
     @property
     def group(self) -> Group:

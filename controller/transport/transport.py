@@ -1,9 +1,10 @@
 """The one place that resolves a next hop, and keeps the core's entries in the switch."""
 
 from collections.abc import Callable, Container, Iterable, Mapping, Set
-from ipaddress import IPv4Network
+from ipaddress import IPv4Address, IPv4Network
 
 from bgp import IPAddress, LabelledRoute
+from controller.compiler import pipeline as p4
 from controller.compiler.core import (
     compile_core,
     compile_neighbor,
@@ -16,11 +17,13 @@ from controller.compiler.program import Program, Slot
 from controller.config.model import Config, Tunnel
 from controller.link.reconciler import Reconciler
 from controller.model.faults import Code, Fault
+from controller.model.leases import TunnelTo
 from controller.model.paths import Neighbor, Path
 from controller.model.pseudowire import NextHopKey
 from controller.model.routes import LabelledHop
 from controller.resources.journal import SavedRoutes
 from controller.resources.pools import Pools
+from controller.resources.shares import Claim, Shortage, vpn_of_service
 from controller.transport.core import CorePaths
 from controller.transport.dynamic import DynamicTunnels, TunnelFinder
 from controller.transport.interfaces import Interfaces
@@ -57,6 +60,8 @@ class Transport:
         self._program: Program = {}
         self._refused: dict[Slot, str] = {}
         self._may_advertise, self._was_ready = True, False
+        self._shortages: set[Shortage] = set()
+        self._label_entries = 0
 
     # What a next hop resolves to.
 
@@ -115,7 +120,13 @@ class Transport:
     @property
     def is_stale(self) -> bool:
         """Whether the dynamic tunnels must be found again."""
-        return self._is_stale or not self.next_hops.added_or_removed <= self._last_announced
+        changed = self.next_hops.added_or_removed
+        # A tunnel that was refused counts in another share once a service uses it.
+        return (
+            self._is_stale
+            or bool(changed and self._shortages)
+            or not changed <= self._last_announced
+        )
 
     def mark_stale(self) -> None:
         self._is_stale = True
@@ -136,6 +147,8 @@ class Transport:
 
     def retry(self, now: float) -> bool:
         """Tries again for the ids and labels that it could not get before."""
+        if any(each.is_over for each in self._shortages):
+            self.mark_stale()
         if is_starved := self.paths.is_starved or self.finder.leases.is_starved:
             self._find(now)
             self._build(now)
@@ -147,8 +160,11 @@ class Transport:
         self._find(now)
         changed = {key.address for key, _ in old.tunnels.items() ^ self.dynamic.tunnels.items()}
         has_other_ports = self._own_ports() != self.paths.core.ports.keys()
-        if changed or old.transit != self.dynamic.transit or has_other_ports:
+        if changed or old.transit != self.dynamic.transit or has_other_ports or self._shortages:
+            refused = set(self.paths.shortages)
             self._build(now)
+            refused ^= set(self.paths.shortages)
+            changed |= {key.to.network_address for key in refused if isinstance(key, TunnelTo)}
         return changed
 
     def labelled_changed(self, prefix: IPv4Network, paths: Iterable[LabelledRoute]) -> None:
@@ -208,14 +224,33 @@ class Transport:
         self.next_hops.added_or_removed.clear()
         self.dynamic = self.finder.find({*self._last_announced, *self.next_hops.in_use}, now)
 
+    def _claim(self, key: NextHopKey) -> Claim:
+        """A tunnel counts for the router whose labelled route it is made of, or else its own."""
+        to, service = key.address, self.next_hops.user_of(key)
+        hop = self.dynamic.hops.get(to) if isinstance(to, IPv4Address) else None
+        vpn = vpn_of_service(service) if service else "next hops of no service"
+        return Claim(vpn, int(hop.next_hop if hop else to))
+
     def _build(self, now: float) -> None:
         config, found = self._config, self.dynamic
-        tunnels = [*config.tunnels, *(t for t in found.tunnels.values() if isinstance(t, Tunnel))]
+        claims = {t: self._claim(key) for key, t in found.tunnels.items() if isinstance(t, Tunnel)}
+        tunnels = [*config.tunnels, *claims]
         transits = [*config.transit, *found.transit.values()]
         self.paths: CorePaths = CorePaths(
-            config, self._own_ports(), self.label_spaces, tunnels, transits, self._pools, now
+            config,
+            self._own_ports(),
+            self.label_spaces,
+            tunnels,
+            transits,
+            self._pools,
+            now,
+            claims,
         )
+        self._shortages = set(self.paths.shortages.values())
         old, self._program = self._program, compile_core(self.paths.core)
         self.termination = compile_termination(self.paths.core)
         self._reconciler.replace(old, self._program)
+        entries = sum(slot.table is p4.LABEL for slot in self._program)
+        self._pools.label_entries.used += entries - self._label_entries
+        self._label_entries = entries
         self._may_advertise = True

@@ -34,6 +34,7 @@ class CommonConfig:
     export_targets: Annotated[Targets, _EXPORTS] = frozenset()
     mtu: Annotated[int, integer(68, 9216)] = 1500
     control_word: Annotated[bool, BOOLEAN] = True
+    max_sites_per_pe: Annotated[int, integer(1, 2**16)] = 2000
 
     @property
     def site_ids(self) -> tuple[int, ...]:

@@ -51,7 +51,7 @@ def _check_splice(record: Record) -> Findings:
         yield from record.forbid("a splice joins two segments", "segments")
 
 
-_SPLICE_KEYS = keys_of(SpliceConfig, "type", "route_targets", "segments")
+_SPLICE_KEYS = keys_of(SpliceConfig, "type", "route_targets", "segments", "max_sites_per_pe")
 _ONE_WAY = Either(("segments",), ("route_targets",))
 SPLICE = service("a splice", SpliceConfig, [_ONE_WAY, _check_splice], _splice, keys=_SPLICE_KEYS)
 

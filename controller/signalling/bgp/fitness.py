@@ -35,7 +35,7 @@ class Reach(NamedTuple):
     is_cut_off: bool  # there are other PEs, and there is a tunnel to none
 
 
-_IN_REACH = Reach([None], is_cut_off=False)
+IN_REACH = Reach([None], is_cut_off=False)
 
 
 def reach_of(service: VplsConfig, sites: Mapping[int, Claims], path_to: PathFinder) -> Reach:
@@ -53,7 +53,7 @@ def reach_of(service: VplsConfig, sites: Mapping[int, Claims], path_to: PathFind
                 continue
             is_up = not best.has_flag(FLAG_SITE_DOWN)
             if is_up and fault is None:
-                return _IN_REACH
+                return IN_REACH
             # Two forwarders that lose each other must not both give way, or both would come back.
             waits = homing and best.promises_farewell and service.site_id < site_id
             patience = homing.activation_delay if homing and waits else 0

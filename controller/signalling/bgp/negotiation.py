@@ -122,8 +122,8 @@ def negotiate(
     # Each end flags its site down when it has no way to the other, and the cause is in that way.
     if fault is None or fault.kind is FaultKind.REMOTE:
         fault = way_fault(path, options, terms.mtu) or fault
-    next_hop = NextHopKey(chosen.next_hop)
-    return Pseudowire(key, next_hop, in_label, out_label, options, fault, chosen, is_agreed)
+    ends = key, NextHopKey(chosen.next_hop), in_label, out_label
+    return Pseudowire(*ends, options, fault, chosen, is_agreed, pe_id=chosen.pe_id)
 
 
 def own_obstacle(terms: Terms, announced: Claims, path_to: PathFinder) -> Fault | None:
@@ -135,6 +135,8 @@ def own_obstacle(terms: Terms, announced: Claims, path_to: PathFinder) -> Fault 
 def _choose(
     terms: Terms, announced: Claims, path_to: PathFinder
 ) -> tuple[Advertisement, Path | Fault]:
+    if len(announced) == 1:
+        return announced[0], path_to(announced[0])
     covering = [each for each in announced if each.block.label_for(terms.site_id) is not None]
     # A site in another AS can be behind several border routers.
     ways = [(each, path_to(each)) for each in covering or announced[:1]]
@@ -142,11 +144,12 @@ def _choose(
 
 
 def _options(terms: Terms, chosen: Advertisement) -> Options:
+    flags, flow_label = chosen.info.flags if chosen.info else 0, terms.flow_label
     return Options(
-        control_word=terms.control_word and chosen.has_flag(FLAG_CONTROL_WORD),
-        sequenced=terms.sequencing and chosen.has_flag(FLAG_SEQUENCED),
-        sends_flow_label=terms.flow_label.sends and chosen.has_flag(FLAG_ACCEPTS_FLOW_LABEL),
-        expects_flow_label=terms.flow_label.accepts and chosen.has_flag(FLAG_SENDS_FLOW_LABEL),
+        control_word=terms.control_word and bool(flags & FLAG_CONTROL_WORD),
+        sequenced=terms.sequencing and bool(flags & FLAG_SEQUENCED),
+        sends_flow_label=bool(flags & FLAG_ACCEPTS_FLOW_LABEL) and flow_label.sends,
+        expects_flow_label=bool(flags & FLAG_SENDS_FLOW_LABEL) and flow_label.accepts,
         tagged=terms.encapsulation == TAGGED_MODE,
         bare_ip=terms.encapsulation == IP_INTERWORKING,
     )

@@ -1,6 +1,5 @@
 """The pseudowires of a VPLS that BGP discovers and signals (RFC 4761, RFC 8614)."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from copy import copy
 
@@ -8,10 +7,10 @@ from bgp import (
     FLAG_CAN_FLOOD,
     FLAG_FORWARDER,
     IPAddress,
+    LabelBlock,
     PathAttributes,
     RouteDistinguisher,
     VlanSpan,
-    VplsId,
 )
 from controller.config.service_model import VplsConfig
 from controller.model.faults import Code
@@ -20,14 +19,17 @@ from controller.model.leases import SiteBlock, Vpn
 from controller.model.members import Members
 from controller.model.pseudowire import NextHopKey, Pseudowire
 from controller.model.routes import Span
-from controller.signalling.bgp.blocks import BlockSource, block_range
+from controller.resources.shares import Claim
+from controller.signalling.bgp.blocks import BlockSource, block_range, pieces
 from controller.signalling.bgp.election import Election, rank
-from controller.signalling.bgp.fitness import SiteFitness, reach_of
+from controller.signalling.bgp.fitness import IN_REACH, SiteFitness, reach_of
 from controller.signalling.bgp.negotiation import Claims, Terms, by_pe, election_fault, negotiate
 from controller.signalling.bgp.site import LocalSite
+from controller.signalling.bgp.spans import Spans
 from controller.signalling.context import Context
-from controller.signalling.import_table import SPANS
 from controller.signalling.source import Announcement, StatusOf
+
+_NOBODY = frozenset[int]()
 
 
 class BgpVpls(BlockSource[VplsConfig]):
@@ -36,11 +38,18 @@ class BgpVpls(BlockSource[VplsConfig]):
     def __init__(self, config: VplsConfig, context: Context) -> None:
         super().__init__(config, context)
         self.site = LocalSite(context)
-        self.spans: list[Span] = []  # that it imports
+        self._spans = Spans(context)
+        self._shut_out = _NOBODY  # remote sites that are refused for a share
+        self._announced: list[LabelBlock] = []
         self._sites: dict[int, Claims] = {}
         self._vsi_id: int | None = None  # None while the site is withdrawn
         self._site_forwarders: dict[int, IPAddress] = {}  # of the sites that have no labels
         self._rds: dict[PseudowireKey, RouteDistinguisher] = {}
+
+    @property
+    def spans(self) -> list[Span]:
+        """The VLAN spans that it imports."""
+        return self._spans.window.routes
 
     def resolve(self, members: Members, now: float) -> None:
         config = self.config
@@ -64,22 +73,27 @@ class BgpVpls(BlockSource[VplsConfig]):
         if len({each.out_label for each in found}) < len(found):
             found = list(_one_per_label(found))
         found = list(map(self._with_flags, found))
-        self.spans = self.context.shared.imports[SPANS].imported(config.import_targets)
         if listed := {end.peer for end in config.pseudowires if not end.spoke}:
             # Its PE would get each BUM frame twice.
             found = [
                 p.failed(Code.ALSO_LISTED(pe=p.key.pe)) if p.key.pe in listed else p for p in found
             ]
-        if config.vpls_id:
-            found = _within_spans(config.vpls_id, found, self.spans)
+        if self.context.leases.shortages:
+            found = list(map(self._with_share_fault, found))
+        found = self._spans.apply(config, found)
         members.pseudowires += found
+        if self._window.excess:
+            members.pseudowires += self.ignored(SiteKey, found)
         members.moved += self._moved(sites, found)
 
     def review(self, members: Members, now: float) -> None:
         config, sites, self._sites = self.config, self._sites, {}
         if members.vsi_id and not self.own_blocks:
             members.fault = Code.NO_FIRST_BLOCK()
-        reach = reach_of(config, sites, self.path_to)
+        works = any(
+            p.route and p.forwards and p.key.remote != config.site_id for p in members.pseudowires
+        )
+        reach = IN_REACH if works else reach_of(config, sites, self.path_to)
         self.site.review(config, members, reach, sites.get(config.site_id, ()), now)
         if fault := members.fault or members.blocked or self.site.duplicate:
             members.pseudowires = [
@@ -91,13 +105,16 @@ class BgpVpls(BlockSource[VplsConfig]):
         self._vsi_id = None if members.fault else members.vsi_id
         if self.config.multihoming:
             self.site.note_refusals(members, now)
+        refused, self._announced = self.save_routes(members), self.own_blocks
+        if refused or self._shut_out or self._window.excess:
+            self._shut_out_of_blocks(members, refused)
 
     def announcements(self) -> list[Announcement]:
         if self._vsi_id is None:
             return []
         config, router_id = self.config, self.context.router_id
         attributes = self.site.attributes(config)
-        routes: list[Announcement] = [(block, attributes) for block in self.own_blocks]
+        routes: list[Announcement] = [(block, attributes) for block in self._announced]
         if config.vpls_id:
             # The draft's NLRI has the PE's address alone. A number tells our VPLSs apart.
             rd = RouteDistinguisher.parse(f"{router_id}:{self._vsi_id}")
@@ -108,6 +125,10 @@ class BgpVpls(BlockSource[VplsConfig]):
     def reconfigure(self, config: VplsConfig) -> None:
         self.site.reconfigure(self.config, config)
         super().reconfigure(config)
+
+    def release(self, now: float) -> None:
+        super().release(now)
+        self._spans.release()
 
     def save(self) -> tuple[Election, SiteFitness]:
         return copy(self.site.election), copy(self.site.fitness)
@@ -125,18 +146,58 @@ class BgpVpls(BlockSource[VplsConfig]):
     def _in_labels(self, sites: Mapping[int, Claims], now: float) -> dict[int, int | None]:
         """Leases a block around the local site and each remote one. Returns each site's label."""
         config, vpn = self.config, Vpn.of(self.config)
-        ranges = {
-            site: block_range(site, config.block_size)
-            for site, claims in sites.items()
-            if any(each.has_labels for each in claims)
+        own = block_range(config.site_id, config.block_size)
+        ranges: dict[int, range] = {}
+        askers: dict[range, set[int]] = {own: set()}
+        for site, claims in sites.items():
+            if site in own:
+                ranges[site] = own
+            elif asking := [each.pe_id for each in claims if each.has_labels]:
+                ranges[site] = block_range(site, config.block_size)
+                askers.setdefault(ranges[site], set()).update(asking)
+        wanted = [SiteBlock(vpn, config.site_id, each) for each in askers]
+        # Of the PEs that need a block, it counts for the one that is furthest from its share.
+        held_by = self.context.shared.pools.labels.resource.held_by
+        shares = {
+            key: Claim(self.context.vpn, min(pes, key=held_by))
+            for key in wanted
+            if (pes := askers[key.remote_sites])
         }
-        ordered = dict.fromkeys([block_range(config.site_id, config.block_size), *ranges.values()])
-        wanted = [SiteBlock(vpn, config.site_id, each) for each in ordered]
-        leased = self.lease_blocks(config.rd, wanted, now)
+        leased = self.lease_blocks(config.rd, wanted, now, shares)
         blocks = {key.remote_sites: block for key, block in leased.items()}
         return {
             site: blocks[each].label_for(site) for site, each in ranges.items() if each in blocks
         }
+
+    def _with_share_fault(self, pseudowire: Pseudowire) -> Pseudowire:
+        config, fault = self.config, pseudowire.fault
+        if fault is None or fault.code is not Code.NO_BLOCK_FOR_SITE:
+            return pseudowire
+        sites = block_range(pseudowire.key.remote or 0, config.block_size)
+        block = SiteBlock(Vpn.of(config), config.site_id, sites)
+        return pseudowire.failed(self.context.leases.share_fault(block) or fault)
+
+    def _shut_out_of_blocks(self, members: Members, refused: set[int]) -> None:
+        """Announces no label for a site that is refused, or its PE would show the pseudowire up."""
+        config, own_id = self.config, self.config.site_id
+        found = [(each.key.remote or 0, each.fault) for each in members.pseudowires if each.route]
+        # If each end has shut the other out, both must not give way at once, and for ever.
+        self._shut_out = frozenset(refused) | {
+            site
+            for site, fault in found
+            if site > own_id
+            and site in self._shut_out
+            and fault
+            and fault.code is Code.SITE_OUT_OF_RANGE
+        }
+        welcome = {own_id, *(site for site, _ in found)} - self._shut_out
+        shut_out = sorted(self._shut_out.union(*(e.sites for e in self._window.excess)) - welcome)
+        by_offset: dict[int, list[int]] = {}
+        for site in welcome:
+            by_offset.setdefault(block_range(site, config.block_size).start, []).append(site)
+        parts = (pieces(b, by_offset.get(b.offset, ()), shut_out) for b in self.own_blocks)
+        # A block's later pieces go out before it shrinks.
+        self._announced = [piece for each in parts for piece in reversed([*each])]
 
     def _with_flags(self, pseudowire: Pseudowire) -> Pseudowire:
         route, draft = pseudowire.route, self.config.draft_flags
@@ -181,18 +242,3 @@ def _one_per_label(found: Iterable[Pseudowire]) -> Iterator[Pseudowire]:
             next_hop = each.next_hop.address
             each = each.failed(Code.DUPLICATE_LABEL(next_hop=next_hop, label=label, site=first))
         yield each
-
-
-def _within_spans(vpls_id: VplsId, found: list[Pseudowire], spans: list[Span]) -> list[Pseudowire]:
-    """A VLAN span names a PE and no site, so a PE with several sites gets every VLAN."""
-    sites, spans_of = Counter(each.key.pe for each in found), Counter(each.pe for each in spans)
-    usable = {span.pe: span for span in spans if sites[span.pe] == spans_of[span.pe] == 1}
-    return [_within(usable.get(each.key.pe), vpls_id, each) for each in found]
-
-
-def _within(span: Span | None, vpls_id: VplsId, pseudowire: Pseudowire) -> Pseudowire:
-    if span is None or pseudowire.fault:
-        return pseudowire
-    if span.vpls_id != vpls_id:
-        return pseudowire.failed(Code.VPLS_ID_MISMATCH(local=vpls_id, remote=span.vpls_id))
-    return pseudowire._replace(vlans=span.vlans)

@@ -4,9 +4,9 @@ The steps are those of draft-kompella-l2vpn-l2vpn-00 section 3.3.1, on the wire 
 """
 
 import logging
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping
 from functools import partial
-from itertools import permutations
+from itertools import islice
 
 from bgp import (
     FLAG_CONTROL_WORD,
@@ -27,6 +27,7 @@ from controller.signalling.bgp.blocks import BlockSource
 from controller.signalling.bgp.negotiation import Claims, Terms, by_pe, election_fault, negotiate
 from controller.signalling.context import Context
 from controller.signalling.source import Announcement, StatusOf
+from controller.signalling.window import MOST_UNJOINED
 from controller.state import names
 
 log = logging.getLogger(__name__)
@@ -47,8 +48,7 @@ class BgpVpws(BlockSource[VpwsConfig]):
 
     def resolve(self, members: Members, now: float) -> None:
         config, sites = self.config, self.import_sites()
-        wanted = [block for site in config.sites for block in self._blocks_for(site)]
-        self.lease_blocks(config.rd, wanted, now)
+        self.lease_blocks(config.rd, list(self._wanted_blocks()), now)
         self._duplicates = {
             site: Code.DUPLICATE_OWN_CE(
                 site=site, service=config.name, pe=min((each.pe for each in claims), key=str)
@@ -56,13 +56,14 @@ class BgpVpws(BlockSource[VpwsConfig]):
             for site in config.site_ids
             if (claims := sites.get(site))
         }
-        found = [each for site in config.sites for each in self._remote(site, sites, members)]
+        found = list(self._remote(sites, members))
         self._log_new_faults(found)
+        members.far_ports += (each.key for each in found)
         # CEs on one PE meet as they would on two: if the service imports its own routes.
         if not config.import_targets.isdisjoint(config.export_targets):
-            found += (self._local(*pair, members) for pair in permutations(config.sites, 2))
+            found += (self._local(*pair, members) for pair in _local_pairs(config))
         members.pseudowires += found
-        members.far_ports += (each.key for each in found)
+        members.pseudowires += self.ignored(CeKey, found)
         faults = {(each.key.local, each.key.remote): each.fault for each in found}
         for site in config.sites:
             for remote, circuit in zip(site.reach, site.circuits, strict=True):
@@ -76,6 +77,7 @@ class BgpVpws(BlockSource[VpwsConfig]):
             members.fault = Code.ALL_CORE_PORTS_DOWN()
 
     def report(self, members: Members, status_of: StatusOf, now: float) -> None:
+        self.save_routes(members)
         sites = {site.site_id: site for site in self.config.sites}
         broken = {
             (p.key.local, p.key.remote) for p in members.pseudowires if self._fails_here(p, members)
@@ -89,31 +91,45 @@ class BgpVpws(BlockSource[VpwsConfig]):
     def announcements(self) -> list[Announcement]:
         return self._announcements
 
-    def _blocks_for(self, site: VpwsSite) -> Iterator[SiteBlock]:
-        """The blocks that a CE has already, and further ones for circuits that it has gained."""
-        labels, name = self.context.shared.pools.labels, self.config.name
-        origin = None if site.label_base is None else site.label_base - site.reach.start
-        block = partial(SiteBlock, Vpn.of(self.config), site.site_id, origin=origin)
-        held = names.site_blocks(labels.leases_of(name), Vpn.of(self.config))
-        ranges = [each.remote_sites for each in held if each == block(each.remote_sites)]
-        if origin is not None:  # with the state lost, only the switch knows how it grew
-            found = (range(run.start - origin, run.stop - origin) for run in labels.found_runs())
-            ranges += (r for r in found if labels.was_found_for(name, names.of_lease(block(r))))
-        return map(block, _cover(site.reach, ranges))
+    def needed_sites(self) -> Collection[int]:
+        return dict.fromkeys(n for site in self.config.sites for n in (site.site_id, *site.reach))
 
-    def _remote(
-        self, site: VpwsSite, sites: Mapping[int, Claims], members: Members
-    ) -> Iterator[Pseudowire]:
-        config = self.config
-        terms = Terms(site.site_id, config.encapsulation, config.mtu, config.control_word)
-        own, local_ids = [b for b in self.own_blocks if b.site_id == site.site_id], config.site_ids
-        for remote, claims in sites.items():
-            in_label = next(filter(None, (block.label_for(remote) for block in own)), None)
-            for pe, announced in by_pe(claims).items():
+    def _wanted_blocks(self) -> Iterator[SiteBlock]:
+        """The blocks that each CE has already, and further ones for circuits that it has gained."""
+        labels, name, vpn = self.context.shared.pools.labels, self.config.name, Vpn.of(self.config)
+        held: dict[tuple[int, int | None], list[range]] = {}
+        for each in names.site_blocks(labels.leases_of(name), vpn):
+            held.setdefault((each.site_id, each.origin), []).append(each.remote_sites)
+        for site in self.config.sites:
+            origin = None if site.label_base is None else site.label_base - site.reach.start
+            block = partial(SiteBlock, vpn, site.site_id, origin=origin)
+            ranges = held.get((site.site_id, origin), [])
+            if origin is not None:  # with the state lost, only the switch knows how it grew
+                found = (range(r.start - origin, r.stop - origin) for r in labels.found_runs())
+                ranges += (r for r in found if labels.was_found_for(name, names.of_lease(block(r))))
+            yield from map(block, _cover(site.reach, ranges))
+
+    def _remote(self, sites: Mapping[int, Claims], members: Members) -> Iterator[Pseudowire]:
+        config, own = self.config, dict[int, list[LabelBlock]]()
+        for block in self.own_blocks:
+            own.setdefault(block.site_id, []).append(block)
+        pairs, local_ids = _remote_pairs(config, sites), set(config.site_ids)
+        far_ends = {
+            remote: [
+                (pe, announced, election_fault(pe, sites[remote], config.export_targets))
+                for pe, announced in by_pe(sites[remote]).items()
+            ]
+            for remote in {remote for _, remote in pairs}
+        }
+        for site, remote in pairs:
+            terms = Terms(site.site_id, config.encapsulation, config.mtu, config.control_word)
+            labels = (block.label_for(remote) for block in own.get(site.site_id, ()))
+            in_label = next(filter(None, labels), None)
+            for pe, announced, not_elected in far_ends[remote]:
                 key = CeKey(site.site_id, remote, pe)
                 fault = (
                     self._duplicates.get(site.site_id)
-                    or election_fault(pe, claims, config.export_targets)
+                    or not_elected
                     or (Code.DUPLICATE_REMOTE_CE(site=remote) if remote in local_ids else None)
                     or self._range_fault(key, site, announced)
                 )
@@ -178,6 +194,22 @@ class BgpVpws(BlockSource[VpwsConfig]):
         tlvs = status_vector(block.size, down) if down else b""
         attributes = PathAttributes(self.context.router_id, config.export_targets, info)
         return block._replace(tlvs=tlvs), attributes
+
+
+def _remote_pairs(config: VpwsConfig, remotes: Collection[int]) -> list[tuple[VpwsSite, int]]:
+    """Each local CE with each remote one that it has a circuit to, and a few that it has not."""
+    ours = [(index, site.reach) for index, site in enumerate(config.sites)]
+    joined = ((index, n) for index, reach in ours for n in reach if n in remotes)
+    unjoined = ((index, n) for index, reach in ours for n in remotes if n not in reach)
+    pairs = sorted([*joined, *islice(unjoined, MOST_UNJOINED)])
+    return [(config.sites[index], remote) for index, remote in pairs]
+
+
+def _local_pairs(config: VpwsConfig) -> list[tuple[VpwsSite, VpwsSite]]:
+    """The pairs of local CEs, both ways, of which at least one has a circuit to the other."""
+    sites, index = config.sites, {site_id: at for at, site_id in enumerate(config.site_ids)}
+    pairs = {(at, index[n]) for at, site in enumerate(sites) for n in site.reach if n in index}
+    return [(sites[a], sites[b]) for a, b in sorted(pairs | {p[::-1] for p in pairs}) if a != b]
 
 
 def _cover(wanted: range, existing: Iterable[range]) -> Iterator[range]:

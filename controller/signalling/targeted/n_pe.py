@@ -59,6 +59,7 @@ class NPeSegments(TargetedSource[NPeConfig]):
             for each, fault in judged
             if fault
         )
+        members.pseudowires += self.ignored(Signalling.LDP)
 
     def announcements(self) -> list[Announcement]:
         config = self.config
@@ -76,7 +77,8 @@ class NPeSegments(TargetedSource[NPeConfig]):
         for u_pe in config.u_pes:
             for far in remotes:
                 key = PeerKey(Peer(Signalling.LDP, far.pe), config.vpls_id, int(u_pe), far.name)
-                yield self._to_u_pe(u_pe, far.name), Side(key, provenance=far.provenance)
+                near = self._to_u_pe(u_pe, far.name)._replace(pe_id=far.pe_id)
+                yield near, Side(key, provenance=far.provenance, pe_id=far.pe_id)
 
     def _to_u_pe(self, u_pe: IPv4Address, far: int) -> Side:
         config = self.config

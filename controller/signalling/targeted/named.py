@@ -23,8 +23,10 @@ class NamedPseudowire(TargetedSource[PseudowireConfig]):
         self._callers: list[Peer] = []
 
     def resolve(self, members: Members, now: float) -> None:
-        end, circuit, forwarders = self.config.end, self.config.circuit, self.forwarders()
+        end, circuit = self.config.end, self.config.circuit
         asked = [key for name in self._names for key in self.sessions.asked_for(name)]
+        far_names = [key.remote for key in asked] if end.remote_name is None else [end.remote_name]
+        forwarders = self.forwarders(lambda: dict.fromkeys((end.vpn_id, n) for n in far_names))
         found = self.offer(self._wanted_of(forwarders, asked), now)
         members.pseudowires += found
         bound = next((each.key for each in found if each.is_offered), None)

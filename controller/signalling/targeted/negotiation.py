@@ -25,6 +25,7 @@ class PeerTerms(NamedTuple):
     initiates: bool = True
     is_spoke: bool = False
     provenance: Provenance | None = None  # of the route that the peer was discovered by
+    pe_id: int | None = None  # of the router that made that route
 
 
 def offer_of(pseudowire: Pseudowire, terms: PeerTerms, status: PwStatus) -> Offer | None:
@@ -38,18 +39,22 @@ def offer_of(pseudowire: Pseudowire, terms: PeerTerms, status: PwStatus) -> Offe
 def negotiate_with_peer(
     key: PeerKey,
     terms: PeerTerms,
-    in_label: int | None,
+    label: int | Fault | None,
     heard: PeerState | Fault,
     path: Path | Fault,
 ) -> Pseudowire:
-    """`heard` is a fault if there is no session with the peer."""
+    """`heard` is a fault if there is no session with the peer. L2TP has no `label`."""
+    in_label = label if isinstance(label, int) else None
     options, reported = Options(tagged=terms.pw_type == TAGGED_MODE), None
-    found = Pseudowire(key, next_hop_of(key.peer), in_label, None, options, is_spoke=terms.is_spoke)
+    ends = key, next_hop_of(key.peer), in_label, None
+    found = Pseudowire(*ends, options, is_spoke=terms.is_spoke, pe_id=terms.pe_id)
     if isinstance(heard, Fault):
         found = found.failed(heard)
     elif isinstance(heard, l2tp.PseudowireState):
         found = _with_session(found, heard)
         reported = None if heard.remote_active else Code.REMOTE_CIRCUIT_DOWN()
+    elif isinstance(label, Fault):
+        found = found.failed(label)
     else:
         found = _with_mapping(found, terms, heard)
         reported = status_fault(heard.remote.status) if heard.remote else None
@@ -86,8 +91,6 @@ def mapping_fault(heard: ldp.PseudowireState, pw_type: int, mtu: int | None) -> 
 
 
 def _with_mapping(found: Pseudowire, terms: PeerTerms, heard: ldp.PseudowireState) -> Pseudowire:
-    if found.in_label is None:
-        return found.failed(Code.NO_LABEL())
     remote = heard.remote
     # Not by `agreed`: an MTU fault can withdraw our label, and must not end with that.
     control_word = bool(terms.control_word and remote and remote.control_word)

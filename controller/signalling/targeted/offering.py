@@ -1,12 +1,12 @@
 """What the sources of LDP and L2TP pseudowires have in common: labels, offers and a plan."""
 
-from collections.abc import Collection, Container, Iterable, Mapping
+from collections.abc import Callable, Collection, Container, Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
 import ldp
 from bgp import VplsId
 from controller.config.service_model import Signalling
-from controller.model.faults import Fault
+from controller.model.faults import Code, Fault
 from controller.model.keys import Peer, PeerKey
 from controller.model.leases import PseudowireLabel, Vpn
 from controller.model.members import Members
@@ -14,6 +14,7 @@ from controller.model.paths import Path
 from controller.model.pseudowire import WORKING, Pseudowire, PwStatus
 from controller.model.routes import RemoteForwarder
 from controller.resources.leases import Leases
+from controller.resources.shares import Claim
 from controller.signalling.context import Context
 from controller.signalling.import_table import FORWARDERS
 from controller.signalling.source import C, Source, StatusOf
@@ -27,6 +28,7 @@ from controller.signalling.targeted.plan import (
     Rejection,
     next_hop_of,
 )
+from controller.signalling.window import Window
 from controller.state import names
 
 Wanted = Mapping[PeerKey, PeerTerms | Fault]  # one with a fault is shown, but not offered
@@ -40,6 +42,7 @@ class TargetedSource(Source[C]):
         self.sessions = context.shared.sessions
         self._wanted: Wanted = {}
         self._keys: frozenset[PeerKey] = frozenset()  # even those that another service has
+        self._window = Window(context.shared.imports[FORWARDERS])
 
     def save(self) -> Any:
         return self.plan
@@ -48,7 +51,7 @@ class TargetedSource(Source[C]):
         self.plan = saved
 
     def release(self, now: float) -> None:
-        self.lease_labels((), now)
+        self.lease_labels({}, now)
 
     def has_lost(self, pseudowire: Pseudowire) -> bool:
         key = pseudowire.key
@@ -58,8 +61,17 @@ class TargetedSource(Source[C]):
             and bool(self.sessions.no_session(key.peer))
         )
 
-    def forwarders(self) -> list[RemoteForwarder]:
-        return self.context.shared.imports[FORWARDERS].imported(self.config.import_targets)
+    def forwarders(
+        self, needed: Callable[[], Collection[Hashable]] = tuple
+    ) -> list[RemoteForwarder]:
+        """`needed` gives the groups and names that it must see, however many their PE has."""
+        return self._window.select(self.config, needed)
+
+    def ignored(self, signalling: Signalling) -> Iterator[Pseudowire]:
+        """One pseudowire for all the forwarders that are ignored of each PE."""
+        for _, far, fault in self._window.excess:
+            self.context.note_over_share()
+            yield unoffered(PeerKey(Peer(signalling, far.pe), far.vpn_id, None, far.name), fault)
 
     def discover(
         self,
@@ -72,16 +84,27 @@ class TargetedSource(Source[C]):
         in_use = {(key.pe, key.remote) for key in self.plan.offers}
         return {
             PeerKey(Peer(name.signalling, each.pe), name.group, name.local, each.name): fault
-            or terms._replace(provenance=each.provenance)
+            or terms._replace(provenance=each.provenance, pe_id=each.pe_id)
             for each, fault in judge_forwarders(found, VplsId(name.group), local_names, in_use)
         }
 
-    def lease_labels(self, keys: Iterable[PeerKey], now: float) -> dict[PeerKey, int]:
+    def lease_labels(
+        self, claims: Mapping[PeerKey, Claim], now: float
+    ) -> dict[PeerKey, int | Fault]:
+        """A label for each that LDP signals, or why it has none."""
         vpn, leases = Vpn.of(self.config), Leases(names.pseudowires_of(self.config.name))
-        wanted = (PseudowireLabel(vpn, key) for key in keys if key.signalling is Signalling.LDP)
-        labels = leases.lease(self.context.shared.pools.labels, wanted, now)
+        wanted = {
+            PseudowireLabel(vpn, key): claim
+            for key, claim in claims.items()
+            if key.signalling is Signalling.LDP
+        }
+        labels = leases.lease(self.context.shared.pools.labels, wanted, now, claims=wanted)
         self.context.needs_retry |= leases.is_starved
-        return {each.key: label for each, label in labels.items()}
+        self.context.wait_for(leases.shortages.values())
+        return {
+            each.key: labels.get(each) or leases.share_fault(each) or Code.NO_LABEL()
+            for each in wanted
+        }
 
     def offer(self, wanted: Wanted, now: float) -> list[Pseudowire]:
         """Leases labels for these pseudowires, and holds each against what its peer has said."""
@@ -90,7 +113,9 @@ class TargetedSource(Source[C]):
         self._wanted = wanted = {
             key: duplicate_fault(key, name) or terms for key, terms in wanted.items()
         }
-        labels = self.lease_labels((k for k, t in wanted.items() if isinstance(t, PeerTerms)), now)
+        vpn = self.context.vpn
+        claims = {k: Claim(vpn, t.pe_id) for k, t in wanted.items() if isinstance(t, PeerTerms)}
+        labels = self.lease_labels(claims, now)
         return [
             unoffered(key, terms)
             if isinstance(terms, Fault)

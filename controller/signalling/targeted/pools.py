@@ -1,19 +1,23 @@
 """Coloured pools: one pseudowire between each pair of pools (RFC 6074 sections 3.3 and 3.4)."""
 
 from collections.abc import Collection, Mapping
-from itertools import permutations
+from functools import cache
+from itertools import count, islice
 
 from controller.config.service_model import AttachmentCircuit, CircuitPool, PoolsConfig
+from controller.config.services.base import Targets
 from controller.model.faults import Code, Fault
 from controller.model.keys import CircuitKey, Peer, PeerKey
 from controller.model.leases import PoolBinding
 from controller.model.members import Join, Members
 from controller.model.pseudowire import Pseudowire
+from controller.signalling.context import Context
 from controller.signalling.source import Announcement, StatusOf
 from controller.signalling.targeted.discovery import membership
 from controller.signalling.targeted.negotiation import PeerTerms
-from controller.signalling.targeted.offering import TargetedSource, unoffered
+from controller.signalling.targeted.offering import TargetedSource, Wanted, unoffered
 from controller.signalling.targeted.plan import LocalName, Rejection
+from controller.signalling.window import MOST_UNJOINED
 from controller.state import names
 
 Bindings = dict[int, dict[int, AttachmentCircuit]]  # by local pool, then remote pool
@@ -22,31 +26,26 @@ Bindings = dict[int, dict[int, AttachmentCircuit]]  # by local pool, then remote
 class ColouredPools(TargetedSource[PoolsConfig]):
     """The pseudowires of a service's pools. A binding is saved as its far end's logical port."""
 
+    def __init__(self, config: PoolsConfig, context: Context) -> None:
+        super().__init__(config, context)
+        self._neighbors = _neighbors(config)
+
+    def reconfigure(self, config: PoolsConfig) -> None:
+        super().reconfigure(config)
+        self._neighbors = _neighbors(config)
+
     def resolve(self, members: Members, now: float) -> None:
-        config, bindings, forwarders = self.config, self._saved_bindings(members), self.forwarders()
-        terms = PeerTerms(config.encapsulation, config.mtu, config.control_word)
-        wanted: dict[PeerKey, PeerTerms | Fault] = {}
-        for pool, name in zip(config.pools, self._names, strict=True):
-            local = pool.pool_id
-            seen = (each for each in forwarders if not pool.import_targets.isdisjoint(each.targets))
-            ours = self.discover(seen, terms, name, config.site_ids)
-            remotes = {key.remote or 0: key for key, t in ours.items() if isinstance(t, PeerTerms)}
-            neighbors = (other.pool_id for other in config.pools if _joins(pool, other))
-            bindings[local] = bind(pool, {*remotes, *neighbors}, bindings.get(local, {}))
-            ports = {n: PoolBinding(local, n, CircuitKey.of(c)) for n, c in bindings[local].items()}
-            members.far_ports += ports.values()
-            for remote, key in remotes.items():
-                if circuit := bindings[local].get(remote):
-                    members.joins[key] = Join(circuit, far_port=ports[remote])
-                else:
-                    ours[key] = Code.POOL_FULL(pool=local)
-            wanted |= ours
-        members.pseudowires += self.offer(wanted, now)
+        bindings = self._saved_bindings(members)
+        members.pseudowires += self.offer(self._remote(bindings, members), now)
+        members.pseudowires += self.ignored(self.config.signalling)
         bound = {CircuitKey.of(join.circuit) for join in members.joins.values()}
         members.idle |= {key: Code.SPARE_NO_POOL() for key in members.circuits if key not in bound}
-        pairs = (each for each in permutations(config.pools, 2) if _joins(*each))
+        pairs = ((one, other) for one, others in self._neighbors.items() for other in others)
+        spare = count()
         members.pseudowires += [
-            self._local(a.pool_id, b.pool_id, bindings, members) for a, b in pairs
+            self._local(one, other, bindings, members)
+            for one, other in pairs
+            if other in bindings[one] or one in bindings[other] or next(spare) < MOST_UNJOINED
         ]
 
     def report(self, members: Members, status_of: StatusOf, now: float) -> None:
@@ -71,6 +70,37 @@ class ColouredPools(TargetedSource[PoolsConfig]):
     def _names(self) -> list[LocalName]:
         config = self.config
         return [LocalName(config.signalling, config.vpn_id, each) for each in config.site_ids]
+
+    def _remote(self, bindings: Bindings, members: Members) -> Wanted:
+        """Binds each pool's circuits. Returns the pseudowires that they lead to, and a few more."""
+        config, wanted = self.config, dict[PeerKey, PeerTerms | Fault]()
+        terms = PeerTerms(config.encapsulation, config.mtu, config.control_word)
+        fixed = [(config.vpn_id, n) for pool in config.pools for n in pool.bindings]
+        forwarders, unjoined = self.forwarders(lambda: dict.fromkeys(fixed)), MOST_UNJOINED
+        anyone, local_ids = LocalName(config.signalling, config.vpn_id, None), {*config.site_ids}
+
+        @cache
+        def seen_with(targets: Targets) -> tuple[Wanted, dict[int, PeerKey]]:
+            seen = (each for each in forwarders if not targets.isdisjoint(each.targets))
+            found = self.discover(seen, terms, anyone, local_ids)
+            return found, {k.remote or 0: k for k, t in found.items() if isinstance(t, PeerTerms)}
+
+        for pool in config.pools:
+            local, (found, remotes) = pool.pool_id, seen_with(pool.import_targets)
+            others = {*remotes, *self._neighbors[local]}
+            bound = bindings[local] = bind(pool, others, bindings.get(local, {}))
+            ports = {n: PoolBinding(local, n, CircuitKey.of(c)) for n, c in bound.items()}
+            members.far_ports += ports.values()
+            joined = {remotes[n]: n for n in sorted(bound) if n in remotes}
+            for far in {**dict.fromkeys(islice(found, len(joined) + unjoined)), **joined}:
+                key, each = far._replace(local=local), found[far]
+                if (remote := joined.get(far)) is not None:
+                    members.joins[key] = Join(bound[remote], far_port=ports[remote])
+                    wanted[key] = each
+                elif unjoined:
+                    unjoined -= 1
+                    wanted[key] = each if isinstance(each, Fault) else Code.POOL_FULL(pool=local)
+        return wanted
 
     def _saved_bindings(self, members: Members) -> Bindings:
         leases = self.context.shared.pools.logical_ports.leases_of(self.config.name)
@@ -97,9 +127,18 @@ class ColouredPools(TargetedSource[PoolsConfig]):
         return unoffered(key, fault)
 
 
-def _joins(one: CircuitPool, other: CircuitPool) -> bool:
-    pairs = ((one, other), (other, one))
-    return one is not other and all(a.import_targets & b.export_targets for a, b in pairs)
+def _neighbors(config: PoolsConfig) -> dict[int, list[int]]:
+    """For each pool, the others on this PE that it is to be joined to."""
+    return {
+        one.pool_id: [
+            other.pool_id
+            for other in config.pools
+            if one is not other
+            and not one.import_targets.isdisjoint(other.export_targets)
+            and not other.import_targets.isdisjoint(one.export_targets)
+        ]
+        for one in config.pools
+    }
 
 
 def bind(
@@ -124,4 +163,6 @@ def bind(
             bound[remote] = circuit
         elif (absent := next(away, None)) is not None:
             bound[remote] = bound.pop(absent)
+        else:
+            break
     return {**bound, **pool.bindings}

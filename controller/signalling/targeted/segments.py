@@ -13,6 +13,7 @@ from controller.model.members import Members
 from controller.model.paths import Path, way_fault
 from controller.model.pseudowire import WORKING, NextHopKey, Options, Pseudowire, PwStatus
 from controller.model.routes import Provenance
+from controller.resources.shares import Claim
 from controller.signalling.targeted.fec import ldp_fec
 from controller.signalling.targeted.negotiation import mapping_fault, status_fault
 from controller.signalling.targeted.offering import TargetedSource, unoffered
@@ -27,15 +28,20 @@ class Side(NamedTuple):
     # What to offer while the other side is silent. Without it, this side waits for the other.
     opening: ldp.Mapping | None = None
     provenance: Provenance | None = None  # of the route that its PE was discovered by
+    pe_id: int | None = None  # of the router whose share it counts in, unless it is listed
 
 
 class _End(NamedTuple):
     """One segment, as it stands."""
 
     side: Side
-    label: int | None
+    lease: int | Fault  # its label, or why it has none
     heard: ldp.PseudowireState | Fault
     path: Path | Fault
+
+    @property
+    def label(self) -> int | None:
+        return self.lease if isinstance(self.lease, int) else None
 
     @property
     def mapping(self) -> ldp.Mapping | None:
@@ -57,11 +63,11 @@ def resolve_segments(
             members.pseudowires += [unoffered(side.key, fault) for side in pair]
         else:
             ours.append(pair)
-    labels = source.lease_labels((side.key for pair in ours for side in pair), now)
+    labels = source.lease_labels({s.key: _claim(source, s) for pair in ours for s in pair}, now)
     offers: dict[PeerKey, Offer] = {}
     loops: dict[PeerKey, Rejection] = {}
     for pair in ours:
-        one, other = (_end(source, side, labels.get(side.key)) for side in pair)
+        one, other = (_end(source, side, labels[side.key]) for side in pair)
         looped = [
             end.side.key
             for end in (one, other)
@@ -85,7 +91,15 @@ def resolve_segments(
     )
 
 
-def _end(source: TargetedSource[Any], side: Side, label: int | None) -> _End:
+def _claim(source: TargetedSource[Any], side: Side) -> Claim:
+    """A segment has no logical port, so its entries come with its label."""
+    pools = source.context.shared.pools
+    is_abroad = side.provenance and side.provenance.is_external
+    entries = pools.label_entry_twice if is_abroad else pools.label_entry
+    return Claim(source.context.vpn, side.pe_id, entries)
+
+
+def _end(source: TargetedSource[Any], side: Side, label: int | Fault) -> _End:
     heard, transport = source.sessions.heard(side.key), source.context.shared.transport
     assert isinstance(heard, ldp.PseudowireState | Fault)
     neighbor = transport.neighbor(source.context.path_to(NextHopKey(side.key.pe)))
@@ -159,8 +173,8 @@ def _fault(end: _End, other: _End) -> Fault | None:
     """A segment's own fault. While the other has yet to speak, that one's fault says so."""
     if isinstance(end.heard, Fault):
         return end.heard
-    if end.label is None:
-        return Code.NO_LABEL()
+    if isinstance(end.lease, Fault):
+        return end.lease
     ours, theirs = other.mapping, end.mapping
     if ours is None and theirs:
         return None

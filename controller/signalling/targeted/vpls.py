@@ -29,6 +29,8 @@ class SignalledVpls(TargetedSource[SignalledVplsConfig]):
 
     def resolve(self, members: Members, now: float) -> None:
         members.pseudowires += self.offer({**self._mesh(), **_listed(self.config)}, now)
+        if self.config.rd:
+            members.pseudowires += self.ignored(self.config.signalling)
 
     def report(self, members: Members, status_of: StatusOf, now: float) -> None:
         local_names, peers = [*filter(None, [self._name])], [*filter(None, [self._n_pe])]
@@ -71,7 +73,7 @@ class SignalledVpls(TargetedSource[SignalledVplsConfig]):
             # The N-PE knows how many there must be, and signals each by its number.
             asked = self.sessions.asked_for(name)
             ours = [key for key in asked if key.pe == config.n_pe and key.remote is None]
-            return dict.fromkeys(ours[:MOST_U_PSEUDOWIRES], terms)
+            return dict.fromkeys(ours[:MOST_U_PSEUDOWIRES], terms._replace(pe_id=int(config.n_pe)))
         listed = {end.peer for end in config.pseudowires if not end.spoke}
         found = self.discover(self.forwarders(), terms, name, [self._vsi_id])
         return {

@@ -83,6 +83,7 @@ services:
     route_target: 65546:1
     site_id: 10
     mtu: 1400
+    max_sites_per_pe: 100
     control_word: true
     mac_aging: 100
     learning: qualified
@@ -122,6 +123,7 @@ services:
     vpls_id: 65000:4
     vsi_id: 10
     mtu: 1400
+    max_sites_per_pe: 100
     control_word: false
     mac_aging: 100
     learning: qualified
@@ -146,6 +148,7 @@ services:
     vpls_id: 65000:7
     vsi_id: 10
     mtu: 1400
+    max_sites_per_pe: 100
     control_word: false
     mac_aging: 100
     learning: qualified
@@ -165,6 +168,7 @@ services:
     type: vpls
     signalling: static
     mtu: 1400
+    max_sites_per_pe: 100
     control_word: false
     mac_aging: 100
     learning: qualified
@@ -179,6 +183,7 @@ services:
     route_target: 65546:10
     encapsulation: ip
     mtu: 1400
+    max_sites_per_pe: 100
     control_word: false
     mac: 02:00:00:00:0d:01
     sites:
@@ -205,6 +210,7 @@ services:
     signalling: l2tpv3
     encapsulation: ethernet
     mtu: 1400
+    max_sites_per_pe: 100
     control_word: false
   static wire:
     type: pseudowire
@@ -237,6 +243,7 @@ services:
     signalling: l2tpv3
     encapsulation: ethernet-vlan
     mtu: 1400
+    max_sites_per_pe: 100
     control_word: false
     pools:
       - pool_id: 10
@@ -258,7 +265,7 @@ services:
     segments:
       - {peer: 192.0.2.6, pw_id: 30}
       - {peer: 192.0.2.7, local_name: 30, remote_name: 31, vpn_id: 65000:21}
-  border: {type: splice, route_targets: [65546:22]}
+  border: {type: splice, route_targets: [65546:22], max_sites_per_pe: 100}
   near:
     type: n-pe
     rd: 65546:23
@@ -266,6 +273,7 @@ services:
     vpls_id: 65000:23
     u_pes: [192.0.2.8]
     mtu: 1400
+    max_sites_per_pe: 100
     control_word: false
   near hub:
     type: n-pe
