@@ -244,7 +244,8 @@ class Edge:
         if now >= self._next_retry:
             self._next_retry = now + RETRY_INTERVAL
             self.reconciler.retry_refused()
-            self.pools.labels.expire(now)
+            for pool in self.pools:
+                pool.expire(now)
             self.fdb.table.damper.expire(now)
             if self.transport.retry(now):
                 self._mark_all()
@@ -295,7 +296,9 @@ class Edge:
         blocks = self.imports[BLOCKS]
         blocks.next_hops_changed = self.sessions.peers_changed = False
         restored = (each.next_hop for each in self.journal.relayed.restored.values())
-        by_bgp = map(NextHopKey, (*blocks.next_hops, *restored))
+        # Too many to find ahead of their use. Those that a service uses are found all the same.
+        is_flooded = len(blocks.next_hops) > self.capacity.tunnels and not self.config.relays
+        by_bgp = map(NextHopKey, (*(() if is_flooded else blocks.next_hops), *restored))
         return {*by_bgp, *map(next_hop_of, self.sessions.peers)}
 
     def _save_span(self, rd: RouteDistinguisher, paths: tuple[SpanRoute, ...]) -> None:

@@ -73,7 +73,7 @@ class ServiceTable:
         for ever. While they succeed, it marks twice as many each time."""
         succeeded = sum(service not in self._troubled for service in self._retried)
         allowance = max(FEWEST_RETRIES, 2 * succeeded)
-        due = (s for s in self._troubled if s.refusals.start_trial(now) or s.context.needs_retry)
+        due = (s for s in self._troubled if s.refusals.start_trial(now) or s.context.is_due)
         self._retried = list(islice(due, allowance))
         for service in self._retried:
             self._troubled[service] = self._troubled.pop(service)
@@ -87,7 +87,8 @@ class ServiceTable:
     def note_recomputed(self, service: Service) -> None:
         self.uncounted[service.config.name] = None
         self.recomputed[service.config.name] = None
-        is_troubled = service.context.needs_retry or bool(service.refusals.faults)
+        context = service.context
+        is_troubled = context.needs_retry or bool(context.shortages or service.refusals.faults)
         _include(self._troubled, service, is_troubled)
         _include(self.on_trial, service, service.refusals.on_trial is not None)
 
