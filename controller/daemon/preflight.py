@@ -12,13 +12,14 @@ from controller.config.service_model import (
     IP_INTERWORKING,
     FlowLabel,
     Signalling,
+    SpliceConfig,
     VplsConfig,
     VpwsConfig,
 )
 from controller.errors import UserError
 from controller.link.p4runtime.pipeline import Pipeline, load_pipeline
 from controller.link.p4runtime.tls import check_tls
-from controller.resources.pools import vsi_ids
+from controller.resources.pools import SHORT_IDS, own_blocks_size, vsi_ids
 from controller.transport.label_spaces import unenforceable_filters
 from p4src.profiles import Feature, smallest_profile
 
@@ -44,6 +45,7 @@ def fit_to_pipeline(
         *_wrong_ports(config, pipeline),
         *_missing_features(config, pipeline),
         *_excesses(config, switch, pipeline),
+        *_unsignallable(config, pipeline),
         *_bad_tls(switch),
         *_bad_interfaces(config, switch),
         *((("bgp", "peers"), cause) for cause in unenforceable_filters(config)),
@@ -168,3 +170,35 @@ def _excesses(config: Config, switch: SwitchConfig, pipeline: Pipeline) -> Itera
     for key, what, needed, room in demands:
         if needed > room > 0:  # with none, a feature is missing
             yield (key,), f"there are {needed:,} {what}, but the pipeline has room for {room:,}"
+
+
+def _unsignallable(config: Config, pipeline: Pipeline) -> Iterator[Problem]:
+    """What the services would lack before they had discovered anything."""
+    sizes, services = pipeline.schema.sizes, config.services.values()
+    ends = [(each, end) for each in services for end in each.listed if end.peer]
+    listed = Counter(end.signalling for _, end in ends)
+    by_ldp, static = listed[Signalling.LDP], listed[Signalling.STATIC]
+    neighbors = len({transit.next_hop for transit in config.transit})
+    circuits = sum(len(each.circuits) for each in services) + neighbors
+    ports = circuits + sum(not isinstance(each, SpliceConfig) for each, _ in ends)
+    blocks = sum(
+        len(each.site_ids) for each in services if isinstance(each, VplsConfig | VpwsConfig)
+    )
+    demands = [
+        ("L2TP pseudowires", listed[Signalling.L2TP], sizes[p4.L2TP_SESSION]),
+        ("label blocks and LDP pseudowires", blocks + by_ldp, sizes[p4.LABEL_LEASE]),
+    ]
+    # Too many circuits or transit labels, by themselves, have a message of their own.
+    if circuits <= sizes[p4.ENCAPSULATION]:
+        demands.append(("logical ports", ports, min(sizes[p4.ENCAPSULATION], len(SHORT_IDS))))
+    if len(config.transit) <= sizes[p4.LABEL]:
+        demands.append(("incoming labels", by_ldp + static + len(config.transit), sizes[p4.LABEL]))
+    for what, needed, room in demands:
+        if needed > room > 0:
+            yield (
+                ("services",),
+                f"there are {needed:,} {what}, but the pipeline has room for {room:,}",
+            )
+    if (needed := own_blocks_size(config) + by_ldp) > len(config.labels):
+        cause = f"the services need {needed:,} labels of their own"
+        yield ("services",), f"{cause}, but 'labels' has {len(config.labels):,}"

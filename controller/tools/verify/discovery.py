@@ -61,6 +61,7 @@ class Discovery:
                 found.append(far)
                 yield from self._check_pair(near, far, ways)
             yield from _check_names(near, found)
+            yield from _check_share(near, found)
             if isinstance(near.part, CircuitPool):
                 yield from _check_pool(near, near.part, found)
 
@@ -165,6 +166,20 @@ class Discovery:
                 if end.peer and end.peer == far.router.config.router_id and not end.spoke:
                     cause = str(Code.ALSO_LISTED(pe=end.peer))
                     yield Complaint(Check.MISMATCH, near.at("pseudowires", index), cause, far.at())
+
+
+def _check_share(near: Site, found: list[Site]) -> Iterator[Complaint]:
+    """Finds a PE with more sites than this service takes. It always takes those that it names."""
+    most, by_router = near.service.max_sites_per_pe, defaultdict(list)
+    if len(found) <= most or near.is_single or isinstance(near.part, VpwsSite):
+        return
+    for far in found:
+        if not (isinstance(near.part, CircuitPool) and far.name in near.part.bindings):
+            by_router[far.router].append(far)
+    for router, sites in by_router.items():
+        if router is not near.router and (count := len(sites) - most) > 0:
+            cause = str(Code.TOO_MANY_SITES(pe=router.config.router_id, most=most, count=count))
+            yield Complaint(Check.NO_FAR_END, near.at("max_sites_per_pe"), cause, sites[-1].at())
 
 
 def _check_names(near: Site, found: list[Site]) -> Iterator[Complaint]:

@@ -250,6 +250,12 @@ def test_ends_that_nothing_answers(demo, name, router, old, new, cause):
     assert any(cause in each.cause for each in network.findings())
 
 
+def test_more_sites_at_one_pe_than_a_service_takes(demo):
+    network = demo("colored-pools").add("pe2", "mesh", "max_sites_per_pe: 1")
+    network.change("pe2", ", bindings: {1: 302}", "")
+    assert "PE 192.0.2.1 may have 1 sites in this service" in network.only()
+
+
 def test_mtu_is_compared_across_a_listed_splice(demo):
     network = demo("single-pseudowires")
     text = network.paths["pe2"].read_text().partition("services:")[0]
