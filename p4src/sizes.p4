@@ -32,6 +32,11 @@
 #define METERS 16384
 #endif
 
+// Logical ports whose digests are limited at one time.
+#ifndef LEARN_METERS
+#define LEARN_METERS 1024
+#endif
+
 // Pseudowires with sequencing.
 #ifndef SEQUENCERS
 #define SEQUENCERS 8192

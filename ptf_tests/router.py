@@ -90,6 +90,10 @@ class Router(Driver):
         self.digests.append(key)
         super().source_seen(key)
 
+    def ce_seen(self, key):
+        self.digests.append(key)
+        super().ce_seen(key)
+
     def source_idle(self, key):
         self.idle_notices.append(key)
         super().source_idle(key)

@@ -139,6 +139,9 @@ TO_CE_GROUP = ActionType("to_ce_group", ("source",))
 STORM_CONTROL = Table("storm_control", ("logical_port",), Tier.EGRESS)
 POLICE = ActionType("police", ("index",))
 
+LEARN_LIMIT = Table("learn_limit", ("logical_port",), Tier.EGRESS)
+LIMIT_LEARNING = ActionType("limit_learning", ("index",))
+
 SEQUENCE_CHECK = Table("sequence_check", ("logical_port",), Tier.EGRESS)
 CHECK_SEQUENCE = ActionType("check_sequence", ("sequencer",))
 
@@ -148,7 +151,8 @@ STAMP_SEQUENCE = ActionType("stamp_sequence", ("sequencer",))
 # Not P4 tables: the cells of meters, in frames per second and frames.
 FLOOD_METER = Table("flood_meter", ("index",), Tier.TUNNEL, write_only=True)
 HOST_METER = Table("host_meter", ("index",), Tier.TUNNEL, write_only=True)
-METERS = (FLOOD_METER, HOST_METER)
+LEARN_METER = Table("learn_meter", ("index",), Tier.TUNNEL, write_only=True)
+METERS = (FLOOD_METER, HOST_METER, LEARN_METER)
 LIMIT = ActionType("limit", ("rate", "burst"))
 
 # Not a P4 table: the multicast groups of the replication engine.
@@ -189,6 +193,7 @@ ACTIONS: dict[Table, tuple[ActionType, ...]] = {
     CE_ARP: (ANSWER_CE_ARP,),
     CE_DESTINATION: (TO_CE, TO_CE_GROUP),
     STORM_CONTROL: (POLICE,),
+    LEARN_LIMIT: (LIMIT_LEARNING,),
     SEQUENCE_CHECK: (CHECK_SEQUENCE,),
     SEQUENCE_STAMP: (STAMP_SEQUENCE,),
 }

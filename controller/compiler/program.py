@@ -89,6 +89,8 @@ class Capacity(NamedTuple):
     spanned_vlans: int = 2**20
     tunnels: int = 2**16
 
+    learn_meters: int = 1024
+
 
 Value = Action | frozenset[Replica]
 Program = dict[Slot, Value]

@@ -21,6 +21,7 @@
 #include "cross_connect.p4"
 #include "sequencing.p4"
 #include "storm_control.p4"
+#include "learn_limit.p4"
 
 const mac_t PAUSE_ADDRESS = 0x0180c2000001;
 
@@ -39,9 +40,11 @@ control SharedIngress(inout received_t hdr, inout ingress_t md, in port_t ingres
     CrossConnect() cross_connect;
     SequenceCheck() sequence_check;
     StormControl() storm_control;
+    LearnLimit() learn_limit;
 
     bit<16> late_frames = 0;
     bit<8> color = GREEN;
+    bit<8> learn_color = GREEN;
     bit<1> has_no_port = 0;
 
     @name(".ingress_drops") DROP_COUNTER(drops);
@@ -178,7 +181,12 @@ control SharedIngress(inout received_t hdr, inout ingress_t md, in port_t ingres
         } else {
             output_port.apply();
         }
+        learn_limit.apply(md, learn_color);
 
+        if (learn_color != GREEN) {
+            md.learn = false;
+            md.learn_ce = false;
+        }
         last_checks.apply();
         if (md.drop_cause != drop_cause_t.NONE) {
             COUNT_DROP(drops, md.drop_cause);

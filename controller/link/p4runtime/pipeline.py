@@ -30,7 +30,7 @@ class Pipeline:
         rationed = (p4.SOURCE_MAC, p4.FLOOD_METER, p4.SEQUENCE_CHECK, p4.LABEL_LEASE)
         macs, meters, sequencers, label_leases = (sizes[table] for table in rationed)
         shared = (p4.ENCAPSULATION, p4.LABEL, p4.L2TP_SESSION, p4.VLAN_SPAN, p4.TUNNEL)
-        rest = (sizes[table] for table in shared)
+        rest = (sizes[table] for table in (*shared, p4.LEARN_METER))
         return Capacity(macs, meters, sequencers, label_leases, self.schema.absent, *rest)
 
     @property

@@ -10,12 +10,13 @@ from bmv2_env.netns import isolated
 from tests.interop.equivalence import recording
 from tests.interop.equivalence.bmv2 import bmv2_session
 from tests.interop.equivalence.replay import embedded_session, first_difference
-from tests.interop.equivalence.scenarios import SCENARIOS, play
-from tests.interop.equivalence.session import PORTS
+from tests.interop.equivalence.scenarios import SCENARIOS, WITH_VPLS, play
+from tests.interop.equivalence.session import PORTS, programs
 from tests.lab.embedded.wire import Wire
 
 
-def record(names, seed, keep):
+def record(names, seed, kept):
+    """Saves the answers with those in `kept`, unless that is None."""
     wires = {port: Wire(port) for port in PORTS}
     logs, differences = {}, []
     for name in names:
@@ -25,8 +26,8 @@ def record(names, seed, keep):
         with embedded_session(scenario.limits) as session:
             differences.append(first_difference(session, logs[name]))
         print(f"{name}: {len(logs[name])} steps, {differences[-1] or 'all alike'}", flush=True)
-    if keep:
-        recording.save(logs)
+    if kept is not None:
+        recording.save(kept | logs)
     return 1 if any(differences) else 0
 
 
@@ -36,11 +37,18 @@ def main():
     parser.add_argument(
         "--only", action="append", choices=SCENARIOS, help="compare on this, and save nothing"
     )
+    parser.add_argument(
+        "--vpls", action="store_true", help="keep the answers for the other programs"
+    )
     parser.add_argument("--isolated", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.isolated:
-        keep = options.seed is None and not options.only
-        return record(options.only or SCENARIOS, options.seed or 0, keep)
+        names, kept = SCENARIOS, {}
+        if options.vpls:
+            others = {name: config for name, config in programs().items() if name != "vpls"}
+            names, kept = WITH_VPLS, recording.load(others)
+        saves = options.seed is None and not options.only
+        return record(options.only or names, options.seed or 0, kept if saves else None)
     try:
         choose_switch("bmv2")
         command = isolated([sys.executable, "-m", __spec__.name, "--isolated", *sys.argv[1:]])

@@ -396,6 +396,7 @@ SCENARIOS = {
     "vpls calls": Scenario(partial(random_calls, "vpls")),
     "vpls frames": Scenario(vpls_frames),
 }
+WITH_VPLS = ("pipeline pushes", "vpls calls", "vpls frames")
 
 
 def play(name, session, seed):

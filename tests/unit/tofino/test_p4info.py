@@ -113,6 +113,8 @@ def writes_of_every_kind(rng):
     bench = Bench(config(**keys), [*routes, route(2, vpn=20, info=(19, 0x0F, 0))])
     bench.learn(2**48 - 1, "port 0", vlan=4095)
     bench.learn(2**48 - 1, "site 2 at 192.0.2.2", vlan=4095)
+    limited = p4.LEARN_LIMIT(2**16 - 1), p4.LIMIT_LEARNING(1023)
+    bench.edge.reconciler.apply([(p4.LEARN_METER(1023), p4.LIMIT(10**6, 1)), limited])
     bench.reload(config(services={}, tunnels=[]))
     others = writes_for_ip_and_the_drafts(label, vlan) + writes_for_l2tp_and_the_host(vlan)
     return bench.writes + others
