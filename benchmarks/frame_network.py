@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.frame_stream import Crossing
-from controller.compiler.program import Capacity
+from controller.compiler.program import Capacity, Write
 from controller.config import load_config, load_routes
 from controller.edge.offline import compile_offline
-from controller.link.reconciler import Write
 
 FILES = Path(__file__).parent / "frame_router"
 

@@ -14,6 +14,7 @@ from benchmarks.feeder import END_OF_RIB, Feeder
 from bmv2_env.errors import LabError
 from bmv2_env.launch import choose_switch
 from bmv2_env.veth import create_pair
+from controller.compiler.program import Write
 from controller.config.model import Config
 from controller.daemon.driver import Driver
 from controller.daemon.garbage import collect_garbage
@@ -22,7 +23,6 @@ from controller.daemon.preflight import preflight
 from controller.edge.edge import Edge
 from controller.link.p4runtime.pipeline import Pipeline
 from controller.link.p4runtime.switch import P4RuntimeSwitch
-from controller.link.reconciler import Write
 from controller.monitoring.events import Events
 from controller.monitoring.watch import Watch
 from controller.state.sqlite import SqliteStore

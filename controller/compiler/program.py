@@ -1,7 +1,7 @@
 """The values that the compiler emits and the switch link writes."""
 
 from dataclasses import dataclass
-from enum import IntEnum
+from enum import IntEnum, StrEnum
 from typing import NamedTuple
 
 # Skips a NamedTuple's own constructor, which is half the cost of compiling an entry.
@@ -95,6 +95,22 @@ class Capacity(NamedTuple):
 Value = Action | frozenset[Replica]
 Program = dict[Slot, Value]
 Change = tuple[Slot, Value | None]  # None removes
+
+
+class Kind(StrEnum):
+    """The type of a write."""
+
+    INSERT = "insert"
+    MODIFY = "modify"
+    DELETE = "delete"
+
+
+class Write(NamedTuple):
+    """One update of one slot in the switch."""
+
+    kind: Kind
+    slot: Slot
+    value: Value | None
 
 
 def arguments_of(value: Value | None) -> dict[str, int]:

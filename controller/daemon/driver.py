@@ -8,6 +8,7 @@ from typing import Protocol
 
 from controller.compiler.program import Program, Slot, Table, Tier
 from controller.config.model import Config
+from controller.edge.checkpoint import Checkpoint
 from controller.edge.edge import Edge
 from controller.edge.inbox import Inbox
 from controller.edge.restart import adopt_switch, resume_switch
@@ -19,7 +20,7 @@ from netkit.timers import now
 log = logging.getLogger(__name__)
 
 SERVICES_PER_TURN = 150  # then BGP and the switch get the loop back
-WRITE_BACKLOG = 2000  # with more than this, the switch gets its turn first
+WRITE_BACKLOG = 300  # services; with more being written, the switch gets its turn first
 BURST_NEWS = 50  # in one turn of the loop
 BURST_PATIENCE = 2.0  # seconds
 REFUSAL_LOG_INTERVAL = 60.0  # for each table
@@ -60,7 +61,6 @@ class Driver:
         self._link_fault: str | None = None
         self._grace: asyncio.TimerHandle | None = None
         self._changed = asyncio.Event()
-        self._at_rest = asyncio.Event()
         self._settled = asyncio.Event()
         self._news = 0
         self._was_refused = False
@@ -112,8 +112,14 @@ class Driver:
 
     async def announced(self) -> None:
         """Returns once the switch is ready and BGP has been given all that follows."""
-        self._at_rest.clear()
-        await self._at_rest.wait()
+        checkpoint = Checkpoint(self.edge)
+        while True:
+            self._settled.clear()
+            await self._settled.wait()
+            if self.edge.switch_fault:
+                checkpoint = Checkpoint(self.edge)
+            elif checkpoint.is_reached:
+                return
 
     async def blocked(self) -> None:
         """Returns once the switch has stopped forwarding for the multihomed sites that this PE has
@@ -156,25 +162,28 @@ class Driver:
             log.info("the switch %s", "has kept its entries" if adopted else "is taken to be empty")
 
     async def _let_burst_pass(self) -> None:
-        """A table arrives PE by PE, and each service would be recomputed for each of its sites."""
-        deadline = self.now() + BURST_PATIENCE
-        while self._news >= BURST_NEWS and self.now() < deadline and not self.edge.must_block:
+        """Until it has, only the services that it does not concern are recomputed."""
+        edge, deadline = self.edge, self.now() + BURST_PATIENCE
+        edge.turns.is_in_burst = True
+        while self._news >= BURST_NEWS and self.now() < deadline and not edge.must_block:
+            if edge.turns.is_any_due(self.now()):
+                self._settle_some()
             self._news = 0
+            edge.table.round += 1
             await asyncio.sleep(TURN)
-        self._news = 0
+        self._news, edge.turns.is_in_burst = 0, False
 
     def _settle_some(self, recompute: bool = True) -> None:
         if self._adopted is None:
             return
-        self.edge.settle(self.now(), SERVICES_PER_TURN if recompute else 0)
+        edge = self.edge
+        edge.turns.is_switch_writing = self._link.is_writing
+        edge.settle(self.now(), SERVICES_PER_TURN if recompute else 0)
         self._link.wake()
         self._settled.set()
-        if self.edge.has_stale_services:
-            has_room = self._link_fault or self.edge.reconciler.pending <= WRITE_BACKLOG
-            if has_room or self.edge.must_block:
-                self._changed.set()  # otherwise the next batch to be written does
-        elif not (self.edge.unsettled or self.edge.switch_fault or self.edge.awaits_relays):
-            self._at_rest.set()
+        has_room = self._link_fault or len(edge.reconciler.busy_owners) <= WRITE_BACKLOG
+        if ((has_room or edge.must_block) and edge.is_any_due(self.now())) or edge.fdb.can_drain:
+            self._changed.set()  # otherwise the next batch to be written, or the next tick, does
 
     # The switch link's events.
 
@@ -245,7 +254,4 @@ class Driver:
 
     def batch_written(self) -> None:
         was_refused, self._was_refused = self._was_refused, False
-        if was_refused or not self.edge.is_learning:
-            self._settle_some(recompute=was_refused)
-        else:
-            self._changed.set()  # to learn more while the switch has the next batch
+        self._settle_some(recompute=was_refused)

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from controller.config import scalars
 from controller.daemon.router import Router
+from controller.edge.checkpoint import Checkpoint
 from controller.edge.status import Status
 from controller.errors import UserError
 from controller.link.p4runtime.inspection import Inspector, inspecting
@@ -49,7 +50,7 @@ class Requests:
             case {"reload": str(path)}:
                 changes = await self.reload(Path(path), bool(request.get("dry_run")))
                 if request.get("wait") and not request.get("dry_run"):
-                    await self._written(lambda: self.edge.reconciler.only_macs_pending)
+                    await self._written()
                 return changes
             case {"audit": True}:
                 return await self._audit(bool(request.get("repair")))
@@ -163,15 +164,15 @@ class Requests:
             raise UserError(str(error)) from error
         return {"cleared": 1}
 
-    async def _written(self, is_done: Callable[[], bool]) -> None:
-        edge = self.edge
+    async def _written(self, is_done: Callable[[], bool] = lambda: True) -> None:
+        edge, checkpoint = self.edge, Checkpoint(self.edge)
         if self.driver is None:
             return
         self.driver.wake()
         for _ in range(int(WRITE_PATIENCE / POLL)):
             if edge.switch_fault:
                 raise UserError(f"the change is made, but the switch lacks it: {edge.switch_fault}")
-            if not edge.unsettled and is_done():
+            if checkpoint.is_reached and is_done():
                 return
             await asyncio.sleep(POLL)
         raise UserError("the change is made, but the switch has yet to accept all of it")

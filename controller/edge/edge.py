@@ -17,13 +17,14 @@ from controller.edge.inbox import Inbox
 from controller.edge.label_guard import LabelGuard, Serving
 from controller.edge.outbox import Announcer, Outbox
 from controller.edge.service_table import ServiceTable
+from controller.edge.turns import Turns
 from controller.fdb.database import Fdb
-from controller.link.reconciler import Reconciler
+from controller.link.reconciler import CORE, Reconciler
 from controller.model.paths import Core
 from controller.model.peering import Peering
 from controller.model.pseudowire import NextHopKey
 from controller.resources.journal import Journal
-from controller.resources.pools import Pools, label_hold, own_blocks_size
+from controller.resources.pools import ID_HOLD, Pools, label_hold, own_blocks_size
 from controller.services.cross_connect import CrossConnectForwarder
 from controller.services.service import Service
 from controller.signalling.context import Shared
@@ -68,9 +69,11 @@ class Edge:
         self.border = Border(pools, reconciler, transport, outbox.offer, journal.relayed)
         self.shared = Shared(config, pools, journal, transport, self.fdb, imports, self.sessions)
         self.elections = Elections(self.shared, table)
+        self.turns = Turns(table, self.elections, reconciler)
         self.inbox = Inbox(self.shared, table, self.border)
         self._advertiser = Advertiser(self.shared, outbox, table, self.elections, self.label_guard)
-        self._next_retry = now
+        self._next_retry, self._is_reconfigured = now, False
+        reconciler.advance(now, ID_HOLD)
         self._must_lease = False  # everything again, as some lease has been lost or regained
         imports.subscribe(transport.labelled_changed, LABELLED)
         imports.subscribe(self.border.routes_changed, BLOCKS, FORWARDERS, LABELLED)
@@ -111,7 +114,27 @@ class Edge:
 
     @property
     def has_stale_services(self) -> bool:
-        return bool(self.table.stale or self.border.stale_count or self._tunnels_are_stale)
+        return bool(self.table.stale) or self._is_core_stale
+
+    def is_any_due(self, now: float) -> bool:
+        """Whether `settle` with a limit would recompute anything."""
+        return (self._is_core_stale and self._is_core_s_turn(now)) or self.turns.is_any_due(now)
+
+    def is_unsettled(self, owner: str) -> bool:
+        """Whether a service, or the core, has anything left to recompute, write or announce."""
+        is_stale = (
+            self._is_core_stale if owner == CORE else self.services.get(owner) in self.table.stale
+        )
+        return is_stale or owner in self.reconciler.busy_owners or owner in self._advertiser.untold
+
+    def unsettled_owners(self) -> list[str]:
+        stale = (each.config.name for each in self.table.stale)
+        return list({CORE, *stale, *self.reconciler.busy_owners, *self._advertiser.untold})
+
+    def owner_of(self, slot: Slot) -> Service | None:
+        """The service that wants an entry."""
+        is_wanted = slot in self.reconciler.wanted
+        return self.services.get(self.reconciler.owners.get(slot, CORE)) if is_wanted else None
 
     @property
     def shortest_aging(self) -> int | None:
@@ -127,7 +150,7 @@ class Edge:
     @property
     def has_had_sites(self) -> bool:
         """Whether any service has had a multihomed site in this run."""
-        return self.elections.has_had_sites
+        return bool(self.elections.ever_multihomed)
 
     @property
     def is_electing(self) -> bool:
@@ -147,11 +170,6 @@ class Edge:
     @property
     def has_read_switch(self) -> bool:
         return self.label_guard.has_read_switch
-
-    @property
-    def awaits_relays(self) -> bool:
-        """Whether some relayed route is held back until the switch has its entries."""
-        return bool(self.border.waiting) and not self.reconciler.only_macs_pending
 
     @property
     def is_learning(self) -> bool:
@@ -174,7 +192,7 @@ class Edge:
         self.settle(now)
 
     def ce_seen(self, logical_port: int, mac: int, now: float) -> None:
-        service = self.table.owners.get(p4.IP_CIRCUIT(logical_port))
+        service = self.owner_of(p4.IP_CIRCUIT(logical_port))
         forwarder = service and service.part(CrossConnectForwarder)
         if service and forwarder and forwarder.ce_macs.learn(logical_port, mac, now):
             self.table.mark([service])
@@ -226,13 +244,13 @@ class Edge:
         self.journal.save()
 
     def write_refused(self, slot: Slot, error: str, now: float) -> None:
-        if service := self.table.owners.get(slot):
+        if slot.table.tier is Tier.RECORD:
+            self._must_lease |= self.label_guard.write_refused(slot)
+        elif service := self.owner_of(slot):
             service.write_refused(slot, error, self.reconciler.held, now)
-            self.table.mark([service])
+            self.table.mark_urgent(service)
         elif slot.table.tier is Tier.MAC:
             self.fdb.write_refused(slot)
-        elif slot.table.tier is Tier.RECORD:
-            self._must_lease |= self.label_guard.write_refused(slot)
         elif not self.border.write_refused(slot, error) and self.transport.write_refused(
             slot, error
         ):
@@ -240,6 +258,7 @@ class Edge:
 
     def tick(self, now: float) -> None:
         """Runs the elections' timers and the retries. Call it several times a second."""
+        self.reconciler.advance(now, ID_HOLD)
         self.elections.tick(now)
         if now >= self._next_retry:
             self._next_retry = now + RETRY_INTERVAL
@@ -253,38 +272,57 @@ class Edge:
             self.table.mark_retries(now)
 
     def settle(self, now: float, limit: int | None = None) -> None:
-        """Recomputes stale services, at most `limit` of them."""
+        """Recomputes what is stale. With a `limit`, only that much of what `turns` lets go."""
+        self.reconciler.advance(now, ID_HOLD)
         self._judge_trials(now)
-        if self._tunnels_are_stale:
+        has_core_turn = self._is_core_stale and (limit is None or self._is_core_s_turn(now))
+        if has_core_turn and self._tunnels_are_stale:
             self.border.tunnels_changed(self.transport.follow(now))
             self.table.mark_named(self.transport.next_hops.refresh())
-        for service in self.elections.take_stale(limit):
+        self.label_guard.record_leases(CORE)
+        for service in self.turns.take(now, limit):
             self._recompute(service, now)
-        self.border.recompute(now, limit)
-        if self.reconciler.only_macs_pending and not self.switch_fault:
+        if has_core_turn:
+            stale = self.border.stale_count
+            self.border.recompute(now, limit)
+            self.turns.note_core(now, stale - self.border.stale_count, self.border.stale_count)
+            self.label_guard.record_leases(CORE)
+        if self._is_reconfigured:  # so a port, a circuit or a pseudowire may be changing hands
+            self._is_reconfigured = False
+            self.reconciler.put_removals_first()
+        if not (CORE in self.reconciler.busy_owners or self.switch_fault):
             self.border.offer_accepted()
         self.fdb.drain(now)
-        self.label_guard.record_leases()
-        # Another PE may start to forward on our word, so the switch must have stopped by then.
-        may_speak = self.switch_fault or (
-            not self.reconciler.is_removing
-            and self.label_guard.may_announce(not self.has_stale_services)
-        )
-        if may_speak:
-            self._advertiser.record_candidacies()
-        self.journal.save()
-        if may_speak:
-            self._advertiser.send(not self.switch_fault, lambda: not self.has_stale_services)
-            # Peers keep a relayed route's old labels until its replacement is in the switch.
-            outdated = (key in self.outbox.offered for key in self.border.waiting)
-            if self.label_guard.has_untold_frees and not any(outdated):
-                self.label_guard.withdrawals_sent(now)
+        self._speak(now)
 
     def come_to_rest(self, now: float) -> None:
         """Settles until nothing is stale. For an edge that has no switch to wait for."""
         self.settle(now)
         while self.has_stale_services:
             self.settle(now)
+
+    def _speak(self, now: float) -> None:
+        """Another PE may start to forward on our word, so the switch must have stopped by then."""
+        advertiser, is_settled = self._advertiser, not self.has_stale_services
+        advertiser.note_change(CORE)
+        silent = set() if self.switch_fault else self.reconciler.unsafe_owners(advertiser.untold)
+        if self.label_guard.has_unheeded_refusal(is_settled) and not self.switch_fault:
+            silent.update(each.config.name for each in self.table.stale)
+            silent.update([CORE] * self._is_core_stale)
+        advertiser.record_candidacies(silent)
+        self.journal.save()
+        told = advertiser.send(silent, not self.switch_fault, lambda: not self.has_stale_services)
+        # Peers keep a relayed route's old labels until its replacement is in the switch.
+        outdated = (key in self.outbox.offered for key in self.border.waiting)
+        if self.label_guard.withdrawn < told and not any(outdated):
+            self.label_guard.withdrawals_sent(told, now)
+
+    @property
+    def _is_core_stale(self) -> bool:
+        return bool(self.border.stale_count) or self._tunnels_are_stale
+
+    def _is_core_s_turn(self, now: float) -> bool:
+        return not self.turns.awaits_switch(CORE, now)
 
     @property
     def _tunnels_are_stale(self) -> bool:
@@ -311,13 +349,15 @@ class Edge:
 
     def _configure(self, config: Config, now: float) -> None:
         old, self.shared.config = self.config, config
+        self._is_reconfigured = True
         # Never shortened, as a peer goes by the timers that its session began with.
         self.pools.labels.hold = max(self.pools.labels.hold, label_hold(config))
         self.pools.labels.set_aside(config.pinned_labels)
         for service in self.table.configure(config, self.shared):
             self._advertiser.queue_removal(service.config.name)
             service.release(now)
-            self._install(service, service.compiled.program, {})
+            self.reconciler.replace(service.compiled.program, {}, service.config.name)
+            self.turns.forget(service.config.name)
         if config.border_filters != old.border_filters:
             self.table.mark_importers(config.spliced_targets)
         self.elections.follow_services()
@@ -330,14 +370,11 @@ class Edge:
         old = service.compiled.program
         service.recompute(now)
         self.sessions.withdraw_macs(service.members.withdrawals)
-        self._install(service, old, service.compiled.program)
+        self.reconciler.replace(old, service.compiled.program, service.config.name)
+        self.label_guard.record_leases(service.config.name)
         self._advertiser.queue(service, not self.switch_fault)
         self.table.note_recomputed(service)
         self.elections.note_recomputed(service)
-
-    def _install(self, service: Service, old: Program, new: Program) -> None:
-        self.reconciler.replace(old, new)
-        self.table.note_entries(service, old, new)
 
     def _judge_trials(self, now: float) -> None:
         if self.transport.clear_refusals():

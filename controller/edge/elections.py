@@ -1,8 +1,5 @@
 """What the elections of designated forwarders must hear of, and which must stop first."""
 
-from collections.abc import Iterator
-from itertools import islice
-
 from bgp import BlockKey, Route, RouteTarget
 from controller.config.service_model import Multihoming
 from controller.edge.service_table import ServiceTable
@@ -23,7 +20,7 @@ class Elections:
         self.of_service: dict[Service, Election] = {}
         # Stale, and still forwarding for a site that another PE is about to take over.
         self.losers: dict[Service, None] = {}
-        self.has_had_sites = False
+        self.ever_multihomed: set[str] = set()  # services, since a reload may be removing one
         self._shared, self._table = shared, table
         self._by_site: dict[tuple[int, RouteTarget], list[tuple[Service, Multihoming]]] = {}
         self._waiting: dict[Service, float] = {}  # until when
@@ -38,7 +35,7 @@ class Elections:
                     self._by_site.setdefault((vpls.config.site_id, target), []).append(
                         (service, homing)
                     )
-        self.has_had_sites |= bool(self._by_site)  # a reload may be removing the last one
+        self.ever_multihomed.update(each.config.name for each in self.of_service)
         self.losers = {each: None for each in self.losers if each in self._table.stale}
         self._waiting = {s: until for s, until in self._waiting.items() if s in self.of_service}
 
@@ -64,15 +61,9 @@ class Elections:
 
     def is_blocking(self, reconciler: Reconciler) -> bool:
         """Whether the switch may still forward for a site that this PE has given up."""
-        return bool(self.losers) or (self.has_had_sites and reconciler.is_removing)
-
-    def take_stale(self, limit: int | None) -> Iterator[Service]:
-        """The stale services. Losers come first, since a winner waits only for its delay."""
-        losers = list(islice(self.losers, limit))
-        for service in losers:
-            del self.losers[service], self._table.stale[service]
-            yield service
-        yield from self._table.take_stale(None if limit is None else limit - len(losers))
+        return bool(self.losers) or bool(
+            self.ever_multihomed and reconciler.is_removing(self.ever_multihomed)
+        )
 
     def note_recomputed(self, service: Service) -> None:
         self._waiting.pop(service, None)

@@ -62,12 +62,13 @@ class LabelGuard:
         self.switch_knew_more |= not records <= labels.records
         return labels.adopt(records, in_use, now) or bool(provisional)
 
-    def record_leases(self) -> None:
-        changes = self._labels.take_record_changes()
-        if self._serving:
+    def record_leases(self, owner: str) -> None:
+        """Has the switch record the leases since the last call, which `owner` must wait for."""
+        if (changes := self._labels.take_record_changes()) and self._serving:
+            records = changes.items()
             self._reconciler.apply(
-                (p4.LABEL_LEASE(*record), p4.LEASED() if exists else None)
-                for record, exists in changes.items()
+                [(p4.LABEL_LEASE(*each), p4.LEASED() if kept else None) for each, kept in records],
+                owner,
             )
 
     def write_refused(self, slot: Slot) -> bool:
@@ -85,13 +86,13 @@ class LabelGuard:
         unrecorded -= over
         return bool(over)
 
-    def may_announce(self, is_settled: bool) -> bool:
-        """Whether the switch has a record of every label that the services would announce."""
+    def has_unheeded_refusal(self, is_settled: bool) -> bool:
+        """Whether whatever is stale may still be using labels that the switch has no record of."""
         self._has_new_refusal &= not is_settled
-        return not (self._has_new_refusal or self._reconciler.is_recording)
+        return self._has_new_refusal
 
-    def withdrawals_sent(self, now: float) -> None:
-        self.withdrawn = self._labels.frees
+    def withdrawals_sent(self, frees: int, now: float) -> None:
+        self.withdrawn = frees
         if self._serving is None:
             self.withdrawals_read(self.withdrawn, frozenset(), now)
 
@@ -103,10 +104,6 @@ class LabelGuard:
     def knows_labels_in_use(self) -> bool:
         """Whether no lease can be of a label that the switch delivers to another service."""
         return self.has_read_switch or self._serving is None
-
-    @property
-    def has_untold_frees(self) -> bool:
-        return self.withdrawn < self._labels.frees
 
     @property
     def awaits_peers(self) -> bool:

@@ -5,11 +5,10 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from bgp import EVERYTHING, Route
-from controller.compiler.program import Capacity
+from controller.compiler.program import Capacity, Write
 from controller.config.model import Config
 from controller.edge.edge import Edge
 from controller.edge.outbox import NoAnnouncer
-from controller.link.reconciler import Write
 from controller.model.peering import Peering
 from controller.state.model import NoStore
 

@@ -1,6 +1,6 @@
 """What BGP is to announce, held until it is safe to say."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Protocol
 
 from bgp import Nlri, PathAttributes, RouteKey
@@ -38,6 +38,7 @@ class Outbox:
         self._announcer = announcer
         self._sent: dict[str, dict[RouteKey, Announcement]] = {}  # by service
         self._unsent: dict[str, dict[RouteKey, Announcement]] = {}
+        self._senders: dict[RouteKey, str] = {}  # the latest of each, as an RD can change hands
         self.offered: dict[RouteKey, Offers] = {}
         self._unoffered: dict[RouteKey, Offers] = {}
 
@@ -64,34 +65,35 @@ class Outbox:
         """Withdraws these alone, since the rest may rest on state that could not be saved."""
         for service in services:
             self._unsent.pop(service, None)
-            for key in self._sent.pop(service, {}):
+            self._withdraw(service, self._sent.pop(service, {}))
+
+    def news(self, silent: Container[str]) -> list[tuple[str, bool]]:
+        """The services that `send` would announce (True) or withdraw."""
+        unsent = (each for each in self._unsent.items() if each[0] not in silent)
+        return [(name, bool(new)) for name, new in unsent if new or name in self._sent]
+
+    def send(self, silent: Container[str]) -> list[str]:
+        """Tells BGP of all but the `silent` services. Returns those that are now up to date."""
+        services = [each for each in self._unsent if each not in silent]
+        before = {each: self._sent.pop(each, {}) for each in services}
+        for service, old in before.items():
+            if new := self._unsent.pop(service):
+                self._sent[service] = new
+            for key, announcement in new.items():
+                if old.pop(key, None) != announcement or self._senders.get(key) != service:
+                    self._senders[key] = service
+                    self._announcer.announce(*announcement)
+        for service, old in before.items():
+            self._withdraw(service, old)
+        return services
+
+    def _withdraw(self, service: str, keys: Iterable[RouteKey]) -> None:
+        for key in keys:
+            if self._senders.get(key) == service:
+                del self._senders[key]
                 self._announcer.withdraw(key)
 
-    def news(self) -> list[tuple[str, bool]]:
-        """The services that `send` would announce (True) or withdraw."""
-        return [
-            (name, bool(new)) for name, new in self._unsent.items() if new or name in self._sent
-        ]
-
-    def send(self) -> list[str]:
-        """Tells BGP. Returns the services whose routes are now up to date."""
-        unsent, self._unsent = self._unsent, {}
-        old: dict[RouteKey, Announcement] = {}
-        new: dict[RouteKey, Announcement] = {}
-        for service, announcements in unsent.items():  # together, as an RD can change hands
-            old |= self._sent.pop(service, {})
-            new |= announcements
-            if announcements:
-                self._sent[service] = announcements
-        for key, announcement in new.items():
-            if old.pop(key, None) != announcement:
-                self._announcer.announce(*announcement)
-        for key in old:
-            self._announcer.withdraw(key)
-        self._send_offers()
-        return list(unsent)
-
-    def _send_offers(self) -> None:
+    def send_offers(self) -> None:
         unoffered, self._unoffered = self._unoffered, {}
         for key, offers in unoffered.items():
             if offers:

@@ -39,7 +39,7 @@ def adopt_switch(edge: Edge, held: Program, now: float) -> bool:
         if saved_vsis[name] == vsis.leases_of(name) and not edge.label_guard.switch_knew_more
     }
     for logical_port, mac in (key for table, key in held if table is p4.CE_SOURCE):
-        owner = edge.table.owners.get(p4.IP_CIRCUIT(logical_port))
+        owner = edge.owner_of(p4.IP_CIRCUIT(logical_port))
         if owner and owner.members.vsi_id in vouched_for:
             edge.ce_seen(logical_port, mac, now)
     edge.settle(now)

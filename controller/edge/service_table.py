@@ -1,11 +1,10 @@
 """The services that are configured, what concerns each, and which must be recomputed."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Set
+from collections.abc import Iterable, Set
 from itertools import islice
 
 from bgp import RouteTarget
-from controller.compiler.program import Program, Slot
 from controller.config.model import Config
 from controller.services.kinds import composition_of
 from controller.services.service import Service
@@ -19,9 +18,10 @@ class ServiceTable:
 
     def __init__(self) -> None:
         self.services: dict[str, Service] = {}
-        self.owners: dict[Slot, Service] = {}
+        self.round = 0  # the driver counts these during a burst of routes
         # Dicts as ordered sets, so that a given history always allocates the same labels.
-        self.stale: dict[Service, None] = {}
+        self.stale: dict[Service, int] = {}  # with the round of its latest news
+        self.urgent: dict[Service, None] = {}  # stale, and not to be written any further as it is
         self.on_trial: dict[Service, None] = {}
         self.recomputed: dict[str, None] = {}  # by name, until a reader takes them
         self.uncounted: dict[str, None] = {}  # the same, for the count of pseudowires
@@ -42,7 +42,8 @@ class ServiceTable:
             self.uncounted[service.config.name] = None
             del self.services[service.config.name]
             self.recomputed[service.config.name] = None
-            for services in (self.stale, self._troubled, self.on_trial):
+            self.stale.pop(service, None)
+            for services in (self.urgent, self._troubled, self.on_trial):
                 services.pop(service, None)
         previous, self.services = self.services, {}
         for name, wanted in config.services.items():
@@ -56,7 +57,11 @@ class ServiceTable:
         return gone
 
     def mark(self, services: Iterable[Service]) -> None:
-        self.stale.update(dict.fromkeys(services))
+        self.stale.update(dict.fromkeys(services, self.round))
+
+    def mark_urgent(self, service: Service) -> None:
+        self.urgent[service] = None
+        self.mark([service])
 
     def mark_named(self, names: Iterable[str]) -> None:
         self.mark(self.services[name] for name in sorted(names) if name in self.services)
@@ -79,11 +84,6 @@ class ServiceTable:
             self._troubled[service] = self._troubled.pop(service)
         self.mark(self._retried)
 
-    def take_stale(self, limit: int | None) -> Iterator[Service]:
-        for service in list(islice(self.stale, limit)):
-            del self.stale[service]
-            yield service
-
     def note_recomputed(self, service: Service) -> None:
         self.uncounted[service.config.name] = None
         self.recomputed[service.config.name] = None
@@ -91,12 +91,6 @@ class ServiceTable:
         is_troubled = context.needs_retry or bool(context.shortages or service.refusals.faults)
         _include(self._troubled, service, is_troubled)
         _include(self.on_trial, service, service.refusals.on_trial is not None)
-
-    def note_entries(self, service: Service, old: Program, new: Program) -> None:
-        for slot in old.keys() - new.keys():
-            if self.owners.get(slot) is service:
-                del self.owners[slot]
-        self.owners.update(dict.fromkeys(new, service))
 
     def _index(self) -> None:
         importers, on_interface = defaultdict(list), defaultdict(list)

@@ -19,6 +19,17 @@ class DigestQueue:
     def __len__(self) -> int:
         return self._length
 
+    def __contains__(self, vsi: int) -> bool:
+        return vsi in self._waiting
+
+    @property
+    def vsi_count(self) -> int:
+        return len(self._waiting)
+
+    def vsis(self) -> list[int]:
+        """Those that have sources waiting, the one that was served longest ago first."""
+        return list(self._waiting)
+
     def add(self, source: SourceMac) -> None:
         if (sources := self._waiting.get(source[0])) is None:
             sources = self._waiting[source[0]] = OrderedDict()
@@ -30,10 +41,10 @@ class DigestQueue:
         else:
             self.dropped += 1
 
-    def take(self) -> SourceMac:
-        vsi, sources = self._waiting.popitem(last=False)
-        source, _ = sources.popitem(last=False)
+    def take(self, vsi: int, most: int) -> list[SourceMac]:
+        sources = self._waiting.pop(vsi)
+        taken = [sources.popitem(last=False)[0] for _ in range(min(most, len(sources)))]
         if sources:
             self._waiting[vsi] = sources
-        self._length -= 1
-        return source
+        self._length -= len(taken)
+        return taken

@@ -1,6 +1,6 @@
 """The MAC addresses of every VSI."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -160,6 +160,14 @@ class MacTable:
         for vlan in (0, *sorted(self._bridges[vsi].vlans)) if vsi in self._bridges else ():
             if port := self._stations.get(station := (vsi, vlan, mac)):
                 yield MacEntry(vlan, mac, port.logical_port, self.damper.holds(station))
+
+    def occupied_ports(self, vsi: int) -> list[int]:
+        ports = self._bridges[vsi].ports.values() if vsi in self._bridges else ()
+        return [each.logical_port for each in ports if each.stations]
+
+    def stations(self, vsi: int, logical_port: int) -> Iterable[Station]:
+        port = self._bridges[vsi].ports.get(logical_port) if vsi in self._bridges else None
+        return port.stations if port else ()
 
     def lack_of_room(self, vsi: int) -> str | None:
         """Why a new address would not be learned in this VSI."""

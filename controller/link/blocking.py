@@ -10,15 +10,14 @@ from typing import NamedTuple
 
 from controller.compiler import pipeline as p4
 from controller.compiler.describe import describe_slot
-from controller.compiler.program import Action, Program, Slot
+from controller.compiler.program import Action, Kind, Program, Slot, Write
 from controller.config.service_model import AttachmentCircuit
 from controller.errors import UserError
 from controller.link.bring_up import read_program
 from controller.link.connection import NOT_PRIMARY, Code, Connection, LinkError, Switch, explain
-from controller.link.link import BATCH_SIZE
-from controller.link.reconciler import Kind, Write
 
 PATIENCE = 10.0  # seconds
+BATCH_SIZE = 2000
 
 
 class Sparing(NamedTuple):

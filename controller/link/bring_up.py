@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 
 from controller.compiler import pipeline as p4
-from controller.compiler.program import Program, Slot, Table
+from controller.compiler.program import Kind, Program, Slot, Table, Write
 from controller.link.connection import CallError, Code, Connection, LinkError, Switch
-from controller.link.reconciler import UNKNOWN, Kind, Write
+from controller.link.reconciler import UNKNOWN
 
 log = logging.getLogger(__name__)
 

@@ -5,10 +5,9 @@ from contextlib import AbstractAsyncContextManager
 from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
-from controller.compiler.program import Action, Program, Slot, Table, Value
+from controller.compiler.program import Action, Kind, Program, Slot, Table, Value, Write
 from controller.config.model import SwitchConfig
 from controller.errors import first_cause
-from controller.link.reconciler import Kind, Write
 from controller.targets import Server
 
 NOT_PRIMARY = "another controller is its primary"

@@ -2,12 +2,13 @@
 
 import asyncio
 import logging
+from collections import deque
 from collections.abc import Callable, Iterable
 
 from controller.compiler import pipeline as p4
-from controller.compiler.program import Table
+from controller.compiler.program import Kind, Table
 from controller.link.connection import CallError, Code, Connection, LinkError, Switch, UpdateError
-from controller.link.reconciler import Kind
+from controller.link.reconciler import Reconciler
 
 log = logging.getLogger(__name__)
 
@@ -15,6 +16,7 @@ CHECK_INTERVAL = 1.0  # seconds
 BURST_LIST_SIZE = 100
 BURST_WINDOW = 0.02  # seconds
 BURST_SAMPLES = 20  # within one window
+MOST_UNACKNOWLEDGED = 256  # lists; the switch gives up waiting for the others
 
 
 class Digests:
@@ -27,7 +29,9 @@ class Digests:
     def __init__(self, connection: Connection, switch: Switch) -> None:
         self._connection, self._server = connection, switch.config.server
         self._tables = switch.digests
-        self._unacknowledged: list[int] = []  # lists of new sources
+        # Lists of new sources, each with the VSIs in it.
+        self._unacknowledged = deque[tuple[int, set[int]]](maxlen=MOST_UNACKNOWLEDGED)
+        self._may_acknowledge = asyncio.Event()
         self._samples = 0  # in this window
         self._heard = asyncio.Event()
         self._list_size = 1
@@ -64,23 +68,35 @@ class Digests:
         except CallError:
             return {}
 
-    def sources_received(self, list_id: int, count: int) -> None:
-        self._samples += count
+    def sources_received(self, list_id: int, sources: list[tuple[int, ...]]) -> None:
+        self._samples += len(sources)
         self._heard.set()
         if self._server.digest_acks:
-            self._unacknowledged.append(list_id)
+            self._unacknowledged.append((list_id, {each[0] for each in sources}))
+            self._may_acknowledge.set()
 
-    def take_acks(self) -> list[int]:
-        acks, self._unacknowledged = self._unacknowledged, []
-        return acks
+    def batch_written(self) -> None:
+        self._may_acknowledge.set()
 
-    async def follow_bursts(self, has_backlog: Callable[[], object]) -> None:
+    async def acknowledge(self, reconciler: Reconciler) -> None:
+        """Waits for the MACs of a list's own VSIs. Any sooner, a source would be reported again."""
+        while True:
+            await self._may_acknowledge.wait()
+            self._may_acknowledge.clear()
+            busy, lists = reconciler.busy_vsis, list(self._unacknowledged)
+            covered = {list_id: None for list_id, vsis in lists if busy.isdisjoint(vsis)}
+            self._unacknowledged.clear()
+            self._unacknowledged.extend(each for each in lists if each[0] not in covered)
+            for list_id in covered:
+                await self._connection.acknowledge(p4.SOURCE_MAC, list_id)
+
+    async def follow_bursts(self) -> None:
         """A switch that is busy with writes sends no digests, though the burst goes on."""
         while self._server.resizes_digests:
             await self._heard.wait()
             if await self._is_busy():
                 await self._resize(BURST_LIST_SIZE)
-                while await self._is_busy() or has_backlog():
+                while await self._is_busy() or await self._is_busy():
                     pass
                 await self._resize(1)
 

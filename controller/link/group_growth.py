@@ -4,13 +4,28 @@ In bmv2 and the SDE's server, a MODIFY that runs out of replicas forgets some of
 ones and leaves them forwarding, so that the next MODIFY doubles them. A failed INSERT is clean.
 """
 
+import asyncio
+
 from controller.compiler import pipeline as p4
-from controller.compiler.program import Program, Replica
+from controller.compiler.program import Kind, Program, Replica, Write
 from controller.link.connection import Connection, LinkError, UpdateError
-from controller.link.reconciler import Kind, Write
+from controller.targets import Server
 
 SPARE_GROUP = p4.FLOOD_GROUP(32_767)  # no VSI has this one
 MOST_REPLICAS = 2**16 - 1
+
+
+class GroupWriter:
+    """Writes the batches that have flood groups one at a time, so that room once found stays."""
+
+    def __init__(self, connection: Connection, server: Server) -> None:
+        self._connection, self._server, self._turn = connection, server, asyncio.Lock()
+
+    async def write(self, batch: list[Write], held: Program) -> dict[int, UpdateError]:
+        if self._server.atomic_groups:
+            return await self._connection.write(batch)
+        async with self._turn:
+            return await write_with_room(self._connection, batch, held)
 
 
 async def write_with_room(

@@ -8,7 +8,7 @@ from typing import Protocol
 
 from controller.compiler import pipeline as p4
 from controller.compiler.describe import describe_slot
-from controller.compiler.program import Program, Slot, Table
+from controller.compiler.program import Kind, Program, Slot, Table, Tier, Write
 from controller.link import bring_up
 from controller.link.ageing import poll_for_idle_sources
 from controller.link.auditor import Auditor
@@ -24,14 +24,14 @@ from controller.link.connection import (
     explain,
 )
 from controller.link.digests import Digests
-from controller.link.group_growth import write_with_room
-from controller.link.reconciler import Kind, Reconciler, Write
+from controller.link.group_growth import GroupWriter
+from controller.link.reconciler import Reconciler
 from controller.targets import BMV2
 
 log = logging.getLogger(__name__)
 
-BATCH_SIZE = 2000
-REQUEST_SIZE = 500
+BATCH_SIZE = 500
+BATCHES_IN_FLIGHT = 4  # the switch works on one while the next is encoded
 FRAME_BACKLOG = 1000
 FIRST_RETRY, LAST_RETRY = 0.05, 1.0
 PROBE_INTERVAL = 1.0
@@ -82,7 +82,8 @@ class SwitchLink:
         self._on_old_labels, self._on_port_names = on_old_labels, on_port_names
         self.switch, self._server = switch, switch.config.server
         self._reconciler, self._events = reconciler, events
-        self.is_primary = False
+        self.is_primary = self.is_writing = False
+        self._in_flight = 0  # batches
         self._fault: str | None = "not connected yet"
         self._work = asyncio.Event()
         self._retry_delay = FIRST_RETRY
@@ -119,7 +120,7 @@ class SwitchLink:
                 closing.push_async_callback(connection.aclose)
                 await self._serve(connection)
             except* (LinkError, TimeoutError) as errors:
-                self.is_primary = False
+                self.is_primary = self.is_writing = False
                 self._set_fault(explain(errors, self.switch.config))
 
     async def _serve(self, connection: Connection) -> None:
@@ -154,12 +155,13 @@ class SwitchLink:
             self._reconciler.adopt(held)
             tasks.create_task(_probe(connection, cookie))
             await digests.enable()
-            tasks.create_task(digests.follow_bursts(lambda: self._reconciler.pending))
+            tasks.create_task(digests.follow_bursts())
             tasks.create_task(digests.watch(self._repairing))
             auditor = Auditor(connection, switch, self._reconciler, self._repairing)
             tasks.create_task(auditor.run(prompt=was_used))
             tasks.create_task(self._send_frames(connection))
-            await self._write(connection, digests)
+            tasks.create_task(digests.acknowledge(self._reconciler))
+            await self._write(connection, tasks)
 
     def _repairing(self, count: int) -> None:
         self._reconciler.repairs += count
@@ -169,48 +171,42 @@ class SwitchLink:
         async for down in states:
             self._events.ports_changed(down)
 
-    async def _write(self, connection: Connection, digests: Digests) -> None:
+    async def _write(self, connection: Connection, tasks: asyncio.TaskGroup) -> None:
+        self.is_writing, self._in_flight, groups = True, 0, GroupWriter(connection, self._server)
         while True:
             self._work.clear()
-            # A stream of new MACs may never end, and must not keep the PE from being ready.
-            if self._reconciler.only_macs_queued:
+            # Changes and new MACs may never end, and must not keep the PE from being ready.
+            if self._reconciler.has_caught_up:
                 self._set_fault(None)
                 self._retry_delay = FIRST_RETRY
-            batch = self._reconciler.next_batch(BATCH_SIZE)
-            # Acknowledged any sooner, a source would be reported again.
-            covered = digests.take_acks() if self._reconciler.pending == len(batch) else []
-            if batch:
-                self._report(batch, await self._send(connection, batch))
-                self._events.batch_written()
-            for list_id in covered:
-                await connection.acknowledge(p4.SOURCE_MAC, list_id)
-            if not batch:
+            has_room = self._in_flight < BATCHES_IN_FLIGHT
+            if has_room and (batch := self._reconciler.next_batch(BATCH_SIZE)):
+                self._in_flight += 1
+                tasks.create_task(self._send(connection, groups, batch))
+                await asyncio.sleep(0)
+            else:
                 await self._work.wait()
 
     async def _send_frames(self, connection: Connection) -> None:
         while True:
             await connection.send_frame(*await self._frames.get())
 
-    async def _send(self, connection: Connection, batch: list[Write]) -> dict[int, UpdateError]:
-        if batch[0].slot.table is p4.FLOOD_GROUP and not self._server.atomic_groups:
-            return await write_with_room(connection, batch, self._reconciler.held)
-        errors: dict[int, UpdateError] = {}
-
-        async def write(first: int) -> None:
-            refused = await connection.write(batch[first : first + REQUEST_SIZE])
-            errors.update({first + index: error for index, error in refused.items()})
-
-        # The switch starts on one request while the next is encoded. Their order is of no matter.
-        async with asyncio.TaskGroup() as requests:
-            for first in range(0, len(batch), REQUEST_SIZE):
-                requests.create_task(write(first))
-                await asyncio.sleep(0)
-        return errors
+    async def _send(self, connection: Connection, groups: GroupWriter, batch: list[Write]) -> None:
+        if batch[0].slot.table.tier is Tier.FLOOD:
+            errors = await groups.write(batch, self._reconciler.held)
+        else:
+            errors = await connection.write(batch)
+        self._report(batch, errors)
+        self._in_flight -= 1
+        self._digests.batch_written()
+        self._events.batch_written()
+        self.wake()
 
     def _report(self, batch: list[Write], errors: dict[int, UpdateError]) -> None:
-        for index, write in enumerate(batch):
-            error = errors.get(index)
-            if error is None or (write.kind is Kind.DELETE and error.code is Code.NOT_FOUND):
+        taken = [each for n, each in enumerate(batch) if n not in errors] if errors else batch
+        self._reconciler.all_accepted(taken)
+        for index, error in sorted(errors.items()):
+            if (write := batch[index]).kind is Kind.DELETE and error.code is Code.NOT_FOUND:
                 self._reconciler.accepted(write)
                 continue
             if write.kind is Kind.DELETE or error.code in _OUT_OF_STEP:
@@ -238,7 +234,7 @@ class SwitchLink:
             report = self._events.ce_seen
         else:
             report = self._events.source_seen
-            self._digests.sources_received(list_id, len(keys))
+            self._digests.sources_received(list_id, keys)
         for key in keys:
             report(key)
         self.wake()

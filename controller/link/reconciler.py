@@ -1,57 +1,34 @@
-"""Decides what to write next, from what is wanted and what the switch holds.
+"""Works out the writes between what is wanted and what the switch holds.
 
-Everything unwanted is removed before anything is added, and an entry that could misdirect a
-frame is replaced, never edited. So the switch always holds part of one consistent program, and
-a missing entry can lose a frame but cannot hand it to another customer.
+An owner's unwanted entries are removed before it adds any, and an entry that could misdirect a
+frame is replaced, never edited. Where something may pass from one owner to another, every owner's
+removals go first. So a missing entry can lose a frame, but cannot hand it to another customer.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Set
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
-from enum import StrEnum
-from itertools import islice
-from typing import NamedTuple
+from itertools import chain, islice
 
-from controller.compiler.program import Action, ActionType, Change, Program, Slot, Tier, Value
+from controller.compiler.program import (
+    Action,
+    ActionType,
+    Change,
+    Kind,
+    Program,
+    Slot,
+    Tier,
+    Value,
+    Write,
+)
+from controller.link.scheduler import ADDITION, REMOVAL, Lane, LaneKey, Scheduler
 
 # Stands for an entry that is in the switch with contents that we cannot vouch for.
 UNKNOWN = ActionType("unknown")()
+CORE = ""  # the owner of whatever is no service's
 RECORDS_PER_RETRY = 100
 
-
-class Kind(StrEnum):
-    """The type of a write."""
-
-    INSERT = "insert"
-    MODIFY = "modify"
-    DELETE = "delete"
-
-
-class Write(NamedTuple):
-    """One update of one slot in the switch."""
-
-    kind: Kind
-    slot: Slot
-    value: Value | None
-
-
-class _Phase(NamedTuple):
-    """The removals, or the additions, of one tier."""
-
-    removing: bool
-    tier: Tier
-
-
-_RECORDING = _Phase(False, Tier.RECORD)
-
-# Stop frames at the door first. MACs come last both ways, as nothing waits for them. A label's
-# new record goes in before its old one goes out, and before the label is put to use.
-_ORDER = (
-    *(_Phase(True, tier) for tier in (Tier.ADMISSION, Tier.FLOOD, Tier.EGRESS, Tier.TUNNEL)),
-    _RECORDING,
-    _Phase(True, Tier.RECORD),
-    _Phase(True, Tier.MAC),
-    *(_Phase(False, tier) for tier in Tier if tier is not Tier.RECORD),
-)
+_MAC, _INSERT = Tier.MAC, Kind.INSERT
+_new = tuple.__new__  # twice as fast as a NamedTuple's own constructor
 
 
 class Reconciler:
@@ -60,88 +37,140 @@ class Reconciler:
     def __init__(self) -> None:
         self.wanted: Program = {}
         self.held: Program = {}
+        self.owners: dict[Slot, str] = {}  # until the slot is empty in both. Learned MACs have none
         self.writes = 0  # that the switch has accepted
         self.repairs = 0  # entries and settings that were found, unasked, to have drifted
         self.refused: dict[Slot, str] = {}
-        self._queues: dict[_Phase, dict[Slot, Write]] = {phase: {} for phase in _ORDER}
-        self._by_tier = [
-            (self._queues[_Phase(True, tier)], self._queues[_Phase(False, tier)]) for tier in Tier
-        ]
-        self._in_flight: dict[Slot, Write] = {}
+        self._scheduler = Scheduler()
+        self._behind: list[Lane] = []  # since the switch was read
         self._watchers: dict[int, set[Slot]] = {}
+
+    # How far the switch has got.
 
     @property
     def pending(self) -> int:
-        return sum(map(len, self._queues.values())) + len(self._in_flight)
+        return self._scheduler.pending
 
     @property
-    def only_macs_queued(self) -> bool:
-        return all(phase.tier is Tier.MAC for phase, queue in self._queues.items() if queue)
+    def busy_owners(self) -> Set[str]:
+        """Those that have writes pending, MACs aside."""
+        return self._scheduler.owners.keys()
+
+    @property
+    def busy_vsis(self) -> Set[int]:
+        """Those that have writes of MACs pending."""
+        return self._scheduler.vsis.keys()
+
+    def pending_macs(self, vsi: int) -> int:
+        return 0 if (lane := self._scheduler.find(vsi)) is None else len(lane)
 
     @property
     def only_macs_pending(self) -> bool:
-        return self.only_macs_queued and all(s.table.tier is Tier.MAC for s in self._in_flight)
+        return not self._scheduler.owners
 
     @property
-    def is_removing(self) -> bool:
-        """Whether the switch may still forward in a way that is no longer wanted."""
-        queued = (phase for phase, queue in self._queues.items() if queue)
-        return any(phase.removing and phase.tier < Tier.MAC for phase in queued) or any(
-            write.value != self.wanted.get(slot) or write.kind is not Kind.INSERT
-            for slot, write in self._in_flight.items()
-            if slot.table.tier < Tier.MAC
-        )
-
-    @property
-    def is_recording(self) -> bool:
-        """Whether the switch has yet to answer for the record of some lease."""
-        writing = next(iter(self._in_flight), None)  # a batch is of one tier
-        return bool(self._queues[_RECORDING] or (writing and writing.table.tier is Tier.RECORD))
+    def has_caught_up(self) -> bool:
+        """Whether the difference that the last read found has been written, MACs aside."""
+        lanes = self._scheduler.owners
+        while self._behind and lanes.get(str(self._behind[-1].key)) is not self._behind[-1]:
+            self._behind.pop()
+        return not self._behind
 
     @property
     def is_in_step(self) -> bool:
         """Whether the switch holds everything that is wanted, MACs aside."""
         return self.only_macs_pending and not self.refused
 
+    def is_removing(self, owners: Container[str]) -> bool:
+        """Whether the switch may still forward in a way that one of these no longer wants."""
+        scheduler = self._scheduler
+        removing = (str(lane.key) for lane in scheduler.removing_lanes())
+        return scheduler.are_removals_first or any(each in owners for each in removing)
+
+    def unsafe_owners(self, owners: Iterable[str]) -> set[str]:
+        """Of these, those with entries yet to be removed, or leases yet to be recorded."""
+        if self._scheduler.are_removals_first:
+            return set(owners)
+        lanes, recording = self._scheduler.owners, ADDITION[Tier.RECORD]
+        busy = (each for each in owners if each in lanes)
+        return {n for n in busy if lanes[n].is_removing or lanes[n].is_writing(recording)}
+
     def holds(self, slot: Slot) -> bool:
         """Whether the switch has accepted the wanted value."""
         return slot in self.held and self.held[slot] == self.wanted.get(slot)
 
     def is_pending(self, slot: Slot) -> bool:
-        return slot in self._in_flight or any(slot in q for q in self._by_tier[slot.table.tier])
+        scheduler = self._scheduler
+        return slot in scheduler.in_flight or scheduler.is_queued(self._lane_key(slot), slot)
 
-    def apply(self, changes: Iterable[Change]) -> None:
-        wanted, held, insert = self.wanted, self.held, Kind.INSERT
+    # What is wanted.
+
+    def apply(self, changes: Iterable[Change], owner: str | None = None) -> None:
+        """With no `owner`, each slot stays with the one that it has."""
+        wanted, held, owners, scheduler = self.wanted, self.held, self.owners, self._scheduler
+        in_flight, key, queues = scheduler.in_flight, None, dict[int, dict[Slot, Write]]()
         for slot, value in changes:
             if value is None:
                 wanted.pop(slot, None)
-            elif slot in wanted or slot in held or slot in self._in_flight:
+            elif slot in wanted or slot in held or slot in in_flight:
                 wanted[slot] = value
+                if owner is not None and owners.get(slot) != owner:
+                    self._hand_over(slot, owner)
             else:  # the usual case, a slot that nothing knows yet
-                wanted[slot] = value
-                self._by_tier[slot.table.tier][1][slot] = Write(insert, slot, value)
+                wanted[slot], tier = value, slot[0].tier
+                if owner is not None:
+                    owners[slot] = owner
+                if (lane_key := slot[1][0] if tier is _MAC else owner or CORE) != key:
+                    queues = scheduler.lane(key := lane_key).queues
+                queues[ADDITION[tier]][slot] = _new(Write, (_INSERT, slot, value))
+                scheduler.pending += 1
                 continue
             self.refused.pop(slot, None)
             self._plan(slot)
 
-    def replace(self, old: Mapping[Slot, Value], new: Mapping[Slot, Value]) -> None:
+    def replace(
+        self, old: Mapping[Slot, Value], new: Mapping[Slot, Value], owner: str = CORE
+    ) -> None:
         """Swaps one owner's program for its next. A slot may have passed to another owner."""
-        wanted = self.wanted
-        self.apply(
-            [(slot, None) for slot in old if slot not in new and wanted.get(slot) == old[slot]]
-        )
-        self.apply([(slot, value) for slot, value in new.items() if wanted.get(slot) != value])
+        wanted, owners = self.wanted, self.owners
+        changes: list[Change] = [
+            (slot, None) for slot in old if slot not in new and wanted.get(slot) == old[slot]
+        ]
+        changes += [
+            (slot, value)
+            for slot, value in new.items()
+            if wanted.get(slot) != value or owners.get(slot) != owner
+        ]
+        self.apply(changes, owner)
+
+    def put_removals_first(self) -> None:
+        """Call when a port, label or id may be passing from one owner to another."""
+        self._scheduler.put_removals_first()
+
+    def advance(self, now: float, id_hold: float) -> None:
+        """Call before ids are leased. One that was freed `id_hold` ago can go to another owner,
+        whose additions must then wait, if the last one's entries are still in the switch."""
+        scheduler = self._scheduler
+        scheduler.now = now
+        if not scheduler.are_removals_first and any(
+            lane.opened_at + id_hold <= now for lane in scheduler.removing_lanes()
+        ):
+            scheduler.put_removals_first()
+
+    # What the switch holds.
 
     def adopt(self, held: Program) -> None:
         """Starts again from what a read of the switch found."""
         self.refused.clear()
-        self._in_flight.clear()
-        for queue in self._queues.values():
-            queue.clear()
+        now, self._scheduler = self._scheduler.now, Scheduler()
+        self._scheduler.now = now
         self.held, wanted = held, self.wanted
         differing = [slot for slot, value in wanted.items() if held.get(slot) != value]
-        for slot in (*differing, *(slot for slot in held if slot not in wanted)):
+        unwanted = [slot for slot in chain(held, self.owners) if slot not in wanted]
+        for slot in (*differing, *unwanted):
             self._plan(slot)
+        self._behind = list(self._scheduler.owners.values())
+        self.put_removals_first()  # any entry may be another run's
 
     def correct(self, slot: Slot, found: Value | None) -> None:
         """The switch turns out to hold this, in a slot that is not being written."""
@@ -149,12 +178,13 @@ class Reconciler:
             self.held.pop(slot, None)
         else:
             self.held[slot] = found
+            self.put_removals_first()  # it may lead anywhere
         self._plan(slot)
 
     @contextmanager
     def watching(self) -> Iterator[Set[Slot]]:
         """The slots that are written meanwhile."""
-        written = set(self._in_flight)
+        written = set(self._scheduler.in_flight)
         self._watchers[id(written)] = written
         try:
             yield written
@@ -162,40 +192,42 @@ class Reconciler:
             del self._watchers[id(written)]
 
     def retry_refused(self) -> None:
-        """Records go a few at a time and in turn, since every other addition waits for them."""
+        """Records go a few at a time and in turn, since their owners' additions wait for them."""
         records = (slot for slot in self.refused if slot.table.tier is Tier.RECORD)
         others = (slot for slot in self.refused if slot.table.tier is not Tier.RECORD)
         for slot in [*others, *islice(records, RECORDS_PER_RETRY)]:
             del self.refused[slot]
             self._plan(slot)
 
+    # The writes.
+
     def next_batch(self, limit: int) -> list[Write]:
-        """Writes that a server may apply in any order. Report them all before asking again."""
-        for queue in self._queues.values():
-            if queue:
-                batch = list(islice(queue.values(), limit))
-                for write in batch:
-                    del queue[write.slot]
-                    self._in_flight[write.slot] = write
-                for written in self._watchers.values():
-                    written.update(self._in_flight)
-                return batch
-        return []
+        """Writes that a server may apply in any order, also among those still unanswered."""
+        batch = self._scheduler.next_batch(limit)
+        for written in self._watchers.values():
+            written.update([write.slot for write in batch])
+        return batch
 
     def accepted(self, write: Write) -> None:
-        _, slot, value = write
-        self.writes += 1
-        if value is None:
-            self.held.pop(slot, None)
-        else:
-            self.held[slot] = value
-        self._in_flight.pop(slot, None)
-        if value != self.wanted.get(slot):
-            self._plan(slot)
+        self.all_accepted((write,))
+
+    def all_accepted(self, writes: Sequence[Write]) -> None:
+        held, wanted, answered = self.held, self.wanted, self._scheduler.answered
+        self.writes += len(writes)
+        for _, slot, value in writes:
+            answered(slot)
+            if value is None:
+                held.pop(slot, None)
+            else:
+                held[slot] = value
+            if (now_wanted := wanted.get(slot)) is None and value is None:
+                self.owners.pop(slot, None)
+            elif value is not now_wanted:
+                self._plan(slot)
 
     def rejected(self, write: Write, reason: str) -> bool:
         """Returns whether the wanted value now stands refused."""
-        self._in_flight.pop(write.slot, None)
+        self._scheduler.answered(write.slot)
         held = self.held.get(write.slot)
         if held is not None and not _grows(held, write.value):
             self.held[write.slot] = UNKNOWN  # the old value must not stay, so delete it
@@ -205,25 +237,39 @@ class Reconciler:
         self._plan(write.slot)
         return False
 
+    def _lane_key(self, slot: Slot) -> LaneKey:
+        return slot.key[0] if slot.table.tier is _MAC else self.owners.get(slot, CORE)
+
+    def _hand_over(self, slot: Slot, owner: str) -> None:
+        self._scheduler.cancel(self._lane_key(slot), slot)
+        self.owners[slot] = owner
+        if slot.table.tier < _MAC:
+            self.put_removals_first()
+
     def _plan(self, slot: Slot) -> None:
-        removals, additions = self._by_tier[slot.table.tier]
-        removals.pop(slot, None)
-        additions.pop(slot, None)
-        held, wanted = self.held.get(slot), self.wanted.get(slot)
-        if held == wanted or slot in self._in_flight:
+        scheduler, key, tier = self._scheduler, self._lane_key(slot), slot.table.tier
+        if (lane := scheduler.in_flight.get(slot)) is not None:
+            lane.is_outdated = True
             return
-        if slot.table.write_only:
+        scheduler.cancel(key, slot)
+        held, wanted = self.held.get(slot), self.wanted.get(slot)
+        if slot.table.write_only and held != wanted:
             self.held.pop(slot, None)  # there is nothing to delete, only a setting to replace
-            if wanted is not None:
-                additions[slot] = Write(Kind.INSERT, slot, wanted)
-        elif held is None:
-            additions[slot] = Write(Kind.INSERT, slot, wanted)
+            held = None
+        if held == wanted:
+            if wanted is None:
+                self.owners.pop(slot, None)
+            return
+        if held is None:
+            phase, write = ADDITION[tier], (Kind.INSERT, slot, wanted)
         elif wanted is None or held is UNKNOWN or not slot.table.modifiable:
-            removals[slot] = Write(Kind.DELETE, slot, None)
+            phase, write = REMOVAL[tier], (Kind.DELETE, slot, None)
         elif isinstance(held, Action) or isinstance(wanted, Action) or _grows(held, wanted):
-            additions[slot] = Write(Kind.MODIFY, slot, wanted)
+            phase, write = ADDITION[tier], (Kind.MODIFY, slot, wanted)
         else:
-            removals[slot] = Write(Kind.MODIFY, slot, held & wanted)
+            phase, write = REMOVAL[tier], (Kind.MODIFY, slot, held & wanted)
+        scheduler.lane(key).queues[phase][slot] = _new(Write, write)
+        scheduler.pending += 1
 
 
 def _grows(held: Value, value: Value | None) -> bool:

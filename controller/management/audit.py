@@ -57,7 +57,7 @@ def drift_rows(edge: Edge, drift: Drift) -> list[Row]:
     for slot, found in drift.items():
         intended = edge.reconciler.wanted.get(slot)
         is_mac = slot.table.tier is Tier.MAC and slot.table.keys[0] == "vsi"
-        owner = by_vsi.get(slot.key[0]) if is_mac else edge.table.owners.get(slot)
+        owner = by_vsi.get(slot.key[0]) if is_mac else edge.owner_of(slot)
         rows.append(
             {
                 "kind": _kind(intended, found),

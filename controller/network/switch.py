@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from contextlib import AbstractAsyncContextManager, nullcontext
 
-from controller.compiler.program import Program, Slot, Table, Value
+from controller.compiler.program import Kind, Program, Slot, Table, Value, Write
 from controller.config.model import SwitchConfig
 from controller.link.connection import (
     CallError,
@@ -16,7 +16,6 @@ from controller.link.connection import (
     UpdateError,
 )
 from controller.link.p4runtime.pipeline import Pipeline
-from controller.link.reconciler import Kind, Write
 
 
 class MemorySwitch(Switch):

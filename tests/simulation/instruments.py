@@ -6,6 +6,7 @@ from unittest.mock import patch
 
 from bgp import Speaker, barriers
 from controller.daemon import driver
+from controller.edge import turns as edge_turns
 from controller.edge.inbox import Inbox
 from controller.link import digests, link
 from controller.network.network import Network
@@ -28,6 +29,7 @@ def instrumented(seed, turns=()):
 @contextmanager
 def _paced(rng, turns):
     """Idle time is made cheap, and some runs see what a router with very many services sees."""
+    turn = rng.choice(turns)
     settings = [
         (driver, "TICK", 0.5),
         (link, "PROBE_INTERVAL", 60),
@@ -35,7 +37,8 @@ def _paced(rng, turns):
         (barriers, "REFRESH_DELAY", 0.5),
         (barriers, "REFRESH_INTERVAL", 2),
         (negotiation, "LONGEST_RETRY", 8),
-        (driver, "TURN", rng.choice(turns)),
+        (driver, "TURN", turn),
+        (edge_turns, "FEW_SERVICES", 0 if turn == SLOW_TURN else edge_turns.FEW_SERVICES),
         (driver, "BURST_NEWS", 1),
         (driver, "SERVICES_PER_TURN", rng.choice((1, driver.SERVICES_PER_TURN))),
         (link, "BATCH_SIZE", rng.choice((3, link.BATCH_SIZE, link.BATCH_SIZE))),

@@ -7,9 +7,9 @@ from finsy.proto import p4r
 
 from bmv2_env.embedded import BatchError, Device
 from controller.compiler import pipeline as p4
+from controller.compiler.program import Kind, Write
 from controller.link.connection import Code, LinkError, UpdateError
 from controller.link.p4runtime.pipeline import load_pipeline
-from controller.link.reconciler import Kind, Write
 from controller.network.switch import MemorySwitch
 from tests.simulation.clock import Violation
 from tests.simulation.topology import CORE_PORT, OUTER_PORT

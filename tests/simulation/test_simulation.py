@@ -13,11 +13,12 @@ from bgp import IMPLICIT_NULL, Speaker
 from bgp.adj_rib_in import AdjRibIn
 from controller.compiler import cross_connect, vsi
 from controller.compiler import pipeline as p4
+from controller.compiler.program import Tier
 from controller.daemon import label_holds
 from controller.daemon.driver import Driver
 from controller.edge import edge, elections, status
 from controller.fdb.table import MacTable
-from controller.link import auditor, blocking, bring_up, reconciler
+from controller.link import auditor, blocking, bring_up, link, reconciler, scheduler
 from controller.link.link import SwitchLink
 from controller.model.faults import Code
 from controller.model.forwarders import Interworking
@@ -60,7 +61,9 @@ def test_a_seed_gives_the_same_trace_in_every_process(family):
 
 
 def additions_before_removals(patch):
-    patch.setattr(reconciler, "_ORDER", sorted(reconciler._ORDER, key=lambda each: each.removing))
+    for module in (reconciler, scheduler):
+        patch.setattr(module, "REMOVAL", [len(scheduler.ORDER) - 1] * len(Tier))
+    patch.setattr(link, "BATCHES_IN_FLIGHT", 1)
 
 
 def no_label_hold_back(patch):
@@ -85,7 +88,8 @@ def some_slow_switches(patch):
 
 
 def announcing_before_the_switch_has_stopped(patch):
-    patch.setattr(reconciler.Reconciler, "is_removing", False)
+    patch.setattr(reconciler.Reconciler, "is_removing", lambda *_: False)
+    patch.setattr(reconciler.Reconciler, "unsafe_owners", lambda *_: set())
     some_slow_switches(patch)
 
 
@@ -298,7 +302,7 @@ def the_speaker_keeps_stale_routes(patch):
 # Each search starts at a seed that is known to find the fault, and goes on in case it has moved.
 # Naming the events that bring a rare fault out keeps that search short.
 PLANTED = [
-    (additions_before_removals, "leak", "mesh", 1, "reload"),
+    (additions_before_removals, "leak", "mesh", 22, "reload"),
     (no_label_hold_back, "leak", "mesh", 6, "churn_labels"),
     (no_activation_delay, "loop or duplicate", "mesh", 11, "strike_forwarder"),
     (announcing_before_the_switch_has_stopped, "loop or duplicate", "mesh", 2, "flap"),

@@ -7,10 +7,10 @@ from typing import NamedTuple
 from finsy.proto import p4i, p4r
 
 from controller.compiler import pipeline as p4
-from controller.compiler.program import Action, ActionType, Replica, Slot, Table, Value
+from controller.compiler.program import Action, ActionType, Kind, Replica, Slot, Table, Value, Write
 from controller.link.p4runtime.packets import PacketCodec
 from controller.link.p4runtime.stencil import cut_stencil
-from controller.link.reconciler import UNKNOWN, Kind, Write
+from controller.link.reconciler import UNKNOWN
 from p4src.profiles import Feature
 
 NANOSECONDS = 10**9

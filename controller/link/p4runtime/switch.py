@@ -10,7 +10,7 @@ from typing import Any
 import grpc
 from finsy.proto import p4r, rpc_code
 
-from controller.compiler.program import Program, Slot, Table, Value
+from controller.compiler.program import Kind, Program, Slot, Table, Value, Write
 from controller.config.model import SwitchConfig
 from controller.link.connection import (
     NOT_PRIMARY,
@@ -28,7 +28,6 @@ from controller.link.p4runtime.errors import plain_errors
 from controller.link.p4runtime.gnmi import watch_up_ports
 from controller.link.p4runtime.pipeline import Pipeline
 from controller.link.p4runtime.schema import NANOSECONDS, UPDATE_TYPES
-from controller.link.reconciler import Kind, Write
 
 log = logging.getLogger(__name__)
 

@@ -59,7 +59,7 @@ class TargetedSessions:
         self._asked: defaultdict[LocalName, set[PeerKey]] = defaultdict(set)
         self._unsent_peers: set[Peer] = set()  # that have come or gone since the last `send`
         self._sent_gateways: Set[Adjacent] = frozenset()
-        self._unsent: dict[PeerKey, Offer | None] = {}
+        self._unsent: dict[PeerKey, tuple[str, Offer | None]] = {}  # each with its service
         self._unanswered: dict[PeerKey, Rejection | None] = {}  # None if no service has looked
         self._withdrawals: list[tuple[PeerKey, MacWithdrawal]] = []
 
@@ -129,8 +129,8 @@ class TargetedSessions:
         old = self._plans.pop(service, Plan())
         if any(plan):
             self._plans[service] = plan
-        self._unsent |= {key: None for key in old.offers if key not in plan.offers}
-        self._unsent |= {k: offer for k, offer in plan.offers.items() if old.offers.get(k) != offer}
+        self._unsent |= {key: (service, None) for key in old.offers if key not in plan.offers}
+        self._unsent |= {k: (service, o) for k, o in plan.offers.items() if old.offers.get(k) != o}
         self._unanswered.update(plan.rejections)
         for name in (*(old.names ^ plan.names), *(old.peers ^ plan.peers)):
             _include(self._claimants, name, service, name in plan.names or name in plan.peers)
@@ -154,18 +154,24 @@ class TargetedSessions:
             concerned |= self._claimants.get(peer, set())
         return concerned
 
-    def send(self, settled: bool, gateways: Set[Adjacent]) -> None:
-        """Tells the peers. Rejections wait until all has `settled`: a service may yet want one."""
-        unsent, self._unsent = self._unsent, {}
-        withdrawals, self._withdrawals = self._withdrawals, []
-        rejections = self._take_rejections() if settled else {}
+    def send(self, silent: Set[str], settled: bool, gateways: Set[Adjacent]) -> None:
+        """Tells the peers, for all but the `silent` services. Rejections wait until all has
+        `settled`, as a service may yet want one."""
+        unsent = {key: offer for key, (name, offer) in self._unsent.items() if name not in silent}
+        for key in unsent:
+            del self._unsent[key]
+        owner, queued = self._owners.get, self._withdrawals
+        withdrawals = [each for each in queued if owner(each[0]) not in silent]
+        self._withdrawals = [each for each in queued if owner(each[0]) in silent]
+        rejections = self._take_rejections() if settled and not silent else {}
         if (signaller := self._signaller) is None:
             return
         for key, offer in unsent.items():
             signaller.offer(key, offer)
         if self._unsent_peers:
-            self._unsent_peers.clear()
-            signaller.set_peers(frozenset(self.peers))
+            # To end a session would tell the peer of a silent service's withdrawals.
+            self._unsent_peers = {key.peer for key in self._unsent} - self.peers.keys()
+            signaller.set_peers(frozenset((*self.peers, *self._unsent_peers)))
         for key, rejection in rejections.items():
             signaller.refuse(key, rejection)
         for key, withdrawal in withdrawals:

@@ -11,11 +11,10 @@ from bmv2_env.embedded import BatchError, Device, MulticastLimits
 from bmv2_env.embedded.events import Counted, Digested, EgressBegan, Event, Lookup, Multicast, Sent
 from controller.compiler import pipeline as p4
 from controller.compiler.describe import describe_field, is_cookie
-from controller.compiler.program import Slot, Table, Value
+from controller.compiler.program import Kind, Slot, Table, Value, Write
 from controller.config import format_mac
 from controller.errors import UserError
 from controller.link.p4runtime.pipeline import load_pipeline
-from controller.link.reconciler import Kind, Write
 from controller.management.trace.arrival import Arrival
 from controller.management.trace.entries import TABLES, unpack_entry
 from controller.management.trace.material import Forecast

@@ -9,14 +9,13 @@ import pytest
 from finsy.proto import p4r
 
 from controller.compiler import pipeline as p4
-from controller.compiler.program import Replica
+from controller.compiler.program import Kind, Replica, Write
 from controller.config.model import SwitchConfig
 from controller.link.connection import LinkError
 from controller.link.link import SwitchLink
 from controller.link.p4runtime.client import Client
 from controller.link.p4runtime.election import become_primary
 from controller.link.p4runtime.switch import P4RuntimeSwitch
-from controller.link.reconciler import Kind, Write
 from tests.support.link_owner import PIPELINE, PROGRAM, Owner, contents, linked
 from tests.support.switch_process import SwitchProcess
 from tests.support.waiting import eventually
@@ -116,7 +115,8 @@ async def test_the_link_yields_to_a_higher_bid_and_repairs_afterwards(switch):
         assert await contents(switch) == PROGRAM
 
 
-async def test_each_error_of_a_large_batch_reaches_its_own_update(switch):
+async def test_each_error_of_a_large_batch_reaches_its_own_update(switch, monkeypatch):
+    monkeypatch.setattr("controller.link.link.BATCH_SIZE", 1000)
     size = PIPELINE.schema.sizes[p4.LOCAL_LABELS[0]]
     program = {p4.LOCAL_LABELS[0](label): p4.POP_LOCAL() for label in range(1000)}
     async with linked(switch, program) as owner:

@@ -10,9 +10,9 @@ from finsy.proto import U128, p4r, rpc_code
 
 from bmv2_env.embedded.p4runtime.arbitration import Arbiter
 from controller.compiler import pipeline as p4
+from controller.compiler.program import Kind, Write
 from controller.link.p4runtime.client import Client
 from controller.link.p4runtime.election import become_primary
-from controller.link.reconciler import Kind, Write
 from tests.support.controller import controller
 from tests.support.embedded import EmbeddedSwitch
 from tests.support.front_server import FrontServer

@@ -9,11 +9,10 @@ import pytest
 from finsy.proto import p4r
 
 from controller.compiler import pipeline as p4
-from controller.compiler.program import Replica
+from controller.compiler.program import Kind, Replica, Write
 from controller.config.model import SwitchConfig
 from controller.errors import UserError
 from controller.link.p4runtime.inspection import inspecting
-from controller.link.reconciler import Kind, Write
 from tests.support.controller import controller
 from tests.support.front_server import FrontServer
 from tests.support.link_owner import PIPELINE, PROGRAM, contents, linked

@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from controller.compiler import pipeline as p4
+from controller.compiler.program import Kind, Write
 from controller.link.p4runtime import client
 from controller.link.p4runtime.pipeline import load_pipeline
 from controller.link.p4runtime.schema import Schema
-from controller.link.reconciler import Kind, Write
 
 P4INFO = load_pipeline().config.p4info
 SCHEMAS = {full_width: Schema(P4INFO, full_width) for full_width in (False, True)}

@@ -9,11 +9,11 @@ import p4src
 from bmv2_env.embedded import Device
 from controller.cli.main import main
 from controller.compiler import pipeline as p4
+from controller.compiler.program import Kind, Write
 from controller.config import ConfigError
 from controller.daemon.preflight import preflight
 from controller.link.p4runtime.pipeline import load_pipeline
 from controller.link.p4runtime.schema import Schema
-from controller.link.reconciler import Kind, Write
 from p4src.build.bmv2 import write_if_changed
 from p4src.build.tools import BuildError, compiler_flags
 from p4src.profiles import PROFILES, Feature, smallest_profile

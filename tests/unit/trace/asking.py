@@ -3,8 +3,8 @@
 import json
 
 from bmv2_env.embedded import Device
+from controller.compiler.program import Kind, Write
 from controller.link.p4runtime.pipeline import load_pipeline
-from controller.link.reconciler import Kind, Write
 from controller.management.trace.material import trace_material
 from controller.tools.trace.report import report_on
 from controller.tools.trace.text import as_text
