@@ -4,11 +4,14 @@ import asyncio
 import errno
 import logging
 import os
+import socket
 from collections.abc import Callable, Iterator, Mapping, Set
 from contextlib import ExitStack, contextmanager, suppress
 
 from controller.errors import UserError
+from controller.host.control_protocols import protocol_of
 from controller.host.model import TapSettings
+from controller.host.protocol_sockets import open_protocol_sockets
 from controller.host.tap import TUN_DEVICE, Link, Tap
 
 __all__ = ["TapSettings", "Taps"]
@@ -39,6 +42,7 @@ class Taps:
         self._taps: dict[int, Tap] = {}
         self._down_ports: frozenset[int] = frozenset()
         self._readers: dict[Tap, asyncio.AbstractEventLoop] = {}
+        self._sockets: dict[Tap, list[socket.socket]] = {}  # none, if they could not be opened
 
     def configure(self, taps: Mapping[int, TapSettings]) -> None:
         """Sets up these taps, and deletes our others. On UserError, nothing has changed."""
@@ -62,7 +66,7 @@ class Taps:
         for tap in set(self._taps.values()).difference(chosen.values()):
             with suppress(OSError):  # it is gone already
                 tap.set_kept(False)
-            tap.close()
+            self._close(tap)
         self._taps = chosen
         for tap in chosen.values():
             with suppress(OSError):  # deleted this instant, which reading it will report
@@ -87,18 +91,32 @@ class Taps:
         """The taps stay, with their addresses. They have no carrier until attached again."""
         self._stop_reading()
         for tap in self._taps.values():
-            tap.close()
+            self._close(tap)
         self._taps = {}
 
     def _start_reading(self) -> None:
         for port, tap in self._taps.items():
             loop = self._readers[tap] = asyncio.get_running_loop()
             loop.add_reader(tap.descriptor, self._read, port, tap)
+            if tap not in self._sockets:
+                self._sockets[tap] = _sockets_of(tap)
+            for handle in self._sockets[tap]:
+                loop.add_reader(handle, self._read_protocol, port, tap, handle)
 
     def _stop_reading(self) -> None:
-        for tap, loop in self._readers.items():
-            loop.remove_reader(tap.descriptor)
-        self._readers.clear()
+        for tap in list(self._readers):
+            self._remove_readers(tap)
+
+    def _remove_readers(self, tap: Tap) -> None:
+        loop = self._readers.pop(tap)
+        loop.remove_reader(tap.descriptor)
+        for handle in self._sockets[tap]:
+            loop.remove_reader(handle)
+
+    def _close(self, tap: Tap) -> None:
+        for handle in self._sockets.pop(tap, ()):
+            handle.close()
+        tap.close()
 
     def _read(self, port: int, tap: Tap) -> None:
         for _ in range(_BURST):
@@ -108,12 +126,39 @@ class Taps:
                 return
             except OSError:
                 log.warning("tap %s was deleted; a reload makes it again", tap.name)
-                self._readers.pop(tap).remove_reader(tap.descriptor)
-                self._taps.pop(port).close()
+                self._remove_readers(tap)
+                self._close(self._taps.pop(port))
                 return
-            self._on_frame(port, frame)
-            if tap not in self._readers or self._taps.get(port) is not tap:
-                return  # the callback paused or changed us
+            is_in_a_socket = self._sockets[tap] and protocol_of(frame)
+            if not (is_in_a_socket or self._pass_on(port, tap, frame)):
+                return
+
+    def _read_protocol(self, port: int, tap: Tap, handle: socket.socket) -> None:
+        for _ in range(_BURST):
+            try:
+                frame = handle.recv(_LARGEST_FRAME)
+            except OSError:  # it is empty, or says once that the tap has gone down
+                return
+            if not self._pass_on(port, tap, frame):
+                return
+
+    def _pass_on(self, port: int, tap: Tap, frame: bytes) -> bool:
+        """Returns False if the callback has paused or changed us."""
+        self._on_frame(port, frame)
+        return tap in self._readers and self._taps.get(port) is tap
+
+
+def _sockets_of(tap: Tap) -> list[socket.socket]:
+    try:
+        return open_protocol_sockets(tap.name)
+    except OSError as error:
+        log.warning(
+            "tap %s: a flood from this host can drop its own hellos, as packet sockets, "
+            "which need CAP_NET_RAW, cannot be opened: %s",
+            tap.name,
+            error.strerror,
+        )
+        return []
 
 
 def _check(taps: Mapping[int, TapSettings]) -> None:

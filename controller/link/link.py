@@ -24,6 +24,7 @@ from controller.link.connection import (
     explain,
 )
 from controller.link.digests import Digests
+from controller.link.frame_queue import FrameQueue
 from controller.link.group_growth import GroupWriter
 from controller.link.reconciler import Reconciler
 from controller.targets import BMV2
@@ -32,7 +33,6 @@ log = logging.getLogger(__name__)
 
 BATCH_SIZE = 500
 BATCHES_IN_FLIGHT = 4  # the switch works on one while the next is encoded
-FRAME_BACKLOG = 1000
 FIRST_RETRY, LAST_RETRY = 0.05, 1.0
 PROBE_INTERVAL = 1.0
 PORT_STATE_PATIENCE = 30
@@ -87,7 +87,7 @@ class SwitchLink:
         self._fault: str | None = "not connected yet"
         self._work = asyncio.Event()
         self._retry_delay = FIRST_RETRY
-        self._frames = asyncio.Queue[tuple[int, bytes]](FRAME_BACKLOG)
+        self._frames = FrameQueue()
 
     def wake(self) -> None:
         """Call after changing the reconciler."""
@@ -95,8 +95,8 @@ class SwitchLink:
 
     def send_frame(self, port: int, frame: bytes) -> None:
         """Drops it if the switch is away or behind, as a link would."""
-        if self.is_primary and not self._frames.full():
-            self._frames.put_nowait((port, frame))
+        if self.is_primary:
+            self._frames.put(port, frame)
 
     async def run(self) -> None:
         while True:

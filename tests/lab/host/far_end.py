@@ -30,8 +30,10 @@ class FarEnd:
         """The MAC of each (port, address) that answers ARP."""
         self.arps = []
         """The port, operation and target of each ARP packet from the kernel."""
+        self.frames = []
 
     def _receive(self, port, frame):
+        self.frames.append((port, frame))
         if frame[12:20] != ARP:
             return
         operation, sender, target = frame[20:22], frame[22:32], frame[38:42]

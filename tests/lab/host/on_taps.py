@@ -9,10 +9,13 @@ import pytest
 from bmv2_env.programs import find
 from controller.errors import UserError
 from controller.host.taps import Taps, TapSettings
+from ptf_tests.control_frames import CONTROL_FRAMES, OTHER_FRAMES
 from tests.lab.host.far_end import REPLY, TAPS, FarEnd, attribute, ip
 from tests.support.waiting import eventually
 
 MAC = 0x020000000009
+CONTROL = [frame for frames in CONTROL_FRAMES.values() for frame in frames]
+LAST = OTHER_FRAMES[0] + b"the last"
 
 
 def links():
@@ -92,3 +95,50 @@ async def test_a_deleted_tap_is_reported_and_made_again(far, caplog):
     far.taps.configure(TAPS)
     ip("address add 10.0.1.1/24 dev core1")
     await answers(far, 1, "10.0.1.1")
+
+
+def send(interface, frames):
+    """As the host. The event loop is held meanwhile, as it is in a busy controller."""
+    with socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0) as handle:
+        for frame in frames:
+            handle.sendto(frame, (interface, 0))
+
+
+async def passed_on(far, frames):
+    """Those of these that have come from core1, once its queues are empty."""
+
+    def is_drained():
+        send("core1", [LAST])
+        return (1, LAST) in far.frames
+
+    await eventually(is_drained)
+    return sorted(frame for port, frame in far.frames if port == 1 and frame in frames)
+
+
+async def test_a_flood_that_fills_a_tap_spares_the_control_protocols(far):
+    flood = OTHER_FRAMES * 1000
+    send("core1", [*flood, *CONTROL])
+    assert await passed_on(far, CONTROL) == sorted(CONTROL)
+    assert 0 < len(await passed_on(far, OTHER_FRAMES)) < len(flood)
+
+
+async def test_each_frame_is_passed_on_once_and_none_comes_back(far):
+    frames = [*CONTROL, *OTHER_FRAMES, *(each[:length] for each in CONTROL for length in (23, 37))]
+    ip("link set core1 down", "link set core1 up")
+    far.taps.configure(TAPS)
+    for frame in frames:
+        far.taps.deliver(1, frame)
+    send("core1", frames)
+    assert await passed_on(far, frames) == sorted(frames)
+
+
+async def test_with_no_packet_sockets_the_tap_carries_everything(far, monkeypatch, caplog):
+    def refuse(_):
+        raise PermissionError(1, "Operation not permitted")
+
+    monkeypatch.setattr("controller.host.taps.open_protocol_sockets", refuse)
+    far.taps.close()
+    far.taps.configure(TAPS)
+    send("core1", CONTROL)
+    assert await passed_on(far, CONTROL) == sorted(CONTROL)
+    assert "CAP_NET_RAW" in caplog.text
