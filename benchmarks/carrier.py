@@ -30,8 +30,13 @@ def circuit_of(service: int) -> tuple[int, int]:
 
 
 def write_config(
-    directory: Path, services: int, pipeline: Path | None = None, mac_aging: int = 3600
+    directory: Path,
+    services: int,
+    pipeline: Path | None = None,
+    mac_aging: int = 3600,
+    second_core_port: bool = False,
 ) -> Path:
+    second = '\n  - {port: 20, mac: "02:00:00:00:01:02"}' if second_core_port else ""
     head = f"""\
 router_id: 192.0.2.1
 asn: {ASN}
@@ -43,7 +48,7 @@ bgp:
   peers:
     - {{address: {BGP[0]}, asn: {ASN}, passive: true, hold_time: 3}}
 core_ports:
-  - {{port: 1, mac: "02:00:00:00:01:01"}}
+  - {{port: 1, mac: "02:00:00:00:01:01"}}{second}
 tunnels:
   - {{to: 10.0.0.0/8, port: 1, next_hop_mac: "02:00:00:00:09:01", labels: [16000]}}
 services:

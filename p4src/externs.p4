@@ -4,7 +4,7 @@
 //   DIRECT_PACKET_COUNTER(name)                    the same, with no bytes
 //   DROP_COUNTER(name), COUNT_DROP(name, cause)    a packet counter for each drop cause
 //   IDLE_TIMEOUT                                   the table property that turns ageing on
-//   PLACE_EARLY                                    for a table that fills several stages
+//   PLACE_EARLY                                    for a table that is large, or heads a chain
 //   PACKET_METER(name, size), METER(name, index, color)
 //   CRC16(name), HASH(name, result, a, b)
 //   IPV4_VERIFIER(name), VERIFY_IPV4(name, header, bad)    for a parser that checks checksums

@@ -15,7 +15,10 @@ const bit<16> ETHER_TYPE_ARP = 0x0806;
 const bit<16> ETHER_TYPE_MPLS = 0x8847;
 
 const bit<8> IPV4_WITHOUT_OPTIONS = 0x45;
+const bit<8> PROTOCOL_TCP = 6;
+const bit<8> PROTOCOL_UDP = 17;
 const bit<8> PROTOCOL_GRE = 47;
+const bit<8> PROTOCOL_OSPF = 89;
 const bit<8> PROTOCOL_L2TP = 115;
 
 #define IS_TPID(value) (value == TPID_CUSTOMER || value == TPID_SERVICE)

@@ -10,6 +10,7 @@ typedef bit<8> horizon_t;        // a bit for each group; ports that share one n
 typedef bit<16> flood_group_t;
 typedef bit<16> tunnel_t;        // 0 is none
 typedef bit<16> label_space_t;   // 0 is our own AS
+typedef bit<16> epoch_t;         // 1 to 32,767; it rises as a tunnel moves to another port
 typedef bit<16> meter_t;
 typedef bit<16> sequencer_t;
 
@@ -52,6 +53,9 @@ enum bit<8> drop_cause_t {
     FRAGMENT_RAISE_SENDER_MTU = 26
 }
 
+// No fault, and so not counted: a flood's copy for a core port that its tunnel is not on.
+const drop_cause_t SPARE_COPY = (drop_cause_t) 8w0x80;
+
 // Egress puts every frame with a multicast or broadcast destination in this group.
 const horizon_t GROUP_ADDRESSED = 0x80;
 
@@ -78,6 +82,7 @@ struct verdict_t {
     logical_port_t source;
     logical_port_t destination;  // 0 for a flood, where each replica's id names its own
     bit<16> bytes_removed;       // for a target whose egress knows only the received length
+    epoch_t epoch;               // in which a flood began
     bit<4> priority;  // for the service tag that egress pushes
     bit<3> traffic_class;
     bit<1> may_return;  // to its source
@@ -95,6 +100,8 @@ struct ingress_t {
     verdict_t verdict;
     mac_t source_mac;  // as received
     bool bad_ip_checksum;
+    bit<16> source_port;  // of TCP or UDP, in a whole packet with no IP options; else 0
+    bit<16> destination_port;
     label_space_t label_space;
     bit<8> labels;  // down to the bottom of the stack, from label_0
     kind_t kind;
@@ -111,6 +118,7 @@ struct ingress_t {
     port_t egress_port;
     bool learn;
     bool learn_ce;
+    bit<8> learn_color;  // neither digest is sent unless it is GREEN
     drop_cause_t drop_cause;
 }
 

@@ -85,8 +85,17 @@ parser FrameParser(packet_in packet, out received_t hdr, inout ingress_t md) {
         transition select(hdr.ipv4.version_and_length, hdr.ipv4.fragment, hdr.ipv4.protocol) {
             (IPV4_WITHOUT_OPTIONS, 0, PROTOCOL_GRE): gre_type;
             (IPV4_WITHOUT_OPTIONS, 0, PROTOCOL_L2TP): l2tp_type;
+            (IPV4_WITHOUT_OPTIONS, 0, PROTOCOL_TCP): transport_ports;
+            (IPV4_WITHOUT_OPTIONS, 0, PROTOCOL_UDP): transport_ports;
             default: accept;
         }
+    }
+
+    state transport_ports {
+        bit<32> ports = packet.lookahead<bit<32>>();
+        md.source_port = ports[31:16];
+        md.destination_port = ports[15:0];
+        transition accept;
     }
 
     // With no checksum, key or sequence number, as RFC 4023 section 4 allows.

@@ -59,6 +59,7 @@
 // No table is sized by VSIs. There is room for 16,383, as each takes two of 32,767 flood groups.
 
 #define PORTS 512
+#define CONTROL_PROTOCOLS 8
 #define LOCAL_LABELS 256
 #define DROP_CAUSES 32
 

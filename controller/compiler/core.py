@@ -1,13 +1,15 @@
 """Compiles what all services share: core ports, tunnels and transit labels."""
 
 from controller.compiler import pipeline as p4
-from controller.compiler.egress import NO_HORIZON, compile_egress
+from controller.compiler.egress import NO_HORIZON, compile_egress, compile_tunnel_egress
 from controller.compiler.program import Action, Program, Slot
 from controller.config.model import CorePort, Transit
-from controller.model.paths import OWN_LABEL_SPACE, Core, Neighbor, Path
+from controller.host.control_protocols import ControlProtocol
+from controller.model.paths import FIRST_EPOCH, OWN_LABEL_SPACE, Core, Neighbor, Path
 from controller.model.pseudowire import ETHERNET_BYTES
 
 TRANSIT_VSI = 0
+EPOCH_SLOT = p4.FLOOD_EPOCH(0)  # logical port 0 stands for every flood
 
 
 def compile_termination(core: Core) -> Program:
@@ -32,6 +34,11 @@ def compile_core(core: Core) -> Program:
     program = compile_termination(core)
     for path in core.paths:
         program |= compile_path(path)
+        if path.core_port.port in core.ports:  # else it may lead to a customer
+            moved_in = core.epochs.moved_in.get(path.id, 0)
+            program[exit_slot(path, path.core_port.port)] = p4.LEAVE(max(path.mtu, 0), moved_in)
+    if core.epochs.current != FIRST_EPOCH:
+        program[EPOCH_SLOT] = p4.STAMP_EPOCH(core.epochs.current)
     for neighbor in core.neighbors.values():
         program |= compile_neighbor(neighbor)
     for port in core.ports.values():
@@ -46,14 +53,29 @@ def compile_core(core: Core) -> Program:
 
 def _mirror(port: CorePort, cpu_port: int) -> Program:
     program: Program = {}
+    limit = p4.LIMIT(port.tap_rate, max(port.tap_rate // 10, 10))
+    for index, protocol in enumerate(ControlProtocol):
+        meter = len(ControlProtocol) * port.port + index
+        program[p4.PROTOCOL_METER(meter)] = limit
+        program[p4.HOST_PROTOCOL(port.port, protocol.value)] = p4.PROTOCOL_TO_HOST(cpu_port, meter)
     for group in (0, 1):
         meter = 2 * port.port + group
-        program[p4.HOST_METER(meter)] = p4.LIMIT(port.tap_rate, max(port.tap_rate // 10, 10))
+        program[p4.HOST_METER(meter)] = limit
         program[p4.HOST_PORT(port.port, group)] = p4.TO_HOST(cpu_port, meter)
     return program
 
 
 def compile_path(path: Path) -> Program:
+    """A tunnel's entries, but for its exit."""
+    return {p4.TUNNEL_PORT(path.id): p4.TO_PORT(path.core_port.port), **_headers(path)}
+
+
+def exit_slot(path: Path, port: int) -> Slot:
+    """The entry that lets a tunnel's frames out by a port."""
+    return p4.TUNNEL_EXIT(path.id, path.label_space, port)
+
+
+def _headers(path: Path) -> Program:
     """A tunnel's entry, and for GRE the one that ends it here too."""
     next_hop, slot = path.next_hop, p4.TUNNEL(path.id)
     macs, labels = (path.core_port.mac, next_hop.mac), next_hop.labels
@@ -69,13 +91,13 @@ def compile_path(path: Path) -> Program:
 
 
 def slots_of(path: Path) -> tuple[Slot, ...]:
-    return tuple(compile_path(path))
+    return (*compile_path(path), exit_slot(path, path.core_port.port))
 
 
 def compile_neighbor(neighbor: Neighbor) -> Program:
     path = neighbor.path
-    port, push = path.core_port.port, p4.TO_NEIGHBOR(path.id)
-    return compile_egress(TRANSIT_VSI, neighbor.logical_port, port, NO_HORIZON, path.mtu, push)
+    push = p4.TO_NEIGHBOR(path.id)
+    return compile_tunnel_egress(TRANSIT_VSI, neighbor.logical_port, path, NO_HORIZON, 0, push)
 
 
 def transit_slots(transit: Transit, neighbor: Neighbor) -> set[Slot]:

@@ -1,10 +1,9 @@
 """Compiles one point-to-point connection, both ways."""
 
 from controller.compiler import pipeline as p4
-from controller.compiler.core import slots_of
 from controller.compiler.member import CompiledMember
 from controller.compiler.ports import Admission, compile_circuit, compile_pseudowire
-from controller.compiler.program import Program, Slot
+from controller.compiler.program import Program
 from controller.config.service_model import AttachmentCircuit
 from controller.model.forwarders import CrossConnect, Interworking, PathOf
 from controller.model.pseudowire import ETHERNET_BYTES, FRAMING_BYTES
@@ -16,13 +15,13 @@ def compile_cross_connect(connection: CrossConnect, path_of: PathOf) -> Compiled
     vsi, port, far_port, far = connection.vsi, connection.port, connection.far_port, connection.far
     largest = connection.mtu + (ETHERNET_BYTES if connection.ip else FRAMING_BYTES)
     circuits, entries, untag = {port: connection.circuit}, Program(), False
-    rests_on: tuple[Slot, ...] = ()
+    rests_on: tuple[int, ...] = ()
     if isinstance(far, AttachmentCircuit):
         circuits[far_port] = far
     else:
         path, vlan = path_of(far), connection.circuit.vlan or 0
         entries = compile_pseudowire(far, path, Admission(vsi, far_port), vlan)
-        rests_on, untag = slots_of(path), far.options.tagged
+        rests_on, untag = (path.id,), far.options.tagged
     for logical_port, circuit in circuits.items():
         entries |= compile_circuit(circuit, Admission(vsi, logical_port), largest)
         if connection.ip:

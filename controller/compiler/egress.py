@@ -1,7 +1,8 @@
 """The entries that lead out of a logical port, whatever its kind."""
 
 from controller.compiler import pipeline as p4
-from controller.compiler.program import Action, Program
+from controller.compiler.program import Action, Program, Replica
+from controller.model.paths import Path
 
 NO_HORIZON = 0
 MESH_HORIZON = 0x01
@@ -16,3 +17,20 @@ def compile_egress(
         p4.MEMBERSHIP(vsi, logical_port): p4.PERMIT(horizon, max_bytes),
         p4.ENCAPSULATION(vsi, logical_port): encapsulation,
     }
+
+
+def compile_tunnel_egress(
+    vsi: int, logical_port: int, path: Path, horizon: int, header_bytes: int, encapsulation: Action
+) -> Program:
+    """These name the tunnel, and nothing that changes as it moves."""
+    permit = p4.PERMIT_TUNNEL(horizon, path.id, path.label_space, header_bytes)
+    return {
+        p4.OUTPUT_PORT(logical_port): p4.TO_TUNNEL(path.id),
+        p4.MEMBERSHIP(vsi, logical_port): permit,
+        p4.ENCAPSULATION(vsi, logical_port): encapsulation,
+    }
+
+
+def tunnel_replicas(logical_port: int, path: Path) -> tuple[Replica, ...]:
+    """A copy for each port that the tunnel may move to. Egress lets only one of them out."""
+    return tuple([Replica(port, logical_port) for port in path.flood_ports])

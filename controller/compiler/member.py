@@ -9,14 +9,15 @@ class CompiledMember(NamedTuple):
     """The entries of a circuit, a pseudowire or a connection, which work or fail together."""
 
     entries: Program
-    path: tuple[Slot, ...] = ()  # the core's entries that it rests on
-    replica: Replica | None = None
-    flooded_by: tuple[Slot, ...] = ()  # the groups that hold its replica
+    tunnels: tuple[int, ...] = ()  # that it rests on, wherever they move
+    replicas: tuple[Replica, ...] = ()
+    flooded_by: tuple[Slot, ...] = ()  # the groups that hold its replicas
     floods_to: Slot | None = None
+    neighbors: tuple[Slot, ...] = ()  # the core's entries for switching labels into its tunnels
 
     def has_replica(self, held: Program, group: Slot) -> bool:
         replicas = held.get(group)
-        return isinstance(replicas, frozenset) and self.replica in replicas
+        return isinstance(replicas, frozenset) and replicas.issuperset(self.replicas)
 
     def is_in(self, held: Program) -> bool:
         """Whether a switch that holds this forwards for the member."""
@@ -41,7 +42,6 @@ def assemble(members: dict[int, CompiledMember]) -> CompiledService:
     for member in members.values():
         program |= member.entries
         for group in member.flooded_by:
-            if member.replica:
-                groups.setdefault(group, []).append(member.replica)
+            groups.setdefault(group, []).extend(member.replicas)
     program |= {group: frozenset(replicas) for group, replicas in groups.items()}
     return CompiledService(program, members)

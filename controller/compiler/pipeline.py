@@ -22,6 +22,9 @@ ANSWER_CORE_ARP = ActionType("answer_core_arp", ("logical_port", "mac"))
 HOST_PORT = Table("host_port", ("port", "group"), Tier.ADMISSION)
 TO_HOST = ActionType("to_host", ("cpu_port", "index"))
 
+HOST_PROTOCOL = Table("host_protocol", ("port", "protocol"), Tier.ADMISSION)
+PROTOCOL_TO_HOST = ActionType("protocol_to_host", ("cpu_port", "index"))
+
 L2TP_SESSION = Table("l2tp_session", (*_IP_ADDRESSES, "session", "cookie"), Tier.ADMISSION)
 FROM_L2TP = ActionType("from_l2tp", _ADMISSION)
 
@@ -68,10 +71,22 @@ TO_LOGICAL_PORT = ActionType("to_logical_port", ("logical_port",))
 
 OUTPUT_PORT = Table("output_port", ("logical_port",), Tier.EGRESS)
 TO_PORT = ActionType("to_port", ("port",))
+TO_TUNNEL = ActionType("to_tunnel", ("tunnel",))
+
+# As a tunnel moves, its old exit goes first, and the new one comes after TUNNEL and FLOOD_EPOCH.
+TUNNEL_PORT = Table("tunnel_port", ("tunnel",), Tier.TUNNEL, modifiable=True)
+TUNNEL_EXIT = Table("tunnel_exit", ("tunnel", "label_space", "port"), Tier.EGRESS, modifiable=True)
+LEAVE = ActionType("leave", ("mtu", "moved_in"))
+
+FLOOD_EPOCH = Table("flood_epoch", ("logical_port",), Tier.TUNNEL, modifiable=True)
+STAMP_EPOCH = ActionType("stamp_epoch", ("epoch",))
 
 MEMBERSHIP = Table("membership", _MEMBER, Tier.EGRESS, modifiable=True)
 PERMIT = ActionType("permit", ("horizon", "max_bytes"))
 PERMIT_VLAN = ActionType("permit_vlan", ("horizon", "max_bytes", "tpid", "vlan"))
+PERMIT_TUNNEL = ActionType(
+    "permit_tunnel", ("horizon", "tunnel", "label_space", "header_bytes"), fixed="tunnel"
+)
 
 # A port's VLANs are in place before the port is limited to them.
 SPANNED_PORT = Table("spanned_port", ("logical_port",), Tier.FLOOD)
@@ -151,8 +166,9 @@ STAMP_SEQUENCE = ActionType("stamp_sequence", ("sequencer",))
 # Not P4 tables: the cells of meters, in frames per second and frames.
 FLOOD_METER = Table("flood_meter", ("index",), Tier.TUNNEL, write_only=True)
 HOST_METER = Table("host_meter", ("index",), Tier.TUNNEL, write_only=True)
+PROTOCOL_METER = Table("protocol_meter", ("index",), Tier.TUNNEL, write_only=True)
 LEARN_METER = Table("learn_meter", ("index",), Tier.TUNNEL, write_only=True)
-METERS = (FLOOD_METER, HOST_METER, LEARN_METER)
+METERS = (FLOOD_METER, HOST_METER, PROTOCOL_METER, LEARN_METER)
 LIMIT = ActionType("limit", ("rate", "burst"))
 
 # Not a P4 table: the multicast groups of the replication engine.
@@ -163,6 +179,7 @@ ACTIONS: dict[Table, tuple[ActionType, ...]] = {
     CORE_ADDRESS: (ACCEPT_ADDRESS,),
     CORE_ARP: (ANSWER_CORE_ARP,),
     HOST_PORT: (TO_HOST,),
+    HOST_PROTOCOL: (PROTOCOL_TO_HOST,),
     L2TP_SESSION: (FROM_L2TP,),
     L2TP_HEADER: PUSH_L2TP,
     GRE_SOURCE: (FROM_GRE,),
@@ -174,8 +191,11 @@ ACTIONS: dict[Table, tuple[ActionType, ...]] = {
     LABEL_LEASE: (LEASED,),
     SOURCE_MAC: (KNOWN_SOURCE,),
     DESTINATION_MAC: (TO_LOGICAL_PORT,),
-    OUTPUT_PORT: (TO_PORT,),
-    MEMBERSHIP: (PERMIT, PERMIT_VLAN),
+    OUTPUT_PORT: (TO_PORT, TO_TUNNEL),
+    TUNNEL_PORT: (TO_PORT,),
+    TUNNEL_EXIT: (LEAVE,),
+    FLOOD_EPOCH: (STAMP_EPOCH,),
+    MEMBERSHIP: (PERMIT, PERMIT_VLAN, PERMIT_TUNNEL),
     SPANNED_PORT: (IN_SPAN,),
     VLAN_SPAN: (IN_SPAN,),
     ENCAPSULATION: (
@@ -203,7 +223,7 @@ FEATURES: dict[Feature, tuple[Table | ActionType, ...]] = {
     Feature.GRE: (GRE_SOURCE, *PUSH_GRE),
     Feature.L2TP: (L2TP_SESSION, L2TP_HEADER, TO_L2TP, TO_TAGGED_L2TP, PUSH_IP_FOR_L2TP),
     Feature.CORE_ARP: (CORE_ARP,),
-    Feature.TAPS: (HOST_PORT, HOST_METER),
+    Feature.TAPS: (HOST_PORT, HOST_METER, HOST_PROTOCOL, PROTOCOL_METER),
     Feature.INTERWORKING: (IP_CIRCUIT, CE_SOURCE, CE_ARP, CE_DESTINATION, FROM_IP_PSEUDOWIRE),
     Feature.SEQUENCING: (SEQUENCE_CHECK, SEQUENCE_STAMP),
     Feature.STORM_CONTROL: (STORM_CONTROL, FLOOD_METER),

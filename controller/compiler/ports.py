@@ -4,7 +4,7 @@ import struct
 from typing import NamedTuple
 
 from controller.compiler import pipeline as p4
-from controller.compiler.egress import compile_egress
+from controller.compiler.egress import compile_egress, compile_tunnel_egress
 from controller.compiler.program import Action, Program, Slot
 from controller.config.service_model import AttachmentCircuit
 from controller.model.paths import OWN_LABEL_SPACE, Path
@@ -79,9 +79,8 @@ def compile_sending(
     else:
         push = p4.TO_PSEUDOWIRE[options.control_word](label, path.id, int(options.sends_flow_label))
     vsi, logical_port, horizon = admission[:3]
-    largest = path.largest_frame(options)
-    entries = compile_egress(
-        vsi, logical_port, path.core_port.port, horizon | pruned, largest, push
+    entries = compile_tunnel_egress(
+        vsi, logical_port, path, horizon | pruned, options.header_bytes, push
     )
     if options.l2tp:
         words = [word for (word,) in struct.iter_unpack("!I", options.l2tp.after_session_id)]

@@ -44,6 +44,7 @@ class ActionType:
 
     name: str
     parameters: tuple[str, ...] = ()
+    fixed: str | None = None  # a parameter that may not change in place, even in a modifiable table
 
     def __call__(self, *arguments: int, idle_timeout: int = 0) -> "Action":
         return _new(Action, (self, arguments, idle_timeout))
@@ -118,3 +119,10 @@ def arguments_of(value: Value | None) -> dict[str, int]:
     if not isinstance(value, Action):
         return {}
     return dict(zip(value.type.parameters, value.arguments, strict=True))
+
+
+def is_modifiable(table: Table, held: Value, wanted: Value) -> bool:
+    """Whether an entry can change in place from one value to the other."""
+    if table.modifiable and isinstance(held, Action) and (fixed := held.type.fixed):
+        return arguments_of(held)[fixed] == arguments_of(wanted).get(fixed)
+    return table.modifiable

@@ -6,8 +6,9 @@ from typing import NamedTuple
 from bgp import IMPLICIT_NULL
 from controller.compiler import pipeline as p4
 from controller.compiler.core import switch_label
+from controller.compiler.egress import tunnel_replicas
 from controller.compiler.ports import Admission, compile_sending, receive_from
-from controller.compiler.program import Program, Replica
+from controller.compiler.program import Program
 from controller.compiler.vsi import flood_groups
 from controller.model.paths import Neighbor, Path
 from controller.model.pseudowire import Pseudowire
@@ -40,7 +41,7 @@ def compile_fan_out(vsi: int, legs: Mapping[int, Leg]) -> Program:
     A broadcast on any of them leaves by all. The entries take the place of the labels' swaps.
     """
     group, _ = flood_groups(vsi)
-    replicas = (Replica(leg.path.core_port.port, port) for port, leg in legs.items())
+    replicas = (each for port, leg in legs.items() for each in tunnel_replicas(port, leg.path))
     program: Program = {group: frozenset(replicas)}
     for port, (pseudowire, path, spaces) in legs.items():
         admission = Admission(vsi, port)

@@ -1,7 +1,7 @@
 """Compiles a switched pseudowire: two segments, joined end to end."""
 
 from controller.compiler import pipeline as p4
-from controller.compiler.core import compile_neighbor, slots_of, switch_label
+from controller.compiler.core import compile_neighbor, switch_label
 from controller.compiler.member import CompiledMember
 from controller.compiler.program import Program
 from controller.model.paths import OWN_LABEL_SPACE, Neighbor
@@ -17,5 +17,5 @@ def compile_splice(one: Segment, other: Segment) -> CompiledMember:
         for space in (OWN_LABEL_SPACE, way_in.path.label_space)
     }
     ways = one[1], other[1]
-    rests_on = (slot for way in ways for slot in (*slots_of(way.path), *compile_neighbor(way)))
-    return CompiledMember(entries, tuple(rests_on))
+    neighbors = tuple(slot for way in ways for slot in compile_neighbor(way))
+    return CompiledMember(entries, tuple(way.path.id for way in ways), neighbors=neighbors)

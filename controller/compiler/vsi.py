@@ -2,8 +2,7 @@
 
 from bgp import IPAddress
 from controller.compiler import pipeline as p4
-from controller.compiler.core import slots_of
-from controller.compiler.egress import GROUP_ADDRESSED, MESH_HORIZON, NO_HORIZON
+from controller.compiler.egress import GROUP_ADDRESSED, MESH_HORIZON, NO_HORIZON, tunnel_replicas
 from controller.compiler.member import CompiledMember, CompiledService, assemble
 from controller.compiler.ports import Admission, compile_circuit, compile_pseudowire
 from controller.compiler.program import Replica, Slot
@@ -46,7 +45,7 @@ def _circuit(vsi: Vsi, logical_port: int, circuit: AttachmentCircuit) -> Compile
         entries[p4.FLOOD_METER(meter)] = p4.LIMIT(limit.rate, limit.burst)
         entries[p4.STORM_CONTROL(logical_port)] = p4.POLICE(meter)
     replica = Replica(circuit.port, logical_port)
-    return CompiledMember(entries, (), replica, (everyone, circuits), floods_to=everyone)
+    return CompiledMember(entries, (), (replica,), (everyone, circuits), floods_to=everyone)
 
 
 def _pseudowire(
@@ -61,5 +60,5 @@ def _pseudowire(
         sequencer = vsi.sequencers[logical_port]
         entries[p4.SEQUENCE_CHECK(logical_port)] = p4.CHECK_SEQUENCE(sequencer)
         entries[p4.SEQUENCE_STAMP(logical_port)] = p4.STAMP_SEQUENCE(sequencer)
-    replica = Replica(path.core_port.port, logical_port)
-    return CompiledMember(entries, slots_of(path), replica, flooded_by, floods_to)
+    replicas = tunnel_replicas(logical_port, path)
+    return CompiledMember(entries, (path.id,), replicas, flooded_by, floods_to)

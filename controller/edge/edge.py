@@ -74,6 +74,7 @@ class Edge:
         self._advertiser = Advertiser(self.shared, outbox, table, self.elections, self.label_guard)
         self._next_retry, self._is_reconfigured = now, False
         reconciler.advance(now, ID_HOLD)
+        self._has_path_faults = False  # news of them does not wait for the core's turn
         self._must_lease = False  # everything again, as some lease has been lost or regained
         imports.subscribe(transport.labelled_changed, LABELLED)
         imports.subscribe(self.border.routes_changed, BLOCKS, FORWARDERS, LABELLED)
@@ -215,10 +216,10 @@ class Edge:
             self.table.mark_interface(port)
 
     def path_faults_changed(self) -> None:
-        """Resolves the next hops again, as one of the transport's `fault_inputs` has news."""
+        """Has the tunnels chosen again, as one of the transport's `fault_inputs` has news."""
+        self._has_path_faults = True
         self.transport.mark_stale()
         self.border.mark_all()
-        self.table.mark_named(self.transport.next_hops.refresh())
 
     def switch_changed(self, fault: str | None, now: float) -> None:
         is_lost, self.switch_fault = fault is not None and self.switch_fault is None, fault
@@ -233,6 +234,7 @@ class Edge:
 
     def labels_found(self, held: Program, now: float) -> None:
         """Holds back the labels in a switch that has just been read. It must come first."""
+        self.transport.switch_read(held)
         transit = {each.label for each in self.config.transit}
         self._must_lease |= self.label_guard.switch_read(
             held, transit, bool(self.switch_fault), now
@@ -277,6 +279,7 @@ class Edge:
         self._judge_trials(now)
         has_core_turn = self._is_core_stale and (limit is None or self._is_core_s_turn(now))
         if has_core_turn and self._tunnels_are_stale:
+            self._has_path_faults = False
             self.border.tunnels_changed(self.transport.follow(now))
             self.table.mark_named(self.transport.next_hops.refresh())
         self.label_guard.record_leases(CORE)
@@ -322,7 +325,7 @@ class Edge:
         return bool(self.border.stale_count) or self._tunnels_are_stale
 
     def _is_core_s_turn(self, now: float) -> bool:
-        return not self.turns.awaits_switch(CORE, now)
+        return self._has_path_faults or not self.turns.awaits_switch(CORE, now)
 
     @property
     def _tunnels_are_stale(self) -> bool:

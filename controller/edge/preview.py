@@ -34,6 +34,7 @@ def preview_entries(edge: Edge, config: Config, now: float) -> list[str]:
     copy.shared.peering = edge.shared.peering
     copy.sessions.copy_from(edge.sessions)
     copy.come_to_rest(now)
+    copy.transport.switch_read(edge.reconciler.wanted)  # for the epochs of past moves
     before = dict(copy.reconciler.wanted)
     copy.reconfigure(config, now)
     copy.come_to_rest(now)

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 from enum import StrEnum
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 from bgp import IPAddress
-from controller.compiler.core import slots_of
 from controller.compiler.member import CompiledMember
 from controller.config.model import Tunnel
 from controller.edge.edge import Edge
@@ -52,6 +51,8 @@ class Status:
         self.switch_fault = Code.SWITCH_NOT_READY(edge.switch_fault) if edge.switch_fault else None
         self._outdated: dict[Service, set[EndKey]] = {}
         self._in_step = edge.reconciler.is_in_step
+        self._holds_tunnel = cache(edge.transport.holds_tunnel)
+        self._core_is_stale = edge.transport.is_stale
 
     def totals(self) -> Totals:
         edge = self._edge
@@ -99,11 +100,13 @@ class Status:
             return self.switch_fault
         if (members.faults or refused) and (fault := members.faults.get(key) or refused.get(key)):
             return fault
-        if service in self._edge.table.stale:  # among thousands, its turn can be seconds away
+        is_stale = service in self._edge.table.stale  # among thousands, it can be for seconds
+        if is_stale or self._core_is_stale:
             if service not in self._outdated:
                 self._outdated[service] = service.outdated_members()
             if key in self._outdated[service]:
-                return Code.JUST_CHANGED()
+                # Its tunnel may only be about to move, which recomputes nothing.
+                return Code.JUST_CHANGED() if is_stale else Code.WAITING_FOR_SWITCH()
         is_held = (entries := service.entries_of(key)) is not None and self._is_held(entries)
         if not is_held:
             return Code.WAITING_FOR_SWITCH()
@@ -147,7 +150,7 @@ class Status:
     def _tunnel_fault(self, tunnel: Tunnel) -> Fault | None:
         if isinstance(path := self._edge.transport.path_of(tunnel), Fault):
             return self.switch_fault or path
-        is_held = all(map(self._edge.reconciler.holds, slots_of(path)))
+        is_held = self._holds_tunnel(path.id)
         return self.switch_fault or (None if is_held else Code.WAITING_FOR_SWITCH())
 
     def _mesh_fault(self, service: Service, pseudowires: list[Pseudowire]) -> Fault | None:
@@ -180,10 +183,12 @@ class Status:
 
     def _is_held(self, member: CompiledMember) -> bool:
         reconciler = self._edge.reconciler
+        if not all(map(self._holds_tunnel, member.tunnels)):
+            return False
         if self._in_step:  # the usual case, in which no entry need be compared
-            return all(slot in reconciler.held for slot in (*member.path, member.floods_to) if slot)
-        has_path = not member.path or (
-            self._can_receive and all(map(reconciler.holds, member.path))
+            return all(s in reconciler.held for s in (*member.neighbors, member.floods_to) if s)
+        has_path = not member.tunnels or (
+            self._can_receive and all(map(reconciler.holds, member.neighbors))
         )
         return has_path and member.is_in(reconciler.held)
 

@@ -39,6 +39,9 @@ async def block_circuits(switch: Switch, sparing: Sparing, fence: bool) -> int:
         tables = (*p4.CIRCUITS, p4.OUTPUT_PORT, p4.MEMBERSHIP)
         has_pipeline = await connection.cookie() is not None
         held = await read_program(connection, tables if has_pipeline else ())
+        # An earlier release's pipeline has neither that action nor this table.
+        if any(isinstance(each, Action) and each.type is p4.TO_TUNNEL for each in held.values()):
+            held |= await read_program(connection, (p4.TUNNEL_EXIT,))
         return ways_in_and_out(held, sparing)
 
     try:
@@ -58,9 +61,14 @@ def ways_in_and_out(held: Program, sparing: Sparing) -> tuple[list[Slot], list[S
     """A way out that has no way in goes too, as a blocking may have been left half done."""
     spared = {p4.CIRCUITS[len(each.tags)](each.port, *each.tags) for each in sparing.circuits}
     ways_in, staying, outputs = [], set[int](), set[int]()
+    exits = (slot.key for slot in held if slot.table is p4.TUNNEL_EXIT)
+    stray_tunnels = {tunnel for tunnel, _, port in exits if port not in sparing.core_ports}
     for slot, value in held.items():
         arguments = value.arguments if isinstance(value, Action) else ()
-        if slot.table is p4.OUTPUT_PORT and not any(n in sparing.core_ports for n in arguments):
+        if isinstance(value, Action) and value.type is p4.TO_TUNNEL:
+            if arguments[0] in stray_tunnels:
+                outputs.add(slot.key[0])
+        elif slot.table is p4.OUTPUT_PORT and not any(n in sparing.core_ports for n in arguments):
             outputs.add(slot.key[0])
         elif slot in spared and sparing.wanted.get(slot, value) == value:
             staying.update(arguments[1:2])

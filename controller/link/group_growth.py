@@ -51,7 +51,12 @@ def _gain(write: Write, held: Program) -> int:
     if not isinstance(write.value, frozenset):
         return 0
     old = held.get(write.slot)
-    return len(write.value - old if isinstance(old, frozenset) else write.value)
+    return len(_nodes(write.value) - _nodes(old if isinstance(old, frozenset) else frozenset()))
+
+
+def _nodes(replicas: frozenset[Replica]) -> set[int]:
+    """The replicas of one logical port take the room of one, whatever their ports."""
+    return {each.logical_port for each in replicas}
 
 
 async def _try_room(connection: Connection, count: int) -> UpdateError | None:

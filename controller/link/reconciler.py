@@ -19,6 +19,7 @@ from controller.compiler.program import (
     Tier,
     Value,
     Write,
+    is_modifiable,
 )
 from controller.link.scheduler import ADDITION, REMOVAL, Lane, LaneKey, Scheduler
 
@@ -262,7 +263,7 @@ class Reconciler:
             return
         if held is None:
             phase, write = ADDITION[tier], (Kind.INSERT, slot, wanted)
-        elif wanted is None or held is UNKNOWN or not slot.table.modifiable:
+        elif wanted is None or held is UNKNOWN or not is_modifiable(slot.table, held, wanted):
             phase, write = REMOVAL[tier], (Kind.DELETE, slot, None)
         elif isinstance(held, Action) or isinstance(wanted, Action) or _grows(held, wanted):
             phase, write = ADDITION[tier], (Kind.MODIFY, slot, wanted)

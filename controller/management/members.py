@@ -35,7 +35,7 @@ class Member(NamedTuple):
         """The way into the core of a pseudowire that ends here."""
         is_switched = self.key in self.service.members.partners
         return (
-            self.service.context.path_of(self.pseudowire)
+            self.service.context.current_path_of(self.pseudowire)
             if self.pseudowire and not is_switched
             else None
         )

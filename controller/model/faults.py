@@ -238,6 +238,12 @@ class Fault(NamedTuple):
     def kind(self) -> FaultKind:
         return self.code.kind
 
+    @property
+    def names_port(self) -> bool:
+        """Whether it names the port of a tunnel that is up."""
+        is_own = self.code in (Code.CORE_MTU, Code.PORT_TO_OTHER_AS, Code.PORT_TO_U_PE)
+        return is_own or (isinstance(self.cause, Fault) and self.cause.names_port)
+
     def __str__(self) -> str:
         wording = self.code.wording.format_map(dict(self.details))
         return wording if self.cause is None else f"{wording}: {self.cause}"

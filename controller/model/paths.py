@@ -4,13 +4,23 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from controller.config.model import CorePort, NextHop, Transit
+from controller.config.model import CorePort, IpEnds, NextHop, Transit
 from controller.model.faults import Code, Fault
 from controller.model.pseudowire import LABEL_BYTES, Options
 
 IPV4_BYTES = 20
 GRE_BYTES = IPV4_BYTES + 4
 OWN_LABEL_SPACE = 0
+FIRST_EPOCH, LAST_EPOCH = 1, 2**15 - 1
+
+
+class PathTerms(NamedTuple):
+    """All of a path that is in a pseudowire's entries. The rest is in the tunnel's own."""
+
+    id: int
+    label_space: int
+    flood_ports: tuple[int, ...]
+    l2tp: IpEnds | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,6 +31,15 @@ class Path:
     core_port: CorePort
     next_hop: NextHop
     label_space: int = OWN_LABEL_SPACE  # of what arrives on its port
+    reach: tuple[int, ...] = ()  # the ports that it can move between with no change to any service
+
+    @property
+    def flood_ports(self) -> tuple[int, ...]:
+        return self.reach or (self.core_port.port,)
+
+    @property
+    def terms(self) -> PathTerms:
+        return PathTerms(self.id, self.label_space, self.flood_ports, self.next_hop.l2tp)
 
     @property
     def mtu(self) -> int:
@@ -41,6 +60,13 @@ class Neighbor(NamedTuple):
     path: Path
 
 
+class Epochs(NamedTuple):
+    """The epoch of new floods, and the one that each tunnel's last move ended."""
+
+    current: int
+    moved_in: Mapping[int, int]  # by the path's id
+
+
 class Core(NamedTuple):
     """All that the switch holds for the core, whatever the services are."""
 
@@ -52,6 +78,7 @@ class Core(NamedTuple):
     neighbors: Mapping[int, Neighbor]  # by the path's id
     arp_ports: Mapping[CorePort, int]  # the logical port that each one's ARP replies leave by
     transit: Mapping[Transit, tuple[Neighbor, Sequence[int]]]  # each with its label spaces
+    epochs: Epochs = Epochs(FIRST_EPOCH, {})
 
 
 def way_fault(path: Path | Fault, options: Options, mtu: int) -> Fault | None:

@@ -13,6 +13,7 @@ __all__ = ["MacWithdrawal", "PwStatus"]  # RFC 4446's and RFC 4762's, whatever c
 ETHERNET_BYTES = 14
 LABEL_BYTES = TAG_BYTES = CONTROL_WORD_BYTES = SESSION_ID_BYTES = 4
 FRAMING_BYTES = ETHERNET_BYTES + 2 * TAG_BYTES  # on top of a service's MTU
+MOST_HEADER_BYTES = 20  # of a pseudowire: L2TP's session id, cookie and sublayer, and a tag
 
 WORKING = PwStatus(0)
 CIRCUIT_FAULT = PwStatus.CIRCUIT_RECEIVE_FAULT | PwStatus.CIRCUIT_TRANSMIT_FAULT

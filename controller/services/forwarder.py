@@ -9,7 +9,14 @@ from controller.compiler.program import Slot
 from controller.config.service_model import CommonConfig
 from controller.model.keys import EndKey, PseudowireKey
 from controller.model.members import Members
-from controller.model.pseudowire import WORKING, MacWithdrawal, Pseudowire, PwStatus
+from controller.model.pseudowire import (
+    FRAMING_BYTES,
+    MOST_HEADER_BYTES,
+    WORKING,
+    MacWithdrawal,
+    Pseudowire,
+    PwStatus,
+)
 from controller.signalling.context import Context
 
 C = TypeVar("C", bound=CommonConfig)
@@ -31,6 +38,11 @@ class Forwarder(ABC, Generic[C]):
 
     def __init__(self, config: C, context: Context) -> None:
         self.config, self.context = config, context
+
+    @property
+    def ample_mtu(self) -> int:
+        """A tunnel with this MTU or more suits any of the service's pseudowires."""
+        return self.config.mtu + FRAMING_BYTES + MOST_HEADER_BYTES
 
     @abstractmethod
     def connect(self, members: Members, now: float) -> CompiledService:

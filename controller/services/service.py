@@ -52,7 +52,7 @@ class Service:
         status_of = partial(forwarder.status_of, members)
         for source in self.sources:
             source.report(members, status_of, now)
-        context.end()
+        context.end(forwarder.ample_mtu, members.faults.values())
 
     def reconfigure(self, config: ServiceConfig) -> None:
         self.config = self.forwarder.config = config
@@ -136,7 +136,7 @@ class Service:
             for each in self.pseudowires
             if each.forwards
             and (
-                self.context.has_left_port(each.next_hop)
+                self.context.has_lost_path(each.next_hop)
                 or any(source.has_lost(each) for source in self.sources)
             )
         }

@@ -18,6 +18,10 @@ class SwitchingForwarder(Forwarder[CommonConfig]):
 
     needs_vsi_id = False
 
+    @property
+    def ample_mtu(self) -> int:
+        return 2**16  # the peers choose the MTU
+
     def connect(self, members: Members, now: float) -> CompiledService:
         # One that is only shown can have the key of a segment, and comes after it.
         by_key, compiled = {each.key: each for each in reversed(members.pseudowires)}, {}

@@ -62,7 +62,8 @@ class Context:
         self.shared.over_share.discard(self.leases.owner)
         self._last_paths, self._paths = self._paths, {}
 
-    def end(self) -> None:
+    def end(self, ample_mtu: int = 0, faults: Iterable[Fault] = ()) -> None:
+        self.shared.transport.next_hops.note_needs(self.leases.owner, ample_mtu, faults)
         self.needs_retry |= self.leases.is_starved
         if refused := self.leases.shortages:
             self.wait_for(refused.values())
@@ -98,7 +99,7 @@ class Context:
         return Claim(self.vpn, pseudowire.pe_id, entries)
 
     def path_to(self, next_hop: NextHopKey) -> Path | Fault:
-        """The way to a next hop. The service is recomputed whenever the answer changes."""
+        """The way to a next hop. The service is recomputed at each change that concerns it."""
         if (path := self._paths.get(next_hop)) is None:
             next_hops = self.shared.transport.next_hops
             path = self._paths[next_hop] = next_hops.use(self.leases.owner, next_hop)
@@ -119,17 +120,20 @@ class Context:
         return spaces.crossing_fault(next_hop.address, route, path, exports) or path
 
     def path_of(self, pseudowire: Pseudowire) -> Path:
-        """The path of a pseudowire that forwards."""
+        """The path of a pseudowire that forwards, as of the last recomputation."""
         path = self._paths[pseudowire.next_hop]
         assert isinstance(path, Path)
         return path
 
-    def has_left_port(self, next_hop: NextHopKey) -> bool:
-        """Whether a next hop is no longer behind the core port that was last compiled for it."""
+    def current_path_of(self, pseudowire: Pseudowire) -> Path:
+        """The same tunnel, wherever it has moved since."""
+        old = self.path_of(pseudowire)
+        return self.shared.transport.tunnels.get(old.id, old)
+
+    def has_lost_path(self, next_hop: NextHopKey) -> bool:
+        """Whether the entries that were last compiled for a next hop no longer lead to it."""
         old, new = self._paths.get(next_hop), self.shared.transport.resolve(next_hop)
-        return not (
-            isinstance(old, Path) and isinstance(new, Path) and old.core_port == new.core_port
-        )
+        return not (isinstance(old, Path) and isinstance(new, Path) and old.terms == new.terms)
 
     def circuit_fault(self, circuit: AttachmentCircuit) -> Fault | None:
         interfaces, port = self.shared.transport.interfaces, circuit.port

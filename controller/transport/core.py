@@ -16,6 +16,7 @@ from controller.transport.label_spaces import LabelSpaces
 from controller.transport.tunnel_table import TunnelTable
 
 MOST_KNOWN_PATHS = 4096
+MOST_FLOOD_PORTS = 4  # each costs a copy of every flood, for every pseudowire
 
 
 class CorePaths:
@@ -38,10 +39,10 @@ class CorePaths:
         hops: dict[TunnelTo | TransitVia, NextHop] = {_to(t): t.next_hop for t in tunnels}
         hops.update(in_transit.items())
         shared: dict[TunnelTo | TransitVia, Claim] = {_to(t): c for t, c in (claims or {}).items()}
+        spaces = {port: label_spaces.of_port(port) for port in ports}
+        reach = {port: _reach(port, spaces) for port in ports}
         paths = self._paths = {
-            key: Path(
-                number, ports[hops[key].port], hops[key], label_spaces.of_port(hops[key].port)
-            )
+            key: Path(number, ports[port := hops[key].port], hops[key], spaces[port], reach[port])
             for key, number in leases.lease(pools.tunnels, hops, now, claims=shared).items()
         }
         self.shortages = leases.shortages
@@ -58,7 +59,7 @@ class CorePaths:
         self.core = Core(
             {number: port for number, port in ports.items() if number in usable},
             config.switch.cpu_port if config.switch else None,
-            {port: label_spaces.of_port(port) for port in ports},
+            spaces,
             config.local_tunnel_labels.union(EXPLICIT_NULLS),
             tuple(paths.values()),
             {each.path.id: each for each in neighbors.values()},
@@ -94,6 +95,12 @@ class CorePaths:
         if path := self._paths.get(key := _to(tunnel)):
             return path
         return self.shortages[key].fault if key in self.shortages else Code.NO_TUNNEL_ID()
+
+
+def _reach(port: int, spaces: Mapping[int, int]) -> tuple[int, ...]:
+    """The core ports of the same label space, if they are few enough."""
+    alike = tuple(sorted(each for each in spaces if spaces[each] == spaces[port]))
+    return alike if len(alike) <= MOST_FLOOD_PORTS else ()
 
 
 def _to(tunnel: Tunnel) -> TunnelTo:

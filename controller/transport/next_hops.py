@@ -24,6 +24,8 @@ class NextHops:
     def __init__(self, resolve: Callable[[NextHopKey], Resolution]) -> None:
         self.added_or_removed: set[NextHopKey] = set()  # until a reader clears it
         self._resolve = resolve
+        self._ample_mtus: dict[str, int] = {}
+        self._naming_ports: set[str] = set()
         self._uses: dict[NextHopKey, _Use] = {}
 
     @property
@@ -49,11 +51,29 @@ class NextHops:
                 del self._uses[key]
                 self.added_or_removed.add(key)
 
+    def note_needs(self, service: str, ample_mtu: int, faults: Iterable[Fault]) -> None:
+        """Says which moves of a tunnel concern a service that has just been recomputed."""
+        self._ample_mtus.pop(service, None)
+        self._naming_ports.discard(service)
+        if ample_mtu:
+            self._ample_mtus[service] = ample_mtu
+        if any(each.names_port for each in faults):
+            self._naming_ports.add(service)
+
     def refresh(self) -> set[str]:
-        """Resolves each again. Returns the services that were given another answer."""
+        """Resolves each again. Returns the services for which that may change anything."""
         affected = set()
         for key, use in self._uses.items():
             if (resolution := self._resolve(key)) != use.resolution:
+                affected |= self._concerned(use.services, use.resolution, resolution)
                 use.resolution = resolution
-                affected |= use.services
         return affected
+
+    def _concerned(self, services: set[str], old: Resolution, new: Resolution) -> set[str]:
+        if not (isinstance(old, Path) and isinstance(new, Path) and old.terms == new.terms):
+            return services
+        concerned = services & self._naming_ports  # their faults must be worded again
+        if old.mtu != new.mtu:
+            least, ample = min(old.mtu, new.mtu), self._ample_mtus
+            concerned.update(each for each in services if ample.get(each, 0) > least)
+        return concerned

@@ -6,6 +6,7 @@ from ipaddress import IPv4Address, IPv4Network
 from bgp import IPAddress, LabelledRoute
 from controller.compiler import pipeline as p4
 from controller.compiler.core import (
+    EPOCH_SLOT,
     compile_core,
     compile_neighbor,
     compile_termination,
@@ -26,6 +27,7 @@ from controller.resources.pools import Pools
 from controller.resources.shares import Claim, Shortage, vpn_of_service
 from controller.transport.core import CorePaths
 from controller.transport.dynamic import DynamicTunnels, TunnelFinder
+from controller.transport.flood_epochs import FloodEpochs
 from controller.transport.interfaces import Interfaces
 from controller.transport.label_spaces import LabelSpaces
 from controller.transport.next_hops import NextHops
@@ -53,10 +55,14 @@ class Transport:
         self.finder = TunnelFinder(saved, pools.labels, self.interfaces)
         self.dynamic = DynamicTunnels()
         self.termination: Program = {}  # what every pseudowire needs in order to receive
+        self.tunnels: dict[int, Path] = {}  # by id
+        self._epochs = FloodEpochs()
+        self._moves = self._epochs.follow(())
         self._pools, self._reconciler, self._announced = pools, reconciler, announced
         self._is_stale = True
         self._last_announced: Set[NextHopKey] = frozenset()
         self._settings: object = None
+        self._ways: object = None
         self._program: Program = {}
         self._refused: dict[Slot, str] = {}
         self._may_advertise, self._was_ready = True, False
@@ -89,6 +95,13 @@ class Transport:
         if isinstance(path := self.paths.path_of(tunnel), Fault):
             return path
         return self._input_fault(path) or self._path_refusal(path) or path
+
+    def holds_tunnel(self, tunnel: int) -> bool:
+        """Whether the switch sends a tunnel's frames the way that it now leads."""
+        reconciler, path = self._reconciler, self.tunnels.get(tunnel)
+        if self._moves.moved_in.get(tunnel) and EPOCH_SLOT not in reconciler.held:
+            return False
+        return path is not None and all(map(reconciler.holds, slots_of(path)))
 
     def neighbor(self, path: Path | Fault) -> Neighbor | Fault:
         """The logical port by which labels are switched into a path."""
@@ -134,16 +147,23 @@ class Transport:
     def configure(self, config: Config, now: float) -> bool:
         label_spaces = LabelSpaces.of(config)
         settings = (
-            (config.core_ports, config.local_tunnel_labels, config.transit, config.ip_routes),
-            (config.tunnels, config.switches_labels, config.ldp, config.ldp_transit, label_spaces),
+            (config.core_ports, config.local_tunnel_labels, {n.label for n in config.transit}),
+            (config.switches_labels, config.ldp, config.ldp_transit, label_spaces),
         )
-        if settings == self._settings:
-            return False
-        self._settings, self._config, self.label_spaces = settings, config, label_spaces
-        self.finder.configure(config)
-        self._find(now)
-        self._build(now)
-        return True
+        ways = config.tunnels, config.ip_routes, config.transit
+        concerns_all = settings != self._settings
+        if concerns_all or ways != self._ways:
+            self._settings, self._ways = settings, ways
+            self._config, self.label_spaces = config, label_spaces
+            self.finder.configure(config)
+            self._find(now)
+            self._build(now)
+            self._is_stale = not concerns_all  # so that the next hops are refreshed
+        return concerns_all
+
+    def switch_read(self, held: Program) -> None:
+        self._epochs.adopt(held, self.tunnels.values())
+        self._compile()
 
     def retry(self, now: float) -> bool:
         """Tries again for the ids and labels that it could not get before."""
@@ -180,7 +200,7 @@ class Transport:
         for hop in list(finder.saved.restored.values()):
             path = self.paths.path_to(hop.to)
             slots = slots_of(path) if isinstance(path, Path) else ()
-            if held is None or not slots or any(held.get(s) != self._program[s] for s in slots):
+            if held is None or not slots or any(not self._has(held, s) for s in slots):
                 del finder.saved.restored[hop.to]
                 self.mark_stale()
 
@@ -196,6 +216,9 @@ class Transport:
             del self._refused[slot]
             self._may_advertise = True
         return bool(over)
+
+    def _has(self, held: Program, slot: Slot) -> bool:
+        return slot in held and held[slot] == self._program.get(slot)
 
     def _own_ports(self) -> set[int]:
         """The core ports that are known to face the core."""
@@ -247,8 +270,14 @@ class Transport:
             claims,
         )
         self._shortages = set(self.paths.shortages.values())
-        old, self._program = self._program, compile_core(self.paths.core)
+        self.tunnels = {each.id: each for each in self.paths.core.paths}
         self.termination = compile_termination(self.paths.core)
+        self._compile()
+
+    def _compile(self) -> None:
+        core = self.paths.core
+        self._moves = self._epochs.follow(core.paths)
+        old, self._program = self._program, compile_core(core._replace(epochs=self._moves))
         self._reconciler.replace(old, self._program)
         entries = sum(slot.table is p4.LABEL for slot in self._program)
         self._pools.label_entries.used += entries - self._label_entries

@@ -8,11 +8,17 @@
 #include "../metadata.p4"
 #include "../sizes.p4"
 #include "encapsulation.p4"
+#include "tunnel_exit.p4"
 #include "vlan_span.p4"
 
-control SharedEgress(inout added_t hdr, inout verdict_t verdict, in logical_port_t replica,
-                     in bit<16> bare_bytes, in first_tag_t tag, out drop_cause_t drop_cause) {
+// Above any MTU, and low enough for `tunnel_room` to have the right sign.
+const bit<16> MOST_TUNNEL_BYTES = 0x7000;
+
+control SharedEgress(inout added_t hdr, inout verdict_t verdict, in port_t port,
+                     in logical_port_t replica, in bit<16> bare_bytes, in first_tag_t tag,
+                     out drop_cause_t drop_cause) {
     Encapsulation() encapsulation;
+    TunnelExit() tunnel_exit;
     VlanSpan() vlan_span;
 
     horizon_t port_horizon = 0;
@@ -20,11 +26,15 @@ control SharedEgress(inout added_t hdr, inout verdict_t verdict, in logical_port
     bit<16> excess = 0;
     horizon_t common_horizon = 0;
     logical_port_t port_difference = 0;
-    bool is_flood = false;
+    bit<1> is_flood = 0;
     bit<1> is_member = 0;
     bit<1> needs_tag = 0;
     first_tag_t needed_tag = {0, 0};
     bit<1> outside_span = 0;
+    passage_t passage = {0, 0, 0};
+    bit<16> move_lead = 0xffff;
+    bit<16> tunnel_room = 0;
+    bit<1> is_off_tunnel = 0;
 
     @name(".egress_drops") DROP_COUNTER(drops);
 
@@ -45,6 +55,16 @@ control SharedEgress(inout added_t hdr, inout verdict_t verdict, in logical_port
         needed_tag = {tpid, vlan};
     }
 
+    // The tunnel has the say on the port and the MTU. `header_bytes` are the pseudowire's own.
+    @id(0x52) @name(".permit_tunnel")
+    action permit_tunnel(horizon_t horizon, tunnel_t tunnel, label_space_t label_space,
+                         bit<16> header_bytes) {
+        port_horizon = horizon;
+        port_max_bytes = MOST_TUNNEL_BYTES;
+        is_member = 1;
+        passage = {tunnel, label_space, bare_bytes + header_bytes};
+    }
+
     // With the VSI in the key, a frame cannot leave by another VSI's port, whatever stale MAC
     // entry or replica sent it there.
     @id(0x50) @name(".membership")
@@ -53,7 +73,7 @@ control SharedEgress(inout added_t hdr, inout verdict_t verdict, in logical_port
             verdict.vsi : exact @name("vsi");
             verdict.destination : exact @name("logical_port");
         }
-        actions = { permit; permit_vlan; @defaultonly NoAction; }
+        actions = { permit; permit_vlan; permit_tunnel; @defaultonly NoAction; }
         const default_action = NoAction;
         size = LOGICAL_PORTS;
     }
@@ -78,6 +98,9 @@ control SharedEgress(inout added_t hdr, inout verdict_t verdict, in logical_port
     table checks {
         key = {
             is_member : ternary;
+            is_off_tunnel : ternary;
+            is_flood : ternary;
+            move_lead[15:15] : ternary @name("follows_move");
             port_difference : ternary;
             verdict.may_return : ternary;
             common_horizon : ternary;
@@ -86,17 +109,21 @@ control SharedEgress(inout added_t hdr, inout verdict_t verdict, in logical_port
             needed_tag.tpid : ternary;
             needed_tag.vlan : ternary;
             excess : ternary;
+            tunnel_room[15:15] : ternary @name("exceeds_tunnel");
         }
         actions = { refuse_copy; NoAction; }
         const entries = {
-            (0, _, _, _, _, _, _, _, _): refuse_copy(drop_cause_t.NO_EGRESS);
-            (_, 0, 0, _, _, _, _, _, _): refuse_copy(drop_cause_t.SAME_PORT);
-            (_, _, _, 0, 0, 0, _, _, 0): NoAction();
-            (_, _, _, 0, 0, 1, 0, 0, 0): NoAction();
-            (_, _, _, 0, 0, 0, _, _, _): refuse_copy(drop_cause_t.TOO_LARGE);
-            (_, _, _, 0, 0, 1, 0, 0, _): refuse_copy(drop_cause_t.TOO_LARGE);
-            (_, _, _, 0, 0, _, _, _, _): refuse_copy(drop_cause_t.WRONG_VLAN);
-            (_, _, _, 0, _, _, _, _, _): refuse_copy(drop_cause_t.OUTSIDE_SPAN);
+            (0, _, _, _, _, _, _, _, _, _, _, _, _): refuse_copy(drop_cause_t.NO_EGRESS);
+            (_, 1, 0, _, _, _, _, _, _, _, _, _, _): refuse_copy(drop_cause_t.NO_EGRESS);
+            (_, 1, 1, _, _, _, _, _, _, _, _, _, _): refuse_copy(SPARE_COPY);
+            (_, _, 1, 0, _, _, _, _, _, _, _, _, _): refuse_copy(drop_cause_t.NO_EGRESS);
+            (_, _, _, _, 0, 0, _, _, _, _, _, _, _): refuse_copy(drop_cause_t.SAME_PORT);
+            (_, _, _, _, _, _, 0, 0, 0, _, _, 0, 0): NoAction();
+            (_, _, _, _, _, _, 0, 0, 1, 0, 0, 0, _): NoAction();
+            (_, _, _, _, _, _, 0, 0, 0, _, _, _, _): refuse_copy(drop_cause_t.TOO_LARGE);
+            (_, _, _, _, _, _, 0, 0, 1, 0, 0, _, _): refuse_copy(drop_cause_t.TOO_LARGE);
+            (_, _, _, _, _, _, 0, 0, _, _, _, _, _): refuse_copy(drop_cause_t.WRONG_VLAN);
+            (_, _, _, _, _, _, 0, _, _, _, _, _, _): refuse_copy(drop_cause_t.OUTSIDE_SPAN);
         }
         const default_action = refuse_copy(drop_cause_t.SPLIT_HORIZON);
     }
@@ -105,22 +132,23 @@ control SharedEgress(inout added_t hdr, inout verdict_t verdict, in logical_port
         drop_cause = drop_cause_t.NONE;
         if (verdict.destination == 0) {
             verdict.destination = replica;
-            is_flood = true;
+            is_flood = 1;
         }
         if (hdr.addresses.isValid() && hdr.addresses.destination[40:40] == 1) {
             verdict.horizon = verdict.horizon | GROUP_ADDRESSED;
         }
         membership.apply();
-        if (is_flood && tag.vlan != 0) {
+        if (is_flood == 1 && tag.vlan != 0) {
             IF_BUILT(WITH_VLAN_SPANS, vlan_span.apply(replica, tag.vlan, outside_span);)
         }
+        tunnel_exit.apply(passage, port, verdict.epoch, tunnel_room, move_lead, is_off_tunnel);
         measure();
         checks.apply();
         if (drop_cause == drop_cause_t.NONE) {
             encapsulation.apply(hdr, verdict, bare_bytes, drop_cause);
         }
 
-        if (drop_cause != drop_cause_t.NONE) {
+        if (drop_cause != drop_cause_t.NONE && drop_cause != SPARE_COPY) {
             COUNT_DROP(drops, drop_cause);
         }
     }

@@ -44,8 +44,8 @@ control SharedIngress(inout received_t hdr, inout ingress_t md, in port_t ingres
 
     bit<16> late_frames = 0;
     bit<8> color = GREEN;
-    bit<8> learn_color = GREEN;
     bit<1> has_no_port = 0;
+    tunnel_t output_tunnel = 0;
 
     @name(".ingress_drops") DROP_COUNTER(drops);
 
@@ -91,13 +91,41 @@ control SharedIngress(inout received_t hdr, inout ingress_t md, in port_t ingres
         has_no_port = 1;
     }
 
-    // A step between MACs and ports, so that a tunnel can move without touching a MAC entry.
+    @id(0x45) @name(".to_tunnel")
+    action to_tunnel(tunnel_t tunnel) {
+        output_tunnel = tunnel;
+    }
+
+    // A step between MACs and ports, so that a pseudowire can change tunnels and keep its MACs.
     @id(0x42) @name(".output_port")
     table output_port {
         key = { md.verdict.destination : exact @name("logical_port"); }
-        actions = { to_port; @defaultonly no_output_port; }
+        actions = { to_port; to_tunnel; @defaultonly no_output_port; }
         const default_action = no_output_port;
         size = LOGICAL_PORTS;
+    }
+
+    // One entry serves all that a tunnel carries. After a miss, `tunnel_exit` stops the frame.
+    @id(0x43) @name(".tunnel_port")
+    table tunnel_port {
+        key = { output_tunnel : exact @name("tunnel"); }
+        actions = { to_port; @defaultonly NoAction; }
+        const default_action = NoAction;
+        size = TUNNELS;
+    }
+
+    @id(0x46) @name(".stamp_epoch")
+    action stamp_epoch(epoch_t epoch) {
+        md.verdict.epoch = epoch;
+    }
+
+    // Its one entry is for logical port 0, which stands for every flood. See `tunnel_exit`.
+    @id(0x44) @name(".flood_epoch")
+    table flood_epoch {
+        key = { md.verdict.destination : exact @name("logical_port"); }
+        actions = { stamp_epoch; }
+        const default_action = stamp_epoch(1);
+        size = 1;
     }
 
     @hidden action refuse_frame(drop_cause_t cause) {
@@ -128,7 +156,7 @@ control SharedIngress(inout received_t hdr, inout ingress_t md, in port_t ingres
 
     apply {
         if (from_host) {
-            label_leases.apply(hdr);  // the shell sends the frame on
+            // The shell sends the frame on.
         } else if (truncated && !hdr.ether_type.isValid()) {
             md.drop_cause = drop_cause_t.TRUNCATED;
         } else if (core_port.apply().miss) {
@@ -178,18 +206,23 @@ control SharedIngress(inout received_t hdr, inout ingress_t md, in port_t ingres
         // Also for a frame that is already dropped, as waiting to know would cost Tofino stages.
         if (md.verdict.destination == 0) {
             IF_BUILT(WITH_STORM_CONTROL, storm_control.apply(md, color);)
+            flood_epoch.apply();
         } else {
             output_port.apply();
         }
-        learn_limit.apply(md, learn_color);
+        learn_limit.apply(md);
 
-        if (learn_color != GREEN) {
-            md.learn = false;
-            md.learn_ce = false;
+        if (output_tunnel != 0) {
+            tunnel_port.apply();
         }
         last_checks.apply();
         if (md.drop_cause != drop_cause_t.NONE) {
             COUNT_DROP(drops, md.drop_cause);
+        }
+
+        // Last, as Tofino 1 has room for so large a table only in its last stages.
+        if (from_host) {
+            label_leases.apply(hdr);
         }
     }
 }

@@ -6,12 +6,12 @@
 #include "../metadata.p4"
 #include "../sizes.p4"
 
-control LearnLimit(in ingress_t md, inout bit<8> color) {
+control LearnLimit(inout ingress_t md) {
     @name(".learn_meter") PACKET_METER(learn_meter, LEARN_METERS);
 
     @id(0x91) @name(".limit_learning")
     action limit_learning(meter_t index) {
-        METER(learn_meter, index, color);
+        METER(learn_meter, index, md.learn_color);
     }
 
     @id(0x91) @name(".learn_limit")

@@ -33,9 +33,11 @@ struct egress_headers_t {
 parser VplsIngressParser(packet_in packet, out ingress_headers_t hdr, out ingress_t md,
                          out ingress_intrinsic_metadata_t intrinsic) {
     state start {
-        md.verdict = {0, 0, 0, FCS_BYTES, 0, 0, 0, 0, FORM_FRAME};
+        md.verdict = {0, 0, 0, FCS_BYTES, 0, 0, 0, 0, 0, FORM_FRAME};
         md.source_mac = 0;
         md.bad_ip_checksum = false;
+        md.source_port = 0;
+        md.destination_port = 0;
         md.label_space = 0;
         md.labels = 0;
         md.kind = kind_t.NONE;
@@ -52,6 +54,7 @@ parser VplsIngressParser(packet_in packet, out ingress_headers_t hdr, out ingres
         md.egress_port = 0;
         md.learn = false;
         md.learn_ce = false;
+        md.learn_color = GREEN;
         md.drop_cause = drop_cause_t.NONE;
         packet.extract(intrinsic);
         packet.advance(PORT_METADATA_SIZE);
@@ -86,9 +89,9 @@ control VplsIngress(inout ingress_headers_t hdr, inout ingress_t md,
             hdr.bridged.setValid();
             hdr.bridged.verdict = md.verdict;
         }
-        if (md.learn && md.drop_cause == drop_cause_t.NONE) {
+        if (md.learn && md.learn_color == GREEN && md.drop_cause == drop_cause_t.NONE) {
             to_deparser.digest_type = NEW_SOURCE_DIGEST;
-        } else if (md.learn_ce) {
+        } else if (md.learn_ce && md.learn_color == GREEN) {
             IF_BUILT(WITH_INTERWORKING, to_deparser.digest_type = NEW_CE_DIGEST;)
         }
         if (md.drop_cause != drop_cause_t.NONE) {
@@ -175,8 +178,8 @@ control VplsEgress(inout egress_headers_t hdr, inout first_tag_t tag, in egress_
     apply {
         drop_cause_t drop_cause;
         find_length();
-        shared.apply(hdr.added, hdr.bridged.verdict, intrinsic.egress_rid, bare_bytes, tag,
-                     drop_cause);
+        shared.apply(hdr.added, hdr.bridged.verdict, intrinsic.egress_port, intrinsic.egress_rid,
+                     bare_bytes, tag, drop_cause);
         if (drop_cause != drop_cause_t.NONE) {
             to_deparser.drop_ctl = 1;
         }

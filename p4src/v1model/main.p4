@@ -50,14 +50,14 @@ control VplsIngress(inout headers_t hdr, inout ingress_t md, inout standard_meta
         md.bad_ip_checksum = intrinsic.checksum_error == 1;
         shared.apply(hdr.received, md, intrinsic.ingress_port, hdr.packet_out.isValid(),
                      intrinsic.parser_error != error.NoError);
-        if (md.learn_ce) {
+        if (md.learn_ce && md.learn_color == GREEN) {
             IF_BUILT(WITH_INTERWORKING, digest<new_ce_t>(1, {md.verdict.source, md.source_mac});)
         }
         if (md.drop_cause != drop_cause_t.NONE) {
             mark_to_drop(intrinsic);
             return;
         }
-        if (md.learn && hdr.received.addresses.isValid()) {
+        if (md.learn && md.learn_color == GREEN && hdr.received.addresses.isValid()) {
             digest<new_source_t>(
                 1, {md.verdict.vsi, md.vlan, hdr.received.addresses.source, md.verdict.source});
         }
@@ -110,7 +110,7 @@ control VplsEgress(inout headers_t hdr, inout ingress_t md, inout standard_metad
         hdr.added.addresses = hdr.received.addresses;
         hdr.received.addresses.setInvalid();
         // bmv2 has already taken the headers that ingress removed off packet_length.
-        shared.apply(hdr.added, md.verdict, intrinsic.egress_rid,
+        shared.apply(hdr.added, md.verdict, intrinsic.egress_port, intrinsic.egress_rid,
                      (bit<16>) intrinsic.packet_length, tag, md.drop_cause);
         if (md.drop_cause != drop_cause_t.NONE) {
             mark_to_drop(intrinsic);

@@ -3,6 +3,7 @@
 from ptf.testutils import group
 
 from controller.compiler.pipeline import DropCause
+from ptf_tests.control_frames import CONTROL_FRAMES, OTHER_FRAMES
 from ptf_tests.frames import (
     ALICE,
     BOB,
@@ -121,6 +122,45 @@ class UnicastAndGroupsAreLimitedApart(SignalledTest):
             self.wait_until(
                 lambda wire=wire: self.passed(wire, BURST) < BURST, lambda: "none was dropped"
             )
+
+
+class FloodTest(SignalledTest):
+    def setUp(self):
+        super().setUp()
+        self.start(core_ports={CORE: TAPS[CORE] | {"tap_rate": 10}})
+
+    def passed(self, frame, count):
+        return self.send_volley((CORE, frame), count, [], [], DropCause.HOST_LIMIT, to_host=True)
+
+    def drain(self, frame):
+        self.wait_until(lambda: self.passed(frame, 2 * BURST) < BURST, lambda: "few were dropped")
+
+
+class AFloodSparesTheControlProtocols(FloodTest):
+    def runTest(self):
+        for frames in CONTROL_FRAMES.values():
+            for frame in frames:
+                self.drain(OTHER_FRAMES[frame[0] & 1])
+                self.assertEqual(self.passed(frame, 2), 2, frame.hex())
+
+
+class EachControlProtocolIsLimitedApart(FloodTest):
+    def runTest(self):
+        # Each meter still has its whole burst, after those before it have been drained.
+        for first, *rest in CONTROL_FRAMES.values():
+            self.assertEqual(self.passed(first, BURST), BURST)
+            for frame in (first, *rest):
+                self.drain(frame)
+        for frame in OTHER_FRAMES[:2]:
+            self.assertEqual(self.passed(frame, BURST), BURST)
+
+
+class WhatOnlyLooksLikeOneTakesNoneOfItsRate(FloodTest):
+    def runTest(self):
+        for first, *_ in CONTROL_FRAMES.values():
+            for frame in OTHER_FRAMES:
+                self.passed(frame, BURST)
+            self.assertEqual(self.passed(first, BURST), BURST)
 
 
 class NoCustomersFrameReachesTheHost(SignalledTest):

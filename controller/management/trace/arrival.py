@@ -151,7 +151,8 @@ def _likeliest_port(edge: Edge, label: int, own_path: Path | None) -> int:
 
     def drawbacks(port: int) -> tuple[bool, bool, bool]:
         action = _label_action(edge, port, label)
-        onward = p4.OUTPUT_PORT(arguments_of(action).get("logical_port", 0))
+        output = edge.held.get(p4.OUTPUT_PORT(arguments_of(action).get("logical_port", 0)))
+        onward = p4.TUNNEL_PORT(arguments_of(output).get("tunnel", 0))
         turns_back = edge.held.get(onward) == p4.TO_PORT(port)
         return action is None, not edge.is_up(port), turns_back
 

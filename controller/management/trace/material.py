@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 
 from bgp import Speaker
 from controller.compiler import pipeline as p4
-from controller.compiler.core import TRANSIT_VSI
-from controller.compiler.program import Program, Slot, Value, arguments_of
+from controller.compiler.core import EPOCH_SLOT, TRANSIT_VSI
+from controller.compiler.program import Action, Program, Slot, Value, arguments_of
 from controller.config.service_model import AttachmentCircuit
 from controller.edge.edge import Edge
 from controller.edge.status import Status
 from controller.errors import UserError
+from controller.host.control_protocols import ControlProtocol
 from controller.management.members import Member, members_of
 from controller.management.trace.arrival import Entrance, entrance_of
 from controller.management.trace.entries import pack_entry, pack_key, within_reach
@@ -70,8 +71,10 @@ def _key_fields(entrance: Entrance) -> dict[str, list[int]]:
         "inner_vlan": [*arrival.tags],
         "mac": [arrival.source, arrival.destination, *arrival.link_macs[1:]],
         "group": [0, 1],
+        "protocol": [each.value for each in ControlProtocol],
         "label": [*arrival.labels],
         "vsi": [TRANSIT_VSI],
+        "logical_port": [*EPOCH_SLOT.key],
         "source_ip": [*arrival.ip_ends[:1]],
         "destination_ip": [*arrival.ip_ends[1:]],
     }
@@ -118,8 +121,8 @@ def _warnings(edge: Edge, port: int, entries: Program) -> Iterator[str]:
         yield f"switch not ready: {edge.switch_fault}; these entries are the last that it accepted"
     elif not edge.reconciler.only_macs_pending:
         yield "the switch is still being written to, so this may soon change"
-    outputs = (value for slot, value in entries.items() if slot.table is p4.OUTPUT_PORT)
-    ports = {port, *(arguments_of(each)["port"] for each in outputs)}
+    outputs = (value for value in entries.values() if isinstance(value, Action))
+    ports = {port, *(each.arguments[0] for each in outputs if each.type is p4.TO_PORT)}
     yield from (f"port {each} is down" for each in sorted(ports) if not edge.is_up(each))
 
 

@@ -29,6 +29,7 @@ E = TypeVar("E", bound=Event)
 _CAVEATS = {
     p4.STORM_CONTROL: "storm control drops this flood while the circuit is over its rate",
     p4.HOST_PORT: "the frame is dropped while the port is over its tap_rate",
+    p4.HOST_PROTOCOL: "the frame is dropped while its protocol is over the port's tap_rate",
     p4.SEQUENCE_STAMP: "the sequence number is shown as 1; the switch sends its next",
     p4.L2TP_SESSION: "the frame is taken to have the right cookie, which is shown as zeros",
     p4.L2TP_HEADER: "the peer's cookie is shown as zeros",
@@ -77,6 +78,7 @@ class _Reporter:
         starts = (at for at, each in enumerate(events) if isinstance(each, EgressBegan))
         ingress, *copies = (events[a:b] for a, b in pairwise([0, *starts, len(events)]))
         flood, drop = _first(ingress, Multicast), _drop(ingress)
+        copies = _without_spares(copies)
         if not (copies or drop):
             drop = {"cause": "NO_REPLICA", "reason": "the flood group has no member in the switch"}
         caveats = (text for table, text in _CAVEATS.items() if _hit(events, table))
@@ -103,7 +105,7 @@ class _Reporter:
         member = _lookup(events, p4.MEMBERSHIP)
         name = self._names.get(member.key["logical_port"]) if member else None
         frame = sent.frame if sent else None
-        if frame and _hit(ingress, p4.HOST_PORT):
+        if frame and (_hit(ingress, p4.HOST_PORT) or _hit(ingress, p4.HOST_PROTOCOL)):
             name, frame = "the host", frame[-len(self._frame) :]  # less the packet-in header
         return {
             "port": began.port,
@@ -146,6 +148,11 @@ class _Reporter:
         if _drop(ingress):
             return Forecast("ignored", "the frame is dropped first")
         return Forecast("ignored", "nothing on this path learns it")
+
+
+def _without_spares(copies: Sequence[list[Event]]) -> list[list[Event]]:
+    """Leaves out a flood's copies for the ports that a tunnel is not on, which count as nothing."""
+    return [each for each in copies if _first(each, Sent) or _drop(each)]
 
 
 def _first(events: Sequence[Event], kind: type[E]) -> E | None:

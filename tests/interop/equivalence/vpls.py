@@ -16,7 +16,7 @@ from tests.interop.equivalence.traffic import Traffic
 from tests.unit.embedded.client import delete, insert, table_entry
 
 NETWORK = Path(__file__).parent / "network"
-FRAMES = 6000
+FRAMES = 8000
 PACKET_OUTS = 30
 
 

@@ -3,6 +3,7 @@
 import json
 import re
 import signal
+import socket
 from contextlib import ExitStack
 
 import pytest
@@ -16,6 +17,7 @@ from bmv2_env.demo.tracing import Trace, send, signature
 from bmv2_env.lab.capture import Capture
 from bmv2_env.lab.stream import Stream
 from bmv2_env.lab.topology import End
+from ptf_tests.control_frames import CONTROL_FRAMES
 from tests.lab.networks.demo_labs import is_ready, reload, running
 from tests.lab.networks.support import controller_log, copy_demo, edit, show
 from tests.support.tshark import complaints, decode_frames
@@ -216,6 +218,65 @@ def test_a_flood_at_a_core_port_is_limited_and_the_sessions_stay_up(lab):
         assert session_history(lab) == before
         for frames in floods.values():
             assert 0 < sum(arrivals(tap, frame) for frame in frames) < len(frames) * size / 2
+
+
+def test_floods_that_outlast_the_hold_times_take_no_hellos(lab):
+    floods = [to + STRANGER + b"\x88\xb5" + signature() for to in (BROADCAST, mac_bytes(CORE_MAC))]
+    with ExitStack() as stack:
+        reload(lab, "pe1", "tap: core1", "tap: core1, tap_rate: 30")
+        stack.callback(reload, lab, "pe1", "tap: core1, tap_rate: 30", "tap: core1")
+        wait_until(lambda: is_ready(lab), "the new limit")
+        tap = stack.enter_context(Capture(lab, "pe1", "core1"))
+        before, sent = session_history(lab), 0
+
+        def outlasts_the_hold_times():
+            nonlocal sent
+            send(lab, End("frr", 1), *floods * 5)
+            sent += 5
+            return sum(not f.outgoing and f.data[23] == OSPF for f in tap.frames[:]) > 25
+
+        wait_until(outlasts_the_hold_times, "OSPF's hellos during the flood")
+        assert session_history(lab) == before
+        assert all(0 < arrivals(tap, frame) < sent / 2 for frame in floods)
+
+
+def test_a_flood_from_the_host_keeps_no_control_protocol_off_the_wire(lab):
+    control = [frames[0] for frames in CONTROL_FRAMES.values()]
+    flood = STRANGER + mac_bytes(CORE_MAC) + b"\x88\xb5" + signature()
+    with (
+        Capture(lab, "frr", 1) as wire,
+        lab.open_socket("pe1", socket.AF_PACKET, socket.SOCK_RAW) as host,
+    ):
+        for frame in [flood] * 5000 + control:
+            host.sendto(frame, ("core1", 0))
+        wait_until(lambda: all(arrivals(wire, each) for each in control), "every protocol's frame")
+        assert arrivals(wire, flood) < 5000
+
+
+def test_the_igp_moves_an_lsp_under_traffic_and_nothing_arrives_twice(lab):
+    def sent_by_the_pseudowire():
+        rows = show(lab, "pe1", "counters")
+        return next(row["packets_sent"] for row in rows if row["member"].endswith(PES["pe2"]))
+
+    with Stream(lab, "blue1", "blue2") as stream:
+        for cost, port in (100, BY_P), (10, BY_FRR):
+            stream.wait_for_flow()
+            before = wait_until(lambda: (sent := sent_by_the_pseudowire()) > 300 and sent)
+            lab.vtysh("pe1", "configure terminal", "interface core1", f"ip ospf cost {cost}")
+            wait_until(
+                lambda port=port: any(
+                    (row["to"], row["port"], row["state"]) == (f"{PES['pe2']}/32", port, "up")
+                    for row in show(lab, "pe1", "tunnels")
+                ),
+                "the LSP to move",
+            )
+            assert sent_by_the_pseudowire() >= before, "its entries were replaced"
+            with Trace(lab, ends := [End("pe1", BY_FRR), End("pe1", BY_P)]) as trace:
+                frame = trace.broadcast("blue1")
+                trace.wait_for(End("pe1", port), frame)
+            assert [end.port for end in ends for _ in trace.copies(end, frame)] == [port]
+        stream.wait_for_flow()
+    assert stream.faults == {}
 
 
 def test_the_demo_would_notice_a_customers_frame_on_a_tap(lab, monkeypatch):

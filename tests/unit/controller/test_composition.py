@@ -80,11 +80,11 @@ def test_a_pseudowire_is_not_up_while_it_still_leaves_by_the_port_that_its_lsp_h
     bench.run()
     assert bench.reasons() == {2: None}
     route_by(8)
-    bench.edge.settle(bench.now, limit=0)  # the tunnel follows, and the service waits its turn
+    bench.edge.settle(bench.now, limit=0)
     for write in bench.edge.reconciler.next_batch(99):
         bench._store(write)
         bench.edge.reconciler.accepted(write)
-    assert [row["code"] for row in bench.show("pseudowires")] == ["just-changed"]
+    assert [row["code"] for row in bench.show("pseudowires")] == ["waiting-for-switch"]
     bench.run()
     assert bench.reasons() == {2: None}
 

@@ -111,6 +111,9 @@ def writes_of_every_kind(rng):
     keys["services"]["wires"] = vpws(30, [site], encapsulation="ethernet-vlan")
     routes += [route(2, vpn=30, info=(4, 0, 0)), route(3, vpn=30, info=(4, 2, 0))]
     bench = Bench(config(**keys), [*routes, route(2, vpn=20, info=(19, 0x0F, 0))])
+    keys["core_ports"].append({"port": 509, "mac": "02:00:00:00:00:01", "mtu": 16_000})
+    keys["tunnels"][0]["port"] = 509
+    bench.reload(config(**keys))
     bench.learn(2**48 - 1, "port 0", vlan=4095)
     bench.learn(2**48 - 1, "site 2 at 192.0.2.2", vlan=4095)
     limited = p4.LEARN_LIMIT(2**16 - 1), p4.LIMIT_LEARNING(1023)
