@@ -21,6 +21,7 @@ from controller.daemon.garbage import collect_garbage
 from controller.daemon.peers import Peers
 from controller.daemon.preflight import preflight
 from controller.edge.edge import Edge
+from controller.edge.label_guard import Serving
 from controller.link.p4runtime.pipeline import Pipeline
 from controller.link.p4runtime.switch import P4RuntimeSwitch
 from controller.monitoring.events import Events
@@ -83,7 +84,7 @@ class Rig(Driver):
     async def until(self, is_done: Callable[[], object]) -> float:
         """Also waits for every write. Returns the time of the last."""
         edge, deadline = self.edge, time.monotonic() + PATIENCE
-        while edge.switch_fault or edge.unsettled or edge.reconciler.pending or not is_done():
+        while self.is_busy or edge.unsettled or edge.is_learning or not is_done():
             if edge.reconciler.refused or time.monotonic() > deadline:
                 raise LabError(
                     f"the controller is stuck: {[*edge.reconciler.refused.values()][:1]}"
@@ -97,9 +98,9 @@ class Rig(Driver):
         await asyncio.to_thread(self.feeder.send, messages)
         return await self.until(lambda: self.last_write > start and is_done()) - start
 
-    def source_seen(self, key: tuple[int, ...]) -> None:
-        self.digest_times.append(time.monotonic())
-        super().source_seen(key)
+    def sources_seen(self, keys: list[tuple[int, ...]]) -> None:
+        self.digest_times += [time.monotonic()] * len(keys)
+        super().sources_seen(keys)
 
     def batch_written(self) -> None:
         self.last_write = time.monotonic()
@@ -115,7 +116,9 @@ async def running(path: Path) -> AsyncIterator[tuple[Rig, list[p4r.WriteRequest]
     async with AsyncExitStack() as stack:
         store = stack.enter_context(closing(SqliteStore(config.state_dir)))
         peers = Peers(config.bgp, has_switch=True)
-        edge = Edge(config, peers.speaker, pipeline.capacity, store, time.monotonic())
+        edge = Edge(
+            config, peers.speaker, pipeline.capacity, store, time.monotonic(), None, Serving(0)
+        )
         rig = Rig(config, pipeline, edge)
         with rig.recording() as requests:
             watch = Watch(edge, peers.speaker, list, Events())

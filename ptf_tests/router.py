@@ -86,9 +86,9 @@ class Router(Driver):
 
     # The switch link's events.
 
-    def source_seen(self, key):
-        self.digests.append(key)
-        super().source_seen(key)
+    def sources_seen(self, keys):
+        self.digests += keys
+        super().sources_seen(keys)
 
     def ce_seen(self, key):
         self.digests.append(key)

@@ -1,5 +1,6 @@
 """The values that the compiler emits and the switch link writes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum, StrEnum
 from typing import NamedTuple
@@ -95,6 +96,7 @@ class Capacity(NamedTuple):
 
 Value = Action | frozenset[Replica]
 Program = dict[Slot, Value]
+Lookup = Callable[[Slot], Value | None]
 Change = tuple[Slot, Value | None]  # None removes
 
 

@@ -11,15 +11,17 @@ from controller.config.model import Config
 from controller.edge.checkpoint import Checkpoint
 from controller.edge.edge import Edge
 from controller.edge.inbox import Inbox
-from controller.edge.restart import adopt_switch, resume_switch
+from controller.edge.restart import adopting, resuming
 from controller.link.connection import PortNames, Switch
+from controller.link.learned import FoundMacs
 from controller.link.link import SwitchLink
 from controller.model.peering import Peering
+from controller.steps import Steps, finish
 from netkit.timers import now
 
 log = logging.getLogger(__name__)
 
-SERVICES_PER_TURN = 150  # then BGP and the switch get the loop back
+SERVICES_PER_TURN = 100  # then BGP and the switch get the loop back
 WRITE_BACKLOG = 300  # services; with more being written, the switch gets its turn first
 BURST_NEWS = 50  # in one turn of the loop
 BURST_PATIENCE = 2.0  # seconds
@@ -62,6 +64,7 @@ class Driver:
         self._grace: asyncio.TimerHandle | None = None
         self._changed = asyncio.Event()
         self._settled = asyncio.Event()
+        self._taking_over: Steps[None] | None = None
         self._news = 0
         self._was_refused = False
         self._quiet_until: dict[Table, float] = {}
@@ -135,7 +138,8 @@ class Driver:
         return self._link.is_primary or not self.edge.switch_fault
 
     def reconfigure(self, config: Config) -> None:
-        self.edge.reconfigure(config, self.now())
+        self._finish_taking_over()
+        self.edge.reconfigure(config, self.now(), SERVICES_PER_TURN)
         self._changed.set()
 
     def peering_changed(self, peering: Peering) -> None:
@@ -150,7 +154,8 @@ class Driver:
         give_up_at = self.now() + ADOPTION_PATIENCE
         while True:
             await asyncio.sleep(TICK)
-            if self._adopted is None and not self._link.is_primary and self.now() > give_up_at:
+            is_trying = self._link.is_primary or self._taking_over
+            if self._adopted is None and not is_trying and self.now() > give_up_at:
                 self._conclude_adoption(False)
             self.edge.tick(self.now())
             self._changed.set()
@@ -181,19 +186,35 @@ class Driver:
         edge.settle(self.now(), SERVICES_PER_TURN if recompute else 0)
         self._link.wake()
         self._settled.set()
-        has_room = self._link_fault or len(edge.reconciler.busy_owners) <= WRITE_BACKLOG
-        if ((has_room or edge.must_block) and edge.is_any_due(self.now())) or edge.fdb.can_drain:
+        backlog = max(len(edge.reconciler.busy_owners), len(edge.reconciler.busy_vsis))
+        has_room = self._link_fault or backlog <= WRITE_BACKLOG
+        is_pressed = edge.must_block or edge.table.urgent or edge.has_losses_to_screen
+        if ((has_room or is_pressed) and edge.is_any_due(self.now())) or edge.fdb.can_drain:
             self._changed.set()  # otherwise the next batch to be written, or the next tick, does
 
     # The switch link's events.
 
-    def switch_read(self, held: Program) -> None:
+    async def switch_read(self, held: Program, macs: FoundMacs) -> None:
+        self._taking_over = self._take_over(held, macs)
+        try:
+            for _ in self._taking_over:
+                await asyncio.sleep(0)
+        finally:
+            self._finish_taking_over()  # half done, it would vouch for ids that it had just leased
+
+    def _take_over(self, held: Program, macs: FoundMacs) -> Steps[None]:
+        self.edge.turns.is_switch_writing = False
         if self._adopted is None:
             # With no saved state there are no routes to keep, whatever the switch holds.
-            adopted = adopt_switch(self.edge, held, self.now())
+            adopted = yield from adopting(self.edge, held, macs, self.now())
             self._conclude_adoption(adopted and self.edge.has_run_before)
         else:
-            resume_switch(self.edge, held, self.now())
+            yield from resuming(self.edge, held, macs, self.now())
+
+    def _finish_taking_over(self) -> None:
+        steps, self._taking_over = self._taking_over, None
+        if steps:
+            finish(steps)
 
     def _old_labels_found(self, held: Program) -> None:
         self.edge.old_labels_found(held, self.now())
@@ -225,8 +246,8 @@ class Driver:
             self.host.set_down_ports(down_ports)
         self._changed.set()
 
-    def source_seen(self, key: tuple[int, ...]) -> None:
-        self.edge.source_seen(key, self.now())
+    def sources_seen(self, keys: list[tuple[int, ...]]) -> None:
+        self.edge.sources_seen(keys, self.now())
 
     def ce_seen(self, key: tuple[int, ...]) -> None:
         self.edge.ce_seen(key[0], key[1], self.now())

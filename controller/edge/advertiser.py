@@ -1,6 +1,7 @@
 """All that the edge tells its peers, by BGP, LDP and L2TP."""
 
 from collections.abc import Callable, Set
+from itertools import islice
 
 from controller.edge.elections import Elections
 from controller.edge.label_guard import LabelGuard
@@ -29,6 +30,7 @@ class Advertiser:
     ) -> None:
         # The owners that have yet to speak, each with how many labels' frees came before its own.
         self.untold: dict[str, int] = {}
+        self.outdated: dict[str, None] = {}  # the services last queued before the switch changed
         self._shared, self._outbox, self._table = shared, outbox, table
         self._elections, self._label_guard = elections, label_guard
         self._frees = 0  # when last any spoke
@@ -36,9 +38,17 @@ class Advertiser:
     def note_change(self, owner: str) -> None:
         self.untold.setdefault(owner, self._frees)
 
+    def is_behind(self, owner: str) -> bool:
+        return owner in self.untold or owner in self.outdated
+
+    def queue_again(self, switch_ready: bool, most: int | None) -> None:
+        for name in list(islice(self.outdated, most)):
+            self.queue(self._table.services[name], switch_ready)
+
     def queue(self, service: Service, switch_ready: bool) -> None:
         name, plan = service.config.name, service.plan
         self.note_change(name)
+        self.outdated.pop(name, None)
         self._outbox.set(name, service.announcements() if switch_ready else [])
         if plan.offers and not switch_ready:
             # A peer may send with a label that is offered as failed.
@@ -48,6 +58,7 @@ class Advertiser:
 
     def queue_removal(self, name: str) -> None:
         self.note_change(name)
+        self.outdated.pop(name, None)
         self._outbox.set(name, [])
         self._table.mark_named(self._shared.sessions.plan(name, NO_PLAN))
 

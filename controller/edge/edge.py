@@ -36,6 +36,7 @@ from controller.transport.border import Border
 from controller.transport.transport import Transport
 
 RETRY_INTERVAL = 1.0
+REPEATS_PER_UNIT = 4  # announcements repeated in the time of one recomputation
 
 
 class Edge:
@@ -62,7 +63,7 @@ class Edge:
         self.pools = pools = Pools.create(config, capacity)
         self.journal = journal = Journal(store, pools, config.services, now)
         self.label_guard = LabelGuard(pools.labels, reconciler, serving, own_blocks_size(config))
-        self.fdb = Fdb(capacity.macs, reconciler)
+        self.fdb = Fdb(capacity, reconciler)
         self.imports = imports = ImportTable(config.router_id, table.mark_importers)
         self.sessions = TargetedSessions(signaller)
         self.transport = transport = Transport(pools, reconciler, journal.hops, self._next_hops)
@@ -72,7 +73,7 @@ class Edge:
         self.turns = Turns(table, self.elections, reconciler)
         self.inbox = Inbox(self.shared, table, self.border)
         self._advertiser = Advertiser(self.shared, outbox, table, self.elections, self.label_guard)
-        self._next_retry, self._is_reconfigured = now, False
+        self._next_retry, self._is_reconfiguring = now, False
         reconciler.advance(now, ID_HOLD)
         self._has_path_faults = False  # news of them does not wait for the core's turn
         self._must_lease = False  # everything again, as some lease has been lost or regained
@@ -110,7 +111,7 @@ class Edge:
     @property
     def unsettled(self) -> int:
         """The services and relayed routes whose writes or announcements are still to come."""
-        unspoken = len(self.outbox) + len(self.sessions)
+        unspoken = len(self.outbox) + len(self.sessions) + len(self._advertiser.outdated)
         return len(self.table.stale) + self.border.stale_count + self._tunnels_are_stale + unspoken
 
     @property
@@ -119,18 +120,24 @@ class Edge:
 
     def is_any_due(self, now: float) -> bool:
         """Whether `settle` with a limit would recompute anything."""
-        return (self._is_core_stale and self._is_core_s_turn(now)) or self.turns.is_any_due(now)
+        is_core_due = self._is_core_stale and self._is_core_s_turn(now)
+        return bool(is_core_due or self._advertiser.outdated or self.turns.is_any_due(now))
+
+    @property
+    def has_losses_to_screen(self) -> bool:
+        return bool(self.fdb.table.stations) and self.turns.must_screen
 
     def is_unsettled(self, owner: str) -> bool:
         """Whether a service, or the core, has anything left to recompute, write or announce."""
         is_stale = (
             self._is_core_stale if owner == CORE else self.services.get(owner) in self.table.stale
         )
-        return is_stale or owner in self.reconciler.busy_owners or owner in self._advertiser.untold
+        return is_stale or owner in self.reconciler.busy_owners or self._advertiser.is_behind(owner)
 
     def unsettled_owners(self) -> list[str]:
         stale = (each.config.name for each in self.table.stale)
-        return list({CORE, *stale, *self.reconciler.busy_owners, *self._advertiser.untold})
+        unspoken = (*self._advertiser.untold, *self._advertiser.outdated)
+        return list({CORE, *stale, *self.reconciler.busy_owners, *unspoken})
 
     def owner_of(self, slot: Slot) -> Service | None:
         """The service that wants an entry."""
@@ -174,11 +181,11 @@ class Edge:
 
     @property
     def is_learning(self) -> bool:
-        """Whether some new MAC addresses have yet to be taken in."""
-        return bool(self.fdb.queue)
+        """Whether some new MAC addresses have yet to be taken in, or old ones put out."""
+        return bool(self.fdb.backlog)
 
-    def source_seen(self, key: tuple[int, ...], now: float) -> None:
-        self.fdb.source_seen(key, now)
+    def sources_seen(self, keys: list[tuple[int, ...]], now: float) -> None:
+        self.fdb.sources_seen(keys, now)
 
     def source_idle(self, key: tuple[int, ...]) -> None:
         self.fdb.source_idle(key)
@@ -187,16 +194,22 @@ class Edge:
         """Forgets one learned address of a service, or all. Returns how many."""
         return self.fdb.clear(service.members.vsi_id or 0, mac)
 
-    def reconfigure(self, config: Config, now: float) -> None:
+    def reconfigure(self, config: Config, now: float, limit: int | None = None) -> None:
+        """With a `limit`, later calls of `settle` recompute the rest. Until they have, nothing is
+        added to the switch or announced, since a port or a circuit may be changing hands."""
         self._configure(config, now)
-        # All at once: a circuit that changes services must never be wanted by both.
-        self.settle(now)
+        self.table.urgent.update(dict.fromkeys(self.table.stale))
+        self._is_reconfiguring = True
+        self._settle(now, limit, is_whole_core=True)
 
     def ce_seen(self, logical_port: int, mac: int, now: float) -> None:
         service = self.owner_of(p4.IP_CIRCUIT(logical_port))
         forwarder = service and service.part(CrossConnectForwarder)
         if service and forwarder and forwarder.ce_macs.learn(logical_port, mac, now):
             self.table.mark([service])
+        elif service and (vsi := service.members.vsi_id):
+            self.fdb.limiter.seen[vsi, logical_port] += 1
+            self.fdb.limiter.note_wasted(vsi, now)
 
     def peering_changed(self, peering: Peering) -> None:
         self.elections.peering_changed(peering)
@@ -226,8 +239,7 @@ class Edge:
         for service in self.services.values():
             if is_lost and sum(source.switch_lost(now) for source in service.sources):
                 self.table.mark([service])
-        for service in self.services.values():
-            self._advertiser.queue(service, not fault)
+        self._advertiser.outdated.update(dict.fromkeys(self.services))
         self._advertiser.queue_own_route(not fault)
         if fault:
             self.border.withhold(self.border.relays)
@@ -253,6 +265,8 @@ class Edge:
             self.table.mark_urgent(service)
         elif slot.table.tier is Tier.MAC:
             self.fdb.write_refused(slot)
+        elif slot.table in (p4.LEARN_LIMIT, p4.LEARN_METER):
+            pass  # tried again with the other refused writes
         elif not self.border.write_refused(slot, error) and self.transport.write_refused(
             slot, error
         ):
@@ -262,6 +276,7 @@ class Edge:
         """Runs the elections' timers and the retries. Call it several times a second."""
         self.reconciler.advance(now, ID_HOLD)
         self.elections.tick(now)
+        self.fdb.limiter.tick(now)
         if now >= self._next_retry:
             self._next_retry = now + RETRY_INTERVAL
             self.reconciler.retry_refused()
@@ -275,34 +290,40 @@ class Edge:
 
     def settle(self, now: float, limit: int | None = None) -> None:
         """Recomputes what is stale. With a `limit`, only that much of what `turns` lets go."""
-        self.reconciler.advance(now, ID_HOLD)
-        self._judge_trials(now)
-        has_core_turn = self._is_core_stale and (limit is None or self._is_core_s_turn(now))
-        if has_core_turn and self._tunnels_are_stale:
-            self._has_path_faults = False
-            self.border.tunnels_changed(self.transport.follow(now))
-            self.table.mark_named(self.transport.next_hops.refresh())
-        self.label_guard.record_leases(CORE)
-        for service in self.turns.take(now, limit):
-            self._recompute(service, now)
-        if has_core_turn:
-            stale = self.border.stale_count
-            self.border.recompute(now, limit)
-            self.turns.note_core(now, stale - self.border.stale_count, self.border.stale_count)
-            self.label_guard.record_leases(CORE)
-        if self._is_reconfigured:  # so a port, a circuit or a pseudowire may be changing hands
-            self._is_reconfigured = False
-            self.reconciler.put_removals_first()
-        if not (CORE in self.reconciler.busy_owners or self.switch_fault):
-            self.border.offer_accepted()
-        self.fdb.drain(now)
-        self._speak(now)
+        self._settle(now, limit, is_whole_core=limit is None)
 
     def come_to_rest(self, now: float) -> None:
         """Settles until nothing is stale. For an edge that has no switch to wait for."""
         self.settle(now)
         while self.has_stale_services:
             self.settle(now)
+
+    def _settle(self, now: float, limit: int | None, is_whole_core: bool) -> None:
+        self.reconciler.advance(now, ID_HOLD)
+        self._judge_trials(now)
+        has_core_turn = self._is_core_stale and (is_whole_core or self._is_core_s_turn(now))
+        if has_core_turn and self._tunnels_are_stale:
+            self._has_path_faults = False
+            self.border.tunnels_changed(self.transport.follow(now))
+            self.table.mark_named(self.transport.next_hops.refresh())
+        self.label_guard.record_leases(CORE)
+        if limit and self.has_losses_to_screen:
+            self.turns.screen(limit)
+        for service in self.turns.take(now, limit):
+            self._recompute(service, now)
+        if has_core_turn:
+            stale = self.border.stale_count
+            self.border.recompute(now, None if is_whole_core else limit)
+            self.turns.note_core(now, stale - self.border.stale_count, self.border.stale_count)
+            self.label_guard.record_leases(CORE)
+        if self._is_reconfiguring:
+            self._is_reconfiguring = bool(self.table.urgent)
+            self.reconciler.expect_removals(self._is_reconfiguring)
+        if not (CORE in self.reconciler.busy_owners or self.switch_fault):
+            self.border.offer_accepted()
+        self.fdb.drain(now)
+        self._advertiser.queue_again(not self.switch_fault, limit and REPEATS_PER_UNIT * limit)
+        self._speak(now)
 
     def _speak(self, now: float) -> None:
         """Another PE may start to forward on our word, so the switch must have stopped by then."""
@@ -352,7 +373,6 @@ class Edge:
 
     def _configure(self, config: Config, now: float) -> None:
         old, self.shared.config = self.config, config
-        self._is_reconfigured = True
         # Never shortened, as a peer goes by the timers that its session began with.
         self.pools.labels.hold = max(self.pools.labels.hold, label_hold(config))
         self.pools.labels.set_aside(config.pinned_labels)

@@ -9,16 +9,25 @@ from controller.compiler import pipeline as p4
 from controller.compiler.ports import admission_slot
 from controller.compiler.program import Action, Program
 from controller.edge.edge import Edge
+from controller.link.learned import FoundMacs, split_macs
 from controller.model.peering import Peering
 from controller.model.routes import Advertisement
 from controller.resources.pool import Pool
 from controller.services.service import Service
 from controller.signalling.import_table import BLOCKS
+from controller.steps import Steps, finish, pieces
+
+SERVICES_PER_STEP = 100
 
 
 def adopt_switch(edge: Edge, held: Program, now: float) -> bool:
+    return finish(adopting(edge, *split_macs(held), now))
+
+
+def adopting(edge: Edge, held: Program, macs: FoundMacs, now: float) -> Steps[bool]:
     """Takes over a switch at its first read. Returns whether it is as the last run left it."""
     edge.labels_found(held, now)
+    yield
     vsis = edge.pools.vsis
     saved_vsis = {name: vsis.leases_of(name) for name in edge.services}
     resumed = [
@@ -31,7 +40,7 @@ def adopt_switch(edge: Edge, held: Program, now: float) -> bool:
     if resumed:
         edge.peering_changed(Peering.PRESUMED)
     edge.table.mark(resumed)
-    edge.settle(now)
+    yield from _settling(edge, now)
     # Ids that the state does not vouch for can match by chance, with another VPN's MACs on them.
     vouched_for = {
         service.members.vsi_id
@@ -43,38 +52,50 @@ def adopt_switch(edge: Edge, held: Program, now: float) -> bool:
         if owner and owner.members.vsi_id in vouched_for:
             edge.ce_seen(logical_port, mac, now)
     edge.settle(now)
-    distrust_missing(edge, held, now)
+    edge.reconciler.add_static_macs(held, macs)
+    yield from _distrust_missing(edge, held, now)
 
-    programmed = {
-        (service.members.vsi_id, port)
-        for service in edge.services.values()
-        for key, port in service.members.logical_ports.items()
-        if service.is_programmed(key, held)
-    }
-    ports = {(vsi, port) for vsi, port in programmed if vsi in vouched_for}
-    sources = [k for table, k in held if table is p4.SOURCE_MAC and (k[0], k[3]) in ports]
-    edge.fdb.adopt(sources, held, now)
+    programmed = set[tuple[int, ...]]()
+    for services in pieces(edge.services.values(), SERVICES_PER_STEP):
+        programmed.update(
+            (service.members.vsi_id or 0, port)
+            for service in services
+            for key, port in service.members.logical_ports.items()
+            if service.is_programmed(key, held)
+        )
+        yield
+    yield from edge.fdb.adopting(macs, {n for n in programmed if n[0] in vouched_for})
     # A PE that only stands by has no member programmed, and has lost nothing.
     wanted = edge.reconciler.wanted
     return bool(programmed or edge.border.saved.restored) or (bool(wanted) and wanted == held)
 
 
-def resume_switch(edge: Edge, held: Program, now: float) -> None:
+def resuming(edge: Edge, held: Program, macs: FoundMacs, now: float) -> Steps[None]:
     """Takes up a switch at each later read. Another controller may have had it meanwhile."""
     edge.labels_found(held, now)
+    yield from _settling(edge, now)
+    edge.reconciler.add_static_macs(held, macs)
+    yield from _distrust_missing(edge, held, now)
+
+
+def _settling(edge: Edge, now: float) -> Steps[None]:
+    while edge.unsettled > SERVICES_PER_STEP and edge.is_any_due(now):
+        edge.settle(now, SERVICES_PER_STEP)
+        yield
     edge.settle(now)
-    distrust_missing(edge, held, now)
 
 
-def distrust_missing(edge: Edge, held: Program, now: float) -> None:
+def _distrust_missing(edge: Edge, held: Program, now: float) -> Steps[None]:
     """Drops the saved routes that no entry in the switch bears out."""
     edge.transport.discard_restored(held)
     edge.border.discard_restored(held)
     restored, kept = edge.imports[BLOCKS].restored, set[Advertisement]()
-    for service in edge.services.values() if restored else ():
-        keys = (each.key for each in service.pseudowires)
-        working = [key for key in keys if service.is_programmed(key, held)]
-        kept.update(*(source.confirmed_routes(working) for source in service.sources))
+    for services in pieces(edge.services.values() if restored else (), SERVICES_PER_STEP):
+        for service in services:
+            keys = (each.key for each in service.pseudowires)
+            working = [key for key in keys if service.is_programmed(key, held)]
+            kept.update(*(source.confirmed_routes(working) for source in service.sources))
+        yield
     distrusted = restored - kept
     edge.imports.discard(BLOCKS, distrusted)
     # A forwarder stays in its site's election, or a standby that is heard first would win it.
@@ -83,7 +104,7 @@ def distrust_missing(edge: Edge, held: Program, now: float) -> None:
         each._replace(block=LabelBlock(each.block.rd, each.block.site_id, 0, 0, 0))
         for each in sorted(forwarders, key=lambda each: (each.block.key, each.pe.packed))
     )
-    edge.settle(now)
+    yield from _settling(edge, now)
 
 
 def _admits_frames(service: Service, vsis: Pool, held: Program) -> bool:

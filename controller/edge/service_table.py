@@ -22,6 +22,7 @@ class ServiceTable:
         # Dicts as ordered sets, so that a given history always allocates the same labels.
         self.stale: dict[Service, int] = {}  # with the round of its latest news
         self.urgent: dict[Service, None] = {}  # stale, and not to be written any further as it is
+        self.unscreened: dict[Service, None] = {}  # stale, and not yet looked over for losses
         self.on_trial: dict[Service, None] = {}
         self.recomputed: dict[str, None] = {}  # by name, until a reader takes them
         self.uncounted: dict[str, None] = {}  # the same, for the count of pseudowires
@@ -43,13 +44,13 @@ class ServiceTable:
             del self.services[service.config.name]
             self.recomputed[service.config.name] = None
             self.stale.pop(service, None)
-            for services in (self.urgent, self._troubled, self.on_trial):
+            for services in (self.urgent, self.unscreened, self._troubled, self.on_trial):
                 services.pop(service, None)
         previous, self.services = self.services, {}
         for name, wanted in config.services.items():
             if name not in previous:
                 self.mark([service := Service(wanted, shared)])
-            elif (service := previous[name]).config != wanted:
+            elif (service := previous[name]).config is not wanted and service.config != wanted:
                 service.reconfigure(wanted)
                 self.mark([service])
             self.services[name] = service
@@ -57,7 +58,8 @@ class ServiceTable:
         return gone
 
     def mark(self, services: Iterable[Service]) -> None:
-        self.stale.update(dict.fromkeys(services, self.round))
+        for service in services:
+            self.stale[service], self.unscreened[service] = self.round, None
 
     def mark_urgent(self, service: Service) -> None:
         self.urgent[service] = None

@@ -33,6 +33,7 @@ class Totals(NamedTuple):
 
     macs: int
     digests_dropped: int
+    learning_limited: int
     pending_writes: int
     writes: int
     refused_writes: int
@@ -58,10 +59,11 @@ class Status:
         edge = self._edge
         fdb, reconciler, labels = edge.fdb, edge.reconciler, edge.pools.labels
         # An unsettled service or a queued digest stands for the writes that it may bring.
-        pending = reconciler.pending + edge.unsettled + len(fdb.queue) if edge.config.switch else 0
+        pending = reconciler.pending + edge.unsettled + fdb.backlog if edge.config.switch else 0
         writes = reconciler.writes, len(reconciler.refused), reconciler.repairs
         held = labels.held_count, labels.unread_count
-        return Totals(len(fdb.table), fdb.queue.dropped, pending, *writes, *held)
+        learning = len(fdb.table), fdb.queue.dropped, len(fdb.limiter.rates)
+        return Totals(*learning, pending, *writes, *held)
 
     def is_announced(self, service: Service) -> bool:
         return self._edge.outbox.has_announced(service.config.name)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import islice
 
 from controller.edge.elections import Elections
 from controller.edge.service_table import ServiceTable
@@ -12,7 +13,8 @@ WRITE_PATIENCE = 2.0  # seconds that a change waits for the writes of the last o
 MEMBERS_PER_UNIT = 8  # of a turn's limit
 LARGE_SERVICE = 200  # members
 REST_PER_MEMBER = 0.0002  # seconds; about four times what recomputing one takes
-FEW_SERVICES = 20
+FEW_SERVICES, MANY_SERVICES = 20, 500
+SCREENED_PER_UNIT = 10
 
 
 class Turns:
@@ -37,10 +39,22 @@ class Turns:
         for service in list(table.stale) if limit is None else self._choose(now, limit):
             del table.stale[service]
             table.urgent.pop(service, None)
+            table.unscreened.pop(service, None)
             self._elections.losers.pop(service, None)
             self._last[service.config.name] = now
             self.counts[service.config.name] += 1
             yield service
+
+    @property
+    def must_screen(self) -> bool:
+        return bool(self._table.unscreened) and len(self._table.stale) > MANY_SERVICES
+
+    def screen(self, limit: int) -> None:
+        """When a PE is lost, thousands of services are stale, and their turns are seconds away.
+        Their frames to its sites are flooded meanwhile."""
+        for service in list(islice(self._table.unscreened, SCREENED_PER_UNIT * limit)):
+            del self._table.unscreened[service]
+            service.abandon_lost()
 
     def is_any_due(self, now: float) -> bool:
         return bool(self._choose(now, 1))

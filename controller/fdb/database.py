@@ -2,47 +2,68 @@
 
 from collections.abc import Iterable, Mapping, Set
 
-from controller.compiler.program import Program, Slot
+from controller.compiler import pipeline as p4
+from controller.compiler.program import Action, Capacity, Slot
 from controller.config.service_model import BridgeConfig
+from controller.fdb.limiter import Limiter
 from controller.fdb.queue import DigestQueue, SourceMac
 from controller.fdb.table import MacEntry, MacTable, Policy
+from controller.link.learned import FoundMacs, MacChange
 from controller.link.reconciler import Reconciler
 from controller.model.pseudowire import MacWithdrawal
+from controller.steps import Steps, pieces
 
 BACKLOG = 4000  # writes, shared among the busy VSIs; digests wait beyond this
 SMALLEST_BACKLOG = 8  # of one VSI
 SOURCES_PER_TURN = 1000
+MANY_VSIS = 300
+ADOPTED_PER_STEP = 5000
 
 
 class Fdb:
     """The forwarding database of every VSI, kept in step with the switch."""
 
-    def __init__(self, capacity: int, reconciler: Reconciler) -> None:
-        self.table = MacTable(capacity)
+    def __init__(self, capacity: Capacity, reconciler: Reconciler) -> None:
+        self.table = reconciler.learned = MacTable(capacity.macs)
+        self.limiter = Limiter(capacity.learn_meters, reconciler)
         self.queue = DigestQueue()
         self._reconciler = reconciler
 
+    @property
+    def backlog(self) -> int:
+        """The stations whose writes have yet to be queued."""
+        return len(self.queue) + self.table.unswept
+
     def source_seen(self, source: SourceMac, now: float) -> None:
-        vsi, reconciler = source[0], self._reconciler
-        is_behind = reconciler.pending >= BACKLOG and reconciler.pending_macs(vsi) >= self._share
-        if is_behind or vsi in self.queue:
-            self.queue.add(source)
-        else:
-            self.learn(source, now)
+        self.sources_seen([source], now)
+
+    def sources_seen(self, sources: list[SourceMac], now: float) -> None:
+        self.limiter.seen.update([(each[0], each[3]) for each in sources])
+        reconciler, queue, prompt = self._reconciler, self.queue, sources
+        if queue or reconciler.pending >= BACKLOG:
+            share, vsis = self._share, {each[0] for each in sources}
+            behind = {n for n in vsis if n in queue or reconciler.pending_macs(n) >= share}
+            prompt = [each for each in sources if each[0] not in behind]
+            for source in sources:
+                if source[0] in behind and not queue.add(source):
+                    self.limiter.note_wasted(source[0], now)
+        self._learn(prompt, now)
 
     def drain(self, now: float) -> None:
-        """Learns from the queue, for each VSI in turn as far as its share of the backlog goes."""
-        if not self.queue:
-            return
-        share, sources, learn = self._share, list[SourceMac](), self.table.learn
+        """Sweeps and learns, for each VSI in turn as far as its share of the backlog goes."""
+        share, sources = self._share if self.backlog else 0, list[SourceMac]()
+
+        def room_in(vsi: int) -> int:
+            return max(share - self._reconciler.pending_macs(vsi) + 1, 0) // 2  # two writes each
+
+        # With many VSIs being written, frames may still be waiting to be flooded.
+        is_hurried = self.table.unswept and len(self._reconciler.busy_vsis) > MANY_VSIS
+        self._reconciler.apply_learned([] if is_hurried else self.table.sweep(room_in))
         for vsi in self.queue.vsis():
             if (left := SOURCES_PER_TURN - len(sources)) <= 0:
                 break
-            room = (share - self._reconciler.pending_macs(vsi) + 1) // 2  # two writes for each
-            sources += self.queue.take(vsi, min(room, left))
-        self._reconciler.apply(
-            [each for vsi, vlan, mac, port in sources for each in learn(vsi, vlan, mac, port, now)]
-        )
+            sources += self.queue.take(vsi, min(room_in(vsi), left))
+        self._learn(sources, now)
 
     @property
     def can_drain(self) -> bool:
@@ -56,27 +77,26 @@ class Fdb:
 
     def learn(self, source: SourceMac, now: float) -> None:
         vsi, vlan, mac, logical_port = source
-        self._reconciler.apply(self.table.learn(vsi, vlan, mac, logical_port, now))
+        self._reconciler.apply_learned(self.table.learn(vsi, vlan, mac, logical_port, now))
 
-    def adopt(self, sources: list[SourceMac], held: Program, now: float) -> None:
-        """Learns, and uses up, sources that were found in the switch. The reconciler must adopt
-        `held` next. Each entry's copy there is let go at once, as two of each would not fit."""
-        sources.reverse()
-        while sources:
-            vsi, vlan, mac, logical_port = sources.pop()
-            for slot, value in self.table.learn(vsi, vlan, mac, logical_port, now):
-                if value is not None and held.get(slot) == value:
-                    del held[slot]
-                    held[slot] = self._reconciler.wanted[slot] = value
-                else:
-                    self._reconciler.apply([(slot, value)])
+    def adopting(self, found: FoundMacs, ports: Set[tuple[int, ...]]) -> Steps[None]:
+        """Learns the stations that the switch has whole on these VSIs' logical ports. The
+        reconciler must adopt what was found next."""
+        sources, destinations = found[p4.SOURCE_MAC], found[p4.DESTINATION_MAC]
+        for stations in pieces(destinations, ADOPTED_PER_STEP):
+            for station in stations:
+                action = destinations[station]
+                port = action[1][0] if isinstance(action, Action) and action[1] else 0
+                if (station[0], port) in ports and (*station, port) in sources:
+                    self.table.restore(station, port)
+            yield
 
     def source_idle(self, source: SourceMac) -> None:
-        self._reconciler.apply(self.table.expire(*source))
+        self._reconciler.apply_learned(self.table.expire(*source))
 
     def write_refused(self, slot: Slot) -> None:
         vsi, vlan, mac = slot.key[:3]
-        self._reconciler.apply(self.table.forget((vsi, vlan, mac)))
+        self._reconciler.apply_learned(self.table.forget((vsi, vlan, mac)))
 
     def clear(self, vsi: int, mac: int | None = None) -> int:
         """Forgets that address, or all. Returns how many entries that was."""
@@ -85,7 +105,7 @@ class Fdb:
         )
 
     def macs_on(self, vsi: int | None, logical_ports: Set[int]) -> tuple[int, ...]:
-        found = (each for port in logical_ports for each in self.table.stations(vsi or 0, port))
+        found = (each for port in logical_ports for each in self.table.stations_on(vsi or 0, port))
         return tuple(sorted({mac for _, _, mac in found}))
 
     def withdraw(self, vsi: int, sender: int, withdrawal: MacWithdrawal) -> None:
@@ -104,16 +124,31 @@ class Fdb:
         policy = Policy(
             config.qualified_learning, config.mac_aging, config.mac_limit, config.mac_flap, static
         )
-        self._reconciler.apply(self.table.configure(vsi, policy, limits))
+        self._reconciler.apply_learned(self.table.configure(vsi, policy, limits))
 
     def flush(self, vsi: int, logical_port: int) -> None:
-        self._reconciler.apply(self.table.flush(vsi, logical_port))
+        self._reconciler.apply_learned(self.table.flush(vsi, logical_port))
+
+    def flood_to(self, vsi: int, logical_port: int) -> None:
+        """Flushes a port in haste: its MACs' frames are flooded first, and the rest is swept up."""
+        self._reconciler.apply_learned(self.table.flush_destinations(vsi, logical_port))
 
     def remove(self, vsi: int | None) -> None:
         if vsi is not None:
-            self._reconciler.apply(self.table.remove(vsi))
+            self._reconciler.apply_learned(self.table.remove(vsi))
+
+    def _learn(self, sources: list[SourceMac], now: float) -> None:
+        learn, changes = self.table.learn, list[MacChange]()
+        for vsi, vlan, mac, port in sources:
+            if news := learn(vsi, vlan, mac, port, now):
+                changes += news
+            else:
+                self.limiter.note_wasted(vsi, now)
+        self._reconciler.apply_learned(changes)
 
     def _forget(self, vsi: int, entries: Iterable[MacEntry]) -> int:
         stations = [(vsi, each.vlan, each.mac) for each in entries]
-        self._reconciler.apply([change for each in stations for change in self.table.forget(each)])
+        self._reconciler.apply_learned(
+            [change for each in stations for change in self.table.forget(each)]
+        )
         return len(stations)

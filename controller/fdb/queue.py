@@ -30,7 +30,8 @@ class DigestQueue:
         """Those that have sources waiting, the one that was served longest ago first."""
         return list(self._waiting)
 
-    def add(self, source: SourceMac) -> None:
+    def add(self, source: SourceMac) -> bool:
+        """Returns whether the source is new to the queue, and has found room in it."""
         if (sources := self._waiting.get(source[0])) is None:
             sources = self._waiting[source[0]] = OrderedDict()
         if source in sources:
@@ -38,8 +39,10 @@ class DigestQueue:
         elif self._length < SHARED_ROOM or len(sources) < RESERVED_PER_VSI:
             sources[source] = None
             self._length += 1
+            return True
         else:
             self.dropped += 1
+        return False
 
     def take(self, vsi: int, most: int) -> list[SourceMac]:
         sources = self._waiting.pop(vsi)

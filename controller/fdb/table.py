@@ -1,19 +1,25 @@
 """The MAC addresses of every VSI."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections import deque
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import NamedTuple
 
 from controller.compiler import pipeline as p4
-from controller.compiler.program import Action, Change, Slot
+from controller.compiler.program import Action, Slot
 from controller.config.service_model import FlapDamping
 from controller.fdb.damping import Damper
+from controller.link.learned import MacChange
 
-Station = tuple[int, int, int]  # VSI, VLAN and MAC: the key of a destination entry
+Station = tuple[int, ...]  # VSI, VLAN and MAC: the key of a destination entry
+
+_new = tuple.__new__  # twice as fast as a NamedTuple's own constructor
 
 # A VSI with no limit of its own may hold this many entries for each one that is still free.
 # So one that is flooded with addresses leaves a ninth of the room to the others.
 ENTRIES_PER_FREE_ONE = 8
+FLUSHED_PER_TURN = 2000
 
 
 class Policy(NamedTuple):
@@ -41,8 +47,15 @@ class _Port:
 
     logical_port: int
     forward: Action
+    known: Action
     limit: int | None = None
     stations: dict[Station, None] = field(default_factory=dict)  # half the size of a set
+    is_flushed: bool = False  # its stations count no more, and only await their removal
+    has_destinations: bool = True  # else they have only their source entries left
+
+    @property
+    def is_full(self) -> bool:
+        return self.limit is not None and len(self.stations) >= self.limit
 
 
 @dataclass(slots=True)
@@ -51,10 +64,18 @@ class _Bridge:
 
     vsi: int  # one object for all its stations, where each digest has its own
     policy: Policy
-    known: Action
     ports: dict[int, _Port] = field(default_factory=dict)
     count: int = 0
     vlans: set[int] = field(default_factory=set)  # that it has ever learned in, but for 0
+
+    def admits(self, vlan: int, mac: int) -> bool:
+        policy = self.policy
+        return (policy.qualified or not vlan) and (vlan, mac) not in policy.static
+
+    def count_in(self, vlan: int) -> None:
+        self.count += 1
+        if vlan:
+            self.vlans.add(vlan)
 
 
 class MacTable:
@@ -66,19 +87,24 @@ class MacTable:
         self._bridges: dict[int, _Bridge] = {}
         self._stations: dict[Station, _Port] = {}
         self.damper = Damper()
+        self.unswept = 0  # stations of flushed ports
+        self._flushed = deque[tuple[int, _Port]]()  # each with its VSI
+        self._allowance = FLUSHED_PER_TURN
 
     def __len__(self) -> int:
         """The MACs that were learned, and not configured."""
-        return len(self._stations)
+        return len(self._stations) - self.unswept
 
     def count(self, vsi: int) -> int:
         return self._bridges[vsi].count if vsi in self._bridges else 0
 
-    def configure(self, vsi: int, policy: Policy, limits: Mapping[int, int | None]) -> list[Change]:
+    def configure(
+        self, vsi: int, policy: Policy, limits: Mapping[int, int | None]
+    ) -> list[MacChange]:
         """Says how a VSI learns from now on, and on which logical ports. Flushes the others."""
         known = p4.KNOWN_SOURCE(idle_timeout=policy.aging)
-        bridge = self._bridges.setdefault(vsi, _Bridge(vsi, Policy(policy.qualified), known))
-        changes: list[Change] = []
+        bridge = self._bridges.setdefault(vsi, _Bridge(vsi, Policy(policy.qualified)))
+        changes: list[MacChange] = []
         for number in list(bridge.ports):
             if number not in limits or policy.qualified != bridge.policy.qualified:
                 changes += self.flush(vsi, number)
@@ -87,91 +113,159 @@ class MacTable:
             changes += self.forget((vsi, vlan, mac))
         for number, limit in limits.items():
             if number not in bridge.ports:
-                bridge.ports[number] = _Port(number, p4.TO_LOGICAL_PORT(number))
+                bridge.ports[number] = _Port(number, p4.TO_LOGICAL_PORT(number), known)
             port = bridge.ports[number]
             port.limit = limit
-            if known != bridge.known:
-                changes += [(p4.SOURCE_MAC(*each, number), known) for each in port.stations]
+            if known != port.known:
+                changes += [(p4.SOURCE_MAC(*s, number), port.known, known) for s in port.stations]
+                port.known = known
         self._static += len(policy.static) - len(bridge.policy.static)
-        bridge.policy, bridge.known = policy, known
+        bridge.policy = policy
         return changes
 
-    def remove(self, vsi: int) -> list[Change]:
+    def remove(self, vsi: int) -> list[MacChange]:
         changes = self.configure(vsi, Policy(), {})
         del self._bridges[vsi]
         return changes
 
-    def learn(self, vsi: int, vlan: int, mac: int, logical_port: int, now: float) -> list[Change]:
+    def learn(
+        self, vsi: int, vlan: int, mac: int, logical_port: int, now: float
+    ) -> list[MacChange]:
         """Takes a digest, which may be a repeat, or older than the last change of ports."""
         bridge = self._bridges.get(vsi)
         if bridge is None or (port := bridge.ports.get(logical_port)) is None:
             return []
         policy, station = bridge.policy, (bridge.vsi, vlan, mac)
-        previous = self._stations.get(station)
-        if port is previous or (vlan and not policy.qualified) or (vlan, mac) in policy.static:
+        if (previous := self._stations.get(station)) and previous.is_flushed:
+            return self.forget(station) + self.learn(vsi, vlan, mac, logical_port, now)
+        if port is previous or not bridge.admits(vlan, mac):
             return []
         if previous and not self.damper.allows_move(station, policy.damping, now):
             return []
-        if port.limit is not None and len(port.stations) >= port.limit:
+        if port.is_full:
             return self.forget(station)  # wherever it was, it is no longer there
-        changes: list[Change] = []
+        changes: list[MacChange] = []
         if previous is None:
-            if self.lack_of_room(vsi):
+            if self._lack_of_room(bridge):
                 return []
-            bridge.count += 1
-            if vlan:
-                bridge.vlans.add(vlan)
+            bridge.count_in(vlan)
         else:
             del previous.stations[station]
-            changes.append((p4.SOURCE_MAC(*station, previous.logical_port), None))
+            changes.append((p4.SOURCE_MAC(*station, previous.logical_port), previous.known, None))
         self._stations[station] = port
         port.stations[station] = None
-        changes.append((p4.SOURCE_MAC(*station, port.logical_port), bridge.known))
-        changes.append((Slot(p4.DESTINATION_MAC, station), port.forward))
+        source = _new(Slot, (p4.SOURCE_MAC, (*station, port.logical_port)))
+        destination = _new(Slot, (p4.DESTINATION_MAC, station))
+        changes.append((source, None, port.known))
+        changes.append((destination, previous.forward if previous else None, port.forward))
         return changes
 
-    def expire(self, vsi: int, vlan: int, mac: int, logical_port: int) -> list[Change]:
+    def restore(self, station: Station, logical_port: int) -> None:
+        """Takes over a station that the switch has, if it could be learned there now."""
+        vsi, vlan, mac = station
+        bridge = self._bridges.get(vsi)
+        port = bridge.ports.get(logical_port) if bridge else None
+        if not (bridge and port) or station in self._stations or not bridge.admits(vlan, mac):
+            return
+        if not (port.is_full or self._lack_of_room(bridge)):
+            self._stations[station], port.stations[station] = port, None
+            bridge.count_in(vlan)
+
+    @property
+    def stations(self) -> Collection[Station]:
+        """All that have entries, those of flushed ports too."""
+        return self._stations
+
+    def entries_of(self, station: Station) -> tuple[Station, Action, Action | None] | None:
+        if (port := self._stations.get(station)) is None:
+            return None
+        forward = port.forward if port.has_destinations else None
+        return (*station, port.logical_port), port.known, forward
+
+    def expire(self, vsi: int, vlan: int, mac: int, logical_port: int) -> list[MacChange]:
         """Takes an idle notice. One for the port that a station has since left means nothing."""
         port = self._stations.get((vsi, vlan, mac))
         return self.forget((vsi, vlan, mac)) if port and port.logical_port == logical_port else []
 
-    def flush(self, vsi: int, logical_port: int) -> list[Change]:
-        stations = list(self._bridges[vsi].ports[logical_port].stations)
+    def flush(self, vsi: int, logical_port: int) -> list[MacChange]:
+        """Forgets a port's stations at once. If they are many, `sweep` removes their entries."""
+        bridge = self._bridges[vsi]
+        port = bridge.ports[logical_port]
+        if len(port.stations) <= self._allowance:
+            self._allowance -= len(port.stations)
+            return [change for station in list(port.stations) for change in self.forget(station)]
+        self._leave_to_sweep(bridge, port)
+        return []
+
+    def flush_destinations(self, vsi: int, logical_port: int) -> list[MacChange]:
+        """As `flush`, but leaves the source entries, on which no frame depends, to `sweep`."""
+        bridge = self._bridges[vsi]
+        if not 0 < len((port := bridge.ports[logical_port]).stations) <= FLUSHED_PER_TURN:
+            return self.flush(vsi, logical_port)
+        self._leave_to_sweep(bridge, port)
+        port.has_destinations, table = False, p4.DESTINATION_MAC
+        return [(_new(Slot, (table, each)), port.forward, None) for each in port.stations]
+
+    def sweep(self, room_in: Callable[[int], int]) -> list[MacChange]:
+        """Starts a turn, and removes the entries of as many flushed stations as VSIs have room."""
+        self._allowance, stations = FLUSHED_PER_TURN, list[Station]()
+        for _ in range(len(self._flushed)):
+            if (left := FLUSHED_PER_TURN - len(stations)) <= 0:
+                break
+            vsi, port = self._flushed.popleft()
+            stations += islice(reversed(port.stations), room := min(room_in(vsi), left))
+            if len(port.stations) > room:
+                self._flushed.append((vsi, port))
         return [change for station in stations for change in self.forget(station)]
 
-    def forget(self, station: Station) -> list[Change]:
+    def forget(self, station: Station) -> list[MacChange]:
         port = self._stations.pop(station, None)
         if port is None:
             return []
         del port.stations[station]
-        self._bridges[station[0]].count -= 1
-        return [
-            (p4.SOURCE_MAC(*station, port.logical_port), None),
-            (p4.DESTINATION_MAC(*station), None),
-        ]
+        if port.is_flushed:
+            self.unswept -= 1
+        else:
+            self._bridges[station[0]].count -= 1
+        source = _new(Slot, (p4.SOURCE_MAC, (*station, port.logical_port))), port.known, None
+        destination = _new(Slot, (p4.DESTINATION_MAC, station)), port.forward, None
+        return [destination, source] if port.has_destinations else [source]
 
     def of_vsi(self, vsi: int) -> Iterator[MacEntry]:
         for port in self._bridges[vsi].ports.values() if vsi in self._bridges else ():
             for station in port.stations:
-                yield MacEntry(*station[1:], port.logical_port, self.damper.holds(station))
+                yield MacEntry(
+                    station[1], station[2], port.logical_port, self.damper.holds(station)
+                )
 
     def find(self, vsi: int, mac: int) -> Iterator[MacEntry]:
         """The entries of one address, of which qualified learning has one for each VLAN."""
         for vlan in (0, *sorted(self._bridges[vsi].vlans)) if vsi in self._bridges else ():
-            if port := self._stations.get(station := (vsi, vlan, mac)):
+            if (port := self._stations.get(station := (vsi, vlan, mac))) and not port.is_flushed:
                 yield MacEntry(vlan, mac, port.logical_port, self.damper.holds(station))
 
     def occupied_ports(self, vsi: int) -> list[int]:
         ports = self._bridges[vsi].ports.values() if vsi in self._bridges else ()
         return [each.logical_port for each in ports if each.stations]
 
-    def stations(self, vsi: int, logical_port: int) -> Iterable[Station]:
+    def stations_on(self, vsi: int, logical_port: int) -> Iterable[Station]:
         port = self._bridges[vsi].ports.get(logical_port) if vsi in self._bridges else None
         return port.stations if port else ()
 
     def lack_of_room(self, vsi: int) -> str | None:
         """Why a new address would not be learned in this VSI."""
-        bridge, free = self._bridges[vsi], self._capacity - self._static - len(self._stations)
+        return self._lack_of_room(self._bridges[vsi])
+
+    def _leave_to_sweep(self, bridge: _Bridge, port: _Port) -> None:
+        number = port.logical_port
+        bridge.ports[number] = _Port(number, port.forward, port.known, port.limit)
+        bridge.count -= len(port.stations)
+        self.unswept += len(port.stations)
+        port.is_flushed = True
+        self._flushed.append((bridge.vsi, port))
+
+    def _lack_of_room(self, bridge: _Bridge) -> str | None:
+        free = self._capacity - self._static - len(self._stations)
         if free <= 0:
             return "the switch's MAC table is full"
         if (limit := bridge.policy.limit) is not None:

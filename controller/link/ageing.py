@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 
 from controller.compiler import pipeline as p4
-from controller.compiler.program import Action, Program, Slot
+from controller.compiler.program import Action, Lookup, Slot
 from controller.link.connection import Connection
 
 POLLS_PER_TIMEOUT = 4
@@ -17,13 +17,13 @@ class IdleDetector:
     def __init__(self) -> None:
         self._last_change: dict[Slot, tuple[int, float]] = {}
 
-    def sweep(self, counts: dict[Slot, int], wanted: Program, now: float) -> list[Slot]:
+    def sweep(self, counts: dict[Slot, int], wanted: Lookup, now: float) -> list[Slot]:
         before, self._last_change = self._last_change, {}
         idle = []
         for slot, count in counts.items():
             previous, since = before.get(slot, (None, now))
             since = since if count == previous else now
-            action = wanted.get(slot)
+            action = wanted(slot)
             if isinstance(action, Action) and 0 < action.idle_timeout <= now - since:
                 idle.append(slot)  # and not remembered, so it starts afresh if it is learned again
             else:
@@ -33,7 +33,7 @@ class IdleDetector:
 
 async def poll_for_idle_sources(
     connection: Connection,
-    wanted: Program,
+    wanted: Lookup,
     shortest_timeout: Callable[[], int | None],
     on_idle: Callable[[Slot], None],
 ) -> None:

@@ -2,15 +2,18 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 
 from controller.compiler import pipeline as p4
 from controller.compiler.describe import describe_slot
-from controller.compiler.program import Action, Program, Slot, Table, Tier, Value
+from controller.compiler.program import Action, Lookup, Program, Slot, Table, Tier, Value
 from controller.link.connection import CallError, Code, Connection, MeterReading, Switch, as_read
 from controller.link.group_growth import SPARE_GROUP
+from controller.link.learned import LearnedMacs, slot_of
 from controller.link.reconciler import Reconciler
+from controller.steps import pieces
+from controller.targets import Server
 
 log = logging.getLogger(__name__)
 
@@ -18,7 +21,7 @@ FIRST_INTERVAL, INTERVAL = 0.25, 10.0  # seconds
 # The most entries read in a second, on average. A read holds up the switch's writes, too.
 SERVICE_PACE, MAC_PACE = 2000, 1000
 PROMPT_FACTOR = 4  # times the pace, while an old write may yet land
-SLOTS_PER_TURN = 20_000
+LULL, BURST = 0.1, 500  # seconds, and writes in that time
 METERS_PER_READ = 1000
 SLOTS_LOGGED = 5
 
@@ -33,6 +36,34 @@ def intervals(prompt: bool) -> Iterator[tuple[float, int]]:
         interval *= 2
     while True:
         yield INTERVAL, 1
+
+
+async def slots_in(program: Program, tables: Iterable[Table]) -> set[Slot]:
+    chosen, found = set(tables), set[Slot]()
+    for slots in pieces(program):
+        found.update([each for each in slots if each.table in chosen])
+        await asyncio.sleep(0)
+    return found
+
+
+async def read_drift(
+    connection: Connection,
+    server: Server,
+    table: Table,
+    expected: Lookup,
+    unseen: set[Slot],
+    learned: LearnedMacs,
+) -> Drift:
+    """Where a table is not as expected. Each slot that it has is taken out of `unseen`."""
+    found: Drift = {}
+    stations = set(learned.stations if table.tier is Tier.MAC else ())
+    async for slot, value in connection.read(table):
+        unseen.discard(slot)
+        if (due := expected(slot)) is not None and stations:
+            stations.discard(slot.key[:3])
+        if value != due and value != as_read(due, server):
+            found[slot] = value
+    return found | dict.fromkeys(filter(None, (slot_of(learned, table, n) for n in stations)))
 
 
 class Auditor:
@@ -57,21 +88,32 @@ class Auditor:
         macs = [[each] for each in tables if each.tier is Tier.MAC]
         # As one, so that nothing is added before every stray entry is known and removed.
         services = [[each for each in tables if each.tier is not Tier.MAC]]
+        size = len(self._reconciler.held) + len(macs) * len(self._reconciler.learned.stations)
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._repeat(services, SERVICE_PACE, prompt, 0))
-            tasks.create_task(self._repeat(macs, MAC_PACE, prompt, len(self._reconciler.held)))
+            tasks.create_task(self._repeat(macs, MAC_PACE, prompt, size))
 
     async def _repeat(self, groups: list[list[Table]], pace: int, prompt: bool, size: int) -> None:
         for interval, factor in intervals(prompt):
             await asyncio.sleep(max(interval, size / (pace * factor)))
+            await self._await_lull()
             size = sum([await self.audit(tables) for tables in groups])
+
+    async def _await_lull(self) -> None:
+        """A read holds up the switch's writes, so a burst of those goes first, for a while."""
+        reconciler = self._reconciler
+        for _ in range(int(INTERVAL / LULL)):
+            writes = reconciler.writes
+            await asyncio.sleep(LULL)
+            if reconciler.writes - writes + reconciler.pending < BURST:
+                return
 
     async def audit(self, tables: Sequence[Table]) -> int:
         """Returns how many entries these tables were thought to hold."""
         reconciler = self._reconciler
         with reconciler.watching() as written:
-            expected = await self._held_in(tables)
-            size = len(expected)
+            expected = await slots_in(reconciler.held, tables)
+            size = len(expected) + len(reconciler.learned.stations) * (tables[0].tier is Tier.MAC)
             found = await self._compare(tables, expected)
         # A read proves nothing of a slot that was written meanwhile.
         if SPARE_GROUP in found and any(slot.table is p4.FLOOD_GROUP for slot in written):
@@ -87,20 +129,16 @@ class Auditor:
             self._repair(drift)
         return size
 
-    async def _held_in(self, tables: Sequence[Table]) -> set[Slot]:
-        slots, chosen, found = list(self._reconciler.held), set(tables), set[Slot]()
-        for first in range(0, len(slots), SLOTS_PER_TURN):
-            found.update(s for s in slots[first : first + SLOTS_PER_TURN] if s.table in chosen)
-            await asyncio.sleep(0)
-        return found
-
     async def _compare(self, tables: Sequence[Table], unseen: set[Slot]) -> Drift:
         found: Drift = {}
+        reconciler, server, has_waited = self._reconciler, self._switch.config.server, False
         for table in (each for each in tables if not each.write_only):
-            async for slot, value in self._connection.read(table):
-                unseen.discard(slot)
-                if not self._is_held(slot, value):
-                    found[slot] = value
+            if reconciler.pending >= BURST and not has_waited:
+                has_waited = True
+                await self._await_lull()
+            found |= await read_drift(
+                self._connection, server, table, reconciler.held_value, unseen, reconciler.learned
+            )
         meters = [slot for slot in unseen if slot.table.write_only]
         unseen.difference_update(meters)
         for first in range(0, len(meters), METERS_PER_READ):
@@ -108,7 +146,7 @@ class Auditor:
         return found | dict.fromkeys(unseen)
 
     def _is_held(self, slot: Slot, found: Value | None) -> bool:
-        return found == as_read(self._reconciler.held.get(slot), self._switch.config.server)
+        return found == as_read(self._reconciler.held_value(slot), self._switch.config.server)
 
     async def _wrong_meters(self, slots: list[Slot]) -> list[Slot]:
         held = self._reconciler.held

@@ -1,12 +1,14 @@
 """The steps from a new connection to a switch that takes our writes."""
 
+import asyncio
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 
 from controller.compiler import pipeline as p4
-from controller.compiler.program import Kind, Program, Slot, Table, Write
+from controller.compiler.program import Kind, Program, Slot, Table, Tier, Write
 from controller.link.connection import CallError, Code, Connection, LinkError, Switch
+from controller.link.learned import FoundMacs
 from controller.link.reconciler import UNKNOWN
 
 log = logging.getLogger(__name__)
@@ -58,3 +60,27 @@ async def read_program(
     return {
         shared.get(s, s): value for table in tables async for s, value in connection.read(table)
     }
+
+
+async def read_switch(
+    connection: Connection, tables: Sequence[Table], known: Iterable[Slot]
+) -> tuple[Program, FoundMacs]:
+    """Asks for all at once, so that the switch works while we decode. The MAC tables are decoded
+    one after the other, so that the memory of one can be given back whole."""
+    macs: FoundMacs = {table: {} for table in tables if table.tier is Tier.MAC}
+    decoding = asyncio.Lock()
+
+    async def read_macs(table: Table) -> None:
+        entries, found = connection.read(table), macs[table]
+        if first := await anext(entries, None):
+            async with decoding:
+                found[first[0].key] = first[1]
+                async for slot, value in entries:
+                    found[slot[1]] = value
+
+    async with asyncio.TaskGroup() as tasks:
+        others = [each for each in tables if each not in macs]
+        rest = tasks.create_task(read_program(connection, others, known))
+        for table in macs:
+            tasks.create_task(read_macs(table))
+    return rest.result(), macs

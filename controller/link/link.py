@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator, Callable, Set
 from contextlib import AsyncExitStack
+from functools import partial
 from typing import Protocol
 
 from controller.compiler import pipeline as p4
@@ -26,6 +27,7 @@ from controller.link.connection import (
 from controller.link.digests import Digests
 from controller.link.frame_queue import FrameQueue
 from controller.link.group_growth import GroupWriter
+from controller.link.learned import FoundMacs
 from controller.link.reconciler import Reconciler
 from controller.targets import BMV2
 
@@ -41,13 +43,13 @@ PORT_STATE_PATIENCE = 30
 class LinkEvents(Protocol):
     """What the link tells its owner."""
 
-    def switch_read(self, held: Program) -> None:
+    async def switch_read(self, held: Program, macs: FoundMacs) -> None:
         """Called at each connection, before anything is written."""
 
     def switch_changed(self, fault: str | None) -> None:
         """The switch takes writes, or does not for this reason."""
 
-    def source_seen(self, key: tuple[int, ...]) -> None: ...
+    def sources_seen(self, keys: list[tuple[int, ...]]) -> None: ...
 
     def ce_seen(self, key: tuple[int, ...]) -> None: ...
 
@@ -146,13 +148,15 @@ class SwitchLink:
                 if names is not None:
                     tasks.create_task(_follow_port_names(connection, report))
             async with connection.watched():
-                held = await bring_up.read_program(connection, switch.tables, wanted)
-            self._events.switch_read(held)
+                held, macs = await bring_up.read_switch(connection, switch.tables, wanted)
+            await self._events.switch_read(held, macs)
+            for _ in self._reconciler.adopting(held, macs, partial(as_read, server=server)):
+                await asyncio.sleep(0)
+            del macs
             if not server.idle_timeout:
-                held |= {s: v for s, v in wanted.items() if held.get(s) == as_read(v, server)}
-                aging = self._events.shortest_aging
-                tasks.create_task(poll_for_idle_sources(connection, wanted, aging, self.entry_idle))
-            self._reconciler.adopt(held)
+                value_of, aging = self._reconciler.wanted_value, self._events.shortest_aging
+                idle = poll_for_idle_sources(connection, value_of, aging, self.entry_idle)
+                tasks.create_task(idle)
             tasks.create_task(_probe(connection, cookie))
             await digests.enable()
             tasks.create_task(digests.follow_bursts())
@@ -231,12 +235,11 @@ class SwitchLink:
 
     def digests_received(self, table: Table, list_id: int, keys: list[tuple[int, ...]]) -> None:
         if table is p4.CE_SOURCE:  # never acknowledged, so it cannot come at the rate of frames
-            report = self._events.ce_seen
+            for key in keys:
+                self._events.ce_seen(key)
         else:
-            report = self._events.source_seen
             self._digests.sources_received(list_id, keys)
-        for key in keys:
-            report(key)
+            self._events.sources_seen(keys)
         self.wake()
 
     def entry_idle(self, slot: Slot) -> None:

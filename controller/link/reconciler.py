@@ -5,7 +5,7 @@ frame is replaced, never edited. Where something may pass from one owner to anot
 removals go first. So a missing entry can lose a frame, but cannot hand it to another customer.
 """
 
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
 from itertools import chain, islice
 
@@ -21,14 +21,27 @@ from controller.compiler.program import (
     Write,
     is_modifiable,
 )
+from controller.link.learned import (
+    FoundMacs,
+    LearnedMacs,
+    MacChange,
+    NoMacs,
+    differences,
+    split_macs,
+    value_of,
+)
 from controller.link.scheduler import ADDITION, REMOVAL, Lane, LaneKey, Scheduler
+from controller.steps import Steps, finish, pieces
 
 # Stands for an entry that is in the switch with contents that we cannot vouch for.
 UNKNOWN = ActionType("unknown")()
 CORE = ""  # the owner of whatever is no service's
+_LEARNED = "\tlearned"  # the owner of a learned MAC's entry, while it is being written
 RECORDS_PER_RETRY = 100
+DIFFERENCES_PER_STEP = 10_000
 
-_MAC, _INSERT = Tier.MAC, Kind.INSERT
+_MAC, _INSERT, _DELETE = Tier.MAC, Kind.INSERT, Kind.DELETE
+_ADDING_MACS, _REMOVING_MACS = ADDITION[_MAC], REMOVAL[_MAC]
 _new = tuple.__new__  # twice as fast as a NamedTuple's own constructor
 
 
@@ -38,12 +51,14 @@ class Reconciler:
     def __init__(self) -> None:
         self.wanted: Program = {}
         self.held: Program = {}
-        self.owners: dict[Slot, str] = {}  # until the slot is empty in both. Learned MACs have none
+        self.owners: dict[Slot, str] = {}  # until the slot is empty in both
+        self.learned: LearnedMacs = NoMacs()  # which neither holds while they are at rest
         self.writes = 0  # that the switch has accepted
         self.repairs = 0  # entries and settings that were found, unasked, to have drifted
         self.refused: dict[Slot, str] = {}
         self._scheduler = Scheduler()
         self._behind: list[Lane] = []  # since the switch was read
+        self._found: FoundMacs | None = None  # until the queues are complete after a read
         self._watchers: dict[int, set[Slot]] = {}
 
     # How far the switch has got.
@@ -67,7 +82,7 @@ class Reconciler:
 
     @property
     def only_macs_pending(self) -> bool:
-        return not self._scheduler.owners
+        return not (self._is_adopting or self._scheduler.owners)
 
     @property
     def has_caught_up(self) -> bool:
@@ -86,11 +101,12 @@ class Reconciler:
         """Whether the switch may still forward in a way that one of these no longer wants."""
         scheduler = self._scheduler
         removing = (str(lane.key) for lane in scheduler.removing_lanes())
-        return scheduler.are_removals_first or any(each in owners for each in removing)
+        is_unsure = self._is_adopting or scheduler.are_removals_first
+        return is_unsure or any(each in owners for each in removing)
 
     def unsafe_owners(self, owners: Iterable[str]) -> set[str]:
         """Of these, those with entries yet to be removed, or leases yet to be recorded."""
-        if self._scheduler.are_removals_first:
+        if self._is_adopting or self._scheduler.are_removals_first:
             return set(owners)
         lanes, recording = self._scheduler.owners, ADDITION[Tier.RECORD]
         busy = (each for each in owners if each in lanes)
@@ -99,6 +115,18 @@ class Reconciler:
     def holds(self, slot: Slot) -> bool:
         """Whether the switch has accepted the wanted value."""
         return slot in self.held and self.held[slot] == self.wanted.get(slot)
+
+    def wanted_value(self, slot: Slot) -> Value | None:
+        return self.wanted.get(slot) or value_of(self.learned, slot)
+
+    def held_value(self, slot: Slot) -> Value | None:
+        if (value := self.held.get(slot)) is not None or slot in self.owners:
+            return value
+        return value_of(self.learned, slot)
+
+    @property
+    def _is_adopting(self) -> bool:
+        return self._found is not None
 
     def is_pending(self, slot: Slot) -> bool:
         scheduler = self._scheduler
@@ -109,8 +137,12 @@ class Reconciler:
     def apply(self, changes: Iterable[Change], owner: str | None = None) -> None:
         """With no `owner`, each slot stays with the one that it has."""
         wanted, held, owners, scheduler = self.wanted, self.held, self.owners, self._scheduler
-        in_flight, key, queues = scheduler.in_flight, None, dict[int, dict[Slot, Write]]()
+        in_flight, queues = scheduler.in_flight, dict[int, dict[Slot, Write]]()
+        found = self._found
+        key: LaneKey | None = None  # whose queues those are
         for slot, value in changes:
+            if found and slot[0] in found and slot not in owners and slot[1] in found[slot[0]]:
+                held[slot] = found[slot[0]][slot[1]]
             if value is None:
                 wanted.pop(slot, None)
             elif slot in wanted or slot in held or slot in in_flight:
@@ -128,6 +160,25 @@ class Reconciler:
                 continue
             self.refused.pop(slot, None)
             self._plan(slot)
+
+    def apply_learned(self, changes: Iterable[MacChange]) -> None:
+        wanted, held, owners, scheduler = self.wanted, self.held, self.owners, self._scheduler
+        vsi, queues, found = None, dict[int, dict[Slot, Write]](), self._found
+        for slot, old, new in changes:
+            if slot in owners or (old and new) or found:
+                self._open(slot, found[slot.table].get(slot.key) if found else old)
+                self.apply([(slot, new)], _LEARNED)
+                continue
+            owners[slot] = _LEARNED
+            if slot[1][0] != vsi:
+                queues = scheduler.lane(vsi := slot[1][0]).queues
+            if new:
+                wanted[slot] = new
+                queues[_ADDING_MACS][slot] = _new(Write, (_INSERT, slot, new))
+            elif old:
+                held[slot] = old
+                queues[_REMOVING_MACS][slot] = _new(Write, (_DELETE, slot, None))
+            scheduler.pending += 1
 
     def replace(
         self, old: Mapping[Slot, Value], new: Mapping[Slot, Value], owner: str = CORE
@@ -148,6 +199,11 @@ class Reconciler:
         """Call when a port, label or id may be passing from one owner to another."""
         self._scheduler.put_removals_first()
 
+    def expect_removals(self, are_expected: bool) -> None:
+        """While they are, removals come first even if none is known yet."""
+        self._scheduler.expects_removals = are_expected
+        self.put_removals_first()
+
     def advance(self, now: float, id_hold: float) -> None:
         """Call before ids are leased. One that was freed `id_hold` ago can go to another owner,
         whose additions must then wait, if the last one's entries are still in the switch."""
@@ -161,25 +217,55 @@ class Reconciler:
     # What the switch holds.
 
     def adopt(self, held: Program) -> None:
-        """Starts again from what a read of the switch found."""
+        finish(self.adopting(*split_macs(held)))
+
+    def adopting(
+        self,
+        held: Program,
+        macs: FoundMacs,
+        as_read: Callable[[Value], Value | None] = lambda value: value,
+    ) -> Steps[None]:
+        """Starts again from what a read of the switch found. Write nothing until it is over."""
+        wanted, owners = self.wanted, self.owners
+        self.held, self._found = held, macs
         self.refused.clear()
-        now, self._scheduler = self._scheduler.now, Scheduler()
-        self._scheduler.now = now
-        self.held, wanted = held, self.wanted
-        differing = [slot for slot, value in wanted.items() if held.get(slot) != value]
-        unwanted = [slot for slot in chain(held, self.owners) if slot not in wanted]
-        for slot in (*differing, *unwanted):
-            self._plan(slot)
-        self._behind = list(self._scheduler.owners.values())
+        self._scheduler.clear()
+        for slot in [slot for slot, owner in owners.items() if owner is _LEARNED]:
+            wanted.pop(slot, None)
+            del owners[slot]
+        self.add_static_macs(held, macs)
+        for slots in pieces(wanted, DIFFERENCES_PER_STEP):
+            for slot in [each for each in slots if held.get(each) != wanted.get(each)]:
+                if slot in wanted and held.get(slot) == as_read(wanted[slot]):
+                    held[slot] = wanted[slot]
+                self._plan(slot)
+            yield
+        for slots in pieces(chain(held, owners), DIFFERENCES_PER_STEP):
+            for slot in [each for each in slots if each not in wanted]:
+                self._plan(slot)
+            yield
+        for differing in differences(self.learned, macs, as_read):
+            for slot, value in differing:
+                if slot not in wanted:
+                    self._open(slot, value)
+                    self._plan(slot)
+            yield
+        self._behind, self._found = list(self._scheduler.owners.values()), None
         self.put_removals_first()  # any entry may be another run's
+
+    def add_static_macs(self, held: Program, macs: FoundMacs) -> None:
+        """Copies to `held` those of the found MACs that are not the MAC table's affair."""
+        for slot in [each for each in chain(self.wanted, self.owners) if each[0].tier is _MAC]:
+            if (value := macs[slot.table].get(slot.key)) is not None:
+                held[slot] = value
 
     def correct(self, slot: Slot, found: Value | None) -> None:
         """The switch turns out to hold this, in a slot that is not being written."""
-        if found is None:
-            self.held.pop(slot, None)
-        else:
-            self.held[slot] = found
-            self.put_removals_first()  # it may lead anywhere
+        if slot.table.tier is _MAC and slot not in self.wanted:
+            self._open(slot, found)
+        self._hold(slot, found)
+        if found is not None and slot.table.tier < _MAC:  # it may lead anywhere
+            self.put_removals_first()
         self._plan(slot)
 
     @contextmanager
@@ -213,18 +299,22 @@ class Reconciler:
         self.all_accepted((write,))
 
     def all_accepted(self, writes: Sequence[Write]) -> None:
-        held, wanted, answered = self.held, self.wanted, self._scheduler.answered
+        held, wanted, owners = self.held, self.wanted, self.owners
+        answered = self._scheduler.answered
         self.writes += len(writes)
         for _, slot, value in writes:
             answered(slot)
-            if value is None:
+            if value is not wanted.get(slot):
+                self._hold(slot, value)
+                self._plan(slot)
+            elif value is None:
                 held.pop(slot, None)
+                owners.pop(slot, None)
+            elif slot[0].tier is _MAC and owners.get(slot) is _LEARNED:
+                held.pop(slot, None)
+                del wanted[slot], owners[slot]
             else:
                 held[slot] = value
-            if (now_wanted := wanted.get(slot)) is None and value is None:
-                self.owners.pop(slot, None)
-            elif value is not now_wanted:
-                self._plan(slot)
 
     def rejected(self, write: Write, reason: str) -> bool:
         """Returns whether the wanted value now stands refused."""
@@ -237,6 +327,20 @@ class Reconciler:
             return True
         self._plan(write.slot)
         return False
+
+    def _hold(self, slot: Slot, value: Value | None) -> None:
+        if value is None:
+            self.held.pop(slot, None)
+        else:
+            self.held[slot] = value
+
+    def _open(self, slot: Slot, held: Value | None) -> None:
+        """Starts to keep a learned MAC's entry, unless it is kept already."""
+        if slot not in self.owners:
+            self.owners[slot] = _LEARNED
+            self._hold(slot, held)
+            if value := value_of(self.learned, slot):
+                self.wanted[slot] = value
 
     def _lane_key(self, slot: Slot) -> LaneKey:
         return slot.key[0] if slot.table.tier is _MAC else self.owners.get(slot, CORE)
@@ -258,8 +362,9 @@ class Reconciler:
             self.held.pop(slot, None)  # there is nothing to delete, only a setting to replace
             held = None
         if held == wanted:
-            if wanted is None:
-                self.owners.pop(slot, None)
+            if wanted is None or self.owners.get(slot) is _LEARNED:
+                for each in (self.owners, self.wanted, self.held):
+                    each.pop(slot, None)
             return
         if held is None:
             phase, write = ADDITION[tier], (Kind.INSERT, slot, wanted)

@@ -70,6 +70,10 @@ class Scheduler:
 
     def __init__(self) -> None:
         self.now = 0.0
+        self.expects_removals = False
+        self.clear()
+
+    def clear(self) -> None:
         self.pending = 0
         self.in_flight: dict[Slot, Lane] = {}
         self._owners: dict[str, Lane] = {}  # that have writes
@@ -130,7 +134,7 @@ class Scheduler:
     def are_removals_first(self) -> bool:
         if self._removals_first and next(self.removing_lanes(), None) is None:
             self._removals_first = False
-        return self._removals_first
+        return self._removals_first or self.expects_removals
 
     def next_batch(self, limit: int) -> list[Write]:
         """Writes of one phase, which do not depend on each other or on any that are in flight."""

@@ -4,6 +4,7 @@ from controller.compiler.describe import describe_slot, describe_value
 from controller.compiler.program import Slot, Tier, Value
 from controller.edge.edge import Edge
 from controller.errors import UserError
+from controller.link.auditor import Drift
 from controller.link.group_growth import SPARE_GROUP
 from controller.link.p4runtime.inspection import Inspector
 from controller.management.rows import Row
@@ -11,15 +12,13 @@ from controller.management.turns import in_turns
 
 _SLOTS_PER_STEP = 5000
 
-Drift = dict[Slot, Value | None]  # what the switch holds
-
 
 async def find_drift(edge: Edge, inspector: Inspector) -> Drift:
     """The entries that differ, but for those being written, of which a read proves nothing."""
     reconciler = edge.reconciler
-    held, wanted = reconciler.held, reconciler.wanted
+    held, wanted = reconciler.held, reconciler.wanted_value
     with reconciler.watching() as written:
-        found = await inspector.differences(wanted)
+        found = await inspector.differences(reconciler)
     if reconciler.held is not held:
         raise UserError("the controller reconnected to its switch during the audit; run it again")
     if any(slot.table is SPARE_GROUP.table for slot in written):
@@ -28,8 +27,8 @@ async def find_drift(edge: Edge, inspector: Inspector) -> Drift:
         slot: value
         for slot, value in found.items()
         if slot not in written
-        and value != wanted.get(slot)
-        and (edge.switch_fault or held.get(slot) == wanted.get(slot))
+        and value != wanted(slot)
+        and (edge.switch_fault or reconciler.held_value(slot) == wanted(slot))
     }
 
 
@@ -55,7 +54,7 @@ def drift_rows(edge: Edge, drift: Drift) -> list[Row]:
     by_vsi = {each.members.vsi_id: each for each in edge.services.values()}
     rows = []
     for slot, found in drift.items():
-        intended = edge.reconciler.wanted.get(slot)
+        intended = edge.reconciler.wanted_value(slot)
         is_mac = slot.table.tier is Tier.MAC and slot.table.keys[0] == "vsi"
         owner = by_vsi.get(slot.key[0]) if is_mac else edge.owner_of(slot)
         rows.append(

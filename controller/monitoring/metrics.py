@@ -18,6 +18,7 @@ _GAUGES = {
     "pseudowires": "Pseudowires, up or down",
     "pseudowires_up": "Pseudowires that are up",
     "macs": "MACs learned",
+    "learning_limited": "Circuits and pseudowires whose digests the switch is limiting",
     "pending_writes": "Writes that the switch has yet to accept",
     "refused_writes": "Entries that the switch has refused",
     "labels_held": "Freed labels that cannot be reused yet",

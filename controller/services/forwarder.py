@@ -58,6 +58,9 @@ class Forwarder(ABC, Generic[C]):
         """Acts on a MAC withdrawal. Returns the pseudowires that it must be passed on by."""
         return ()
 
+    def abandon(self, members: Members, lost: Iterable[Pseudowire]) -> None:
+        """Spares frames the wait for a recomputation that is to take these pseudowires out."""
+
     def does_without(self, members: Members, slot: Slot, now: float) -> bool:
         """Told that the switch has refused an entry, returns whether no member depends on it."""
         return False

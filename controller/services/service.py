@@ -142,6 +142,16 @@ class Service:
         }
         return {*self._down_circuits(), *changed, *(partners.get(key, key) for key in changed)}
 
+    def abandon_lost(self) -> None:
+        """Acts on the loss of a route, a session or a tunnel ahead of the recomputation."""
+        is_unreachable = self.context.shared.transport.next_hops.is_unreachable
+        lost = (
+            each
+            for each in self.pseudowires
+            if is_unreachable(each.next_hop) or any(s.is_gone(each) for s in self.sources)
+        )
+        self.forwarder.abandon(self.members, lost)
+
     def _down_circuits(self) -> Collection[CircuitKey]:
         is_up = self.context.shared.transport.interfaces.is_up
         return {key for key in self.circuits if not is_up(key.port)} or ()

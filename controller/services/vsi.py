@@ -55,6 +55,11 @@ class VsiForwarder(Forwarder[BridgeConfig]):
             self.context.shared.fdb.withdraw(members.vsi_id, port, withdrawal)
         return _mesh(members) if key in self._access_ports else ()
 
+    def abandon(self, members: Members, lost: Iterable[Pseudowire]) -> None:
+        for each in lost:  # a spoke's MACs must stay, to be withdrawn from the mesh
+            if members.vsi_id and not each.is_spoke and (n := members.logical_ports.get(each.key)):
+                self.context.shared.fdb.flood_to(members.vsi_id, n)
+
     def does_without(self, members: Members, slot: Slot, now: float) -> bool:
         """A VLAN span only saves copies, so a pseudowire does without one that has no room."""
         if (port := spanned_port(slot)) is None:

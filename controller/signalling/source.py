@@ -73,6 +73,10 @@ class Source(ABC, Generic[C]):
         """Whether the route or session of a pseudowire has gone since the last recomputation."""
         return False
 
+    def is_gone(self, pseudowire: Pseudowire) -> bool:
+        """As `has_lost`, with nothing in its place."""
+        return self.has_lost(pseudowire)
+
     def why_alone(self) -> Fault | None:
         """The fault that would explain its having no pseudowire, if one is known."""
         return None

@@ -44,6 +44,9 @@ class NextHops:
         use.services.add(service)
         return use.resolution
 
+    def is_unreachable(self, key: NextHopKey) -> bool:
+        return (use := self._uses.get(key)) is not None and isinstance(use.resolution, Fault)
+
     def release(self, service: str, keys: Iterable[NextHopKey]) -> None:
         for key in keys:
             self._uses[key].services.discard(service)

@@ -38,7 +38,7 @@ class Owner:
     def switch_changed(self, fault):
         self.fault = fault
 
-    def switch_read(self, held):
+    async def switch_read(self, held, macs):
         self.connections += 1
 
     def write_refused(self, slot, reason):

@@ -216,11 +216,16 @@ class Client:
         await self._change(self._stub.SetForwardingPipelineConfig, request, BULK_TIMEOUT)
 
     async def read(self, *wanted: p4r.Entity) -> AsyncIterator[p4r.Entity]:
+        async for piece in self.read_encoded(*wanted):
+            for entity in p4r.ReadResponse.FromString(piece).entities:
+                yield entity
+
+    async def read_encoded(self, *wanted: p4r.Entity) -> AsyncIterator[bytes]:
+        """The answer as many small ReadResponses."""
         request = p4r.ReadRequest(device_id=self._device_id, entities=wanted)
         async for response in self._read(request, timeout=BULK_TIMEOUT):
             for piece in in_pieces(response, ENTITIES_PER_TURN):
-                for entity in p4r.ReadResponse.FromString(piece).entities:
-                    yield entity
+                yield piece
                 await asyncio.sleep(0)  # BGP shares this loop
 
     async def write(self, request: p4r.WriteRequest) -> dict[int, UpdateError]:

@@ -8,14 +8,16 @@ from typing import NamedTuple
 from finsy.proto import p4r
 
 from controller.compiler import pipeline as p4
-from controller.compiler.program import Program, Slot, Table, Value
+from controller.compiler.program import Slot, Table
 from controller.config.model import SwitchConfig
 from controller.errors import UserError
-from controller.link.connection import LinkError, as_read, explain
+from controller.link.auditor import Drift, read_drift, slots_in
+from controller.link.connection import LinkError, explain
 from controller.link.p4runtime.client import Client
 from controller.link.p4runtime.errors import plain_errors
 from controller.link.p4runtime.pipeline import Pipeline
 from controller.link.p4runtime.switch import P4RuntimeSwitch
+from controller.link.reconciler import Reconciler
 
 KEYS_PER_READ = 1000
 
@@ -35,15 +37,14 @@ class Inspector:
         self.client, self._server = self._connection.client, switch.config.server
         self._pipeline, self._schema = switch.pipeline, switch.pipeline.schema
 
-    async def differences(self, wanted: Program) -> dict[Slot, Value | None]:
+    async def differences(self, reconciler: Reconciler) -> Drift:
         """What the switch holds in each slot where that is not what was wanted when it was read."""
-        found: dict[Slot, Value | None] = {}
-        unseen = {slot for slot in wanted if not slot.table.write_only}
+        found: Drift = {}
+        unseen, wanted = await slots_in(reconciler.wanted, self._tables), reconciler.wanted_value
         for table in self._tables:
-            async for slot, value in self._connection.read(table):
-                unseen.discard(slot)
-                if value != as_read(wanted.get(slot), self._server):
-                    found[slot] = value
+            found |= await read_drift(
+                self._connection, self._server, table, wanted, unseen, reconciler.learned
+            )
         return found | dict.fromkeys(unseen)
 
     async def traffic(self, tables: Iterable[Table]) -> dict[Slot, Traffic]:

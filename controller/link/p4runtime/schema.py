@@ -1,13 +1,15 @@
 """Translates between the compiler's values and P4Runtime messages, by way of a P4Info."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, lru_cache, partial
+from itertools import repeat
 from typing import NamedTuple
 
 from finsy.proto import p4i, p4r
 
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Action, ActionType, Kind, Replica, Slot, Table, Value, Write
+from controller.link.p4runtime.columns import Columns
 from controller.link.p4runtime.packets import PacketCodec
 from controller.link.p4runtime.stencil import cut_stencil
 from controller.link.reconciler import UNKNOWN
@@ -23,6 +25,17 @@ UPDATE_TYPES = {
 # A VSI or logical port is in the key of each of its MACs, and one object will do for them all.
 _shared_number = lru_cache(maxsize=4096)(int.from_bytes)
 _SHORTEST = tuple((bits + 7) // 8 or 1 for bits in range(129))  # bytes, by a value's bit length
+_ENTRIES = Columns(
+    p4r.ReadResponse,
+    *(
+        f"entities.table_entry.{path}"
+        for path in (
+            *("table_id", "match.field_id", "match.exact.value", "idle_timeout_ns"),
+            *(f"action.action.{each}" for each in ("action_id", "params.param_id", "params.value")),
+        )
+    ),
+)
+_SAMPLES = Columns(p4r.DigestList, "data.struct.members.bitstring")
 
 
 class _Layout(NamedTuple):
@@ -164,6 +177,36 @@ class Schema:
             entity.table_entry.table_id = self._tables[table].id
         return entity
 
+    def decode_response(self, table: Table, response: bytes) -> Iterable[tuple[Slot, Value]]:
+        """The entries of one table in an encoded ReadResponse."""
+        alike = self._decode_alike(table, response) if table in self._tables else None
+        return alike or map(self.decode, p4r.ReadResponse.FromString(response).entities)
+
+    def _decode_alike(self, table: Table, response: bytes) -> Iterable[tuple[Slot, Value]] | None:
+        """Five times as fast, for entries that share one action and list fields in our order."""
+        tables, fields, keys, timeouts, actions, parameters, values = _ENTRIES.decode(response)
+        count, layout = len(tables), self._tables[table]
+        action = self._actions_by_id.get(actions[0]) if actions else None
+        if not (
+            action
+            and action not in self._without_flow_label
+            and (tables, actions) == ([layout.id] * count, actions[:1] * count)
+            and fields == list(layout.fields) * count
+            and parameters == list(self._actions[action].fields) * count
+            and (len(keys), len(values)) == (len(fields), len(parameters))
+            and len(timeouts) in (0, count)
+        ):
+            return None
+        seconds = [each // NANOSECONDS for each in timeouts] or repeat(0)
+        arguments = _rows(values, len(action.parameters)) if values else repeat((), count)
+        slots = map(tuple.__new__, repeat(Slot), zip(repeat(table), _rows(keys, len(table.keys))))
+        return zip(slots, map(self._shared_action, repeat(action), arguments, seconds), strict=True)
+
+    def decode_samples(self, table: Table, digests: p4r.DigestList) -> list[tuple[int, ...]]:
+        """The keys in `table` that a list of digests reports."""
+        (values,) = _SAMPLES.decode(digests.SerializeToString())
+        return list(_rows(values, len(table.keys)))
+
     def decode(self, entity: p4r.Entity) -> tuple[Slot, Value]:
         if entity.HasField("table_entry"):
             return self.decode_key(entity.table_entry), self._decode_action(entity.table_entry)
@@ -189,6 +232,10 @@ class Schema:
         if action in self._without_flow_label:
             arguments += (0,)
         return self._shared_action(action, arguments, entry.idle_timeout_ns // NANOSECONDS)
+
+
+def _rows(values: list[bytes], width: int) -> Iterator[tuple[int, ...]]:
+    return zip(*[map(_shared_number, values)] * width, strict=True)
 
 
 def _features_of(p4info: p4i.P4Info) -> frozenset[Feature]:

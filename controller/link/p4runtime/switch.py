@@ -84,8 +84,9 @@ class P4RuntimeConnection:
 
     async def read(self, table: Table) -> AsyncIterator[tuple[Slot, Value]]:
         with plain_errors(self._config):
-            async for entity in self.client.read(self._schema.wildcard(table)):
-                yield self._schema.decode(entity)
+            async for piece in self.client.read_encoded(self._schema.wildcard(table)):
+                for entry in self._schema.decode_response(table, piece):
+                    yield entry
 
     async def read_keys(self, table: Table) -> AsyncIterator[Slot]:
         with suppress(KeyError):  # another program's table, with other fields
@@ -178,10 +179,7 @@ class P4RuntimeConnection:
                 case "packet" if (port := schema.packets.port_of(message.packet)) is not None:
                     reports.frame_received(port, message.packet.payload)
                 case "digest" if table := schema.digests.get(message.digest.digest_id):
-                    keys = [
-                        tuple([int.from_bytes(each.bitstring) for each in sample.struct.members])
-                        for sample in message.digest.data
-                    ]
+                    keys = schema.decode_samples(table, message.digest)
                     reports.digests_received(table, message.digest.list_id, keys)
                 case "idle_timeout_notification":
                     for entry in message.idle_timeout_notification.table_entry:

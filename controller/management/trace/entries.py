@@ -7,7 +7,7 @@ from typing import Any
 
 from controller.compiler import pipeline as p4
 from controller.compiler.describe import is_cookie
-from controller.compiler.program import Program, Replica, Slot, Value, arguments_of
+from controller.compiler.program import Lookup, Program, Replica, Slot, Value, arguments_of
 from controller.link.reconciler import UNKNOWN
 
 # Meters are left out: one frame says nothing of a rate.
@@ -24,7 +24,7 @@ _REFERENCES = {
 }
 
 
-def within_reach(held: Program, fields: Mapping[str, Iterable[int]]) -> Program:
+def within_reach(held: Lookup, fields: Mapping[str, Iterable[int]]) -> Program:
     """Every entry whose key is made of the frame's fields, or of the arguments of such entries.
 
     This needs no order of tables, and its cost does not grow with `held`.
@@ -38,7 +38,7 @@ def within_reach(held: Program, fields: Mapping[str, Iterable[int]]) -> Program:
         known[name] |= values
         for table in (each for each in TABLES.values() if name in each.keys):
             for key in product(*(values if each == name else known[each] for each in table.keys)):
-                value = held.get(slot := Slot(table, key))
+                value = held(slot := Slot(table, key))
                 if value is not None and value is not UNKNOWN:
                     found[slot] = value
                     for field, number in _references(value):

@@ -32,7 +32,7 @@ def trace_material(edge: Edge, speaker: Speaker | None, request: dict[str, Any])
         raise UserError("this router has no switch, so there is nothing to trace")
     entrance = entrance_of(edge, Question.from_request(request))
     arrival, member, origins = entrance.arrival, entrance.member, Origins(edge, speaker)
-    entries = within_reach(edge.held, _key_fields(entrance))
+    entries = within_reach(edge.reconciler.held_value, _key_fields(entrance))
     members = list(members_of(member.service)) if member else []
     by_port = {port: each for each in members if (port := each.logical_port)}
     learns = member is not None and member.service.part(VsiForwarder) is not None
@@ -121,6 +121,9 @@ def _warnings(edge: Edge, port: int, entries: Program) -> Iterator[str]:
         yield f"switch not ready: {edge.switch_fault}; these entries are the last that it accepted"
     elif not edge.reconciler.only_macs_pending:
         yield "the switch is still being written to, so this may soon change"
+    for slot in (each for each in entries if each.table is p4.LEARN_LIMIT):
+        if rate := edge.fdb.limiter.rates.get(slot.key[0]):
+            yield f"logical port {slot.key[0]} may report only {rate:,} new sources a second"
     outputs = (value for value in entries.values() if isinstance(value, Action))
     ports = {port, *(each.arguments[0] for each in outputs if each.type is p4.TO_PORT)}
     yield from (f"port {each} is down" for each in sorted(ports) if not edge.is_up(each))
@@ -133,7 +136,7 @@ def _forecast(edge: Edge, member: Member, vlan: int, mac: int) -> Forecast:
     for circuit in service.config.circuits:
         if (vlan, mac) in circuit.static_macs:
             return Forecast("ignored", f"it is a static MAC of {circuit}")
-    entry = edge.reconciler.wanted.get(p4.DESTINATION_MAC(vsi, vlan, mac))
+    entry = edge.reconciler.wanted_value(p4.DESTINATION_MAC(vsi, vlan, mac))
     previous = arguments_of(entry).get("logical_port")
     if previous and previous == port:
         return Forecast("known", f"on {member.name}, and its entry is on its way to the switch")

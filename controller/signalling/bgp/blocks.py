@@ -94,6 +94,9 @@ class BlockSource(Source[C]):
         route = pseudowire.route
         return route is not None and route not in self._table.paths(route.key)
 
+    def is_gone(self, pseudowire: Pseudowire) -> bool:
+        return pseudowire.route is not None and not self._table.paths(pseudowire.route.key)
+
     def release(self, now: float) -> None:
         self._record([])
 

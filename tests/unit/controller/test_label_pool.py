@@ -9,10 +9,12 @@ from controller.edge.edge import Edge
 from controller.edge.label_guard import Serving
 from controller.edge.outbox import NoAnnouncer
 from controller.edge.preview import preview_entries
-from controller.edge.restart import resume_switch
+from controller.edge.restart import resuming
+from controller.link.learned import split_macs
 from controller.link.reconciler import Reconciler
 from controller.resources.label_pool import LabelPool
 from controller.state.model import NoStore
+from controller.steps import finish
 from tests.support.bench import CAPACITY, Bench
 from tests.support.pe import config, route, vpls, vpws
 
@@ -141,7 +143,7 @@ def test_a_guess_gives_way_to_the_labels_of_a_switch_that_answers_late():
     old = Bench(config(services={"red": vpls(20)}), [route(2, vpn=20)])
     edge = Edge(config(), NoAnnouncer(), CAPACITY, NoStore(), 0, serving=Serving(0))
     edge.settle(0)
-    resume_switch(edge, dict(old.switch), 1)
+    finish(resuming(edge, *split_macs(old.switch), 1))
     [block], [(_, reds)] = edge.services["blue"].label_blocks, old.entries(p4.LABEL)
     assert reds not in range(block.base, block.base + block.size)
 
@@ -158,7 +160,7 @@ def test_labels_are_held_anew_after_another_controller_has_had_the_switch(absenc
     edge.tick(absence)
     edge.settle(absence)
     first.now = absence
-    resume_switch(edge, dict(second.switch), absence)
+    finish(resuming(edge, *split_macs(second.switch), absence))
     edge.reconciler.adopt(dict(first.switch))
     edge.switch_changed(None, absence)
     first.wait(5)

@@ -94,6 +94,20 @@ def test_a_port_that_a_reload_gives_to_red_is_first_taken_from_blue():
     assert Kind.DELETE not in written[written.index(Kind.INSERT) :]
 
 
+def test_a_reload_in_turns_adds_and_announces_nothing_until_its_last_service():
+    def services(**ports):
+        vpns = {"red": 20, "blue": 10}
+        return config(services={n: vpls(vpns[n], circuits=each) for n, each in ports.items()})
+
+    bench = Bench(services(red=[{"port": 3}], blue=[{"port": 2}]), [route(2)])
+    edge, tagged = bench.edge, {"port": 2, "vlan": 7}
+    edge.reconfigure(services(red=[{"port": 3}, tagged], blue=[{"port": 4}]), bench.now, limit=1)
+    assert (drain(edge.reconciler), edge.reconciler.unsafe_owners(["red"])) == ([], {"red"})
+    edge.settle(bench.now, limit=1)
+    written = kinds(drain(edge.reconciler, limit=1))
+    assert Kind.DELETE not in written[written.index(Kind.INSERT) :]
+
+
 def test_an_id_that_is_still_held_back_holds_nobody_up(reconciler):
     reconciler.advance(4.9, id_hold=5)
     assert reconciler.unsafe_owners(OWNERS) == {"blue"}

@@ -21,13 +21,13 @@ WIDTHS = {
 
 
 @st.composite
-def writes(draw):
+def writes(draw, tables=tuple(p4.ACTIONS), kinds=Kind):
     def numbers(owner, names):
         # "%" and the bytes that a stencil is cut with are the likeliest to go wrong.
         octets = st.lists(st.sampled_from(b"%b\0\1\xff"), max_size=8).map(bytes)
         return [int.from_bytes(draw(octets)) % 2 ** WIDTHS[owner.name, name] for name in names]
 
-    table, kind = draw(st.sampled_from(list(p4.ACTIONS))), draw(st.sampled_from(Kind))
+    table, kind = draw(st.sampled_from(tables)), draw(st.sampled_from(kinds))
     action = draw(st.sampled_from(list(p4.ACTIONS[table])))
     value = action(*numbers(action, action.parameters), idle_timeout=draw(st.integers(0, 4000)))
     return Write(kind, table(*numbers(table, table.keys)), None if kind is Kind.DELETE else value)
@@ -57,3 +57,17 @@ def test_a_response_is_cut_between_entities(sizes):
     pieces = [p4r.ReadResponse.FromString(each).entities for each in client.in_pieces(whole, 3)]
     assert [entity for piece in pieces for entity in piece] == entities
     assert [len(piece) for piece in pieces] == [3] * (len(sizes) // 3) + [len(sizes) % 3]
+
+
+@pytest.mark.parametrize("full_width", SCHEMAS)
+@settings(derandomize=True, deadline=None)
+@given(st.data())
+def test_a_table_is_read_as_it_was_written_whether_or_not_its_entries_are_alike(full_width, data):
+    table = data.draw(st.sampled_from(list(p4.ACTIONS)))
+    batch = data.draw(st.lists(writes([table], [Kind.INSERT]), max_size=3))
+    schema = SCHEMAS[full_width]
+    entities = [each.entity for each in schema.encode(batch).updates]
+    if entities and data.draw(st.booleans()):  # a server may list the fields in any order
+        entities[-1].table_entry.match.reverse()
+    response = p4r.ReadResponse(entities=entities).SerializeToString()
+    assert list(schema.decode_response(table, response)) == [each[1:] for each in batch]
