@@ -31,6 +31,10 @@ class Daemon:
     def megabytes(self, *, peak: bool = False) -> float:
         return resident_bytes(self.pid, peak=peak) / MEGABYTE
 
+    @property
+    def longest_pause(self) -> float:
+        return float(self.config.with_suffix(".pause").read_text())
+
     def rest_with(self, routes: int) -> dict[str, Any]:
         """Its summary, once it has that many routes and nothing left to write."""
 
@@ -46,7 +50,7 @@ class Daemon:
 
 @contextmanager
 def daemon(config: Path) -> Iterator[Daemon]:
-    command = [sys.executable, "-m", "controller", "run", str(config)]
+    command = [sys.executable, "-m", "benchmarks.timed_daemon", "run", str(config)]
     with (
         config.with_suffix(".log").open("w") as log,
         subprocess.Popen(command, stderr=log) as process,
@@ -60,9 +64,9 @@ def daemon(config: Path) -> Iterator[Daemon]:
 
 def _wait(attempt: Callable[[], T]) -> T:
     deadline = time.monotonic() + PATIENCE
-    while (start := time.monotonic()) < deadline:
+    while time.monotonic() < deadline:
         with suppress(OSError, UserError):
             if result := attempt():
                 return result
-        time.sleep(min(max(0.1, 5 * (time.monotonic() - start)), 1))  # asking is work for it too
+        time.sleep(0.1)
     raise LabError("the controller never came to rest")

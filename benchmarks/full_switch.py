@@ -11,7 +11,8 @@ from benchmarks.daemon import Daemon, daemon
 from benchmarks.feeder import END_OF_RIB, HOLD_TIME, announcements, withdrawals
 from benchmarks.result import Result
 
-MOST_MEGABYTES = 1000
+MOST_MEGABYTES = 700
+RESTART, PAUSE = 15, 0.2  # seconds
 PROMPT = 1.0  # seconds, for the whole command
 LATE = HOLD_TIME / 2  # they are due every third of it
 
@@ -30,8 +31,8 @@ def measure(path: Path, services: int, updates: bytes) -> list[Result]:
                 "restart",
                 f"{found['pseudowires_up']:,} pseudowires and {found['macs']:,} MACs adopted "
                 f"after {seconds:.1f} s, with {found['writes']} writes",
-                "all adopted, with no rewrites",
-                is_whole and found["writes"] == 0,
+                f"all adopted within {RESTART} s, with no rewrites",
+                is_whole and found["writes"] == 0 and seconds <= RESTART,
                 seconds / services,
             ),
             _show(pe, services),
@@ -44,9 +45,15 @@ def measure(path: Path, services: int, updates: bytes) -> list[Result]:
             Result(
                 "memory",
                 f"at most {adopted_in:,.0f} MB in the restart, and {megabytes:,.0f} MB in all that",
-                "under 1 GB",
+                f"under {MOST_MEGABYTES} MB",
                 is_whole and megabytes < MOST_MEGABYTES,
                 megabytes / services,
+            ),
+            Result(
+                "longest pause",
+                f"{pe.longest_pause * 1000:.0f} ms through all that",
+                f"{PAUSE * 1000:.0f} ms",
+                pe.longest_pause <= PAUSE,
             ),
             Result(
                 "keepalives",
@@ -98,4 +105,4 @@ def _loss_of_a_pe(pe: Daemon, services: int) -> Result:
     seconds = time.monotonic() - start
     pseudowires, macs = (before[each] - after[each] for each in ("pseudowires_up", "macs"))
     figures = f"{pseudowires:,} pseudowires and {macs:,} MACs torn down in {seconds:.1f} s"
-    return Result("loss of a PE", figures, unit_cost=seconds / services)
+    return Result("clearing up after a PE", figures, unit_cost=seconds / services)

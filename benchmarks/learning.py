@@ -81,8 +81,8 @@ def compare_burst(burst: Burst, sample: list[p4r.WriteRequest], replayed: float)
         "MAC burst",
         f"{burst.macs:,} digests at {ours:,.0f} writes/s, {ours / switch:.2f} of the switch's own "
         f"{switch:,.0f}/s; {with_frames / switch:.2f} while it also handles their frames",
-        "half the switch's rate",
-        ours >= switch / 2,
+        "0.6 of the switch's rate",
+        ours >= 0.6 * switch,
         burst.from_digests / burst.macs,
     )
 

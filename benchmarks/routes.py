@@ -1,15 +1,19 @@
 """What routes cost: all at once, and one at a time."""
 
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from statistics import median
+from unittest.mock import patch
 
 from finsy.proto import p4r
 
 from benchmarks.carrier import REMOTE_SITES, route, write_config
-from benchmarks.feeder import announcements
+from benchmarks.feeder import announcements, withdrawals
 from benchmarks.result import Result
 from benchmarks.rig import Rig
+from controller.compiler import pipeline as p4
+from controller.compiler.program import Write
 from controller.daemon.preflight import preflight
 from controller.edge.offline import compile_offline
 
@@ -61,6 +65,32 @@ def compare_changes(among_many: float, among_few: float) -> Result:
         f"{among_many * 1000:.1f} ms, {among_many / among_few:.2f} times the cost at 80 services",
         "within 1.5 times",
         among_many <= 1.5 * among_few,
+    )
+
+
+async def loss_of_a_pe(rig: Rig) -> Result:
+    """Until no MAC leads to it any more. Its routes then come back, but not its MACs."""
+    lost = [route(service, REMOTE_SITES[-1]) for service in range(len(rig.edge.services))]
+    reconciler, messages, flooded_at = rig.edge.reconciler, withdrawals(lost), list[float]()
+    accepted, macs = reconciler.all_accepted, len(rig.edge.fdb.table)
+
+    def note(writes: Sequence[Write]) -> None:
+        if any(each.slot.table is p4.DESTINATION_MAC for each in writes):
+            flooded_at.append(time.monotonic())
+        accepted(writes)
+
+    with patch.object(reconciler, "all_accepted", note):
+        start, left = time.monotonic(), len(REMOTE_SITES) - 1
+        cleared = await rig.feed(messages, lambda: _have_remotes(rig, left))
+    seconds, macs = flooded_at[-1] - start, macs - len(rig.edge.fdb.table)
+    await load(rig, announcements(lost))
+    return Result(
+        "loss of a PE",
+        f"frames to its {macs:,} MACs are flooded after {seconds:.2f} s, and all is cleared "
+        f"after {cleared:.1f} s",
+        "flooded within 2 s",
+        seconds <= 2,
+        seconds / len(lost),
     )
 
 

@@ -7,7 +7,7 @@ from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks import full_switch, learning, routes
+from benchmarks import full_switch, learning, neighbours, routes
 from benchmarks.carrier import SERVICES, all_routes, write_config
 from benchmarks.feeder import announcements
 from benchmarks.isolation import report
@@ -35,7 +35,10 @@ async def run(share: float, pipeline: Path, directory: Path) -> None:
             report([routes.compare_changes(await routes.one_change(rig), change_among_few)])
             burst = await learning.burst(rig, share)
             report([await learning.singles(rig)])
+            report([each async for each in neighbours.measure(rig)])
             mac_entries = await learning.fill(rig)
+            report([await routes.loss_of_a_pe(rig)])
+            await learning.fill(rig)
         # Apart, as pauses of this process would pass for the daemon's, and end its session.
         with ProcessPoolExecutor(1, get_context("spawn")) as apart:
             report(apart.submit(full_switch.measure, path, services, updates).result())
