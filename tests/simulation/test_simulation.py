@@ -24,7 +24,7 @@ from controller.model.faults import Code
 from controller.model.forwarders import Interworking
 from controller.resources import pools
 from controller.resources.label_pool import LabelPool
-from controller.signalling.bgp import negotiation, vpls
+from controller.signalling.bgp import negotiation, spans
 from controller.signalling.bgp.election import Election
 from controller.signalling.bgp.fitness import SiteFitness
 from controller.signalling.import_table import KindTable
@@ -129,18 +129,18 @@ def every_pseudowire_shown_up(patch):
 
 def entries_left_behind_by_a_restart(patch):
     """The audit overlooks them too, or it would mend this."""
-    adopt, correct = reconciler.Reconciler.adopt, reconciler.Reconciler.correct
+    adopt, correct = reconciler.Reconciler.adopting, reconciler.Reconciler.correct
 
     def is_stray(self, slot):
         return slot not in self.wanted and slot.table.name == "output_port"
 
-    def overlook(self, held):
-        adopt(self, {slot: value for slot, value in held.items() if not is_stray(self, slot)})
+    def overlook(self, held, *rest):
+        return adopt(self, {s: value for s, value in held.items() if not is_stray(self, s)}, *rest)
 
     def overlook_again(self, slot, found):
         return is_stray(self, slot) or correct(self, slot, found)
 
-    patch.setattr(reconciler.Reconciler, "adopt", overlook)
+    patch.setattr(reconciler.Reconciler, "adopting", overlook)
     patch.setattr(reconciler.Reconciler, "correct", overlook_again)
 
 
@@ -218,12 +218,12 @@ def mismatch_not_named(patch):
 
 
 def spans_ignored(patch):
-    within = vpls._within
+    within = spans.Spans._within
 
-    def every_vlan(span, *rest):
-        return within(span and span._replace(vlans=frozenset()), *rest)
+    def every_vlan(self, span, *rest):
+        return within(self, span and span._replace(vlans=frozenset()), *rest)
 
-    patch.setattr(vpls, "_within", every_vlan)
+    patch.setattr(spans.Spans, "_within", every_vlan)
 
 
 def ce_macs_not_used(patch):
