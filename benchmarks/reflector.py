@@ -9,10 +9,17 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from typing import NamedTuple
 
+from benchmarks.pe_intake import seconds_to_take_in
 from benchmarks.processes import cpu_seconds, resident_bytes
 from benchmarks.reflector_clients import Client, deliver
 from benchmarks.reflector_daemons import Command, Reflector, gobgp, p4vpls, running
-from benchmarks.reflector_results import Cost, compare_memory, compare_rate, compare_time
+from benchmarks.reflector_results import (
+    Cost,
+    compare_memory,
+    compare_pe,
+    compare_rate,
+    compare_time,
+)
 from benchmarks.reflector_routes import encode_updates, marker_route, network_routes
 from benchmarks.result import Result
 from bgp.route import Route
@@ -44,6 +51,8 @@ def measure(share: float) -> Iterator[Result]:
     our_intake, our_table = _take_in_then_reflect(p4vpls, load)
     yield compare_rate(count, our_intake, their_intake)
     yield compare_memory(count, our_intake, their_intake)
+    as_pe = seconds_to_take_in(_SENDER, encode_updates(routes[1:-1]), count - 1)
+    yield compare_pe(count, as_pe, their_intake)
     late = f"reflect them to {CLIENTS} clients that join later"
     yield compare_time(late, count, our_table, their_table)
     theirs, ours = _reflect_on_arrival(gobgp, load), _reflect_on_arrival(p4vpls, load)

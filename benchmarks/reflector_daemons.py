@@ -61,7 +61,7 @@ def gobgp(directory: Path, port: int, clients: Sequence[str]) -> list[str]:
     path = directory / "gobgp.json"
     path.write_text(json.dumps({"global": {"config": local}, "neighbors": neighbors}))
     # By default its API listens on every address, and its profiler listens too.
-    quiet = [f"--api-hosts={ADDRESS}:{_free_port()}", "--pprof-disable"]
+    quiet = [f"--api-hosts={ADDRESS}:{free_port()}", "--pprof-disable"]
     return [program, f"--config-file={path}", "--config-type=json", "--log-plain", *quiet]
 
 
@@ -69,7 +69,7 @@ def gobgp(directory: Path, port: int, clients: Sequence[str]) -> list[str]:
 def running(command: Command, clients: Sequence[str]) -> Iterator[Reflector]:
     """A failure within the block becomes a LabError that ends with the daemon's log."""
     with tempfile.TemporaryDirectory(prefix="reflector-") as directory:
-        port, log_path = _free_port(), Path(directory, "log")
+        port, log_path = free_port(), Path(directory, "log")
         arguments = command(Path(directory), port, clients)
         with log_path.open("wb") as log:
             process = subprocess.Popen(arguments, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
@@ -83,7 +83,7 @@ def running(command: Command, clients: Sequence[str]) -> Iterator[Reflector]:
             process.wait()
 
 
-def _free_port() -> int:
+def free_port() -> int:
     with socket.socket() as probe:
         probe.bind((ADDRESS, 0))
         return int(probe.getsockname()[1])

@@ -20,10 +20,16 @@ def compare_rate(count: int, ours: Cost, theirs: Cost) -> Result:
     return Result(
         "take in label blocks",
         f"{count:,} at {describe(ours)}; GoBGP {describe(theirs)}; {ratio:.2f} times its rate",
-        "GoBGP's rate or better",
-        ratio >= 1,
+        "twice GoBGP's rate",
+        ratio >= 2,
         ours.seconds / count,
     )
+
+
+def compare_pe(count: int, seconds: float, theirs: Cost) -> Result:
+    ratio = theirs.seconds / seconds
+    figures = f"{count / seconds:,.0f}/s; {ratio:.2f} times GoBGP's rate"
+    return Result("take them in as a PE", figures, "GoBGP's rate", ratio >= 1, seconds / count)
 
 
 def compare_memory(count: int, ours: Cost, theirs: Cost) -> Result:

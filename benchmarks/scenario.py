@@ -13,6 +13,7 @@ from benchmarks.feeder import announcements
 from benchmarks.isolation import report
 from benchmarks.replay import replay, shell_rate
 from benchmarks.rig import bmv2, connect_customer, running
+from benchmarks.tunnel_move import tunnel_move
 
 FEW_SERVICES = 80
 
@@ -26,7 +27,15 @@ async def run(share: float, pipeline: Path, directory: Path) -> None:
             await routes.load(rig, announcements(all_routes(FEW_SERVICES)))
             change_among_few = await routes.one_change(rig)
 
-    path, updates = write_config(directory, services, pipeline), announcements(all_routes(services))
+    updates, moving = announcements(all_routes(services)), directory / "moving"
+    moving.mkdir()
+    with bmv2():
+        path = write_config(moving, services, pipeline, second_core_port=True)
+        async with running(path) as (rig, _):
+            await routes.load(rig, updates)
+            report([await tunnel_move(rig)])
+
+    path = write_config(directory, services, pipeline)
     with bmv2():
         async with running(path) as (rig, circuits):
             with rig.recording() as writes:

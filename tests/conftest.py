@@ -6,6 +6,8 @@ import pytest
 
 # The suite starts Python thousands of times. Without bytecode, each start compiles our source.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+# As `p4vpls run` sets it. gRPC would otherwise start its threads again in a reload's child.
+os.environ["GRPC_ENABLE_FORK_SUPPORT"] = "0"
 
 
 @pytest.hookimpl(tryfirst=True)  # before xdist reads the groups
