@@ -21,6 +21,7 @@ SINGLES = 50
 SAMPLE_REQUESTS = 40
 _SERVICES_ON_THE_PORT = 1000
 _KNOWN = 0x020000000000  # the destination of every frame, so that none is flooded
+_fresh_macs = itertools.count(_KNOWN + 2**33)
 
 
 class Burst(NamedTuple):
@@ -107,7 +108,7 @@ async def fill(rig: Rig) -> list[p4r.WriteRequest]:
         ports = list(service.logical_ports.values())
         assert service.vsi_id
         for number in range(MACS_PER_SERVICE - learning.table.count(service.vsi_id)):
-            source = service.vsi_id, 0, _KNOWN + 2**33 + number, ports[number % len(ports)]
+            source = service.vsi_id, 0, next(_fresh_macs), ports[number % len(ports)]
             learning.learn(source, time.monotonic())
         if rig.edge.reconciler.pending >= SAMPLE_REQUESTS * 1000 or service is bridges[-1]:
             with rig.recording() as requests:

@@ -27,14 +27,16 @@ def seconds_to_take_in(sender: str, updates: bytes, count: int) -> float:
     """Each VPN is a service of the PE, so every block is imported."""
     with _switch() as switch, TemporaryDirectory(prefix="pe-") as scratch:
         state = Path(scratch, "state")
-        with running(partial(_pe, switch, state), [sender]) as pe:
-            with closing(Client(pe, sender)) as client:
-                client.confirm()
-                _await(state, switch="ready", pending_writes=0, peers_established=1)
-                start = time.perf_counter()
-                threading.Thread(target=client.socket.sendall, args=[updates], daemon=True).start()
-                _await(state, routes=count)
-                return time.perf_counter() - start
+        with (
+            running(partial(_pe, switch, state), [sender]) as pe,
+            closing(Client(pe, sender)) as client,
+        ):
+            client.confirm()
+            _await(state, switch="ready", pending_writes=0, peers_established=1)
+            start = time.perf_counter()
+            threading.Thread(target=client.socket.sendall, args=[updates], daemon=True).start()
+            _await(state, routes=count)
+            return time.perf_counter() - start
 
 
 def _await(state: Path, **expected: object) -> None:

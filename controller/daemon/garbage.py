@@ -2,15 +2,16 @@
 a search of a full switch's objects takes a second."""
 
 import asyncio
+import ctypes
 import gc
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 INTERVAL = 0.1  # seconds
-INTERVALS_WHEN_IDLE, INTERVALS_WHEN_BUSY = 10, 4
-MOST_TO_SEARCH = 50_000  # objects. So many new ones are a table being filled, and will stay
-MOST_SKIPPED = 20  # such batches in a row, in case they are garbage after all
+PATIENCE = 10, 4  # intervals when idle, and when busy
+MOST_TO_SEARCH = 150_000  # so much that is new is a table being filled or copied, and no cycles
+MOST_SKIPPED = 100  # such batches in a row, in case they are garbage after all
 MIDDLE_INTERVAL, FULL_INTERVAL = 60.0, 3600.0
 SMALL_HEAP = 1_500_000  # blocks, which take about 100 ms to search
 GROWTH = 1.5
@@ -37,19 +38,35 @@ async def collect_garbage(is_busy: Callable[[], object]) -> None:
         while True:
             await asyncio.sleep(INTERVAL)
             waited, growth = waited + 1, gc.get_count()[0]
-            if growth >= MOST_TO_SEARCH and skipped < MOST_SKIPPED:
-                gc.freeze()  # with `unfreeze`, makes every object old without searching it
-                gc.unfreeze()
-                waited, survivors, skipped = 0, 0, skipped + 1
-            elif survivors >= MOST_TO_SEARCH or now() >= next_middle:
-                gc.collect(generation=1)
+            if survivors >= MOST_TO_SEARCH or now() >= next_middle:
                 survivors, next_middle = 0, now() + MIDDLE_INTERVAL
-            elif waited >= (INTERVALS_WHEN_BUSY if is_busy() else INTERVALS_WHEN_IDLE):
-                is_mostly_garbage = 2 * gc.collect(generation=0) > max(growth, MOST_TO_SEARCH)
-                waited, skipped = 0, MOST_SKIPPED * is_mostly_garbage
-                survivors = len(gc.get_objects(generation=1))
+                if _size_of(0) < MOST_TO_SEARCH:
+                    gc.collect(generation=1)
+            elif growth >= MOST_TO_SEARCH or waited >= PATIENCE[bool(is_busy())]:
+                waited, size = 0, growth if growth >= MOST_TO_SEARCH else _size_of(0)
+                if size >= MOST_TO_SEARCH and skipped < MOST_SKIPPED:
+                    survivors, skipped = 0, skipped + 1
+                    _let_stay()
+                else:
+                    is_mostly_garbage = 2 * gc.collect(generation=0) > max(size, MOST_TO_SEARCH)
+                    survivors, skipped = survivors + size, MOST_SKIPPED * is_mostly_garbage
             elif now() >= next_full:
                 next_full, blocks = now() + FULL_INTERVAL, _collect_all(blocks)
+
+
+def _size_of(generation: int) -> int:
+    """The objects, and the references in containers, that a search would go through."""
+    objects = gc.get_objects(generation)
+    return len(objects) + sum([len(each) for each in objects if type(each) in (list, set, dict)])
+
+
+def _let_stay() -> None:
+    """Makes every object old without searching it."""
+    gc.freeze()
+    gc.unfreeze()
+    # glibc keeps the buffers of gRPC's threads, which after a read of a full table are large.
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
 
 
 def _collect_all(blocks_before: int) -> int:

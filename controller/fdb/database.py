@@ -2,13 +2,12 @@
 
 from collections.abc import Iterable, Mapping, Set
 
-from controller.compiler import pipeline as p4
-from controller.compiler.program import Action, Capacity, Slot
+from controller.compiler.program import Capacity, Slot
 from controller.config.service_model import BridgeConfig
 from controller.fdb.limiter import Limiter
 from controller.fdb.queue import DigestQueue, SourceMac
 from controller.fdb.table import MacEntry, MacTable, Policy
-from controller.link.learned import FoundMacs, MacChange
+from controller.link.learned import FoundMacs, MacChange, port_of
 from controller.link.reconciler import Reconciler
 from controller.model.pseudowire import MacWithdrawal
 from controller.steps import Steps, pieces
@@ -82,12 +81,10 @@ class Fdb:
     def adopting(self, found: FoundMacs, ports: Set[tuple[int, ...]]) -> Steps[None]:
         """Learns the stations that the switch has whole on these VSIs' logical ports. The
         reconciler must adopt what was found next."""
-        sources, destinations = found[p4.SOURCE_MAC], found[p4.DESTINATION_MAC]
-        for stations in pieces(destinations, ADOPTED_PER_STEP):
+        for stations in pieces(found.stations, ADOPTED_PER_STEP):
             for station in stations:
-                action = destinations[station]
-                port = action[1][0] if isinstance(action, Action) and action[1] else 0
-                if (station[0], port) in ports and (*station, port) in sources:
+                source, destination = found.stations[station]
+                if source and (station[0], port := port_of(destination) or 0) in ports:
                     self.table.restore(station, port)
             yield
 

@@ -65,22 +65,23 @@ async def read_program(
 async def read_switch(
     connection: Connection, tables: Sequence[Table], known: Iterable[Slot]
 ) -> tuple[Program, FoundMacs]:
-    """Asks for all at once, so that the switch works while we decode. The MAC tables are decoded
-    one after the other, so that the memory of one can be given back whole."""
-    macs: FoundMacs = {table: {} for table in tables if table.tier is Tier.MAC}
-    decoding = asyncio.Lock()
+    """Asks for all at once, so that the switch works while we decode."""
+    macs, has_destinations = FoundMacs(), asyncio.Event()
 
-    async def read_macs(table: Table) -> None:
-        entries, found = connection.read(table), macs[table]
-        if first := await anext(entries, None):
-            async with decoding:
-                found[first[0].key] = first[1]
-                async for slot, value in entries:
-                    found[slot[1]] = value
+    async def read_destinations() -> None:
+        async for slot, value in connection.read(p4.DESTINATION_MAC):
+            macs.add(slot, value)
+        has_destinations.set()
+
+    async def read_sources() -> None:
+        async for slot, value in connection.read(p4.SOURCE_MAC):
+            if not has_destinations.is_set():
+                await has_destinations.wait()
+            macs.add(slot, value)
 
     async with asyncio.TaskGroup() as tasks:
-        others = [each for each in tables if each not in macs]
-        rest = tasks.create_task(read_program(connection, others, known))
-        for table in macs:
-            tasks.create_task(read_macs(table))
-    return rest.result(), macs
+        tasks.create_task(read_destinations())
+        tasks.create_task(read_sources())
+        others = (each for each in tables if each.tier is not Tier.MAC)
+        held = await read_program(connection, others, known)
+    return held, macs

@@ -2,6 +2,8 @@
 keeps one only while it is being written. At rest, the switch holds what the MAC table says."""
 
 from collections.abc import Callable, Collection, Iterator
+from functools import cache
+from itertools import chain, islice
 from typing import Protocol
 
 from controller.compiler import pipeline as p4
@@ -12,7 +14,6 @@ STATIONS_PER_STEP = 10_000
 
 Key = tuple[int, ...]
 MacChange = tuple[Slot, Action | None, Action | None]  # with the old value, and the new
-FoundMacs = dict[Table, dict[Key, Value]]  # by a read of the switch
 
 
 class LearnedMacs(Protocol):
@@ -34,6 +35,44 @@ class NoMacs:
         return None
 
 
+class FoundMacs:
+    """The MAC entries that a read of the switch has found. Add the destinations first.
+
+    A source entry on its destination's logical port is kept with it, and so takes no room.
+    """
+
+    def __init__(self) -> None:
+        self.stations: dict[Key, tuple[Value | None, Value]] = {}  # source and destination
+        self.lone_sources: dict[Key, Value] = {}
+        self._pair = cache(lambda source, destination: (source, destination))
+
+    def add(self, slot: Slot, value: Value) -> None:
+        table, key = slot
+        if table is p4.DESTINATION_MAC:
+            self.stations[key] = self._pair(None, value)
+        elif (pair := self.stations.get(station := key[:3])) and port_of(pair[1]) == key[3]:
+            self.stations[station] = self._pair(value, pair[1])
+        else:
+            self.lone_sources[key] = value
+
+    def get(self, slot: Slot) -> Value | None:
+        table, key = slot
+        source, destination = self.stations.get(key[:3], (None, None))
+        if table is p4.DESTINATION_MAC:
+            return destination
+        return source if port_of(destination) == key[3] else self.lone_sources.get(key)
+
+    def slots_of(self, station: Key) -> Iterator[Slot]:
+        source, destination = self.stations[station]
+        yield Slot(p4.DESTINATION_MAC, station)
+        if source is not None:
+            yield p4.SOURCE_MAC(*station, port_of(destination) or 0)
+
+
+def port_of(destination: Value | None) -> int | None:
+    return destination[1][0] if isinstance(destination, Action) and destination[1] else None
+
+
 def value_of(learned: LearnedMacs, slot: Slot) -> Action | None:
     table, key = slot
     if table is p4.DESTINATION_MAC:
@@ -48,31 +87,33 @@ def slot_of(learned: LearnedMacs, table: Table, station: Key) -> Slot | None:
 
 
 def split_macs(entries: Program) -> tuple[Program, FoundMacs]:
-    macs: FoundMacs = {p4.SOURCE_MAC: {}, p4.DESTINATION_MAC: {}}
-    for table, found in macs.items():
-        found.update({slot.key: value for slot, value in entries.items() if slot.table is table})
+    macs = FoundMacs()
+    for table in (p4.DESTINATION_MAC, p4.SOURCE_MAC):
+        for slot in [each for each in entries if each.table is table]:
+            macs.add(slot, entries[slot])
     return {s: value for s, value in entries.items() if s.table.tier is not Tier.MAC}, macs
 
 
 def differences(
-    learned: LearnedMacs, found: FoundMacs, as_read: Callable[[Value], Value | None]
+    learned: LearnedMacs, found: FoundMacs, as_read: Callable[[Value | None], Value | None]
 ) -> Iterator[list[Change]]:
     """Step by step, what the switch has in each slot where the MAC table has something else."""
-    sources, destinations = found[p4.SOURCE_MAC], found[p4.DESTINATION_MAC]
-    accounted, entries_of = 0, learned.entries_of
+    matched, entries_of = 0, learned.entries_of
     for stations in pieces(learned.stations, STATIONS_PER_STEP):
         differing: list[Change] = []
         for station in stations:
-            if entries := entries_of(station):
-                key, known, forward = entries
-                source, destination = sources.get(key), destinations.get(station)
-                accounted += (source is not None) + (destination is not None)
-                if source != known and source != as_read(known):
-                    differing.append((Slot(p4.SOURCE_MAC, key), source))
-                if destination != forward:
-                    differing.append((Slot(p4.DESTINATION_MAC, station), destination))
+            if not (entries := entries_of(station)):
+                continue
+            key, known, forward = entries
+            if found.stations.get(station) == (as_read(known), forward):
+                matched += 1
+                continue
+            for slot in (Slot(p4.SOURCE_MAC, key), Slot(p4.DESTINATION_MAC, station)):
+                if (value := found.get(slot)) != as_read(value_of(learned, slot)):
+                    differing.append((slot, value))
         yield differing
-    for table, values in found.items() if accounted < len(sources) + len(destinations) else ():
-        for keys in pieces(values, STATIONS_PER_STEP):
-            slots = (Slot(table, key) for key in keys)
-            yield [(slot, values[slot.key]) for slot in slots if not value_of(learned, slot)]
+    unmatched = found.stations if matched < len(found.stations) else ()
+    lone = (Slot(p4.SOURCE_MAC, key) for key in found.lone_sources)
+    slots = chain(lone, chain.from_iterable(map(found.slots_of, unmatched)))
+    while some := list(islice(slots, STATIONS_PER_STEP)):
+        yield [(slot, found.get(slot)) for slot in some if not value_of(learned, slot)]

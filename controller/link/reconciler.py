@@ -141,8 +141,8 @@ class Reconciler:
         found = self._found
         key: LaneKey | None = None  # whose queues those are
         for slot, value in changes:
-            if found and slot[0] in found and slot not in owners and slot[1] in found[slot[0]]:
-                held[slot] = found[slot[0]][slot[1]]
+            if found and slot[0].tier is _MAC and slot not in owners:
+                self._hold(slot, found.get(slot))
             if value is None:
                 wanted.pop(slot, None)
             elif slot in wanted or slot in held or slot in in_flight:
@@ -166,7 +166,7 @@ class Reconciler:
         vsi, queues, found = None, dict[int, dict[Slot, Write]](), self._found
         for slot, old, new in changes:
             if slot in owners or (old and new) or found:
-                self._open(slot, found[slot.table].get(slot.key) if found else old)
+                self._open(slot, found.get(slot) if found else old)
                 self.apply([(slot, new)], _LEARNED)
                 continue
             owners[slot] = _LEARNED
@@ -223,7 +223,7 @@ class Reconciler:
         self,
         held: Program,
         macs: FoundMacs,
-        as_read: Callable[[Value], Value | None] = lambda value: value,
+        as_read: Callable[[Value | None], Value | None] = lambda value: value,
     ) -> Steps[None]:
         """Starts again from what a read of the switch found. Write nothing until it is over."""
         wanted, owners = self.wanted, self.owners
@@ -256,7 +256,7 @@ class Reconciler:
     def add_static_macs(self, held: Program, macs: FoundMacs) -> None:
         """Copies to `held` those of the found MACs that are not the MAC table's affair."""
         for slot in [each for each in chain(self.wanted, self.owners) if each[0].tier is _MAC]:
-            if (value := macs[slot.table].get(slot.key)) is not None:
+            if (value := macs.get(slot)) is not None:
                 held[slot] = value
 
     def correct(self, slot: Slot, found: Value | None) -> None:

@@ -48,7 +48,9 @@ class Service:
             source.resolve(members, now)
         for source in self.sources:
             source.review(members, now)
-        self.members, self.compiled = members, forwarder.connect(members, now)
+        self.members, compiled = members, forwarder.connect(members, now)
+        if compiled != self.compiled:  # else the reconciler's objects stay the only ones
+            self.compiled = compiled
         status_of = partial(forwarder.status_of, members)
         for source in self.sources:
             source.report(members, status_of, now)
