@@ -46,7 +46,7 @@ def within_reach(held: Lookup, fields: Mapping[str, Iterable[int]]) -> Program:
     return found | _exits(held, found)
 
 
-def _exits(held: Program, found: Program) -> Program:
+def _exits(held: Lookup, found: Program) -> Program:
     """Apart, since to follow the ports that a frame leaves by would bring in all their circuits."""
     outputs = (arguments_of(value).get("port") for value in found.values())
     copies = (each.port for v in found.values() if isinstance(v, frozenset) for each in v)
@@ -54,7 +54,7 @@ def _exits(held: Program, found: Program) -> Program:
     permits = (arguments_of(value) for slot, value in found.items() if slot.table is p4.MEMBERSHIP)
     tunnels = {(each["tunnel"], each["label_space"]) for each in permits if "tunnel" in each}
     slots = (p4.TUNNEL_EXIT(*tunnel, port) for tunnel in tunnels for port in ports)
-    return {slot: held[slot] for slot in slots if held.get(slot, UNKNOWN) is not UNKNOWN}
+    return {slot: value for slot in slots if (value := held(slot)) and value is not UNKNOWN}
 
 
 def _references(value: Value) -> Iterator[tuple[str, int]]:
