@@ -207,12 +207,7 @@ class Reconciler:
     def advance(self, now: float, id_hold: float) -> None:
         """Call before ids are leased. One that was freed `id_hold` ago can go to another owner,
         whose additions must then wait, if the last one's entries are still in the switch."""
-        scheduler = self._scheduler
-        scheduler.now = now
-        if not scheduler.are_removals_first and any(
-            lane.opened_at + id_hold <= now for lane in scheduler.removing_lanes()
-        ):
-            scheduler.put_removals_first()
+        self._scheduler.advance(now, id_hold)
 
     # What the switch holds.
 

@@ -42,10 +42,10 @@ _OF_MACS = frozenset((REMOVAL[Tier.MAC], ADDITION[Tier.MAC]))
 class Lane:
     """One owner's unanswered writes."""
 
-    __slots__ = ("in_flight", "is_outdated", "key", "opened_at", "phase", "queues")
+    __slots__ = ("in_flight", "is_outdated", "key", "phase", "queues")
 
-    def __init__(self, key: LaneKey, now: float) -> None:
-        self.key, self.opened_at = key, now
+    def __init__(self, key: LaneKey) -> None:
+        self.key = key
         self.queues: defaultdict[int, dict[Slot, Write]] = defaultdict(dict)  # by phase
         self.phase = 0  # of the writes in flight, or else of the next to go
         self.in_flight = 0
@@ -61,6 +61,12 @@ class Lane:
             return True
         return any(queue for phase, queue in self.queues.items() if phase in _STOPPING)
 
+    @property
+    def first_removal(self) -> int:
+        """The earliest phase in which a lane that has writes in flight may yet remove something."""
+        queued = (phase for phase, queue in self.queues.items() if queue)
+        return 0 if self.is_outdated else min([self.phase, *queued])
+
     def is_writing(self, phase: int) -> bool:
         return bool(self.queues.get(phase) or (self.in_flight and self.phase == phase))
 
@@ -69,7 +75,7 @@ class Scheduler:
     """The queued writes and those in flight, in their lanes."""
 
     def __init__(self) -> None:
-        self.now = 0.0
+        self._now = 0.0
         self.expects_removals = False
         self.clear()
 
@@ -82,7 +88,9 @@ class Scheduler:
         self._flying: dict[Lane, None] = {}
         self._changed: dict[Lane, None] = {}
         self._last_phase = -1
-        self._removals_first = False
+        self._awaited: set[Lane] = set()  # whose removals go before every addition
+        self._must_await = False  # all that are removing, once the caller has queued its writes
+        self._removing_since: dict[Lane, float] = {}
 
     @property
     def owners(self) -> dict[str, Lane]:
@@ -102,7 +110,7 @@ class Scheduler:
     def lane(self, key: LaneKey) -> Lane:
         """A lane to put writes in. The caller adds their number to `pending`."""
         if (lane := self.find(key)) is None:
-            lane = Lane(key, self.now)
+            lane = Lane(key)
             if isinstance(key, int):
                 self._vsis[key] = lane
             else:
@@ -127,14 +135,26 @@ class Scheduler:
         return chain(*(self._ready[phase] for phase in sorted(_STOPPING)), flying)
 
     def put_removals_first(self) -> None:
-        """Lets no lane add anything but MACs, until no lane has anything to remove."""
-        self._removals_first = True
+        """Lets no lane add anything but MACs, until those that are removing now have finished.
+
+        Lanes that start later are not waited for, since under churn some lane always is removing.
+        """
+        self._must_await = True
 
     @property
     def are_removals_first(self) -> bool:
-        if self._removals_first and next(self.removing_lanes(), None) is None:
-            self._removals_first = False
-        return self._removals_first or self.expects_removals
+        self._sort_lanes()
+        if self._must_await:
+            self._must_await = False
+            self._awaited.update(self.removing_lanes())
+        return bool(self._awaited) or self.expects_removals
+
+    def advance(self, now: float, patience: float) -> None:
+        """Puts first the removals of any lane that has been removing for so long."""
+        since, last = self._removing_since, self._now
+        since = self._removing_since = {n: since.get(n, last) for n in self.removing_lanes()}
+        self._awaited.update([lane for lane, at in since.items() if at + patience <= now])
+        self._now = now
 
     def next_batch(self, limit: int) -> list[Write]:
         """Writes of one phase, which do not depend on each other or on any that are in flight."""
@@ -160,6 +180,8 @@ class Scheduler:
             return
         self.pending -= 1
         lane.in_flight -= 1
+        if lane.is_outdated and lane in self._awaited:
+            self._must_await = True  # the slot's removal may fall to its new owner's lane
         if not lane.in_flight:
             lane.is_outdated, self._changed[lane] = False, None
             del self._flying[lane]
@@ -169,18 +191,28 @@ class Scheduler:
         self._sort_lanes()
         phases = [phase for phase, lanes in enumerate(self._ready) if lanes]
         if self.are_removals_first:
-            flying = {lane.phase for lane in self._flying} - _OF_MACS
-            first = next((p for p in phases if p in _STOPPING), None)
-            phases = [p for p in phases if p in _OF_MACS or (p == first and flying <= {first})]
+            reached = self._awaited_phase()
+            phases = [p for p in phases if p in _OF_MACS or (p in _STOPPING and p <= reached)]
         if not self.pending:
             self._last_phase = -1
         return next((p for p in phases if p > self._last_phase), min(phases, default=None))
+
+    def _awaited_phase(self) -> int:
+        """The awaited lanes remove in step, as a stray entry is not in its service's lane."""
+        awaited, phases = self._awaited, sorted(_STOPPING)
+        ready = next((p for p in phases if not awaited.isdisjoint(self._ready[p])), phases[-1])
+        flying = (each for each in self._flying if each in awaited)
+        return min([ready, *(each.first_removal for each in flying)])
 
     def _sort_lanes(self) -> None:
         """Has each changed lane wait for its first phase, or closes it if it is empty."""
         if not self._changed:
             return
         changed, self._changed = self._changed, {}
+        if self._awaited or self._removing_since:
+            for lane in [each for each in changed if not each.is_removing]:
+                self._awaited.discard(lane)
+                self._removing_since.pop(lane, None)
         for lane in changed:
             first = min([phase for phase, queue in lane.queues.items() if queue], default=None)
             if first != lane.phase:
