@@ -329,7 +329,10 @@ class Edge:
         """Another PE may start to forward on our word, so the switch must have stopped by then."""
         advertiser, is_settled = self._advertiser, not self.has_stale_services
         advertiser.note_change(CORE)
-        silent = set() if self.switch_fault else self.reconciler.unsafe_owners(advertiser.untold)
+        if self.switch_fault:  # what these had queued was for a switch that is ready
+            silent = {each for each in advertiser.untold if each in advertiser.outdated}
+        else:
+            silent = self.reconciler.unsafe_owners(advertiser.untold)
         if self.label_guard.has_unheeded_refusal(is_settled) and not self.switch_fault:
             silent.update(each.config.name for each in self.table.stale)
             silent.update([CORE] * self._is_core_stale)
