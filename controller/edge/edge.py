@@ -236,10 +236,12 @@ class Edge:
 
     def switch_changed(self, fault: str | None, now: float) -> None:
         is_lost, self.switch_fault = fault is not None and self.switch_fault is None, fault
+        self._advertiser.outdated.update(dict.fromkeys(self.services))
         for service in self.services.values():
             if is_lost and sum(source.switch_lost(now) for source in service.sources):
-                self.table.mark([service])
-        self._advertiser.outdated.update(dict.fromkeys(self.services))
+                # It has resigned, or will number its frames anew, however soon the switch is back.
+                self.table.mark_urgent(service)
+                self._advertiser.queue(service, switch_ready=False)
         self._advertiser.queue_own_route(not fault)
         if fault:
             self.border.withhold(self.border.relays)

@@ -1,5 +1,6 @@
 """The switch is lost, or read again, on a PE whose services take more than one turn."""
 
+from controller.compiler import pipeline as p4
 from controller.edge.label_guard import Serving
 from tests.support.bench import Bench
 from tests.support.pe import config, route, vpls
@@ -25,3 +26,28 @@ def test_a_block_that_waited_for_its_record_is_not_announced_as_the_switch_is_lo
         edge.settle(bench.now, limit=1)
         assert all(block.offset == 1 for block, _ in bench.announced.values())
     assert not bench.announced
+
+
+def test_peers_hear_of_a_short_loss_if_the_numbering_starts_again():
+    bench = Bench(after_others(10, sequencing=True), [route(2, info=(19, 3, 1500))])
+    edge, before = bench.edge, bench.entries(p4.SEQUENCE_STAMP)
+    edge.table.mark_urgent(edge.services["s0"])
+    edge.switch_changed("lost", bench.now)
+    edge.settle(bench.now, limit=1)
+    assert not edge.outbox.has_announced("blue")
+    edge.switch_changed(None, bench.now)
+    bench.run()
+    assert before != bench.entries(p4.SEQUENCE_STAMP)
+
+
+def test_a_forwarder_whose_routes_are_withdrawn_stops_without_waiting_for_its_turn():
+    bench = Bench(after_others(0, multihoming={"preference": 100}), [route(4)])
+    bench.wait(2)
+    edge = bench.edge
+    edge.turns.is_switch_writing = True  # connected again, but still catching up
+    hear(edge, route(3))
+    edge.settle(bench.now, limit=100)
+    edge.switch_changed("lost", bench.now)
+    edge.settle(bench.now, limit=100)
+    assert not bench.announced
+    assert not any(slot.table is p4.CIRCUITS[0] for slot in edge.reconciler.wanted)
