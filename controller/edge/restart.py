@@ -79,7 +79,10 @@ def resuming(edge: Edge, held: Program, macs: FoundMacs, now: float) -> Steps[No
 
 
 def _settling(edge: Edge, now: float) -> Steps[None]:
-    while edge.unsettled > SERVICES_PER_STEP and edge.is_any_due(now):
+    """Takes steps only for what is unsettled at first, since news may never end."""
+    for _ in range((edge.unsettled + edge.turns.backlog) // SERVICES_PER_STEP):
+        if edge.unsettled <= SERVICES_PER_STEP or not edge.is_any_due(now):
+            break
         edge.settle(now, SERVICES_PER_STEP)
         yield
     edge.settle(now)

@@ -56,6 +56,11 @@ class Turns:
             del self._table.unscreened[service]
             service.abandon_lost()
 
+    @property
+    def backlog(self) -> int:
+        """The limit that would let every stale service go."""
+        return sum(map(_units, self._table.stale))
+
     def is_any_due(self, now: float) -> bool:
         return bool(self._choose(now, 1))
 
@@ -82,7 +87,7 @@ class Turns:
                 break
             if service not in chosen:
                 chosen[service] = None
-                limit -= 1 + _size(service) // MEMBERS_PER_UNIT
+                limit -= _units(service)
         return list(chosen)
 
     def _due(self, now: float) -> Iterator[Service]:
@@ -101,6 +106,10 @@ class Turns:
                 or self.awaits_switch(name, now)
             ):
                 yield service
+
+
+def _units(service: Service) -> int:
+    return 1 + _size(service) // MEMBERS_PER_UNIT
 
 
 def _size(service: Service) -> int:

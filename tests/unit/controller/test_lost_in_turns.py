@@ -1,7 +1,11 @@
 """The switch is lost, or read again, on a PE whose services take more than one turn."""
 
+from itertools import count, islice
+
 from controller.compiler import pipeline as p4
 from controller.edge.label_guard import Serving
+from controller.edge.restart import resuming
+from controller.link.learned import split_macs
 from tests.support.bench import Bench
 from tests.support.pe import config, route, vpls
 
@@ -51,3 +55,17 @@ def test_a_forwarder_whose_routes_are_withdrawn_stops_without_waiting_for_its_tu
     edge.settle(bench.now, limit=100)
     assert not bench.announced
     assert not any(slot.table is p4.CIRCUITS[0] for slot in edge.reconciler.wanted)
+
+
+def test_churn_does_not_keep_a_switch_from_being_taken_up():
+    hub = {f"s{n}": vpls(100 + n, circuits=[{"port": 3, "vlan": 1 + n}]) for n in range(250)}
+    for each in hub.values():
+        each |= {"export_targets": [each.pop("route_target")], "import_targets": ["65000:10"]}
+    bench, bases = Bench(config(services=hub)), count(1000, 8)
+    bench.edge.switch_changed("lost", bench.now)
+    bench.run()
+    hear(bench.edge, route(2, base=next(bases)))
+    steps = resuming(bench.edge, *split_macs(bench.switch), bench.now)
+    for _ in islice(steps, 12):
+        hear(bench.edge, route(2, base=next(bases)))
+    assert list(steps) == []
