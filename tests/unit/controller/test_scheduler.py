@@ -153,3 +153,27 @@ def test_each_owner_s_order_holds_with_batches_answered_in_any_order(seed):
     assert switch == {slot: value for each in programs.values() for slot, value in each.items()}
     assert reconciler.owners.keys() == switch.keys()
     assert reconciler.only_macs_pending
+
+
+def test_removals_that_start_later_are_not_waited_for(reconciler):
+    reconciler.apply([(p4.LABEL(0, n), p4.POP(1)) for n in range(6000, 7000)], "green")
+    while reconciler.wanted != reconciler.held:
+        reconciler.all_accepted(reconciler.next_batch(1000))
+    reconciler.replace(member(5000), member(5000, label=2), "red")
+    reconciler.put_removals_first()
+    assert reconciler.unsafe_owners(OWNERS) == set(OWNERS)
+    for number in range(6000, 6010):
+        reconciler.apply([(p4.LABEL(0, number), None)], "green")
+        reconciler.all_accepted(reconciler.next_batch(50))
+    assert reconciler.holds(p4.ENCAPSULATION(1, 5000))
+
+
+def test_an_entry_that_changes_hands_in_flight_is_removed_before_any_addition():
+    reconciler, slot = Reconciler(), p4.LABEL(0, 7)
+    reconciler.apply([(slot, p4.POP(1))], "blue")
+    flying = reconciler.next_batch(50)
+    reconciler.apply([(slot, p4.POP(2))], "red")
+    reconciler.replace({}, member(5000), "green")
+    assert reconciler.next_batch(50) == []
+    reconciler.all_accepted(flying)
+    assert kinds([reconciler.next_batch(50), reconciler.next_batch(50)]) == [Kind.DELETE]
