@@ -227,6 +227,7 @@ class Reconciler:
         self._scheduler.clear()
         for slot in [slot for slot, owner in owners.items() if owner is _LEARNED]:
             wanted.pop(slot, None)
+            held.pop(slot, None)  # it may have been static at the last `add_static_macs`
             del owners[slot]
         self.add_static_macs(held, macs)
         for slots in pieces(wanted, DIFFERENCES_PER_STEP):
@@ -251,7 +252,8 @@ class Reconciler:
     def add_static_macs(self, held: Program, macs: FoundMacs) -> None:
         """Copies to `held` those of the found MACs that are not the MAC table's affair."""
         for slot in [each for each in chain(self.wanted, self.owners) if each[0].tier is _MAC]:
-            if (value := macs.get(slot)) is not None:
+            value = macs.get(slot)
+            if value is not None and self.owners.get(slot) is not _LEARNED:
                 held[slot] = value
 
     def correct(self, slot: Slot, found: Value | None) -> None:

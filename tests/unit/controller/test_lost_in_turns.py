@@ -6,6 +6,7 @@ from controller.compiler import pipeline as p4
 from controller.edge.label_guard import Serving
 from controller.edge.restart import resuming
 from controller.link.learned import split_macs
+from controller.steps import finish
 from tests.support.bench import Bench
 from tests.support.pe import config, route, vpls
 
@@ -69,3 +70,15 @@ def test_churn_does_not_keep_a_switch_from_being_taken_up():
     for _ in islice(steps, 12):
         hear(bench.edge, route(2, base=next(bases)))
     assert list(steps) == []
+
+
+def test_a_mac_whose_write_landed_unanswered_is_kept_at_the_next_connection():
+    bench = Bench(after_others(0))
+    edge, vsi = bench.edge, bench.edge.services["blue"].members.vsi_id
+    edge.sources_seen([(vsi, 0, 0xA, bench.logical_ports()["port 2"])], bench.now)
+    bench.switch |= {write.slot: write.value for write in edge.reconciler.next_batch(10)}
+    held, macs = split_macs(bench.switch)
+    finish(resuming(edge, held, macs, bench.now))
+    finish(edge.reconciler.adopting(held, macs))
+    assert bench.run() == []
+    assert len(bench.entries(p4.SOURCE_MAC)) == len(bench.entries(p4.DESTINATION_MAC)) == 1
