@@ -4,7 +4,7 @@ An owner is a service, the core, or the MACs of one VSI. Each has a lane, whose 
 phase. Lanes take turns, so one with a long backlog delays another by a request or two.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import chain, islice
 from typing import NamedTuple
@@ -63,9 +63,9 @@ class Lane:
 
     @property
     def first_removal(self) -> int:
-        """The earliest phase in which a lane that has writes in flight may yet remove something."""
-        queued = (phase for phase, queue in self.queues.items() if queue)
-        return 0 if self.is_outdated else min([self.phase, *queued])
+        """The earliest phase in which a lane that is removing may yet remove something."""
+        phases = [phase for phase, queue in self.queues.items() if queue]
+        return 0 if self.is_outdated else min([*phases, self.phase] if self.in_flight else phases)
 
     def is_writing(self, phase: int) -> bool:
         return bool(self.queues.get(phase) or (self.in_flight and self.phase == phase))
@@ -88,7 +88,10 @@ class Scheduler:
         self._flying: dict[Lane, None] = {}
         self._changed: dict[Lane, None] = {}
         self._last_phase = -1
-        self._awaited: set[Lane] = set()  # whose removals go before every addition
+        # The lanes whose removals go before every addition, each with the furthest phase that it
+        # has reached. They remove in step, as a stray entry is not in its service's lane.
+        self._awaited: dict[Lane, int] = {}
+        self._reached = Counter[int]()  # how many are at each
         self._must_await = False  # all that are removing, once the caller has queued its writes
         self._removing_since: dict[Lane, float] = {}
 
@@ -146,14 +149,17 @@ class Scheduler:
         self._sort_lanes()
         if self._must_await:
             self._must_await = False
-            self._awaited.update(self.removing_lanes())
+            for lane in self.removing_lanes():
+                self._await(lane, lane.first_removal)
         return bool(self._awaited) or self.expects_removals
 
     def advance(self, now: float, patience: float) -> None:
         """Puts first the removals of any lane that has been removing for so long."""
         since, last = self._removing_since, self._now
         since = self._removing_since = {n: since.get(n, last) for n in self.removing_lanes()}
-        self._awaited.update([lane for lane, at in since.items() if at + patience <= now])
+        for lane, at in since.items():
+            if at + patience <= now and lane not in self._awaited:
+                self._await(lane, lane.first_removal)
         self._now = now
 
     def next_batch(self, limit: int) -> list[Write]:
@@ -191,28 +197,30 @@ class Scheduler:
         self._sort_lanes()
         phases = [phase for phase, lanes in enumerate(self._ready) if lanes]
         if self.are_removals_first:
-            reached = self._awaited_phase()
+            reached = min(+self._reached, default=len(ORDER))
             phases = [p for p in phases if p in _OF_MACS or (p in _STOPPING and p <= reached)]
         if not self.pending:
             self._last_phase = -1
         return next((p for p in phases if p > self._last_phase), min(phases, default=None))
 
-    def _awaited_phase(self) -> int:
-        """The awaited lanes remove in step, as a stray entry is not in its service's lane."""
-        awaited, phases = self._awaited, sorted(_STOPPING)
-        ready = next((p for p in phases if not awaited.isdisjoint(self._ready[p])), phases[-1])
-        flying = (each for each in self._flying if each in awaited)
-        return min([ready, *(each.first_removal for each in flying)])
+    def _await(self, lane: Lane, phase: int | None) -> None:
+        if (old := self._awaited.pop(lane, None)) is not None:
+            self._reached[old] -= 1
+        if phase is not None:
+            self._awaited[lane] = phase
+            self._reached[phase] += 1
 
     def _sort_lanes(self) -> None:
         """Has each changed lane wait for its first phase, or closes it if it is empty."""
         if not self._changed:
             return
         changed, self._changed = self._changed, {}
-        if self._awaited or self._removing_since:
-            for lane in [each for each in changed if not each.is_removing]:
-                self._awaited.discard(lane)
+        for lane in changed if self._awaited or self._removing_since else ():
+            if not lane.is_removing:
+                self._await(lane, None)
                 self._removing_since.pop(lane, None)
+            elif lane in self._awaited:  # never back, or its later removals would hold all up
+                self._await(lane, max(self._awaited[lane], lane.first_removal))
         for lane in changed:
             first = min([phase for phase, queue in lane.queues.items() if queue], default=None)
             if first != lane.phase:

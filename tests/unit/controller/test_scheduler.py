@@ -177,3 +177,18 @@ def test_an_entry_that_changes_hands_in_flight_is_removed_before_any_addition():
     assert reconciler.next_batch(50) == []
     reconciler.all_accepted(flying)
     assert kinds([reconciler.next_batch(50), reconciler.next_batch(50)]) == [Kind.DELETE]
+
+
+def test_new_removals_of_the_awaited_owners_do_not_keep_all_at_the_first_phase():
+    reconciler, owners = Reconciler(), range(20)
+    for each in owners:
+        reconciler.replace({}, members([each, 100 + each]), str(each))
+    drain(reconciler)
+    for each in owners:
+        reconciler.replace(member(each), {}, str(each))
+    reconciler.replace({}, member(5000), "red")
+    reconciler.put_removals_first()
+    for each in owners:
+        reconciler.replace(member(100 + each), {}, str(each))
+        reconciler.all_accepted(reconciler.next_batch(500))
+    assert reconciler.holds(p4.LABEL(0, 5000))
