@@ -56,8 +56,8 @@ class Fdb:
             return max(share - self._reconciler.pending_macs(vsi) + 1, 0) // 2  # two writes each
 
         # With many VSIs being written, frames may still be waiting to be flooded.
-        is_hurried = self.table.unswept and len(self._reconciler.busy_vsis) > MANY_VSIS
-        self._reconciler.apply_learned([] if is_hurried else self.table.sweep(room_in))
+        is_hurried = bool(self.table.unswept) and len(self._reconciler.busy_vsis) > MANY_VSIS
+        self._reconciler.apply_learned(self.table.sweep(room_in, is_hurried))
         for vsi in self.queue.vsis():
             if (left := SOURCES_PER_TURN - len(sources)) <= 0:
                 break

@@ -89,6 +89,7 @@ class MacTable:
         self.damper = Damper()
         self.unswept = 0  # stations of flushed ports
         self._flushed = deque[tuple[int, _Port]]()  # each with its VSI
+        self._flooded = deque[tuple[int, _Port]]()  # the same, with only source entries left
         self._allowance = FLUSHED_PER_TURN
 
     def __len__(self) -> int:
@@ -202,20 +203,22 @@ class MacTable:
         bridge = self._bridges[vsi]
         if not 0 < len((port := bridge.ports[logical_port]).stations) <= FLUSHED_PER_TURN:
             return self.flush(vsi, logical_port)
-        self._leave_to_sweep(bridge, port)
         port.has_destinations, table = False, p4.DESTINATION_MAC
+        self._leave_to_sweep(bridge, port)
         return [(_new(Slot, (table, each)), port.forward, None) for each in port.stations]
 
-    def sweep(self, room_in: Callable[[int], int]) -> list[MacChange]:
-        """Starts a turn, and removes the entries of as many flushed stations as VSIs have room."""
+    def sweep(self, room_in: Callable[[int], int], is_hurried: bool = False) -> list[MacChange]:
+        """Starts a turn, and removes the entries of as many flushed stations as VSIs have room.
+        In a hurry, only of those whose frames are still sent to the old port."""
         self._allowance, stations = FLUSHED_PER_TURN, list[Station]()
-        for _ in range(len(self._flushed)):
-            if (left := FLUSHED_PER_TURN - len(stations)) <= 0:
-                break
-            vsi, port = self._flushed.popleft()
-            stations += islice(reversed(port.stations), room := min(room_in(vsi), left))
-            if len(port.stations) > room:
-                self._flushed.append((vsi, port))
+        for ports in (self._flushed,) if is_hurried else (self._flushed, self._flooded):
+            for _ in range(len(ports)):
+                if (left := FLUSHED_PER_TURN - len(stations)) <= 0:
+                    break
+                vsi, port = ports.popleft()
+                stations += islice(reversed(port.stations), room := min(room_in(vsi), left))
+                if len(port.stations) > room:
+                    ports.append((vsi, port))
         return [change for station in stations for change in self.forget(station)]
 
     def forget(self, station: Station) -> list[MacChange]:
@@ -262,7 +265,7 @@ class MacTable:
         bridge.count -= len(port.stations)
         self.unswept += len(port.stations)
         port.is_flushed = True
-        self._flushed.append((bridge.vsi, port))
+        (self._flushed if port.has_destinations else self._flooded).append((bridge.vsi, port))
 
     def _lack_of_room(self, bridge: _Bridge) -> str | None:
         free = self._capacity - self._static - len(self._stations)

@@ -160,3 +160,18 @@ def test_the_switch_ends_with_the_mac_table_whatever_comes_between(monkeypatch, 
         due[p4.DESTINATION_MAC(vsi, vlan, mac)] = p4.TO_LOGICAL_PORT(port)
     assert bench.switch == due
     assert reconciler.held == reconciler.wanted
+
+
+def test_learning_in_many_vsis_does_not_leave_frames_going_to_a_flushed_port(monkeypatch):
+    monkeypatch.setattr(database, "MANY_VSIS", 0)
+    monkeypatch.setattr(table, "FLUSHED_PER_TURN", 2)
+    bench = Bench(settings(), capacity=ROOMY)
+    edge, vsi = bench.edge, bench.edge.services["blue"].members.vsi_id
+    learn(bench, "port 2", range(1, 6))
+    edge.ports_changed({2})
+    for mac in range(1, 6):
+        edge.sources_seen(sources(bench, "port 4", [mac], "red"), bench.now)
+        edge.settle(bench.now)
+        while batch := edge.reconciler.next_batch(1000):
+            edge.reconciler.all_accepted(batch)
+    assert all(station[0] != vsi for station in edge.fdb.table.stations)
