@@ -1,6 +1,7 @@
 """How tests are shared among workers, and what all their processes have in common."""
 
 import os
+import signal
 
 import pytest
 
@@ -8,6 +9,8 @@ import pytest
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 # As `p4vpls run` sets it. gRPC would otherwise start its threads again in a reload's child.
 os.environ["GRPC_ENABLE_FORK_SUPPORT"] = "0"
+# A suite that is run in the background would pass an ignored SIGINT on to what it tests.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.hookimpl(tryfirst=True)  # before xdist reads the groups

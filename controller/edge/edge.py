@@ -303,6 +303,7 @@ class Edge:
     def _settle(self, now: float, limit: int | None, is_whole_core: bool) -> None:
         self.reconciler.advance(now, ID_HOLD)
         self._judge_trials(now)
+        was_core_busy = CORE in self.reconciler.busy_owners
         has_core_turn = self._is_core_stale and (is_whole_core or self._is_core_s_turn(now))
         if has_core_turn and self._tunnels_are_stale:
             self._has_path_faults = False
@@ -316,7 +317,8 @@ class Edge:
         if has_core_turn:
             stale = self.border.stale_count
             self.border.recompute(now, None if is_whole_core else limit)
-            self.turns.note_core(now, stale - self.border.stale_count, self.border.stale_count)
+            left = self.border.stale_count
+            self.turns.note_core(now, stale - left, left, was_core_busy)
             self.label_guard.record_leases(CORE)
         if self._is_reconfiguring:
             self._is_reconfiguring = bool(self.table.urgent)

@@ -28,7 +28,7 @@ class Turns:
     def __init__(self, table: ServiceTable, elections: Elections, reconciler: Reconciler) -> None:
         self.is_switch_writing = False
         self.is_in_burst = False
-        self.counts = Counter[str]()  # by owner
+        self.counts = Counter[str]()  # by owner: turns that came with its last change written
         self._table, self._elections, self._reconciler = table, elections, reconciler
         self._last: dict[str, float] = {}
         self._routes_left = 0
@@ -42,7 +42,9 @@ class Turns:
             table.unscreened.pop(service, None)
             self._elections.losers.pop(service, None)
             self._last[service.config.name] = now
-            self.counts[service.config.name] += 1
+            self.counts[service.config.name] += (
+                service.config.name not in self._reconciler.busy_owners
+            )
             yield service
 
     @property
@@ -68,11 +70,11 @@ class Turns:
         is_busy = self.is_switch_writing and owner in self._reconciler.busy_owners
         return is_busy and owner in self._last and now < self._last[owner] + WRITE_PATIENCE
 
-    def note_core(self, now: float, recomputed: int, left: int) -> None:
+    def note_core(self, now: float, recomputed: int, left: int, was_busy: bool) -> None:
         """The core's turn counts once it has been through the routes that were stale before it."""
         self._last[CORE] = now
         self._routes_left = min(self._routes_left - recomputed, left)
-        if self._routes_left <= 0:
+        if self._routes_left <= 0 and not was_busy:
             self._routes_left = left
             self.counts[CORE] += 1
 

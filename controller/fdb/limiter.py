@@ -22,8 +22,7 @@ class Limiter:
         self._wasted = Counter[int]()  # by VSI: those that taught nothing, or were dropped
         self.rates: dict[int, int] = {}  # by logical port
         self._meters, self._reconciler = meters, reconciler
-        self._ports: dict[int, set[int]] = {}  # of each limited VSI
-        self._busy_at: dict[int, float] = {}
+        self._ports: dict[int, dict[int, float]] = {}  # of each limited VSI, and when last heard
         self._indices: dict[int, int] = {}
         self._program: Program = {}
         self._since = 0.0
@@ -47,10 +46,13 @@ class Limiter:
         for vsi, count in totals.items():
             is_over = count > MOST_DIGESTS * windows or self._wasted[vsi] > MOST_WASTED
             if is_over or (vsi in self._ports and count > calm):
-                self._ports.setdefault(vsi, set()).update(ports[vsi])
-                self._busy_at[vsi] = now
-        for vsi in [each for each, at in self._busy_at.items() if at + CALM <= now]:
-            del self._ports[vsi], self._busy_at[vsi]
+                self._ports.setdefault(vsi, {}).update(dict.fromkeys(ports[vsi], now))
+        # A port that is not heard from may have been freed, and go to another VPN.
+        heard = {
+            vsi: {port: at for port, at in limited.items() if now < at + CALM}
+            for vsi, limited in self._ports.items()
+        }
+        self._ports = {vsi: limited for vsi, limited in heard.items() if limited}
         self._since = now
         self.seen.clear()
         self._wasted.clear()

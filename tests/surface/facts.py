@@ -9,6 +9,7 @@ import itertools
 import json
 import re
 import shutil
+import sys
 import tempfile
 from contextlib import redirect_stdout
 from pathlib import Path
@@ -32,7 +33,8 @@ def commands(root):
         if action.nargs in ("*", "+") or isinstance(action, argparse._AppendAction):
             yield f"{command} {name} may be repeated"
         if action.nargs != 0 and isinstance(action.default, int | float | str):
-            yield f"{command} {name} defaults to {action.default}"
+            default = "this interpreter" if action.default == sys.executable else action.default
+            yield f"{command} {name} defaults to {default}"
         elif told := re.search(r"\(default (\d+)", action.help or ""):  # it is applied later
             yield f"{command} {name} defaults to {told[1]}"
 

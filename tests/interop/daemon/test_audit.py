@@ -130,7 +130,8 @@ async def test_what_changes_during_the_read_is_not_drift():
     tampered = next(slot for slot in bench.switch if slot.table is p4.CIRCUITS[0])
 
     class ChangingSwitch:
-        async def differences(self, wanted):
+        async def differences(self, reconciler):
+            wanted = reconciler.wanted
             bench.lose(route(2))
             without = dict(bench.switch)
             bench.receive(route(2))  # written, and back as it was
@@ -147,7 +148,7 @@ async def test_the_spare_group_is_drift_only_if_no_group_was_growing():
     bench, spare = Bench(config(), [route(2)]), {SPARE_GROUP: frozenset([Replica(0, 1)])}
 
     class GrowingOnce:
-        async def differences(self, wanted):
+        async def differences(self, reconciler):
             bench.receive(route(3))
             return spare
 

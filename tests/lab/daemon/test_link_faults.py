@@ -13,6 +13,7 @@ from controller.compiler.program import Kind, Replica, Write
 from controller.config.model import SwitchConfig
 from controller.errors import UserError
 from controller.link.p4runtime.inspection import inspecting
+from controller.link.reconciler import Reconciler
 from tests.support.controller import controller
 from tests.support.front_server import FrontServer
 from tests.support.link_owner import PIPELINE, PROGRAM, contents, linked
@@ -264,7 +265,7 @@ async def test_a_server_that_keeps_no_cookie_is_pushed_to_once(switch, often):
         await owner.settled()
         assert switch.pushes == 1
         async with inspecting(SwitchConfig(switch.address), PIPELINE) as inspector:
-            assert await inspector.differences(PROGRAM) == {}
+            assert await inspector.differences(owner.reconciler) == {}
 
 
 @pytest.fixture
@@ -296,7 +297,7 @@ async def test_an_inspection_is_given_up_when_the_network_fails(switch, failing_
     failing_during_a_read.arm()
     with pytest.raises(UserError, match="cannot read the switch: no answer"):
         async with inspecting(SwitchConfig(failing_during_a_read.address), PIPELINE) as inspector:
-            await inspector.differences(PROGRAM)
+            await inspector.differences(Reconciler())
 
 
 async def test_a_server_that_stops_reading_the_stream_is_noticed(switch, monkeypatch):

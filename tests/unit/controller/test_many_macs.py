@@ -61,6 +61,15 @@ def test_a_vpn_gains_nothing_by_flooding_from_more_circuits():
     assert list(limits(bench).values()) == [VSI_RATE // 2] * 2
 
 
+def test_a_port_that_has_stopped_is_let_go_while_its_vpn_floods_on():
+    bench = Bench(settings(mac_limit=1), capacity=ROOMY)
+    learn(bench, "port 3", [1, 2])
+    for _ in range(int(CALM) + 2):
+        learn(bench, "port 2", range(2, 2 * MOST_WASTED))
+        bench.wait(1)
+    assert limits(bench) == {bench.logical_ports()["port 2"]: VSI_RATE}
+
+
 def test_a_burst_of_real_hosts_is_not_limited():
     bench = Bench(settings(), capacity=ROOMY)
     learn(bench, "port 2", range(1, 5001))

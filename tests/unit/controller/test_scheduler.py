@@ -6,6 +6,7 @@ import pytest
 
 from controller.compiler import pipeline as p4
 from controller.compiler.program import Kind, Tier
+from controller.edge.checkpoint import Checkpoint
 from controller.link.reconciler import Reconciler
 from tests.support.bench import Bench
 from tests.support.pe import config, route, vpls
@@ -106,6 +107,18 @@ def test_a_reload_in_turns_adds_and_announces_nothing_until_its_last_service():
     edge.settle(bench.now, limit=1)
     written = kinds(drain(edge.reconciler, limit=1))
     assert Kind.DELETE not in written[written.index(Kind.INSERT) :]
+
+
+def test_a_checkpoint_waits_for_writes_however_many_turns_pass():
+    bench = Bench(config(), [route(2)])
+    edge, checkpoint = bench.edge, Checkpoint(bench.edge)
+    for number in range(20):
+        each = route(2, base=9000 + 8 * number)
+        edge.inbox.routes_changed(each.block.key, [each])
+        edge.settle(bench.now)
+        assert not checkpoint.is_reached
+    bench.run()
+    assert checkpoint.is_reached
 
 
 def test_an_id_that_is_still_held_back_holds_nobody_up(reconciler):
