@@ -117,6 +117,8 @@ class KindTable(Generic[V]):
 
     def update(self, key: object, received: Iterable[V]) -> set[RouteTarget]:
         """Takes all of a key's paths, best first."""
+        if len(received := tuple(received)) == 1 and not self.restored:  # the usual case
+            return self._set(key, received)
         ways: dict[Hashable, V] = {}
         for each in received:
             ways.setdefault(self._way(each), each)
@@ -163,6 +165,8 @@ class KindTable(Generic[V]):
             self._keys[target][key] = None
         if next_hop := self.kind.next_hop:
             self._count_next_hops(map(next_hop, old), map(next_hop, paths))
+        if not old:
+            return after
         # The same paths in another order have another best.
         return _targets(set(old) ^ set(paths)) or (after if old != paths else set())
 
