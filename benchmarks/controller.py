@@ -27,5 +27,6 @@ def _build_pipeline() -> None:
     print("  compiling a pipeline with room for every MAC", flush=True)
     try:
         build_bmv2(PIPELINE, [f"MACS={SERVICES * MACS_PER_SERVICE}"])
+        built.touch()  # p4c's output is not written again if it is the same
     except BuildError as error:
         raise LabError(str(error)) from error

@@ -20,8 +20,8 @@ SAFE_FRAME_RATE = 4000
 SINGLES = 50
 SAMPLE_REQUESTS = 40
 _SERVICES_ON_THE_PORT = 1000
-_KNOWN = 0x020000000000  # the destination of every frame, so that none is flooded
-_fresh_macs = itertools.count(_KNOWN + 2**33)
+KNOWN = 0x020000000000  # the destination of every frame, so that none is flooded
+_fresh_macs = itertools.count(KNOWN + 2**33)
 
 
 class Burst(NamedTuple):
@@ -32,7 +32,7 @@ class Burst(NamedTuple):
 
 def frame_from(service: int, source: int) -> bytes:
     tag = b"\x81\x00" + circuit_of(service)[1].to_bytes(2)
-    return (_KNOWN.to_bytes(6) + source.to_bytes(6) + tag + b"\x88\xb5").ljust(60, b"\0")
+    return (KNOWN.to_bytes(6) + source.to_bytes(6) + tag + b"\x88\xb5").ljust(60, b"\0")
 
 
 def customer_port() -> socket.socket:
@@ -43,10 +43,10 @@ def customer_port() -> socket.socket:
 
 async def burst(rig: Rig, share: float) -> Burst:
     count, services = round(BURST * share), min(_SERVICES_ON_THE_PORT, len(rig.edge.services))
-    frames = (frame_from(n % services, _KNOWN + 1 + n) for n in itertools.count())
+    frames = (frame_from(n % services, KNOWN + 1 + n) for n in itertools.count())
     live, lead, backlog = (list(itertools.islice(frames, n)) for n in (count, 4 * WINDOW, count))
     with customer_port() as customer:
-        await _learn(rig, customer, [frame_from(service, _KNOWN) for service in range(services)])
+        await _learn(rig, customer, [frame_from(service, KNOWN) for service in range(services)])
         from_frames = await _learn(rig, customer, live)
         return Burst(count, await _learn(rig, customer, lead, backlog), from_frames)
 
@@ -93,7 +93,7 @@ async def singles(rig: Rig) -> Result:
     with customer_port() as customer:
         for number in range(SINGLES):
             rig.digest_times = []
-            customer.send(frame_from(number, _KNOWN + 2**32 + number))
+            customer.send(frame_from(number, KNOWN + 2**32 + number))
             written = await rig.until(lambda: rig.digest_times)
             delays.append(written - rig.digest_times[-1])
     delay = median(delays)

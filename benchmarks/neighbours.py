@@ -14,7 +14,7 @@ from unittest.mock import patch
 
 from benchmarks.carrier import REMOTE_SITES, route
 from benchmarks.feeder import announcements
-from benchmarks.learning import customer_port, frame_from
+from benchmarks.learning import KNOWN, customer_port, frame_from
 from benchmarks.result import Result
 from benchmarks.rig import Rig
 from bgp import Route
@@ -57,6 +57,7 @@ async def measure(rig: Rig) -> AsyncIterator[Result]:
             "3 times its quiet time, or 250 ms",
             worst <= max(3 * usual, PROMPT),
         )
+    await rig.until(lambda: not rig.edge.fdb.limiter.rates)
     _blue_on(rig, ())
     await rig.until(lambda: not rig.edge.is_learning)
 
@@ -200,10 +201,11 @@ def _withdrawals(rig: Rig) -> AbstractContextManager[None]:
 
 @contextmanager
 def _new_sources(rig: Rig) -> Iterator[None]:
-    """Real frames, from another process. Blue may learn none of them."""
+    """Real frames to a known MAC, from another process. Blue may learn none of them."""
     vsi, ports = _ids(rig, BLUE)
     config, processes = rig.edge.services[f"vpn{BLUE}"].config, get_context("spawn")
     assert isinstance(config, VplsConfig)
+    rig.sources_seen([(vsi, 0, KNOWN, ports[1])])  # so that no frame is flooded
     rig.edge.fdb.configure(vsi, replace(config, mac_limit=1), dict.fromkeys(ports))
     sender = processes.Process(
         target=_send_new_sources, args=(15_000, started := processes.Event())

@@ -41,13 +41,15 @@ class Watch:
         self._uptimes: dict[tuple[str, str | None], int] = {}
         self._of_services: dict[str, Known] = {}
         self._switch_fault = edge.switch_fault
+        self._has_had_switch = False
 
     async def run(self) -> None:
         for number in count():
             await asyncio.sleep(INTERVAL)
             self.look_at_router()
             for _ in range(0, len(self._changed), SERVICES_PER_TURN):
-                is_busy = self._edge.has_stale_services  # and forwarding matters more than this
+                # Forwarding matters more than this.
+                is_busy = self._edge.has_stale_services or not self._has_had_switch
                 if not is_busy or number % INTERVALS_WHEN_BUSY == 0:
                     self.look_at_services()
                 if is_busy:
@@ -63,6 +65,7 @@ class Watch:
         if edge.config.switch:
             now.append(_up_unless(edge.switch_fault, "switch", None))
         self._of_router = self._report(self._of_router, now)  # each of these logs for itself
+        self._has_had_switch |= not edge.switch_fault
         if edge.switch_fault != self._switch_fault:
             self._switch_fault = edge.switch_fault
             self._changed.update(dict.fromkeys(edge.services))
