@@ -33,6 +33,8 @@ message_type {
 
 
 class TofinoProgram(NamedTuple):
+    """The parts of a compiled Tofino pipeline that a server is given."""
+
     binary: bytes
     context: bytes
     bfrt: bytes = b""  # Stratum alone needs it

@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 
 
 async def run_daemon(path: Path, config: Config, pipeline: Pipeline) -> None:
-    """Returns on SIGTERM or SIGINT, and leaves the switch forwarding."""
+    """Runs a router until SIGTERM or SIGINT, and leaves its switch forwarding."""
     with lock_state_dir(config.state_dir, identity_of(config)), ExitStack() as stack:
         switch = (
             P4RuntimeSwitch(config.switch, pipeline, config.state_dir) if config.switch else None

@@ -89,7 +89,7 @@ class Driver:
 
     @property
     def inbox(self) -> Inbox:
-        """For one piece of news. What follows from it is done on the loop's next turn."""
+        """The edge's inbox, for one piece of news. The driver acts on it in the next turn."""
         self._news += 1
         self._changed.set()
         return self.edge.inbox
@@ -107,7 +107,7 @@ class Driver:
         return not (waits or self.is_busy or self.edge.unsettled or self.edge.is_learning)
 
     def wake(self) -> None:
-        """Call after changing the edge in any other way."""
+        """Has the driver settle the edge. Call it after changing the edge directly."""
         self._changed.set()
 
     def send_frame(self, port: int, frame: bytes) -> None:
@@ -167,7 +167,7 @@ class Driver:
             log.info("the switch %s", "has kept its entries" if adopted else "is taken to be empty")
 
     async def _let_burst_pass(self) -> None:
-        """Until it has, only the services that it does not concern are recomputed."""
+        """Waits out a burst of routes, and meanwhile recomputes only unaffected services."""
         edge, deadline = self.edge, self.now() + BURST_PATIENCE
         edge.turns.is_in_burst = True
         while self._news >= BURST_NEWS and self.now() < deadline and not edge.must_block:
@@ -220,8 +220,11 @@ class Driver:
         self.edge.old_labels_found(held, self.now())
 
     def switch_changed(self, fault: str | None) -> None:
-        """A switch that is back at once has forwarded all along. Withdrawing would interrupt every
-        service, and start the standby of a multihomed site beside a forwarder."""
+        """Tells the edge of the link's state, but of a loss only after a short grace.
+
+        A switch that is back at once has forwarded all along. Withdrawing would interrupt every
+        service, and start the standby of a multihomed site beside a forwarder.
+        """
         self._link_fault = fault
         if fault and self._adopted is None and not self.edge.has_run_before:
             self._conclude_adoption(False)

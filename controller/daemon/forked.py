@@ -30,9 +30,10 @@ _LENGTH = struct.Struct("I")
 
 
 async def in_child(work: Callable[[], Iterable[T]]) -> list[T]:
-    """What `work` yields there. It may read anything, and nothing that it changes lasts.
+    """Runs `work` in a forked child, and returns what it yields.
 
-    It must use no descriptor that is already open, and nothing that another thread locks.
+    It may read anything, and nothing that it changes lasts. It must use no descriptor that is
+    already open, and nothing that another thread locks.
     """
     try:
         child, channel = _fork(work)
@@ -68,7 +69,7 @@ def _fork(work: Callable[[], Iterable[object]]) -> tuple[int, socket.socket]:
 
 
 async def _receive(channel: socket.socket) -> list[Any] | None:
-    """None if the child ends before it has said all."""
+    """The items that the child sends, or None if it ends before it has sent all."""
     reader, writer = await asyncio.open_connection(sock=channel)
     items: list[Any] = []
     try:
@@ -112,7 +113,7 @@ def _detach(channel: int) -> None:
 
 
 def _messages(work: Callable[[], Iterable[object]]) -> Iterator[bytes]:
-    """Lists of items, and then None or an error."""
+    """What the child sends: lists of items, and then None or an error."""
     try:
         items = list(work())
         for start in range(0, len(items), ITEMS_PER_MESSAGE):

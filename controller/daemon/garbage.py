@@ -29,8 +29,11 @@ def collection_paused() -> Iterator[None]:
 
 
 async def collect_garbage(is_busy: Callable[[], object]) -> None:
-    """An object is searched when it is new, and once more within a minute. After that, only a
-    full search finds it, which a large heap gets only if it has grown."""
+    """Runs the garbage collector for ever, in short pauses.
+
+    An object is searched when it is new, and once more within a minute. After that, only a full
+    search finds it, which a large heap gets only if it has grown.
+    """
     now = asyncio.get_running_loop().time
     next_middle, next_full = now() + MIDDLE_INTERVAL, now() + FULL_INTERVAL
     waited = survivors = skipped = blocks = 0
@@ -70,7 +73,7 @@ def _let_stay() -> None:
 
 
 def _collect_all(blocks_before: int) -> int:
-    """Returns the size of the heap that growth is next to be measured from."""
+    """Collects a heap that is small or has grown. Returns the size to measure growth from."""
     blocks = sys.getallocatedblocks()
     if blocks < SMALL_HEAP or 0 < GROWTH * blocks_before < blocks:
         gc.collect()

@@ -20,7 +20,10 @@ def multihomed_services(config: Config, sparing: Set[str] = frozenset()) -> list
 
 
 def all_but(services: Collection[str], config: Config, wanted: Program) -> Sparing:
-    """A circuit that the file lacks is not spared: it may be a multihomed site's old one."""
+    """The circuits and core ports to leave forwarding when these services are blocked.
+
+    A circuit that the file lacks is not spared: it may be a multihomed site's old one.
+    """
     leaving = set(services)
     staying = (each for name, each in config.services.items() if name not in leaving)
     return Sparing([c for each in staying for c in each.circuits], config.core_ports, wanted)
@@ -29,7 +32,7 @@ def all_but(services: Collection[str], config: Config, wanted: Program) -> Spari
 async def block_sites(
     switch: Switch, config: Config, services: Collection[str], reconciler: Reconciler | None = None
 ) -> bool:
-    """Returns whether the switch is known to have blocked them."""
+    """Blocks these services' circuits in the switch. Returns whether that surely worked."""
     sparing = all_but(services, config, reconciler.wanted if reconciler else {})
     fence = bool(reconciler and not reconciler.only_macs_pending)
     try:

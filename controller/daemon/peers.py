@@ -57,7 +57,7 @@ class Peers:
         self._kept_until: dict[IPAddress, float] = {}  # by restarting peer
 
     async def run(self, config: Config, driver: Driver | None, restarting: bool) -> None:
-        """Returns when start-up is over. The speaker runs on until it is stopped."""
+        """Starts BGP, and returns when start-up is over. The speaker runs until `stop`."""
         self._driver = driver
         self._import(config)
         # Peers keep our routes only if we can say that the switch never stopped forwarding.
@@ -94,14 +94,14 @@ class Peers:
 
     @property
     def would_keep_our_routes(self) -> bool:
-        """Whether every peer that has them would, if we stopped now."""
+        """Whether every established peer would keep our routes if we stopped now."""
         peers = self._l2vpn_peers()
         up = [each for each in peers if each.state is State.ESTABLISHED]
         keeping = all(each.graceful_restart and not each.in_doubt for each in up)
         return bool(self.speaker.config.restart_time and keeping and self._carriers(up))
 
     async def wait_until_withdrawn(self) -> None:
-        """Until the peers have what follows from the driver's latest change."""
+        """Waits until BGP's peers have been sent what follows from the latest change."""
         with suppress(TimeoutError):
             async with asyncio.timeout(HANDOVER_TIMEOUT):
                 if self._driver:
@@ -110,11 +110,11 @@ class Peers:
                 await self.speaker.flushed()
 
     def leave_driver(self) -> None:
-        """Call once it has stopped, and then `withdraw_last`."""
+        """Stops passing news to the driver, which has ended. Call `withdraw_last` next."""
         self._driver = None
 
     async def withdraw_last(self, outbox: Outbox, services: list[str], blocked: bool) -> None:
-        """Before a stop, after which peers would keep these services' routes for a while."""
+        """Withdraws these services' routes before a stop, or peers would keep them a while."""
         self._sites_left.set()
         if services := [*services, *outbox.withdrawing]:
             self.announcer.has_blocked = lambda: blocked
@@ -122,7 +122,7 @@ class Peers:
             await self.wait_until_withdrawn()
 
     async def stop(self) -> None:
-        """Gracefully, since the switch goes on forwarding."""
+        """Stops BGP as for a graceful restart, since the switch goes on forwarding."""
         self.leave_driver()
         self._sites_left.set()
         await self.speaker.stop(graceful=True)
@@ -141,7 +141,7 @@ class Peers:
         return bool(self._driver and not self._driver.edge.switch_fault)
 
     async def _block_first(self) -> None:
-        """Once the driver has stopped, the blocking is done by the way out instead."""
+        """Waits until lost multihomed sites are blocked, by the driver or by the shutdown."""
         ways = [self._sites_left.wait(), *([self._driver.blocked()] if self._driver else [])]
         waits = [asyncio.ensure_future(each) for each in ways]
         try:
@@ -200,7 +200,10 @@ class Peers:
         return SAFE_SHARE * self.speaker.config.restart_time
 
     def _keeps_our_routes(self, peers: list[PeerStatus]) -> bool:
-        """We keep a lost peer's routes for its restart time, but it keeps ours for ours."""
+        """Whether some restarting peer still has our routes.
+
+        We keep a lost peer's routes for its restart time, but it keeps ours for ours.
+        """
         loop, before = asyncio.get_running_loop(), self._kept_until
         until = loop.time() + self._safe_time
         self._kept_until = {p.address: before.get(p.address, until) for p in peers if p.restarting}

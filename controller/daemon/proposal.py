@@ -24,7 +24,10 @@ class Proposal(NamedTuple):
 
 
 async def propose(path: Path, running: Config, pipeline: Pipeline) -> Proposal:
-    """Raises UserError. A service that has not changed is the running one's own object."""
+    """Loads and checks a file for a reload.
+
+    Raises UserError. A service that has not changed is the running one's own object.
+    """
 
     def work() -> Iterator[Any]:
         config, changes = _read(path, running, pipeline)
@@ -38,7 +41,7 @@ async def propose(path: Path, running: Config, pipeline: Pipeline) -> Proposal:
 
 
 async def preview(path: Path, edge: Edge, pipeline: Pipeline) -> dict[str, list[str]]:
-    """Raises UserError. The settings and the entries that the file would change."""
+    """The settings and the entries that a file would change. Raises UserError."""
     moment = now()
 
     def work() -> Iterator[Any]:

@@ -56,7 +56,7 @@ class Protocols:
         self._host = host(driver, tasks, self._kernel_changed) if host else None
 
     async def configure(self, config: Config) -> None:
-        """Raises UserError, and the last configuration then stays."""
+        """Starts, changes or stops LDP, L2TP and the taps. After UserError, nothing changes."""
         async with self._configuring:  # a reload may come while a speaker is starting
             old = self._config
             try:

@@ -113,7 +113,10 @@ class Router:
             self.driver.ports_changed(down_ports, disputed)
 
     async def _hand_over_in_band(self) -> None:
-        """The sessions end with the taps, so the sites must be withdrawn while those still work."""
+        """Withdraws the multihomed sites of an in-band PE before it stops.
+
+        The sessions end with the taps, so the sites must be withdrawn while those still work.
+        """
         config, driver = self.edge.config, self.driver
         if driver and self._peers and config.taps and (sites := set(multihomed_services(config))):
             others = {name: each for name, each in config.services.items() if name not in sites}
@@ -121,7 +124,10 @@ class Router:
             await self._peers.wait_until_withdrawn()
 
     async def _leave_sites(self, failure: type[BaseException] | None, *_: object) -> None:
-        """A forwarder goes on only through a restart that was asked for, and that peers allow."""
+        """Blocks and withdraws the multihomed sites as the router stops.
+
+        A forwarder goes on only through a restart that was asked for, and that peers allow.
+        """
         edge, peers, self.is_leaving = self.edge, self._peers, True
         may_go_on = failure is None and peers is not None and peers.would_keep_our_routes
         staying = edge.forwarding_sites if may_go_on else set()

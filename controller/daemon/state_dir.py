@@ -19,7 +19,7 @@ POLL = 0.05
 
 @contextmanager
 def lock_state_dir(state_dir: Path, identity: Identity | None = None) -> Iterator[None]:
-    """`identity` is that of the router which asks, for the message if it is refused."""
+    """Locks the state directory. `identity` names this router in the error if it cannot."""
     try:
         state_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
         directory = os.open(state_dir, os.O_RDONLY | os.O_DIRECTORY)
@@ -43,7 +43,10 @@ def lock_state_dir(state_dir: Path, identity: Identity | None = None) -> Iterato
 
 
 def _await_owner(state_dir: Path) -> Owner | None:
-    """One that has only just started has the lock, but no socket yet."""
+    """Asks the controller that holds the lock who it is.
+
+    One that has only just started has the lock, but no socket yet.
+    """
     deadline = time.monotonic() + OWNER_PATIENCE
     while (left := deadline - time.monotonic()) > 0:
         with suppress(UserError):

@@ -83,7 +83,7 @@ class Auditor:
         self._reset_meters: dict[Slot, tuple[Value, MeterReading]] = {}
 
     async def run(self, prompt: bool) -> None:
-        """`prompt` if a write from before this connection may yet land."""
+        """Audits for ever: sooner if `prompt`, as a write of an old connection may yet land."""
         tables = (*self._switch.tables, *p4.METERS)
         macs = [[each] for each in tables if each.tier is Tier.MAC]
         # As one, so that nothing is added before every stray entry is known and removed.
@@ -100,7 +100,7 @@ class Auditor:
             size = sum([await self.audit(tables) for tables in groups])
 
     async def _await_lull(self) -> None:
-        """A read holds up the switch's writes, so a burst of those goes first, for a while."""
+        """Waits a while for a burst of writes to end, since a read would hold them up."""
         reconciler = self._reconciler
         for _ in range(int(INTERVAL / LULL)):
             writes = reconciler.writes
@@ -109,7 +109,7 @@ class Auditor:
                 return
 
     async def audit(self, tables: Sequence[Table]) -> int:
-        """Returns how many entries these tables were thought to hold."""
+        """Reads and repairs these tables. Returns how many entries they were thought to hold."""
         reconciler = self._reconciler
         with reconciler.watching() as written:
             expected = await slots_in(reconciler.held, tables)
@@ -163,7 +163,7 @@ class Auditor:
         return wrong
 
     async def _read_meters(self, settings: Program) -> dict[Slot, MeterReading]:
-        """Empty if the server cannot read meters."""
+        """The readings of these meters, or none if the server cannot read meters."""
         try:
             if settings and self._reads_meters:
                 return await self._connection.read_meters(settings)

@@ -58,7 +58,10 @@ async def block_circuits(switch: Switch, sparing: Sparing, fence: bool) -> int:
 
 
 def ways_in_and_out(held: Program, sparing: Sparing) -> tuple[list[Slot], list[Slot]]:
-    """A way out that has no way in goes too, as a blocking may have been left half done."""
+    """The admission and membership entries of every circuit that is not spared.
+
+    A way out that has no way in goes too, as a blocking may have been left half done.
+    """
     spared = {p4.CIRCUITS[len(each.tags)](each.port, *each.tags) for each in sparing.circuits}
     ways_in, staying, outputs = [], set[int](), set[int]()
     exits = (slot.key for slot in held if slot.table is p4.TUNNEL_EXIT)

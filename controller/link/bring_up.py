@@ -31,7 +31,10 @@ async def install_pipeline(
 
 
 async def _read_old_labels(connection: Connection) -> Program:
-    """The tables of labels and their leases have the same ids in every release that has them."""
+    """The labels and leases in a switch that runs another release's pipeline.
+
+    The tables of labels and their leases have the same ids in every release that has them.
+    """
     found: Program = {}
     for table in (p4.LABEL, p4.LABEL_LEASE):
         with suppress(CallError):
@@ -41,7 +44,7 @@ async def _read_old_labels(connection: Connection) -> Program:
 
 
 async def _delete_groups(connection: Connection) -> None:
-    """A push would leave the flood groups' replicas in bmv2, where no read shows them."""
+    """Deletes the flood groups, whose replicas a push would leave in bmv2, unseen."""
     try:
         found = await read_program(connection, [p4.FLOOD_GROUP])
     except CallError as error:
@@ -55,7 +58,7 @@ async def _delete_groups(connection: Connection) -> None:
 async def read_program(
     connection: Connection, tables: Iterable[Table], known: Iterable[Slot] = ()
 ) -> Program:
-    """Slots that are `known` are used as they are, so that a full switch's are not held twice."""
+    """Reads these tables. It reuses the `known` slots, so that none is held twice."""
     shared = {slot: slot for slot in known}
     return {
         shared.get(s, s): value for table in tables async for s, value in connection.read(table)
@@ -65,7 +68,7 @@ async def read_program(
 async def read_switch(
     connection: Connection, tables: Sequence[Table], known: Iterable[Slot]
 ) -> tuple[Program, FoundMacs]:
-    """Asks for all at once, so that the switch works while we decode."""
+    """Reads every table, asking for the MACs at once so the switch works while we decode."""
     macs, has_destinations = FoundMacs(), asyncio.Event()
 
     async def read_destinations() -> None:

@@ -87,7 +87,7 @@ class Connection(Protocol):
     def read(self, table: Table) -> AsyncIterator[tuple[Slot, Value]]: ...
 
     def read_keys(self, table: Table) -> AsyncIterator[Slot]:
-        """Works on another release's pipeline too, if the table has the same id and key there."""
+        """A table's keys, even in another release's pipeline if its id and key are the same."""
 
     async def read_packet_counts(self, table: Table) -> dict[Slot, int]: ...
 
@@ -105,7 +105,7 @@ class Connection(Protocol):
     async def send_frame(self, port: int, frame: bytes) -> None: ...
 
     def down_ports(self) -> AsyncIterator[frozenset[int]]:
-        """At first, and after each change. Only for a server that has gNMI."""
+        """The ports that are down, at first and after each change. The server must have gNMI."""
 
     async def port_names(self) -> PortNames | None:
         """Each port's Linux interface. None unless the switch was started from a PE's file."""
@@ -123,7 +123,7 @@ class Switch(Protocol):
     sizes: Mapping[Table, int]
 
     def connect(self) -> Connection:
-        """Its bid outranks our earlier connections, and fences any write that they have left."""
+        """A new connection. Its bid outranks our earlier ones, and fences their writes."""
 
 
 def as_read(value: Value | None, server: Server) -> Value | None:

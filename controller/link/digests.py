@@ -47,8 +47,11 @@ class Digests:
         self._is_readable = (await self._read_sizes()).keys() == set(self._tables)
 
     async def watch(self, on_repair: Callable[[int], None]) -> None:
-        """A push wipes the digests' settings with all else, so they show a wipe that the cookie
-        hides, and at the cost of one small read."""
+        """Checks the digests' settings every second.
+
+        A push wipes the digests' settings with all else, so they show a wipe that the cookie hides,
+        and at the cost of one small read.
+        """
         while self._is_readable:
             await asyncio.sleep(CHECK_INTERVAL)
             async with self._resizing:
@@ -62,7 +65,7 @@ class Digests:
                     await self._set_size(self._list_size)
 
     async def _read_sizes(self) -> dict[Table, int]:
-        """Empty if one is not set, or the server cannot read them."""
+        """Each digest's list size. Empty if one is not set, or the server cannot read them."""
         try:
             return await self._connection.read_digest_sizes()
         except CallError:
@@ -79,7 +82,7 @@ class Digests:
         self._may_acknowledge.set()
 
     async def acknowledge(self, reconciler: Reconciler) -> None:
-        """Waits for the MACs of a list's own VSIs. Any sooner, a source would be reported again."""
+        """Acknowledges each list once its VSIs' MACs are written, so none is reported again."""
         while True:
             await self._may_acknowledge.wait()
             self._may_acknowledge.clear()
@@ -91,7 +94,7 @@ class Digests:
                 await self._connection.acknowledge(p4.SOURCE_MAC, list_id)
 
     async def follow_bursts(self) -> None:
-        """A switch that is busy with writes sends no digests, though the burst goes on."""
+        """Has the switch send long lists during a burst of digests, and single ones otherwise."""
         while self._server.resizes_digests:
             await self._heard.wait()
             if await self._is_busy():

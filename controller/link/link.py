@@ -58,7 +58,7 @@ class LinkEvents(Protocol):
     def source_idle(self, key: tuple[int, ...]) -> None: ...
 
     def shortest_aging(self) -> int | None:
-        """In seconds, over the services whose MACs age."""
+        """The shortest MAC ageing time of any service, in seconds."""
 
     def ports_changed(self, down_ports: Set[int]) -> None: ...
 
@@ -92,11 +92,11 @@ class SwitchLink:
         self._frames = FrameQueue()
 
     def wake(self) -> None:
-        """Call after changing the reconciler."""
+        """Has the link look for writes. Call it after changing the reconciler."""
         self._work.set()
 
     def send_frame(self, port: int, frame: bytes) -> None:
-        """Drops it if the switch is away or behind, as a link would."""
+        """Queues a packet-out, or drops it if the switch is away or behind."""
         if self.is_primary:
             self._frames.put(port, frame)
 

@@ -69,12 +69,12 @@ class Reconciler:
 
     @property
     def busy_owners(self) -> Set[str]:
-        """Those that have writes pending, MACs aside."""
+        """The owners that have writes pending, MACs aside."""
         return self._scheduler.owners.keys()
 
     @property
     def busy_vsis(self) -> Set[int]:
-        """Those that have writes of MACs pending."""
+        """The VSIs that have writes of MACs pending."""
         return self._scheduler.vsis.keys()
 
     def pending_macs(self, vsi: int) -> int:
@@ -135,7 +135,7 @@ class Reconciler:
     # What is wanted.
 
     def apply(self, changes: Iterable[Change], owner: str | None = None) -> None:
-        """With no `owner`, each slot stays with the one that it has."""
+        """Changes what is wanted. With no `owner`, each slot stays with the one that it has."""
         wanted, held, owners, scheduler = self.wanted, self.held, self.owners, self._scheduler
         in_flight, queues = scheduler.in_flight, dict[int, dict[Slot, Write]]()
         found = self._found
@@ -196,17 +196,20 @@ class Reconciler:
         self.apply(changes, owner)
 
     def put_removals_first(self) -> None:
-        """Call when a port, label or id may be passing from one owner to another."""
+        """Puts every owner's removals first, as a port, label or id may be changing hands."""
         self._scheduler.put_removals_first()
 
     def expect_removals(self, are_expected: bool) -> None:
-        """While they are, removals come first even if none is known yet."""
+        """Holds all additions for as long as removals are expected, though none is known yet."""
         self._scheduler.expects_removals = are_expected
         self.put_removals_first()
 
     def advance(self, now: float, id_hold: float) -> None:
-        """Call before ids are leased. One that was freed `id_hold` ago can go to another owner,
-        whose additions must then wait, if the last one's entries are still in the switch."""
+        """Passes the time in.
+
+        Call before ids are leased. One that was freed `id_hold` ago can go to another owner, whose
+        additions must then wait, if the last one's entries are still in the switch.
+        """
         self._scheduler.advance(now, id_hold)
 
     # What the switch holds.
@@ -314,7 +317,7 @@ class Reconciler:
                 held[slot] = value
 
     def rejected(self, write: Write, reason: str) -> bool:
-        """Returns whether the wanted value now stands refused."""
+        """Notes a refused write. Returns whether the wanted value now stands refused."""
         self._scheduler.answered(write.slot)
         held = self.held.get(write.slot)
         if held is not None and not _grows(held, write.value):

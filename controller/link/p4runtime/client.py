@@ -97,7 +97,7 @@ class Client:
         return await self.stream.receive()
 
     async def bid(self, election_id: int | None = None) -> None:
-        """The answer comes by `receive`."""
+        """Bids for the switch on a new stream. The answer comes by `receive`."""
         if self._stream:
             await self.leave(self._stream)
         stream = self._open_stream(election_id or self.election_id)
@@ -145,7 +145,7 @@ class Client:
 
     @asynccontextmanager
     async def paused(self) -> AsyncIterator[None]:
-        """Nothing is written or sent meanwhile."""
+        """A block during which nothing is written or sent to the switch."""
         self._may_write.clear()
         try:
             await self._no_writes.wait()
@@ -221,7 +221,7 @@ class Client:
                 yield entity
 
     async def read_encoded(self, *wanted: p4r.Entity) -> AsyncIterator[bytes]:
-        """The answer as many small ReadResponses."""
+        """Reads entities, and gives the answer as many small, encoded ReadResponses."""
         request = p4r.ReadRequest(device_id=self._device_id, entities=wanted)
         async for response in self._read(request, timeout=BULK_TIMEOUT):
             for piece in in_pieces(response, ENTITIES_PER_TURN):

@@ -25,7 +25,10 @@ class Columns:
         self._flat: Any = message_factory.GetMessageClass(pool.FindMessageTypeByName("Root"))
 
     def decode(self, encoded: bytes) -> list[list[Any]]:
-        """A message that leaves a field out, as it does a zero, leaves that column shorter."""
+        """The values of each path in an encoded message.
+
+        A message that leaves a field out, as it does a zero, leaves that column shorter.
+        """
         message = self._flat.FromString(encoded)
         return [reduce(getattr, path, message)[:] for path in self._paths]
 

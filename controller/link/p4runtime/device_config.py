@@ -66,7 +66,7 @@ def _compare(
 
 
 def _compare_ids(p4info: p4i.P4Info, bfrt: Any) -> None:
-    """Stratum hands these ids to the driver untranslated."""
+    """Checks the P4Info's ids against the program's, as Stratum passes them on untranslated."""
     found = {table["name"]: table for table in bfrt["tables"]}
     for info in p4info.tables:
         table = found.get(f"{PIPELINE_NAME}.{info.preamble.name}")

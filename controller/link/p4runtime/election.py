@@ -75,7 +75,7 @@ async def _wait_as_backup(client: Client, highest: int) -> Arbitration:
 
 
 async def _release_free_ids(client: Client, among: range) -> None:
-    """A server tells whether an id is held only by refusing it."""
+    """Finds which of our old election ids are free, by bidding each one."""
     for election_id in sorted(client.ids.ours - {client.election_id}):
         if election_id in among and (stream := await client.try_bid(election_id)):
             await client.leave(stream)

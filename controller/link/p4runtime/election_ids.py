@@ -32,7 +32,10 @@ class ElectionIds:
 
     @property
     def ours(self) -> Set[int]:
-        """Those that a stream of ours may hold. At the start, the configured id is presumed to."""
+        """The election ids that a stream of ours may hold.
+
+        At the start, the configured id is presumed to be one.
+        """
         return self._ours
 
     def may_outbid(self, election_id: int) -> bool:
@@ -44,14 +47,17 @@ class ElectionIds:
         return lowest + 1 if lowest == self.fenced else lowest
 
     def opening_bids(self) -> Iterator[int]:
-        """Those after the first go down, to learn who is primary without displacing it."""
+        """The election ids to bid, in order, on a new connection.
+
+        Those after the first go down, to learn who is primary without displacing it.
+        """
         first = self.lowest_from(0)
         others = chain(range(self.configured - 1, -1, -1), count(first + 1))
         usable = (each for each in chain([first], others) if each != self.fenced)
         return islice(usable, MOST_OPENING_BIDS)
 
     def claim(self, election_id: int) -> None:
-        """Call before bidding it, since the answer may never come."""
+        """Notes an election id as ours. Call it before bidding, as no answer may come."""
         if election_id >= self.configured:
             self._change(self._ours | {election_id})
 

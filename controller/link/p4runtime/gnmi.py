@@ -58,7 +58,7 @@ async def _subscribe(stream: Any, names: Iterable[str]) -> None:
 async def _next_response(
     stub: Any, stream: Any, ports: dict[str, int]
 ) -> gnmi.SubscribeResponse | None:
-    """None, with the stream cancelled, once the chassis has other ports than these."""
+    """The next update, or None, with the stream cancelled, once the set of ports changes."""
     reading = asyncio.ensure_future(stream.read())
     try:
         while not (await asyncio.wait([reading], timeout=RELIST_INTERVAL))[0]:

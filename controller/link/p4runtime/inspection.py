@@ -48,7 +48,7 @@ class Inspector:
         return found | dict.fromkeys(unseen)
 
     async def traffic(self, tables: Iterable[Table]) -> dict[Slot, Traffic]:
-        """Of every entry."""
+        """The packets and bytes that have matched each entry of these tables."""
         return {
             self._schema.decode_key(entry): Traffic(data.packet_count, data.byte_count)
             for table in tables
@@ -99,7 +99,7 @@ async def _runs(client: Client, pipeline: Pipeline) -> bool:
 
 @asynccontextmanager
 async def inspecting(config: SwitchConfig | None, pipeline: Pipeline) -> AsyncIterator[Inspector]:
-    """It makes no bid, so it also works while another controller is the primary."""
+    """A connection for reading. It makes no bid, so it works under any primary."""
     if config is None:
         raise UserError("this router has no switch")
     try:

@@ -35,7 +35,7 @@ class Pipeline:
 
     @property
     def tables(self) -> tuple[Table, ...]:
-        """Those that can be read, with the flood groups."""
+        """The tables that can be read, and the flood groups."""
         return (*self.schema.tables, p4.FLOOD_GROUP)
 
     @property
@@ -44,7 +44,7 @@ class Pipeline:
 
 
 def load_pipeline(server: Server = BMV2, directory: Path | None = None) -> Pipeline:
-    """By default, the bmv2 pipeline that ships with the package."""
+    """Loads a compiled pipeline: by default, the one for bmv2 that ships with p4vpls."""
     directory = directory or p4src.COMPILED
     p4info_path, device_path = directory / server.p4info, directory / server.device_config
     p4info_text, device_config = _read(p4info_path), _read(device_path)

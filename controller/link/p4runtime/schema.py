@@ -183,7 +183,7 @@ class Schema:
         return alike or map(self.decode, p4r.ReadResponse.FromString(response).entities)
 
     def _decode_alike(self, table: Table, response: bytes) -> Iterable[tuple[Slot, Value]] | None:
-        """Five times as fast, for entries that share one action and list fields in our order."""
+        """Decodes by columns, if the entries share one action and our order of fields."""
         tables, fields, keys, timeouts, actions, parameters, values = _ENTRIES.decode(response)
         count, layout = len(tables), self._tables[table]
         action = self._actions_by_id.get(actions[0]) if actions else None
@@ -239,7 +239,10 @@ def _rows(values: list[bytes], width: int) -> Iterator[tuple[int, ...]]:
 
 
 def _features_of(p4info: p4i.P4Info) -> frozenset[Feature]:
-    """Any one part of a feature counts, so that a P4Info with only some of them is refused."""
+    """The features that a build has.
+
+    Any one part of a feature counts, so that a P4Info with only some of them is refused.
+    """
     names = {each.preamble.name for each in p4info.tables}
     names |= {each.preamble.name for each in p4info.actions}
     names |= {each.preamble.name for each in p4info.meters}

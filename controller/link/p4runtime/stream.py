@@ -89,7 +89,7 @@ class Stream:
 
 
 async def write_to(stream: Any, message: object) -> None:
-    """Times out on a server that has stopped reading the stream."""
+    """Sends a message on a stream, and times out if the server has stopped reading."""
     async with asyncio.timeout(SEND_TIMEOUT):
         try:
             await stream.write(message)

@@ -11,7 +11,7 @@ from controller.errors import UserError
 
 
 def check_tls(tls: TlsConfig) -> None:
-    """gRPC would report a bad file only as a failed handshake."""
+    """Checks the TLS files, since gRPC would report a bad one only as a failed handshake."""
     for path in filter(None, (tls.ca, tls.certificate, tls.key)):
         _read(path)
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
@@ -29,7 +29,7 @@ def check_tls(tls: TlsConfig) -> None:
 
 
 def credentials(tls: TlsConfig) -> grpc.ChannelCredentials:
-    """Read at each connection, so that renewed files need no restart."""
+    """Reads the TLS files, at each connection so that renewed ones need no restart."""
     files = (tls.ca, tls.key, tls.certificate)
     return grpc.ssl_channel_credentials(*(_read(path) if path else None for path in files))
 
