@@ -12,7 +12,7 @@ from controller.host.control_protocols import RULES, ControlProtocol
 
 # From linux/filter.h, linux/if_ether.h and asm-generic/socket.h.
 _LOAD_WORD, _LOAD_HALF, _AND, _JUMP_IF_EQUAL, _RETURN = 0x20, 0x28, 0x54, 0x15, 0x06
-_PACKET_TYPE = 2**32 - 0x1000 + 4
+_PACKET_TYPE, _HAS_VLAN_TAG = 2**32 - 0x1000 + 4, 2**32 - 0x1000 + 48
 _ETH_P_ALL, _SO_ATTACH_FILTER = 3, 26
 _WHOLE_FRAME = 2**20
 
@@ -42,6 +42,10 @@ def _filter_for(wanted: ControlProtocol) -> bytes:
     code = [
         (_LOAD_WORD, 0, 0, _PACKET_TYPE),
         (_JUMP_IF_EQUAL, 1, 0, socket.PACKET_OUTGOING),
+        (_RETURN, 0, 0, 0),
+        # Linux may keep a tag beside the frame. The tap puts it in, but a socket would lose it.
+        (_LOAD_WORD, 0, 0, _HAS_VLAN_TAG),
+        (_JUMP_IF_EQUAL, 1, 0, 0),
         (_RETURN, 0, 0, 0),
     ]
     for protocol, matches in RULES:

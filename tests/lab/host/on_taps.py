@@ -10,7 +10,7 @@ from bmv2_env.programs import find
 from controller.errors import UserError
 from controller.host.taps import Taps, TapSettings
 from ptf_tests.control_frames import CONTROL_FRAMES, OTHER_FRAMES
-from tests.lab.host.far_end import REPLY, TAPS, FarEnd, attribute, ip
+from tests.lab.host.far_end import ARP, REPLY, TAPS, FarEnd, attribute, ip
 from tests.support.waiting import eventually
 
 MAC = 0x020000000009
@@ -130,6 +130,24 @@ async def test_each_frame_is_passed_on_once_and_none_comes_back(far):
         far.taps.deliver(1, frame)
     send("core1", frames)
     assert await passed_on(far, frames) == sorted(frames)
+
+
+async def test_a_tagged_frame_is_not_passed_on_without_its_tag_too(far):
+    """A bridge hands the tag over beside the frame, as a VLAN interface does."""
+    plain = b"\xff" * 6 + MAC.to_bytes(6) + ARP + bytes(40)
+    tagged = plain[:12] + bytes.fromhex("8100 0064") + plain[12:]
+    ip("link add lan up type bridge", "link add near up type veth peer name beyond")
+    try:
+        ip("link set beyond master lan up", "link set core1 master lan")
+
+        def has_crossed():
+            send("near", [tagged])
+            return (1, tagged) in far.frames
+
+        await eventually(has_crossed)
+        assert await passed_on(far, [plain]) == []
+    finally:
+        ip("link delete lan", "link delete near")
 
 
 async def test_with_no_packet_sockets_the_tap_carries_everything(far, monkeypatch, caplog):
