@@ -56,6 +56,9 @@ async def in_child(work: Callable[[], Iterable[T]]) -> list[T]:
 
 
 def _fork(work: Callable[[], Iterable[object]]) -> tuple[int, socket.socket]:
+    # Inherited from whatever started us, it would leave no child to wait for.
+    if signal.getsignal(signal.SIGCHLD) is signal.SIG_IGN:
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     ours, theirs = socket.socketpair()
     try:
         with theirs, warnings.catch_warnings():

@@ -103,3 +103,11 @@ async def test_a_reload_brings_back_only_the_services_that_differ(change):
 async def test_every_key_survives_the_way_back():
     config = load_config(ROOT / "tests/unit/config/every_key.yaml")
     assert await in_child(lambda: [config]) == [config]
+
+
+async def test_it_works_in_a_process_that_was_started_with_sigchld_ignored():
+    before = signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+    try:
+        assert await in_child(lambda: [1]) == [1]
+    finally:
+        signal.signal(signal.SIGCHLD, before)
