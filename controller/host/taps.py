@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from controller.errors import UserError
 from controller.host.control_protocols import protocol_of
 from controller.host.model import TapSettings
-from controller.host.protocol_sockets import open_protocol_sockets
+from controller.host.protocol_sockets import close_protocol_sockets, open_protocol_sockets
 from controller.host.tap import TUN_DEVICE, Link, Tap
 
 __all__ = ["TapSettings", "Taps"]
@@ -114,8 +114,8 @@ class Taps:
             loop.remove_reader(handle)
 
     def _close(self, tap: Tap) -> None:
-        for handle in self._sockets.pop(tap, ()):
-            handle.close()
+        if sockets := self._sockets.pop(tap, None):
+            close_protocol_sockets(sockets)
         tap.close()
 
     def _read(self, port: int, tap: Tap) -> None:

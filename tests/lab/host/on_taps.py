@@ -3,6 +3,7 @@
 import socket
 import subprocess
 import sys
+import threading
 
 import pytest
 
@@ -160,3 +161,18 @@ async def test_with_no_packet_sockets_the_tap_carries_everything(far, monkeypatc
     send("core1", CONTROL)
     assert await passed_on(far, CONTROL) == sorted(CONTROL)
     assert "CAP_NET_RAW" in caplog.text
+
+
+async def test_the_event_loop_does_not_wait_for_packet_sockets_to_close(far, monkeypatch):
+    closers, close = [], socket.socket.close
+
+    def note(handle):
+        close(handle)
+        if handle in handles:
+            closers.append(threading.current_thread())
+
+    handles = [handle for each in far.taps._sockets.values() for handle in each]
+    monkeypatch.setattr(socket.socket, "close", note)
+    far.taps.configure({})
+    await eventually(lambda: len(closers) == len(handles) > 0)
+    assert threading.current_thread() not in closers
