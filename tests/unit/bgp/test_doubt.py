@@ -11,6 +11,8 @@ from tests.support.bgp_values import attributes, block
 from tests.support.waiting import eventually, wait_until
 from tests.unit.bgp.stalls import KEEPALIVE, flood
 
+pytestmark = pytest.mark.slow
+
 
 def record_doubt(speaker):
     """What `on_peers` is told from now on."""

@@ -10,6 +10,8 @@ from tests.support import bgp_bytes as wire
 from tests.support.waiting import eventually
 from tests.unit.bgp.stalls import LONG_TLV, flood
 
+pytestmark = pytest.mark.slow
+
 
 def expiry(seconds):
     return (

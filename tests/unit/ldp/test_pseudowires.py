@@ -166,6 +166,7 @@ async def test_a_released_mapping_returns_with_the_peers(offered, peer, events):
     assert events.state() == PseudowireState(THEIRS, agreed=True)
 
 
+@pytest.mark.slow
 async def test_a_released_mapping_is_retried(offered, peer, monkeypatch):
     monkeypatch.setattr(negotiation, "FIRST_RETRY", 0.01)
     for _ in range(3):

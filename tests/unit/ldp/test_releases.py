@@ -163,6 +163,7 @@ async def test_a_peer_that_sends_keepalives_and_reads_nothing_loses_its_session(
     await eventually(lambda: stalled.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 1) == closed)
 
 
+@pytest.mark.slow
 async def test_a_slow_reader_keeps_its_session(speaker, stalled, events):
     received = 0
     while speaker.sessions()[0].uptime < 6:

@@ -13,6 +13,8 @@ from controller.network.switch import MemorySwitch
 from controller.state.model import NoStore
 from tests.support.pe import config, route, vpls
 
+pytestmark = pytest.mark.slow
+
 PIPELINE = load_pipeline()
 BLUE, RED = 10, 20
 PROMPT = 0.25  # seconds
