@@ -132,7 +132,7 @@ async def _learn(edge: Edge, daemon: _Daemon) -> None:
         ports, vsi = list(service.members.logical_ports.values()), service.members.vsi_id or 0
         for mac in range(MACS_PER_SERVICE):
             address = (2 << 40) + number * MACS_PER_SERVICE + mac
-            edge.fdb.source_seen((vsi, 0, address, ports[mac % len(ports)]), 0)
+            edge.fdb.sources_seen([(vsi, 0, address, ports[mac % len(ports)])], 0)
         if number % 20 == 0:
             assert daemon._router.driver
             daemon._router.driver.wake()

@@ -135,7 +135,7 @@ class Requests:
         return self.sessions() if what == "sessions" else views.VIEWS[what](self.edge, self.speaker)
 
     async def _audit(self, repair: bool) -> list[Row]:
-        meters = await audit.find_meters(self.edge) if repair else []
+        meters = await audit.find_meters(self.edge) if repair else set()
         async with self._inspecting() as inspector:
             drift = await audit.find_drift(self.edge, inspector)
             # With no turn of the loop between, in which one of these slots could be written.

@@ -339,7 +339,8 @@ class Edge:
             silent = self.reconciler.unsafe_owners(advertiser.untold)
         if self.label_guard.has_unheeded_refusal(is_settled) and not self.switch_fault:
             silent.update(each.config.name for each in self.table.stale)
-            silent.update([CORE] * self._is_core_stale)
+            if self._is_core_stale:
+                silent.add(CORE)
         advertiser.record_candidacies(silent)
         self.journal.save()
         told = advertiser.send(silent, not self.switch_fault, lambda: not self.has_stale_services)

@@ -33,9 +33,6 @@ class Fdb:
         """The stations whose writes have yet to be queued."""
         return len(self.queue) + self.table.unswept
 
-    def source_seen(self, source: SourceMac, now: float) -> None:
-        self.sources_seen([source], now)
-
     def sources_seen(self, sources: list[SourceMac], now: float) -> None:
         self.limiter.seen.update([(each[0], each[3]) for each in sources])
         reconciler, queue, prompt = self._reconciler, self.queue, sources

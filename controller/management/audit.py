@@ -1,16 +1,14 @@
 """Compares the switch with the controller's intent. Field names here are a public interface."""
 
+from controller.compiler import pipeline as p4
 from controller.compiler.describe import describe_slot, describe_value
 from controller.compiler.program import Slot, Tier, Value
 from controller.edge.edge import Edge
 from controller.errors import UserError
-from controller.link.auditor import Drift
+from controller.link.auditor import Drift, slots_in
 from controller.link.group_growth import SPARE_GROUP
 from controller.link.p4runtime.inspection import Inspector
 from controller.management.rows import Row
-from controller.management.turns import in_turns
-
-_SLOTS_PER_STEP = 5000
 
 
 async def find_drift(edge: Edge, inspector: Inspector) -> Drift:
@@ -32,15 +30,12 @@ async def find_drift(edge: Edge, inspector: Inspector) -> Drift:
     }
 
 
-async def find_meters(edge: Edge) -> list[Slot]:
-    """Those that are wanted. They cannot be read, so a repair sets them all."""
-    slots, meters = list(edge.reconciler.wanted), []
-    async for start in in_turns(range(0, len(slots), _SLOTS_PER_STEP)):
-        meters += [slot for slot in slots[start : start + _SLOTS_PER_STEP] if slot.table.write_only]
-    return meters
+async def find_meters(edge: Edge) -> set[Slot]:
+    """The meter cells that are wanted. They cannot be read, so a repair sets them all."""
+    return await slots_in(edge.reconciler.wanted, p4.METERS)
 
 
-def repair(edge: Edge, drift: Drift, meters: list[Slot]) -> None:
+def repair(edge: Edge, drift: Drift, meters: set[Slot]) -> None:
     if edge.switch_fault:
         raise UserError(
             f"cannot repair the switch now: {edge.switch_fault}. "

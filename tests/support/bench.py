@@ -124,6 +124,6 @@ class Bench:
     def learn(self, mac, member, service="blue", vlan=0):
         found = self.edge.services[service]
         key = (found.members.vsi_id, vlan, mac, self.logical_ports(service)[member])
-        self.edge.fdb.source_seen(key, self.now)
+        self.edge.fdb.sources_seen([key], self.now)
         self.run()
         return key

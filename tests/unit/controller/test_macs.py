@@ -42,7 +42,7 @@ def test_withdrawal_flushes_its_macs_and_late_digests_stay_out(bench):
     bench.learn(0xA, CIRCUIT)
     late = bench.learn(0xB, PSEUDOWIRE)
     bench.lose(route())
-    bench.edge.fdb.source_seen(late, bench.now)
+    bench.edge.fdb.sources_seen([late], bench.now)
     bench.run()
     assert where(bench) == {0xA: CIRCUIT}
     assert bench.entries(p4.LABEL) == {}

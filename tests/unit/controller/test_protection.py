@@ -104,8 +104,8 @@ def test_one_services_flood_is_bounded_and_delays_another_by_one_turn():
     bench = Bench(config(services=TWO_SERVICES), capacity=CAPACITY._replace(macs=10**6))
     learning, reconciler = bench.edge.fdb, bench.edge.reconciler
     for mac in range(1, 50_001):
-        learning.source_seen((1, 0, mac, 1), now=0)
-    learning.source_seen((2, 0, 0xA, 2), now=0)
+        learning.sources_seen([(1, 0, mac, 1)], now=0)
+    learning.sources_seen([(2, 0, 0xA, 2)], now=0)
     assert len(learning.queue) <= SHARED_ROOM + RESERVED_PER_VSI
     assert bench.show("summary")["digests_dropped"] == 50_000 - SHARED_ROOM - BACKLOG // 2
 
